@@ -1,0 +1,77 @@
+"""What all blocks of a config share: value types, frozen fields, and no unknown keys."""
+
+import re
+from collections.abc import Mapping
+from numbers import Real
+from os import PathLike, fspath
+from typing import Annotated, Any, ClassVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from netgame.errors import shorten, suggest
+
+
+def canonical(value: object) -> str:
+    """The one spelling of an id or a level: 7, 7.0 and " 7" agree, and "007" stays apart."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    text = str(value).strip()
+    if whole := re.fullmatch(r"(-?[0-9]+)\.0+", text):
+        return whole[1]
+    if re.fullmatch(r"[1-9](\.[0-9]{1,9})?e\+(0[5-9]|1[0-4])", text) and float(text).is_integer():
+        return str(int(float(text)))  # R writes 100000 as 1e+05.
+    return text
+
+
+def _text(value: Any) -> Any:
+    return canonical(value) if isinstance(value, str | Real) else value
+
+
+def _number(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("A number is needed here.")
+    return value
+
+
+def _path(value: Any) -> Any:
+    if isinstance(value, str) and "\0" in value:
+        raise ValueError("A path cannot hold a null character.")
+    return fspath(value) if isinstance(value, PathLike) else value
+
+
+def listed(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+Text = Annotated[str, BeforeValidator(_text)]
+Texts = Annotated[list[Text], BeforeValidator(listed)]
+PathText = Annotated[str, BeforeValidator(_path)]
+Number = Annotated[float, BeforeValidator(_number), Field(allow_inf_nan=False)]
+Coefficient = Annotated[Number, Field(ge=-1e15, le=1e15)]
+Whole = Annotated[int, BeforeValidator(_number), Field(ge=0, le=2**63 - 1)]
+Count = Annotated[int, BeforeValidator(_number), Field(ge=1, le=10**12)]
+Size = Annotated[int, BeforeValidator(_number), Field(ge=4, le=10**12)]
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+    shorthand: ClassVar[str] = ""  # The key that a value given in place of the whole block stands for.
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, block: Any) -> Any:
+        if block is None:
+            return {}
+        if not isinstance(block, Mapping):
+            return {cls.shorthand: block} if cls.shorthand and not isinstance(block, cls) else block
+        if cls.model_config.get("extra") == "allow":
+            return block
+        known = [field.alias or name for name, field in cls.model_fields.items()]
+        for key in block:
+            if key not in known:
+                raise ValueError(f"Unknown key '{shorten(str(key))}'. {suggest(str(key), known)}")
+        # A key with nothing after it takes its default.
+        return {key: value for key, value in block.items() if value is not None}

@@ -1,0 +1,156 @@
+"""From a file or a dict, and overrides, to a validated config whose paths are absolute."""
+
+import hashlib
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from netgame import limits
+from netgame.config import syntax
+from netgame.config.schema import Config, TableFile
+from netgame.errors import InputError, shorten, suggest
+from netgame.files import absolute, decode, read_bytes
+
+ConfigLike = str | os.PathLike[str] | Mapping[str, Any] | None
+
+
+@dataclass(frozen=True)
+class Loaded:
+    config: Config
+    path: Path | None = None
+    digest: str | None = None
+
+
+def load_config(source: ConfigLike, overrides: Mapping[str, Any] | None = None) -> Loaded:
+    path, digest, label = None, None, "The config"
+    if source is None or isinstance(source, Mapping):
+        document = _plain(source or {})
+    else:
+        path, label = absolute(source), os.fspath(source)
+        content = read_bytes(Path(source), limits.CONFIG_BYTES)
+        digest = hashlib.sha256(content).hexdigest()
+        document = syntax.parse(decode(content, label)[0], label)
+        if not isinstance(document, dict):
+            raise InputError(
+                f"{label} is not a config: it needs keys such as 'data:'. `netgame init` writes one."
+            )
+        document["name"] = path.stem if document.get("name") is None else document["name"]
+    for key, value in (overrides or {}).items():
+        _assign(document, key, _plain(value))
+    return Loaded(
+        _with_absolute_paths(validate(document, label), path.parent if path else Path()), path, digest
+    )
+
+
+def parse_assignments(assignments: list[str]) -> dict[str, Any]:
+    overrides = {}
+    for assignment in assignments:
+        # A coefficient's name may itself hold an equals sign, inside its bracket.
+        match = re.fullmatch(r"((?:[^=(]|\([^)]*\))+)=(.*)", assignment, flags=re.DOTALL)
+        if not match:
+            raise InputError(
+                f"--set {shorten(assignment)}: write key.path=value, as in estimate.variance=sender."
+            )
+        overrides[match[1].strip()] = syntax.parse(match[2], f"--set {match[1]}")
+    return overrides
+
+
+def validate(document: Any, label: str) -> Config:
+    place: tuple[str, ...] = ()
+    try:
+        config = Config.model_validate(document)
+        for name, specification in config.specifications.items():
+            place = ("specifications", name, "estimate")
+            config.estimate.overridden(specification.estimate)
+        for name, overrides in (config.study.estimators if config.study else {}).items():
+            place = ("study", "estimators", name)
+            config.estimate.overridden(overrides)
+    except ValidationError as error:
+        raise InputError(f"{label}: {_explain(error, place)}") from None
+    return config
+
+
+def _explain(error: ValidationError, place: tuple[str, ...]) -> str:
+    # Where a key takes either of two forms, the form that got further is the one that was meant.
+    problem = max(
+        error.errors()[:2], key=lambda problem: (len(problem["loc"]), problem["type"] == "literal_error")
+    )
+    steps = [str(step) for step in (*place, *problem["loc"])]
+    key = ".".join(shorten(step) for step in steps if not re.match(r"(\w|-)*\[.*\]$|constrained-", step))
+    given = shorten(repr(problem["input"]), 60)
+    if problem["type"] == "value_error":
+        message = problem["msg"].removeprefix("Value error, ")
+    elif problem["type"] == "literal_error":
+        choices = re.findall(r"'([^']*)'", problem["ctx"]["expected"])
+        message = f"{given} is not an option. {suggest(str(problem['input']), choices)}"
+    elif problem["type"] == "missing":
+        message = "This key is needed."
+    elif problem["type"] in ("model_type", "dict_type", "model_attributes_type"):
+        message = f"Keys and values are needed here, not {given}."
+    elif problem["type"] in ("bool_parsing", "bool_type"):
+        message = f"Write true or false, not {given}."
+    else:
+        message = f"{problem['msg'].replace('Input', 'The value', 1)}; got {given}."
+    return f"{key}: {message}" if key else message
+
+
+def _plain(value: Any, depth: int = 0) -> Any:
+    """A copy in YAML's own types, so that NumPy values and tuples can be validated and stored."""
+    if depth > limits.CONFIG_DEPTH:
+        raise InputError(f"The config is nested more than {limits.CONFIG_DEPTH} deep, the limit.")
+    if hasattr(value, "to_dict"):
+        value = value.to_dict()
+    elif hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _plain(item, depth + 1) for key, item in value.items()}
+    return [_plain(item, depth + 1) for item in value] if isinstance(value, list | tuple | range) else value
+
+
+def _assign(document: dict[str, Any], key: str, value: Any) -> None:
+    steps = re.findall(r"(?:[^.(]|\([^)]*\))+", key) or [key]
+    shorthands = {"nodes": "path", "edges": "path", "from": "run", "dynamics": "process"}
+    block: Any = document
+    for depth, step in enumerate(steps):
+        slot: Any = step
+        if isinstance(block, list):
+            if not (step.isdecimal() and len(step) < 9 and int(step) < len(block)):
+                raise InputError(
+                    f"--set {key}: '{steps[depth - 1]}' is a list, numbered 0 to {len(block) - 1}."
+                )
+            slot = int(step)
+        if depth == len(steps) - 1:
+            block[slot] = value
+            return
+        inner = block[slot] if isinstance(block, list) else block.get(slot)
+        if isinstance(inner, list) and depth == 1 and steps[0] == "specifications":
+            inner = {"terms": inner}
+        elif (
+            isinstance(inner, list)
+            and len(inner) == 1
+            and not steps[depth + 1].isdecimal()
+            and step == "edges"
+        ):
+            inner = inner[0]
+        if not isinstance(inner, dict | list):
+            shorthand = shorthands.get(steps[depth - 1] if isinstance(block, list) else step)
+            inner = {shorthand: inner} if shorthand and inner is not None else {}
+        block[slot] = block = inner
+
+
+def _with_absolute_paths(config: Config, base: Path) -> Config:
+    def located(file: TableFile) -> TableFile:
+        return file.model_copy(update={"path": file.path and str(absolute(file.path, base))})
+
+    changes: dict[str, Any] = {}
+    if config.data:
+        files = {"nodes": located(config.data.nodes), "edges": [located(file) for file in config.data.edges]}
+        changes["data"] = config.data.model_copy(update=files)
+    if config.origin and config.origin.run != "latest":
+        changes["origin"] = config.origin.model_copy(update={"run": str(absolute(config.origin.run, base))})
+    return config.model_copy(update=changes)

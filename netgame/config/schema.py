@@ -1,0 +1,261 @@
+"""Every key of a config. docs/config.md describes them, and a test keeps the two in step."""
+
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_validator
+
+from netgame.config.base import (
+    Coefficient,
+    Count,
+    Number,
+    PathText,
+    Settings,
+    Size,
+    Text,
+    Texts,
+    Whole,
+    listed,
+)
+
+Probabilities = Literal["population", "limit", "finite"]
+ResponseRule = Literal["global", "local"]
+Overrides = Annotated[dict[str, Any], BeforeValidator(lambda block: {} if block is None else block)]
+TermNames = Annotated[list[str], BeforeValidator(listed)]
+
+
+class TableFile(Settings):
+    shorthand = "path"
+
+    path: PathText | None = None
+    where: dict[Text, Texts] = {}
+    columns: list[Text] | None = None
+    delimiter: Annotated[str, Field(pattern=r"^[\t !#-/:-@\[-`{-~]$")] | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+    sheet: Text | None = None
+
+
+class NodeFile(TableFile):
+    id: Text = "id"
+
+
+class EdgeFile(TableFile):
+    source: Text | None = None
+    target: Text | None = None
+    link: Text | None = None
+    layout: Literal["auto", "list", "matrix"] = "auto"
+    reverse: bool = False
+
+
+class Data(Settings):
+    nodes: NodeFile = Field(default_factory=NodeFile)
+    edges: Annotated[list[EdgeFile], BeforeValidator(listed), Field(min_length=1)] = Field(
+        default_factory=lambda: [EdgeFile()]
+    )
+    directed: bool = True
+    outside: Literal["error", "drop"] = "error"
+    missing: Literal["error", "drop", "level"] = "error"
+    group: Text | None = None
+
+
+class TypeRule(Settings):
+    column: Text | None = None
+    levels: Annotated[dict[Text, Texts], Field(min_length=1)] | None = None
+    cuts: Annotated[list[Number], BeforeValidator(listed), Field(min_length=1)] | None = None
+    quantiles: Annotated[Count, Field(ge=2, le=300)] | None = None
+    labels: list[Text] | None = None
+    numeric: bool = False
+    missing: Texts = []
+
+    @field_validator("levels", mode="before")
+    @classmethod
+    def _each_its_own_group(cls, levels: Any) -> Any:
+        if not isinstance(levels, list | tuple):
+            return levels
+        if any(isinstance(level, list | dict) for level in levels):
+            raise ValueError("List plain values, or group them as in {low: [1, 2], high: [3]}.")
+        if len(set(levels)) < len(levels):
+            raise ValueError("A level is listed twice.")
+        return {level: [level] for level in levels}
+
+    @model_validator(mode="after")
+    def _one_rule(self) -> Self:
+        rules = [name for name in ("levels", "cuts", "quantiles", "numeric") if getattr(self, name)]
+        if len(rules) > 1:
+            raise ValueError(f"Give only one of {' and '.join(rules)}.")
+        if self.cuts and any(first >= second for first, second in pairwise(self.cuts)):
+            raise ValueError("The cuts must rise.")
+        bins = len(self.cuts) + 1 if self.cuts else self.quantiles
+        if self.labels is not None and not (bins == len(self.labels) == len(set(self.labels))):
+            raise ValueError(
+                f"Give {bins} different labels, one a bin." if bins else "Labels need cuts or quantiles."
+            )
+        members = [member for group in (self.levels or {}).values() for member in group]
+        if len(set(members)) < len(members):
+            raise ValueError("A value is listed under two levels.")
+        return self
+
+
+class TypeCount(Settings):
+    """Its other keys are covariates."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, Text]
+
+    share: Annotated[Number, Field(ge=0, le=1)] | None = None
+    count: Annotated[Whole, Field(le=10**12)] | None = None
+
+
+class People(Settings):
+    n: Size | None = None
+    types: list[TypeCount] = []
+    directed: bool | None = None
+
+    @model_validator(mode="after")
+    def _adds_up(self) -> Self:
+        shares = [kind.share for kind in self.types if kind.share is not None]
+        counts = [kind.count for kind in self.types if kind.count is not None]
+        if sorted([len(shares), len(counts)]) != [0, len(self.types)]:
+            raise ValueError("Give every type a share, or every type a count.")
+        if shares and abs(sum(shares) - 1) > 0.011:
+            raise ValueError(f"The shares add up to {sum(shares):g}, not 1.")
+        if counts and sum(counts) < 4:
+            raise ValueError("A network needs at least 4 people.")
+        if counts and self.n not in (None, sum(counts)):
+            raise ValueError(f"The counts add up to {sum(counts)}, but n is {self.n}. Leave n out.")
+        return self
+
+
+class Model(Settings):
+    shocks: Literal["logistic", "normal"] = "logistic"
+    terms: TermNames = []
+    parameters: dict[str, Coefficient] = {}
+
+
+class Estimator(Settings):
+    first_step: Literal["auto", "frequency", "series"] = "auto"
+    probabilities: Probabilities = "population"
+    instrument: Probabilities | None = None
+    moments: Literal["links", "pairs"] = "links"
+    method: Literal["gmm", "logit"] = "gmm"
+    variance: Literal["model", "independent", "sender", "dyadic", "network"] = "model"
+    draws: Count | None = None
+    response: ResponseRule = "global"
+    fixed: dict[str, Coefficient] = {}
+    start: dict[str, Coefficient] | Literal["truth"] = {}
+    allow_unidentified: bool = False
+    iterations: Count = 200
+    networks: Literal["pooled", "separate"] = "pooled"
+    network_intercepts: bool = False
+
+    @model_validator(mode="after")
+    def _compatible(self) -> Self:
+        if self.instrument == "finite" and self.probabilities != "finite":
+            raise ValueError("'instrument: finite' needs 'probabilities: finite'.")
+        if self.method == "logit" and (self.moments == "pairs" or self.probabilities == "finite"):
+            raise ValueError("'method: logit' takes neither 'moments: pairs' nor 'probabilities: finite'.")
+        if self.networks == "separate" and (self.variance == "network" or self.network_intercepts):
+            raise ValueError("'variance: network' and 'network_intercepts' need 'networks: pooled'.")
+        return self
+
+    def overridden(self, overrides: dict[str, Any]) -> "Estimator":
+        return Estimator.model_validate(self.model_dump() | overrides)
+
+
+class Specification(Settings):
+    shorthand = "terms"
+
+    terms: TermNames = []
+    estimate: Overrides = {}
+
+
+class EquilibriumSearch(Settings):
+    probabilities: Literal["finite", "population"] = "finite"
+    draws: Count | None = None
+    starts: Annotated[Count, Field(le=10_000)] = 20
+    select: Count | Literal["sparsest", "densest"] | None = None
+    response: ResponseRule | None = None
+
+
+class LimitSizes(Settings):
+    sizes: Annotated[list[Size], BeforeValidator(listed)] = [10, 25, 50, 100, 250, 500]
+
+
+class Dynamics(Settings):
+    shorthand = "process"
+
+    process: Literal["sequential", "simultaneous"] = "sequential"
+    periods: Count | None = None
+    starts: Annotated[
+        list[Annotated[Number, Field(ge=0, le=1)]],
+        BeforeValidator(listed),
+        Field(min_length=1, max_length=1000),
+    ] = [0.05, 0.35, 0.65, 0.95]
+
+
+class Simulation(Settings):
+    networks: Annotated[Count, Field(le=100_000)] = 1
+    response: ResponseRule | None = None
+    beliefs: Literal["auto", "equilibrium", "fitted"] = "auto"
+    dynamics: Dynamics | None = None
+
+
+class Study(Settings):
+    sizes: Annotated[list[Size], BeforeValidator(listed)] = []
+    replications: Annotated[Count, Field(le=1_000_000)] = 100
+    estimators: dict[Text, Overrides] = {}
+
+    @field_validator("sizes")
+    @classmethod
+    def _distinct(cls, sizes: list[int]) -> list[int]:
+        if len(set(sizes)) < len(sizes):
+            raise ValueError("A size is listed twice.")
+        return sizes
+
+
+class Report(Settings):
+    title: Text | None = None
+    labels: dict[Text, Text] = {}
+    stars: bool = False
+    digits: Annotated[Whole, Field(le=10)] = 3
+    draws: Annotated[Whole, Field(le=100_000)] | None = None
+    response: Literal["auto", "global", "local"] = "auto"
+
+
+class Origin(Settings):
+    shorthand = "run"
+
+    run: PathText
+    specification: Text | None = None
+    network: Text | None = None
+
+
+class Config(Settings):
+    name: Text = "run"
+    seed: Whole = 0
+    origin: Origin | None = Field(None, alias="from")
+    data: Data | None = None
+    population: People | None = None
+    types: dict[Text, TypeRule] = {}
+    model: Model = Field(default_factory=Model)
+    specifications: dict[Text, Specification] = {}
+    estimate: Estimator = Field(default_factory=Estimator)
+    equilibrium: EquilibriumSearch = Field(default_factory=EquilibriumSearch)
+    limit: LimitSizes = Field(default_factory=LimitSizes)
+    simulate: Simulation = Field(default_factory=Simulation)
+    study: Study | None = None
+    report: Report = Field(default_factory=Report)
+
+    @model_validator(mode="after")
+    def _one_response(self) -> Self:
+        if len({self.equilibrium.response, self.simulate.response} - {None}) > 1:
+            raise ValueError("equilibrium.response and simulate.response disagree. Set only one.")
+        return self
+
+    @property
+    def response(self) -> str:
+        return self.simulate.response or self.equilibrium.response or "global"
+
+    def document(self) -> dict[str, Any]:
+        return self.model_dump(mode="json", by_alias=True)

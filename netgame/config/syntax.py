@@ -1,0 +1,124 @@
+"""Reading and writing YAML without its surprises: `no` is text, `010` is not 8, and `1e-8` is a number."""
+
+import re
+from typing import Any, ClassVar
+
+import yaml
+
+from netgame import limits
+from netgame.errors import InputError, shorten
+
+_TAG = "tag:yaml.org,2002:"
+_WHOLE = r"[-+]?(?:0|[1-9][0-9]{0,199})"
+_PLAIN_SCALARS = {
+    "null": r"~|null|",
+    "bool": r"true|True|TRUE|false|False|FALSE",
+    "int": _WHOLE,
+    "float": rf"(?:{_WHOLE}(?:\.[0-9]*)?|[-+]?\.[0-9]+)(?:[eE][-+]?[0-9]+)?",
+    "merge": r"<<",
+}
+
+
+class _Loader(yaml.SafeLoader):
+    yaml_implicit_resolvers: ClassVar[dict[Any, Any]] = {}  # type: ignore[misc]
+
+
+class _Dumper(yaml.SafeDumper):
+    """Quotes whatever either this reader or an ordinary one would not take for text."""
+
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
+
+
+for _name, _pattern in _PLAIN_SCALARS.items():
+    _Loader.add_implicit_resolver(_TAG + _name, re.compile(rf"(?:{_pattern})\Z"), None)
+    _Dumper.add_implicit_resolver(_TAG + _name, re.compile(rf"(?:{_pattern})\Z"), None)
+
+
+def parse(text: str, source: str) -> Any:
+    try:
+        _check_events(text, source)
+        loader = _Loader(text)
+        root = loader.get_single_node()
+        return None if root is None else _Builder(loader, source).build(root, 0)
+    except yaml.MarkedYAMLError as error:
+        mark = error.problem_mark or error.context_mark
+        line = mark.line if mark else 0
+        if "\t" in "".join(text.split("\n")[line : line + 1]):
+            raise InputError(
+                f"{source}, line {line + 1}: YAML does not allow a tab here. Use spaces."
+            ) from None
+        problem = ", ".join(filter(None, [error.context, error.problem]))
+        raise InputError(
+            f"{source}, line {line + 1}: this is not valid YAML ({problem}). Check the indentation and the "
+            "brackets, and quote text that has a colon or a comma."
+        ) from None
+    except yaml.reader.ReaderError as error:
+        line = text.count("\n", 0, error.position) + 1
+        raise InputError(
+            f"{source}, line {line}: there is a control character. Is this a YAML file?"
+        ) from None
+    except InputError:
+        raise
+    except (ValueError, OverflowError) as error:
+        raise InputError(f"{source}: a value cannot be read ({error}). Put it in single quotes.") from None
+
+
+def dump(document: Any) -> str:
+    return yaml.dump(document, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=110)
+
+
+def _too_deep(source: str, line: int) -> InputError:
+    return InputError(f"{source}, line {line + 1}: nested more than {limits.CONFIG_DEPTH} deep, the limit.")
+
+
+def _check_events(text: str, source: str) -> None:
+    """Refuse deep nesting before the recursive composer meets it, and explicit tags, which no key needs."""
+    depth = 0
+    for event in yaml.parse(text, _Loader):
+        depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
+        if depth > limits.CONFIG_DEPTH:
+            raise _too_deep(source, event.start_mark.line)
+        if getattr(event, "tag", None):
+            raise InputError(f"{source}, line {event.start_mark.line + 1}: quote text that starts with '!'.")
+
+
+class _Builder:
+    """Turns nodes into lists and dicts with text keys, counting what aliases expand to."""
+
+    def __init__(self, loader: _Loader, source: str) -> None:
+        self.loader, self.source, self.values = loader, source, 0
+
+    def build(self, node: yaml.Node, depth: int) -> Any:
+        self.values += 1
+        if self.values > limits.CONFIG_VALUES:
+            raise InputError(f"{self.source} has more than {limits.CONFIG_VALUES:,} values, the limit.")
+        if depth > limits.CONFIG_DEPTH:
+            raise _too_deep(self.source, node.start_mark.line)
+        if isinstance(node, yaml.SequenceNode):
+            return [self.build(item, depth + 1) for item in node.value]
+        if isinstance(node, yaml.MappingNode):
+            return self._mapping(node, depth)
+        node.value.encode()  # Raises for a lone surrogate, which no file could store.
+        return node.value if node.tag == _TAG + "merge" else self.loader.construct_object(node)
+
+    def _mapping(self, node: yaml.MappingNode, depth: int) -> dict[str, Any]:
+        merged: dict[str, Any] = {}
+        entries: dict[str, Any] = {}
+        lines: dict[str, int] = {}
+        for key, value in node.value:
+            line = key.start_mark.line + 1
+            if not isinstance(key, yaml.ScalarNode):
+                raise InputError(f"{self.source}, line {line}: a key must be plain text. Quote it.")
+            if key.value in lines:
+                raise InputError(
+                    f"{self.source}, line {line}: the key '{shorten(key.value)}' is repeated (first on line "
+                    f"{lines[key.value]}). Keep one."
+                )
+            key.value.encode()
+            lines[key.value], built = line, self.build(value, depth + 1)
+            if key.tag == _TAG + "merge" and isinstance(built, dict):
+                merged = built
+            else:
+                entries[key.value] = built
+        return merged | entries

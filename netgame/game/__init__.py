@@ -1,0 +1,1 @@
+"""Link probabilities, best responses, equilibria, and drawing networks."""

@@ -1,0 +1,114 @@
+"""The equilibrium condition of the smooth games, equation (4) of docs/method.md, and Newton's method on it.
+
+The unknown is the index, not the probability. Every proposal then has a positive probability, which
+rules out the empty undirected network in which nobody proposes because nobody accepts.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from netgame.arrays import Array
+from netgame.game.linear import CellMap
+from netgame.game.smooth import Response
+from netgame.model.game import Game
+
+_COMPLEX_STEP = 1e-30
+
+
+@dataclass(frozen=True, eq=False)
+class Condition:
+    """index = implied(index).
+
+    When `anchored`, theta[0] stands for the mean index, and the constant is whatever gives that mean.
+    The solution then moves smoothly through folds that the constant itself could not cross.
+    """
+
+    game: Game
+    theta: Array
+    anchored: bool = False
+
+    def _index(self, beliefs: Array, own: Array) -> Array:
+        payoffs = self.game.design(beliefs).payoffs(self.theta)
+        return payoffs.base + payoffs.auxiliary(own)
+
+    def _mean(self, values: Array) -> Array:
+        pairs = self.game.population.pairs
+        return (values * pairs).sum(axis=(-2, -1), keepdims=True) / pairs.sum()
+
+    def _centred(self, values: Array) -> Array:
+        return values - self._mean(values) if self.anchored else values
+
+    def implied(self, index: Array) -> Array:
+        beliefs = self.game.shocks.cdf(index)
+        return self._centred(self._index(beliefs, beliefs)) + self.anchored * self.theta[0]
+
+    def true_constant(self, index: Array) -> float:
+        beliefs = self.game.shocks.cdf(index)
+        return self.theta[0] + self._mean(index - self._index(beliefs, beliefs)).item()
+
+    def response(self, index: Array) -> Response:
+        return Response(self.game.design(self.game.shocks.cdf(index)).payoffs(self.theta), index)
+
+    def derivative(self, index: Array) -> CellMap:
+        """Of `implied`. The statistics are polynomials, so a complex step is exact."""
+        beliefs, density = self.game.shocks.cdf(index), self.game.shocks.density(index)
+
+        def change(direction: Array) -> Array:
+            moved = beliefs + 1j * _COMPLEX_STEP * density * direction
+            return self._centred(self._index(moved, moved).imag / _COMPLEX_STEP)
+
+        return CellMap(change, len(index))
+
+    def reaction(self, response: Response) -> CellMap:
+        """How best responses move when beliefs do, both as probabilities."""
+        beliefs = response.probabilities
+
+        def change(direction: Array) -> Array:
+            direct = self._index(beliefs + 1j * _COMPLEX_STEP * direction, beliefs).imag / _COMPLEX_STEP
+            return response.density * response.amplify(direct)
+
+        return CellMap(change, len(beliefs))
+
+    def slopes(self, index: Array) -> Array:
+        """[coefficient, s, t]: how the equilibrium index moves with theta."""
+        beliefs = self.game.shocks.cdf(index)
+        direct = self._centred(self.game.design(beliefs).regressors(beliefs))
+        direct[0] = 1
+        if not self.theta[list(self.game.spillovers)].any():
+            return direct
+        return self.derivative(index).fixed_point(direct)
+
+    def solve(self, index: Array, steps: int = 40) -> Array | None:
+        """Newton's method from `index`, which finds unstable equilibria as readily as stable ones."""
+        gap = self.implied(index) - index
+        for _ in range(steps):
+            size = np.linalg.norm(gap)
+            if not np.isfinite(size):
+                return None
+            if np.abs(gap).max() < 1e-12 * (1 + np.abs(index).max()):
+                return index
+            try:
+                step = self.derivative(index).fixed_point(gap, tolerance=1e-4)
+            except np.linalg.LinAlgError:
+                return None
+            for length in 0.5 ** np.arange(10):
+                trial = index + length * step
+                gap = self.implied(trial) - trial
+                if np.linalg.norm(gap) < (1 - length / 100) * size:
+                    break
+            else:
+                return None
+            index = trial
+        return None
+
+    def adjust(self, index: Array, steps: int = 150) -> Array:
+        """Let beliefs move gradually toward what they imply, which leads toward a stable equilibrium."""
+        speed, last = 0.5, np.zeros(index.shape)
+        for _ in range(steps):
+            gap = self.implied(index) - index
+            if not np.abs(gap).max() > 1e-4:
+                break
+            speed = speed / 2 if (gap * last).sum() < 0 else min(0.5, speed * 1.2)
+            index, last = index + speed * gap, gap
+        return index

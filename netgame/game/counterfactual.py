@@ -1,0 +1,111 @@
+"""A change of parameters or of population, with beliefs held fixed and in the new equilibrium."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from netgame.arrays import Array
+from netgame.game import outcomes
+from netgame.game.condition import Condition
+from netgame.game.equilibrium import Equilibrium
+from netgame.game.selection import Solver, carried
+from netgame.game.smooth import Response, best_rule, climb
+from netgame.model.game import Game, Payoffs
+from netgame.model.population import Population
+
+_STEP = 1e-4  # In standard errors.
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """`values` holds the overall outcomes and then those by type. `slopes` are in the baseline's theta."""
+
+    population: Population
+    values: Array
+    slopes: Array
+    uncertified: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """`inherited[i]` says that the new theta[i] is the baseline's, and so shares its error."""
+
+    baseline: Equilibrium
+    old_theta: Array
+    spread: Array
+    game: Game
+    theta: Array
+    inherited: Array
+
+    def _new_change(self, change: Array) -> Array:
+        return np.pad(change, (0, len(self.theta) - len(change))) * self.inherited
+
+    def _scenario(
+        self, game: Game, proposals: Array, value: Array, rule: Callable[[Array], Response]
+    ) -> Scenario:
+        """Levels from the solved game, and their derivatives from the smooth one around it."""
+
+        def measure(proposals: Array, value: Array) -> Array:
+            state = (game.population, game.links(proposals), value)
+            return np.concatenate([outcomes.overall(*state), outcomes.by_type(*state).ravel()])
+
+        values = measure(proposals, value)
+        slopes = np.zeros((len(self.spread), len(values)))
+        for position in np.flatnonzero(self.spread):
+            change = _STEP * self.spread[position] * np.eye(len(self.spread))[position]
+            up, down = (
+                measure(response.probabilities, response.value) for response in (rule(change), rule(-change))
+            )
+            slopes[position] = (up - down) / (2 * change[position])
+        return Scenario(game.population, values, slopes)
+
+    def _at_equilibrium(
+        self, equilibrium: Equilibrium, theta: Array, passed: Callable[[Array], Array]
+    ) -> Scenario:
+        slopes = Condition(equilibrium.game, theta).slopes(equilibrium.index)
+
+        def rule(change: Array) -> Response:
+            index = equilibrium.index + np.tensordot(passed(change), slopes, 1)
+            return Condition(equilibrium.game, theta + passed(change)).response(index)
+
+        return self._scenario(equilibrium.game, equilibrium.proposals, equilibrium.value, rule)
+
+    def before(self) -> Scenario:
+        return self._at_equilibrium(self.baseline, self.old_theta, lambda change: change)
+
+    def after(self, equilibrium: Equilibrium) -> Scenario:
+        return self._at_equilibrium(equilibrium, self.theta, self._new_change)
+
+    def with_fixed_beliefs(self, solver: Solver) -> Scenario | None:
+        """None if there are new types, about whom nobody held a belief."""
+        baseline, game, old = self.baseline, self.game, self.baseline.game.population
+        positions = game.population.match(old)
+        if (positions < 0).any():
+            return None
+        slopes = Condition(baseline.game, self.old_theta).slopes(baseline.index)
+
+        def payoffs(change: Array, joint: Array | None = None) -> Payoffs:
+            beliefs = game.shocks.cdf(baseline.index + np.tensordot(change, slopes, 1))
+            return game.design(carried(beliefs, old, game.population), joint).payoffs(
+                self.theta + self._new_change(change)
+            )
+
+        unchanged = np.zeros(len(self.spread))
+        centre = payoffs(unchanged)
+        smooth = (
+            climb(centre, 0.0) if solver.response == "local" or baseline.local_only else best_rule(centre)
+        )
+
+        def rule(change: Array) -> Response:
+            moved = payoffs(change)
+            direct = moved.base + moved.auxiliary(smooth.probabilities) - smooth.index
+            return Response(moved, smooth.index + smooth.amplify(direct))
+
+        if not solver.is_simulated(game, self.theta):
+            return self._scenario(game, smooth.probabilities, smooth.value, rule)
+        joint = None if baseline.joint is None else baseline.joint[np.ix_(positions, positions, positions)]
+        exact = solver.simulator(game).simulate(payoffs(unchanged, joint), smooth.index)
+        return replace(
+            self._scenario(game, exact.probabilities, exact.value, rule), uncertified=exact.uncertified
+        )

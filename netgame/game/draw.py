@@ -1,0 +1,88 @@
+"""Drawing networks, a block of people at a time."""
+
+import numpy as np
+
+from netgame import limits
+from netgame.arrays import Array, Seed, generator
+from netgame.errors import InputError
+from netgame.game.jit import kernel
+from netgame.game.portfolio import Chooser, sort_within_types
+from netgame.model.game import Payoffs
+from netgame.model.network import Network
+from netgame.model.population import Population
+from netgame.model.shocks import Shocks
+from netgame.progress import track
+from netgame.resources import threaded
+
+_BLOCK_SHOCKS = 1 << 18
+
+
+def block_rows(population: Population) -> int:
+    """People in a block. Each block has its own stream, so changing this changes every simulated result."""
+    return max(1, _BLOCK_SHOCKS // population.size)
+
+
+def draw_shocks(shocks: Shocks, size: int, people: Array, seed: Seed) -> Array:
+    """These people's shocks toward everyone, infinite toward themselves."""
+    drawn = shocks.draw(generator(seed), (len(people), size))
+    drawn[np.arange(len(people)), people] = np.inf
+    return drawn
+
+
+def check_people(size: int, networks: int = 1) -> None:
+    if networks * size**2 > limits.SIMULATED_SHOCKS or networks * size > limits.SIMULATED_PEOPLE:
+        raise InputError(
+            f"{networks:,} x {size:,} people would not fit in memory or take hours to draw: the limits are "
+            f"{limits.SIMULATED_PEOPLE:,} people and {limits.SIMULATED_SHOCKS:,} pairs in all. Lower "
+            "population.n or simulate.networks."
+        )
+
+
+def check_links(links: float) -> None:
+    if links > limits.SIMULATED_LINKS:
+        raise InputError(
+            f"At least {links:,.0f} links or proposals would be drawn, which would not fit in memory: the limit "
+            f"is {limits.SIMULATED_LINKS:,}. Lower population.n, simulate.networks or the constant."
+        )
+
+
+def draw_network(payoffs: Payoffs, chooser: Chooser, directed: bool, seed: Seed) -> tuple[Network, int]:
+    """Everyone's best response to fresh shocks, and how many of them are not certified."""
+    population = payoffs.population
+    size, rows = population.size, block_rows(population)
+
+    def draw_block(first: int) -> tuple[Array, Array, int]:
+        people = np.arange(first, min(first + rows, size))
+        shocks = draw_shocks(payoffs.shocks, size, people, (*seed, first))
+        ordered = sort_within_types(shocks.copy(), population.starts)
+        counts, uncertified = chooser.choose(ordered, population.type_of[people])
+        targets = np.empty(counts.sum() + 1, dtype=np.int32)
+        _list_targets(shocks, ordered, population.starts, counts, targets)
+        return counts.sum(axis=1), targets[:-1], uncertified
+
+    firsts = range(0, size, rows)
+    blocks, links = [], 0
+    for block in track(threaded(draw_block, firsts), "Drawing links", len(firsts)):
+        blocks.append(block)
+        links += len(block[1])
+        check_links(links)
+    degrees, targets, uncertified = zip(*blocks, strict=True)
+    sources = np.repeat(np.arange(size, dtype=np.int32), np.concatenate(degrees))
+    proposals = Network(population, sources, np.concatenate(targets))
+    return (proposals if directed else proposals.mutual()), sum(uncertified)
+
+
+@kernel
+def _list_targets(shocks: Array, ordered: Array, starts: Array, counts: Array, targets: Array) -> None:
+    """List the people with the smallest shocks. `targets` has a spare slot, so the loop needs no branch."""
+    filled = 0
+    for person in range(len(counts)):
+        for t in range(counts.shape[1]):
+            if counts[person, t]:
+                end, threshold = (
+                    filled + counts[person, t],
+                    ordered[person, starts[t] + counts[person, t] - 1],
+                )
+                for target in range(starts[t], starts[t + 1]):
+                    targets[filled] = target
+                    filled = min(end, filled + (shocks[person, target] <= threshold))

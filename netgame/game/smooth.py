@@ -1,0 +1,165 @@
+"""The `population` and `limit` link probabilities: equation (2) of docs/method.md."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from netgame.arrays import Array
+from netgame.model.game import Payoffs, apply
+
+_TOLERANCE = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """The rule "propose when the shock is below `index`", and how it reacts to small changes."""
+
+    payoffs: Payoffs
+    index: Array
+
+    @cached_property
+    def probabilities(self) -> Array:
+        return self.payoffs.shocks.cdf(self.index)
+
+    @cached_property
+    def density(self) -> Array:
+        return self.payoffs.shocks.density(self.index)
+
+    @cached_property
+    def sensitivity(self) -> Array:
+        """D: the accepted links that one more unit of index brings."""
+        return self.payoffs.reach * self.density
+
+    @cached_property
+    def noise(self) -> Array:
+        """The variance that one link owes to the sender's shock."""
+        return self.payoffs.acceptance**2 * self.probabilities * self.payoffs.shocks.cdf(-self.index)
+
+    def feedback(self) -> Array:
+        """I - W D for each sender."""
+        return np.eye(len(self.index)) - self.payoffs.interaction * self.sensitivity[:, None, :]
+
+    @cached_property
+    def multiplier(self) -> Array:
+        return np.linalg.inv(self.feedback())
+
+    def amplify(self, changes: Array) -> Array:
+        """From changes [..., s, t] in utility to those in the index, once the other links have followed."""
+        return changes if self.payoffs.separable else _times(self.multiplier, changes)
+
+    def amplify_transposed(self, weights: Array) -> Array:
+        return weights if self.payoffs.separable else _times(self.multiplier.mT, weights)
+
+    @cached_property
+    def is_peak(self) -> bool:
+        """Whether no small change of the rule pays: I - W D has positive eigenvalues."""
+        root = np.sqrt(self.sensitivity)
+        curvature = self.payoffs.interaction * root[:, :, None] * root[:, None, :]
+        try:
+            np.linalg.cholesky(np.eye(len(root)) - curvature)
+        except np.linalg.LinAlgError:
+            return False
+        return True
+
+    @cached_property
+    def value(self) -> Array:
+        """Each sender's payoff from this rule, summed over partners."""
+        payoffs = self.payoffs
+        gain = payoffs.base + payoffs.auxiliary(self.probabilities) / 2 - self.index
+        return (payoffs.reach * (self.probabilities * gain + payoffs.shocks.surplus(self.index))).sum(axis=1)
+
+    def beaten(self) -> Array:
+        """The senders who would gain by a jump to the rule reached from no links or from all of them."""
+        if self.payoffs.separable:
+            return np.zeros(len(self.index), dtype=bool)
+        return best_rule(self.payoffs, steps=60).value > self.value + 1e-7 * (1 + np.abs(self.value))
+
+
+def _times(matrices: Array, rows: Array) -> Array:
+    stacked = rows.reshape(-1, *rows.shape[-2:])
+    return (matrices @ stacked.transpose(1, 2, 0)).transpose(2, 0, 1).reshape(rows.shape)
+
+
+def respond(payoffs: Payoffs) -> Response | None:
+    """The solution that grows out of the separable one as W is scaled up, or None beyond its fold."""
+    if payoffs.separable:
+        return Response(payoffs, payoffs.base)
+    for damping, contraction in ((1.0, 0.8), (0.5, 0.9)):
+        if (index := _iterate(payoffs, damping, contraction)) is not None:
+            return Response(payoffs, index)
+    return _continue(payoffs)
+
+
+def _iterate(payoffs: Payoffs, damping: float, contraction: float) -> Array | None:
+    """Plain iteration, trusted only while every step shrinks: a jump to another branch needs growing ones."""
+    index, allowed = payoffs.base, 3.0
+    while True:
+        step = payoffs.base + payoffs.auxiliary(payoffs.shocks.cdf(index)) - index
+        size = np.abs(step).max()
+        if size < _TOLERANCE:
+            return index + step
+        if not size <= allowed:
+            return None
+        index, allowed = index + damping * step, contraction * size
+
+
+def _continue(payoffs: Payoffs) -> Response | None:
+    """Follow the solution from W = 0 to W, in strides that shrink where Newton's method fails."""
+    reached, stride, auxiliary = 0.0, 1.0, np.zeros(payoffs.base.shape)
+    for _ in range(60):
+        target = min(1.0, reached + stride)
+        scaled = Payoffs(
+            payoffs.population,
+            payoffs.shocks,
+            payoffs.utility,
+            target * payoffs.interaction,
+            payoffs.acceptance,
+        )
+        response = _newton(scaled, scaled.base + auxiliary)
+        if response is None:
+            stride = (target - reached) / 2
+            if stride < 1 / 20:
+                break
+        elif target == 1.0:
+            return response
+        else:
+            reached, auxiliary = target, response.index - scaled.base
+    return None
+
+
+def _newton(payoffs: Payoffs, index: Array) -> Response | None:
+    for _ in range(40):
+        response = Response(payoffs, index)
+        gap = payoffs.base + payoffs.auxiliary(response.probabilities) - index
+        if not np.isfinite(gap).all() or not response.is_peak:
+            return None
+        step = np.linalg.solve(response.feedback(), gap[:, :, None])[:, :, 0]
+        if np.abs(step).max() < 1e-7:  # Convergence is quadratic, so this step leaves about 1e-14.
+            return Response(payoffs, index + step)
+        # Short steps cannot cross a fold unnoticed. Cells that stay deep in a tail may move freely.
+        moved = index + step
+        in_play = (np.minimum(index, moved) < 10) & (np.maximum(index, moved) > -10)
+        index = index + step / np.maximum(1, np.abs(step * in_play).max(axis=1, keepdims=True))
+    return None
+
+
+def climb(payoffs: Payoffs, start: float, steps: int = 5000) -> Response:
+    """The rule at which a person comes to rest who begins by proposing with probability `start`."""
+    shocks, rivalry = payoffs.shocks, np.maximum(-payoffs.interaction, 0)
+    index = payoffs.base + np.maximum(payoffs.auxiliary(np.full(payoffs.base.shape, start)), 0)
+    # Links that crowd each other out make full steps overshoot.
+    steepest = payoffs.reach * shocks.density(np.zeros(1))
+    damping = 1 / (1 + apply(rivalry, steepest).max(axis=1, keepdims=True) / 2)
+    for _ in range(steps):
+        step = payoffs.base + payoffs.auxiliary(shocks.cdf(index)) - index
+        index = index + damping * step
+        if np.abs(step).max() < _TOLERANCE:
+            break
+    return Response(payoffs, index)
+
+
+def best_rule(payoffs: Payoffs, steps: int = 5000) -> Response:
+    """For each sender, the better of the rules reached from no links and from all of them."""
+    sparse, dense = climb(payoffs, 0.0, steps), climb(payoffs, 1.0, steps)
+    return Response(payoffs, np.where((dense.value > sparse.value)[:, None], dense.index, sparse.index))

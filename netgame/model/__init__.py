@@ -1,0 +1,1 @@
+"""Types, terms, shocks and payoffs: arrays in, arrays out."""

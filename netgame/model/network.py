@@ -1,0 +1,115 @@
+"""One network, and the counts that estimation needs from it. Nothing here is n x n."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from netgame.arrays import Array
+from netgame.model.population import Population
+
+_BLOCK_ENTRIES = 1 << 22
+
+
+def link_keys(sources: Array, targets: Array) -> Array:
+    """One integer for each link, ordered by source and then by target."""
+    keys = sources.astype(np.int64)
+    keys <<= 32
+    keys |= targets
+    return keys
+
+
+def distinct(keys: Array) -> Array:
+    """The distinct keys, in order. Sorts in place."""
+    keys.sort()
+    repeated = keys[1:] == keys[:-1]
+    return keys[np.concatenate([[True], ~repeated])] if repeated.any() else keys
+
+
+def link_ends(keys: Array) -> tuple[Array, Array]:
+    halves = keys.astype("<i8", copy=False).view("<i4")
+    return halves[1::2].copy(), halves[::2].copy()
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Distinct links in order of source and target. An undirected link is held in both directions."""
+
+    population: Population
+    sources: Array
+    targets: Array
+    directed: bool = True
+    name: str = ""
+
+    @classmethod
+    def from_links(
+        cls, population: Population, sources: Array, targets: Array, directed: bool = True, name: str = ""
+    ) -> "Network":
+        keys = link_keys(sources, targets)
+        if not directed:
+            keys = np.concatenate([keys, link_keys(targets, sources)])
+        return cls(population, *link_ends(distinct(keys)), directed, name)
+
+    @property
+    def weight(self) -> float:
+        """The share of an observation that one ordered pair is."""
+        return 1.0 if self.directed else 0.5
+
+    @property
+    def link_count(self) -> int:
+        return round(len(self.sources) * self.weight)
+
+    @property
+    def pair_types(self) -> int:
+        """The cells that hold a pair of people."""
+        pairs = self.population.pairs
+        return int(np.count_nonzero(pairs if self.directed else np.triu(pairs)))
+
+    @cached_property
+    def offsets(self) -> Array:
+        """Person i's links run from offsets[i] to offsets[i + 1]."""
+        return np.searchsorted(self.sources, np.arange(self.population.size + 1, dtype=self.sources.dtype))
+
+    @cached_property
+    def links(self) -> Array:
+        """[s, t]: the links from type s to type t."""
+        population = self.population
+        blocks = np.split(self.targets, self.offsets[population.starts[1:-1]])
+        rows = [np.bincount(population.type_of[block], minlength=population.types) for block in blocks]
+        return np.array(rows, dtype=float)
+
+    @cached_property
+    def reversed(self) -> "Network":
+        return Network.from_links(self.population, self.targets, self.sources) if self.directed else self
+
+    def mutual(self) -> "Network":
+        """The links that are returned, as an undirected network."""
+        keys = np.concatenate([link_keys(self.sources, self.targets), link_keys(self.targets, self.sources)])
+        keys.sort()
+        return Network(self.population, *link_ends(keys[1:][keys[1:] == keys[:-1]]), False, self.name)
+
+    def listed_once(self) -> tuple[Array, Array]:
+        keep = slice(None) if self.directed else self.sources < self.targets
+        return self.sources[keep], self.targets[keep]
+
+    def count_blocks(self) -> Iterator[tuple[int, Array]]:
+        """A sender type and [person, t], the links to type t, for everyone in order, a block at a time."""
+        population, types = self.population, self.population.types
+        rows = _BLOCK_ENTRIES // types
+        for sender in range(types):
+            end = population.starts[sender + 1]
+            for first in range(population.starts[sender], end, rows):
+                last = min(first + rows, end)
+                block = slice(self.offsets[first], self.offsets[last])
+                cells = (self.sources[block] - first) * types + population.type_of[self.targets[block]]
+                counts = np.bincount(cells, minlength=(last - first) * types)
+                yield sender, counts.reshape(-1, types).astype(float)
+
+    @cached_property
+    def count_products(self) -> Array:
+        """[s, t, r]: over senders of type s, the sum of links to type t times links to type r."""
+        products = np.zeros((self.population.types,) * 3)
+        for sender, counts in self.count_blocks():
+            products[sender] += counts.T @ counts
+        return products

@@ -1,0 +1,115 @@
+"""Types of people, and how many there are of each."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from netgame.arrays import Array
+
+SMALLEST = 4  # The terms divide by n - 3.
+
+
+@dataclass(frozen=True)
+class Covariate:
+    """A trait with a few levels, the first being the base. A numeric one also has a value for each."""
+
+    name: str
+    levels: tuple[str, ...]
+    values: tuple[float, ...] | None = None
+
+    @classmethod
+    def numeric(cls, name: str, values: list[float]) -> "Covariate":
+        levels = [f"{value + 0.0:.10g}" for value in values]
+        if len(set(levels)) < len(levels):
+            levels = [repr(value) for value in values]
+        return cls(name, tuple(levels), tuple(values))
+
+    def restricted(self, codes: Array) -> "Covariate":
+        values = None if self.values is None else tuple(self.values[code] for code in codes)
+        return Covariate(self.name, tuple(self.levels[code] for code in codes), values)
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    """Row t of `codes` holds type t's level of each covariate.
+
+    In the limiting game (`limiting`) only the shares matter, so the counts may be fractions, and no
+    person is ever left out of a sum.
+    """
+
+    covariates: tuple[Covariate, ...]
+    codes: Array
+    counts: Array
+    limiting: bool = False
+
+    @property
+    def types(self) -> int:
+        return len(self.counts)
+
+    @cached_property
+    def size(self) -> int:
+        return round(float(self.counts.sum()))
+
+    @property
+    def own(self) -> float:
+        """The weight of one named person in a sum over people."""
+        return 0.0 if self.limiting else 1.0
+
+    def others(self, left_out: int) -> float:
+        return self.size - self.own * left_out
+
+    @cached_property
+    def partners(self) -> Array:
+        """[s, t]: the people of type t to whom one person of type s can link."""
+        return self.counts[None, :] - self.own * np.eye(self.types)
+
+    @cached_property
+    def pairs(self) -> Array:
+        return self.counts[:, None] * self.partners
+
+    @cached_property
+    def starts(self) -> Array:
+        """People are numbered type by type: type t runs from starts[t] to starts[t + 1]."""
+        return np.concatenate([[0], np.cumsum(self.counts)]).astype(np.int64)
+
+    @cached_property
+    def type_of(self) -> Array:
+        return np.repeat(np.arange(self.types, dtype=np.int16), np.diff(self.starts))
+
+    @cached_property
+    def labels(self) -> list[str]:
+        return [
+            ", ".join(f"{c.name}={c.levels[code]}" for c, code in zip(self.covariates, row, strict=True))
+            or "all"
+            for row in self.codes
+        ]
+
+    def codes_of(self, covariate: Covariate) -> Array:
+        return self.codes[:, self.covariates.index(covariate)]
+
+    def values_of(self, covariate: Covariate) -> Array:
+        return np.asarray(covariate.values)[self.codes_of(covariate)]
+
+    def density(self, probabilities: Array) -> float:
+        return float((self.pairs * probabilities).sum() / self.pairs.sum())
+
+    def with_counts(self, counts: Array) -> "Population":
+        """The same types in other numbers, without those that are left empty."""
+        present = counts > 0
+        return replace(self, codes=self.codes[present], counts=counts[present].astype(float))
+
+    def apportioned(self, size: int) -> "Population":
+        """`size` people in these proportions, rounded by largest remainders."""
+        exact = self.counts / self.counts.sum() * size
+        counts = np.floor(exact + 1e-9)
+        counts[np.argsort(counts - exact, kind="stable")[: size - int(counts.sum())]] += 1
+        return self.with_counts(counts)
+
+    def sampled(self, size: int, random: np.random.Generator) -> "Population":
+        return self.with_counts(random.multinomial(size, self.counts / self.counts.sum()))
+
+    def match(self, other: "Population") -> Array:
+        """For each type here, its position in `other`, or -1."""
+        positions = {label: position for position, label in enumerate(other.labels)}
+        return np.array([positions.get(label, -1) for label in self.labels])

@@ -1,0 +1,104 @@
+"""The distributions of link shocks. Their scale is 1: it is not identified."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from scipy import special
+
+from netgame.arrays import Array
+
+
+class Shocks(ABC):
+    """A distribution that is symmetric about zero."""
+
+    name: str
+
+    @abstractmethod
+    def cdf(self, index: Array) -> Array: ...
+
+    @abstractmethod
+    def log_cdf(self, index: Array) -> Array: ...
+
+    @abstractmethod
+    def log_density(self, index: Array) -> Array: ...
+
+    @abstractmethod
+    def log_density_slope(self, index: Array) -> Array: ...
+
+    @abstractmethod
+    def quantile(self, probability: Array) -> Array: ...
+
+    @abstractmethod
+    def surplus(self, index: Array) -> Array:
+        """E max(index - shock, 0)."""
+
+    @abstractmethod
+    def draw(self, random: np.random.Generator, shape: tuple[int, int]) -> Array: ...
+
+    def density(self, index: Array) -> Array:
+        return np.exp(self.log_density(index))
+
+    def index_of(self, probability: Array) -> Array:
+        """The quantile, kept finite at 0 and 1."""
+        return self.quantile(np.clip(probability, 1e-100, 1 - 1e-15))
+
+    def log_odds(self, index: Array) -> tuple[Array, Array]:
+        """The log odds of a link and their slope in the index, both accurate far into the tails."""
+        below, above = self.log_cdf(index), self.log_cdf(-index)
+        return below - above, np.exp(self.log_density(index) - below - above)
+
+
+class Logistic(Shocks):
+    name = "logistic"
+
+    def cdf(self, index: Array) -> Array:
+        return special.expit(index)
+
+    def log_cdf(self, index: Array) -> Array:
+        return special.log_expit(index)
+
+    def log_density(self, index: Array) -> Array:
+        return 2 * special.log_expit(np.abs(index)) - np.abs(index)
+
+    def log_density_slope(self, index: Array) -> Array:
+        return -np.tanh(index / 2)
+
+    def quantile(self, probability: Array) -> Array:
+        return special.logit(probability)
+
+    def surplus(self, index: Array) -> Array:
+        return np.logaddexp(0, index)
+
+    def draw(self, random: np.random.Generator, shape: tuple[int, int]) -> Array:
+        return random.logistic(size=shape)
+
+    def log_odds(self, index: Array) -> tuple[Array, Array]:
+        return index, np.ones_like(index)
+
+
+class Normal(Shocks):
+    name = "normal"
+
+    def cdf(self, index: Array) -> Array:
+        return special.ndtr(index)
+
+    def log_cdf(self, index: Array) -> Array:
+        return special.log_ndtr(index)
+
+    def log_density(self, index: Array) -> Array:
+        return -(index**2 + np.log(2 * np.pi)) / 2
+
+    def log_density_slope(self, index: Array) -> Array:
+        return -index
+
+    def quantile(self, probability: Array) -> Array:
+        return special.ndtri(probability)
+
+    def surplus(self, index: Array) -> Array:
+        return index * self.cdf(index) + self.density(index)
+
+    def draw(self, random: np.random.Generator, shape: tuple[int, int]) -> Array:
+        return random.standard_normal(shape)
+
+
+SHOCKS: dict[str, Shocks] = {shocks.name: shocks for shocks in (Logistic(), Normal())}

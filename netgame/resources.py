@@ -1,0 +1,63 @@
+"""How many cores a computation may use."""
+
+import math
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_jobs: ContextVar[int | None] = ContextVar("jobs", default=None)
+
+
+def allotted_cpus() -> int:
+    """The CPUs given to this process by its affinity, its container and Slurm, not those of the machine."""
+    counts = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
+    with suppress(KeyError, ValueError):
+        counts.append(int(os.environ["SLURM_CPUS_PER_TASK"]))
+    with suppress(OSError, ValueError):
+        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
+        counts.append(math.ceil(int(quota) / int(period)))
+    return max(1, min(counts))
+
+
+def jobs() -> int:
+    return _jobs.get() or allotted_cpus()
+
+
+@cache
+def _blas() -> Any:
+    import scipy.linalg  # noqa: F401  The controller sees only libraries that are already loaded.
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+@contextmanager
+def using(count: int | None) -> Iterator[None]:
+    """Allow `count` threads. BLAS gets one: the matrices are small, and its sums vary with its threads."""
+    token = _jobs.set(count)
+    try:
+        with _blas().limit(limits=1):
+            yield
+    finally:
+        _jobs.reset(token)
+
+
+def threaded(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+    """Map in order over the allowed threads, which themselves start no more."""
+    count = min(jobs(), len(items)) if len(items) > 1 else 1
+    if count == 1:
+        yield from map(function, items)
+        return
+    pool = ThreadPoolExecutor(count, initializer=_jobs.set, initargs=(1,))
+    try:
+        yield from pool.map(function, items)
+    finally:
+        pool.shutdown(cancel_futures=True)
