@@ -1,0 +1,207 @@
+"""From a column of values to a covariate's levels, by the rule under `types`."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from netgame import limits
+from netgame.arrays import Array
+from netgame.config.schema import TypeRule
+from netgame.data.table import MISSING_WORDS, Column, Table
+from netgame.errors import InputError, Notice, listing, suggest
+from netgame.model.population import Covariate
+
+_SUSPECT_CODES = {"-9", "-99", "-999", "-9999", "-1", "-88", "-98", "888", "998", "999", "9999", "99999"}
+
+
+def as_number(text: str) -> float | None:
+    try:
+        number = float(text)
+    except ValueError:
+        return None
+    return number if math.isfinite(number) and "_" not in text else None
+
+
+def in_order(values: Sequence[str]) -> list[str]:
+    """Sorted as numbers if they all are, and as text if not."""
+    if all(as_number(value) is not None for value in values):
+        return sorted(values, key=lambda value: (float(value), value))
+    return sorted(values)
+
+
+def read_values(table: Table, name: str, rule: TypeRule, notices: list[Notice]) -> tuple[str, Column]:
+    """The column's name in the table, and its values with the declared missing codes removed."""
+    found = table.require(rule.column or name, f"types.{name}")
+    column, labels = table.column(found), table.value_labels.get(found, {})
+    declared = {member for group in (rule.levels or {}).values() for member in group}
+    quantitative = bool(rule.numeric or rule.cuts or rule.quantiles)
+    if table.decimal and declared - set(column.values):  # A word among numbers is a level if it is asked for.
+        raw = table.raw(found)
+        words = np.array([*(value.strip() in declared - set(column.values) for value in raw.values), False])[
+            raw.codes
+        ]
+        restored = Column(
+            np.where(words & (column.codes < 0), len(column.values) + raw.codes, column.codes),
+            column.values + raw.values,
+        )
+        column = _used(restored.recoded(value.strip() for value in restored.values))
+
+    def cleaned(value: str) -> str | None:
+        label = labels.get(value, value)
+        if (
+            value in rule.missing
+            or label in rule.missing
+            or (quantitative and value.lower() in MISSING_WORDS)
+        ):
+            return None
+        return value if quantitative or (value in declared and label not in declared) else label
+
+    if not quantitative:
+        notices += _lookalikes(table, found, name, rule)
+    return found, column.recoded(map(cleaned, column.values))
+
+
+def _used(column: Column) -> Column:
+    used = set(np.unique(column.codes).tolist())
+    return column.recoded(value if code in used else None for code, value in enumerate(column.values))
+
+
+def _lookalikes(table: Table, found: str, name: str, rule: TypeRule) -> list[Notice]:
+    """Values that differ only by case or spaces, and Stata codes that share a label."""
+    spellings, codes = defaultdict(list), defaultdict(list)
+    for value in table.raw(found).values:
+        spellings["".join(value.split()).casefold()].append(value)
+        codes[table.value_labels.get(found, {}).get(value, value)].append(value)
+    notices = []
+    for group in spellings.values():
+        trimmed = {value.strip() for value in group}
+        if len(group) > 1 and "" not in trimmed and (len(trimmed) == 1 or rule.levels is None):
+            outcome = (
+                "They count as one level."
+                if len(trimmed) == 1
+                else f"They count as different levels: group them under types.{name}.levels if they are one."
+            )
+            message = f"{table.label}: '{found}' has values that differ only by case or spaces: {listing(map(repr, group))}. {outcome}"
+            notices.append(Notice("similar_levels", message))
+    for label, group in codes.items():
+        if len(group) > 1 and rule.levels is None:
+            message = f"{table.label}: codes {listing(group)} of '{found}' share the label '{label}' and count as one level. List the codes under types.{name}.levels to keep them apart."
+            notices.append(Notice("similar_levels", message))
+    return notices[:5]
+
+
+def bin_labels(rule: TypeRule) -> list[str]:
+    if rule.labels:
+        return rule.labels
+    if rule.quantiles:
+        return [f"q{number + 1}" for number in range(rule.quantiles)]
+    cuts = [f"{cut:.15g}" for cut in rule.cuts or []]
+    return [f"under {cuts[0]}", *(f"{low} to under {high}" for low, high in pairwise(cuts)), f"{cuts[-1]}+"]
+
+
+class Unplaced(Exception):
+    """A value that the rule has no level for."""
+
+    def __init__(self, position: int, reason: str) -> None:
+        self.position, self.reason = position, reason
+
+
+def classify(name: str, rule: TypeRule, values: Sequence[str], weights: Array) -> tuple[Covariate, Array]:
+    """The covariate, and the level of each distinct value. `weights` counts the people with each."""
+    if rule.levels is not None:
+        return Covariate(name, tuple(rule.levels)), _grouped(name, rule.levels, values)
+    if not (rule.numeric or rule.cuts or rule.quantiles):
+        _check_few(name, len(values))
+        levels = in_order(values)
+        return Covariate(name, tuple(levels)), np.array([levels.index(value) for value in values], dtype=int)
+    numbers = [as_number(value) for value in values]
+    labels = [] if rule.numeric else bin_labels(rule)
+    if None in numbers and set(values) <= set(labels):  # Simulated people carry the bins' labels.
+        return Covariate(name, tuple(labels)), np.array([labels.index(value) for value in values], dtype=int)
+    if None in numbers:
+        raise Unplaced(
+            numbers.index(None), f"is not a number. Mend it, or list it under types.{name}.missing."
+        )
+    array = np.array(numbers, dtype=float)
+    if rule.numeric:
+        distinct, codes = np.unique(array, return_inverse=True)
+        _check_few(name, len(distinct))
+        return Covariate.numeric(name, distinct.tolist()), codes
+    cuts = rule.cuts or _quantile_cuts(name, np.repeat(array, weights), len(labels))
+    return Covariate(name, tuple(labels)), np.searchsorted(cuts, array, side="right")
+
+
+def _check_few(name: str, count: int) -> None:
+    if count > limits.TYPES:
+        raise InputError(
+            f"types.{name} has {count:,} different values, and the limit is {limits.TYPES} types. If it is "
+            f"continuous, bin it: {name}: {{quantiles: 3}} or {{cuts: [...]}}. If not, group its levels."
+        )
+
+
+def _grouped(name: str, levels: dict[str, list[str]], values: Sequence[str]) -> Array:
+    # Simulated people carry the groups' own names.
+    positions: dict[object, int] = {level: position for position, level in enumerate(levels)}
+    members = {member: position for position, group in enumerate(levels.values()) for member in group}
+    positions |= members
+    codes = []
+    for index, value in enumerate(values):
+        twins = (
+            [m for m in members if m.lower() == value.lower() in ("true", "false") or _same_decimal(m, value)]
+            if value not in positions
+            else [value]
+        )
+        if not twins:
+            advice = suggest(value, members)
+            raise Unplaced(
+                index,
+                f"is not under types.{name}.levels. {advice} Add it there, or under types.{name}.missing.",
+            )
+        codes.append(positions[twins[0]])
+    return np.array(codes, dtype=int)
+
+
+def _same_decimal(first: str, second: str) -> bool:
+    return "." in first and as_number(first) is not None and as_number(first) == as_number(second)
+
+
+def _quantile_cuts(name: str, numbers: Array, bins: int) -> list[float]:
+    cuts = np.quantile(numbers, np.arange(1, bins) / bins) if len(numbers) else np.zeros(bins - 1)
+    if len(np.unique(np.searchsorted(cuts, numbers, side="right"))) < bins:
+        raise InputError(
+            f"types.{name}: too many people share a value to form {bins} quantile groups (the cuts would be "
+            f"{listing(f'{cut:g}' for cut in cuts)}). Ask for fewer, or give 'cuts'."
+        )
+    return cuts.tolist()
+
+
+def doubts(name: str, rule: TypeRule, values: Sequence[str], people: int) -> list[Notice]:
+    """Values that were taken at face value but are often something else."""
+    if rule.levels is not None:
+        return []
+    notices = []
+    numbers = sorted(
+        number for value in values if value not in _SUSPECT_CODES and (number := as_number(value)) is not None
+    )
+    suspects = [value for value in values if value.lower() in MISSING_WORDS - {"none"}]
+    if numbers:
+        reach = 3 * (numbers[-1] - numbers[0]) + 10
+        suspects += [
+            v
+            for v in values
+            if v in _SUSPECT_CODES and not numbers[0] - reach < float(v) < numbers[-1] + reach
+        ]
+    if suspects:
+        message = f"types.{name}: {listing(suspects)} was taken as a real value. If it marks a missing one, list it under types.{name}.missing."
+        notices.append(Notice("possible_missing_code", message))
+    if (
+        not (rule.cuts or rule.quantiles)
+        and len(numbers) > 20
+        and (people < 10 * len(numbers) or any(n % 1 for n in numbers))
+    ):
+        message = f"types.{name} has {len(values)} values for {people:,} people. If it is continuous, bin it: {name}: {{quantiles: 3}}."
+        notices.append(Notice("many_levels", message))
+    return notices

@@ -1,0 +1,103 @@
+"""From the `data` and `types` blocks to validated networks."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from netgame.arrays import Array
+from netgame.config.schema import Data, TableFile, TypeRule
+from netgame.data.edges import expected_names, read_links
+from netgame.data.formats import from_frame, open_table
+from netgame.data.ids import Directory
+from netgame.data.nodes import People, read_people
+from netgame.data.table import Table
+from netgame.errors import InputError, Notice, counted
+from netgame.model.network import Network, distinct, link_ends, link_keys
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    networks: list[Network]
+    notices: list[Notice]
+
+
+def read_networks(
+    data: Data,
+    rules: Mapping[str, TypeRule],
+    nodes: pd.DataFrame | None = None,
+    edges: pd.DataFrame | None = None,
+) -> Dataset:
+    """A frame takes the place of the file that the config names."""
+    notices: list[Notice] = []
+
+    def table(file: TableFile, frame: pd.DataFrame | None, key: str, expected: Iterable[str]) -> Table:
+        if frame is not None:
+            return from_frame(frame, f"The {key} table", file.columns)
+        if not file.path:
+            raise InputError(f"data.{key} needs the path of a file.")
+        return open_table(file, expected, notices, only_expected=key == "nodes")
+
+    wanted = [data.nodes.id, *data.nodes.where, *(rule.column or name for name, rule in rules.items())]
+    wanted += [data.group] if data.group else []
+    people = read_people(table(data.nodes, nodes, "nodes", wanted), data, rules, notices)
+    directory, keys = Directory(people), []
+    for file in data.edges:
+        listed = table(file, edges, "edges", expected_names(file))
+        label, ends = listed.label, read_links(listed, file, data, directory, notices)
+        del listed
+        keys.append(_cleaned(label, *ends, people, notices))
+    united = keys[0] if len(keys) == 1 else distinct(np.concatenate(keys))
+    networks = _split(*link_ends(united), people, data.directed)
+    return Dataset(networks, notices + _symmetry(networks))
+
+
+def _cleaned(label: str, sources: Array, targets: Array, people: People, notices: list[Notice]) -> Array:
+    """One file's links between people's numbers, as sorted keys. This is where links are dropped and counted."""
+    if len(people.populations) > 1 and (across := people.groups[sources] != people.groups[targets]).any():
+        ids, first = people.table.ids(people.id_column), int(across.argmax())
+        raise InputError(
+            f"{label}: {counted(across.sum(), 'link')} cross networks, such as {ids.at(sources[first])} to "
+            f"{ids.at(targets[first])}. The model has no links between networks: remove them, or drop 'data.group'."
+        )
+    sources, targets = people.numbers.take(sources), people.numbers.take(targets)
+    dropped = {"self-link": sources == targets}
+    if people.numbers.min() < 0:
+        incomplete = (sources < 0) | (targets < 0)
+        dropped = {"self-link": dropped["self-link"] & ~incomplete, "dropped person's link": incomplete}
+    counts = {cause: int(np.count_nonzero(rows)) for cause, rows in dropped.items()}
+    keys = link_keys(sources, targets)
+    if any(counts.values()):
+        keys = keys[~np.logical_or.reduce(list(dropped.values()))]
+    listed, keys = len(keys), distinct(keys)
+    counts["repeated link"] = listed - len(keys)
+    if any(counts.values()):
+        causes = " and ".join(counted(count, cause) for cause, count in counts.items() if count)
+        notices.append(Notice("dropped_rows", f"{label}: dropped {causes}."))
+    return keys
+
+
+def _split(sources: Array, targets: Array, people: People, directed: bool) -> list[Network]:
+    firsts = np.cumsum([0, *(population.size for population in people.populations.values())]).astype(np.int32)
+    blocks = pairwise(np.searchsorted(sources, firsts))
+    networks = []
+    for (name, population), first, (start, end) in zip(
+        people.populations.items(), firsts, blocks, strict=False
+    ):
+        ends = [array[start:end] - first if first else array[start:end] for array in (sources, targets)]
+        build = Network if directed else Network.from_links
+        networks.append(build(population, ends[0], ends[1], directed, name))
+    return networks
+
+
+def _symmetry(networks: Sequence[Network]) -> list[Notice]:
+    """Directed links that are all returned are usually undirected ones."""
+    if not networks[0].directed or sum(network.link_count for network in networks) < 6:
+        return []
+    for network in networks:
+        if (network.links != network.links.T).any() or len(network.mutual().sources) < len(network.sources):
+            return []
+    message = "Every link is returned, so the network looks undirected. If it is, set 'data.directed: false'."
+    return [Notice("symmetric_edges", message)]

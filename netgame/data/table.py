@@ -1,0 +1,177 @@
+"""A user's table, whatever it was read from, with its values in one spelling."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from netgame.arrays import Array
+from netgame.config.base import canonical
+from netgame.data.text import fold, is_number
+from netgame.errors import InputError, listing, shorten, suggest
+
+# Among numbers these mean a missing value. Among words they may be levels.
+MISSING_WORDS = frozenset({"na", "nan", "n/a", "#n/a", "null", "none", ".", "-", "<na>"})
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """Each row's position among the distinct `values`, or -1 where it is missing."""
+
+    codes: Array
+    values: list[str]
+
+    def recoded(self, values: Iterable[str | None]) -> "Column":
+        """Replace each value, merging those that become equal. None is missing."""
+        positions: dict[str, int] = {}
+        new = [-1 if value is None else positions.setdefault(value, len(positions)) for value in values]
+        return Column(np.array([*new, -1], dtype=np.int32)[self.codes], list(positions))
+
+    def at(self, row: int) -> str:
+        return shorten(self.values[self.codes[row]]) if self.codes[row] >= 0 else ""
+
+    def among(self, wanted: Iterable[str]) -> Array:
+        wanted = set(wanted)
+        return np.array([*(value in wanted for value in self.values), False])[self.codes]
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """The frame's index holds the number by which a message names each row.
+
+    `decimal` is set for text files only: "." or "," where it is known, ";" in a file with semicolons, and
+    "?" in any other.
+    """
+
+    label: str
+    frame: pd.DataFrame
+    row_word: str = "row"
+    has_header: bool = True
+    decimal: str = ""
+    value_labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    unnamed_index: pd.Index | None = None
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.frame.columns)
+
+    def place(self, row: int) -> str:
+        return f"{self.label}, {self.row_word} {self.frame.index[row]}"
+
+    def find(self, name: str) -> str | None:
+        """The column of this name or, failing that, of this name in another case."""
+        matches = [c for c in self.names if c == name] or [c for c in self.names if fold(c) == fold(name)]
+        if len(matches) > 1:
+            raise InputError(
+                f"{self.label} has {len(matches)} columns called '{name}'. Rename or remove one."
+            )
+        return matches[0] if matches else None
+
+    def require(self, name: str, key: str) -> str:
+        if (found := self.find(name)) is not None:
+            return found
+        advice = suggest(name, self.names)
+        if not self.has_header:
+            advice = f"It seems to have no header: name its {len(self.names)} columns with 'columns: [...]'."
+        raise InputError(f"{self.label} has no column '{shorten(name)}', which {key} asks for. {advice}")
+
+    def subset(self, keep: Array) -> "Table":
+        return self if keep.all() else replace(self, frame=self.frame[keep])
+
+    def integers(self, name: str) -> Array | None:
+        """The column itself if it holds only whole numbers, which spares large files the slower spelling."""
+        series = self.frame[name]
+        if isinstance(series.dtype, pd.ArrowDtype) and series.dtype.kind == "U":
+            if not series.str.fullmatch("0|-?[1-9][0-9]{0,17}").all():
+                return None
+            series = series.astype("int64[pyarrow]")
+        if series.dtype.kind == "i" and not series.hasnans:
+            return series.to_numpy(dtype=getattr(series.dtype, "numpy_dtype", None))
+        return None
+
+    def raw(self, name: str) -> Column:
+        try:
+            codes, distinct = pd.factorize(self.frame[name])
+        except (TypeError, NotImplementedError):
+            raise InputError(
+                f"{self.label}: column '{name}' holds lists or records, not plain values."
+            ) from None
+        values = np.asarray(distinct)
+        if values.dtype.kind == "f":  # A 32-bit 0.1 should read 0.1.
+            return Column(codes, [canonical(float(str(value))) for value in values])
+        plain = (
+            value.decode(errors="replace") if isinstance(value, bytes) else value
+            for value in distinct.tolist()
+        )
+        return Column(codes, [value if isinstance(value, str) else canonical(value) for value in plain])
+
+    def ids(self, name: str) -> Column:
+        series = self.frame[name]
+        if series.dtype.kind == "f" and len(series):
+            exact = 2.0 ** (np.finfo(getattr(series.dtype, "numpy_dtype", series.dtype)).nmant + 1)
+            if (too_large := (series.abs() >= exact).fillna(False).to_numpy(dtype=bool)).any():
+                raise InputError(
+                    f"{self.place(int(too_large.argmax()))}: the id in '{name}' is too large for a floating-point "
+                    "column, so digits may be lost. Store ids as integers or text."
+                )
+        column = self.raw(name)
+        values = (
+            [re.sub(r"^([0-9]+),0+$", r"\1", v) for v in column.values]
+            if self.decimal in (",", ";")
+            else column.values
+        )
+        return column.recoded(value if value.isdecimal() else canonical(value) or None for value in values)
+
+    def column(self, name: str) -> Column:
+        """Values as they would be in clean Parquet, before any Stata labels."""
+        column = self.raw(name)
+        values = [value.strip() for value in column.values]
+        present = [value for value in values if value and value.lower() not in MISSING_WORDS]
+        if self.decimal and present and all(map(is_number, present)):
+            values = [self._number(name, value, present) if is_number(value) else "" for value in values]
+        return column.recoded(canonical(value) or None for value in values)
+
+    def _number(self, name: str, value: str, column: list[str]) -> str:
+        mark = "," if "," in value else "." if "." in value else ""
+        if not mark or mark == self.decimal or (mark == "," and self.decimal == ";"):
+            return value.replace(",", ".")
+        if self.decimal in (".", ",") and _could_be_thousands(value):
+            return value.replace(mark, "")
+        if mark == "." and self.decimal == "?":
+            return value
+        if self.decimal in (".", ",") or (
+            _could_be_thousands(value) and all(_could_be_thousands(v) for v in column if mark in v)
+        ):
+            raise InputError(
+                f"{self.label}: in column '{name}', is the '{mark}' of {value} a decimal mark? Say which mark "
+                "is, with decimal: '.' or decimal: ','."
+            )
+        return value.replace(",", ".")
+
+    def labelled(self, name: str, column: Column) -> Column:
+        labels = self.value_labels.get(name, {})
+        return column.recoded(labels.get(value, value) for value in column.values) if labels else column
+
+    def matching(self, conditions: Mapping[str, list[str]], key: str) -> Array:
+        keep = np.ones(len(self), dtype=bool)
+        for wanted_name, wanted in conditions.items():
+            name = self.require(wanted_name, key)
+            column = self.column(name)
+            labelled = self.labelled(name, column)
+            for value in wanted:
+                if value not in column.values and value not in labelled.values:
+                    raise InputError(
+                        f"{self.label}: no row has {name} = {shorten(value)}, which {key} asks for. Its values "
+                        f"are {listing(labelled.values)}."
+                    )
+            keep &= column.among(wanted) | labelled.among(wanted)
+        return keep
+
+
+def _could_be_thousands(value: str) -> bool:
+    return re.fullmatch(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}", value) is not None

@@ -1,0 +1,1 @@
+"""The two-step estimator: first step, moments, solver, variance and diagnoses."""

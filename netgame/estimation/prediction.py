@@ -1,0 +1,127 @@
+"""Link probabilities as functions of theta. The estimator sees every kind of game through this interface."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import special
+
+from netgame.arrays import Array
+from netgame.game.condition import Condition
+from netgame.game.equilibrium import finite_equilibrium
+from netgame.game.smooth import Response, respond
+from netgame.model.game import Design, Game
+
+if TYPE_CHECKING:
+    from netgame.game.finite import Simulator
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """Arrays of slopes are [coefficient, s, t]. The slopes of the log odds are the optimal instrument."""
+
+    theta: Array
+    design: Design
+    response: Response
+    index_slopes: Array
+    log_odds: Array
+    slopes: Array
+
+    @cached_property
+    def probabilities(self) -> Array:
+        return special.expit(self.log_odds)
+
+    @cached_property
+    def variance(self) -> Array:
+        return self.probabilities * special.expit(-self.log_odds)
+
+    def belief_weights(self, on_index: Array, on_interaction: Array | None = None) -> Array:
+        """In a directed game: from weights on the index, and directly on W, to weights on the beliefs."""
+        response, design = self.response, self.design
+        on_utility = response.amplify_transposed(on_index)
+        if not design.nonseparable:
+            return design.pullback(self.theta, on_utility, np.zeros(0))
+        accepted = response.payoffs.reach * response.probabilities
+        own_link = design.game.population.own * on_utility / 2
+        if design.varies_by_sender:
+            total = on_utility[:, :, None] * accepted[:, None, :] - own_link[:, :, None] * np.eye(
+                len(accepted)
+            )
+        else:
+            total = (on_utility.T @ accepted - np.diag(own_link.sum(axis=0)))[None]
+        if on_interaction is not None:
+            total = total + (on_interaction if design.varies_by_sender else on_interaction.sum(axis=0))
+        return design.pullback(self.theta, on_utility, total)
+
+
+@dataclass(frozen=True, eq=False)
+class Exact:
+    """Finite-n link probabilities, with simulation errors in the form of `Simulated.errors`."""
+
+    probabilities: Array
+    errors: Array
+    uncertified: int
+
+
+class Predictor(ABC):
+    @abstractmethod
+    def predict(self, theta: Array, near: Prediction | None) -> Prediction | None:
+        """None where the smooth game has no solution. `near` is the prediction at a nearby theta."""
+
+    @abstractmethod
+    def exact(self, prediction: Prediction, simulator: "Simulator") -> Exact | None:
+        """What the finite game gives in place of this smooth prediction."""
+
+
+@dataclass(frozen=True, eq=False)
+class BestResponse(Predictor):
+    """Directed networks: people respond to the first step's beliefs."""
+
+    design: Design
+
+    def predict(self, theta: Array, near: Prediction | None) -> Prediction | None:
+        response = respond(self.design.payoffs(theta))
+        if response is None:
+            return None
+        index_slopes = response.amplify(self.design.regressors(response.probabilities))
+        log_odds, slope = self.design.game.shocks.log_odds(response.index)
+        return Prediction(theta, self.design, response, index_slopes, log_odds, slope * index_slopes)
+
+    def exact(self, prediction: Prediction, simulator: "Simulator") -> Exact:
+        simulated = simulator.simulate(prediction.response.payoffs, prediction.response.index)
+        return Exact(simulated.probabilities, simulated.errors, simulated.uncertified)
+
+
+@dataclass(frozen=True, eq=False)
+class MutualConsent(Predictor):
+    """Undirected networks: proposals are not observed, so they are solved for as an equilibrium."""
+
+    game: Game
+    guess: Array
+    anchored: bool = False
+
+    def predict(self, theta: Array, near: Prediction | None) -> Prediction | None:
+        condition, shocks = Condition(self.game, theta, self.anchored), self.game.shocks
+        guess = self.guess
+        if near is not None:
+            guess = near.response.index + np.tensordot(theta - near.theta, near.index_slopes, 1)
+        index = condition.solve(guess, steps=15)
+        if index is None:
+            return None
+        design = self.game.design(shocks.cdf(index))
+        response = Response(design.payoffs(theta), index)
+        log_proposal = shocks.log_cdf(index)
+        log_link = log_proposal + log_proposal.T
+        if log_link.max() > -1e-300 or not response.is_peak:
+            return None
+        index_slopes = condition.slopes(index)
+        one_side = np.exp(shocks.log_density(index) - log_proposal) * index_slopes
+        no_link = -np.expm1(log_link)
+        slopes = (one_side + one_side.mT) / no_link
+        return Prediction(theta, design, response, index_slopes, log_link - np.log(no_link), slopes)
+
+    def exact(self, prediction: Prediction, simulator: "Simulator") -> Exact | None:
+        found = finite_equilibrium(self.game, prediction.theta, prediction.response.probabilities, simulator)
+        return found and Exact(found.links, found.link_errors, found.uncertified)

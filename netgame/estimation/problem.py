@@ -1,0 +1,143 @@
+"""What is to be estimated: the networks, their coefficients, and the moment conditions that tie them."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from netgame.arrays import Array, Seed
+from netgame.config.schema import Estimator
+from netgame.errors import InputError
+from netgame.estimation.first_step import FirstStep, estimate_beliefs
+from netgame.estimation.logit import LogitConditions
+from netgame.estimation.moments import CellConditions, Conditions
+from netgame.estimation.prediction import BestResponse, MutualConsent, Predictor
+from netgame.model.game import Game
+from netgame.model.network import Network
+from netgame.model.shocks import Shocks
+from netgame.model.terms import Term
+
+
+def intercept_name(network: str) -> str:
+    return f"constant(network={network})"
+
+
+def check_settings(settings: Estimator, networks: int, directed: bool) -> None:
+    if networks < 2 and settings.variance == "network":
+        raise InputError("'variance: network' needs several networks. Name their column under 'data.group'.")
+    if settings.method == "logit" and not directed:
+        raise InputError("The logit approximation is for directed networks. Use 'method: gmm'.")
+    if networks > 1 and settings.network_intercepts and "constant" in settings.fixed:
+        raise InputError("With 'network_intercepts' there is no common constant to fix.")
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """A network with its first steps, which all specifications share."""
+
+    network: Network
+    _first_steps: dict[str, FirstStep] = field(default_factory=dict)
+
+    def first_step(self, method: str) -> FirstStep:
+        if method not in self._first_steps:
+            self._first_steps[method] = estimate_beliefs(self.network, method)
+        return self._first_steps[method]
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """With network intercepts, theta holds one constant a network and then the common coefficients."""
+
+    samples: Sequence[Sample]
+    terms: tuple[Term, ...]
+    shocks: Shocks
+    settings: Estimator
+    truth: Mapping[str, float] = field(default_factory=dict)
+    seed: Seed = (0,)
+
+    def __post_init__(self) -> None:
+        check_settings(self.settings, len(self.samples), self.directed)
+
+    @property
+    def directed(self) -> bool:
+        return self.samples[0].network.directed
+
+    @property
+    def intercepts(self) -> int:
+        return len(self.samples) if self.settings.network_intercepts else 1
+
+    @cached_property
+    def coefficients(self) -> list[Term]:
+        return [self.terms[0]] * self.intercepts + list(self.terms[1:])
+
+    @cached_property
+    def names(self) -> list[str]:
+        names = [term.name for term in self.coefficients]
+        if self.intercepts > 1:
+            names[: self.intercepts] = [intercept_name(sample.network.name) for sample in self.samples]
+        return names
+
+    @cached_property
+    def free(self) -> Array:
+        return np.array([name not in self.settings.fixed for name in self.names])
+
+    def where(self, test: Callable[[Term], bool]) -> Array:
+        return np.array([test(term) for term in self.coefficients])
+
+    @cached_property
+    def approximate(self) -> bool:
+        """Without a nonseparable term the logit approximation is the estimator itself."""
+        return self.settings.method == "logit" and any(not term.separable for term in self.terms)
+
+    @cached_property
+    def paired(self) -> tuple[int, ...]:
+        wanted = [not term.separable and term.name not in self.settings.fixed for term in self.terms]
+        return tuple(np.flatnonzero(wanted).tolist()) if self.settings.moments == "pairs" else ()
+
+    def start(self) -> Array:
+        given = {
+            **(self.truth if isinstance(self.settings.start, str) else self.settings.start),
+            **self.settings.fixed,
+        }
+        theta = np.array([given.get(name, 0.0) for name in self.names])
+        for position in range(self.intercepts):
+            samples = self.samples[position : position + 1] if self.intercepts > 1 else self.samples
+            level = given.get("constant", self._density_index(samples))
+            theta[position] = given.get(self.names[position], level)
+        return theta
+
+    def _density_index(self, samples: Sequence[Sample]) -> float:
+        links = sum(sample.network.links.sum() for sample in samples)
+        pairs = sum(sample.network.population.pairs.sum() for sample in samples)
+        return float(
+            self.shocks.quantile(np.array(((links + 0.5) / (pairs + 1)) ** samples[0].network.weight))
+        )
+
+    @cached_property
+    def system(self) -> list[Conditions]:
+        """The smooth moment conditions. Finite-n probabilities are a correction to these."""
+        return [self._conditions(position) for position in range(len(self.samples))]
+
+    def _conditions(self, position: int) -> Conditions:
+        sample, settings = self.samples[position], self.settings
+        network = sample.network
+        game = Game(network.population, self.terms, self.shocks, network.directed)
+        columns = np.arange(len(self.terms)) + self.intercepts - 1
+        columns[0] = min(position, self.intercepts - 1)
+        first_step = sample.first_step(settings.first_step) if network.directed and game.spillovers else None
+        beliefs = first_step.beliefs if first_step else np.zeros(network.links.shape)
+        if self.approximate and first_step:
+            return LogitConditions.build(network, columns, first_step, game.design(beliefs))
+
+        def predictor(probabilities: str) -> Predictor:
+            played = game.in_the_limit() if probabilities == "limit" else game
+            if network.directed:
+                return BestResponse(played.design(beliefs))
+            return MutualConsent(played, np.full(beliefs.shape, self._density_index([sample])))
+
+        main, guide = predictor(settings.probabilities), None
+        if settings.instrument not in (None, settings.probabilities):
+            same_game = "limit" not in (settings.instrument, settings.probabilities)
+            guide = main if same_game else predictor(str(settings.instrument))
+        return CellConditions(network, columns, first_step, main, guide, self.paired)
