@@ -1,0 +1,7 @@
+# The village without homophily in caste:
+#   netgame estimate configs/village.yaml --out runs/village
+#   netgame equilibrium configs/counterfactual.yaml --from runs/village --specification pairs
+model:
+  parameters: {same(caste): 0}
+equilibrium:
+  probabilities: population

@@ -1,0 +1,26 @@
+# A simulated village of 395 people, drawn with outward support 150 and no other spillover.
+# The columns are the paper's four, and one with pair moments.
+name: village
+data:
+  nodes: ../data/village/nodes.parquet  # id, gender, age, education, caste
+  edges: ../data/village/edges.parquet  # source, target
+types:  # The first level is the base.
+  gender: {levels: [male, female]}
+  age: {levels: [under 30, 30-49, 50+]}
+  education: {levels: [low, high]}
+  caste: {levels: [general, scheduled, obc]}
+model:
+  shocks: logistic
+  terms: [same(gender), same(age), same(education), same(caste),
+          sender(gender), sender(age), sender(education), sender(caste)]
+specifications:  # Each adds terms, and is a column of the table.
+  dyadic: []
+  separable: [reciprocity, in_degree, out_degree, inward_support]
+  outward: [outward_support]
+  full: [reciprocity, in_degree, out_degree, inward_support, outward_support]
+  pairs: {terms: [outward_support], estimate: {moments: pairs}}
+estimate:
+  first_step: series
+  probabilities: population
+report:
+  title: A simulated village

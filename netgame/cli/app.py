@@ -1,0 +1,57 @@
+"""The `netgame` program."""
+
+import io
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from netgame import __version__
+from netgame.cli import estimate, games, init, report, runs, simulate
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command()(estimate.estimate)
+games.add_commands(app)
+for command in (simulate.simulate, report.report, init.init, runs.runs):
+    app.command()(command)
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        print(f"netgame {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _program(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Solve, simulate and estimate a game of network formation with clustering.
+
+    \b
+    Start with:
+      netgame init example
+      netgame estimate example/configs/village.yaml
+      netgame report latest
+
+    Exit status: 0 done; 2 the config or the data is at fault; 3 not identified or not converged.
+    """
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # A label must not crash a terminal that cannot show it.
+            stream.reconfigure(errors="backslashreplace")
+    signal.signal(
+        signal.SIGTERM, signal.default_int_handler
+    )  # A scheduler's time limit cleans up as Ctrl-C does.
+    app(prog_name="netgame")

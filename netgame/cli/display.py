@@ -1,0 +1,62 @@
+"""Progress on stderr: a bar at a terminal, plain lines in a log. Work that ends quickly shows nothing."""
+
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from netgame.progress import Task, listening
+
+_PATIENCE = 2.0
+_LONGEST_SILENCE = 60.0
+
+
+@contextmanager
+def showing_progress(title: str) -> Iterator[None]:
+    stop = threading.Event()
+    with listening() as tasks:
+        thread = threading.Thread(
+            target=_bar if sys.stderr.isatty() else _lines, args=(title, tasks, stop), daemon=True
+        )
+        thread.start()
+        try:
+            yield
+        finally:
+            stop.set()
+            thread.join()
+
+
+def _current(tasks: list[Task]) -> Task | None:
+    """The outermost loop that has more than one step."""
+    return next((task for task in list(tasks) if task.total > 1), None)
+
+
+def _lines(title: str, tasks: list[Task], stop: threading.Event) -> None:
+    started, pause = time.monotonic(), _PATIENCE
+    while not stop.wait(pause):
+        task = _current(tasks)
+        state = f"{task.description}: {task.done:,} of {task.total:,}" if task else f"{title}: working"
+        print(f"{state} ({time.monotonic() - started:.0f} s)", file=sys.stderr, flush=True)
+        pause = min(1.5 * pause, _LONGEST_SILENCE)
+
+
+def _bar(title: str, tasks: list[Task], stop: threading.Event) -> None:
+    if stop.wait(_PATIENCE):
+        return
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    with Progress(
+        *columns, console=Console(stderr=True), transient=True, redirect_stdout=False, redirect_stderr=False
+    ) as bars:
+        shown, bar = None, bars.add_task(title, total=None)
+        while not stop.wait(0.1):
+            if (task := _current(tasks)) is not shown:
+                bars.remove_task(bar)
+                shown, bar = (
+                    task,
+                    bars.add_task(task.description if task else title, total=task and task.total),
+                )
+            bars.update(bar, completed=task.done if task else 0)

@@ -1,0 +1,37 @@
+"""`netgame report`."""
+
+from typing import Annotated
+
+from typer import Argument, Option
+
+from netgame.cli import options
+from netgame.cli.shell import call
+
+
+def report(
+    sources: Annotated[
+        list[str] | None,
+        Argument(
+            metavar="CONFIG | RUN...",
+            help="Run directories, 'latest', or a config for its newest runs.",
+            show_default=False,
+        ),
+    ] = None,
+    from_run: Annotated[
+        str | None, Option("--from", metavar="RUN", help="The same as naming the run.")
+    ] = None,
+    out: options.Out = None,
+    runs: options.Runs = options.RUNS,
+    assignments: options.Set = None,
+    seed: options.Seed = None,
+    jobs: options.Jobs = None,
+    quiet: options.Quiet = False,
+) -> None:
+    """Tables, figures and one HTML page from finished runs.
+
+    \b
+    Example:
+      netgame report latest --set report.stars=true
+    """
+    named = [*(sources or []), *([from_run] if from_run else [])]
+    call("report", *named, assignments=assignments, seed=seed, quiet=quiet, out=out, runs=runs, jobs=jobs)

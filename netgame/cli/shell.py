@@ -1,0 +1,79 @@
+"""Calling a command for a person at a terminal: progress, results, warnings and the exit status."""
+
+import sys
+import warnings
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from typing import Any
+
+import typer
+
+import netgame
+from netgame.errors import InputError, NetgameWarning
+from netgame.escaping import one_line
+from netgame.files import shown
+
+SYSTEM_FAULT, BAD_INPUT, NO_RESULT, INTERRUPTED = 1, 2, 3, 130
+_WARNINGS_OF_A_KIND = 6
+
+
+def complain(text: str) -> None:
+    print(one_line(text), file=sys.stderr)
+
+
+@contextmanager
+def plain_errors(after_stop: str = "") -> Iterator[None]:
+    try:
+        yield
+        return
+    except InputError as error:
+        message, status = f"error: {error}", BAD_INPUT
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        reason = f"{error.strerror}: {error.filename}" if error.strerror and error.filename else str(error)
+        message, status = f"error: {reason}. {after_stop}".strip(), SYSTEM_FAULT
+    except MemoryError:
+        message, status = (
+            "error: out of memory. Use fewer types, people or --jobs, or ask for more memory.",
+            SYSTEM_FAULT,
+        )
+    except KeyboardInterrupt:
+        message, status = f"Interrupted. {after_stop}".strip(), INTERRUPTED
+    complain(message)
+    raise typer.Exit(status)
+
+
+def call(
+    command: str,
+    *arguments: Any,
+    assignments: list[str] | None,
+    seed: int | None,
+    quiet: bool,
+    **options: Any,
+) -> None:
+    resume = "A study keeps its finished replications: repeat the command with their directory as --out."
+    with plain_errors(resume if command == "simulate" else ""), warnings.catch_warnings():
+        from netgame.cli.display import showing_progress
+        from netgame.config.load import parse_assignments
+
+        warnings.simplefilter("ignore", NetgameWarning)
+        overrides = parse_assignments(assignments or []) | ({} if seed is None else {"seed": seed})
+        with nullcontext() if quiet else showing_progress(f"netgame {command}"):
+            run = getattr(netgame, command)(*arguments, overrides=overrides, **options)
+        if not quiet:
+            print(run, end="\n\n", flush=True)
+        seen: Counter[str] = Counter()
+        for notice in run.warnings:
+            seen[notice.code] += 1
+            if seen[notice.code] <= _WARNINGS_OF_A_KIND:
+                complain(f"warning ({notice.code}): {notice.message}")
+        for code, total in seen.items():
+            if total > _WARNINGS_OF_A_KIND:
+                complain(
+                    f"warning ({code}): and {total - _WARNINGS_OF_A_KIND} more of this kind, listed in run.json."
+                )
+        print(shown(run.directory))
+    if run.status == "failed":
+        raise typer.Exit(NO_RESULT)

@@ -1,0 +1,100 @@
+"""`equilibrium`: the finite game's equilibria, and counterfactuals."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from netgame.commands.counterfactual import compare, solve_baseline
+from netgame.commands.job import Job, execute, prepare
+from netgame.commands.setting import Setting, build_setting
+from netgame.config.load import ConfigLike
+from netgame.game import outcomes
+from netgame.game.equilibrium import Equilibrium
+from netgame.game.selection import Equilibria, carried
+from netgame.model.game import Game
+from netgame.store.directory import PathLike
+from netgame.store.games import cell_columns, store_game
+from netgame.store.run import Run
+
+
+def equilibrium(
+    config: ConfigLike = None,
+    *,
+    from_run: Run | PathLike | None = None,
+    specification: str | None = None,
+    network: str | int | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    jobs: int | None = None,
+    out: PathLike | None = None,
+    runs: PathLike | None = None,
+) -> Run:
+    """The symmetric equilibria of the finite game, with their stability.
+
+    `from_run` supplies the game; `model.parameters` and `population` in the config then make it a
+    counterfactual. The other arguments are those of `estimate`.
+    """
+
+    def work(job: Job) -> None:
+        setting = build_setting(job)
+        solve_and_store(job, setting, setting.drawn())
+
+    return execute(
+        prepare("equilibrium", config, overrides, out, runs, from_run, specification, network), work, jobs
+    )
+
+
+def solve_and_store(job: Job, setting: Setting, game: Game) -> Equilibria:
+    run, near = job.run, setting.earlier_beliefs(game)
+    baseline = solve_baseline(job, setting, game.population.limiting) if setting.changed else None
+    if baseline is not None:
+        near = carried(baseline.proposals, baseline.game.population, game.population)
+    solved = setting.solver.solve(
+        game, setting.theta, near, prefer_stable=baseline is not None and baseline.stable
+    )
+    run.warnings += solved.notices
+    store_game(run, game, setting.theta, solved.selected.proposals)
+    pieces = [
+        _tables(number, found, number == solved.position + 1) for number, found in enumerate(solved.found, 1)
+    ]
+    run.tables |= {
+        name: pd.concat([piece[name] for piece in pieces], ignore_index=True) for name in pieces[0]
+    }
+    run.record["simulated"] = setting.solver.is_simulated(game, setting.theta)
+    if baseline is not None:
+        compare(job, setting, baseline, solved.selected)
+    return solved
+
+
+def _tables(number: int, found: Equilibrium, selected: bool) -> dict[str, pd.DataFrame]:
+    population, errors = found.game.population, found.link_errors
+    key = {"equilibrium": number}
+    cells = cell_columns(
+        population,
+        probability=found.links,
+        simulation_se=np.linalg.norm(errors, axis=0),
+        proposal=found.proposals,
+        auxiliary=found.payoffs.auxiliary(found.proposals),
+    )
+    state = (population, found.links, found.value)
+    statistics = {
+        "stable": found.stable,
+        "selected": selected,
+        "local_only": found.local_only,
+        "largest_real_part": found.growth,
+        "spectral_radius": found.radius,
+        **dict(zip(outcomes.OVERALL, outcomes.overall(*state), strict=True)),
+        "density_simulation_se": float(np.linalg.norm([population.density(error) for error in errors])),
+    }
+    by_type = dict(zip(outcomes.BY_TYPE, outcomes.by_type(*state), strict=True))
+    eigenvalues, omega = outcomes.legendre(found)
+    legendre = cell_columns(
+        population, component=np.arange(1, population.types + 1), eigenvalue=eigenvalues, omega=omega
+    )
+    return {
+        "equilibria": pd.DataFrame(key | {"stable": found.stable} | cells),
+        "statistics": pd.DataFrame([key | statistics]),
+        "by_type": pd.DataFrame(key | {"type": population.labels, "count": population.counts} | by_type),
+        "omega": pd.DataFrame(key | legendre).drop(columns="receiver"),
+    }

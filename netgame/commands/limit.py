@@ -1,0 +1,76 @@
+"""`limit`: the limiting game, and how fast the finite one approaches it."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from netgame.commands.equilibrium import solve_and_store
+from netgame.commands.job import Job, execute, prepare
+from netgame.commands.setting import build_setting
+from netgame.config.load import ConfigLike
+from netgame.errors import Failure, uncertified_notices
+from netgame.game.selection import carried
+from netgame.progress import track
+from netgame.store.directory import PathLike
+from netgame.store.games import cell_columns
+from netgame.store.run import Run
+
+_COLUMNS = ["n", "probabilities", "max_distance", "mean_distance", "simulation_se", "status"]
+
+
+def limit(
+    config: ConfigLike = None,
+    *,
+    from_run: Run | PathLike | None = None,
+    specification: str | None = None,
+    network: str | int | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    jobs: int | None = None,
+    out: PathLike | None = None,
+    runs: PathLike | None = None,
+) -> Run:
+    """The limiting game's equilibria, and the finite game's distance from the selected one at each size.
+
+    The arguments are those of `equilibrium`.
+    """
+    return execute(
+        prepare("limit", config, overrides, out, runs, from_run, specification, network), _limit, jobs
+    )
+
+
+def _limit(job: Job) -> None:
+    run, sizes = job.run, job.config.limit.sizes
+    setting = build_setting(job, default_size=max(sizes, default=1000) if job.parent is None else None)
+    limiting = solve_and_store(job, setting, setting.game.in_the_limit()).selected
+    kinds = dict.fromkeys([job.config.equilibrium.probabilities, "population"])
+    rows, cells = [], []
+    for size in track(sizes, "Solving each size", len(sizes)):
+        game = setting.game.among(setting.game.population.apportioned(size))
+        population, target = (
+            game.population,
+            carried(limiting.links, setting.game.population, game.population),
+        )
+        for kind in kinds:
+            solver = replace(
+                setting.solver, settings=job.config.equilibrium.model_copy(update={"probabilities": kind})
+            )
+            try:
+                found = solver.follow(game, setting.theta, limiting)
+            except Failure as failure:
+                run.warnings.append(failure.notice.about(f"n = {size}, {kind}"))
+                rows.append((size, kind, np.nan, np.nan, np.nan, failure.notice.code))
+                continue
+            run.warnings += uncertified_notices(found.uncertified)
+            gaps = np.abs(found.links - target) * (population.pairs > 0)
+            errors = np.broadcast_to(np.linalg.norm(found.link_errors, axis=0), gaps.shape)
+            rows.append(
+                (size, kind, gaps.max(), population.density(gaps), errors.flat[gaps.argmax()], "converged")
+            )
+            columns = cell_columns(population, probability=found.links, simulation_se=errors, limit=target)
+            cells.append(pd.DataFrame({"n": size, "probabilities": kind} | columns))
+    run.tables["convergence"] = pd.DataFrame(rows, columns=_COLUMNS)
+    if cells:
+        run.tables["finite"] = pd.concat(cells, ignore_index=True)

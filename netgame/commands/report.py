@@ -1,0 +1,122 @@
+"""`report`: tables, figures and one page from finished runs. It never estimates."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from netgame.commands.job import Job, execute, prepare
+from netgame.config.load import ConfigLike, load_config, validate
+from netgame.errors import InputError, Notice, suggest
+from netgame.files import absolute, shown
+from netgame.store.contents import read_run
+from netgame.store.directory import DEFAULT_RUNS, PathLike, completed, load_run
+from netgame.store.run import Run
+
+
+def report(
+    *sources: Run | PathLike,
+    config: ConfigLike = None,
+    overrides: Mapping[str, Any] | None = None,
+    jobs: int | None = None,
+    out: PathLike | None = None,
+    runs: PathLike | None = None,
+) -> Run:
+    """Write `report.html`, `tables/` and `figures/` into `out`, or into a new directory under `runs`.
+
+    Each source is a run, its directory, "latest", or a config file. A config gives the report's settings
+    and, if no run is named, stands for its newest finished runs.
+    """
+    files = [source for source in sources if not isinstance(source, Run) and _is_config(Path(source))]
+    if len(files) + (config is not None) > 1:
+        raise InputError("Give at most one config. To report on several, name their runs.")
+    config = files[0] if files else config
+    chosen = [
+        source if isinstance(source, Run) else load_run(source, runs)
+        for source in sources
+        if source not in files
+    ]
+    notices: list[Notice] = []
+    if not chosen:
+        if config is None:
+            raise InputError("Name a config file, run directories, or `latest`.")
+        chosen = _newest(config, absolute(runs or DEFAULT_RUNS), notices)
+    for run in chosen:
+        if run.command == "report" or run.status == "unfinished":
+            raise InputError(
+                f"{shown(run.directory or Path())} is {'a report' if run.command == 'report' else 'unfinished'}. Name a finished run of another command."
+            )
+        validate(run.config, "The run's config")
+    if config is None:  # The first run's settings prevail, and the others add their labels.
+        labels = {
+            key: label for run in reversed(chosen) for key, label in run.config["report"]["labels"].items()
+        }
+        first = chosen[0].config
+        config = {
+            "name": first["name"],
+            "seed": first["seed"],
+            "report": first["report"] | {"labels": labels},
+        }
+    job = prepare("report", config, overrides, out, runs or DEFAULT_RUNS)
+    job.run.warnings += notices
+    return execute(job, lambda job: _report(job, chosen), jobs)
+
+
+def _is_config(path: Path) -> bool:
+    return os.path.isfile(path) or (path.suffix in (".yaml", ".yml") and not os.path.isdir(path))
+
+
+def _newest(config: ConfigLike, runs: Path, notices: list[Notice]) -> list[Run]:
+    """The newest run of each command made from this file or, if the project has moved, under its name."""
+    loaded, everything = load_config(config), completed(runs)
+    same_file = [
+        (path, record)
+        for path, record in everything
+        if loaded.path and record.get("config_file") == str(loaded.path)
+    ]
+    matching = same_file or [
+        (path, record) for path, record in everything if record["config"].get("name") == loaded.config.name
+    ]
+    if not matching:
+        raise InputError(
+            f"There is no finished run of '{loaded.config.name}' under {shown(runs)}. Run `netgame estimate` first, or set --runs."
+        )
+    newest = {record["command"]: (path, record) for path, record in reversed(matching)}
+    for path, record in newest.values():
+        if loaded.digest != record.get("config_sha256"):
+            notices.append(
+                Notice(
+                    "changed_config",
+                    f"The config differs from the one that made {path.name}. Only its 'report' block is applied.",
+                )
+            )
+    return [read_run(path) for path, _ in newest.values()]
+
+
+def _report(job: Job, runs: Sequence[Run]) -> None:
+    from netgame.reporting.assemble import assemble
+
+    for run in runs:
+        job.read_from(run)
+    job.run.warnings += _unused_labels(job.config.report.labels, runs)
+    job.files = assemble(runs, job.config.report, job.config.seed, job.run.warnings)
+
+
+def _unused_labels(labels: Mapping[str, str], runs: Sequence[Run]) -> list[Notice]:
+    """Labels that look like a misspelling. Others may be meant for runs that are not in this report."""
+    columns = ("term", "specification", "estimator", "type")
+    known = {run.config["name"] for run in runs}
+    known |= {
+        name
+        for run in runs
+        for frame in run.tables.values()
+        for key in columns
+        if key in frame
+        for name in frame[key].unique()
+    }
+    hints = {key: suggest(key, known - set(labels)) for key in labels if key not in known}
+    return [
+        Notice("unused_label", f"report.labels: nothing is called '{key}'. {hint}")
+        for key, hint in hints.items()
+        if hint.startswith("Did")
+    ]

@@ -1,0 +1,145 @@
+"""`simulate`: networks, link dynamics, or a Monte Carlo study."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from netgame.arrays import NETWORK_STREAM
+from netgame.commands.dynamics import run_dynamics
+from netgame.commands.job import Job, execute, prepare
+from netgame.commands.setting import Setting, build_setting
+from netgame.commands.study import run_study
+from netgame.config.load import ConfigLike
+from netgame.errors import InputError, Notice, uncertified_notices
+from netgame.game.draw import check_links, check_people, draw_network
+from netgame.game.portfolio import Chooser
+from netgame.game.smooth import best_rule, climb
+from netgame.model.game import Game, Payoffs
+from netgame.model.network import Network
+from netgame.progress import track
+from netgame.store.directory import PathLike
+from netgame.store.games import store_game
+from netgame.store.run import Run
+
+
+def simulate(
+    config: ConfigLike = None,
+    *,
+    from_run: Run | PathLike | None = None,
+    specification: str | None = None,
+    network: str | int | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    shard: tuple[int, int] | None = None,
+    scheduler: str | None = None,
+    jobs: int | None = None,
+    out: PathLike | None = None,
+    runs: PathLike | None = None,
+) -> Run:
+    """Draw networks into `run.tables["nodes"]` and `["edges"]`, or run the config's dynamics or study.
+
+    For a study, `shard=(i, n)` runs the i-th of n parts into `out`, and `scheduler` is the address of a
+    Dask scheduler. The other arguments are those of `equilibrium`.
+    """
+    job = prepare("simulate", config, overrides, out, runs, from_run, specification, network)
+    if job.config.study is not None:
+        return execute(job, lambda job: run_study(job, shard, scheduler), jobs, in_place=True)
+    if shard is not None or scheduler is not None:
+        raise InputError("--shard and --scheduler run a study. Add a 'study' block to the config.")
+    return execute(job, run_dynamics if job.config.simulate.dynamics else _draw_networks, jobs)
+
+
+def _draw_networks(job: Job) -> None:
+    setting, count, run = build_setting(job), job.config.simulate.networks, job.run
+    check_people(setting.game.population.size, count)
+    if clash := {"network", "id"} & {covariate.name for covariate in setting.game.population.covariates}:
+        raise InputError(
+            f"A covariate called '{clash.pop()}' would clash with a column of the node table. Rename it."
+        )
+    first, fitted, reference = setting.drawn(), _uses_fitted_beliefs(job, setting), None
+    beliefs = setting.earlier_beliefs(first)
+    if fitted:
+        assert beliefs is not None
+        payoffs = _fitted_payoffs(job, setting, first)
+    else:
+        smooth = setting.solver.smooth(first, setting.theta, beliefs)
+        check_links(count * min(((first.population.pairs * e.proposals).sum() for e in smooth), default=0))
+        solved = setting.solver.solve(first, setting.theta, beliefs, smooth)
+        run.warnings += solved.notices
+        reference, payoffs, beliefs = solved.selected, solved.selected.payoffs, solved.selected.proposals
+        check_links(count * (first.population.pairs * beliefs).sum())
+    known, networks, uncertified = {_key(first): payoffs}, [], 0
+    for number in track(range(1, count + 1), "Drawing networks", count):
+        game = setting.drawn(number)
+        if _key(game) not in known:
+            known[_key(game)] = (
+                setting.solver.follow(game, setting.theta, reference).payoffs
+                if reference
+                else _fitted_payoffs(job, setting, game)
+            )
+        chooser = Chooser.of(known[_key(game)], job.config.response)
+        drawn, doubtful = draw_network(
+            known[_key(game)], chooser, game.directed, (job.config.seed, NETWORK_STREAM, number)
+        )
+        networks.append(drawn)
+        uncertified += doubtful
+    run.warnings += uncertified_notices(uncertified)
+    store_game(run, first, setting.theta, beliefs)
+    run.tables |= _tables(networks)
+    run.record["beliefs"] = "fitted" if fitted else "equilibrium"
+
+
+def _key(game: Game) -> tuple[bytes, bytes]:
+    return game.population.codes.tobytes(), game.population.counts.tobytes()
+
+
+def _uses_fitted_beliefs(job: Job, setting: Setting) -> bool:
+    choice, earlier = job.config.simulate.beliefs, setting.earlier
+    from_fit = earlier is not None and earlier.covariance is not None
+    if choice == "fitted" and not (
+        earlier and from_fit and (setting.game.population.match(earlier.game.population) >= 0).all()
+    ):
+        raise InputError(
+            "'simulate.beliefs: fitted' needs --from with a run of `estimate` that has all these types."
+        )
+    return choice == "fitted" or (
+        choice == "auto" and from_fit and not setting.changed and job.config.equilibrium.select is None
+    )
+
+
+def _fitted_payoffs(job: Job, setting: Setting, game: Game) -> Payoffs:
+    beliefs = setting.earlier_beliefs(game)
+    assert beliefs is not None
+    payoffs, local = game.design(beliefs).payoffs(setting.theta), job.config.response == "local"
+    sparse = climb(payoffs, 0.0, steps=200)
+    expected = sparse if local else best_rule(payoffs, steps=200)
+    check_links(job.config.simulate.networks * (game.population.pairs * expected.probabilities).sum())
+    if not local and sparse.beaten().any():
+        message = "Some people's best portfolio is far denser than the fitted one, so these networks are too. Set 'simulate.response: local' for networks like the fit."
+        job.run.warnings.append(Notice("local_solution", message))
+    return payoffs
+
+
+def _tables(networks: Sequence[Network]) -> dict[str, pd.DataFrame]:
+    """Networks and people are numbered from 1."""
+    nodes, edges = [], []
+    for number, network in enumerate(networks, 1):
+        population, (sources, targets) = network.population, network.listed_once()
+        traits = {
+            c.name: np.array(c.values or c.levels)[population.codes_of(c)][population.type_of]
+            for c in population.covariates
+        }
+        nodes.append(
+            pd.DataFrame(
+                {"network": np.int32(number), "id": np.arange(1, population.size + 1, dtype=np.int32)}
+                | traits
+            )
+        )
+        columns = {
+            "network": np.full(len(sources), number, dtype=np.int32),
+            "source": sources + 1,
+            "target": targets + 1,
+        }
+        edges.append(pd.DataFrame(columns, copy=False))
+    return {"nodes": pd.concat(nodes, ignore_index=True), "edges": pd.concat(edges, ignore_index=True)}

@@ -1,0 +1,217 @@
+"""Figures for runs of `estimate`."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from netgame.arrays import Array
+from netgame.errors import counted
+from netgame.model.terms import Constant, Spillover
+from netgame.reporting.canvas import DASHES, MARKERS, Picture, finished, panels, wrapped
+from netgame.reporting.prediction import ALL, NONE, SEPARABLE, Predictions
+from netgame.reporting.regression import Column, grouped
+from netgame.reporting.style import Style, term_of
+from netgame.store.run import Run
+
+_SCENARIO_DASHES = dict(zip((NONE, SEPARABLE, ALL), DASHES, strict=False))
+_MOST_POINTS = 3000
+_MOST_PANELS = 12
+
+
+def coefficients(columns: Sequence[Column], style: Style) -> Picture | None:
+    """Covariate terms share an axis. Each spillover has its own, since their units differ by orders of magnitude."""
+    terms = [
+        t
+        for group in grouped(t for c in columns for t in c.terms).values()
+        for t in group
+        if not isinstance(t, Constant)
+    ]
+    blocks = [
+        [term for term in terms if not isinstance(term, Spillover)],
+        *([term] for term in terms if isinstance(term, Spillover)),
+    ]
+    if not (blocks := [block for block in blocks if block]):
+        return None
+    row_height = 0.12 + 0.06 * len(columns)
+    height = min(row_height * len(terms) + 0.3 * len(blocks) + 0.5, 40) / len(blocks)
+    figure, axes = panels(len(blocks), 1, 6.5, height, height_ratios=[len(block) for block in blocks])
+    handles = {}
+    for panel, block in zip(axes, blocks, strict=True):
+        for position, column in enumerate(columns):
+            rows = column.estimates.reindex([term.name for term in block])
+            heights = np.arange(len(block)) + 0.75 * ((position + 0.5) / len(columns) - 0.5)
+            panel.hlines(heights, rows["ci_low"], rows["ci_high"], color="0.35", linewidth=0.9)
+            marker = {
+                "marker": MARKERS[position % len(MARKERS)],
+                "markerfacecolor": "white" if position % 2 else "black",
+            }
+            handles[position] = panel.plot(
+                rows["estimate"], heights, linestyle="", color="black", markersize=3.5, **marker
+            )[0]  # type: ignore[arg-type]
+        panel.axvline(0, color="0.6", linewidth=0.7, zorder=0)
+        panel.set_yticks(range(len(block)), [wrapped(style.term(term), 30) for term in block])
+        panel.set_ylim(len(block) - 0.5, -0.5)
+    figure.legend(
+        list(handles.values()),
+        [wrapped(column.title) for column in columns],
+        loc="outside upper center",
+        ncols=min(5, len(columns)),
+    )
+    return finished(
+        figure,
+        "coefficients",
+        "Coefficients",
+        "Estimates with 95% intervals. Each spillover has its own scale.",
+    )
+
+
+def cell_probabilities(columns: Sequence[Column]) -> Picture:
+    columns = columns[:_MOST_PANELS]
+    figure, axes = panels(len(columns), 3, 6.5 if len(columns) > 1 else 4, 2.3 if len(columns) > 2 else 3.2)
+    for panel, column in zip(axes, columns, strict=True):
+        cells = column.run.tables["cells"]
+        cells = cells[(cells["specification"] == column.specification) & (cells["pairs"] > 0)].nlargest(
+            _MOST_POINTS, "pairs"
+        )
+        observed, weights = cells["links"] / cells["pairs"], cells["pairs"] / cells["pairs"].max()
+        panel.scatter(
+            cells["probability"],
+            observed,
+            s=1 + 50 * weights,
+            facecolors="none",
+            edgecolors="0.25",
+            linewidths=0.5,
+            alpha=0.6,
+            clip_on=False,
+        )
+        top = 1.05 * max(cells["probability"].max(), observed.max())
+        panel.plot([0, top], [0, top], color="black", linewidth=0.8)
+        for scale in (panel.set_xscale, panel.set_yscale):
+            scale("function", functions=(lambda value: np.sqrt(np.abs(value)), np.square))
+        ticks = [float(f"{top * share:.1g}") for share in (0, 0.04, 0.25, 0.7)]
+        panel.set(xticks=ticks, yticks=ticks, xlim=(0, top), ylim=(0, top), title=wrapped(column.title))
+        for axis in (panel.xaxis, panel.yaxis):
+            axis.set_ticklabels([f"{tick:g}" for tick in ticks])
+    figure.supxlabel("Fitted probability", fontsize=9)
+    figure.supylabel("Observed frequency", fontsize=9)
+    caption = f"One circle for each pair of types (at most the {_MOST_POINTS:,} largest), sized by its pairs of people. Square-root scales."
+    return finished(figure, "cells", "Observed against fitted link probabilities", caption)
+
+
+def _distribution(values: Array, grid: Array) -> Array:
+    return np.searchsorted(np.sort(values), grid + 1e-12, side="right") / max(len(values), 1)
+
+
+def _band(panel: Axes, grid: Array, draws: Sequence[Array], label: str, dashes: str) -> None:
+    curves = np.array([_distribution(values, grid) for values in draws])
+    low, high = np.quantile(curves, [0.025, 0.975], axis=0)
+    panel.fill_between(grid, low, high, step="post", color="black", alpha=0.13, linewidth=0)
+    panel.step(
+        grid, curves.mean(axis=0), where="post", color="0.15", linestyle=dashes, linewidth=1.1, label=label
+    )
+
+
+def _drawn_by(predictions: Predictions, column: Column) -> str:
+    return (
+        f"Lines are means and bands are central 95% ranges over {counted(predictions.draws, 'draw')}, with "
+        f"{predictions.responses[column]} best responses to the estimated beliefs."
+    )
+
+
+def support(predictions: Predictions, column: Column, name: str) -> Picture:
+    figure, (panel,) = panels(1, 1, 5.5, 3.4)
+    grid, scenarios = np.linspace(0, 1, 241), predictions.drawn[column]
+    for scenario, draws in scenarios.items():
+        _band(
+            panel,
+            grid,
+            [draw.support for draw in draws],
+            scenario if len(scenarios) > 1 else "Fitted model",
+            _SCENARIO_DASHES[scenario],
+        )
+    panel.step(
+        grid,
+        _distribution(predictions.observed.support, grid),
+        where="post",
+        color="black",
+        linewidth=2,
+        label="Observed",
+    )
+    panel.set(
+        xlabel="Support: the share of a person's links with a friend in common",
+        ylabel="Cumulative share of people",
+        xlim=(0, 1.01),
+        ylim=(0, 1.02),
+    )
+    figure.legend(loc="outside upper center", ncols=4, columnspacing=1, handlelength=2.2, fontsize=8)
+    panel.set_title(
+        f"{wrapped(column.title, 40)}: {predictions.responses[column]} response, {counted(predictions.draws, 'draw')}",
+        loc="right",
+        fontsize=7.5,
+        color="0.3",
+    )
+    caption = f"{_drawn_by(predictions, column)} Spillovers that are left out are set to zero without refitting. People without links are not counted."
+    return finished(figure, name, f"The distribution of support: {column.title}", caption)
+
+
+def degrees(predictions: Predictions, column: Column) -> Picture:
+    kinds = (
+        {"Out-degree": "out_degrees", "In-degree": "in_degrees"}
+        if predictions.directed
+        else {"Degree": "out_degrees"}
+    )
+    figure, axes = panels(len(kinds), 2, 6.5 if predictions.directed else 4.5, 2.6, sharey=True)
+    for panel, (label, key) in zip(axes, kinds.items(), strict=True):
+        observed, draws = (
+            getattr(predictions.observed, key),
+            [getattr(draw, key) for draw in predictions.drawn[column][ALL]],
+        )
+        top = max(observed.max(), np.quantile(np.concatenate(draws), 0.995)) + 1
+        grid = np.unique(np.linspace(0, top, 400).round())
+        _band(panel, grid, draws, "Fitted model", "--")
+        panel.step(
+            grid, _distribution(observed, grid), where="post", color="black", linewidth=2, label="Observed"
+        )
+        panel.set(xlabel=label, ylim=(0, 1.02))
+        panel.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes[0].set_ylabel("Cumulative share of people")
+    axes[-1].legend(loc="lower right")
+    return finished(
+        figure, "degrees", f"The distribution of degrees: {column.title}", _drawn_by(predictions, column)
+    )
+
+
+def forest(run: Run, specification: str, estimates: pd.DataFrame, style: Style) -> Picture:
+    terms = [
+        term
+        for group in grouped(term_of(run, name) for name in estimates["term"].unique()).values()
+        for term in group
+    ]
+    terms = ([term for term in terms if isinstance(term, Spillover)] or terms)[:_MOST_PANELS]
+    networks = list(estimates["network"].unique())
+    figure, axes = panels(
+        len(terms), 6, min(7.5, 2.5 + 1.5 * len(terms)), min(1.2 + 0.1 * len(networks), 9), sharey=True
+    )
+    for panel, term in zip(axes, terms, strict=True):
+        rows = estimates[estimates["term"] == term.name].set_index("network").reindex(networks)
+        panel.hlines(range(len(networks)), rows["ci_low"], rows["ci_high"], color="0.4", linewidth=0.8)
+        panel.plot(rows["estimate"], range(len(networks)), "o", color="black", markersize=2.5)
+        panel.axvline(0, color="0.6", linewidth=0.7, zorder=0)
+        panel.axvline(rows["estimate"].median(), color="black", linewidth=0.7, linestyle="--")
+        # One network with a huge interval must not flatten all the others.
+        low = min(rows["ci_low"].quantile(0.05), rows["estimate"].min(), 0)
+        high = max(rows["ci_high"].quantile(0.95), rows["estimate"].max(), 0)
+        if high > low:
+            panel.set_xlim(low - (high - low) / 20, high + (high - low) / 20)
+        panel.set_title(wrapped(style.term(term), 14))
+        panel.xaxis.set_major_locator(MaxNLocator(2))
+    labelled = range(0, len(networks), -(-len(networks) // 80))
+    axes[0].set_yticks(labelled, [wrapped(networks[position]) for position in labelled])
+    axes[0].set(ylim=(len(networks), -1), ylabel="Network")
+    for panel in axes:
+        panel.tick_params(labelsize=7)
+    caption = "Each network's estimate with its 95% interval, cut at the panel's edge. The dashed line is the median."
+    return finished(figure, "forest", f"One fit a network: {style.name(specification)}", caption)

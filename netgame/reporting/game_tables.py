@@ -1,0 +1,327 @@
+"""Tables for runs of `equilibrium`, `limit` and `simulate`."""
+
+import numpy as np
+import pandas as pd
+
+from netgame.errors import counted, listing
+from netgame.reporting.style import Style
+from netgame.reporting.table import Row, Table, count, decimals, number, precise, with_errors
+from netgame.store.run import Run
+
+_MOST_CELL_TYPES = 6
+_MOST_ROWS = 40
+_OUTCOMES = {"density": "Density", "mean_degree": "Mean degree", "expected_utility": "Expected utility"}
+
+
+def game_tables(run: Run, style: Style) -> list[Table]:
+    builders = {
+        "statistics": _equilibria,
+        "equilibria": _probabilities,
+        "by_type": _by_type,
+        "omega": _legendre,
+        "counterfactual": _counterfactual,
+        "convergence": _convergence,
+        "edges": _networks,
+        "paths": _dynamics,
+        "summary": _monte_carlo if style.readable else _study,
+    }
+    tables = [build(run, run.tables[name], style) for name, build in builders.items() if name in run.tables]
+    return [table for table in tables if table is not None and table.rows]
+
+
+def _yes(flag: bool) -> str:
+    return "yes" if flag else "no"
+
+
+def _equilibria(run: Run, frame: pd.DataFrame, style: Style) -> Table:
+    simulated, size = run.record["simulated"], round(run.tables["types"]["count"].sum())
+    rows = [
+        Row(
+            [
+                f"{row.equilibrium}{' (selected)' * row.selected}{' (local)' * row.local_only}",
+                _yes(row.stable),
+                number(row.largest_real_part),
+                number(row.density, 6),
+                *[number(row.density_simulation_se, 6)] * simulated,
+                number(row.mean_degree, 2),
+                precise(row.expected_utility, 4),
+            ]
+        )
+        for row in frame.itertuples()
+    ]
+    header = [
+        "Equilibrium",
+        "Stable",
+        "Feedback",
+        "Density",
+        *["Sim. s.e."] * simulated,
+        "Mean degree",
+        "Utility",
+    ]
+    game = "the limiting game" if run.command == "limit" else f"the game with {size:,} people"
+    notes = [
+        "Feedback is the largest real part among the eigenvalues of the best response; below 1 is stable."
+    ]
+    if run.command == "limit":
+        notes.append(f"Degrees are for {size:,} people.")
+    elif not simulated and run.config["equilibrium"]["probabilities"] == "population":
+        notes.append("Population probabilities.")
+    if frame["local_only"].any():
+        notes.append("(local): an equilibrium only if people improve one link at a time.")
+    if len(run.tables["types"]) > _MOST_CELL_TYPES:
+        notes.append("The run's equilibria, by_type and omega tables hold the details by type.")
+    return Table("equilibria", f"Equilibria of {game}", header, rows, notes)
+
+
+def _few_types(run: Run) -> bool:
+    return len(run.tables["types"]) <= _MOST_CELL_TYPES
+
+
+def _probabilities(run: Run, frame: pd.DataFrame, style: Style) -> Table | None:
+    if not _few_types(run) or len(run.tables["types"]) == 1 and run.record["model"]["directed"]:
+        return None
+    keys = {"probability": "Link"} | ({"simulation_se": "Sim. s.e."} if run.record["simulated"] else {})
+    keys |= {} if run.record["model"]["directed"] else {"proposal": "Proposal"}
+    rows = [
+        Row(
+            [
+                str(row.equilibrium),
+                style.name(row.sender),
+                style.name(row.receiver),
+                *(number(getattr(row, key), 6) for key in keys),
+            ]
+        )
+        for row in frame.itertuples()
+    ]
+    return Table(
+        "probabilities", "Probabilities", ["Equilibrium", "Sender", "Receiver", *keys.values()], rows, stubs=3
+    )
+
+
+def _by_type(run: Run, frame: pd.DataFrame, style: Style) -> Table | None:
+    if len(run.tables["types"]) == 1 or not (style.readable or _few_types(run)):
+        return None
+    rows = [
+        Row(
+            [
+                str(row.equilibrium),
+                style.name(row.type),
+                count(people),
+                number(row.out_degree, 2),
+                number(row.in_degree, 2),
+                precise(row.expected_utility, 4),
+            ]
+        )
+        for row, people in zip(frame.itertuples(), frame["count"], strict=True)
+    ]
+    header = ["Equilibrium", "Type", "People", "Out-degree", "In-degree", "Utility"]
+    return Table("types", "Degrees and expected utility by type", header, rows, stubs=2)
+
+
+def _legendre(run: Run, frame: pd.DataFrame, style: Style) -> Table | None:
+    if not _few_types(run):
+        return None
+    rows = [
+        Row(
+            [
+                str(row.equilibrium),
+                style.name(row.sender),
+                str(row.component),
+                number(row.eigenvalue, 4),
+                number(row.omega, 4),
+            ]
+        )
+        for row in frame[frame["eigenvalue"] != 0].itertuples()
+    ]
+    header = ["Equilibrium", "Sender", "Component", "Eigenvalue", "Omega"]
+    return Table(
+        "omega",
+        "The Legendre auxiliary variable",
+        header,
+        rows,
+        ["Omega's mean along each eigenvector of V."],
+        3,
+    )
+
+
+def _counterfactual(run: Run, frame: pd.DataFrame, style: Style) -> Table:
+    rows = []
+    for outcome, label in _OUTCOMES.items():
+        own = frame[(frame["type"] == "") & (frame["outcome"] == outcome)]
+        digits = decimals(own["value"].abs().max() / 100, 3)
+        rows.append(Row([label], heading=True))
+        rows += with_errors(["Level"], list(own["value"]), list(own["std_error"]), digits)
+        changes = own.iloc[1:]
+        rows += with_errors(
+            ["Change"], [np.nan, *changes["change"]], [np.nan, *changes["change_std_error"]], digits
+        )
+        if changes["change_std_error"].notna().any():
+            for end in ("low", "high"):
+                rows.append(
+                    Row(
+                        [
+                            f"95% interval, {end}",
+                            "",
+                            *(number(value, digits) for value in changes[f"change_ci_{end}"]),
+                        ]
+                    )
+                )
+    parameters = run.tables["parameters"]
+    changed = [
+        f"{style.coefficient(run, row.term)} from {row.baseline:.4g} to {row.value:.4g}"
+        for row in parameters[parameters["value"] != parameters["baseline"]].itertuples()
+    ]
+    if run.config["population"]:
+        changed.append(
+            f"the population, from {run.record['baseline_people']:,} to {run.tables['types']['count'].sum():,.0f} people"
+        )
+    notes = [
+        f"Changed: {listing(changed)}.",
+        "The baseline is the earlier game's equilibrium nearest to its beliefs.",
+    ]
+    if frame["std_error"].notna().any():
+        notes.append(
+            "Standard errors, in parentheses, are by the delta method from the estimates' covariance."
+        )
+    return Table(
+        "counterfactual",
+        "Counterfactual",
+        ["", *(name.capitalize() for name in frame["scenario"].unique())],
+        rows,
+        notes,
+    )
+
+
+def _convergence(run: Run, frame: pd.DataFrame, style: Style) -> Table:
+    rows = [
+        Row(
+            [
+                count(row.n),
+                row.probabilities,
+                number(row.max_distance, 6) or "not converged",
+                number(row.simulation_se, 6) if row.simulation_se else "",
+                number(row.n * row.max_distance),
+                number(row.mean_distance, 6),
+            ]
+        )
+        for row in frame.sort_values("probabilities", kind="stable").itertuples()
+    ]
+    header = ["n", "Probabilities", "Largest", "Sim. s.e.", "n x largest", "Mean"]
+    notes = [
+        "Absolute differences between equilibrium link probabilities and the limiting ones, over pairs of types."
+    ]
+    return Table("convergence", "Distance from the limit", header, rows, notes, 2)
+
+
+def _networks(run: Run, frame: pd.DataFrame, style: Style) -> Table:
+    people = run.tables["nodes"].groupby("network").size()
+    links = np.bincount(frame["network"], minlength=len(people) + 1)[1:]
+    ends = 1 if run.record["model"]["directed"] else 2
+    rows = [
+        Row(
+            [
+                str(network),
+                count(size),
+                count(made),
+                precise(ends * made / size / (size - 1), 4),
+                number(ends * made / size, 2),
+            ]
+        )
+        for (network, size), made in zip(people.items(), links[:_MOST_ROWS], strict=False)
+    ]
+    response = run.config["simulate"]["response"] or run.config["equilibrium"]["response"] or "global"
+    notes = [
+        f"{counted(len(people), 'network')} of {response} best responses to {run.record['beliefs']} beliefs."
+    ]
+    return Table(
+        "networks",
+        "Simulated networks",
+        ["Network", "People", "Links", "Density", "Mean degree"],
+        rows,
+        notes,
+    )
+
+
+def _dynamics(run: Run, frame: pd.DataFrame, style: Style) -> Table:
+    rows = [Row(["Equilibria of the static game"], heading=True)]
+    rows += [
+        Row(["stable" if row.stable else "unstable", number(row.density, 6)])
+        for row in run.tables["steady_states"].itertuples()
+    ]
+    if "stationary" in run.tables:
+        stationary = run.tables["stationary"]
+        rows.append(Row(["Modes of the stationary distribution"], heading=True))
+        rows += [
+            Row([f"{row.links:,} links", number(row.density, 6)])
+            for row in stationary[stationary["mode"]].itertuples()
+        ]
+    rows.append(Row([f"After {counted(frame['period'].max(), 'period')}"], heading=True))
+    for _, path in list(frame.groupby("path"))[:_MOST_ROWS]:
+        rows.append(Row([f"from density {path['density'].iloc[0]:.3f}", number(path["density"].iloc[-1], 6)]))
+    process = run.config["simulate"]["dynamics"]["process"]
+    return Table("dynamics", f"{process.capitalize()} updating", ["", "Density"], rows)
+
+
+def _study_notes(run: Run) -> list[str]:
+    notes = ["Bias, root MSE and coverage of 95% intervals are over the replications that converged."]
+    if any(n.code == "not_identified" and "nearest the starting" in n.message for n in run.warnings):
+        notes.append(
+            "NOT IDENTIFIED: the fits are the solutions nearest their starting values, so small errors are not "
+            "evidence that the parameters can be estimated."
+        )
+    return notes
+
+
+def _study(run: Run, frame: pd.DataFrame, style: Style) -> Table:
+    rows = []
+    for (name, size), group in frame.groupby(["estimator", "n"], sort=False):
+        first = group.iloc[0]
+        rows.append(
+            Row(
+                [f"{name}, n = {size}: {first['converged']} of {first['replications']} converged"],
+                heading=True,
+            )
+        )
+        for row in group.itertuples():
+            figures = [number(value, 4) for value in (row.truth, row.bias, row.rmse, row.mean_std_error)]
+            rows.append(Row([row.term, *figures, number(row.coverage)]))
+    header = ["", "Truth", "Bias", "Root MSE", "Mean s.e.", "Coverage"]
+    return Table("monte_carlo", f"Monte Carlo study: {run.config['name']}", header, rows, _study_notes(run))
+
+
+def _monte_carlo(run: Run, frame: pd.DataFrame, style: Style) -> Table:
+    """The paper's layout: sizes and parameters down, estimators across."""
+    estimators, rows = list(frame["estimator"].unique()), []
+    for size, block in frame.groupby("n", sort=False):
+        for position, (term, group) in enumerate(block.groupby("term", sort=False)):
+            figures = [
+                cell
+                for row in group.itertuples()
+                for cell in (
+                    number(row.bias, style.digits),
+                    number(row.rmse, style.digits),
+                    number(row.coverage, 2),
+                )
+            ]
+            rows.append(
+                Row(
+                    [f"{size}" * (position == 0), style.coefficient(run, str(term)), *figures],
+                    rule=position == 0,
+                )
+            )
+        converged = [
+            cell for row in group.itertuples() for cell in ("", "", f"{row.converged} of {row.replications}")
+        ]
+        rows.append(Row(["", "Converged", *converged]))
+    header = ["n", "Parameter", *["Bias", "rMSE", "Coverage"] * len(estimators)]
+    truth = listing(
+        (
+            f"{style.coefficient(run, row.term)} {row.value:g}"
+            for row in run.tables["parameters"].itertuples()
+        ),
+        20,
+    )
+    notes = [f"Simulated data. True values: {truth}.", *_study_notes(run)]
+    return Table(
+        "monte_carlo", "Monte Carlo study", header, rows, notes, 2, [style.name(name) for name in estimators]
+    )

@@ -1,0 +1,32 @@
+"""How things are named and rounded in a table."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from netgame.model.formula import parse_term
+from netgame.model.terms import Term
+from netgame.store.games import covariates_of
+from netgame.store.run import Run
+
+
+@dataclass(frozen=True)
+class Style:
+    """The terminal shows names as a config spells them; a report (`readable`) shows labels."""
+
+    readable: bool = False
+    labels: Mapping[str, str] = field(default_factory=dict)
+    stars: bool = False
+    digits: int = 3
+
+    def name(self, name: str) -> str:
+        return self.labels.get(name, name)
+
+    def term(self, term: Term) -> str:
+        return self.labels.get(term.name, term.label if self.readable else term.name)
+
+    def coefficient(self, run: Run, name: str) -> str:
+        return self.term(term_of(run, name))
+
+
+def term_of(run: Run, name: str) -> Term:
+    return parse_term(name, covariates_of(run), run.record["model"]["directed"])[0]

@@ -1,0 +1,30 @@
+"""What a command prints."""
+
+from netgame.errors import counted
+from netgame.reporting.formats import as_text
+from netgame.reporting.game_tables import game_tables
+from netgame.reporting.regression import columns_of, network_table, regression_table, separate_fits
+from netgame.reporting.style import Style
+from netgame.store.run import Run
+
+
+def summarise(run: Run) -> str:
+    style = Style()
+    if run.command == "report":
+        folders = [name.partition("/")[0] for name in run.record["files"] if name.endswith((".md", ".png"))]
+        return f"Wrote report.html, with {counted(folders.count('tables'), 'table')} and {counted(folders.count('figures'), 'figure')}."
+    if run.status == "unfinished":
+        study = run.record["study"]
+        return (
+            f"Shard {study['shard'][0]} of {study['shard'][1]} is done: {study['computed']} replications computed, "
+            f"{study['reused']} already there. Run the command without --shard to complete and summarise the study."
+        )
+    if run.command != "estimate":
+        tables = game_tables(run, style)
+    else:
+        columns = columns_of([run], style)
+        tables = [regression_table(columns, style)] if columns else []
+        tables += [
+            network_table(run, name, estimates, style) for name, estimates in separate_fits(run).items()
+        ]
+    return "\n\n".join(map(as_text, tables)) or "There are no results. The warnings say why."

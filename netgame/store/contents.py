@@ -1,0 +1,169 @@
+"""The files of a run directory: writing them, and reading them back with their checksums."""
+
+import hashlib
+import json
+import os
+import uuid
+from collections.abc import Callable, Mapping
+from dataclasses import asdict
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+from pyarrow import parquet
+
+from netgame.config import syntax
+from netgame.errors import InputError, Notice
+from netgame.escaping import for_csv
+from netgame.files import shown
+from netgame.store.run import Run
+
+FORMAT = 1
+RECORD = "run.json"
+STUDY_PLAN = "study.json"
+TEMPORARY = ".netgame-"
+_ALSO_CSV = ("estimates", "summary", "diagnostics", "counterfactual", "convergence")
+_COMMANDS = ("estimate", "equilibrium", "limit", "simulate", "report")
+
+
+def now() -> str:
+    return datetime.now(UTC).isoformat(timespec="microseconds")
+
+
+def checksum(path: Path) -> str:
+    """SHA-256 of a file, or of a folder's files in order of their names."""
+    if path.is_dir():
+        parts = sorted(part for part in path.rglob("*") if part.is_file())
+        return hashlib.sha256("".join(map(checksum, parts)).encode()).hexdigest()
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def temporary_beside(path: Path) -> Path:
+    return path.with_name(TEMPORARY + uuid.uuid4().hex)
+
+
+def write_atomically(path: Path, content: bytes | Callable[[Path], None], durable: bool = False) -> None:
+    """Readers see the old file or the whole new one."""
+    temporary = temporary_beside(path)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if callable(content):
+            content(temporary)
+        else:
+            with temporary.open("wb") as file:
+                file.write(content)
+                if durable:
+                    file.flush()
+                    os.fsync(file.fileno())
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def _parquet_writer(frame: pd.DataFrame) -> Callable[[Path], None]:
+    table = pa.Table.from_pandas(frame, preserve_index=False).replace_schema_metadata()
+    ends = [name for name in ("source", "target") if name in frame and frame[name].dtype.kind == "i"]
+    options: dict[str, Any] = {}
+    if ends:  # Sorted links take a quarter of the space, and of the time, as differences.
+        options = {
+            "use_dictionary": [name for name in frame if name not in ends],
+            "column_encoding": dict.fromkeys(ends, "DELTA_BINARY_PACKED"),
+            "compression": "none",
+            "write_statistics": False,
+        }
+    return lambda path: parquet.write_table(table, path, **options)
+
+
+def write_run(run: Run, directory: Path, extra: Mapping[str, bytes]) -> None:
+    """run.json comes last: a directory without it is never taken for a finished run."""
+    files: dict[str, bytes | Callable[[Path], None]] = {
+        "config.yaml": syntax.dump(run.config).encode(),
+        **extra,
+    }
+    for name, frame in run.tables.items():
+        files[f"{name}.parquet"] = _parquet_writer(frame)
+        if name in _ALSO_CSV:
+            safe = frame.map(lambda value: for_csv(value) if isinstance(value, str) else value)
+            files[f"{name}.csv"] = safe.to_csv(index=False, lineterminator="\n").encode()
+    for name, content in files.items():
+        write_atomically(directory / name, content)
+    run.record["files"] = {name: checksum(directory / name) for name in files}
+    record = {
+        "format": FORMAT,
+        "command": run.command,
+        "status": run.status,
+        "warnings": [asdict(notice) for notice in run.warnings],
+        **run.record,
+        "config": run.config,
+    }
+    write_atomically(directory / RECORD, json.dumps(record, indent=2).encode() + b"\n", durable=True)
+
+
+def damaged(directory: Path | None, reason: str) -> InputError:
+    where = shown(directory) if directory else "The run"
+    return InputError(f"{where} is damaged: {reason}. Copy it again, or repeat it from its config.yaml.")
+
+
+def read_record(directory: Path) -> dict[str, Any]:
+    if not (directory / RECORD).is_file():
+        if (directory / STUDY_PLAN).is_file():
+            raise InputError(
+                f"{shown(directory)} is an unfinished study. Complete it with the same `netgame simulate` command "
+                "and this directory as --out, without --shard."
+            )
+        raise InputError(
+            f"{shown(directory)} has no {RECORD}: it is unfinished, or not a run. `netgame runs` lists the runs."
+        )
+    try:
+        record = json.loads((directory / RECORD).read_bytes())
+        version = int(record["format"])
+    except (OSError, ValueError, TypeError, KeyError, RecursionError):
+        raise damaged(directory, f"{RECORD} cannot be read") from None
+    if version > FORMAT:
+        raise InputError(
+            f"{shown(directory)} has format {version}, from a newer netgame; this one reads format {FORMAT}. Upgrade netgame."
+        )
+    if record.get("status") not in ("finished", "failed"):
+        raise InputError(
+            f"{shown(directory)} is unfinished (its status is {record.get('status')!r}). Run its command again."
+        )
+    shapes = {
+        "warnings": list,
+        "files": dict,
+        "config": dict,
+        "finished": str,
+        "versions": dict,
+        "inputs": dict,
+        "parents": list,
+    }
+    if record.get("command") not in _COMMANDS or not all(
+        isinstance(record.get(key), kind) for key, kind in shapes.items()
+    ):
+        raise damaged(directory, f"{RECORD} is incomplete")
+    if any(Path(name).is_absolute() or ".." in Path(name).parts for name in record["files"]):
+        raise damaged(directory, f"{RECORD} names files outside the run")
+    return record
+
+
+def read_run(directory: Path) -> Run:
+    record, tables = read_record(directory), {}
+    for name, digest in record["files"].items():
+        if name.endswith(".parquet"):
+            if not (directory / name).is_file():
+                raise damaged(directory, f"{name} is missing")
+            if checksum(directory / name) != digest:
+                raise damaged(directory, f"{name} has changed since it was written")
+            tables[name.removesuffix(".parquet")] = parquet.ParquetFile(directory / name).read().to_pandas()
+    try:
+        notices = [
+            Notice(str(warning["code"]), str(warning["message"])) for warning in record.pop("warnings")
+        ]
+    except (TypeError, KeyError):
+        raise damaged(directory, f"{RECORD} is incomplete") from None
+    del record["format"]
+    return Run(
+        record.pop("command"), record.pop("config"), tables, notices, record.pop("status"), record, directory
+    )

@@ -1,0 +1,71 @@
+"""A study's directory while it runs. Many jobs write to it at once, one file a replication."""
+
+import json
+import os
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from netgame.errors import InputError, listing
+from netgame.files import shown
+from netgame.store.contents import STUDY_PLAN, temporary_beside, write_atomically
+from netgame.store.directory import check_writable, visible_entries
+
+
+class Replications:
+    def __init__(self, directory: Path, plan: dict[str, Any]) -> None:
+        """Claim the directory for this plan, or join the jobs that already have."""
+        check_writable(directory, "--out")
+        self.directory, marker = directory, directory / STUDY_PLAN
+        plan = json.loads(json.dumps(plan))
+        if visible_entries(directory) and not marker.exists():
+            raise InputError(
+                f"--out {shown(directory)} is not empty and is not a study. Choose an empty or new directory."
+            )
+        if not marker.exists():
+            _create_once(marker, json.dumps(plan, indent=2).encode())
+        try:
+            earlier = dict(json.loads(marker.read_bytes()))
+        except (ValueError, TypeError):
+            raise InputError(
+                f"{shown(marker)} is damaged. Start the study again in a new directory."
+            ) from None
+        if changed := [key for key in plan if plan[key] != earlier.get(key)]:
+            raise InputError(
+                f"--out {shown(directory)} holds replications of a different study (changed: {listing(changed)}). "
+                "Restore the config, or choose another directory."
+            )
+
+    def _path(self, size: int, replication: int) -> Path:
+        return self.directory / "parts" / f"n{size}" / f"{replication}.json"
+
+    def write(self, size: int, replication: int, result: dict[str, Any]) -> None:
+        write_atomically(self._path(size, replication), json.dumps(result).encode(), durable=True)
+
+    def read(self, size: int, replication: int) -> dict[str, Any] | None:
+        """None if it is missing or damaged, and so has to be run."""
+        with suppress(FileNotFoundError, ValueError):
+            result = json.loads(self._path(size, replication).read_bytes())
+            if isinstance(result, dict) and (result.get("n"), result.get("replication")) == (
+                size,
+                replication,
+            ):
+                return result
+        return None
+
+
+def _create_once(path: Path, content: bytes) -> None:
+    """Of several jobs that try at once, the first one's content stays."""
+    temporary = temporary_beside(path)
+    try:
+        write_atomically(temporary, content, durable=True)
+        os.link(temporary, path)
+    except FileExistsError:
+        pass
+    except OSError:
+        if not temporary.exists():
+            raise
+        if not path.exists():  # This file system has no hard links.
+            temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)

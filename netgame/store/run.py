@@ -1,0 +1,64 @@
+"""What every command returns, and what a run directory holds."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from netgame.errors import InputError, Notice, suggest
+
+
+@dataclass(eq=False, repr=False)
+class Run:
+    """A command's results. `print(run)` shows them as the command line does.
+
+    `status` is "finished", "failed" (something was not identified or did not converge) or, for one shard
+    of a study, "unfinished". Each of `warnings` has a `code` and a `message`. `tables` holds the DataFrames
+    that docs/runs.md lists, `config` the full config, and `record` the rest of run.json.
+    """
+
+    command: str
+    config: dict[str, Any]
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    warnings: list[Notice] = field(default_factory=list)
+    status: str = "finished"
+    record: dict[str, Any] = field(default_factory=dict)
+    directory: Path | None = None
+
+    @property
+    def estimates(self) -> pd.DataFrame:
+        if "estimates" not in self.tables:
+            raise InputError(
+                f"A run of `{self.command}` has no estimates. Its tables are: {', '.join(self.tables)}."
+            )
+        return self.tables["estimates"]
+
+    def covariance(self, specification: str | None = None, network: str | None = None) -> pd.DataFrame:
+        """The covariance of one fit's estimates. `network` picks among networks fitted separately."""
+        names = list(self.estimates["specification"].unique())
+        if specification is None and len(names) == 1:
+            specification = names[0]
+        if specification not in names:
+            raise InputError(
+                f"Name a specification that has estimates. {suggest(specification or '', names)}"
+            )
+        rows = self.tables["covariance"]
+        rows = rows[rows["specification"] == specification]
+        networks = list(rows["network"].unique())
+        if networks != [""]:
+            if str(network) not in networks:
+                raise InputError(
+                    f"Name a network that has estimates. {suggest(str(network or ''), networks)}"
+                )
+            rows = rows[rows["network"] == str(network)]
+        terms = rows["term"].unique()
+        return pd.DataFrame(rows["covariance"].to_numpy().reshape(len(terms), -1), index=terms, columns=terms)
+
+    def __str__(self) -> str:
+        from netgame.reporting.summary import summarise
+
+        return summarise(self)
+
+    def __repr__(self) -> str:
+        return f"<netgame.Run {self.command} {self.config.get('name')!r}: {self.status}; tables {list(self.tables)}>"

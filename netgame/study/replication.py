@@ -1,0 +1,159 @@
+"""One replication: draw networks, and fit every estimator to them. It depends only on the plan and its index."""
+
+import hashlib
+import json
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+import netgame
+from netgame.arrays import STUDY_STREAM, Array, generator
+from netgame.config.schema import Estimator
+from netgame.errors import Failure
+from netgame.estimation.fit import CONVERGED, Fit, fit
+from netgame.estimation.problem import Problem, Sample
+from netgame.game.draw import check_links, draw_network
+from netgame.game.equilibrium import Equilibrium
+from netgame.game.portfolio import Chooser
+from netgame.game.selection import Solver, carried
+from netgame.model.game import Game
+from netgame.model.population import Population
+
+_KEPT_EQUILIBRIA = 2000
+_TYPES, _LINKS, _FIT = range(3)
+
+# Solved equilibria, kept for this process's later replications. Each depends only on its key.
+_solved: dict[tuple[object, ...], Equilibrium | Failure] = {}
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    game: Game
+    theta: Array
+    shares: bool
+    solver: Solver
+    near: Array | None
+    networks: int
+    sizes: list[int]
+    replications: int
+    estimators: dict[str, Estimator]
+    seed: int
+    version: str = netgame.__version__
+
+    @property
+    def truth(self) -> dict[str, float]:
+        return dict(zip(self.game.names, self.theta.tolist(), strict=True))
+
+    @property
+    def tasks(self) -> list[tuple[int, int]]:
+        """Largest first, so that no worker is left with a long one at the end."""
+        return [
+            (size, number)
+            for size in sorted(self.sizes, reverse=True)
+            for number in range(1, self.replications + 1)
+        ]
+
+    def describe(self) -> dict[str, Any]:
+        """Everything that the results depend on."""
+        population = self.game.population
+        return {
+            "netgame version": self.version,
+            "seed": self.seed,
+            "population": [
+                population.labels,
+                (population.counts / population.counts.sum()).tolist(),
+                self.shares,
+                self.game.directed,
+            ],
+            "model": [
+                self.game.shocks.name,
+                list(self.truth.items()),
+                None if self.near is None else self.near.tolist(),
+            ],
+            "equilibrium": [self.solver.settings.model_dump(), self.solver.response],
+            "simulate.networks": self.networks,
+            "study.sizes": self.sizes,
+            "study.replications": self.replications,
+            "study.estimators": {name: settings.model_dump() for name, settings in self.estimators.items()},
+        }
+
+    @cached_property
+    def _digest(self) -> str:
+        return hashlib.sha256(json.dumps(self.describe()).encode()).hexdigest()
+
+    def equilibrium(self, population: Population) -> Equilibrium:
+        """The selected equilibrium at the expected counts, followed to these counts."""
+        key = (self._digest, population.codes.tobytes(), population.counts.tobytes())
+        if (found := _solved.get(key)) is None:
+            try:
+                found = self._solve(population)
+            except Failure as failure:
+                found = failure
+            if len(_solved) < _KEPT_EQUILIBRIA // population.types:
+                _solved[key] = found
+        if isinstance(found, Failure):
+            raise Failure(found.notice.code, found.notice.message)
+        return found
+
+    def _solve(self, population: Population) -> Equilibrium:
+        typical, game = self.game.population.apportioned(population.size), self.game.among(population)
+        if typical.labels != population.labels or (typical.counts != population.counts).any():
+            return self.solver.follow(game, self.theta, self.equilibrium(typical))
+        near = None if self.near is None else carried(self.near, self.game.population, population)
+        return self.solver.solve(game, self.theta, near).selected
+
+
+def replicate(plan: Plan, task: tuple[int, int]) -> dict[str, Any]:
+    if plan.version != netgame.__version__:
+        raise ImportError(f"a worker has netgame {netgame.__version__}, not {plan.version}")
+    size, number = task
+    seed, everyone = (plan.seed, STUDY_STREAM, size, number), plan.game.population
+    samples, uncertified = [], 0
+    try:
+        for network in range(plan.networks):
+            population = (
+                everyone.sampled(size, generator((*seed, _TYPES, network)))
+                if plan.shares
+                else everyone.apportioned(size)
+            )
+            found = plan.equilibrium(population)
+            check_links(plan.networks * (population.pairs * found.proposals).sum())
+            chooser = Chooser.of(found.payoffs, plan.solver.response)
+            drawn, doubtful = draw_network(
+                found.payoffs, chooser, plan.game.directed, (*seed, _LINKS, network)
+            )
+            samples.append(Sample(replace(drawn, name=str(network + 1))))
+            uncertified += doubtful + found.uncertified
+    except Failure:
+        fits = dict.fromkeys(plan.estimators, Fit("no_equilibrium", []))
+    else:
+        fits = {
+            name: fit(
+                Problem(samples, plan.game.terms, plan.game.shocks, settings, plan.truth, (*seed, _FIT))
+            )
+            for name, settings in plan.estimators.items()
+        }
+    results = {name: _result(result, plan.game.names, bool(uncertified)) for name, result in fits.items()}
+    return {"n": size, "replication": number, "estimators": results}
+
+
+def _result(result: Fit, names: list[str], uncertified: bool) -> dict[str, Any]:
+    """Of network intercepts, the first stands for the constant."""
+    positions = [0, *range(len(result.names) - len(names) + 1, len(result.names))]
+    numbers = (
+        np.array([result.theta[positions], result.std_errors[positions]])
+        if result.status == CONVERGED
+        else np.full((2, len(names)), np.nan)
+    )
+    codes = {notice.code for notice in result.notices if result.status == CONVERGED} | (
+        {"uncertified_response"} if uncertified else set()
+    )
+    return {
+        "status": result.status,
+        "message": result.notices[0].message if result.notices and result.status != CONVERGED else "",
+        "warnings": sorted(codes),
+        "estimate": numbers[0].tolist(),
+        "std_error": numbers[1].tolist(),
+    }

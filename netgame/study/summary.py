@@ -1,0 +1,68 @@
+"""From replications to bias, root MSE and coverage."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from netgame.errors import Notice, listing
+from netgame.estimation.fit import CONVERGED, CRITICAL_VALUE
+from netgame.study.replication import Plan
+
+_CAVEATS = {
+    "not_identified": "are not identified. They are the solutions nearest the starting values, so a small error shows only that the search began near the truth",
+    "weakly_identified": "were weakly identified",
+    "local_solution": "are local solutions",
+    "uncertified_response": "used a best response that was not proved optimal",
+    "approximation": "use the logit approximation, which is biased upward",
+}
+
+
+def replications_table(plan: Plan, results: Sequence[dict[str, Any]]) -> pd.DataFrame:
+    ordered = sorted(results, key=lambda result: (plan.sizes.index(result["n"]), result["replication"]))
+    rows = [
+        (name, result["n"], result["replication"], term, estimate, error, fit["status"])
+        for name in plan.estimators
+        for result in ordered
+        for fit in [result["estimators"][name]]
+        for term, estimate, error in zip(plan.truth, fit["estimate"], fit["std_error"], strict=True)
+    ]
+    return pd.DataFrame(
+        rows, columns=["estimator", "n", "replication", "term", "estimate", "std_error", "status"]
+    )
+
+
+def summary_table(plan: Plan, replications: pd.DataFrame) -> pd.DataFrame:
+    """Every figure but the last two is over the replications that converged."""
+    rows = []
+    for (name, size, term), group in replications.groupby(["estimator", "n", "term"], sort=False):
+        fitted, truth = group[group["status"] == CONVERGED], plan.truth[str(term)]
+        errors, spreads = fitted["estimate"] - truth, fitted["std_error"]
+        covered = (errors.abs() <= CRITICAL_VALUE * spreads)[spreads.notna()]
+        figures = (errors.mean(), np.sqrt((errors**2).mean()), spreads.mean(), covered.mean())
+        rows.append((name, size, term, truth, *figures, len(fitted), len(group)))
+    columns = ["truth", "bias", "rmse", "mean_std_error", "coverage", "converged", "replications"]
+    return pd.DataFrame(rows, columns=["estimator", "n", "term", *columns])
+
+
+def study_notices(plan: Plan, results: Sequence[dict[str, Any]]) -> list[Notice]:
+    notices = []
+    ordered = sorted(results, key=lambda result: (result["n"], result["replication"]))
+    for name in plan.estimators:
+        fits = [(result["n"], result["estimators"][name]) for result in ordered]
+        for status in sorted({fit["status"] for _, fit in fits} - {CONVERGED}):
+            sizes = Counter(size for size, fit in fits if fit["status"] == status)
+            example = (
+                next(fit["message"] for _, fit in fits if fit["status"] == status)
+                or "No equilibrium was found."
+            )
+            where = listing(f"{count} at n = {size}" for size, count in sizes.items())
+            message = f"{name}: {sizes.total()} of {len(fits)} replications failed ({where}), and the summary leaves them out. The first: {example}"
+            notices.append(Notice(status, message))
+        for code, count in Counter(code for _, fit in fits for code in fit["warnings"]).items():
+            notices.append(
+                Notice(code, f"{name}: {count} of {len(fits)} fits {_CAVEATS.get(code, 'had this warning')}.")
+            )
+    return notices
