@@ -1,11 +1,16 @@
 # Friendships that need both people's consent:
 #   netgame simulate configs/undirected.yaml
-#   netgame estimate --from latest --set estimate.moments=pairs
+#   netgame estimate --from latest
 population:
   directed: false
-  types: [{x: 0, count: 60}, {x: 0.25, count: 60}, {x: 0.5, count: 60}, {x: 0.75, count: 60}, {x: 1, count: 60}]
+  types:
+    - {x: 0, count: 200}
+    - {x: 0.25, count: 200}
+    - {x: 0.5, count: 200}
+    - {x: 0.75, count: 200}
+    - {x: 1, count: 200}
 types: {x: {numeric: true}}
 model:
   shocks: normal
   terms: [sender(x), absdiff(x), degree, support]
-  parameters: {constant: -0.6, sender(x): 1, absdiff(x): -1.5, degree: 0.5, support: 1}
+  parameters: {constant: 0.2, sender(x): 0.5, absdiff(x): -2, degree: 0.5, support: 1}

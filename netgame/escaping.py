@@ -47,7 +47,7 @@ def for_latex(text: str) -> str:
 
 
 def _latex_letter(letter: str) -> str:
-    base, *accents = unicodedata.normalize("NFD", letter)
+    base, *accents = list(unicodedata.normalize("NFD", letter))
     accented = (
         ord(letter) < 0x180 and base.isascii() and len(accents) == 1 and accents[0] in _PDFLATEX_ACCENTS
     )

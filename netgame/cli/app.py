@@ -3,6 +3,7 @@
 import io
 import signal
 import sys
+import threading
 from typing import Annotated
 
 import typer
@@ -47,6 +48,14 @@ def _program(
     """
 
 
+def _interrupt_again(unraisable: "sys.UnraisableHookArgs") -> None:
+    """Python drops a Ctrl-C that lands in a destructor or in one of the compiler's callbacks."""
+    if isinstance(unraisable.exc_value, KeyboardInterrupt):
+        threading.Timer(0.05, signal.raise_signal, [signal.SIGTERM]).start()
+    else:
+        sys.__unraisablehook__(unraisable)
+
+
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # A label must not crash a terminal that cannot show it.
@@ -54,4 +63,5 @@ def main() -> None:
     signal.signal(
         signal.SIGTERM, signal.default_int_handler
     )  # A scheduler's time limit cleans up as Ctrl-C does.
+    sys.unraisablehook = _interrupt_again
     app(prog_name="netgame")

@@ -57,6 +57,6 @@ def _bar(title: str, tasks: list[Task], stop: threading.Event) -> None:
                 bars.remove_task(bar)
                 shown, bar = (
                     task,
-                    bars.add_task(task.description if task else title, total=task and task.total),
+                    bars.add_task(task.description if task else title, total=task.total if task else None),
                 )
             bars.update(bar, completed=task.done if task else 0)

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -13,7 +14,7 @@ from netgame.files import absolute
 from netgame.model.network import Network
 from netgame.store.directory import PathLike
 
-TableLike = pd.DataFrame | PathLike | None
+TableLike: TypeAlias = pd.DataFrame | PathLike | None
 
 
 def read_data(job: Job, nodes: TableLike = None, edges: TableLike = None) -> list[Network]:

@@ -57,7 +57,7 @@ def prepare(
     network: str | int | None = None,
 ) -> Job:
     loaded = load_config(config, overrides)
-    record = {
+    record: dict[str, Any] = {
         "seed": loaded.config.seed,
         "config_file": str(loaded.path) if loaded.path else None,
         "config_sha256": loaded.digest,
@@ -74,14 +74,14 @@ def prepare(
         None if runs is None else absolute(runs),
     )
     origin = job.config.origin
-    source = from_run if from_run is not None else origin and origin.run
+    source = from_run if from_run is not None else origin.run if origin else None
     if source is not None:
         job.parent = source if isinstance(source, Run) else load_run(source, runs)
         job.read_from(job.parent)
-        specification = specification or (origin and origin.specification) or None
-        network = str(network) if network is not None else origin and origin.network
+        specification = specification or (origin.specification if origin else None)
+        chosen = str(network) if network is not None else origin.network if origin else None
         place = str(job.parent.directory or "(a run that was not stored)")
-        job.reconfigure(origin=Origin(run=place, specification=specification, network=network))
+        job.reconfigure(origin=Origin(run=place, specification=specification, network=chosen))
         if loaded.path is None and "name" not in loaded.config.model_fields_set:
             job.reconfigure(name=job.parent.config["name"])
     elif network is not None or (specification is not None and command != "estimate"):

@@ -68,19 +68,22 @@ def dump(document: Any) -> str:
     return yaml.dump(document, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=110)
 
 
-def _too_deep(source: str, line: int) -> InputError:
-    return InputError(f"{source}, line {line + 1}: nested more than {limits.CONFIG_DEPTH} deep, the limit.")
+def _too_deep(source: str, mark: Any) -> InputError:
+    return InputError(
+        f"{source}, line {mark.line + 1}: nested more than {limits.CONFIG_DEPTH} deep, the limit."
+    )
 
 
 def _check_events(text: str, source: str) -> None:
     """Refuse deep nesting before the recursive composer meets it, and explicit tags, which no key needs."""
     depth = 0
     for event in yaml.parse(text, _Loader):
+        mark: Any = event.start_mark
         depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
         if depth > limits.CONFIG_DEPTH:
-            raise _too_deep(source, event.start_mark.line)
+            raise _too_deep(source, mark)
         if getattr(event, "tag", None):
-            raise InputError(f"{source}, line {event.start_mark.line + 1}: quote text that starts with '!'.")
+            raise InputError(f"{source}, line {mark.line + 1}: quote text that starts with '!'.")
 
 
 class _Builder:
@@ -94,7 +97,7 @@ class _Builder:
         if self.values > limits.CONFIG_VALUES:
             raise InputError(f"{self.source} has more than {limits.CONFIG_VALUES:,} values, the limit.")
         if depth > limits.CONFIG_DEPTH:
-            raise _too_deep(self.source, node.start_mark.line)
+            raise _too_deep(self.source, node.start_mark)
         if isinstance(node, yaml.SequenceNode):
             return [self.build(item, depth + 1) for item in node.value]
         if isinstance(node, yaml.MappingNode):

@@ -109,8 +109,13 @@ class Unplaced(Exception):
         self.position, self.reason = position, reason
 
 
-def classify(name: str, rule: TypeRule, values: Sequence[str], weights: Array) -> tuple[Covariate, Array]:
-    """The covariate, and the level of each distinct value. `weights` counts the people with each."""
+def classify(
+    name: str, rule: TypeRule, values: Sequence[str], weights: Array, is_text: bool = False
+) -> tuple[Covariate, Array]:
+    """The covariate, and the level of each distinct value. `weights` counts the people with each.
+
+    `is_text` says that the file itself stores the values as text, even if they look like numbers.
+    """
     if rule.levels is not None:
         return Covariate(name, tuple(rule.levels)), _grouped(name, rule.levels, values)
     if not (rule.numeric or rule.cuts or rule.quantiles):
@@ -119,7 +124,9 @@ def classify(name: str, rule: TypeRule, values: Sequence[str], weights: Array) -
         return Covariate(name, tuple(levels)), np.array([levels.index(value) for value in values], dtype=int)
     numbers = [as_number(value) for value in values]
     labels = [] if rule.numeric else bin_labels(rule)
-    if None in numbers and set(values) <= set(labels):  # Simulated people carry the bins' labels.
+    if (is_text or None in numbers) and set(values) <= set(
+        labels
+    ):  # Simulated people carry the bins' labels.
         return Covariate(name, tuple(labels)), np.array([labels.index(value) for value in values], dtype=int)
     if None in numbers:
         raise Unplaced(
@@ -144,7 +151,7 @@ def _check_few(name: str, count: int) -> None:
 
 def _grouped(name: str, levels: dict[str, list[str]], values: Sequence[str]) -> Array:
     # Simulated people carry the groups' own names.
-    positions: dict[object, int] = {level: position for position, level in enumerate(levels)}
+    positions = {level: position for position, level in enumerate(levels)}
     members = {member: position for position, group in enumerate(levels.values()) for member in group}
     positions |= members
     codes = []

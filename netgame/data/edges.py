@@ -46,7 +46,7 @@ def read_links(
     if (
         ends is None
         and file.layout != "list"
-        and (file.layout == "matrix" or len(table.names) >= max(4, len(table)))
+        and (file.layout == "matrix" or len(table.names) >= max(4, len(table) - 1))
     ):
         sources, targets = from_matrix(table, data, directory, notices)
     else:
@@ -72,10 +72,10 @@ def _named_ends(table: Table, file: EdgeFile) -> tuple[str, str] | None:
 
 def _unnamed_ends(table: Table, directory: Directory) -> tuple[Table, tuple[str, str]]:
     names = [name for name in table.names if name and not name.startswith("Unnamed: ")]
-    if len(names) < 2 or (table.has_header and len(names) > 2) or names[0] == names[1]:
+    if len(names) < 2 or len(names) > (2 if table.has_header else 3) or names[0] == names[1]:
         raise InputError(
             f"{table.label}: cannot tell the two ends of a link among the columns {listing(table.names)}. Name "
-            "them with 'source' and 'target' under data.edges."
+            "them with 'source' and 'target' under data.edges, or set 'layout: matrix'."
         )
     if not table.has_header and len(table) > 1:
         # Above ids that are words, a header can be told only by naming nobody.
@@ -109,6 +109,7 @@ def _from_list(
     others = [
         name for name in table.names if name and fold(name) not in taken and table.names.count(name) == 1
     ]
+    listed = -1 if file.where.keys() - {data.group, *data.nodes.where} else len(table)
     link = link_column(table, file, others, notices)
     if link is not None:
         table = table.subset(is_link(table, link))
@@ -125,7 +126,7 @@ def _from_list(
             )
         )
         sources, targets = sources[~outside], targets[~outside]
-    if link is None and not file.where:
+    if len(table) == listed:  # Nothing has told links from other pairs.
         refuse_all_pairs(table, others, sources, targets, directory)
     return sources, targets
 

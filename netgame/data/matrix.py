@@ -16,11 +16,15 @@ from netgame.errors import InputError, Notice
 def from_matrix(table: Table, data: Data, directory: Directory, notices: list[Notice]) -> tuple[Array, Array]:
     """Rows send and columns receive. Without labels, both follow the order of the whole node table."""
     people, names, size = directory.people, table.names, len(table)
-    if not table.has_header and len(names) == size and size != len(people.whole) and size > 1:
+    if (
+        not table.has_header
+        and size > 1
+        and (len(names) == size - 1 or len(names) == size != len(people.whole))
+    ):
         names = [str(value) for value in table.frame.iloc[0]]  # Numbers as labels look like a first row.
         table, size = replace(table.subset(np.arange(size) > 0), has_header=True), size - 1
-        if (directory.rows_of(_labels(names[1:]), None) < 0).all() or len(set(names[1:])) < size:
-            raise _wrong_shape(table.label, size + 1, size + 1, len(people.whole))
+        if (directory.rows_of(_labels(names[1:]), None) < 0).all() or len(set(names[-size:])) < size:
+            raise _wrong_shape(table.label, size + 1, len(names), len(people.whole))
     if len(names) - size not in (0, 1):
         raise _wrong_shape(table.label, size, len(names), len(people.whole))
     frame = table.frame.set_axis([str(number) for number in range(len(names))], axis=1)

@@ -110,8 +110,9 @@ def _typed(
     weights = np.bincount(column.codes[kept] + 1, minlength=len(column.values) + 1)
     used = np.flatnonzero(weights[1:])
     values = [column.values[code] for code in used]
+    is_text = not table.decimal and pd.api.types.is_string_dtype(table.frame[found])
     try:
-        covariate, levels = classify(name, rule, values, weights[1:][used])
+        covariate, levels = classify(name, rule, values, weights[1:][used], is_text)
     except Unplaced as unplaced:
         row = int(np.argmax(kept & (column.codes == used[unplaced.position])))
         raise InputError(f"{table.place(row)}: the {found} '{column.at(row)}' {unplaced.reason}") from None

@@ -66,7 +66,7 @@ def _cleaned(label: str, sources: Array, targets: Array, people: People, notices
     dropped = {"self-link": sources == targets}
     if people.numbers.min() < 0:
         incomplete = (sources < 0) | (targets < 0)
-        dropped = {"self-link": dropped["self-link"] & ~incomplete, "dropped person's link": incomplete}
+        dropped = {"self-link": dropped["self-link"] & ~incomplete, "link of a dropped person": incomplete}
     counts = {cause: int(np.count_nonzero(rows)) for cause, rows in dropped.items()}
     keys = link_keys(sources, targets)
     if any(counts.values()):
@@ -74,7 +74,9 @@ def _cleaned(label: str, sources: Array, targets: Array, people: People, notices
     listed, keys = len(keys), distinct(keys)
     counts["repeated link"] = listed - len(keys)
     if any(counts.values()):
-        causes = " and ".join(counted(count, cause) for cause, count in counts.items() if count)
+        causes = " and ".join(
+            counted(count, cause, cause.replace("link", "links")) for cause, count in counts.items() if count
+        )
         notices.append(Notice("dropped_rows", f"{label}: dropped {causes}."))
     return keys
 

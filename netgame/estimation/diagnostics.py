@@ -15,6 +15,10 @@ _WEAK_INFLATION = 10.0
 _WEAK_LOG_ODDS = 0.2
 
 
+class Blocked(Failure):
+    """The search can go no further in the direction that the moments point to."""
+
+
 def _free(items: Sequence[str], evaluation: Evaluation) -> list[str]:
     return [item for item, free in zip(items, evaluation.free, strict=True) if free]
 
@@ -84,10 +88,11 @@ def check_converged(solution: Solution, names: Sequence[str]) -> None:
         "than the model can hold. Drop a spillover, or try the other 'moments'.",
         "stalled": f"No convergence: no step brings the moments closer than {gap}. Least settled: "
         f"{listing(moving)}. Try other values under 'estimate.start', or fewer spillovers.",
-        "exhausted": f"No convergence in {counted(solution.iterations, 'iteration')}: the moments are still {gap}. "
+        "exhausted": f"No convergence in {counted(evaluation.steps, 'iteration')}: the moments are still {gap}. "
         f"Least settled: {listing(moving)}. Raise 'estimate.iterations', or try other values under 'estimate.start'.",
     }
-    raise Failure("not_converged", messages[solution.outcome])
+    kind = Blocked if solution.outcome in ("fold", "stalled") else Failure
+    raise kind("not_converged", messages[solution.outcome])
 
 
 def weak_identification(evaluation: Evaluation, terms: Sequence[Term], covariance: Array) -> list[Notice]:
@@ -102,7 +107,8 @@ def weak_identification(evaluation: Evaluation, terms: Sequence[Term], covarianc
     inflation = covariance.diagonal() * evaluation.total(squares)
     # Half the width of a 95% interval for the effect, on the log odds, of one s.d. of the statistic.
     doubt = 1.96 * np.sqrt(np.maximum(inflation, 0) / weight)
-    doubtful = (inflation > _WEAK_INFLATION) & (doubt > _WEAK_LOG_ODDS)
+    imprecise = evaluation.theta[evaluation.free] ** 2 < 9 * covariance.diagonal()
+    doubtful = (inflation > _WEAK_INFLATION) & (doubt > _WEAK_LOG_ODDS) & imprecise
     outdone = (inflation > _WEAK_INFLATION / 2) & (covariance.diagonal() * _pair_information(evaluation) > 4)
     free_terms = [term for term, free in zip(terms, evaluation.free, strict=True) if free]
     weak = [
@@ -115,7 +121,7 @@ def weak_identification(evaluation: Evaluation, terms: Sequence[Term], covarianc
     first = evaluation.parts[0]
     message = (
         f"Weakly identified: {listing(term.name for term in weak)}. The other terms explain nearly all the "
-        "variation across types, so the estimate rests on functional form and its interval may mislead."
+        "variation across types, so the data say little about it, and its interval may mislead."
     )
     if any(not term.separable for term in weak) and not (isinstance(first, CellPart) and first.pairs):
         message += " Set 'moments: pairs', which uses the clustering itself."
@@ -140,7 +146,7 @@ def _pair_information(evaluation: Evaluation) -> Array:
 
 
 def local_solution(evaluation: Evaluation) -> list[Notice]:
-    beaten = [part.smooth.response.beaten() for part in evaluation.parts if isinstance(part, CellPart)]
+    beaten = [part.smooth.response.beaten() for part in evaluation.cell_parts]
     if not any(senders.any() for senders in beaten):
         return []
     message = (

@@ -9,8 +9,10 @@ from netgame.errors import Failure, Notice, uncertified_notices
 from netgame.estimation import diagnostics, variance
 from netgame.estimation.moments import CellConditions, CellPart, Evaluation
 from netgame.estimation.problem import Problem
+from netgame.estimation.simulated import solve_simulated
 from netgame.estimation.solver import distance
-from netgame.estimation.stages import find_estimates
+from netgame.estimation.stages import approach, solved
+from netgame.estimation.undirected import reach_equilibrium
 
 CONVERGED = "converged"
 CRITICAL_VALUE = 1.959963984540054
@@ -48,8 +50,16 @@ def _fit(problem: Problem) -> Fit:
     settings = problem.settings
     if not any(sample.network.link_count for sample in problem.samples):
         raise Failure("not_identified", "Not identified: the network has no links. Check 'data.edges'.")
-    solution = find_estimates(problem)
-    evaluation = solution.evaluation
+    # Without friends in common the smooth probabilities are exact.
+    is_simulated = settings.probabilities == "finite" and not all(term.separable for term in problem.terms)
+    start = approach(problem)
+    if (
+        not problem.directed
+        and not settings.allow_unidentified
+        and start.cell_parts[0].smooth.design.game.spillovers
+    ):
+        start = reach_equilibrium(problem, start)
+    evaluation = (solve_simulated if is_simulated else solved)(problem, start).evaluation
     condition = diagnostics.condition_number(evaluation)
     notices = _unidentified(problem, evaluation) if np.isinf(condition) else []
     kind = variance.available(settings.variance, evaluation)
@@ -65,7 +75,7 @@ def _fit(problem: Problem) -> Fit:
     first_steps = {conditions.first_step.name for conditions in evaluation.system if conditions.first_step}
     details = {
         "log_quasi_likelihood": evaluation.likelihood,
-        "iterations": solution.iterations,
+        "iterations": evaluation.steps,
         "gradient_norm": distance(evaluation),
         "condition_number": condition,
         "first_step": " and ".join(sorted(first_steps)) or "none",

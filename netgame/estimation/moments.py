@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -92,14 +92,14 @@ class CellConditions(Conditions):
 
     def evaluate(self, theta: Array, near: Part | None) -> CellPart | None:
         network, last = self.network, near if isinstance(near, CellPart) else None
-        smooth = self.predictor.predict(theta, last and last.smooth)
+        smooth = self.predictor.predict(theta, last.smooth if last else None)
         if smooth is None:
             return None
         prediction = self.correction.applied_to(smooth) if self.correction else smooth
         if self.guide is None or self.guide is self.predictor:
             guide: Prediction | None = smooth if self.guide else prediction
         else:
-            guide = self.guide.predict(theta, last and last.guide)
+            guide = self.guide.predict(theta, last.guide if last else None)
         if guide is None:
             return None
         pair_counts, instrument = network.population.pairs, network.weight * guide.slopes
@@ -145,6 +145,7 @@ class Evaluation:
     theta: Array
     free: Array
     parts: Sequence[Part]
+    steps: int = 0  # Taken to get here.
 
     def total(self, pieces: Sequence[Array]) -> Array:
         """Add up one vector or matrix a network, and keep the free coefficients."""
@@ -167,6 +168,11 @@ class Evaluation:
         return self.total([part.scale for part in self.parts])
 
     @property
+    def cell_parts(self) -> list[CellPart]:
+        """The parts, wherever they are not the logit approximation's."""
+        return [part for part in self.parts if isinstance(part, CellPart)]
+
+    @property
     def likelihood(self) -> float:
         return sum(part.likelihood for part in self.parts)
 
@@ -187,7 +193,9 @@ class Evaluation:
         )
 
     def moved(self, step: Array) -> "Evaluation | None":
-        return evaluate(self.system, self.theta + self.expanded(step), self.free, self)
+        return evaluate(
+            self.system, self.theta + self.expanded(step), self.free, replace(self, steps=self.steps + 1)
+        )
 
 
 def evaluate(
@@ -198,10 +206,10 @@ def evaluate(
     for position, conditions in enumerate(system):
         try:
             with np.errstate(all="ignore"):
-                part = conditions.evaluate(theta[conditions.columns], near and near.parts[position])
+                part = conditions.evaluate(theta[conditions.columns], near.parts[position] if near else None)
         except np.linalg.LinAlgError:
             return None
         if part is None or not np.isfinite(part.jacobian.sum() + part.scale.sum() + part.likelihood):
             return None
         parts.append(part)
-    return Evaluation(system, theta, free, parts)
+    return Evaluation(system, theta, free, parts, near.steps if near else 0)

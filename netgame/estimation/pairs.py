@@ -91,7 +91,7 @@ class PairMoment:
         residuals = self.network.links - population.pairs * prediction.probabilities
         on_probability = population.partners * apply(self.statistic, residuals)
         on_probability = 2 * (on_probability - diagonals(self.statistic) * residuals)
-        if not self.network.directed:  # W moves with the equilibrium's links.
+        if prediction.at_equilibrium:  # W moves with the links.
             on_probability += design.pullback(
                 prediction.theta, np.zeros(residuals.shape), expectation.on_interaction
             )

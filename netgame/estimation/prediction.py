@@ -1,7 +1,8 @@
 """Link probabilities as functions of theta. The estimator sees every kind of game through this interface."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -28,6 +29,7 @@ class Prediction:
     index_slopes: Array
     log_odds: Array
     slopes: Array
+    at_equilibrium: bool = False  # Whether the beliefs move with theta.
 
     @cached_property
     def probabilities(self) -> Array:
@@ -101,27 +103,53 @@ class MutualConsent(Predictor):
     game: Game
     guess: Array
     anchored: bool = False
+    slack: Array | float = 0.0
 
     def predict(self, theta: Array, near: Prediction | None) -> Prediction | None:
-        condition, shocks = Condition(self.game, theta, self.anchored), self.game.shocks
+        condition, shocks = Condition(self.game, theta, self.anchored, self.slack), self.game.shocks
         guess = self.guess
         if near is not None:
             guess = near.response.index + np.tensordot(theta - near.theta, near.index_slopes, 1)
         index = condition.solve(guess, steps=15)
         if index is None:
             return None
-        design = self.game.design(shocks.cdf(index))
-        response = Response(design.payoffs(theta), index)
-        log_proposal = shocks.log_cdf(index)
-        log_link = log_proposal + log_proposal.T
-        if log_link.max() > -1e-300 or not response.is_peak:
-            return None
-        index_slopes = condition.slopes(index)
-        one_side = np.exp(shocks.log_density(index) - log_proposal) * index_slopes
-        no_link = -np.expm1(log_link)
-        slopes = (one_side + one_side.mT) / no_link
-        return Prediction(theta, design, response, index_slopes, log_link - np.log(no_link), slopes)
+        return _mutual(
+            theta, self.game.design(shocks.cdf(index)), index, lambda: condition.slopes(index), True
+        )
 
     def exact(self, prediction: Prediction, simulator: "Simulator") -> Exact | None:
         found = finite_equilibrium(self.game, prediction.theta, prediction.response.probabilities, simulator)
-        return found and Exact(found.links, found.link_errors, found.uncertified)
+        return Exact(found.links, found.link_errors, found.uncertified) if found else None
+
+
+@dataclass(frozen=True, eq=False)
+class ObservedConsent(Predictor):
+    """A starting point for `MutualConsent`: the first step's link frequencies stand in for the equilibrium."""
+
+    design: Design
+
+    def predict(self, theta: Array, near: Prediction | None) -> Prediction | None:
+        regressors = self.design.regressors(self.design.acceptance.T)
+        index = np.tensordot(theta, regressors, 1)
+        design = replace(self.design, acceptance=self.design.game.shocks.cdf(index).T)
+        return _mutual(theta, design, index, lambda: regressors, False)
+
+    def exact(self, prediction: Prediction, simulator: "Simulator") -> None:
+        return None
+
+
+def _mutual(
+    theta: Array, design: Design, index: Array, find_slopes: Callable[[], Array], at_equilibrium: bool
+) -> Prediction | None:
+    """From the index of proposals to the log odds that both ends propose."""
+    shocks, response = design.game.shocks, Response(design.payoffs(theta), index)
+    log_proposal = shocks.log_cdf(index)
+    log_link = log_proposal + log_proposal.T
+    if log_link.max() > -1e-300 or not response.is_peak:
+        return None
+    index_slopes, no_link = find_slopes(), -np.expm1(log_link)
+    one_side = np.exp(shocks.log_density(index) - log_proposal) * index_slopes
+    slopes = (one_side + one_side.mT) / no_link
+    return Prediction(
+        theta, design, response, index_slopes, log_link - np.log(no_link), slopes, at_equilibrium
+    )

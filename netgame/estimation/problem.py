@@ -119,6 +119,11 @@ class Problem:
         """The smooth moment conditions. Finite-n probabilities are a correction to these."""
         return [self._conditions(position) for position in range(len(self.samples))]
 
+    @property
+    def cells(self) -> list[CellConditions]:
+        """The system, wherever it is not the logit approximation."""
+        return [conditions for conditions in self.system if isinstance(conditions, CellConditions)]
+
     def _conditions(self, position: int) -> Conditions:
         sample, settings = self.samples[position], self.settings
         network = sample.network

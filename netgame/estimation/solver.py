@@ -23,7 +23,6 @@ Outcome = Literal["converged", "diverging", "fold", "stalled", "exhausted"]
 class Solution:
     evaluation: Evaluation
     outcome: Outcome
-    iterations: int
     step: Array
 
 
@@ -60,15 +59,15 @@ def inverse(evaluation: Evaluation, jacobian: Array | None = None) -> tuple[Arra
 def solve(current: Evaluation, iterations: int) -> Solution:
     history: list[tuple[Array, Array]] = []
     step, length, blocked = np.zeros(current.free.sum()), 1.0, 0
-    for iteration in range(iterations):
+    for _ in range(iterations):
         white = whitener(current)
         size = float(np.sum((white @ current.moments) ** 2))
         step = inverse(current)[0] @ current.moments
         move = current.largest_move(step)
         if size < _FLAT and move > 0.3:  # The fit no longer improves, yet the steps do not shrink.
-            return Solution(current, "diverging", iteration, step)
+            return Solution(current, "diverging", step)
         if size < _CONVERGED:
-            return Solution(current, "converged", iteration, step)
+            return Solution(current, "converged", step)
         history = [*history[-_MEMORY:], (current.theta[current.free], step)] if move < 0.3 else []
         trial = _accelerated(current, white, history) if len(history) > 1 else None
         if trial is None:
@@ -79,9 +78,9 @@ def solve(current: Evaluation, iterations: int) -> Solution:
         if trial is None and not current.is_score:
             trial = _newton(current, white)
         if trial is None or blocked > 60 or (blocked > 3 and length < 1e-3):
-            return Solution(current, "fold" if blocked else "stalled", iteration, step)
+            return Solution(current, "fold" if blocked else "stalled", step)
         current = trial
-    return Solution(current, "exhausted", iterations, step)
+    return Solution(current, "exhausted", step)
 
 
 def _improves(current: Evaluation, trial: Evaluation, white: Array) -> bool:

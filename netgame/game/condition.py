@@ -27,6 +27,7 @@ class Condition:
     game: Game
     theta: Array
     anchored: bool = False
+    slack: Array | float = 0.0  # Added to the implied index, to approach the condition by degrees.
 
     def _index(self, beliefs: Array, own: Array) -> Array:
         payoffs = self.game.design(beliefs).payoffs(self.theta)
@@ -41,7 +42,7 @@ class Condition:
 
     def implied(self, index: Array) -> Array:
         beliefs = self.game.shocks.cdf(index)
-        return self._centred(self._index(beliefs, beliefs)) + self.anchored * self.theta[0]
+        return self._centred(self._index(beliefs, beliefs) + self.slack) + self.anchored * self.theta[0]
 
     def true_constant(self, index: Array) -> float:
         beliefs = self.game.shocks.cdf(index)

@@ -141,7 +141,7 @@ def finite_equilibrium(
         reaction = condition.reaction(response if response.is_peak else _unamplified(response))
         try:
             step = reaction.fixed_point(gap, tolerance=1e-6)
-            errors = reaction.fixed_point(simulated.errors, tolerance=1e-3) if settled else simulated.errors
+            errors = reaction.fixed_point(simulated.errors, tolerance=5e-5) if settled else simulated.errors
         except np.linalg.LinAlgError:
             return None
         overshot = (gap * last).sum() < -0.5 * (last * last).sum()

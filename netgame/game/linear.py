@@ -42,7 +42,9 @@ class CellMap:
 
         operator, solutions = self._operator(lambda vector: vector - self._flat(vector)), []
         for row in rows:
-            solution, _ = gmres(operator, row, rtol=tolerance, restart=150, maxiter=2)
+            # A rough answer is wanted for a trial step, where giving up early is cheaper than persisting.
+            restart, cycles = (30, 1) if tolerance >= 1e-4 else (100, 3)
+            solution, _ = gmres(operator, row, rtol=tolerance, restart=restart, maxiter=cycles)
             if not np.linalg.norm(operator @ solution - row) <= max(1e-7, 10 * tolerance) * np.linalg.norm(
                 row
             ):
@@ -52,10 +54,11 @@ class CellMap:
 
     def extreme_eigenvalues(self) -> tuple[float, float]:
         """The largest real part, and the largest modulus."""
-        if self.cells <= 4 * _DENSE_CELLS:
-            values = np.linalg.eigvals(self._matrix)
-            return float(values.real.max()), float(np.abs(values).max())
-        # Arnoldi's method: the spectrum has a few outliers and a cluster near zero, so they appear early.
+        values = np.linalg.eigvals(self._matrix if self.cells <= 4 * _DENSE_CELLS else self._projection())
+        return float(values.real.max()), float(np.abs(values).max())
+
+    def _projection(self) -> Array:
+        """Arnoldi's method. The spectrum is a few outliers and a cluster at zero; outliers appear early."""
         steps = 120
         basis, hessenberg = np.zeros((steps + 1, self.cells)), np.zeros((steps + 1, steps))
         basis[0] = np.random.default_rng(0).uniform(size=self.cells)
@@ -70,5 +73,4 @@ class CellMap:
             if hessenberg[step + 1, step] < 1e-10:
                 break
             basis[step + 1] = vector / hessenberg[step + 1, step]
-        values = np.linalg.eigvals(hessenberg[: step + 1, : step + 1])
-        return float(values.real.max()), float(np.abs(values).max())
+        return hessenberg[: step + 1, : step + 1]

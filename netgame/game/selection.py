@@ -79,7 +79,7 @@ class Solver:
     ) -> Equilibria:
         """All the equilibria found. Unless the settings select one, it is the nearest to `near`."""
         found = list(self.smooth(game, theta, near) if smooth is None else smooth)
-        notices = []
+        notices: list[Notice] = []
         if self.response == "local":
             found = [
                 equilibrium

@@ -58,8 +58,13 @@ def describe(networks: Sequence[Network]) -> Statistics:
             paths + int(outgoing @ incoming) - mutual,
         )
         closed += int(_shared_neighbours(offsets, targets, offsets, targets, population.size).sum())
-    by_person = map(np.concatenate, (out_degrees, in_degrees, support))
-    return Statistics(*by_person, returned / links if links else np.nan, closed / paths if paths else np.nan)  # type: ignore[call-arg]
+    return Statistics(
+        np.concatenate(out_degrees),
+        np.concatenate(in_degrees),
+        np.concatenate(support),
+        returned / links if links else np.nan,
+        closed / paths if paths else np.nan,
+    )
 
 
 @kernel

@@ -205,11 +205,11 @@ class Nonseparable(Spillover):
 
     @property
     def argument(self) -> str:
-        return ", ".join(filter(None, [self.form, self.same and f"same={self.same.name}"]))
+        return ", ".join(filter(None, [self.form, f"same={self.same.name}" if self.same else ""]))
 
     @property
     def label(self) -> str:
-        details = ", ".join(filter(None, [self.form, self.same and f"same {self.same.name}"]))
+        details = ", ".join(filter(None, [self.form, f"same {self.same.name}" if self.same else ""]))
         return f"{self.title} ({details})" if details else self.title
 
     @abstractmethod

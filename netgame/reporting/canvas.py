@@ -60,6 +60,11 @@ def panels(count: int, across: int, width: float, height: float, **shared: Any) 
     return figure, axes[:count]
 
 
+def dots(axes: Axes, values: Any, heights: Any, series: int) -> Any:
+    marker, face = MARKERS[series % len(MARKERS)], "white" if series % 2 else "black"
+    return axes.plot(values, heights, marker, color="black", markersize=3.5, markerfacecolor=face)[0]
+
+
 def wrapped(label: str, width: int = 26) -> str:
     return textwrap.fill(one_line(label), width, max_lines=3, placeholder="...")
 

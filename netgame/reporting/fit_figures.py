@@ -9,8 +9,8 @@ from matplotlib.ticker import MaxNLocator
 
 from netgame.arrays import Array
 from netgame.errors import counted
-from netgame.model.terms import Constant, Spillover
-from netgame.reporting.canvas import DASHES, MARKERS, Picture, finished, panels, wrapped
+from netgame.model.terms import Constant, Spillover, Term
+from netgame.reporting.canvas import DASHES, Picture, dots, finished, panels, wrapped
 from netgame.reporting.prediction import ALL, NONE, SEPARABLE, Predictions
 from netgame.reporting.regression import Column, grouped
 from netgame.reporting.style import Style, term_of
@@ -29,7 +29,7 @@ def coefficients(columns: Sequence[Column], style: Style) -> Picture | None:
         for t in group
         if not isinstance(t, Constant)
     ]
-    blocks = [
+    blocks: list[list[Term]] = [
         [term for term in terms if not isinstance(term, Spillover)],
         *([term] for term in terms if isinstance(term, Spillover)),
     ]
@@ -44,13 +44,7 @@ def coefficients(columns: Sequence[Column], style: Style) -> Picture | None:
             rows = column.estimates.reindex([term.name for term in block])
             heights = np.arange(len(block)) + 0.75 * ((position + 0.5) / len(columns) - 0.5)
             panel.hlines(heights, rows["ci_low"], rows["ci_high"], color="0.35", linewidth=0.9)
-            marker = {
-                "marker": MARKERS[position % len(MARKERS)],
-                "markerfacecolor": "white" if position % 2 else "black",
-            }
-            handles[position] = panel.plot(
-                rows["estimate"], heights, linestyle="", color="black", markersize=3.5, **marker
-            )[0]  # type: ignore[arg-type]
+            handles[position] = dots(panel, rows["estimate"], heights, position)
         panel.axvline(0, color="0.6", linewidth=0.7, zorder=0)
         panel.set_yticks(range(len(block)), [wrapped(style.term(term), 30) for term in block])
         panel.set_ylim(len(block) - 0.5, -0.5)
@@ -190,7 +184,8 @@ def forest(run: Run, specification: str, estimates: pd.DataFrame, style: Style) 
         for group in grouped(term_of(run, name) for name in estimates["term"].unique()).values()
         for term in group
     ]
-    terms = ([term for term in terms if isinstance(term, Spillover)] or terms)[:_MOST_PANELS]
+    spillovers: list[Term] = [term for term in terms if isinstance(term, Spillover)]
+    terms = (spillovers or terms)[:_MOST_PANELS]
     networks = list(estimates["network"].unique())
     figure, axes = panels(
         len(terms), 6, min(7.5, 2.5 + 1.5 * len(terms)), min(1.2 + 0.1 * len(networks), 9), sharey=True

@@ -3,7 +3,16 @@
 import numpy as np
 import pandas as pd
 
-from netgame.reporting.canvas import DASHES, MARKERS, Picture, finished, panels, plain_logarithmic, wrapped
+from netgame.reporting.canvas import (
+    DASHES,
+    MARKERS,
+    Picture,
+    dots,
+    finished,
+    panels,
+    plain_logarithmic,
+    wrapped,
+)
 from netgame.reporting.style import Style
 from netgame.store.run import Run
 
@@ -130,14 +139,7 @@ def _study(run: Run, frame: pd.DataFrame, style: Style) -> Picture | None:
         for position, name in enumerate(names):
             heights = np.arange(len(terms)) + 0.7 * ((position + 0.5) / len(names) - 0.5)
             coverage = block.loc[block["estimator"] == name, "coverage"]
-            handles[name] = panel.plot(
-                coverage,
-                heights,
-                MARKERS[position % len(MARKERS)],
-                color="black",
-                markersize=3.5,
-                markerfacecolor="white" if position % 2 else "black",
-            )[0]
+            handles[name] = dots(panel, coverage, heights, position)
         panel.set(title=f"n = {size}", ylim=(len(terms) - 0.5, -0.5))
     axes[0].set_yticks(range(len(terms)), [wrapped(style.coefficient(run, term)) for term in terms])
     figure.supxlabel("Coverage of 95% intervals", fontsize=9)

@@ -99,7 +99,17 @@ def write_run(run: Run, directory: Path, extra: Mapping[str, bytes]) -> None:
         **run.record,
         "config": run.config,
     }
+    record["checksum"] = _record_checksum(record)
     write_atomically(directory / RECORD, json.dumps(record, indent=2).encode() + b"\n", durable=True)
+
+
+def _record_checksum(record: Mapping[str, Any]) -> str:
+    """Of the parts of run.json that results are rebuilt from."""
+    vital = [
+        record.get(key)
+        for key in ("command", "model", "files", "config", "simulated", "beliefs", "baseline_people")
+    ]
+    return hashlib.sha256(json.dumps(vital).encode()).hexdigest()
 
 
 def damaged(directory: Path | None, reason: str) -> InputError:
@@ -143,6 +153,8 @@ def read_record(directory: Path) -> dict[str, Any]:
         isinstance(record.get(key), kind) for key, kind in shapes.items()
     ):
         raise damaged(directory, f"{RECORD} is incomplete")
+    if record.get("checksum") != _record_checksum(record):
+        raise damaged(directory, f"{RECORD} has changed since it was written")
     if any(Path(name).is_absolute() or ".." in Path(name).parts for name in record["files"]):
         raise damaged(directory, f"{RECORD} names files outside the run")
     return record
@@ -163,7 +175,7 @@ def read_run(directory: Path) -> Run:
         ]
     except (TypeError, KeyError):
         raise damaged(directory, f"{RECORD} is incomplete") from None
-    del record["format"]
+    del record["format"], record["checksum"]
     return Run(
         record.pop("command"), record.pop("config"), tables, notices, record.pop("status"), record, directory
     )

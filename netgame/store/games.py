@@ -15,7 +15,6 @@ from netgame.model.game import Game
 from netgame.model.network import Network
 from netgame.model.population import Covariate, Population
 from netgame.model.shocks import SHOCKS
-from netgame.store.contents import damaged
 from netgame.store.run import Run
 
 
@@ -44,7 +43,9 @@ def types_table(populations: Mapping[str, Population]) -> pd.DataFrame:
             network,
             label,
             count,
-            [c.levels[code] for c, code in zip(population.covariates, codes, strict=True)],
+            np.array(
+                [c.levels[code] for c, code in zip(population.covariates, codes, strict=True)], dtype=object
+            ),
         )
         for network, population in populations.items()
         for label, count, codes in zip(population.labels, population.counts, population.codes, strict=True)
@@ -81,13 +82,10 @@ def links_table(networks: Sequence[Network]) -> pd.DataFrame:
 
 
 def covariates_of(run: Run) -> tuple[Covariate, ...]:
-    try:
-        return tuple(
-            Covariate(entry["name"], tuple(entry["levels"]), entry["values"] and tuple(entry["values"]))
-            for entry in run.record["model"]["covariates"]
-        )
-    except (KeyError, TypeError):
-        raise damaged(run.directory, "run.json does not describe the model") from None
+    return tuple(
+        Covariate(entry["name"], tuple(entry["levels"]), entry["values"] and tuple(entry["values"]))
+        for entry in run.record["model"]["covariates"]
+    )
 
 
 def populations_of(run: Run) -> dict[str, Population]:

@@ -1,0 +1,82 @@
+PYTHON ?= python3
+BIN := .venv/bin
+NETGAME := $(BIN)/netgame
+INSTALLED := .venv/installed
+export RAW
+
+.PHONY: demo install test lint bench village karnataka studies paper FORCE
+.DELETE_ON_ERROR:
+
+demo: $(INSTALLED)
+	$(NETGAME) estimate configs/village.yaml
+	$(NETGAME) report configs/village.yaml
+
+install: $(INSTALLED)
+
+test: .venv/dev
+	$(BIN)/pytest
+
+lint: .venv/dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/bench
+	$(BIN)/python -m benchmarks $(ONLY)
+
+$(INSTALLED): pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+.venv/dev: $(INSTALLED)
+	$(BIN)/pip install --quiet --editable '.[dev]'
+	touch $@
+
+.venv/bench: .venv/dev
+	$(BIN)/pip install --quiet --editable '.[bench]'
+	touch $@
+
+village: $(INSTALLED)
+	$(NETGAME) simulate configs/simulate.yaml --out runs/simulated-village
+	cp runs/simulated-village/nodes.parquet runs/simulated-village/edges.parquet data/village/
+
+# The real village. With RAW it is converted on every call, but its files change only if their content does.
+KARNATAKA := data/karnataka/nodes.parquet data/karnataka/edges.parquet
+
+karnataka: $(KARNATAKA) $(INSTALLED)
+	$(NETGAME) estimate configs/karnataka.yaml
+
+data/karnataka/edges.parquet: $(if $(RAW),FORCE) | $(INSTALLED)
+	@test -n "$$RAW" || { echo "Name the archive's folder with RAW=path/to/Raw_csv. See docs/replication.md." >&2; exit 2; }
+	$(BIN)/python scripts/karnataka.py "$$RAW" data/karnataka
+
+data/karnataka/nodes.parquet: | data/karnataka/edges.parquet ;
+
+# A stopped study resumes. A changed config starts it afresh, which the copy beside it detects.
+STUDIES := $(patsubst configs/studies/%.yaml,paper/runs/%/run.json,$(wildcard configs/studies/*.yaml))
+
+studies: $(STUDIES)
+
+$(STUDIES): paper/runs/%/run.json: configs/studies/%.yaml | $(INSTALLED)
+	@mkdir -p paper/runs
+	@cmp -s $< $(@D).yaml || { rm -rf $(@D) && cp $< $(@D).yaml; }
+	$(NETGAME) simulate $< --out $(@D)
+
+EMPIRICAL := paper/tables/estimates.tex paper/tables/decomposition.tex paper/figures/support.pdf
+HAS_DATA := $(RAW)$(wildcard data/karnataka/edges.parquet)
+
+paper: paper/tables/monte_carlo.tex $(if $(HAS_DATA),$(EMPIRICAL))
+	$(if $(HAS_DATA),,@echo "Add RAW=path/to/Raw_csv for the empirical tables and the figure.")
+
+paper/runs/karnataka/run.json: configs/karnataka.yaml $(KARNATAKA) | $(INSTALLED)
+	$(NETGAME) estimate $< --out $(@D)
+
+paper/reports/paper/run.json paper/reports/karnataka/run.json: paper/reports/%/run.json: paper/runs/%/run.json
+	$(NETGAME) report $(<D) --out $(@D)
+
+paper/tables/monte_carlo.tex: paper/reports/paper/run.json
+$(EMPIRICAL): paper/reports/karnataka/run.json
+paper/tables/monte_carlo.tex $(EMPIRICAL):
+	@mkdir -p $(@D)
+	cp $(<D)/$(@:paper/%=%) $@

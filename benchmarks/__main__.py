@@ -1,0 +1,26 @@
+"""python -m benchmarks [NAME ...]"""
+
+import sys
+import warnings
+
+import netgame
+from benchmarks import estimation, game, scale, study
+
+BENCHMARKS = {
+    "village": estimation.village,
+    "command": estimation.command,
+    "finite": estimation.finite,
+    "pooled": estimation.pooled,
+    "report": estimation.report,
+    "response": game.response,
+    "draw": game.draw,
+    "links": scale.links,
+    "types": scale.types,
+    "workers": study.workers,
+}
+
+if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
+    sys.exit(f"Unknown: {', '.join(unknown)}. Choose from: {', '.join(BENCHMARKS)}.")
+warnings.simplefilter("ignore", netgame.NetgameWarning)
+for name in sys.argv[1:] or BENCHMARKS:
+    BENCHMARKS[name]()

@@ -1,0 +1,82 @@
+"""Fits of village-sized networks, against statsmodels."""
+
+import os
+import tempfile
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import netgame
+from benchmarks.timing import CONFIGS, ROOT, SPILLOVERS, best, python, show
+
+REAL = (ROOT / "data/karnataka/edges.parquet").exists()
+VILLAGE = CONFIGS / ("karnataka.yaml" if REAL else "village.yaml")
+LABEL = "village 52" if REAL else "the simulated village"
+LOGIT = "statsmodels' Logit, first column"
+FOUR = {"dyadic": [], "separable": SPILLOVERS[:4], "outward": SPILLOVERS[4:], "full": SPILLOVERS}
+
+
+@cache
+def logit_seconds() -> float:
+    """The first column on all pairs of people, with the design already built."""
+    import statsmodels.api as sm
+
+    run = netgame.estimate(VILLAGE, specification="dyadic")
+    types, links = run.tables["types"], run.tables["links"]
+    people = pd.DataFrame(np.repeat(list(types["levels"]), types["count"].astype(int), axis=0))
+    linked = np.zeros((len(people),) * 2)
+    linked[links["source"], links["target"]] = 1
+    senders, receivers = np.nonzero(1 - np.eye(len(people)))
+    same = people.to_numpy()[senders] == people.to_numpy()[receivers]
+    dummies = pd.get_dummies(people, drop_first=True).to_numpy()[senders]
+    design, outcome = sm.add_constant(np.hstack([same, dummies]).astype(float)), linked[senders, receivers]
+    likelihood = run.tables["diagnostics"]["log_quasi_likelihood"][0]
+    assert abs(sm.Logit(outcome, design).fit(disp=0).llf - likelihood) < 1e-6
+    return best(lambda: sm.Logit(outcome, design).fit(disp=0).bse)
+
+
+def village() -> None:
+    seconds = best(lambda: netgame.estimate(VILLAGE, overrides={"specifications": FOUR}))
+    show(f"Four columns of {LABEL}, from its files", seconds, LOGIT, logit_seconds())
+
+
+def command() -> None:
+    libraries = "numpy, scipy.linalg, scipy.special, pandas, pyarrow.parquet, pydantic, yaml, typer, rich"
+    imports = best(lambda: python("-c", f"import {libraries}"))
+    with tempfile.TemporaryDirectory() as runs:
+        seconds = best(lambda: python("-m", "netgame", "estimate", VILLAGE, "--runs", runs))
+    show(f"`netgame estimate` on {LABEL}, five columns", seconds, "importing its libraries", imports)
+    show("`netgame --help`", best(lambda: python("-m", "netgame", "--help")), "the same imports", imports)
+
+
+def finite() -> None:
+    sizes = {f"population.types.{position}.count": 125 for position in range(4)}
+    drawn = netgame.simulate(CONFIGS / "studies/four_types.yaml", overrides=sizes | {"study": None})
+    settings = {"estimate": {"probabilities": "finite"}}
+    assert netgame.estimate(settings, from_run=drawn).status == "finished"
+    seconds = best(lambda: netgame.estimate(settings, from_run=drawn), 3)
+    show("Finite-n fit, n = 500, four types", seconds, LOGIT, logit_seconds())
+
+
+def pooled() -> None:
+    """VILLAGES may name a folder with the survey's 75 villages as nodes.parquet and edges.parquet."""
+    if folder := os.environ.get("VILLAGES"):
+        config, group, label = CONFIGS / "karnataka.yaml", "village", "real"
+        tables = {name: Path(folder) / f"{name}.parquet" for name in ("nodes", "edges")}
+    else:
+        config, group, label = CONFIGS / "village.yaml", "network", "simulated"
+        drawn = netgame.simulate(CONFIGS / "simulate.yaml", overrides={"simulate.networks": 75})
+        tables = {name: drawn.tables[name] for name in ("nodes", "edges")}
+    overrides = {"data.group": group, "specifications": {"full": SPILLOVERS}}
+    assert netgame.estimate(config, **tables, overrides=overrides).status == "finished"
+    seconds = best(lambda: netgame.estimate(config, **tables, overrides=overrides), 2)
+    show(f"75 {label} villages pooled, five spillovers", seconds, LOGIT, logit_seconds())
+
+
+def report() -> None:
+    with tempfile.TemporaryDirectory() as runs:
+        fitted = best(lambda: python("-m", "netgame", "estimate", VILLAGE, "--runs", runs), 2)
+        seconds = best(lambda: python("-m", "netgame", "report", "latest", "--runs", runs), 2)
+    show(f"`netgame report` on {LABEL}", seconds, "`netgame estimate`", fitted)

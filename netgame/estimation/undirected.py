@@ -1,0 +1,110 @@
+"""Reaching the undirected fit, whose probabilities must be an equilibrium. There may be several."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from netgame.errors import Failure
+from netgame.estimation import diagnostics
+from netgame.estimation.diagnostics import Blocked
+from netgame.estimation.moments import Evaluation, evaluate
+from netgame.estimation.prediction import MutualConsent, ObservedConsent
+from netgame.estimation.problem import Problem
+from netgame.estimation.stages import solved
+from netgame.game.condition import Condition
+
+_SHORTEST_STRIDE = 1 / 8
+_NO_EQUILIBRIUM = (
+    "No convergence: no equilibrium near the data solves the moments. Strong spillovers make the equilibrium "
+    "magnify any misfit. Add 'degree' or sender() terms so that it can follow the data, use fewer types, or "
+    "try the other 'moments'."
+)
+
+
+def reach_equilibrium(problem: Problem, easy: Evaluation) -> Evaluation:
+    """Search from the observed links and from the game without spillovers, and keep the better fit.
+
+    Only the first route reaches data that lie at an unstable equilibrium.
+    """
+    diagnostics.check_identified(easy, problem.names)
+    found = []
+    with suppress(Failure):
+        observed = _impose(problem, _at_observed_links(problem, easy))
+        if not easy.is_score:
+            return observed
+        if observed.likelihood >= easy.likelihood:
+            found.append(observed)
+    try:
+        found.append(_impose(problem, easy))
+    except Failure as failure:
+        if not found:
+            raise (
+                Failure("not_converged", _NO_EQUILIBRIUM) if isinstance(failure, Blocked) else failure
+            ) from None
+    return max(found, key=lambda evaluation: evaluation.likelihood)
+
+
+def _at_observed_links(problem: Problem, easy: Evaluation) -> Evaluation:
+    """The fit with the statistics taken from the data, as in a directed network."""
+    system = []
+    for conditions, sample, part in zip(problem.cells, problem.samples, easy.cell_parts, strict=True):
+        frequencies = sample.first_step(problem.settings.first_step).beliefs
+        design = part.smooth.design.game.design(np.sqrt((frequencies + frequencies.T) / 2))
+        system.append(replace(conditions, predictor=ObservedConsent(design), guide=None))
+    return _solved_from(problem, evaluate(system, easy.theta, problem.free))
+
+
+def _solved_from(problem: Problem, start: Evaluation | None) -> Evaluation:
+    if start is None:
+        raise Blocked("not_converged", _NO_EQUILIBRIUM)
+    return solved(problem, start).evaluation
+
+
+def _impose(problem: Problem, start: Evaluation) -> Evaluation:
+    """Close the gap that `start` leaves in the equilibrium condition, in strides if need be, refitting each time.
+
+    Where each network has a free constant, its mean index takes the constant's place meanwhile.
+    """
+    anchored = problem.intercepts == len(problem.samples) and bool(problem.free[: problem.intercepts].all())
+    theta, gaps = start.theta.copy(), []
+    for conditions, part in zip(problem.cells, start.cell_parts, strict=True):
+        game, index = part.smooth.design.game, part.smooth.response.index
+        gaps.append(index - Condition(game, part.smooth.theta).implied(index))
+        if anchored:
+            theta[conditions.columns[0]] = game.population.density(index)
+    found, left, stride = start, 1.0, 1.0
+    while left > 0:
+        target = max(0.0, left - stride)
+        system = [
+            replace(
+                conditions,
+                predictor=MutualConsent(
+                    part.smooth.design.game, part.smooth.response.index, anchored, target * gap
+                ),
+                guide=None,
+            )
+            for conditions, part, gap in zip(problem.cells, found.cell_parts, gaps, strict=True)
+        ]
+        try:
+            found = _solved_from(problem, evaluate(system, theta, problem.free))
+            theta, left = found.theta, target
+        except Failure:
+            stride = (left - target) / 2
+            if stride < _SHORTEST_STRIDE or max(np.abs(gap).max() for gap in gaps) < 1e-9:
+                raise
+    return _unanchored(problem, found, anchored)
+
+
+def _unanchored(problem: Problem, found: Evaluation, anchored: bool) -> Evaluation:
+    """The same equilibria under the problem's own moments, with the true constants."""
+    theta, parts = found.theta.copy(), []
+    for conditions, part in zip(problem.cells, found.cell_parts, strict=True):
+        smooth = part.smooth
+        if anchored:
+            theta[conditions.columns[0]] = Condition(smooth.design.game, smooth.theta).true_constant(
+                smooth.response.index
+            )
+        there = replace(smooth, theta=theta[conditions.columns])
+        parts.append(replace(part, smooth=there, guide=there))
+    return _solved_from(problem, evaluate(problem.system, theta, problem.free, replace(found, parts=parts)))

@@ -1,0 +1,135 @@
+import itertools
+import os
+import shutil
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import optimize, sparse
+
+import netgame
+from netgame.game.draw import draw_shocks
+from netgame.game.portfolio import Chooser, sort_within_types
+from tests.helpers import ROOT, small_game
+
+
+def values(choices, gains, types, interaction):
+    pairs = interaction[np.ix_(types, types)] * (1 - np.eye(len(types)))
+    return choices @ gains + ((choices @ pairs) * choices).sum(axis=-1) / 2
+
+
+def random_problem(random, items, kinds, signs):
+    interaction = random.normal(size=(kinds, kinds)) * random.choice([0.1, 0.5, 2])
+    interaction = {"positive": np.abs, "negative": lambda w: -np.abs(w), "mixed": np.array}[signs](
+        interaction + interaction.T
+    )
+    types = random.integers(kinds, size=items)
+    # Centred so that the empty and the full portfolio compete.
+    gains = random.normal(size=items) - random.uniform(0.2, 0.8) * interaction[np.ix_(types, types)].sum(
+        axis=1
+    )
+    return gains, types, interaction
+
+
+@pytest.mark.filterwarnings("error::netgame.NetgameWarning")
+@pytest.mark.parametrize("signs", ["positive", "negative", "mixed"])
+def test_equals_enumeration(signs):
+    random = np.random.default_rng(0)
+    everything = {n: np.array(list(itertools.product([0.0, 1.0], repeat=n))) for n in range(1, 13)}
+    for trial in range(2000):
+        gains, types, interaction = random_problem(
+            random, random.integers(1, 13), random.integers(1, 10), signs
+        )
+        if trial % 4 == 0:  # Whole numbers make ties.
+            gains, interaction = gains.round(), interaction.round()
+        chosen = netgame.best_portfolio(gains, types, interaction)
+        best = values(everything[len(gains)], gains, types, interaction).max()
+        assert values(chosen, gains, types, interaction) == pytest.approx(best, abs=1e-9)
+
+
+@pytest.mark.parametrize("signs", ["positive", "negative", "mixed"])
+def test_equals_a_search_over_all_counts_at_100_items(signs):
+    random = np.random.default_rng(1)
+    for _ in range(25):
+        gains, types, interaction = random_problem(random, 100, random.integers(2, 5), signs)
+        gains, interaction = gains / 20 + random.normal(size=100), interaction / 20
+        totals = [np.append(0, np.cumsum(np.sort(gains[types == t])[::-1])) for t in range(len(interaction))]
+        counts = np.indices([len(total) for total in totals]).reshape(len(totals), -1).T
+        grid = sum(total[k] for total, k in zip(totals, counts.T, strict=True))
+        grid += ((counts @ interaction - interaction.diagonal()) * counts).sum(axis=1) / 2
+        assert values(
+            netgame.best_portfolio(gains, types, interaction), gains, types, interaction
+        ) == pytest.approx(grid.max())
+
+
+def test_competing_sparse_and_complete_portfolios_equal_a_linear_program():
+    """With complements, the linear relaxation with y <= both ends has a whole-number optimum."""
+    random, sizes = np.random.default_rng(2), []
+    first, second = np.triu_indices(100, 1)
+    rows = np.arange(2 * len(first))
+    ends = sparse.coo_array((-np.ones(len(rows)), (rows, np.append(first, second))))
+    constraints = sparse.hstack([ends, sparse.vstack([sparse.eye(len(first))] * 2)])
+    for _ in range(6):
+        types, interaction = random.integers(20, size=100), random.exponential(0.05, (20, 20))
+        interaction += interaction.T
+        gains = (
+            random.logistic(size=100) * 0.3
+            - (interaction[np.ix_(types, types)].sum(axis=1) - interaction[types, types]) / 2
+        )
+        costs = -np.append(gains, interaction[types[first], types[second]])
+        best = -optimize.linprog(costs, constraints, np.zeros(len(rows)), bounds=(0, 1)).fun
+        chosen = netgame.best_portfolio(gains, types, interaction)
+        assert values(chosen, gains, types, interaction) == pytest.approx(best, abs=1e-6)
+        sizes.append(chosen.sum())
+    assert min(sizes) < 10 and max(sizes) > 90
+
+
+def people_and_chooser(gamma, response):
+    game = small_game(["outward_support"], (8,) * 12)
+    payoffs = game.design(np.random.default_rng(0).uniform(size=(12, 12))).payoffs(np.array([0.5, gamma]))
+    ordered = sort_within_types(draw_shocks(game.shocks, 96, np.arange(96), (0,)), game.population.starts)
+    return ordered, game.population.type_of, Chooser.of(payoffs, response)
+
+
+def test_a_search_that_runs_out_of_budget_says_so():
+    ordered, senders, chooser = people_and_chooser(-10, "global")
+    assert chooser.choose(ordered, senders)[1] == 0
+    assert replace(chooser, budget=1).choose(ordered, senders)[1] > 0
+
+
+@pytest.mark.parametrize("gamma", [-10, 1])
+def test_no_single_link_improves_a_local_response(gamma):
+    ordered, senders, chooser = people_and_chooser(gamma, "local")
+    for shocks, sender, counts in zip(ordered, senders, chooser.choose(ordered, senders)[0], strict=True):
+        chosen = np.arange(96) % 8 < counts[senders]
+        pairs = chooser.interaction[0][np.ix_(senders, senders)] * (1 - np.eye(96))
+        assert ((chooser.utility[sender, senders] - shocks + pairs @ chosen > 0) == chosen).all()
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [([1], [1], [[0]]), ([1, 2], [0], [[0]]), ([np.nan], [0], [[0]]), ([1], [0], [0]), ([1], ["a"], [[0]])],
+)
+def test_malformed_problems_are_refused(arguments):
+    with pytest.raises(netgame.InputError):
+        netgame.best_portfolio(*arguments)
+
+
+def test_kernels_run_where_no_cache_can_be_written(tmp_path):
+    shutil.copytree(ROOT / "netgame", tmp_path / "netgame", ignore=shutil.ignore_patterns("__pycache__"))
+    for blocked in ("netgame/game/__pycache__", "home"):  # A file in a folder's place stops even root.
+        (tmp_path / blocked).touch()
+    environment = {
+        key: value for key, value in os.environ.items() if key not in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")
+    }
+    program = "from netgame.game import search as s; import numpy as np; print(s.__file__, s._best_count(np.array([2., -1]), 0, 0., 0., 0, 2))"
+    result = subprocess.run(
+        [sys.executable, "-c", program],
+        cwd=tmp_path,
+        env=environment | {"HOME": str(tmp_path / "home")},
+        capture_output=True,
+        text=True,
+    )
+    assert result.stdout.split() == [str(tmp_path / "netgame/game/search.py"), "1"], result.stderr

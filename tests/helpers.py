@@ -1,0 +1,115 @@
+"""Small games and networks that several test modules use."""
+
+import subprocess
+import sys
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from typer.testing import CliRunner
+
+import netgame
+from netgame.cli.app import app
+from netgame.model.formula import parse_terms
+from netgame.model.game import Game
+from netgame.model.network import Network
+from netgame.model.population import Covariate, Population
+from netgame.model.shocks import SHOCKS
+
+ROOT = Path(__file__).parents[1]
+SHARED = ROOT.parent / "shared"
+CONFIGS = ROOT / "configs"
+NETGAME = [sys.executable, "-m", "netgame"]
+
+TRUTH = {"constant": -1, "sender(x)": 1, "absdiff(x)": -2, "out_degree": 1, "outward_support": 1}
+DIRECTED = [
+    "reciprocity",
+    "in_degree",
+    "out_degree",
+    "inward_support",
+    "outward_support",
+    "outward_support(both)",
+    "outward_support(either)",
+    "outward_support(same=g)",
+    "outward_support(both, same=g)",
+    "cyclic_support",
+    "cyclic_support(same=g)",
+]
+UNDIRECTED = ["degree", "support", "support(same=g)", "cyclic_support", "cyclic_support(same=g)"]
+
+
+def small_game(terms, counts=(3, 1, 2), shocks="logistic", directed=True):
+    """Each type has its own value of x, and they alternate between the two levels of g."""
+    types = np.arange(len(counts))
+    covariates = (Covariate.numeric("x", np.linspace(0, 1, len(counts)).tolist()), Covariate("g", ("a", "b")))
+    population = Population(covariates, np.column_stack([types, types % 2]), np.array(counts, dtype=float))
+    return Game(population, parse_terms(terms, covariates, directed), SHOCKS[shocks], directed)
+
+
+def random_network(population, density, seed=0, directed=True):
+    random = np.random.default_rng(seed)
+    rates = density * random.uniform(0.4, 1.6, (population.types,) * 2)
+    matrix = (
+        random.uniform(size=(population.size,) * 2) < rates[np.ix_(population.type_of, population.type_of)]
+    )
+    np.fill_diagonal(matrix, False)
+    matrix = matrix if directed else np.triu(matrix) | np.triu(matrix).T
+    return Network.from_links(population, *np.nonzero(matrix), directed), matrix.astype(float)
+
+
+def design(types=4, each=60, **blocks):
+    """The paper's Monte Carlo design, with x evenly spaced."""
+    return {
+        "types": {"x": {"numeric": True}},
+        "population": {"types": [{"x": x, "count": each} for x in np.linspace(0, 1, types).tolist()]},
+        "model": {"shocks": "normal", "terms": list(TRUTH)[1:], "parameters": dict(TRUTH)},
+        "equilibrium": {"draws": 2000, "starts": 2},
+    } | blocks
+
+
+def undirected_design(each=100, **blocks):
+    config = design(5, each, **blocks)
+    parameters = {"constant": 0.2, "sender(x)": 0.5, "absdiff(x)": -2, "degree": 0.5, "support": 1}
+    config["population"]["directed"] = False
+    config["model"] |= {"terms": list(parameters)[1:], "parameters": parameters}
+    return config
+
+
+@cache
+def simulated(types=4, each=60, networks=1):
+    return netgame.simulate(design(types, each, simulate={"networks": networks}))
+
+
+@cache
+def village_run():
+    return netgame.estimate(CONFIGS / "village.yaml")
+
+
+def fit(run, **settings):
+    return netgame.estimate({"estimate": settings}, from_run=run)
+
+
+def by_term(run, column="estimate"):
+    return run.estimates.set_index("term")[column]
+
+
+def codes(run):
+    return [notice.code for notice in run.warnings]
+
+
+def differences(function, point, step=1e-6):
+    """Central differences, with the axes of `point` first."""
+    point = np.asarray(point, dtype=float)
+    units = step * np.eye(point.size).reshape(-1, *point.shape)
+    slopes = np.array([(function(point + unit) - function(point - unit)) / (2 * step) for unit in units])
+    return slopes.reshape(point.shape + slopes.shape[1:])
+
+
+def cli(*arguments):
+    return CliRunner().invoke(app, [str(argument) for argument in arguments], catch_exceptions=False)
+
+
+def start(*arguments, **options):
+    return subprocess.Popen(
+        [*NETGAME, *map(str, arguments)], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options
+    )
