@@ -15,6 +15,6 @@ simulate: {networks: 20}
 study:
   replications: 500
   estimators:
-    population: {}
-    finite: {probabilities: finite}
-    clustered: {probabilities: finite, variance: network}
+    plain: {}
+    corrected: {bias_correction: true}
+    clustered: {bias_correction: true, variance: network}

@@ -148,6 +148,7 @@ class Estimator(Settings):
     iterations: Count = 200
     networks: Literal["pooled", "separate"] = "pooled"
     network_intercepts: bool = False
+    bias_correction: bool = False
 
     @model_validator(mode="after")
     def _compatible(self) -> Self:

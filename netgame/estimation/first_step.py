@@ -26,10 +26,15 @@ class Frequencies:
         """[..., s, t]: what one more link in the cell adds to sum(weights * beliefs)."""
         return np.where(self.pairs > 0, weights / np.maximum(self.pairs, 1), 0)
 
+    def moved(self, change: Array) -> Array:
+        """The beliefs after a small change in the cells' links."""
+        return self.beliefs + change / np.maximum(self.pairs, 1)
+
 
 @dataclass(frozen=True, eq=False)
 class Series:
     beliefs: Array
+    pairs: Array
     basis: Array
     factor: Array
     name: str = "series"
@@ -39,6 +44,18 @@ class Series:
         return (self.basis @ linalg.cho_solve((self.factor, True), (slopes @ self.basis).T)).T.reshape(
             weights.shape
         )
+
+    def moved(self, change: Array) -> Array:
+        """To second order. Cells that the fit has sent to 0 or 1 stay there."""
+        beliefs, pairs = self.beliefs.ravel(), self.pairs.ravel()
+        variance = beliefs * (1 - beliefs)
+
+        def response(links: Array) -> Array:
+            return self.basis @ linalg.cho_solve((self.factor, True), self.basis.T @ links)
+
+        first = response(change.ravel() * (pairs * variance > 1e-6))
+        curvature = variance * (1 - 2 * beliefs) * first**2 / 2
+        return (beliefs + variance * (first - response(pairs * curvature)) + curvature).reshape(change.shape)
 
 
 FirstStep = Frequencies | Series
@@ -111,7 +128,7 @@ def _fit_logit(basis: Array, links: Array, pairs: Array) -> Series:
         step = linalg.cho_solve((factor, True), score, check_finite=False)
         if score @ step < 1e-8:
             beliefs = np.where(_unsupported(basis, factor, trials), 0, special.expit(odds + basis @ step))
-            return Series(beliefs.reshape(links.shape), basis, factor)
+            return Series(beliefs.reshape(links.shape), pairs, basis, factor)
         change = basis @ step
         while (improved := likelihood(odds + change)) < current - 1e-12 * abs(current):
             change /= 2

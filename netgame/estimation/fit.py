@@ -6,7 +6,7 @@ import numpy as np
 
 from netgame.arrays import Array
 from netgame.errors import Failure, Notice, uncertified_notices
-from netgame.estimation import diagnostics, variance
+from netgame.estimation import bias, diagnostics, variance
 from netgame.estimation.moments import CellConditions, CellPart, Evaluation
 from netgame.estimation.problem import Problem
 from netgame.estimation.simulated import solve_simulated
@@ -60,12 +60,17 @@ def _fit(problem: Problem) -> Fit:
     ):
         start = reach_equilibrium(problem, start)
     evaluation = (solve_simulated if is_simulated else solved)(problem, start).evaluation
+    has_first_step = evaluation.system[0].first_step is not None and not problem.approximate
+    if has_first_step and settings.bias_correction:
+        evaluation = bias.corrected(problem, evaluation)
     condition = diagnostics.condition_number(evaluation)
     notices = _unidentified(problem, evaluation) if np.isinf(condition) else []
     kind = variance.available(settings.variance, evaluation)
     free_covariance, variance_notices = variance.covariance(evaluation, kind)
     if not np.isinf(condition):
         notices += diagnostics.weak_identification(evaluation, problem.coefficients, free_covariance)
+    if has_first_step and len(problem.samples) > 1 and not settings.bias_correction:
+        notices += bias.bias_notices(problem, evaluation, free_covariance)
     local = diagnostics.local_solution(evaluation)
     notices += variance_notices + local + _method_notices(problem, evaluation, kind)
     covariance = np.full((len(problem.names),) * 2, np.nan)
@@ -84,6 +89,7 @@ def _fit(problem: Problem) -> Fit:
         "instrument": settings.instrument or settings.probabilities,
         "moments": "pairs" if problem.paired else "links",
         "variance": kind,
+        "bias_corrected": has_first_step and settings.bias_correction,
         "local_solution": bool(local),
     }
     probabilities = [part.probabilities for part in evaluation.parts]

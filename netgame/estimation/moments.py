@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -50,6 +50,7 @@ class Conditions(ABC):
     network: Network
     columns: Array
     first_step: FirstStep | None
+    bias: Array | None = field(default=None, kw_only=True)  # Subtracted from the moments.
 
     @abstractmethod
     def evaluate(self, theta: Array, near: Part | None) -> Part | None: ...
@@ -211,5 +212,7 @@ def evaluate(
             return None
         if part is None or not np.isfinite(part.jacobian.sum() + part.scale.sum() + part.likelihood):
             return None
+        if conditions.bias is not None:
+            part = replace(part, moments=part.moments - conditions.bias, is_score=False)
         parts.append(part)
     return Evaluation(system, theta, free, parts, near.steps if near else 0)

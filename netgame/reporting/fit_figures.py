@@ -29,10 +29,8 @@ def coefficients(columns: Sequence[Column], style: Style) -> Picture | None:
         for t in group
         if not isinstance(t, Constant)
     ]
-    blocks: list[list[Term]] = [
-        [term for term in terms if not isinstance(term, Spillover)],
-        *([term] for term in terms if isinstance(term, Spillover)),
-    ]
+    blocks = [[term for term in terms if not isinstance(term, Spillover)]]
+    blocks += [[term] for term in terms if isinstance(term, Spillover)]
     if not (blocks := [block for block in blocks if block]):
         return None
     row_height = 0.12 + 0.06 * len(columns)

@@ -78,7 +78,7 @@ def _few_types(run: Run) -> bool:
 
 
 def _probabilities(run: Run, frame: pd.DataFrame, style: Style) -> Table | None:
-    if not _few_types(run) or len(run.tables["types"]) == 1 and run.record["model"]["directed"]:
+    if not _few_types(run) or (len(run.tables["types"]) == 1 and run.record["model"]["directed"]):
         return None
     keys = {"probability": "Link"} | ({"simulation_se": "Sim. s.e."} if run.record["simulated"] else {})
     keys |= {} if run.record["model"]["directed"] else {"proposal": "Proposal"}

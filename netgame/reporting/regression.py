@@ -35,11 +35,13 @@ _CAVEATS = {
     "approximation": "approximation",
     "uncertified_response": "uncertified",
     "indefinite_variance": "indefinite",
+    "first_step_bias": "biased",
 }
 _CAVEAT_NOTES = {
     "weak": "'weak': a spillover is weakly identified.",
     "local": "'local': the fit is a local solution of people's choice problem.",
     "approximation": "'approximation': the logit approximation, which is biased upward.",
+    "biased": "'biased': the networks' first steps bias an estimate by over half a standard error.",
     "indefinite": "'indefinite': the covariance is not positive definite.",
 }
 
@@ -138,6 +140,8 @@ def _footer(columns: Sequence[Column], style: Style) -> list[Row]:
     for key, label in _METHOD_ROWS.items():
         if len(_choices(columns, key)) > 1 and (key != "instrument" or _own_instrument(columns)):
             rows.append([label, *(getattr(c.diagnostics, key) if c.fitted else "" for c in columns)])
+    if any(fit.bias_corrected for fit in fits):
+        rows.append(["Bias corrected", *("yes" if fit.bias_corrected else "no" for fit in fits)])
     if not style.readable or not all(column.fitted for column in columns):
         rows.append(["Status", *(fit.status.replace("_", " ") for fit in fits)])
     if not style.readable and any(column.fitted for column in columns):

@@ -14,6 +14,7 @@ from netgame.study.replication import Plan
 _CAVEATS = {
     "not_identified": "are not identified. They are the solutions nearest the starting values, so a small error shows only that the search began near the truth",
     "weakly_identified": "were weakly identified",
+    "first_step_bias": "were warned of bias from pooling first steps",
     "local_solution": "are local solutions",
     "uncertified_response": "used a best response that was not proved optimal",
     "approximation": "use the logit approximation, which is biased upward",
