@@ -14,9 +14,7 @@ from netgame.store.games import stored_game
 
 
 def paper_payoffs(n: int) -> Payoffs:
-    overrides = {f"population.types.{t}.count": n // 2 for t in range(2)} | {
-        "equilibrium.probabilities": "population"
-    }
+    overrides = {f"population.types.{t}.count": n // 2 for t in range(2)} | {"equilibrium.probabilities": "population"}
     stored = stored_game(netgame.equilibrium(CONFIGS / "equilibrium.yaml", overrides=overrides), None, None)
     return stored.game.design(stored.beliefs).payoffs(stored.theta)
 
@@ -33,13 +31,9 @@ def scip(gains: np.ndarray, types: np.ndarray, interaction: np.ndarray) -> tuple
     together = model.addVar(lb=None)
     model.addCons(
         together
-        <= quicksum(
-            interaction[t, r] / 2 * counts[t] * (counts[r] - int(t == r)) for t in kinds for r in kinds
-        )
+        <= quicksum(interaction[t, r] / 2 * counts[t] * (counts[r] - int(t == r)) for t in kinds for r in kinds)
     )
-    model.setObjective(
-        quicksum(gain * link for gain, link in zip(gains, links, strict=True)) + together, "maximize"
-    )
+    model.setObjective(quicksum(gain * link for gain, link in zip(gains, links, strict=True)) + together, "maximize")
     started = time.perf_counter()
     model.optimize()
     seconds = time.perf_counter() - started
@@ -62,10 +56,7 @@ def response() -> None:
         assert (optimum == counts).all()
         theirs += seconds
     show(
-        "A best response at n = 100, with sorting (all 100 equal SCIP's)",
-        best(choose, 50) / 100,
-        "SCIP",
-        theirs / 100,
+        "A best response at n = 100, with sorting (all 100 equal SCIP's)", best(choose, 50) / 100, "SCIP", theirs / 100
     )
 
 

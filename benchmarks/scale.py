@@ -13,7 +13,10 @@ import netgame
 from benchmarks.timing import SPILLOVERS, best, python, show
 
 # A child's own peak: ru_maxrss would include what this process held when it started the child.
-PEAK = "import netgame, sys; netgame.estimate(sys.argv[1]); print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+PEAK = (
+    "import netgame, sys; netgame.estimate(sys.argv[1]); "
+    "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+)
 
 
 def write_network(folder: Path, people: int, links: int, levels: tuple[int, ...]) -> Path:
@@ -25,9 +28,7 @@ def write_network(folder: Path, people: int, links: int, levels: tuple[int, ...]
     cells = np.repeat(np.arange(types**2), random.multinomial(links, rates.ravel() / rates.sum()))
     random.shuffle(cells)
     ids = random.permutation(people)
-    ends = [
-        ids[kind + types * random.integers(people // types, size=links)] for kind in np.divmod(cells, types)
-    ]
+    ends = [ids[kind + types * random.integers(people // types, size=links)] for kind in np.divmod(cells, types)]
     names = [f"x{position}" for position in range(len(levels))]
     nodes = pd.DataFrame(traits[np.arange(people) % types], columns=names).assign(id=ids)
     nodes.to_parquet(folder / "nodes.parquet")
@@ -49,9 +50,7 @@ def measure(people: int, links: int, levels: tuple[int, ...]) -> None:
         ours = best(lambda: netgame.estimate(config, out=folder / "run"), 2)
         assert netgame.load_run(folder / "run").status == "finished"
         peak = f", {int(python('-c', PEAK, config)) / 1e6:.2f} GB" if Path("/proc/self").exists() else ""
-    show(
-        f"{people:,} people, {links:,} links, {math.prod(levels)} types{peak}", ours, "pyarrow's read", theirs
-    )
+    show(f"{people:,} people, {links:,} links, {math.prod(levels)} types{peak}", ours, "pyarrow's read", theirs)
 
 
 def links() -> None:

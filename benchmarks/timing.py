@@ -27,7 +27,5 @@ def python(*arguments: object) -> str:
 
 
 def show(name: str, ours: float, peer: str, theirs: float) -> None:
-    ratio = (
-        f"{ours / theirs:.2f} times as long" if ours > theirs / 20 else f"{theirs / ours:,.0f} times faster"
-    )
+    ratio = f"{ours / theirs:.2f} times as long" if ours > theirs / 20 else f"{theirs / ours:,.0f} times faster"
     print(f"{name}: {ours:.3g} s; {peer}: {theirs:.3g} s; {ratio}", flush=True)

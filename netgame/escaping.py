@@ -41,16 +41,12 @@ def for_markdown(text: str) -> str:
 
 def for_latex(text: str) -> str:
     letters = unicodedata.normalize("NFC", one_line(text))
-    return re.sub(
-        r"-(?=-)", "-{}", "".join(_LATEX.get(letter) or _latex_letter(letter) for letter in letters)
-    )
+    return re.sub(r"-(?=-)", "-{}", "".join(_LATEX.get(letter) or _latex_letter(letter) for letter in letters))
 
 
 def _latex_letter(letter: str) -> str:
     base, *accents = list(unicodedata.normalize("NFD", letter))
-    accented = (
-        ord(letter) < 0x180 and base.isascii() and len(accents) == 1 and accents[0] in _PDFLATEX_ACCENTS
-    )
+    accented = ord(letter) < 0x180 and base.isascii() and len(accents) == 1 and accents[0] in _PDFLATEX_ACCENTS
     if letter.isascii() or accented or letter in _PDFLATEX_SYMBOLS:
         return letter
     greek = re.fullmatch(r"GREEK SMALL LETTER (?!OMICRON)([A-Z]+)", unicodedata.name(letter, ""))

@@ -27,13 +27,9 @@ def shown(path: Path) -> str:
 def require(path: Path) -> None:
     if os.path.exists(path):
         return
-    neighbours = (
-        os.listdir(path.parent) if os.path.isdir(path.parent) and os.access(path.parent, os.R_OK) else []
-    )
+    neighbours = os.listdir(path.parent) if os.path.isdir(path.parent) and os.access(path.parent, os.R_OK) else []
     hint = suggest(path.name, neighbours)
-    advice = (
-        hint if hint.startswith("Did") else "Check the path: in a config it is relative to the config file."
-    )
+    advice = hint if hint.startswith("Did") else "Check the path: in a config it is relative to the config file."
     raise InputError(f"{shown(path)} does not exist. {advice}")
 
 

@@ -15,9 +15,7 @@ from netgame.resources import jobs, using
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
-_ONE_THREAD = dict.fromkeys(
-    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
-)
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
 _CONNECT_SECONDS = 15
 
 
@@ -56,9 +54,7 @@ def _in_processes(
     # Unlike the standard pool, loky's works from a script that has no `if __name__ == "__main__"`.
     from loky import BrokenProcessPool, ProcessPoolExecutor
 
-    pool = ProcessPoolExecutor(
-        workers, initializer=_attach_to_parent, initargs=(os.getpid(),), env=_ONE_THREAD
-    )
+    pool = ProcessPoolExecutor(workers, initializer=_attach_to_parent, initargs=(os.getpid(),), env=_ONE_THREAD)
     try:
         for future in as_completed([pool.submit(function, task) for task in tasks]):
             yield future.result()

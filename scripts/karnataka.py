@@ -41,16 +41,11 @@ def read_rows(path: Path, width: int, least: int) -> list[list[int | None]]:
         if not "".join(fields).strip():
             continue
         try:
-            row = [
-                int(float(field)) if field.strip() not in ("", ".", "NaN") else None
-                for field in fields[:width]
-            ]
+            row = [int(float(field)) if field.strip() not in ("", ".", "NaN") else None for field in fields[:width]]
         except (ValueError, OverflowError):
             row = []
         if len(row) < least or row[0] is None:
-            raise InputError(
-                f"{path}, line {line}: expected at least {least} numbers. Use the archive's own files."
-            )
+            raise InputError(f"{path}, line {line}: expected at least {least} numbers. Use the archive's own files.")
         rows.append(row)
     return rows
 
@@ -78,10 +73,7 @@ def read_edges(raw: Path, village: int, surveyed: set[int]) -> pd.DataFrame:
     for question, respondent_gives in QUESTIONS.items():
         path = raw / f"{question}{village}.csv"
         if question == "medic" and not path.exists():
-            print(
-                f"note: {path.name} is not in {raw}, so the medical-help question is left out.",
-                file=sys.stderr,
-            )
+            print(f"note: {path.name} is not in {raw}, so the medical-help question is left out.", file=sys.stderr)
             continue
         for respondent, *named in read_rows(path, 100, 1):
             for other in named:
@@ -91,9 +83,7 @@ def read_edges(raw: Path, village: int, surveyed: set[int]) -> pd.DataFrame:
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("raw", type=Path)
     parser.add_argument("out", type=Path)
     parser.add_argument("--village", type=int, default=52)

@@ -49,9 +49,7 @@ def small_game(terms, counts=(3, 1, 2), shocks="logistic", directed=True):
 def random_network(population, density, seed=0, directed=True):
     random = np.random.default_rng(seed)
     rates = density * random.uniform(0.4, 1.6, (population.types,) * 2)
-    matrix = (
-        random.uniform(size=(population.size,) * 2) < rates[np.ix_(population.type_of, population.type_of)]
-    )
+    matrix = random.uniform(size=(population.size,) * 2) < rates[np.ix_(population.type_of, population.type_of)]
     np.fill_diagonal(matrix, False)
     matrix = matrix if directed else np.triu(matrix) | np.triu(matrix).T
     return Network.from_links(population, *np.nonzero(matrix), directed), matrix.astype(float)

@@ -60,8 +60,6 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # A label must not crash a terminal that cannot show it.
             stream.reconfigure(errors="backslashreplace")
-    signal.signal(
-        signal.SIGTERM, signal.default_int_handler
-    )  # A scheduler's time limit cleans up as Ctrl-C does.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # A scheduler's time limit cleans up as Ctrl-C does.
     sys.unraisablehook = _interrupt_again
     app(prog_name="netgame")

@@ -18,17 +18,11 @@ def estimate(
     quiet: options.Quiet = False,
     from_run: Annotated[
         str | None,
-        Option(
-            "--from", metavar="RUN", help="Take the model from a run, and the networks if it simulated some."
-        ),
+        Option("--from", metavar="RUN", help="Take the model from a run, and the networks if it simulated some."),
     ] = None,
     specification: Annotated[
         str | None,
-        Option(
-            "--specification",
-            metavar="NAME",
-            help="Fit only this one or, with --from, take this one's model.",
-        ),
+        Option("--specification", metavar="NAME", help="Fit only this one or, with --from, take this one's model."),
     ] = None,
 ) -> None:
     """Two-step estimates and standard errors.

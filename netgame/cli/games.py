@@ -43,16 +43,6 @@ def _command(name: str) -> Callable[..., None]:
         network: options.Network = None,
     ) -> None:
         origin = {"from_run": from_run, "specification": specification, "network": network}
-        call(
-            name,
-            config,
-            assignments=assignments,
-            seed=seed,
-            quiet=quiet,
-            out=out,
-            runs=runs,
-            jobs=jobs,
-            **origin,
-        )
+        call(name, config, assignments=assignments, seed=seed, quiet=quiet, out=out, runs=runs, jobs=jobs, **origin)
 
     return solve

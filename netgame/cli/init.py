@@ -12,9 +12,7 @@ from netgame.escaping import one_line
 
 
 def init(
-    directory: Annotated[
-        Path, Argument(metavar="DIR", help="Where to write. Nothing there is overwritten.")
-    ] = Path(),
+    directory: Annotated[Path, Argument(metavar="DIR", help="Where to write. Nothing there is overwritten.")] = Path(),
     nodes: Annotated[Path | None, Option("--nodes", metavar="FILE", help="Your table of people.")] = None,
     edges: Annotated[Path | None, Option("--edges", metavar="FILE", help="Your table of links.")] = None,
 ) -> None:

@@ -17,9 +17,7 @@ def report(
             show_default=False,
         ),
     ] = None,
-    from_run: Annotated[
-        str | None, Option("--from", metavar="RUN", help="The same as naming the run.")
-    ] = None,
+    from_run: Annotated[str | None, Option("--from", metavar="RUN", help="The same as naming the run.")] = None,
     out: options.Out = None,
     runs: options.Runs = options.RUNS,
     assignments: options.Set = None,

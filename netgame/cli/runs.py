@@ -29,11 +29,7 @@ def runs(runs: options.Runs = options.RUNS) -> None:
                 )
             else:
                 status = next(
-                    (
-                        word
-                        for word in ("damaged", "newer")
-                        if f" {word}" in str(record).removeprefix(shown(path))
-                    ),
+                    (word for word in ("damaged", "newer") if f" {word}" in str(record).removeprefix(shown(path))),
                     "unfinished",
                 )
                 entries.append(("~", [shown(path), "", status, ""]))

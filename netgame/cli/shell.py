@@ -46,12 +46,7 @@ def plain_errors(after_stop: str = "") -> Iterator[None]:
 
 
 def call(
-    command: str,
-    *arguments: Any,
-    assignments: list[str] | None,
-    seed: int | None,
-    quiet: bool,
-    **options: Any,
+    command: str, *arguments: Any, assignments: list[str] | None, seed: int | None, quiet: bool, **options: Any
 ) -> None:
     resume = "A study keeps its finished replications: repeat the command with their directory as --out."
     with plain_errors(resume if command == "simulate" else ""), warnings.catch_warnings():
@@ -71,9 +66,7 @@ def call(
                 complain(f"warning ({notice.code}): {notice.message}")
         for code, total in seen.items():
             if total > _WARNINGS_OF_A_KIND:
-                complain(
-                    f"warning ({code}): and {total - _WARNINGS_OF_A_KIND} more of this kind, listed in run.json."
-                )
+                complain(f"warning ({code}): and {total - _WARNINGS_OF_A_KIND} more of this kind, listed in run.json.")
         print(shown(run.directory))
     if run.status == "failed":
         raise typer.Exit(NO_RESULT)

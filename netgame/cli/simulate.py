@@ -41,14 +41,4 @@ def simulate(
             raise InputError(f"--shard {shard}: write I/N, as in 3/20.")
     where = {"shard": parts and (int(parts[1]), int(parts[2])), "scheduler": scheduler, "jobs": jobs}
     origin = {"from_run": from_run, "specification": specification, "network": network}
-    call(
-        "simulate",
-        config,
-        assignments=assignments,
-        seed=seed,
-        quiet=quiet,
-        out=out,
-        runs=runs,
-        **where,
-        **origin,
-    )
+    call("simulate", config, assignments=assignments, seed=seed, quiet=quiet, out=out, runs=runs, **where, **origin)

@@ -20,27 +20,14 @@ def solve_baseline(job: Job, setting: Setting, limiting: bool) -> Equilibrium:
     earlier, solver = setting.earlier, setting.solver
     assert earlier is not None
     population = earlier.game.population
-    game = (
-        earlier.game.in_the_limit()
-        if limiting
-        else earlier.game.among(population.apportioned(population.size))
-    )
+    game = earlier.game.in_the_limit() if limiting else earlier.game.among(population.apportioned(population.size))
     solver = replace(solver, settings=solver.settings.model_copy(update={"select": None}))
     try:
         solved = solver.solve(game, earlier.theta, setting.earlier_beliefs(game))
     except Failure as failure:
         raise Failure(failure.notice.code, f"Baseline: {failure.notice.message}") from None
-    job.run.warnings += [
-        notice.about("Baseline") for notice in solved.notices if notice.code != "multiple_equilibria"
-    ]
-    if earlier.probabilities is not None:
-        fitted, density = population.density(earlier.probabilities), solved.selected.density
-        if abs(density / fitted - 1) > 0.1:
-            message = (
-                f"The fitted model's nearest equilibrium has density {density:.4g}, and the fit has {fitted:.4g}. The "
-                "two-step estimator does not impose equilibrium, so this baseline is not the observed network."
-            )
-            job.run.warnings.append(Notice("baseline_misfit", message))
+    job.run.warnings += [notice.about("Baseline") for notice in solved.notices if notice.code != "multiple_equilibria"]
+    job.run.warnings += setting.misfit_notices(solved.selected.density, "The baseline equilibrium")
     return solved.selected
 
 
@@ -48,7 +35,10 @@ def compare(job: Job, setting: Setting, baseline: Equilibrium, new: Equilibrium)
     earlier, run = setting.earlier, job.run
     assert earlier is not None
     covariance = earlier.covariance
-    spread = np.zeros(len(earlier.theta)) if covariance is None else np.sqrt(covariance.diagonal())
+    spread = np.zeros(len(earlier.theta)) if covariance is None else np.sqrt(np.nan_to_num(covariance.diagonal()))
+    if covariance is not None and np.isnan(covariance).any():
+        message = "'variance: network' gives a network's own intercept no standard error, so there are no intervals."
+        run.warnings.append(Notice("no_intervals", message))
     comparison = Comparison(baseline, earlier.theta, spread, new.game, setting.theta, ~setting.overridden)
     try:
         scenarios = {

@@ -27,10 +27,7 @@ def run_dynamics(job: Job) -> None:
         )
     pairs = int(game.population.pairs.item())
     periods = options.periods or (_SWEEPS * pairs if sequential else _ROUNDS)
-    if (
-        game.population.size > limits.DYNAMICS_PEOPLE
-        or periods * len(options.starts) > limits.DYNAMICS_UPDATES
-    ):
+    if game.population.size > limits.DYNAMICS_PEOPLE or periods * len(options.starts) > limits.DYNAMICS_UPDATES:
         raise InputError(
             f"simulate.dynamics is limited to {limits.DYNAMICS_PEOPLE:,} people and {limits.DYNAMICS_UPDATES:,} "
             "periods over all paths. Lower population.n or 'periods'."
@@ -41,9 +38,7 @@ def run_dynamics(job: Job) -> None:
         recorded, links = dynamics.path(
             chance, start, periods, sequential, generator((job.config.seed, NETWORK_STREAM, number))
         )
-        paths.append(
-            pd.DataFrame({"path": number, "period": recorded, "links": links, "density": links / pairs})
-        )
+        paths.append(pd.DataFrame({"path": number, "period": recorded, "links": links, "density": links / pairs}))
     store_game(run, game, theta, None)
     run.tables["paths"] = pd.concat(paths, ignore_index=True)
     found = setting.solver.smooth(game, theta)
@@ -51,9 +46,5 @@ def run_dynamics(job: Job) -> None:
     run.tables["steady_states"] = pd.DataFrame(rests, columns=["equilibrium", "stable", "density"])
     if sequential:
         logs, states = dynamics.stationary_log_probabilities(game, index), np.arange(pairs + 1)
-        columns = {
-            "probability": np.exp(logs),
-            "log_probability": logs,
-            "mode": np.isin(states, dynamics.modes(logs)),
-        }
+        columns = {"probability": np.exp(logs), "log_probability": logs, "mode": np.isin(states, dynamics.modes(logs))}
         run.tables["stationary"] = pd.DataFrame({"links": states, "density": states / pairs} | columns)

@@ -38,11 +38,9 @@ def equilibrium(
 
     def work(job: Job) -> None:
         setting = build_setting(job)
-        solve_and_store(job, setting, setting.drawn())
+        solve_and_store(job, setting, setting.typical() if setting.earlier else setting.drawn())
 
-    return execute(
-        prepare("equilibrium", config, overrides, out, runs, from_run, specification, network), work, jobs
-    )
+    return execute(prepare("equilibrium", config, overrides, out, runs, from_run, specification, network), work, jobs)
 
 
 def solve_and_store(job: Job, setting: Setting, game: Game) -> Equilibria:
@@ -50,17 +48,13 @@ def solve_and_store(job: Job, setting: Setting, game: Game) -> Equilibria:
     baseline = solve_baseline(job, setting, game.population.limiting) if setting.changed else None
     if baseline is not None:
         near = carried(baseline.proposals, baseline.game.population, game.population)
-    solved = setting.solver.solve(
-        game, setting.theta, near, prefer_stable=baseline is not None and baseline.stable
-    )
+    solved = setting.solver.solve(game, setting.theta, near, prefer_stable=baseline is not None and baseline.stable)
     run.warnings += solved.notices
+    if baseline is None:
+        run.warnings += setting.misfit_notices(solved.selected.density, "The selected equilibrium")
     store_game(run, game, setting.theta, solved.selected.proposals)
-    pieces = [
-        _tables(number, found, number == solved.position + 1) for number, found in enumerate(solved.found, 1)
-    ]
-    run.tables |= {
-        name: pd.concat([piece[name] for piece in pieces], ignore_index=True) for name in pieces[0]
-    }
+    pieces = [_tables(number, found, number == solved.position + 1) for number, found in enumerate(solved.found, 1)]
+    run.tables |= {name: pd.concat([piece[name] for piece in pieces], ignore_index=True) for name in pieces[0]}
     run.record["simulated"] = setting.solver.is_simulated(game, setting.theta)
     if baseline is not None:
         compare(job, setting, baseline, solved.selected)

@@ -15,7 +15,7 @@ from netgame.estimation.fit import CONVERGED, fit
 from netgame.estimation.problem import Sample
 from netgame.progress import track
 from netgame.store.directory import PathLike
-from netgame.store.games import describe_model, stored_game
+from netgame.store.games import chosen_specification, describe_model, stored_game
 from netgame.store.run import Run
 
 
@@ -47,9 +47,7 @@ def _estimate(job: Job, nodes: TableLike, edges: TableLike, only: str | None) ->
     elif only is not None:
         if only not in (names := job.config.specifications or ["main"]):
             raise InputError(f"--specification: the config has no '{only}'. {suggest(only, names)}")
-        job.reconfigure(
-            specifications={name: s for name, s in job.config.specifications.items() if name == only}
-        )
+        job.reconfigure(specifications={name: s for name, s in job.config.specifications.items() if name == only})
     networks = read_data(job, nodes, edges)
     planned = plan_fits(job, [Sample(network) for network in networks])
     fits = {}
@@ -81,11 +79,13 @@ def _inherit(job: Job, nodes: TableLike, edges: TableLike) -> tuple[TableLike, T
     earlier = stored_game(parent, config.origin.specification, config.origin.network or several or None)
     theirs = validate(parent.config, "The run in --from")
     model: dict[str, Any] = {
-        "parameters": dict(zip(earlier.game.names, earlier.theta.tolist(), strict=True))
-        | config.model.parameters
+        "parameters": dict(zip(earlier.game.names, earlier.theta.tolist(), strict=True)) | config.model.parameters
     }
     if not config.model.terms and not config.specifications:
         model["terms"] = earlier.game.names[1:]
+        if earlier.separate:  # One network's fit may lack terms that the others have.
+            chosen = theirs.specifications.get(chosen_specification(parent, config.origin.specification))
+            model["terms"] = theirs.model.terms + (chosen.terms if chosen else [])
     if "shocks" not in config.model.model_fields_set:
         model["shocks"] = earlier.game.shocks.name
     job.reconfigure(model=config.model.model_copy(update=model), types=config.types or theirs.types)
@@ -102,6 +102,4 @@ def _inherit(job: Job, nodes: TableLike, edges: TableLike) -> tuple[TableLike, T
         data=Data(directed=earlier.game.directed, group=group),
         types=validate({"types": rules}, "The run in --from").types,
     )
-    return (parent.tables["nodes"] if nodes is None else nodes), (
-        parent.tables["edges"] if edges is None else edges
-    )
+    return (parent.tables["nodes"] if nodes is None else nodes), (parent.tables["edges"] if edges is None else edges)

@@ -16,7 +16,16 @@ _ESTIMATES = ["specification", "term", "estimate", "std_error", "z", "p_value", 
 _COVARIANCE = ["specification", "network", "term", "other", "covariance"]
 _CELLS = ["specification", "network", "sender", "receiver", "pairs", "links", "belief", "probability"]
 _DETAILS = ["log_quasi_likelihood", "iterations", "gradient_norm", "condition_number"]
-_METHOD = ["first_step", "method", "probabilities", "instrument", "moments", "variance", "bias_corrected", "local_solution"]
+_METHOD = [
+    "first_step",
+    "method",
+    "probabilities",
+    "instrument",
+    "moments",
+    "variance",
+    "bias_corrected",
+    "local_solution",
+]
 
 
 @dataclass(frozen=True, eq=False)

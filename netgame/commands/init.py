@@ -87,9 +87,7 @@ def write_config(directory: Path, nodes: Path, edges: Path) -> Path:
         f"  nodes: {{{', '.join(f'{key}: {value}' for key, value in node_keys.items())}}}",
         f"  edges: {_quoted(os.path.relpath(absolute(edges), absolute(directory)))}",
         f"  directed: {str(directed).lower()}  # "
-        + (
-            "false if each row is a mutual tie, listed once" if directed else "every link is listed both ways"
-        ),
+        + ("false if each row is a mutual tie, listed once" if directed else "every link is listed both ways"),
         f"  outside: {'drop' if strangers else 'error'}  # links to people who are not in nodes: error | drop",
         f"  missing: {'drop' if incomplete else 'error'}  # people with a missing covariate: error | drop | level",
         *([f"  group: {_quoted(group)}  # several networks, one set of parameters"] if group else []),
@@ -152,10 +150,7 @@ def _covariates(table: Table, skipped: set[str]) -> tuple[dict[str, str], dict[s
         levels, rule = len(column.values), f"{{}}  # {one_line(listing(in_order(column.values), 6))}"
         suitable = 1 < levels <= _MOST_LEVELS and sizes.min() >= 5
         if levels > _MOST_LEVELS and None not in map(as_number, column.values):
-            levels, rule = (
-                2,
-                "{quantiles: 2}  # split at the median; or cuts: [...], or {} if these are codes",
-            )
+            levels, rule = (2, "{quantiles: 2}  # split at the median; or cuts: [...], or {} if these are codes")
             numbers = np.array(column.values, dtype=float)
             suitable = np.median(np.repeat(numbers, sizes)) > numbers.min()
         missing = (column.codes < 0).mean()

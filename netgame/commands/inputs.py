@@ -23,9 +23,7 @@ def read_data(job: Job, nodes: TableLike = None, edges: TableLike = None) -> lis
         raise InputError("The config has no 'data' block. Add 'data: {nodes: FILE, edges: FILE}'.")
     data = job.config.data or Data()
     if edges is not None and len(data.edges) > 1:
-        raise InputError(
-            "data.edges lists several files, so one table cannot stand for them. Join them first."
-        )
+        raise InputError("data.edges lists several files, so one table cannot stand for them. Join them first.")
     files, frames = [data.nodes, *data.edges], {}
     for position, (key, given) in enumerate((("nodes", nodes), ("edges", edges))):
         if isinstance(given, pd.DataFrame):

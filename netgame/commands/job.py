@@ -67,11 +67,7 @@ def prepare(
     }
     run = Run(command, {}, record=record)
     job = Job(
-        loaded.config,
-        run,
-        None,
-        None if out is None else absolute(out),
-        None if runs is None else absolute(runs),
+        loaded.config, run, None, None if out is None else absolute(out), None if runs is None else absolute(runs)
     )
     origin = job.config.origin
     source = from_run if from_run is not None else origin.run if origin else None
@@ -87,9 +83,7 @@ def prepare(
     elif network is not None or (specification is not None and command != "estimate"):
         raise InputError("--specification and --network pick from an earlier run. Name it with --from.")
     elif config is None and not overrides and command != "report":
-        raise InputError(
-            "Give a config file, or an earlier run with --from. `netgame init` writes an example."
-        )
+        raise InputError("Give a config file, or an earlier run with --from. `netgame init` writes an example.")
     return job
 
 

@@ -36,9 +36,7 @@ def limit(
 
     The arguments are those of `equilibrium`.
     """
-    return execute(
-        prepare("limit", config, overrides, out, runs, from_run, specification, network), _limit, jobs
-    )
+    return execute(prepare("limit", config, overrides, out, runs, from_run, specification, network), _limit, jobs)
 
 
 def _limit(job: Job) -> None:
@@ -49,14 +47,9 @@ def _limit(job: Job) -> None:
     rows, cells = [], []
     for size in track(sizes, "Solving each size", len(sizes)):
         game = setting.game.among(setting.game.population.apportioned(size))
-        population, target = (
-            game.population,
-            carried(limiting.links, setting.game.population, game.population),
-        )
+        population, target = (game.population, carried(limiting.links, setting.game.population, game.population))
         for kind in kinds:
-            solver = replace(
-                setting.solver, settings=job.config.equilibrium.model_copy(update={"probabilities": kind})
-            )
+            solver = replace(setting.solver, settings=job.config.equilibrium.model_copy(update={"probabilities": kind}))
             try:
                 found = solver.follow(game, setting.theta, limiting)
             except Failure as failure:
@@ -66,9 +59,7 @@ def _limit(job: Job) -> None:
             run.warnings += uncertified_notices(found.uncertified)
             gaps = np.abs(found.links - target) * (population.pairs > 0)
             errors = np.broadcast_to(np.linalg.norm(found.link_errors, axis=0), gaps.shape)
-            rows.append(
-                (size, kind, gaps.max(), population.density(gaps), errors.flat[gaps.argmax()], "converged")
-            )
+            rows.append((size, kind, gaps.max(), population.density(gaps), errors.flat[gaps.argmax()], "converged"))
             columns = cell_columns(population, probability=found.links, simulation_se=errors, limit=target)
             cells.append(pd.DataFrame({"n": size, "probabilities": kind} | columns))
     run.tables["convergence"] = pd.DataFrame(rows, columns=_COLUMNS)

@@ -24,13 +24,9 @@ def described(
     if not people.types and earlier is not None:
         return earlier.game.population.apportioned(size or 0), False
     if not people.types and rules:
-        raise InputError(
-            f"population.types is needed, to say how many people have each level of {listing(rules)}."
-        )
+        raise InputError(f"population.types is needed, to say how many people have each level of {listing(rules)}.")
     if len(people.types) > limits.TYPES:
-        raise InputError(
-            f"population.types lists {len(people.types)} types, and the limit is {limits.TYPES}."
-        )
+        raise InputError(f"population.types lists {len(people.types)} types, and the limit is {limits.TYPES}.")
     traits = [kind.model_extra or {} for kind in people.types] or [{}]
     names = list(rules or (traits[0] if earlier is None else ()))
     for position, trait in enumerate(traits):
@@ -40,9 +36,7 @@ def described(
             )
         if lacking := [name for name in names if name not in trait]:
             raise InputError(f"population.types.{position} needs a value for {listing(lacking)}.")
-    known = {
-        covariate.name: covariate for covariate in (earlier.game.population.covariates if earlier else ())
-    }
+    known = {covariate.name: covariate for covariate in (earlier.game.population.covariates if earlier else ())}
     typed = [
         _covariate(name, rules.get(name, TypeRule()), [trait[name] for trait in traits], known.get(name))
         for name in names
@@ -57,9 +51,7 @@ def described(
     return population.with_counts(population.counts), not by_count and len(counts) > 1
 
 
-def _covariate(
-    name: str, rule: TypeRule, values: Sequence[str], known: Covariate | None
-) -> tuple[Covariate, Array]:
+def _covariate(name: str, rule: TypeRule, values: Sequence[str], known: Covariate | None) -> tuple[Covariate, Array]:
     if known is not None and known.values is None and set(values) <= set(known.levels):
         return known, np.array([known.levels.index(value) for value in values])
     if rule.quantiles and known is not None:
@@ -68,15 +60,11 @@ def _covariate(
     try:
         covariate, codes = classify(name, rule, distinct, np.ones(len(distinct), dtype=int))
     except Unplaced as unplaced:
-        raise InputError(
-            f"population.types: the {name} '{distinct[unplaced.position]}' {unplaced.reason}"
-        ) from None
+        raise InputError(f"population.types: the {name} '{distinct[unplaced.position]}' {unplaced.reason}") from None
     codes = codes[[distinct.index(value) for value in values]]
     if known is None or known.values is not None:
         return covariate, codes
     levels = [covariate.levels[code] for code in codes]
     for level in set(levels) - set(known.levels):
-        raise InputError(
-            f"population.types: the run in --from has no {name} '{level}'. {suggest(level, known.levels)}"
-        )
+        raise InputError(f"population.types: the run in --from has no {name} '{level}'. {suggest(level, known.levels)}")
     return known, np.array([known.levels.index(level) for level in levels])

@@ -32,9 +32,7 @@ def report(
         raise InputError("Give at most one config. To report on several, name their runs.")
     config = files[0] if files else config
     chosen = [
-        source if isinstance(source, Run) else load_run(source, runs)
-        for source in sources
-        if source not in files
+        source if isinstance(source, Run) else load_run(source, runs) for source in sources if source not in files
     ]
     notices: list[Notice] = []
     if not chosen:
@@ -44,19 +42,14 @@ def report(
     for run in chosen:
         if run.command == "report" or run.status == "unfinished":
             raise InputError(
-                f"{shown(run.directory or Path())} is {'a report' if run.command == 'report' else 'unfinished'}. Name a finished run of another command."
+                f"{shown(run.directory or Path())} is {'a report' if run.command == 'report' else 'unfinished'}. "
+                "Name a finished run of another command."
             )
         validate(run.config, "The run's config")
     if config is None:  # The first run's settings prevail, and the others add their labels.
-        labels = {
-            key: label for run in reversed(chosen) for key, label in run.config["report"]["labels"].items()
-        }
+        labels = {key: label for run in reversed(chosen) for key, label in run.config["report"]["labels"].items()}
         first = chosen[0].config
-        config = {
-            "name": first["name"],
-            "seed": first["seed"],
-            "report": first["report"] | {"labels": labels},
-        }
+        config = {"name": first["name"], "seed": first["seed"], "report": first["report"] | {"labels": labels}}
     job = prepare("report", config, overrides, out, runs or DEFAULT_RUNS)
     job.run.warnings += notices
     return execute(job, lambda job: _report(job, chosen), jobs)
@@ -70,16 +63,15 @@ def _newest(config: ConfigLike, runs: Path, notices: list[Notice]) -> list[Run]:
     """The newest run of each command made from this file or, if the project has moved, under its name."""
     loaded, everything = load_config(config), completed(runs)
     same_file = [
-        (path, record)
-        for path, record in everything
-        if loaded.path and record.get("config_file") == str(loaded.path)
+        (path, record) for path, record in everything if loaded.path and record.get("config_file") == str(loaded.path)
     ]
     matching = same_file or [
         (path, record) for path, record in everything if record["config"].get("name") == loaded.config.name
     ]
     if not matching:
         raise InputError(
-            f"There is no finished run of '{loaded.config.name}' under {shown(runs)}. Run `netgame estimate` first, or set --runs."
+            f"There is no finished run of '{loaded.config.name}' under {shown(runs)}. "
+            "Run `netgame estimate` first, or set --runs."
         )
     newest = {record["command"]: (path, record) for path, record in reversed(matching)}
     for path, record in newest.values():

@@ -39,6 +39,22 @@ class Setting:
         random = generator((self.solver.seed[0], TYPES_STREAM, network))
         return self.game.among(population.sampled(population.size, random)) if self.shares else self.game
 
+    def typical(self) -> Game:
+        """The shares without sampling noise, which a comparison would take for an effect."""
+        population = self.game.population
+        return self.game.among(population.apportioned(population.size))
+
+    def misfit_notices(self, density: float, subject: str) -> list[Notice]:
+        """The two-step estimator does not impose equilibrium, so a fit's equilibrium can be far from the data."""
+        if self.earlier is None or self.earlier.probabilities is None:
+            return []
+        fitted = self.earlier.game.population.density(self.earlier.probabilities)
+        message = (
+            f"{subject} has density {density:.4g}, and the fit has {fitted:.4g}. The two-step estimator does not "
+            "impose equilibrium, so the fitted game may have none near the observed network."
+        )
+        return [Notice("baseline_misfit", message)] if abs(density / fitted - 1) > 0.1 else []
+
     def earlier_beliefs(self, game: Game) -> Array | None:
         if self.earlier is None or self.earlier.beliefs is None:
             return None
@@ -48,30 +64,25 @@ class Setting:
 def build_setting(job: Job, default_size: int | None = None) -> Setting:
     earlier = _inherit(job) if job.parent else None
     config, people = job.config, job.config.population
-    shares, directed = (
-        False,
-        earlier.game.directed if earlier else config.data.directed if config.data else True,
-    )
+    shares, directed = (False, earlier.game.directed if earlier else config.data.directed if config.data else True)
     if people is not None and (earlier is None or people.types or people.n):
         if people.directed is not None:
             if earlier and people.directed != directed:
                 raise InputError("population.directed differs from the run in --from. Leave it out.")
             directed = people.directed
         population, shares = described(people, config.types, earlier, default_size)
+        if earlier is not None and earlier.separate:
+            _refuse_new_levels(population, earlier.game.population)
     elif earlier is not None:
         population = earlier.game.population
         shares = bool((population.counts % 1).any())
     elif config.data is not None:
         networks = read_data(job)
         if len(networks) > 1:
-            raise InputError(
-                "A game is played in one network. Pick it with 'data.nodes.where', and drop 'data.group'."
-            )
+            raise InputError("A game is played in one network. Pick it with 'data.nodes.where', and drop 'data.group'.")
         population = networks[0].population
     else:
-        raise InputError(
-            "The config describes no people. Add 'population: {n: 100}' or a 'data' block, or use --from."
-        )
+        raise InputError("The config describes no people. Add 'population: {n: 100}' or a 'data' block, or use --from.")
 
     game = Game(
         population,
@@ -103,28 +114,20 @@ def _inherit(job: Job) -> StoredGame:
     earlier = stored_game(parent, origin.specification, origin.network)
     shocks = earlier.game.shocks.name
     if "shocks" in model.model_fields_set and model.shocks != shocks:
-        raise InputError(
-            f"model.shocks is {model.shocks}, but the run in --from has {shocks} shocks. Leave it out."
-        )
+        raise InputError(f"model.shocks is {model.shocks}, but the run in --from has {shocks} shocks. Leave it out.")
     model = model.model_copy(update={"shocks": shocks, "terms": earlier.game.names[1:]})
-    job.reconfigure(
-        model=model, types=validate(parent.config, "The run in --from").types, data=None, specifications={}
-    )
+    job.reconfigure(model=model, types=validate(parent.config, "The run in --from").types, data=None, specifications={})
     if parent.command == "estimate":
         name = chosen_specification(parent, origin.specification)
         job.reconfigure(origin=origin.model_copy(update={"specification": name}))
         subjects = (f"{name}: ", f"{name}, network {origin.network}: ")
         job.run.warnings += [
-            Notice(n.code, f"In the fit {n.message}")
-            for n in parent.warnings
-            if n.message.startswith(subjects)
+            Notice(n.code, f"In the fit {n.message}") for n in parent.warnings if n.message.startswith(subjects)
         ]
     return earlier
 
 
-def _term_names(
-    config: Config, population: Population, directed: bool, earlier: StoredGame | None
-) -> list[str]:
+def _term_names(config: Config, population: Population, directed: bool, earlier: StoredGame | None) -> list[str]:
     """The model's terms, and those that only `parameters` gives a value to, where that is meant."""
     names, covariates = list(config.model.terms), population.covariates
     if earlier is not None:
@@ -136,3 +139,15 @@ def _term_names(
         for name in optional
         if any("".join(t.name.split()) in valued for t in parse_term(name, covariates, directed))
     ]
+
+
+def _refuse_new_levels(new: Population, old: Population) -> None:
+    """A network that was fitted on its own has no coefficients for the levels that it lacks."""
+    for ours, theirs in zip(new.covariates, old.covariates, strict=True):
+        known = {theirs.levels[code] for code in old.codes_of(theirs)}
+        lacking = {ours.levels[code] for code in new.codes_of(ours)} - known
+        if lacking and (ours.values is None or len(known) == 1):
+            raise InputError(
+                f"population.types: that network has nobody with {ours.name} {listing(sorted(lacking))}, so its own "
+                "fit says nothing about them. Use a pooled fit."
+            )

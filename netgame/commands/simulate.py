@@ -54,9 +54,7 @@ def _draw_networks(job: Job) -> None:
     setting, count, run = build_setting(job), job.config.simulate.networks, job.run
     check_people(setting.game.population.size, count)
     if clash := {"network", "id"} & {covariate.name for covariate in setting.game.population.covariates}:
-        raise InputError(
-            f"A covariate called '{clash.pop()}' would clash with a column of the node table. Rename it."
-        )
+        raise InputError(f"A covariate called '{clash.pop()}' would clash with a column of the node table. Rename it.")
     first, fitted, reference = setting.drawn(), _uses_fitted_beliefs(job, setting), None
     beliefs = setting.earlier_beliefs(first)
     if fitted:
@@ -66,7 +64,7 @@ def _draw_networks(job: Job) -> None:
         smooth = setting.solver.smooth(first, setting.theta, beliefs)
         check_links(count * min(((first.population.pairs * e.proposals).sum() for e in smooth), default=0))
         solved = setting.solver.solve(first, setting.theta, beliefs, smooth)
-        run.warnings += solved.notices
+        run.warnings += solved.notices + _baseline_notices(setting, solved.selected.density)
         reference, payoffs, beliefs = solved.selected, solved.selected.payoffs, solved.selected.proposals
         check_links(count * (first.population.pairs * beliefs).sum())
     known, networks, uncertified = {_key(first): payoffs}, [], 0
@@ -90,6 +88,18 @@ def _draw_networks(job: Job) -> None:
     run.record["beliefs"] = "fitted" if fitted else "equilibrium"
 
 
+def _baseline_notices(setting: Setting, density: float) -> list[Notice]:
+    """After a change, it is the unchanged game that should resemble the fit."""
+    earlier = setting.earlier
+    if earlier is None or earlier.probabilities is None or not setting.changed:
+        return setting.misfit_notices(density, "The equilibrium")
+    found = setting.solver.smooth(earlier.game, earlier.theta, earlier.beliefs)
+    fitted = earlier.game.population.density(earlier.probabilities)
+    plausible = [e.density for e in found if e.stable and (setting.solver.response == "local" or not e.local_only)]
+    nearest = min(plausible or [density], key=lambda value: abs(value - fitted))
+    return setting.misfit_notices(nearest, "Even without the change, the nearest stable equilibrium")
+
+
 def _key(game: Game) -> tuple[bytes, bytes]:
     return game.population.codes.tobytes(), game.population.counts.tobytes()
 
@@ -100,9 +110,7 @@ def _uses_fitted_beliefs(job: Job, setting: Setting) -> bool:
     if choice == "fitted" and not (
         earlier and from_fit and (setting.game.population.match(earlier.game.population) >= 0).all()
     ):
-        raise InputError(
-            "'simulate.beliefs: fitted' needs --from with a run of `estimate` that has all these types."
-        )
+        raise InputError("'simulate.beliefs: fitted' needs --from with a run of `estimate` that has all these types.")
     return choice == "fitted" or (
         choice == "auto" and from_fit and not setting.changed and job.config.equilibrium.select is None
     )
@@ -116,7 +124,10 @@ def _fitted_payoffs(job: Job, setting: Setting, game: Game) -> Payoffs:
     expected = sparse if local else best_rule(payoffs, steps=200)
     check_links(job.config.simulate.networks * (game.population.pairs * expected.probabilities).sum())
     if not local and sparse.beaten().any():
-        message = "Some people's best portfolio is far denser than the fitted one, so these networks are too. Set 'simulate.response: local' for networks like the fit."
+        message = (
+            "Some people's best portfolio is far denser than the fitted one, so these networks are too. "
+            "Set 'simulate.response: local' for networks like the fit."
+        )
         job.run.warnings.append(Notice("local_solution", message))
     return payoffs
 
@@ -132,8 +143,7 @@ def _tables(networks: Sequence[Network]) -> dict[str, pd.DataFrame]:
         }
         nodes.append(
             pd.DataFrame(
-                {"network": np.int32(number), "id": np.arange(1, population.size + 1, dtype=np.int32)}
-                | traits
+                {"network": np.int32(number), "id": np.arange(1, population.size + 1, dtype=np.int32)} | traits
             )
         )
         columns = {

@@ -26,19 +26,14 @@ def plan_fits(job: Job, samples: list[Sample]) -> list[tuple[str, str, Problem]]
     config, first = job.config, samples[0].network
     specifications = config.specifications or {"main": Specification()}
     terms = {
-        name: parse_terms(
-            [*config.model.terms, *specification.terms], first.population.covariates, first.directed
-        )
+        name: parse_terms([*config.model.terms, *specification.terms], first.population.covariates, first.directed)
         for name, specification in specifications.items()
     }
     intercepts = [intercept_name(sample.network.name) for sample in samples]
     names = {
-        name: [term.name for term in terms[name]] + intercepts[: len(intercepts) * (len(samples) > 1)]
-        for name in terms
+        name: [term.name for term in terms[name]] + intercepts[: len(intercepts) * (len(samples) > 1)] for name in terms
     }
-    shared = with_exact_names(
-        config.estimate, [name for listed in names.values() for name in listed], "estimate"
-    )
+    shared = with_exact_names(config.estimate, [name for listed in names.values() for name in listed], "estimate")
     problems = []
     for position, (name, specification) in enumerate(specifications.items()):
         settings = shared.overridden(specification.estimate)
@@ -61,11 +56,7 @@ def with_exact_names(
     settings: Estimator, names: list[str], place: str, keys: Sequence[str] = ("fixed", "start")
 ) -> Estimator:
     blocks = {key: getattr(settings, key) for key in keys}
-    exact = {
-        key: by_coefficient(block, names, f"{place}.{key}")
-        for key, block in blocks.items()
-        if block != "truth"
-    }
+    exact = {key: by_coefficient(block, names, f"{place}.{key}") for key, block in blocks.items() if block != "truth"}
     return settings.model_copy(update=exact)
 
 
@@ -86,7 +77,10 @@ def _present_terms(terms: Sequence[Term], population: Population) -> tuple[tuple
             if len(present) == 1 or level not in (None, *present):
                 continue
             if level == present[0] and all(replace(term, level=other) in terms for other in present):  # type: ignore[call-arg]
-                message = f"nobody has the base level, so {term.keyword}({term.covariate.name}) is measured against '{level}' here."
+                message = (
+                    f"nobody has the base level, so {term.keyword}({term.covariate.name}) is measured against "
+                    f"'{level}' here."
+                )
                 notices.append(Notice("changed_base", message))
                 continue
         kept.append(term)

@@ -57,9 +57,7 @@ def _plan(job: Job) -> Plan:
     check_people(max(sizes), networks)
     estimators = {}
     for name, overrides in (study.estimators or {"main": {}}).items():
-        settings = with_exact_names(
-            config.estimate.overridden(overrides), game.names, f"study.estimators.{name}"
-        )
+        settings = with_exact_names(config.estimate.overridden(overrides), game.names, f"study.estimators.{name}")
         if settings.networks == "separate":
             raise InputError(
                 f"study.estimators.{name}: a study pools each replication's networks. Remove 'networks: separate'."

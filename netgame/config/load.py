@@ -36,15 +36,11 @@ def load_config(source: ConfigLike, overrides: Mapping[str, Any] | None = None) 
         digest = hashlib.sha256(content).hexdigest()
         document = syntax.parse(decode(content, label)[0], label)
         if not isinstance(document, dict):
-            raise InputError(
-                f"{label} is not a config: it needs keys such as 'data:'. `netgame init` writes one."
-            )
+            raise InputError(f"{label} is not a config: it needs keys such as 'data:'. `netgame init` writes one.")
         document["name"] = path.stem if document.get("name") is None else document["name"]
     for key, value in (overrides or {}).items():
         _assign(document, key, _plain(value))
-    return Loaded(
-        _with_absolute_paths(validate(document, label), path.parent if path else Path()), path, digest
-    )
+    return Loaded(_with_absolute_paths(validate(document, label), path.parent if path else Path()), path, digest)
 
 
 def parse_assignments(assignments: list[str]) -> dict[str, Any]:
@@ -53,9 +49,7 @@ def parse_assignments(assignments: list[str]) -> dict[str, Any]:
         # A coefficient's name may itself hold an equals sign, inside its bracket.
         match = re.fullmatch(r"((?:[^=(]|\([^)]*\))+)=(.*)", assignment, flags=re.DOTALL)
         if not match:
-            raise InputError(
-                f"--set {shorten(assignment)}: write key.path=value, as in estimate.variance=sender."
-            )
+            raise InputError(f"--set {shorten(assignment)}: write key.path=value, as in estimate.variance=sender.")
         overrides[match[1].strip()] = syntax.parse(match[2], f"--set {match[1]}")
     return overrides
 
@@ -77,9 +71,7 @@ def validate(document: Any, label: str) -> Config:
 
 def _explain(error: ValidationError, place: tuple[str, ...]) -> str:
     # Where a key takes either of two forms, the form that got further is the one that was meant.
-    problem = max(
-        error.errors()[:2], key=lambda problem: (len(problem["loc"]), problem["type"] == "literal_error")
-    )
+    problem = max(error.errors()[:2], key=lambda problem: (len(problem["loc"]), problem["type"] == "literal_error"))
     steps = [str(step) for step in (*place, *problem["loc"])]
     key = ".".join(shorten(step) for step in steps if not re.match(r"(\w|-)*\[.*\]$|constrained-", step))
     given = shorten(repr(problem["input"]), 60)
@@ -120,9 +112,7 @@ def _assign(document: dict[str, Any], key: str, value: Any) -> None:
         slot: Any = step
         if isinstance(block, list):
             if not (step.isdecimal() and len(step) < 9 and int(step) < len(block)):
-                raise InputError(
-                    f"--set {key}: '{steps[depth - 1]}' is a list, numbered 0 to {len(block) - 1}."
-                )
+                raise InputError(f"--set {key}: '{steps[depth - 1]}' is a list, numbered 0 to {len(block) - 1}.")
             slot = int(step)
         if depth == len(steps) - 1:
             block[slot] = value
@@ -130,12 +120,7 @@ def _assign(document: dict[str, Any], key: str, value: Any) -> None:
         inner = block[slot] if isinstance(block, list) else block.get(slot)
         if isinstance(inner, list) and depth == 1 and steps[0] == "specifications":
             inner = {"terms": inner}
-        elif (
-            isinstance(inner, list)
-            and len(inner) == 1
-            and not steps[depth + 1].isdecimal()
-            and step == "edges"
-        ):
+        elif isinstance(inner, list) and len(inner) == 1 and not steps[depth + 1].isdecimal() and step == "edges":
             inner = inner[0]
         if not isinstance(inner, dict | list):
             shorthand = shorthands.get(steps[depth - 1] if isinstance(block, list) else step)

@@ -5,18 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
-from netgame.config.base import (
-    Coefficient,
-    Count,
-    Number,
-    PathText,
-    Settings,
-    Size,
-    Text,
-    Texts,
-    Whole,
-    listed,
-)
+from netgame.config.base import Coefficient, Count, Number, PathText, Settings, Size, Text, Texts, Whole, listed
 
 Probabilities = Literal["population", "limit", "finite"]
 ResponseRule = Literal["global", "local"]
@@ -88,9 +77,7 @@ class TypeRule(Settings):
             raise ValueError("The cuts must rise.")
         bins = len(self.cuts) + 1 if self.cuts else self.quantiles
         if self.labels is not None and not (bins == len(self.labels) == len(set(self.labels))):
-            raise ValueError(
-                f"Give {bins} different labels, one a bin." if bins else "Labels need cuts or quantiles."
-            )
+            raise ValueError(f"Give {bins} different labels, one a bin." if bins else "Labels need cuts or quantiles.")
         members = [member for group in (self.levels or {}).values() for member in group]
         if len(set(members)) < len(members):
             raise ValueError("A value is listed under two levels.")
@@ -189,9 +176,7 @@ class Dynamics(Settings):
     process: Literal["sequential", "simultaneous"] = "sequential"
     periods: Count | None = None
     starts: Annotated[
-        list[Annotated[Number, Field(ge=0, le=1)]],
-        BeforeValidator(listed),
-        Field(min_length=1, max_length=1000),
+        list[Annotated[Number, Field(ge=0, le=1)]], BeforeValidator(listed), Field(min_length=1, max_length=1000)
     ] = [0.05, 0.35, 0.65, 0.95]
 
 

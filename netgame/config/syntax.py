@@ -45,9 +45,7 @@ def parse(text: str, source: str) -> Any:
         mark = error.problem_mark or error.context_mark
         line = mark.line if mark else 0
         if "\t" in "".join(text.split("\n")[line : line + 1]):
-            raise InputError(
-                f"{source}, line {line + 1}: YAML does not allow a tab here. Use spaces."
-            ) from None
+            raise InputError(f"{source}, line {line + 1}: YAML does not allow a tab here. Use spaces.") from None
         problem = ", ".join(filter(None, [error.context, error.problem]))
         raise InputError(
             f"{source}, line {line + 1}: this is not valid YAML ({problem}). Check the indentation and the "
@@ -55,9 +53,7 @@ def parse(text: str, source: str) -> Any:
         ) from None
     except yaml.reader.ReaderError as error:
         line = text.count("\n", 0, error.position) + 1
-        raise InputError(
-            f"{source}, line {line}: there is a control character. Is this a YAML file?"
-        ) from None
+        raise InputError(f"{source}, line {line}: there is a control character. Is this a YAML file?") from None
     except InputError:
         raise
     except (ValueError, OverflowError) as error:
@@ -69,9 +65,7 @@ def dump(document: Any) -> str:
 
 
 def _too_deep(source: str, mark: Any) -> InputError:
-    return InputError(
-        f"{source}, line {mark.line + 1}: nested more than {limits.CONFIG_DEPTH} deep, the limit."
-    )
+    return InputError(f"{source}, line {mark.line + 1}: nested more than {limits.CONFIG_DEPTH} deep, the limit.")
 
 
 def _check_events(text: str, source: str) -> None:

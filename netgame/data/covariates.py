@@ -40,9 +40,7 @@ def read_values(table: Table, name: str, rule: TypeRule, notices: list[Notice]) 
     quantitative = bool(rule.numeric or rule.cuts or rule.quantiles)
     if table.decimal and declared - set(column.values):  # A word among numbers is a level if it is asked for.
         raw = table.raw(found)
-        words = np.array([*(value.strip() in declared - set(column.values) for value in raw.values), False])[
-            raw.codes
-        ]
+        words = np.array([*(value.strip() in declared - set(column.values) for value in raw.values), False])[raw.codes]
         restored = Column(
             np.where(words & (column.codes < 0), len(column.values) + raw.codes, column.codes),
             column.values + raw.values,
@@ -51,11 +49,7 @@ def read_values(table: Table, name: str, rule: TypeRule, notices: list[Notice]) 
 
     def cleaned(value: str) -> str | None:
         label = labels.get(value, value)
-        if (
-            value in rule.missing
-            or label in rule.missing
-            or (quantitative and value.lower() in MISSING_WORDS)
-        ):
+        if value in rule.missing or label in rule.missing or (quantitative and value.lower() in MISSING_WORDS):
             return None
         return value if quantitative or (value in declared and label not in declared) else label
 
@@ -84,11 +78,17 @@ def _lookalikes(table: Table, found: str, name: str, rule: TypeRule) -> list[Not
                 if len(trimmed) == 1
                 else f"They count as different levels: group them under types.{name}.levels if they are one."
             )
-            message = f"{table.label}: '{found}' has values that differ only by case or spaces: {listing(map(repr, group))}. {outcome}"
+            message = (
+                f"{table.label}: '{found}' has values that differ only by case or spaces: "
+                f"{listing(map(repr, group))}. {outcome}"
+            )
             notices.append(Notice("similar_levels", message))
     for label, group in codes.items():
         if len(group) > 1 and rule.levels is None:
-            message = f"{table.label}: codes {listing(group)} of '{found}' share the label '{label}' and count as one level. List the codes under types.{name}.levels to keep them apart."
+            message = (
+                f"{table.label}: codes {listing(group)} of '{found}' share the label '{label}' and count as one level. "
+                f"List the codes under types.{name}.levels to keep them apart."
+            )
             notices.append(Notice("similar_levels", message))
     return notices[:5]
 
@@ -124,14 +124,10 @@ def classify(
         return Covariate(name, tuple(levels)), np.array([levels.index(value) for value in values], dtype=int)
     numbers = [as_number(value) for value in values]
     labels = [] if rule.numeric else bin_labels(rule)
-    if (is_text or None in numbers) and set(values) <= set(
-        labels
-    ):  # Simulated people carry the bins' labels.
+    if (is_text or None in numbers) and set(values) <= set(labels):  # Simulated people carry the bins' labels.
         return Covariate(name, tuple(labels)), np.array([labels.index(value) for value in values], dtype=int)
     if None in numbers:
-        raise Unplaced(
-            numbers.index(None), f"is not a number. Mend it, or list it under types.{name}.missing."
-        )
+        raise Unplaced(numbers.index(None), f"is not a number. Mend it, or list it under types.{name}.missing.")
     array = np.array(numbers, dtype=float)
     if rule.numeric:
         distinct, codes = np.unique(array, return_inverse=True)
@@ -164,8 +160,7 @@ def _grouped(name: str, levels: dict[str, list[str]], values: Sequence[str]) -> 
         if not twins:
             advice = suggest(value, members)
             raise Unplaced(
-                index,
-                f"is not under types.{name}.levels. {advice} Add it there, or under types.{name}.missing.",
+                index, f"is not under types.{name}.levels. {advice} Add it there, or under types.{name}.missing."
             )
         codes.append(positions[twins[0]])
     return np.array(codes, dtype=int)
@@ -197,18 +192,22 @@ def doubts(name: str, rule: TypeRule, values: Sequence[str], people: int) -> lis
     if numbers:
         reach = 3 * (numbers[-1] - numbers[0]) + 10
         suspects += [
-            v
-            for v in values
-            if v in _SUSPECT_CODES and not numbers[0] - reach < float(v) < numbers[-1] + reach
+            v for v in values if v in _SUSPECT_CODES and not numbers[0] - reach < float(v) < numbers[-1] + reach
         ]
     if suspects:
-        message = f"types.{name}: {listing(suspects)} was taken as a real value. If it marks a missing one, list it under types.{name}.missing."
+        message = (
+            f"types.{name}: {listing(suspects)} was taken as a real value. "
+            f"If it marks a missing one, list it under types.{name}.missing."
+        )
         notices.append(Notice("possible_missing_code", message))
     if (
         not (rule.cuts or rule.quantiles)
         and len(numbers) > 20
         and (people < 10 * len(numbers) or any(n % 1 for n in numbers))
     ):
-        message = f"types.{name} has {len(values)} values for {people:,} people. If it is continuous, bin it: {name}: {{quantiles: 3}}."
+        message = (
+            f"types.{name} has {len(values)} values for {people:,} people. If it is continuous, bin it: {name}: "
+            f"{{quantiles: 3}}."
+        )
         notices.append(Notice("many_levels", message))
     return notices

@@ -64,9 +64,7 @@ def _named_ends(table: Table, file: EdgeFile) -> tuple[str, str] | None:
     source = table.require(file.source or (usual[0] if usual else "source"), "data.edges.source")
     target = table.require(file.target or (usual[1] if usual else "target"), "data.edges.target")
     if source == target:
-        raise InputError(
-            f"{table.label}: the source and the target are both the column '{source}'. Name both."
-        )
+        raise InputError(f"{table.label}: the source and the target are both the column '{source}'. Name both.")
     return source, target
 
 
@@ -86,12 +84,7 @@ def _unnamed_ends(table: Table, directory: Directory) -> tuple[Table, tuple[str,
 
 
 def _from_list(
-    table: Table,
-    ends: tuple[str, str] | None,
-    file: EdgeFile,
-    data: Data,
-    directory: Directory,
-    notices: list[Notice],
+    table: Table, ends: tuple[str, str] | None, file: EdgeFile, data: Data, directory: Directory, notices: list[Notice]
 ) -> tuple[Array, Array]:
     if ends is None:
         table, ends = _unnamed_ends(table, directory)
@@ -99,16 +92,15 @@ def _from_list(
             notices.append(
                 Notice(
                     "assumed_columns",
-                    f"{table.label}: links were read as going from '{ends[0]}' to '{ends[1]}'. Set 'source' and 'target' to confirm or change that.",
+                    f"{table.label}: links were read as going from '{ends[0]}' to '{ends[1]}'. "
+                    "Set 'source' and 'target' to confirm or change that.",
                 )
             )
     ends = (table.require(ends[0], "data.edges.source"), table.require(ends[1], "data.edges.target"))
     where = _inherited_filter(table, data, directory) | file.where
     table = table.subset(table.matching(where, "data.edges.where"))
     taken = {fold(name) for name in (*ends, *where, data.group or "")}
-    others = [
-        name for name in table.names if name and fold(name) not in taken and table.names.count(name) == 1
-    ]
+    others = [name for name in table.names if name and fold(name) not in taken and table.names.count(name) == 1]
     listed = -1 if file.where.keys() - {data.group, *data.nodes.where} else len(table)
     link = link_column(table, file, others, notices)
     if link is not None:
@@ -121,9 +113,7 @@ def _from_list(
         name = ends[0] if sources[row] < 0 else ends[1]
         stranger = replace(table, frame=table.frame.iloc[row : row + 1]).ids(name).at(0)
         notices.append(
-            strangers_notice(
-                table.place(row), stranger, int(outside.sum()), len(outside), table, data, directory
-            )
+            strangers_notice(table.place(row), stranger, int(outside.sum()), len(outside), table, data, directory)
         )
         sources, targets = sources[~outside], targets[~outside]
     if len(table) == listed:  # Nothing has told links from other pairs.
@@ -145,6 +135,4 @@ def _networks(table: Table, data: Data, directory: Directory) -> Array | None:
     if not directory.repeats:
         return None
     column = table.column(table.require(data.group or "", "data.group (since ids repeat across networks)"))
-    return np.append(pd.Index(list(directory.people.populations)).get_indexer(column.values), -1)[
-        column.codes
-    ]
+    return np.append(pd.Index(list(directory.people.populations)).get_indexer(column.values), -1)[column.codes]

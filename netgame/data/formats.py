@@ -32,9 +32,7 @@ def from_frame(frame: pd.DataFrame, label: str, columns: list[str] | None = None
     return Table(label, frame, unnamed_index=unnamed_index)
 
 
-def open_table(
-    file: TableFile, expected: Iterable[str], notices: list[Notice], only_expected: bool = False
-) -> Table:
+def open_table(file: TableFile, expected: Iterable[str], notices: list[Notice], only_expected: bool = False) -> Table:
     """`expected` names help to find the header. With `only_expected`, Parquet's other columns are not read."""
     path, names = Path(file.path or ""), {fold(name) for name in expected}
     label = shown(path)
@@ -55,9 +53,7 @@ def open_table(
             raise InputError(f"{label} is not a {path.suffix} file, or is damaged. Export it again.")
     except (InputError, MemoryError):
         raise
-    except (
-        Exception
-    ) as error:  # Each library has its own errors for a damaged file, and not only documented ones.
+    except Exception as error:  # Each library has its own errors for a damaged file, and not only documented ones.
         reason = shorten(str(error).partition("\n")[0] or type(error).__name__, 150)
         raise InputError(f"{label} cannot be read ({reason}). It may be damaged: export it again.") from None
     return _text(path, label, file, names, notices)
@@ -85,9 +81,7 @@ def _parquet(path: Path, names: set[str] | None) -> pd.DataFrame:
     # Nullable integers must not pass through floats, which would round large ids.
     nullable = {pa.int64(): pd.Int64Dtype(), pa.uint64(): pd.UInt64Dtype()}
     has_nulls = any(column.null_count for column in table.columns)
-    return table.to_pandas(
-        types_mapper=nullable.get if has_nulls else None, split_blocks=True, self_destruct=True
-    )
+    return table.to_pandas(types_mapper=nullable.get if has_nulls else None, split_blocks=True, self_destruct=True)
 
 
 def _stata(path: Path, label: str, file: TableFile) -> Table:
@@ -109,9 +103,7 @@ def _excel(path: Path, label: str, file: TableFile, names: set[str]) -> Table:
     try:
         import openpyxl
     except ImportError:
-        raise InputError(
-            f"{label} needs the 'excel' extra: pip install openpyxl. Or save it as CSV."
-        ) from None
+        raise InputError(f"{label} needs the 'excel' extra: pip install openpyxl. Or save it as CSV.") from None
 
     def text(value: Any) -> str:
         return "" if value is None else value if isinstance(value, str) else canonical(value)
@@ -129,19 +121,14 @@ def _excel(path: Path, label: str, file: TableFile, names: set[str]) -> Table:
                 sheets[sheet.title] = rows
     if len(sheets) > 1:
         fitting = [
-            title
-            for title, rows in sheets.items()
-            if any(len(names & set(map(fold, row))) > 1 for _, row in rows[:30])
+            title for title, rows in sheets.items() if any(len(names & set(map(fold, row))) > 1 for _, row in rows[:30])
         ]
         if len(fitting) != 1:
             raise InputError(f"{label} has several sheets: {listing(sheets)}. Choose one with 'sheet'.")
         sheets = {fitting[0]: sheets[fitting[0]]}
     rows = next(iter(sheets.values()), [])
     used = sorted({position for _, fields in rows for position, field in enumerate(fields) if field.strip()})
-    rows = [
-        (line, [fields[position] if position < len(fields) else "" for position in used])
-        for line, fields in rows
-    ]
+    rows = [(line, [fields[position] if position < len(fields) else "" for position in used]) for line, fields in rows]
     header = find_header(rows[:200], label, file, names)
     return Table(label, to_frame(rows, header, label), has_header=header.found, decimal=file.decimal or "?")
 

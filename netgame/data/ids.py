@@ -79,9 +79,7 @@ class Directory:
         codes, find = np.empty(len(integers), dtype=np.int32), self._finder()
 
         def fill(first: int) -> None:
-            codes[first : first + _CHUNK] = find(
-                integers[first : first + _CHUNK].astype(np.int64, copy=False)
-            )
+            codes[first : first + _CHUNK] = find(integers[first : first + _CHUNK].astype(np.int64, copy=False))
 
         list(threaded(fill, range(0, len(integers), _CHUNK)))
         return self._rows(codes, groups)
@@ -112,14 +110,17 @@ def strangers_notice(
     hint = f" It has '{similar}': spell ids alike in both files." if similar not in (None, stranger) else ""
     if data.outside == "error":
         raise InputError(
-            f"{place}: the id '{stranger}' is not among the people in {nodes} ({counted(count, 'such link')} in all).{hint} "
+            f"{place}: the id '{stranger}' is not among the people in {nodes} ({counted(count, 'such link')} in "
+            f"all).{hint} "
             "Add these people, or set 'data.outside: drop'."
         )
     if count == total:
         raise InputError(
-            f"{place}: no link joins two people in {nodes}; the first unknown id is '{stranger}'.{hint} Check the id columns."
+            f"{place}: no link joins two people in {nodes}; the first unknown id is '{stranger}'.{hint} Check "
+            "the id columns."
         )
     return Notice(
         "dropped_rows",
-        f"{table.label}: dropped {counted(count, 'link')} to or from people outside the population, such as '{stranger}'.{hint}",
+        f"{table.label}: dropped {counted(count, 'link')} to or from people outside the population, such as "
+        f"'{stranger}'.{hint}",
     )

@@ -14,19 +14,7 @@ from netgame.data.text import fold
 from netgame.errors import InputError, Notice, counted, listing
 from netgame.model.network import distinct, link_keys
 
-_LINK_NAMES = (
-    "link",
-    "links",
-    "linked",
-    "tie",
-    "edge",
-    "g",
-    "weight",
-    "value",
-    "freq",
-    "friend",
-    "connected",
-)
+_LINK_NAMES = ("link", "links", "linked", "tie", "edge", "g", "weight", "value", "freq", "friend", "connected")
 _WORDS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 
 
@@ -43,12 +31,13 @@ def link_column(table: Table, file: EdgeFile, others: list[str], notices: list[N
     else:
         usual = [name for name in others if fold(name) in _LINK_NAMES]
     if len(usual) > 1:
-        raise InputError(
-            f"{table.label}: {listing(usual)} could each mark the links. Choose one with 'link'."
-        )
+        raise InputError(f"{table.label}: {listing(usual)} could each mark the links. Choose one with 'link'.")
     if usual and (table.has_header or None not in _strengths(table.column(usual[0]))):
         if zeros := int((~is_link(table, usual[0])).sum()):
-            message = f"{table.label}: {counted(zeros, 'row')} with 0 in column '{usual[0]}' are not links. Set 'link' to confirm that."
+            message = (
+                f"{table.label}: {counted(zeros, 'row')} with 0 in column '{usual[0]}' are not links. "
+                "Set 'link' to confirm that."
+            )
             notices.append(Notice("assumed_columns", message))
             return usual[0]
         return None
@@ -57,7 +46,10 @@ def link_column(table: Table, file: EdgeFile, others: list[str], notices: list[N
         if pd.api.types.is_scalar(head.frame[name].iloc[0] if len(head) else 0) and set(
             _strengths(head.column(name))
         ) == {0, 1}:
-            message = f"{table.label}: every row was read as a link. If the 0/1 column '{name}' marks the links, set 'link: {name}'."
+            message = (
+                f"{table.label}: every row was read as a link. "
+                f"If the 0/1 column '{name}' marks the links, set 'link: {name}'."
+            )
             notices.append(Notice("assumed_columns", message))
     return None
 
@@ -74,9 +66,7 @@ def is_link(table: Table, name: str) -> Array:
     return strengths > 0
 
 
-def refuse_all_pairs(
-    table: Table, others: list[str], sources: Array, targets: Array, directory: Directory
-) -> None:
+def refuse_all_pairs(table: Table, others: list[str], sources: Array, targets: Array, directory: Directory) -> None:
     """Refuse a list in which the people who appear fall into groups that each have every pair."""
     people = len(directory.people.table)
     if len(sources) < 6:

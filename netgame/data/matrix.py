@@ -16,11 +16,7 @@ from netgame.errors import InputError, Notice
 def from_matrix(table: Table, data: Data, directory: Directory, notices: list[Notice]) -> tuple[Array, Array]:
     """Rows send and columns receive. Without labels, both follow the order of the whole node table."""
     people, names, size = directory.people, table.names, len(table)
-    if (
-        not table.has_header
-        and size > 1
-        and (len(names) == size - 1 or len(names) == size != len(people.whole))
-    ):
+    if not table.has_header and size > 1 and (len(names) == size - 1 or len(names) == size != len(people.whole)):
         names = [str(value) for value in table.frame.iloc[0]]  # Numbers as labels look like a first row.
         table, size = replace(table.subset(np.arange(size) > 0), has_header=True), size - 1
         if (directory.rows_of(_labels(names[1:]), None) < 0).all() or len(set(names[-size:])) < size:
@@ -55,9 +51,7 @@ def from_matrix(table: Table, data: Data, directory: Directory, notices: list[No
         row_labels = column_labels = people.whole.ids(people.id_column)
     else:
         if directory.repeats:
-            raise InputError(
-                f"{table.label} is a matrix, which needs ids that do not repeat across networks."
-            )
+            raise InputError(f"{table.label} is a matrix, which needs ids that do not repeat across networks.")
         senders, receivers = directory.rows_of(row_labels, None), directory.rows_of(column_labels, None)
     rows, columns = np.nonzero(_matrix_links(table, cells, row_labels, column_labels))
     sources, targets = senders[rows].astype(np.int32), receivers[columns].astype(np.int32)
@@ -88,5 +82,6 @@ def _matrix_links(table: Table, cells: Array, row_labels: Column, column_labels:
 def _wrong_shape(label: str, rows: int, columns: int, people: int) -> InputError:
     return InputError(
         f"{label} was read as a matrix of {rows} rows and {columns} columns, but there are {people} people. A "
-        "matrix needs ids as labels, or a row and a column for each person in order. For a list, set 'source' and 'target'."
+        "matrix needs ids as labels, or a row and a column for each person in order. "
+        "For a list, set 'source' and 'target'."
     )

@@ -62,9 +62,7 @@ def read_people(table: Table, data: Data, rules: Mapping[str, TypeRule], notices
     type_codes = np.array([codes[firsts] for _, codes in typed], dtype=int).reshape(len(typed), len(firsts)).T
     type_groups = groups[kept][firsts]
     populations = {
-        name: _checked(
-            Population(covariates, type_codes[type_groups == g], counts[type_groups == g]), name, table
-        )
+        name: _checked(Population(covariates, type_codes[type_groups == g], counts[type_groups == g]), name, table)
         for g, name in enumerate(names)
     }
     return People(whole, table, selected, id_column, groups, numbers, populations)
@@ -76,16 +74,12 @@ def _groups(table: Table, group: str | None) -> tuple[Array, list[str]]:
     found = table.require(group, "data.group")
     column = table.column(found)
     if (column.codes < 0).any():
-        raise InputError(
-            f"{table.place(int(column.codes.argmin()))}: '{found}' is missing. Everyone needs a network."
-        )
+        raise InputError(f"{table.place(int(column.codes.argmin()))}: '{found}' is missing. Everyone needs a network.")
     names = in_order(column.values)
     return pd.Index(names).get_indexer(column.values)[column.codes], names
 
 
-def _complete(
-    table: Table, columns: Mapping[str, tuple[str, Column]], policy: str, notices: list[Notice]
-) -> Array:
+def _complete(table: Table, columns: Mapping[str, tuple[str, Column]], policy: str, notices: list[Notice]) -> Array:
     kept = np.ones(len(table), dtype=bool)
     lacking = {found: column.codes < 0 for found, column in columns.values() if (column.codes < 0).any()}
     if policy == "level" or not lacking:
@@ -93,12 +87,15 @@ def _complete(
     for found, missing in lacking.items():
         if policy == "error":
             raise InputError(
-                f"{table.place(int(missing.argmax()))}: '{found}' is missing ({counted(missing.sum(), 'person', 'people')} "
+                f"{table.place(int(missing.argmax()))}: "
+                f"'{found}' is missing ({counted(missing.sum(), 'person', 'people')} "
                 "in all). Fill it in, or set 'data.missing' to drop or level."
             )
         kept &= ~missing
     causes = listing(f"{found}: {missing.sum():,}" for found, missing in lacking.items())
-    message = f"{table.label}: dropped {counted((~kept).sum(), 'person', 'people')} with a missing covariate ({causes})."
+    message = (
+        f"{table.label}: dropped {counted((~kept).sum(), 'person', 'people')} with a missing covariate ({causes})."
+    )
     notices.append(Notice("dropped_rows", message))
     return kept
 
@@ -120,9 +117,7 @@ def _typed(
     present, levels = np.unique(levels, return_inverse=True)
     if empty := [level for code, level in enumerate(covariate.levels) if code not in present]:
         base = f" The base is '{covariate.levels[present[0]]}'." if len(present) and present[0] else ""
-        notices.append(
-            Notice("empty_level", f"types.{name}: nobody has {listing(empty)}, which is left out.{base}")
-        )
+        notices.append(Notice("empty_level", f"types.{name}: nobody has {listing(empty)}, which is left out.{base}"))
     covariate = covariate.restricted(present)
     if weights[0]:
         if rule.numeric:
@@ -130,9 +125,7 @@ def _typed(
                 f"types.{name} is numeric, so a missing value cannot be a level. Set 'data.missing: drop'."
             )
         if MISSING_LEVEL in covariate.levels:
-            raise InputError(
-                f"types.{name} already has a level '{MISSING_LEVEL}'. List it under types.{name}.missing."
-            )
+            raise InputError(f"types.{name} already has a level '{MISSING_LEVEL}'. List it under types.{name}.missing.")
         covariate = replace(covariate, levels=(*covariate.levels, MISSING_LEVEL))
     lookup = np.full(len(column.values) + 1, len(present))
     lookup[used] = levels

@@ -25,10 +25,7 @@ class Dataset:
 
 
 def read_networks(
-    data: Data,
-    rules: Mapping[str, TypeRule],
-    nodes: pd.DataFrame | None = None,
-    edges: pd.DataFrame | None = None,
+    data: Data, rules: Mapping[str, TypeRule], nodes: pd.DataFrame | None = None, edges: pd.DataFrame | None = None
 ) -> Dataset:
     """A frame takes the place of the file that the config names."""
     notices: list[Notice] = []
@@ -85,9 +82,7 @@ def _split(sources: Array, targets: Array, people: People, directed: bool) -> li
     firsts = np.cumsum([0, *(population.size for population in people.populations.values())]).astype(np.int32)
     blocks = pairwise(np.searchsorted(sources, firsts))
     networks = []
-    for (name, population), first, (start, end) in zip(
-        people.populations.items(), firsts, blocks, strict=False
-    ):
+    for (name, population), first, (start, end) in zip(people.populations.items(), firsts, blocks, strict=False):
         ends = [array[start:end] - first if first else array[start:end] for array in (sources, targets)]
         build = Network if directed else Network.from_links
         networks.append(build(population, ends[0], ends[1], directed, name))

@@ -67,9 +67,7 @@ class Table:
         """The column of this name or, failing that, of this name in another case."""
         matches = [c for c in self.names if c == name] or [c for c in self.names if fold(c) == fold(name)]
         if len(matches) > 1:
-            raise InputError(
-                f"{self.label} has {len(matches)} columns called '{name}'. Rename or remove one."
-            )
+            raise InputError(f"{self.label} has {len(matches)} columns called '{name}'. Rename or remove one.")
         return matches[0] if matches else None
 
     def require(self, name: str, key: str) -> str:
@@ -98,16 +96,11 @@ class Table:
         try:
             codes, distinct = pd.factorize(self.frame[name])
         except (TypeError, NotImplementedError):
-            raise InputError(
-                f"{self.label}: column '{name}' holds lists or records, not plain values."
-            ) from None
+            raise InputError(f"{self.label}: column '{name}' holds lists or records, not plain values.") from None
         values = np.asarray(distinct)
         if values.dtype.kind == "f":  # A 32-bit 0.1 should read 0.1.
             return Column(codes, [canonical(float(str(value))) for value in values])
-        plain = (
-            value.decode(errors="replace") if isinstance(value, bytes) else value
-            for value in distinct.tolist()
-        )
+        plain = (value.decode(errors="replace") if isinstance(value, bytes) else value for value in distinct.tolist())
         return Column(codes, [value if isinstance(value, str) else canonical(value) for value in plain])
 
     def ids(self, name: str) -> Column:
@@ -121,9 +114,7 @@ class Table:
                 )
         column = self.raw(name)
         values = (
-            [re.sub(r"^([0-9]+),0+$", r"\1", v) for v in column.values]
-            if self.decimal in (",", ";")
-            else column.values
+            [re.sub(r"^([0-9]+),0+$", r"\1", v) for v in column.values] if self.decimal in (",", ";") else column.values
         )
         return column.recoded(value if value.isdecimal() else canonical(value) or None for value in values)
 

@@ -81,16 +81,11 @@ def _delimiter(text: str, label: str) -> str:
         widths = Counter(
             len(fields) for _, fields in islice(_rows(sample.replace('"', ""), delimiter, label), _HEAD_ROWS)
         )
-        return max((count for width, count in widths.items() if width > 1), default=0) / max(
-            widths.total(), 1
-        )
+        return max((count for width, count in widths.items() if width > 1), default=0) / max(widths.total(), 1)
 
     scores = {delimiter: consistency(delimiter) for delimiter in "\t;,| "}
     # Commas and spaces also occur inside values, so they must do better than the others to be chosen.
-    best = max(
-        scores,
-        key=lambda delimiter: scores[delimiter] - 0.35 * (delimiter == " ") - 1e-6 * (delimiter == ","),
-    )
+    best = max(scores, key=lambda delimiter: scores[delimiter] - 0.35 * (delimiter == " ") - 1e-6 * (delimiter == ","))
     return best if scores[best] > 0 else " " if scores[" "] > 0.5 else ","
 
 
@@ -127,19 +122,13 @@ def find_header(head: Sequence[Row], label: str, file: TableFile, expected: set[
     names = [name.strip() for name in head[position][1]]
     if found:
         names[0] = names[0].lstrip("#%") if fold(names[0].lstrip("#%")) in expected else names[0]
-        if (
-            below
-            and all(len(fields) == len(names) + 1 for _, fields in below)
-            and any(f[-1].strip() for _, f in below)
-        ):
+        if below and all(len(fields) == len(names) + 1 for _, fields in below) and any(f[-1].strip() for _, f in below):
             names.insert(0, "")  # R's write.table leaves its row names without a heading.
     if file.columns is not None:
         if not _filled(names) <= len(file.columns) <= max(len(names), width):
             raise InputError(f"{label} has {len(names)} columns, but 'columns' names {len(file.columns)}.")
         return Header(file.columns, position + found, True)
-    return Header(
-        names if found else [str(number + 1) for number in range(len(names))], position + found, found
-    )
+    return Header(names if found else [str(number + 1) for number in range(len(names))], position + found, found)
 
 
 def _is_comment(fields: Sequence[str]) -> bool:
@@ -188,14 +177,7 @@ def _parse_plain(text: str, head: Sequence[Row], header: Header, delimiter: str)
     body = text.split("\n", first_line - 1)[-1].rstrip("\n")
     if any(
         mark in body
-        for mark in (
-            '"',
-            "#",
-            "%",
-            "//",
-            "\n" + delimiter,
-            "\n" + header.names[0] + delimiter if header.found else "#",
-        )
+        for mark in ('"', "#", "%", "//", "\n" + delimiter, "\n" + header.names[0] + delimiter if header.found else "#")
     ):
         return None
     if delimiter == " " and ("  " in body or "\t" in body):

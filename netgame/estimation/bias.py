@@ -24,7 +24,9 @@ _NOTABLE = 0.5  # In standard errors. Such a bias brings a 95% interval's covera
 def moment_biases(problem: Problem, evaluation: Evaluation) -> list[Array]:
     directions = max(4, _DIRECTIONS // len(problem.samples))
     pieces = enumerate(zip(problem.cells, evaluation.cell_parts, strict=True))
-    return [_bias(conditions, part, directions, (*problem.seed, position, 0, 0)) for position, (conditions, part) in pieces]
+    return [
+        _bias(conditions, part, directions, (*problem.seed, position, 0, 0)) for position, (conditions, part) in pieces
+    ]
 
 
 def _bias(conditions: CellConditions, part: CellPart, directions: int, seed: Seed) -> Array:
@@ -45,7 +47,9 @@ def _bias(conditions: CellConditions, part: CellPart, directions: int, seed: See
             moved = predict(smooth, beliefs)
             guide = moved if part.guide.design is smooth.design else predict(part.guide, beliefs)
             if moved and guide:
-                both.append(np.tensordot(guide.slopes, change + pairs * (smooth.probabilities - moved.probabilities), 2))
+                both.append(
+                    np.tensordot(guide.slopes, change + pairs * (smooth.probabilities - moved.probabilities), 2)
+                )
         if len(both) == 2:  # A fit at the very edge of a fold may not exist on both sides.
             terms.append((both[0] + both[1]) / (2 * _STEP**2))
     bias = np.mean(terms, axis=0) if terms else np.zeros(len(smooth.theta))
@@ -54,7 +58,10 @@ def _bias(conditions: CellConditions, part: CellPart, directions: int, seed: See
 
 
 def corrected(problem: Problem, evaluation: Evaluation) -> Evaluation:
-    system = [replace(conditions, bias=bias) for conditions, bias in zip(evaluation.system, moment_biases(problem, evaluation), strict=True)]
+    system = [
+        replace(conditions, bias=bias)
+        for conditions, bias in zip(evaluation.system, moment_biases(problem, evaluation), strict=True)
+    ]
     start = evaluate(system, evaluation.theta, evaluation.free, evaluation)
     assert start is not None  # The same games were solved a moment ago.
     return solved(problem, start).evaluation
@@ -64,7 +71,14 @@ def bias_notices(problem: Problem, evaluation: Evaluation, covariance: Array) ->
     shifts = inverse(evaluation)[0] @ evaluation.total(moment_biases(problem, evaluation))
     names = [name for name, free in zip(problem.names, problem.free, strict=True) if free]
     sizes = shifts / np.sqrt(np.maximum(covariance.diagonal(), 1e-300))
-    notable = sorted(((size, name) for size, name in zip(sizes, names, strict=True) if abs(size) > _NOTABLE and not name.startswith("constant(")), key=lambda item: -abs(item[0]))
+    notable = sorted(
+        (
+            (size, name)
+            for size, name in zip(sizes, names, strict=True)
+            if abs(size) > _NOTABLE and not name.startswith("constant(")
+        ),
+        key=lambda item: -abs(item[0]),
+    )
     if not notable:
         return []
     message = (

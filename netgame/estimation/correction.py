@@ -28,18 +28,13 @@ class Correction:
         return replace(smooth, log_odds=log_odds, slopes=smooth.slopes + self.slopes)
 
 
-def simulate_correction(
-    predictor: Predictor, smooth: Prediction, simulator: "Simulator", slopes: Array
-) -> Correction:
+def simulate_correction(predictor: Predictor, smooth: Prediction, simulator: "Simulator", slopes: Array) -> Correction:
     exact = predictor.exact(smooth, simulator)
     if exact is None:
         raise Failure(
-            "not_converged",
-            "The finite game has no equilibrium near the smooth one. Try 'probabilities: population'.",
+            "not_converged", "The finite game has no equilibrium near the smooth one. Try 'probabilities: population'."
         )
-    shift = special.logit(np.clip(exact.probabilities, 1e-300, 1 - 1e-16)) - np.clip(
-        smooth.log_odds, -690, 36
-    )
+    shift = special.logit(np.clip(exact.probabilities, 1e-300, 1 - 1e-16)) - np.clip(smooth.log_odds, -690, 36)
     return Correction(smooth.theta, shift, slopes, exact)
 
 
@@ -50,9 +45,7 @@ def correction_slopes(predictor: Predictor, smooth: Prediction, simulator: "Simu
     simulation noise is as small beside a weakly identified direction as beside a strong one.
     """
     slopes = np.zeros(smooth.slopes.shape)
-    centre = (
-        predictor.exact(smooth, simulator) if free.any() and not smooth.response.payoffs.separable else None
-    )
+    centre = predictor.exact(smooth, simulator) if free.any() and not smooth.response.payoffs.separable else None
     if centre is None:
         return slopes
     population = smooth.design.game.population

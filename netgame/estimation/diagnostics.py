@@ -59,9 +59,7 @@ def check_identified(evaluation: Evaluation, names: Sequence[str]) -> None:
     involved = np.linalg.norm(vectors[:, values < 1e-12], axis=1) > 1e-4
     if involved.any():
         collinear = listing((name for name, hit in zip(free_names, involved, strict=True) if hit), 12)
-        hint = (
-            "" if directed else " Links do not show who held back, so sender(x) and receiver(x) look alike."
-        )
+        hint = "" if directed else " Links do not show who held back, so sender(x) and receiver(x) look alike."
         raise Failure(
             "not_identified",
             f"Not identified: these terms are collinear: {collinear}. Drop one, or hold one under "
@@ -112,9 +110,7 @@ def weak_identification(evaluation: Evaluation, terms: Sequence[Term], covarianc
     outdone = (inflation > _WEAK_INFLATION / 2) & (covariance.diagonal() * _pair_information(evaluation) > 4)
     free_terms = [term for term, free in zip(terms, evaluation.free, strict=True) if free]
     weak = [
-        term
-        for term, hit in zip(free_terms, doubtful | outdone, strict=True)
-        if hit and isinstance(term, Spillover)
+        term for term, hit in zip(free_terms, doubtful | outdone, strict=True) if hit and isinstance(term, Spillover)
     ]
     if not weak:
         return []
@@ -139,9 +135,7 @@ def _pair_information(evaluation: Evaluation) -> Array:
             precision /= np.maximum(part.prediction.variance, 1e-300)
             noise = population.partners * response.noise**2 / np.maximum(part.prediction.variance, 1e-300)
             for position, statistic in part.prediction.design.nonseparable.items():
-                pieces[-1][position] = (
-                    2 * population.counts @ (precision * apply(statistic**2, noise)).sum(axis=1)
-                )
+                pieces[-1][position] = 2 * population.counts @ (precision * apply(statistic**2, noise)).sum(axis=1)
     return evaluation.total(pieces)
 
 

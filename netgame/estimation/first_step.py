@@ -41,9 +41,7 @@ class Series:
 
     def influence(self, weights: Array) -> Array:
         slopes = (weights * self.beliefs * (1 - self.beliefs)).reshape(-1, len(self.basis))
-        return (self.basis @ linalg.cho_solve((self.factor, True), (slopes @ self.basis).T)).T.reshape(
-            weights.shape
-        )
+        return (self.basis @ linalg.cho_solve((self.factor, True), (slopes @ self.basis).T)).T.reshape(weights.shape)
 
     def moved(self, change: Array) -> Array:
         """To second order. Cells that the fit has sent to 0 or 1 stay there."""
@@ -133,9 +131,7 @@ def _fit_logit(basis: Array, links: Array, pairs: Array) -> Series:
         while (improved := likelihood(odds + change)) < current - 1e-12 * abs(current):
             change /= 2
         odds, current = odds + change, improved
-    raise Failure(
-        "not_converged", "The first step's series logit did not converge. Try 'first_step: frequency'."
-    )
+    raise Failure("not_converged", "The first step's series logit did not converge. Try 'first_step: frequency'.")
 
 
 def _unsupported(basis: Array, factor: Array, trials: Array) -> Array:

@@ -53,11 +53,7 @@ def _fit(problem: Problem) -> Fit:
     # Without friends in common the smooth probabilities are exact.
     is_simulated = settings.probabilities == "finite" and not all(term.separable for term in problem.terms)
     start = approach(problem)
-    if (
-        not problem.directed
-        and not settings.allow_unidentified
-        and start.cell_parts[0].smooth.design.game.spillovers
-    ):
+    if not problem.directed and not settings.allow_unidentified and start.cell_parts[0].smooth.design.game.spillovers:
         start = reach_equilibrium(problem, start)
     evaluation = (solve_simulated if is_simulated else solved)(problem, start).evaluation
     has_first_step = evaluation.system[0].first_step is not None and not problem.approximate
@@ -66,7 +62,7 @@ def _fit(problem: Problem) -> Fit:
     condition = diagnostics.condition_number(evaluation)
     notices = _unidentified(problem, evaluation) if np.isinf(condition) else []
     kind = variance.available(settings.variance, evaluation)
-    free_covariance, variance_notices = variance.covariance(evaluation, kind)
+    free_covariance, variance_notices = variance.covariance(evaluation, kind, problem.names)
     if not np.isinf(condition):
         notices += diagnostics.weak_identification(evaluation, problem.coefficients, free_covariance)
     if has_first_step and len(problem.samples) > 1 and not settings.bias_correction:
@@ -94,14 +90,7 @@ def _fit(problem: Problem) -> Fit:
     }
     probabilities = [part.probabilities for part in evaluation.parts]
     return Fit(
-        CONVERGED,
-        notices,
-        problem.names,
-        evaluation.theta,
-        covariance,
-        _beliefs(evaluation),
-        probabilities,
-        details,
+        CONVERGED, notices, problem.names, evaluation.theta, covariance, _beliefs(evaluation), probabilities, details
     )
 
 
@@ -137,9 +126,7 @@ def _method_notices(problem: Problem, evaluation: Evaluation, kind: str) -> list
         message = "The logit approximation is biased upward for friends in common. Use it only to try specifications."
         notices.append(Notice("approximation", message))
     if asked not in (kind, "model"):
-        message = (
-            f"'variance: {asked}' does not apply to this estimator, so the standard errors are '{kind}'."
-        )
+        message = f"'variance: {asked}' does not apply to this estimator, so the standard errors are '{kind}'."
         notices.append(Notice("variance_replaced", message))
     corrections = [c.correction for c in evaluation.system if isinstance(c, CellConditions) and c.correction]
     return notices + uncertified_notices(sum(correction.exact.uncertified for correction in corrections))

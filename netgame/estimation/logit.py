@@ -32,11 +32,7 @@ class LogitPart(Part):
 
     def regressors(self) -> tuple[Array, Array, Array]:
         rows = self.conditions.rows * self.slope
-        return (
-            rows.reshape(len(rows), -1),
-            self.conditions.trials.ravel(),
-            (self.fitted * (1 - self.fitted)).ravel(),
-        )
+        return (rows.reshape(len(rows), -1), self.conditions.trials.ravel(), (self.fitted * (1 - self.fitted)).ravel())
 
     def by_sender(self) -> Array:
         """[person, moment]: each sender's score, less what that sender's links do through the first step."""
@@ -49,9 +45,7 @@ class LogitPart(Part):
         surprise = counts - (population.partners * conditions.first_step.beliefs)[population.type_of]
         for moment, row in enumerate(conditions.rows):
             weights = sensitivity * row
-            by_type = zip(
-                np.split(weights.sum(axis=0), starts[1:-1]), np.split(counts, starts[1:-1]), strict=True
-            )
+            by_type = zip(np.split(weights.sum(axis=0), starts[1:-1]), np.split(counts, starts[1:-1]), strict=True)
             on_interaction = np.array([weight.T @ count for weight, count in by_type])
             on_interaction -= np.add.reduceat(weights[1], starts[:-1])[:, :, None] * np.eye(population.types)
             on_utility = np.add.reduceat(weights.sum(axis=0), starts[:-1])
@@ -72,9 +66,7 @@ class LogitConditions(Conditions):
     successes: Array
 
     @classmethod
-    def build(
-        cls, network: Network, columns: Array, first_step: FirstStep, design: Design
-    ) -> "LogitConditions":
+    def build(cls, network: Network, columns: Array, first_step: FirstStep, design: Design) -> "LogitConditions":
         population, type_of = network.population, network.population.type_of
         shape = (len(columns), 2, population.size, population.types)
         if np.prod(shape) > limits.DESIGN_ENTRIES:

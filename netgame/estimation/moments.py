@@ -112,25 +112,11 @@ class CellConditions(Conditions):
         scale = weighted @ rows.T / network.weight
         pairs = {j: PairMoment(network, prediction, prediction.design.nonseparable[j]) for j in self.paired}
         for position, pair in pairs.items():
-            moments[position], jacobian[position], scale[position, position] = (
-                pair.value,
-                pair.jacobian,
-                pair.scale,
-            )
+            moments[position], jacobian[position], scale[position, position] = (pair.value, pair.jacobian, pair.scale)
         likelihood = network.weight * quasi_likelihood(network.links, pair_counts, prediction.log_odds)
         is_score = guide is prediction and not pairs
         return CellPart(
-            moments,
-            jacobian,
-            scale,
-            likelihood,
-            is_score,
-            smooth,
-            prediction,
-            guide,
-            instrument,
-            pairs,
-            pair_counts,
+            moments, jacobian, scale, likelihood, is_score, smooth, prediction, guide, instrument, pairs, pair_counts
         )
 
 
@@ -189,14 +175,10 @@ class Evaluation:
     def largest_move(self, step: Array) -> float:
         """The most that a step changes any cell's log odds: a size that no coefficient's unit affects."""
         full = self.expanded(step)
-        return max(
-            part.largest_move(full[c.columns]) for c, part in zip(self.system, self.parts, strict=True)
-        )
+        return max(part.largest_move(full[c.columns]) for c, part in zip(self.system, self.parts, strict=True))
 
     def moved(self, step: Array) -> "Evaluation | None":
-        return evaluate(
-            self.system, self.theta + self.expanded(step), self.free, replace(self, steps=self.steps + 1)
-        )
+        return evaluate(self.system, self.theta + self.expanded(step), self.free, replace(self, steps=self.steps + 1))
 
 
 def evaluate(

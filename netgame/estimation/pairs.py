@@ -76,9 +76,7 @@ class PairMoment:
         on_index = slope * on_slope * payoffs.shocks.log_density_slope(response.index)
         on_index += slope * on_noise * acceptance * (1 - 2 * proposals)
         if not self.network.directed:  # The acceptance of s by t is t's proposal to s.
-            on_index += (
-                density * (on_slope * density + 2 * on_noise * acceptance * proposals * (1 - proposals)).T
-            )
+            on_index += density * (on_slope * density + 2 * on_noise * acceptance * proposals * (1 - proposals)).T
         on_interaction = (2 * counts * response.sensitivity)[:, :, None] * crossed
         diagonals(on_interaction)[...] -= 2 * counts * own_statistic * spread * slope
         return Expectation((spread * per_spread).sum(axis=1), on_index, on_interaction)
@@ -92,9 +90,7 @@ class PairMoment:
         on_probability = population.partners * apply(self.statistic, residuals)
         on_probability = 2 * (on_probability - diagonals(self.statistic) * residuals)
         if prediction.at_equilibrium:  # W moves with the links.
-            on_probability += design.pullback(
-                prediction.theta, np.zeros(residuals.shape), expectation.on_interaction
-            )
+            on_probability += design.pullback(prediction.theta, np.zeros(residuals.shape), expectation.on_interaction)
         row = np.tensordot(prediction.index_slopes, expectation.on_index, 2)
         row += np.tensordot(prediction.slopes, prediction.variance * on_probability, 2)
         for position, statistic in design.nonseparable.items():

@@ -48,9 +48,7 @@ class Prediction:
         accepted = response.payoffs.reach * response.probabilities
         own_link = design.game.population.own * on_utility / 2
         if design.varies_by_sender:
-            total = on_utility[:, :, None] * accepted[:, None, :] - own_link[:, :, None] * np.eye(
-                len(accepted)
-            )
+            total = on_utility[:, :, None] * accepted[:, None, :] - own_link[:, :, None] * np.eye(len(accepted))
         else:
             total = (on_utility.T @ accepted - np.diag(own_link.sum(axis=0)))[None]
         if on_interaction is not None:
@@ -113,9 +111,7 @@ class MutualConsent(Predictor):
         index = condition.solve(guess, steps=15)
         if index is None:
             return None
-        return _mutual(
-            theta, self.game.design(shocks.cdf(index)), index, lambda: condition.slopes(index), True
-        )
+        return _mutual(theta, self.game.design(shocks.cdf(index)), index, lambda: condition.slopes(index), True)
 
     def exact(self, prediction: Prediction, simulator: "Simulator") -> Exact | None:
         found = finite_equilibrium(self.game, prediction.theta, prediction.response.probabilities, simulator)
@@ -150,6 +146,4 @@ def _mutual(
     index_slopes, no_link = find_slopes(), -np.expm1(log_link)
     one_side = np.exp(shocks.log_density(index) - log_proposal) * index_slopes
     slopes = (one_side + one_side.mT) / no_link
-    return Prediction(
-        theta, design, response, index_slopes, log_link - np.log(no_link), slopes, at_equilibrium
-    )
+    return Prediction(theta, design, response, index_slopes, log_link - np.log(no_link), slopes, at_equilibrium)

@@ -96,10 +96,7 @@ class Problem:
         return tuple(np.flatnonzero(wanted).tolist()) if self.settings.moments == "pairs" else ()
 
     def start(self) -> Array:
-        given = {
-            **(self.truth if isinstance(self.settings.start, str) else self.settings.start),
-            **self.settings.fixed,
-        }
+        given = {**(self.truth if isinstance(self.settings.start, str) else self.settings.start), **self.settings.fixed}
         theta = np.array([given.get(name, 0.0) for name in self.names])
         for position in range(self.intercepts):
             samples = self.samples[position : position + 1] if self.intercepts > 1 else self.samples
@@ -110,9 +107,7 @@ class Problem:
     def _density_index(self, samples: Sequence[Sample]) -> float:
         links = sum(sample.network.links.sum() for sample in samples)
         pairs = sum(sample.network.population.pairs.sum() for sample in samples)
-        return float(
-            self.shocks.quantile(np.array(((links + 0.5) / (pairs + 1)) ** samples[0].network.weight))
-        )
+        return float(self.shocks.quantile(np.array(((links + 0.5) / (pairs + 1)) ** samples[0].network.weight)))
 
     @cached_property
     def system(self) -> list[Conditions]:

@@ -15,9 +15,7 @@ from netgame.progress import track
 
 _ROUNDS = 12
 _SHOCKS_FOR_A_FIT = 4_000_000
-_SMOOTH_ENOUGH = (
-    100  # With this many people the smooth game says what nearly everyone in the finite one does.
-)
+_SMOOTH_ENOUGH = 100  # With this many people the smooth game says what nearly everyone in the finite one does.
 
 
 def solve_simulated(problem: Problem, start: Evaluation) -> Solution:
@@ -27,23 +25,14 @@ def solve_simulated(problem: Problem, start: Evaluation) -> Solution:
     simulators, slopes = [], []
     for position, (conditions, part) in enumerate(zip(problem.cells, current.cell_parts, strict=True)):
         population = conditions.network.population
-        draws = settings.draws or Simulator.affordable_draws(
-            population, _SHOCKS_FOR_A_FIT // len(problem.samples)
-        )
-        simulators.append(
-            Simulator(population, problem.shocks, draws, (*problem.seed, position), settings.response)
-        )
+        draws = settings.draws or Simulator.affordable_draws(population, _SHOCKS_FOR_A_FIT // len(problem.samples))
+        simulators.append(Simulator(population, problem.shocks, draws, (*problem.seed, position), settings.response))
         slopes.append(
-            correction_slopes(
-                conditions.predictor, part.smooth, simulators[-1], problem.free[conditions.columns]
-            )
+            correction_slopes(conditions.predictor, part.smooth, simulators[-1], problem.free[conditions.columns])
         )
     for turn in track(range(_ROUNDS), "Fitting finite-n probabilities", _ROUNDS):
         system = [
-            replace(
-                conditions,
-                correction=simulate_correction(conditions.predictor, part.smooth, simulator, slope),
-            )
+            replace(conditions, correction=simulate_correction(conditions.predictor, part.smooth, simulator, slope))
             for conditions, part, simulator, slope in zip(
                 problem.cells, current.cell_parts, simulators, slopes, strict=True
             )
@@ -55,9 +44,7 @@ def solve_simulated(problem: Problem, start: Evaluation) -> Solution:
         current = solution.evaluation
         if distance(corrected) <= _resolution(corrected):
             return solution
-        if (
-            turn >= 2
-        ):  # With few draws the fits can cycle around a jump in the moments. Shorter steps close in on it.
+        if turn >= 2:  # With few draws the fits can cycle around a jump in the moments. Shorter steps close in on it.
             current = corrected.moved((current.theta - corrected.theta)[problem.free] / turn) or current
     raise Failure(
         "not_converged",
@@ -75,14 +62,9 @@ def _smooth_fit(problem: Problem, start: Evaluation) -> Evaluation:
         diagnostics.check_converged(smooth, problem.names)
     current = smooth.evaluation if smooth.outcome == "converged" else start
     is_large = all(sample.network.population.size >= _SMOOTH_ENOUGH for sample in problem.samples)
-    if (
-        problem.settings.response == "global"
-        and is_large
-        and (notices := diagnostics.local_solution(current))
-    ):
+    if problem.settings.response == "global" and is_large and (notices := diagnostics.local_solution(current)):
         raise Failure(
-            "not_converged",
-            f"{notices[0].message} Finite-n probabilities need 'estimate.response: local' to match it.",
+            "not_converged", f"{notices[0].message} Finite-n probabilities need 'estimate.response: local' to match it."
         )
     return current
 

@@ -39,9 +39,7 @@ def reach_equilibrium(problem: Problem, easy: Evaluation) -> Evaluation:
         found.append(_impose(problem, easy))
     except Failure as failure:
         if not found:
-            raise (
-                Failure("not_converged", _NO_EQUILIBRIUM) if isinstance(failure, Blocked) else failure
-            ) from None
+            raise (Failure("not_converged", _NO_EQUILIBRIUM) if isinstance(failure, Blocked) else failure) from None
     return max(found, key=lambda evaluation: evaluation.likelihood)
 
 
@@ -79,9 +77,7 @@ def _impose(problem: Problem, start: Evaluation) -> Evaluation:
         system = [
             replace(
                 conditions,
-                predictor=MutualConsent(
-                    part.smooth.design.game, part.smooth.response.index, anchored, target * gap
-                ),
+                predictor=MutualConsent(part.smooth.design.game, part.smooth.response.index, anchored, target * gap),
                 guide=None,
             )
             for conditions, part, gap in zip(problem.cells, found.cell_parts, gaps, strict=True)

@@ -1,15 +1,17 @@
 """The variance of the moments, and from it that of the estimates. docs/method.md gives the formulas."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from netgame.arrays import Array
-from netgame.errors import Notice
+from netgame.errors import Notice, listing
 from netgame.estimation.logit import LogitPart
 from netgame.estimation.moments import CellConditions, CellPart, Conditions, Evaluation, Part
 from netgame.estimation.solver import inverse
 from netgame.model.network import Network
 
-_ENOUGH_NETWORKS = 20
+_ENOUGH_CLUSTERS = 10
 
 
 def available(kind: str, evaluation: Evaluation) -> str:
@@ -24,15 +26,23 @@ def available(kind: str, evaluation: Evaluation) -> str:
     return "dyadic" if kind == "sender" and not directed else kind
 
 
-def covariance(evaluation: Evaluation, kind: str) -> tuple[Array, list[Notice]]:
+def covariance(evaluation: Evaluation, kind: str, names: Sequence[str]) -> tuple[Array, list[Notice]]:
     notices, networks = [], len(evaluation.system)
     pieces = [_variance(c, part, kind) for c, part in zip(evaluation.system, evaluation.parts, strict=True)]
     bread = inverse(evaluation)[0]
     meat = evaluation.total(pieces) * (networks / (networks - 1) if kind == "network" else 1)
     result = bread @ meat @ bread.T
-    if kind == "network" and networks < _ENOUGH_NETWORKS:
-        message = f"Standard errors clustered on only {networks} networks are too small on average. Compare 'dyadic'."
-        notices.append(Notice("few_networks", message))
+    if kind not in ("model", "independent"):
+        free = [name for name, is_free in zip(names, evaluation.free, strict=True) if is_free]
+        counts = zip(free, _effective_clusters(evaluation, bread, kind), strict=True)
+        notices += _few_clusters(
+            [
+                name
+                for name, count in counts
+                if count < _ENOUGH_CLUSTERS and not (kind == "network" and name.startswith("constant("))
+            ],
+            kind,
+        )
     if kind == "dyadic" and result.size:
         spread = np.sqrt(np.maximum((bread @ evaluation.scale @ bread.T).diagonal(), 1e-300))
         values, vectors = np.linalg.eigh(result / spread / spread[:, None])
@@ -41,6 +51,37 @@ def covariance(evaluation: Evaluation, kind: str) -> tuple[Array, list[Notice]]:
             if (result.diagonal() <= 0).any():
                 result = (vectors * np.abs(values)) @ vectors.T * spread * spread[:, None]
     return (result + result.T) / 2, notices
+
+
+def _effective_clusters(evaluation: Evaluation, bread: Array, kind: str) -> Array:
+    """For each coefficient, how many clusters of equal weight would make up its variance as these do."""
+    total, squares = np.zeros((2, len(bread)))
+    full = np.zeros((len(bread), len(evaluation.theta)))
+    full[:, evaluation.free] = bread
+    for conditions, part in zip(evaluation.system, evaluation.parts, strict=True):
+        population, own = conditions.network.population, full[:, conditions.columns]
+        slopes, pairs, variance = part.regressors()
+        if kind == "network":
+            shares, sizes = ((own @ part.scale) * own).sum(axis=1, keepdims=True), np.ones(1)
+        elif isinstance(part, CellPart):
+            cells = np.tensordot(own, part.instrument, 1) ** 2 * part.pair_counts * part.prediction.variance
+            shares, sizes = cells.sum(axis=2) + cells.sum(axis=1) * (kind == "dyadic"), population.counts
+            paired = list(part.pairs)  # Every sender contributes to a pair moment.
+            shares += (own[:, paired] ** 2 @ part.scale.diagonal()[paired])[:, None] * sizes / population.size
+        else:
+            rows = ((own @ slopes) ** 2 * pairs * variance).reshape(len(bread), 2, population.size, -1)
+            shares, sizes = rows.sum(axis=(1, 3)), np.ones(population.size)
+        total, squares = total + shares.sum(axis=1), squares + (shares**2 / sizes).sum(axis=1)
+    return total**2 / np.maximum(squares, 1e-300)
+
+
+def _few_clusters(names: list[str], kind: str) -> list[Notice]:
+    message = (
+        f"The '{kind}' standard errors are probably too small for {listing(names)}: fewer than {_ENOUGH_CLUSTERS} "
+        f"{'networks' if kind == 'network' else 'people'} carry the evidence. "
+        "Merge rare levels, or compare another variance."
+    )
+    return [Notice("few_clusters", message)] if names else []
 
 
 def _indefinite(repaired: bool) -> Notice:
@@ -85,9 +126,7 @@ def augmented_instrument(conditions: Conditions, part: CellPart) -> Array:
     sensitivity = part.pair_counts * prediction.variance * slope
     weights = [prediction.belief_weights(row * sensitivity) for row in part.instrument]
     for position, pair in part.pairs.items():
-        weights[position] = prediction.belief_weights(
-            pair.expectation.on_index, pair.expectation.on_interaction
-        )
+        weights[position] = prediction.belief_weights(pair.expectation.on_index, pair.expectation.on_interaction)
     return part.instrument - conditions.first_step.influence(np.array(weights))
 
 
@@ -97,14 +136,10 @@ def _weighted_products(first: Array, weights: Array, second: Array) -> Array:
 
 def _from_the_model(network: Network, part: CellPart, instrument: Array, kind: str) -> Array:
     response = part.prediction.response
-    total = _weighted_products(
-        instrument, part.pair_counts * part.prediction.variance / network.weight, instrument
-    )
+    total = _weighted_products(instrument, part.pair_counts * part.prediction.variance / network.weight, instrument)
     if kind == "model":  # One shock moves the sender's other links too.
         amplified, noise = response.amplify(instrument), part.pair_counts * response.noise / network.weight**2
-        total += _weighted_products(amplified, noise, amplified) - _weighted_products(
-            instrument, noise, instrument
-        )
+        total += _weighted_products(amplified, noise, amplified) - _weighted_products(instrument, noise, instrument)
     return total
 
 
@@ -135,6 +170,4 @@ def _pair_totals(part: CellPart, sender: int, counts: Array) -> list[Array]:
 
 def _person_totals(network: Network, instrument: Array, fitted: Array) -> Array:
     expected = network.population.partners * fitted
-    return np.concatenate(
-        [(counts - expected[s]) @ instrument[:, s].T for s, counts in network.count_blocks()]
-    )
+    return np.concatenate([(counts - expected[s]) @ instrument[:, s].T for s, counts in network.count_blocks()])

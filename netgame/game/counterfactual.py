@@ -41,9 +41,7 @@ class Comparison:
     def _new_change(self, change: Array) -> Array:
         return np.pad(change, (0, len(self.theta) - len(change))) * self.inherited
 
-    def _scenario(
-        self, game: Game, proposals: Array, value: Array, rule: Callable[[Array], Response]
-    ) -> Scenario:
+    def _scenario(self, game: Game, proposals: Array, value: Array, rule: Callable[[Array], Response]) -> Scenario:
         """Levels from the solved game, and their derivatives from the smooth one around it."""
 
         def measure(proposals: Array, value: Array) -> Array:
@@ -54,15 +52,11 @@ class Comparison:
         slopes = np.zeros((len(self.spread), len(values)))
         for position in np.flatnonzero(self.spread):
             change = _STEP * self.spread[position] * np.eye(len(self.spread))[position]
-            up, down = (
-                measure(response.probabilities, response.value) for response in (rule(change), rule(-change))
-            )
+            up, down = (measure(response.probabilities, response.value) for response in (rule(change), rule(-change)))
             slopes[position] = (up - down) / (2 * change[position])
         return Scenario(game.population, values, slopes)
 
-    def _at_equilibrium(
-        self, equilibrium: Equilibrium, theta: Array, passed: Callable[[Array], Array]
-    ) -> Scenario:
+    def _at_equilibrium(self, equilibrium: Equilibrium, theta: Array, passed: Callable[[Array], Array]) -> Scenario:
         slopes = Condition(equilibrium.game, theta).slopes(equilibrium.index)
 
         def rule(change: Array) -> Response:
@@ -93,9 +87,7 @@ class Comparison:
 
         unchanged = np.zeros(len(self.spread))
         centre = payoffs(unchanged)
-        smooth = (
-            climb(centre, 0.0) if solver.response == "local" or baseline.local_only else best_rule(centre)
-        )
+        smooth = climb(centre, 0.0) if solver.response == "local" or baseline.local_only else best_rule(centre)
 
         def rule(change: Array) -> Response:
             moved = payoffs(change)
@@ -106,6 +98,4 @@ class Comparison:
             return self._scenario(game, smooth.probabilities, smooth.value, rule)
         joint = None if baseline.joint is None else baseline.joint[np.ix_(positions, positions, positions)]
         exact = solver.simulator(game).simulate(payoffs(unchanged, joint), smooth.index)
-        return replace(
-            self._scenario(game, exact.probabilities, exact.value, rule), uncertified=exact.uncertified
-        )
+        return replace(self._scenario(game, exact.probabilities, exact.value, rule), uncertified=exact.uncertified)

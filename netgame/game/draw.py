@@ -79,10 +79,7 @@ def _list_targets(shocks: Array, ordered: Array, starts: Array, counts: Array, t
     for person in range(len(counts)):
         for t in range(counts.shape[1]):
             if counts[person, t]:
-                end, threshold = (
-                    filled + counts[person, t],
-                    ordered[person, starts[t] + counts[person, t] - 1],
-                )
+                end, threshold = (filled + counts[person, t], ordered[person, starts[t] + counts[person, t] - 1])
                 for target in range(starts[t], starts[t + 1]):
                     targets[filled] = target
                     filled = min(end, filled + (shocks[person, target] <= threshold))

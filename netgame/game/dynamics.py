@@ -50,9 +50,7 @@ def path(
 
 
 @kernel
-def _advance(
-    chance: Array, recorded: Array, states: Array, sequential: bool, random: np.random.Generator
-) -> None:
+def _advance(chance: Array, recorded: Array, states: Array, sequential: bool, random: np.random.Generator) -> None:
     pairs, state = len(chance) - 1, states[0]
     for point in range(1, len(recorded)):
         for _ in range(recorded[point] - recorded[point - 1]):

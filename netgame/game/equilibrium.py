@@ -75,14 +75,10 @@ def smooth_equilibrium(game: Game, theta: Array, index: Array) -> Equilibrium | 
     if local_only and not reached_from_empty(response.payoffs, response.probabilities):
         return None
     growth, radius = condition.reaction(response).extreme_eigenvalues()
-    return Equilibrium(
-        game, response.payoffs, response.probabilities, response.value, growth, radius, local_only
-    )
+    return Equilibrium(game, response.payoffs, response.probabilities, response.value, growth, radius, local_only)
 
 
-def search(
-    game: Game, theta: Array, starts: int, seed: Seed, hints: Sequence[Array] = ()
-) -> list[Equilibrium]:
+def search(game: Game, theta: Array, starts: int, seed: Seed, hints: Sequence[Array] = ()) -> list[Equilibrium]:
     """The distinct smooth equilibria reached from `hints` and `starts` other beliefs, sparsest first."""
     condition, cdf = Condition(game, theta), game.shocks.cdf
     found: list[Array] = []
@@ -133,9 +129,7 @@ def finite_equilibrium(
         payoffs = game.design(proposals, joint).payoffs(theta)
         simulated = simulator.simulate(payoffs, index, with_joint=not game.directed)
         gap = simulated.probabilities - proposals
-        resolution = (
-            1e-10 if payoffs.separable else np.linalg.norm(simulated.errors, axis=0) / 2 + 4 * one_link
-        )
+        resolution = 1e-10 if payoffs.separable else np.linalg.norm(simulated.errors, axis=0) / 2 + 4 * one_link
         settled = (np.abs(gap) <= resolution).all() and (joint is None) == (simulated.joint is None)
         response = condition.response(index)
         reaction = condition.reaction(response if response.is_peak else _unamplified(response))
@@ -155,16 +149,7 @@ def finite_equilibrium(
             payoffs = game.design(proposals, joint).payoffs(theta)
             growth, radius = reaction.extreme_eigenvalues()
             return Equilibrium(
-                game,
-                payoffs,
-                proposals,
-                simulated.value,
-                growth,
-                radius,
-                False,
-                errors,
-                joint,
-                simulated.uncertified,
+                game, payoffs, proposals, simulated.value, growth, radius, False, errors, joint, simulated.uncertified
             )
     return None
 

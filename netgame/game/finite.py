@@ -108,9 +108,7 @@ class Simulator:
         if first in self._kept:
             return self._kept[first]
         size, starts = self.population.size, self.population.starts
-        ordered = sort_within_types(
-            draw_shocks(self.shocks, size, starts[senders], (*self.seed, first)), starts
-        )
+        ordered = sort_within_types(draw_shocks(self.shocks, size, starts[senders], (*self.seed, first)), starts)
         if (first + len(senders)) * size <= _KEPT_SHOCKS:
             self._kept[first] = ordered
         return ordered

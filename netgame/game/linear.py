@@ -45,9 +45,7 @@ class CellMap:
             # A rough answer is wanted for a trial step, where giving up early is cheaper than persisting.
             restart, cycles = (30, 1) if tolerance >= 1e-4 else (100, 3)
             solution, _ = gmres(operator, row, rtol=tolerance, restart=restart, maxiter=cycles)
-            if not np.linalg.norm(operator @ solution - row) <= max(1e-7, 10 * tolerance) * np.linalg.norm(
-                row
-            ):
+            if not np.linalg.norm(operator @ solution - row) <= max(1e-7, 10 * tolerance) * np.linalg.norm(row):
                 raise np.linalg.LinAlgError("The linear system was not solved.")
             solutions.append(solution)
         return np.reshape(solutions, shifts.shape)

@@ -18,19 +18,13 @@ def overall(population: Population, links: Array, value: Array) -> Array:
 def by_type(population: Population, links: Array, value: Array) -> Array:
     """[outcome, type]. Utility is the paper's: the mean over a person's possible partners."""
     partners = population.partners
-    return np.array(
-        [(partners * links).sum(axis=1), (partners * links.T).sum(axis=1), value / population.others(1)]
-    )
+    return np.array([(partners * links).sum(axis=1), (partners * links.T).sum(axis=1), value / population.others(1)])
 
 
 def legendre(equilibrium: Equilibrium) -> tuple[Array, Array]:
     """[sender, component]: the eigenvalues of V, largest first, and the mean of omega along each eigenvector."""
     payoffs, population = equilibrium.payoffs, equilibrium.game.population
-    accepted = (
-        payoffs.acceptance[:, :, None] * payoffs.acceptance[:, None, :]
-        if not equilibrium.game.directed
-        else 1
-    )
+    accepted = payoffs.acceptance[:, :, None] * payoffs.acceptance[:, None, :] if not equilibrium.game.directed else 1
     values, vectors = np.linalg.eigh(-payoffs.interaction * population.others(2) * accepted)
     largest = np.take_along_axis(vectors, np.abs(vectors).argmax(axis=1)[:, None, :], axis=1)
     shares = population.partners * equilibrium.proposals / population.others(1)

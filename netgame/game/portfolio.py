@@ -92,9 +92,7 @@ def _checked(gains: ArrayLike, types: ArrayLike, interaction: ArrayLike) -> tupl
     except (TypeError, ValueError):
         raise InputError("gains, types and interaction must be arrays of numbers.") from None
     if values.ndim != 1 or kinds.shape != values.shape:
-        raise InputError(
-            f"gains and types need one entry an item, not shapes {values.shape} and {kinds.shape}."
-        )
+        raise InputError(f"gains and types need one entry an item, not shapes {values.shape} and {kinds.shape}.")
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise InputError(f"interaction must be a square matrix, not of shape {matrix.shape}.")
     if not (np.isfinite(values).all() and np.isfinite(matrix).all()):

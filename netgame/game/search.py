@@ -90,9 +90,7 @@ def _ascend(gains: Array, starts: Array, interaction: Array, low: Array, high: A
 
 
 @kernel
-def _dominating_curvature(
-    interaction: Array, low: Array, high: Array, anchor: Array, curvature: Array
-) -> None:
+def _dominating_curvature(interaction: Array, low: Array, high: Array, anchor: Array, curvature: Array) -> None:
     """Fill a diagonal whose quadratic form is at least the interaction's, for moves within the box."""
     for t in range(len(low)):
         curvature[t] = interaction[t, t]
@@ -220,9 +218,7 @@ def _cut(gains: Array, starts: Array, interaction: Array, low: Array, high: Arra
     for i in range(nodes):
         excess[i] = totals[i]
         for j in range(nodes):
-            shared = (
-                0.0 if kinds[i] == kinds[j] else interaction[kinds[i], kinds[j]] * lengths[i] * lengths[j]
-            )
+            shared = 0.0 if kinds[i] == kinds[j] else interaction[kinds[i], kinds[j]] * lengths[i] * lengths[j]
             capacity[i, j] = shared / 2
             excess[i] += shared / 2
     _push_flow(excess, capacity, distance)
@@ -298,9 +294,7 @@ def _branch(
 
 
 @kernel
-def _fill_gains(
-    shocks: Array, starts: Array, sizes: Array, utility: Array, scale: Array, gains: Array
-) -> None:
+def _fill_gains(shocks: Array, starts: Array, sizes: Array, utility: Array, scale: Array, gains: Array) -> None:
     for t in range(len(sizes)):
         for place in range(starts[t], starts[t] + sizes[t]):
             gains[place] = scale[t] * (utility[t] - shocks[place])

@@ -82,9 +82,7 @@ class Solver:
         notices: list[Notice] = []
         if self.response == "local":
             found = [
-                equilibrium
-                for equilibrium in found
-                if reached_from_empty(equilibrium.payoffs, equilibrium.proposals)
+                equilibrium for equilibrium in found if reached_from_empty(equilibrium.payoffs, equilibrium.proposals)
             ]
         if self.is_simulated(game, theta):
             found, notices = self._simulated(game, theta, found)
@@ -112,9 +110,7 @@ class Solver:
             )
         return found
 
-    def _simulated(
-        self, game: Game, theta: Array, smooth: list[Equilibrium]
-    ) -> tuple[list[Equilibrium], list[Notice]]:
+    def _simulated(self, game: Game, theta: Array, smooth: list[Equilibrium]) -> tuple[list[Equilibrium], list[Notice]]:
         # People who optimise globally would leave a merely local solution at once.
         seeds = [e for e in smooth if self.response == "local" or not e.local_only] or smooth
         simulator = self.simulator(game)
@@ -128,7 +124,10 @@ class Solver:
             )
             notices.append(Notice("local_solution", message))
         if found and None in refined:
-            message = f"{refined.count(None)} of the smooth game's equilibria did not converge in the finite game, and are not listed."
+            message = (
+                f"{refined.count(None)} of the smooth game's equilibria did not converge in the finite game, and "
+                "are not listed."
+            )
             notices.append(Notice("not_converged", message))
         return found, notices
 
@@ -141,12 +140,8 @@ class Solver:
                 )
             return choice - 1
         if choice is None and near is not None:
-            return min(
-                positions, key=lambda p: (prefer_stable and not found[p].stable, found[p].distance(near))
-            )
-        eligible = [
-            p for p in positions if found[p].stable and (self.response == "local" or not found[p].local_only)
-        ]
+            return min(positions, key=lambda p: (prefer_stable and not found[p].stable, found[p].distance(near)))
+        eligible = [p for p in positions if found[p].stable and (self.response == "local" or not found[p].local_only)]
         eligible = eligible or [p for p in positions if found[p].stable] or list(positions)
         return eligible[-1 if choice == "densest" else 0]
 
@@ -165,10 +160,14 @@ class Solver:
             notices.append(
                 Notice(
                     "unstable_equilibrium",
-                    "The selected equilibrium is unstable: adjusting beliefs would lead away from it, and it responds to changes in the opposite way.",
+                    "The selected equilibrium is unstable: "
+                    "adjusting beliefs would lead away from it, and it responds to changes in the opposite way.",
                 )
             )
         if selected.local_only and self.response == "global":
-            message = "The selected equilibrium is a local solution: some types would gain by a jump to a much denser portfolio. It goes with 'equilibrium.response: local'."
+            message = (
+                "The selected equilibrium is a local solution: some types would gain by a jump to a much denser "
+                "portfolio. It goes with 'equilibrium.response: local'."
+            )
             notices.append(Notice("local_solution", message))
         return notices

@@ -110,11 +110,7 @@ def _continue(payoffs: Payoffs) -> Response | None:
     for _ in range(60):
         target = min(1.0, reached + stride)
         scaled = Payoffs(
-            payoffs.population,
-            payoffs.shocks,
-            payoffs.utility,
-            target * payoffs.interaction,
-            payoffs.acceptance,
+            payoffs.population, payoffs.shocks, payoffs.utility, target * payoffs.interaction, payoffs.acceptance
         )
         response = _newton(scaled, scaled.base + auxiliary)
         if response is None:

@@ -43,20 +43,14 @@ def describe(networks: Sequence[Network]) -> Statistics:
     links = returned = paths = closed = 0
     for network in networks:
         population, offsets, targets = network.population, network.offsets, network.targets
-        either = (
-            Network.from_links(population, network.sources, targets, False) if network.directed else network
-        )
+        either = Network.from_links(population, network.sources, targets, False) if network.directed else network
         outgoing, incoming = np.diff(offsets), np.bincount(targets, minlength=population.size)
         supported = _shared_neighbours(offsets, targets, either.offsets, either.targets, 1)
         mutual = 2 * len(targets) - len(either.targets)
         out_degrees.append(outgoing)
         in_degrees.append(incoming)
         support.append(supported[outgoing > 0] / outgoing[outgoing > 0])
-        links, returned, paths = (
-            links + len(targets),
-            returned + mutual,
-            paths + int(outgoing @ incoming) - mutual,
-        )
+        links, returned, paths = (links + len(targets), returned + mutual, paths + int(outgoing @ incoming) - mutual)
         closed += int(_shared_neighbours(offsets, targets, offsets, targets, population.size).sum())
     return Statistics(
         np.concatenate(out_degrees),

@@ -47,9 +47,7 @@ def parse_term(name: str, covariates: Sequence[Covariate], directed: bool) -> li
     try:
         match = re.fullmatch(r"\s*(\w+)\s*(?:\((.*)\))?\s*", name, flags=re.DOTALL)
         if not match:
-            raise InputError(
-                "Write a name and at most one bracket, as in same(caste). Quote it if it has a comma."
-            )
+            raise InputError("Write a name and at most one bracket, as in same(caste). Quote it if it has a comma.")
         return _build(match[1], (match[2] or "").strip(), covariates, directed)
     except InputError as error:
         raise InputError(f"Term '{shorten(name)}': {error}") from None
@@ -104,7 +102,5 @@ def _spillover(kinds: list[type[Spillover]], argument: str, covariates: Sequence
         return kinds[0]()
     form, *shared = re.split(r"(?:^|,)\s*same\s*=\s*", argument, maxsplit=1)
     if form.strip() not in forms:
-        raise InputError(
-            f"There is no form '{form}'. {suggest(form, [*filter(None, forms), 'same=COVARIATE'])}"
-        )
+        raise InputError(f"There is no form '{form}'. {suggest(form, [*filter(None, forms), 'same=COVARIATE'])}")
     return forms[form.strip()](_covariate(shared[0], covariates) if shared else None)

@@ -80,8 +80,7 @@ class Population:
     @cached_property
     def labels(self) -> list[str]:
         return [
-            ", ".join(f"{c.name}={c.levels[code]}" for c, code in zip(self.covariates, row, strict=True))
-            or "all"
+            ", ".join(f"{c.name}={c.levels[code]}" for c, code in zip(self.covariates, row, strict=True)) or "all"
             for row in self.codes
         ]
 

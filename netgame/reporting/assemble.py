@@ -27,19 +27,13 @@ def assemble(runs: Sequence[Run], settings: Report, seed: int, notices: list[Not
     """The report's files by name. The report's own warnings are added to `notices`."""
     style = Style(True, settings.labels, settings.stars, settings.digits)
     with drawing():
-        sections = _estimation(
-            [run for run in runs if run.command == "estimate"], style, settings, seed, notices
-        )
+        sections = _estimation([run for run in runs if run.command == "estimate"], style, settings, seed, notices)
         for run in runs:
             if run.command != "estimate":
                 exhibits: list[Table | Picture] = [*game_tables(run, style), *game_figures(run, style)]
-                sections.append(
-                    Section(f"{_SUBJECTS[run.command]}: {style.name(run.config['name'])}", exhibits)
-                )
+                sections.append(Section(f"{_SUBJECTS[run.command]}: {style.name(run.config['name'])}", exhibits))
     inherited = [
-        notice.about(run.config["name"]) if len(runs) > 1 else notice
-        for run in runs
-        for notice in run.warnings
+        notice.about(run.config["name"]) if len(runs) > 1 else notice for run in runs for notice in run.warnings
     ]
     title = settings.title or ", ".join(dict.fromkeys(run.config["name"] for run in runs))
     sections = [section for section in sections if section.exhibits]
@@ -47,9 +41,7 @@ def assemble(runs: Sequence[Run], settings: Report, seed: int, notices: list[Not
     return {"report.html": page.encode(), **_files(sections)}
 
 
-def _estimation(
-    runs: Sequence[Run], style: Style, settings: Report, seed: int, notices: list[Notice]
-) -> list[Section]:
+def _estimation(runs: Sequence[Run], style: Style, settings: Report, seed: int, notices: list[Notice]) -> list[Section]:
     columns = columns_of(runs, style)
     fitted, fits = [column for column in columns if column.fitted], structural_fits(columns)
     exhibits: list[Table | Picture | None] = [regression_table(columns, style)] if columns else []
@@ -61,9 +53,7 @@ def _estimation(
         exhibits.append(effects_table(varied, style))
     if (
         social := {
-            column: networks
-            for column, networks in fits.items()
-            if next(iter(networks.values())).game.spillovers
+            column: networks for column, networks in fits.items() if next(iter(networks.values())).game.spillovers
         }
         or varied
     ):
@@ -86,8 +76,7 @@ def _estimation(
                 main, *others = featured_columns(list(own))
                 checks.append(fit_figures.support(predictions, main, "support"))
                 checks += [
-                    fit_figures.support(predictions, other, f"support_{slug(other.specification)}")
-                    for other in others
+                    fit_figures.support(predictions, other, f"support_{slug(other.specification)}") for other in others
                 ]
                 checks.append(fit_figures.degrees(predictions, main))
         if shown := [column for column in fitted if column.run is run]:

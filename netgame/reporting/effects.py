@@ -54,24 +54,18 @@ class Fitted:
         """[part, s, t]. As in the paper, a link's correction for its interaction with itself counts as separable."""
         theta, payoffs = self.stored.theta, self.response.payoffs
         dyadic = sum(
-            theta[j] * statistic
-            for j, statistic in self.design.separable.items()
-            if j not in self.game.spillovers
+            theta[j] * statistic for j, statistic in self.design.separable.items() if j not in self.game.spillovers
         )
         return np.array([dyadic, payoffs.base - dyadic, self.response.index - payoffs.base])
 
     def effect(self, position: int) -> tuple[float, Array]:
         """The change in link probability, summed over pairs, and its gradient in theta."""
         term, theta, shocks = self.game.terms[position], self.stored.theta, self.game.shocks
-        without = np.zeros(
-            self.slopes.shape
-        )  # The index's change, per coefficient, to the state before the change.
+        without = np.zeros(self.slopes.shape)  # The index's change, per coefficient, to the state before the change.
         is_dummy = isinstance(term, Trait) and term.level is not None
         for other, sibling in enumerate(self.game.terms):
             same_covariate = (
-                isinstance(term, Trait)
-                and isinstance(sibling, Trait)
-                and replace(sibling, level=term.level) == term
+                isinstance(term, Trait) and isinstance(sibling, Trait) and replace(sibling, level=term.level) == term
             )
             if (term.binary and other == position) or (is_dummy and same_covariate):
                 without[other] = -self.design.separable[other]
@@ -82,13 +76,9 @@ class Fitted:
             index, slopes = self.response.index + np.tensordot(theta, shift, 1), self.slopes + shift
             accepted: Array | float = 1.0
             if not self.game.directed:  # A trait moves one end's proposal; everything else moves both.
-                back, back_slopes = (
-                    (self.response.index, self.slopes) if isinstance(term, Trait) else (index, slopes)
-                )
+                back, back_slopes = (self.response.index, self.slopes) if isinstance(term, Trait) else (index, slopes)
                 accepted = shocks.cdf(back).T
-                gradient += sign * np.tensordot(
-                    back_slopes, self.pairs * shocks.density(back) * shocks.cdf(index).T, 2
-                )
+                gradient += sign * np.tensordot(back_slopes, self.pairs * shocks.density(back) * shocks.cdf(index).T, 2)
             total += sign * float((self.pairs * shocks.cdf(index) * accepted).sum())
             gradient += sign * np.tensordot(slopes, self.pairs * shocks.density(index) * accepted, 2)
         return total, gradient
@@ -149,13 +139,12 @@ def effects_table(fits: Mapping[Column, Mapping[str, Fitted]], style: Style) -> 
     rates = [100 * column.diagnostics.links / column.diagnostics.pairs for column in fits]
     rows.append(Row(["Mean link probability", *(number(rate, style.digits) for rate in rates)], rule=True))
     notes = [
-        "The change in the probability of one link, in percentage points, averaged over all pairs, with beliefs and the sender's other links held fixed.",
+        "The change in the probability of one link, in percentage points, averaged over all pairs, with beliefs and "
+        "the sender's other links held fixed.",
         "; ".join(f"{label.removesuffix('...')}: {change}" for label, change in changes.items()) + ".",
         "Delta-method standard errors are in parentheses.",
     ]
-    return Table(
-        "marginal_effects", "Average marginal effects", ["", *(column.title for column in fits)], rows, notes
-    )
+    return Table("marginal_effects", "Average marginal effects", ["", *(column.title for column in fits)], rows, notes)
 
 
 def decomposition(networks: Mapping[str, Fitted]) -> tuple[float, Array]:
@@ -171,14 +160,11 @@ def decomposition_table(fits: Mapping[Column, Mapping[str, Fitted]], style: Styl
     entries |= {f"2 Cov({_PARTS[i]}, {_PARTS[j]})": (i, j) for i, j in ((0, 1), (0, 2), (1, 2))}
     results = [decomposition(networks) for networks in fits.values()]
     amounts = {"Total variance": [total for total, _ in results]}
-    amounts |= {
-        label: [parts[i, j] * (1 + (i != j)) for _, parts in results] for label, (i, j) in entries.items()
-    }
+    amounts |= {label: [parts[i, j] * (1 + (i != j)) for _, parts in results] for label, (i, j) in entries.items()}
     rows = []
     for position, (label, values) in enumerate(amounts.items()):
         shares = [
-            100 * value / total if total > 1e-20 else np.nan
-            for value, (total, _) in zip(values, results, strict=True)
+            100 * value / total if total > 1e-20 else np.nan for value, (total, _) in zip(values, results, strict=True)
         ]
         cells = [
             cell
@@ -187,9 +173,7 @@ def decomposition_table(fits: Mapping[Column, Mapping[str, Fitted]], style: Styl
         ]
         rows.append(Row([label, *cells], rule=position == 1))
     is_log_odds = all(
-        f.game.directed and f.game.shocks.name == "logistic"
-        for networks in fits.values()
-        for f in networks.values()
+        f.game.directed and f.game.shocks.name == "logistic" for networks in fits.values() for f in networks.values()
     )
     subject = "log odds" if is_log_odds else "index"
     notes = [

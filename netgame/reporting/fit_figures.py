@@ -53,10 +53,7 @@ def coefficients(columns: Sequence[Column], style: Style) -> Picture | None:
         ncols=min(5, len(columns)),
     )
     return finished(
-        figure,
-        "coefficients",
-        "Coefficients",
-        "Estimates with 95% intervals. Each spillover has its own scale.",
+        figure, "coefficients", "Coefficients", "Estimates with 95% intervals. Each spillover has its own scale."
     )
 
 
@@ -89,7 +86,10 @@ def cell_probabilities(columns: Sequence[Column]) -> Picture:
             axis.set_ticklabels([f"{tick:g}" for tick in ticks])
     figure.supxlabel("Fitted probability", fontsize=9)
     figure.supylabel("Observed frequency", fontsize=9)
-    caption = f"One circle for each pair of types (at most the {_MOST_POINTS:,} largest), sized by its pairs of people. Square-root scales."
+    caption = (
+        f"One circle for each pair of types (at most the {_MOST_POINTS:,} largest), sized by its pairs of people. "
+        "Square-root scales."
+    )
     return finished(figure, "cells", "Observed against fitted link probabilities", caption)
 
 
@@ -101,9 +101,7 @@ def _band(panel: Axes, grid: Array, draws: Sequence[Array], label: str, dashes: 
     curves = np.array([_distribution(values, grid) for values in draws])
     low, high = np.quantile(curves, [0.025, 0.975], axis=0)
     panel.fill_between(grid, low, high, step="post", color="black", alpha=0.13, linewidth=0)
-    panel.step(
-        grid, curves.mean(axis=0), where="post", color="0.15", linestyle=dashes, linewidth=1.1, label=label
-    )
+    panel.step(grid, curves.mean(axis=0), where="post", color="0.15", linestyle=dashes, linewidth=1.1, label=label)
 
 
 def _drawn_by(predictions: Predictions, column: Column) -> str:
@@ -145,15 +143,16 @@ def support(predictions: Predictions, column: Column, name: str) -> Picture:
         fontsize=7.5,
         color="0.3",
     )
-    caption = f"{_drawn_by(predictions, column)} Spillovers that are left out are set to zero without refitting. People without links are not counted."
+    caption = (
+        f"{_drawn_by(predictions, column)} Spillovers that are left out are set to zero without refitting. "
+        "People without links are not counted."
+    )
     return finished(figure, name, f"The distribution of support: {column.title}", caption)
 
 
 def degrees(predictions: Predictions, column: Column) -> Picture:
     kinds = (
-        {"Out-degree": "out_degrees", "In-degree": "in_degrees"}
-        if predictions.directed
-        else {"Degree": "out_degrees"}
+        {"Out-degree": "out_degrees", "In-degree": "in_degrees"} if predictions.directed else {"Degree": "out_degrees"}
     )
     figure, axes = panels(len(kinds), 2, 6.5 if predictions.directed else 4.5, 2.6, sharey=True)
     for panel, (label, key) in zip(axes, kinds.items(), strict=True):
@@ -164,23 +163,17 @@ def degrees(predictions: Predictions, column: Column) -> Picture:
         top = max(observed.max(), np.quantile(np.concatenate(draws), 0.995)) + 1
         grid = np.unique(np.linspace(0, top, 400).round())
         _band(panel, grid, draws, "Fitted model", "--")
-        panel.step(
-            grid, _distribution(observed, grid), where="post", color="black", linewidth=2, label="Observed"
-        )
+        panel.step(grid, _distribution(observed, grid), where="post", color="black", linewidth=2, label="Observed")
         panel.set(xlabel=label, ylim=(0, 1.02))
         panel.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes[0].set_ylabel("Cumulative share of people")
     axes[-1].legend(loc="lower right")
-    return finished(
-        figure, "degrees", f"The distribution of degrees: {column.title}", _drawn_by(predictions, column)
-    )
+    return finished(figure, "degrees", f"The distribution of degrees: {column.title}", _drawn_by(predictions, column))
 
 
 def forest(run: Run, specification: str, estimates: pd.DataFrame, style: Style) -> Picture:
     terms = [
-        term
-        for group in grouped(term_of(run, name) for name in estimates["term"].unique()).values()
-        for term in group
+        term for group in grouped(term_of(run, name) for name in estimates["term"].unique()).values() for term in group
     ]
     spillovers: list[Term] = [term for term in terms if isinstance(term, Spillover)]
     terms = (spillovers or terms)[:_MOST_PANELS]

@@ -42,25 +42,18 @@ def as_text(table: Table) -> str:
             sum(widths[first : first + table.span]) + 2 * table.span
             for first in range(table.stubs, len(widths), table.span)
         ]
-        names = "".join(
-            one_line(name).center(width) for name, width in zip(table.spanners, spans, strict=True)
-        )
+        names = "".join(one_line(name).center(width) for name, width in zip(table.spanners, spans, strict=True))
         lines.append((" " * (sum(widths[: table.stubs]) + 2 * table.stubs) + names).rstrip())
     lines += [line(grid[0]), rule]
     for position, (row, cells) in enumerate(zip(table.rows, grid[1:], strict=True)):
-        lines += [rule] * (row.rule and position > 0) + [
-            one_line(plain(row.cells[0])) if row.heading else line(cells)
-        ]
+        lines += [rule] * (row.rule and position > 0) + [one_line(plain(row.cells[0])) if row.heading else line(cells)]
     notes = textwrap.wrap(one_line(" ".join(table.notes)), max(min(len(rule), 100), 72))
     return "\n".join([*lines, rule, *notes])
 
 
 def _flat_header(table: Table) -> list[str]:
     groups = [""] * table.stubs + [name for name in table.spanners for _ in range(table.span)]
-    return [
-        f"{groups[column]} {name}".strip() if table.spanners else name
-        for column, name in enumerate(table.header)
-    ]
+    return [f"{groups[column]} {name}".strip() if table.spanners else name for column, name in enumerate(table.header)]
 
 
 def as_markdown(table: Table) -> str:
@@ -76,9 +69,7 @@ def as_markdown(table: Table) -> str:
     ]
     for row in table.rows:
         cells = [for_markdown(plain(cell)) for cell in row.cells]
-        lines.append(
-            line([f"**{cell}**" if cell and (row.heading or row.flagged) else cell for cell in cells])
-        )
+        lines.append(line([f"**{cell}**" if cell and (row.heading or row.flagged) else cell for cell in cells]))
     return "\n".join([*lines, "", for_markdown(" ".join(table.notes))]).rstrip() + "\n"
 
 
@@ -92,10 +83,7 @@ def as_csv(table: Table) -> str:
         cells: list[object] = [for_csv(cell) if isinstance(cell, str) else cell.value for cell in row.cells]
         if row.tight and not any(cells[: table.stubs]):
             is_error = any(isinstance(cell, Figure) and cell.bracketed for cell in row.cells)
-            cells[: table.stubs] = [
-                f"{above[0]} (standard error)" if is_error else above[0],
-                *above[1 : table.stubs],
-            ]
+            cells[: table.stubs] = [f"{above[0]} (standard error)" if is_error else above[0], *above[1 : table.stubs]]
         writer.writerow(cells + [""] * (len(table.header) - len(cells)))
         above = cells
     return output.getvalue()
@@ -115,9 +103,7 @@ def as_html(table: Table) -> str:
 
     head = "<tr>" + "".join(cell(name, column, "th") for column, name in enumerate(table.header)) + "</tr>"
     if table.spanners:
-        spanners = "".join(
-            f'<th class="spanner" colspan="{table.span}">{escape(name)}</th>' for name in table.spanners
-        )
+        spanners = "".join(f'<th class="spanner" colspan="{table.span}">{escape(name)}</th>' for name in table.spanners)
         head = f'<tr><th colspan="{table.stubs}"></th>{spanners}</tr>{head}'
     body = []
     for row in table.rows:

@@ -3,16 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from netgame.reporting.canvas import (
-    DASHES,
-    MARKERS,
-    Picture,
-    dots,
-    finished,
-    panels,
-    plain_logarithmic,
-    wrapped,
-)
+from netgame.reporting.canvas import DASHES, MARKERS, Picture, dots, finished, panels, plain_logarithmic, wrapped
 from netgame.reporting.style import Style
 from netgame.store.run import Run
 
@@ -93,9 +84,7 @@ def _convergence(run: Run, frame: pd.DataFrame, style: Style) -> Picture | None:
             label=str(kind).capitalize(),
         )
     sizes, last = frame["n"].unique(), frame.iloc[-1]
-    panel.plot(
-        sizes, last["max_distance"] * last["n"] / sizes / 2, color="0.5", linestyle=":", label="Slope of 1/n"
-    )
+    panel.plot(sizes, last["max_distance"] * last["n"] / sizes / 2, color="0.5", linestyle=":", label="Slope of 1/n")
     plain_logarithmic(panel)
     panel.set(xlabel="People (n)", ylabel="Largest distance from the limit", xticks=sizes)
     panel.legend()
@@ -105,12 +94,7 @@ def _convergence(run: Run, frame: pd.DataFrame, style: Style) -> Picture | None:
 def _dynamics(run: Run, frame: pd.DataFrame, style: Style) -> Picture:
     stationary = run.tables.get("stationary")
     figure, axes = panels(
-        1 + (stationary is not None),
-        2,
-        6.5,
-        3,
-        sharey=True,
-        width_ratios=[2.5, 1][: 1 + (stationary is not None)],
+        1 + (stationary is not None), 2, 6.5, 3, sharey=True, width_ratios=[2.5, 1][: 1 + (stationary is not None)]
     )
     for _, path in frame.groupby("path"):
         axes[0].plot(path["period"], path["density"], color="black", linewidth=0.9)
@@ -150,8 +134,5 @@ def _study(run: Run, frame: pd.DataFrame, style: Style) -> Picture | None:
         ncols=min(4, len(names)),
     )
     return finished(
-        figure,
-        "coverage",
-        "Coverage",
-        "The band holds 95% of the results of a study whose true coverage is 0.95.",
+        figure, "coverage", "Coverage", "The band holds 95% of the results of a study whose true coverage is 0.95."
     )

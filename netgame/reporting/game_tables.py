@@ -49,19 +49,9 @@ def _equilibria(run: Run, frame: pd.DataFrame, style: Style) -> Table:
         )
         for row in frame.itertuples()
     ]
-    header = [
-        "Equilibrium",
-        "Stable",
-        "Feedback",
-        "Density",
-        *["Sim. s.e."] * simulated,
-        "Mean degree",
-        "Utility",
-    ]
+    header = ["Equilibrium", "Stable", "Feedback", "Density", *["Sim. s.e."] * simulated, "Mean degree", "Utility"]
     game = "the limiting game" if run.command == "limit" else f"the game with {size:,} people"
-    notes = [
-        "Feedback is the largest real part among the eigenvalues of the best response; below 1 is stable."
-    ]
+    notes = ["Feedback is the largest real part among the eigenvalues of the best response; below 1 is stable."]
     if run.command == "limit":
         notes.append(f"Degrees are for {size:,} people.")
     elif not simulated and run.config["equilibrium"]["probabilities"] == "population":
@@ -93,9 +83,7 @@ def _probabilities(run: Run, frame: pd.DataFrame, style: Style) -> Table | None:
         )
         for row in frame.itertuples()
     ]
-    return Table(
-        "probabilities", "Probabilities", ["Equilibrium", "Sender", "Receiver", *keys.values()], rows, stubs=3
-    )
+    return Table("probabilities", "Probabilities", ["Equilibrium", "Sender", "Receiver", *keys.values()], rows, stubs=3)
 
 
 def _by_type(run: Run, frame: pd.DataFrame, style: Style) -> Table | None:
@@ -135,12 +123,7 @@ def _legendre(run: Run, frame: pd.DataFrame, style: Style) -> Table | None:
     ]
     header = ["Equilibrium", "Sender", "Component", "Eigenvalue", "Omega"]
     return Table(
-        "omega",
-        "The Legendre auxiliary variable",
-        header,
-        rows,
-        ["Omega's mean along each eigenvector of V."],
-        3,
+        "omega", "The Legendre auxiliary variable", header, rows, ["Omega's mean along each eigenvector of V."], 3
     )
 
 
@@ -152,19 +135,11 @@ def _counterfactual(run: Run, frame: pd.DataFrame, style: Style) -> Table:
         rows.append(Row([label], heading=True))
         rows += with_errors(["Level"], list(own["value"]), list(own["std_error"]), digits)
         changes = own.iloc[1:]
-        rows += with_errors(
-            ["Change"], [np.nan, *changes["change"]], [np.nan, *changes["change_std_error"]], digits
-        )
+        rows += with_errors(["Change"], [np.nan, *changes["change"]], [np.nan, *changes["change_std_error"]], digits)
         if changes["change_std_error"].notna().any():
             for end in ("low", "high"):
                 rows.append(
-                    Row(
-                        [
-                            f"95% interval, {end}",
-                            "",
-                            *(number(value, digits) for value in changes[f"change_ci_{end}"]),
-                        ]
-                    )
+                    Row([f"95% interval, {end}", "", *(number(value, digits) for value in changes[f"change_ci_{end}"])])
                 )
     parameters = run.tables["parameters"]
     changed = [
@@ -173,16 +148,12 @@ def _counterfactual(run: Run, frame: pd.DataFrame, style: Style) -> Table:
     ]
     if run.config["population"]:
         changed.append(
-            f"the population, from {run.record['baseline_people']:,} to {run.tables['types']['count'].sum():,.0f} people"
+            f"the population, from {run.record['baseline_people']:,} to "
+            f"{run.tables['types']['count'].sum():,.0f} people"
         )
-    notes = [
-        f"Changed: {listing(changed)}.",
-        "The baseline is the earlier game's equilibrium nearest to its beliefs.",
-    ]
+    notes = [f"Changed: {listing(changed)}.", "The baseline is the earlier game's equilibrium nearest to its beliefs."]
     if frame["std_error"].notna().any():
-        notes.append(
-            "Standard errors, in parentheses, are by the delta method from the estimates' covariance."
-        )
+        notes.append("Standard errors, in parentheses, are by the delta method from the estimates' covariance.")
     return Table(
         "counterfactual",
         "Counterfactual",
@@ -207,9 +178,7 @@ def _convergence(run: Run, frame: pd.DataFrame, style: Style) -> Table:
         for row in frame.sort_values("probabilities", kind="stable").itertuples()
     ]
     header = ["n", "Probabilities", "Largest", "Sim. s.e.", "n x largest", "Mean"]
-    notes = [
-        "Absolute differences between equilibrium link probabilities and the limiting ones, over pairs of types."
-    ]
+    notes = ["Absolute differences between equilibrium link probabilities and the limiting ones, over pairs of types."]
     return Table("convergence", "Distance from the limit", header, rows, notes, 2)
 
 
@@ -230,15 +199,9 @@ def _networks(run: Run, frame: pd.DataFrame, style: Style) -> Table:
         for (network, size), made in zip(people.items(), links[:_MOST_ROWS], strict=False)
     ]
     response = run.config["simulate"]["response"] or run.config["equilibrium"]["response"] or "global"
-    notes = [
-        f"{counted(len(people), 'network')} of {response} best responses to {run.record['beliefs']} beliefs."
-    ]
+    notes = [f"{counted(len(people), 'network')} of {response} best responses to {run.record['beliefs']} beliefs."]
     return Table(
-        "networks",
-        "Simulated networks",
-        ["Network", "People", "Links", "Density", "Mean degree"],
-        rows,
-        notes,
+        "networks", "Simulated networks", ["Network", "People", "Links", "Density", "Mean degree"], rows, notes
     )
 
 
@@ -252,8 +215,7 @@ def _dynamics(run: Run, frame: pd.DataFrame, style: Style) -> Table:
         stationary = run.tables["stationary"]
         rows.append(Row(["Modes of the stationary distribution"], heading=True))
         rows += [
-            Row([f"{row.links:,} links", number(row.density, 6)])
-            for row in stationary[stationary["mode"]].itertuples()
+            Row([f"{row.links:,} links", number(row.density, 6)]) for row in stationary[stationary["mode"]].itertuples()
         ]
     rows.append(Row([f"After {counted(frame['period'].max(), 'period')}"], heading=True))
     for _, path in list(frame.groupby("path"))[:_MOST_ROWS]:
@@ -277,10 +239,7 @@ def _study(run: Run, frame: pd.DataFrame, style: Style) -> Table:
     for (name, size), group in frame.groupby(["estimator", "n"], sort=False):
         first = group.iloc[0]
         rows.append(
-            Row(
-                [f"{name}, n = {size}: {first['converged']} of {first['replications']} converged"],
-                heading=True,
-            )
+            Row([f"{name}, n = {size}: {first['converged']} of {first['replications']} converged"], heading=True)
         )
         for row in group.itertuples():
             figures = [number(value, 4) for value in (row.truth, row.bias, row.rmse, row.mean_std_error)]
@@ -297,31 +256,16 @@ def _monte_carlo(run: Run, frame: pd.DataFrame, style: Style) -> Table:
             figures = [
                 cell
                 for row in group.itertuples()
-                for cell in (
-                    number(row.bias, style.digits),
-                    number(row.rmse, style.digits),
-                    number(row.coverage, 2),
-                )
+                for cell in (number(row.bias, style.digits), number(row.rmse, style.digits), number(row.coverage, 2))
             ]
             rows.append(
-                Row(
-                    [f"{size}" * (position == 0), style.coefficient(run, str(term)), *figures],
-                    rule=position == 0,
-                )
+                Row([f"{size}" * (position == 0), style.coefficient(run, str(term)), *figures], rule=position == 0)
             )
-        converged = [
-            cell for row in group.itertuples() for cell in ("", "", f"{row.converged} of {row.replications}")
-        ]
+        converged = [cell for row in group.itertuples() for cell in ("", "", f"{row.converged} of {row.replications}")]
         rows.append(Row(["", "Converged", *converged]))
     header = ["n", "Parameter", *["Bias", "rMSE", "Coverage"] * len(estimators)]
     truth = listing(
-        (
-            f"{style.coefficient(run, row.term)} {row.value:g}"
-            for row in run.tables["parameters"].itertuples()
-        ),
-        20,
+        (f"{style.coefficient(run, row.term)} {row.value:g}" for row in run.tables["parameters"].itertuples()), 20
     )
     notes = [f"Simulated data. True values: {truth}.", *_study_notes(run)]
-    return Table(
-        "monte_carlo", "Monte Carlo study", header, rows, notes, 2, [style.name(name) for name in estimators]
-    )
+    return Table("monte_carlo", "Monte Carlo study", header, rows, notes, 2, [style.name(name) for name in estimators])

@@ -32,7 +32,7 @@ def document(names: Sequence[str]) -> str:
 
 def _width(table: Table, column: int) -> int:
     cells = [table.header[column], *(row.cells[column] for row in table.rows if not row.heading)]
-    return max(len(plain(cell)) for cell in cells) + 2
+    return max(len(text) - sum(map(text.count, " .,[]()*!")) // 2 for text in map(plain, cells)) + 2
 
 
 def _column_groups(table: Table) -> Iterator[list[int]]:
@@ -61,25 +61,18 @@ def _cell(cell: Cell) -> str:
         return for_latex(cell)
     text = cell.text.replace("-", "$-$")
     # Brackets and stars hang outside the column, so that the digits line up.
-    return (
-        rf"({text}\rlap{{)}}"
-        if cell.bracketed
-        else text + (rf"\rlap{{$^{{{cell.stars}}}$}}" if cell.stars else "")
-    )
+    return rf"({text}\rlap{{)}}" if cell.bracketed else text + (rf"\rlap{{$^{{{cell.stars}}}$}}" if cell.stars else "")
 
 
 def _float(table: Table, columns: list[int], rows: Sequence[Row], first: bool, last: bool) -> str:
     stubs = [
-        "l" if _width(table, column) <= _STUB_CHARACTERS else r"p{0.38\linewidth}"
-        for column in range(table.stubs)
+        "l" if _width(table, column) <= _STUB_CHARACTERS else r"p{0.38\linewidth}" for column in range(table.stubs)
     ]
     starred = any(not isinstance(cell, str) and cell.stars for row in rows for cell in row.cells)
     gap = r"r@{\hspace{1.6em}}" if starred else "r"
     lines = [r"\begin{table}[htbp]", r"\centering\footnotesize\setlength{\tabcolsep}{4pt}"]
     if first:
-        lines += [
-            rf"\caption{{{for_latex(table.title)}}}\label{{tab:{table.name.replace('_', '-')}}}\smallskip"
-        ]
+        lines += [rf"\caption{{{for_latex(table.title)}}}\label{{tab:{table.name.replace('_', '-')}}}\smallskip"]
     else:
         lines += [rf"{{\normalsize {for_latex(table.title)} (continued)}}\par\smallskip"]
     lines += [rf"\begin{{tabular}}{{{''.join(stubs)}{gap * (len(columns) - table.stubs)}}}", r"\toprule"]
@@ -102,8 +95,6 @@ def _float(table: Table, columns: list[int], rows: Sequence[Row], first: bool, l
             lines.append(r"\quad{}" * grouped + " & ".join(cells) + r" \\")
     lines += [r"\bottomrule", r"\end{tabular}"]
     if table.notes and last:
-        lines += [
-            r"\par\smallskip",
-            rf"\parbox{{0.9\linewidth}}{{\scriptsize \emph{{Notes:}} {for_latex(' '.join(table.notes))}}}",
-        ]
+        notes = for_latex(" ".join(table.notes)).replace(" '", " `")
+        lines += [r"\par\smallskip", rf"\parbox{{0.9\linewidth}}{{\scriptsize \emph{{Notes:}} {notes}}}"]
     return "\n".join([*lines, r"\end{table}", ""])

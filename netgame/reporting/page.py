@@ -20,19 +20,17 @@ class Section:
     exhibits: list[Table | Picture]
 
 
-def render_page(
-    title: str, notices: Sequence[Notice], sections: Sequence[Section], runs: Sequence[Run]
-) -> str:
+def render_page(title: str, notices: Sequence[Notice], sections: Sequence[Section], runs: Sequence[Run]) -> str:
     style = resources.files(__package__).joinpath("page.css").read_text(encoding="utf-8")
     body = [f"<h1>{escape(title)}</h1>", _warnings(notices)]
     for section in sections:
         body.append(f"<h2>{escape(section.title)}</h2>")
-        body += [
-            as_html(exhibit) if isinstance(exhibit, Table) else _picture(exhibit)
-            for exhibit in section.exhibits
-        ]
+        body += [as_html(exhibit) if isinstance(exhibit, Table) else _picture(exhibit) for exhibit in section.exhibits]
     body += ["<footer><h2>Provenance</h2>", *map(_provenance, runs), "</footer>"]
-    head = '<meta charset="utf-8">\n<meta name="viewport" content="width=device-width, initial-scale=1">\n<link rel="icon" href="data:,">'
+    head = (
+        '<meta charset="utf-8">\n<meta name="viewport" content="width=device-width, initial-scale=1">\n<link '
+        'rel="icon" href="data:,">'
+    )
     lines = [
         "<!DOCTYPE html>",
         '<html lang="en">',
@@ -55,9 +53,7 @@ def _warnings(notices: Sequence[Notice]) -> str:
 
 def _picture(picture: Picture) -> str:
     source, title = base64.b64encode(picture.png).decode(), escape(picture.title)
-    width = (
-        int.from_bytes(picture.png[16:20]) * 2 // 3
-    )  # The PNG header's width, shown at about 115 dots an inch.
+    width = int.from_bytes(picture.png[16:20]) * 2 // 3  # The PNG header's width, shown at about 115 dots an inch.
     return (
         f'<h3>{title}</h3>\n<figure><img alt="{title}" width="{width}" src="data:image/png;base64,{source}">'
         f'<figcaption class="note">{escape(picture.caption)}</figcaption></figure>'
@@ -71,17 +67,13 @@ def _provenance(run: Run) -> str:
         "Ended": record["finished"][:19].replace("T", " ") + " UTC",
         "Seed": str(run.config["seed"]),
         "Versions": ", ".join(f"{name} {version}" for name, version in record["versions"].items()),
-        "Inputs": "; ".join(
-            f"{_file_name(path)} (SHA-256 {digest[:16]})" for path, digest in record["inputs"].items()
-        ),
+        "Inputs": "; ".join(f"{_file_name(path)} (SHA-256 {digest[:16]})" for path, digest in record["inputs"].items()),
         "From": "; ".join(
             _file_name(parent["directory"] or "a run that was not stored") for parent in record["parents"]
         ),
     }
     return (
-        "<dl>"
-        + "".join(f"<dt>{key}</dt><dd>{escape(value)}</dd>" for key, value in facts.items() if value)
-        + "</dl>"
+        "<dl>" + "".join(f"<dt>{key}</dt><dd>{escape(value)}</dd>" for key, value in facts.items() if value) + "</dl>"
     )
 
 

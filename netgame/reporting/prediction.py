@@ -50,10 +50,7 @@ def _scenarios(column: Column, fitted: Fitted, featured: bool) -> dict[str, Arra
 def featured_columns(columns: Sequence[Column]) -> list[Column]:
     """The column with most terms, then the others that value friends in common."""
     richest = max(reversed(columns), key=lambda column: len(column.terms))
-    return [
-        richest,
-        *(c for c in columns if c is not richest and not all(term.separable for term in c.terms)),
-    ]
+    return [richest, *(c for c in columns if c is not richest and not all(term.separable for term in c.terms))]
 
 
 def predict(fits: Mapping[Column, Mapping[str, Fitted]], settings: Report, seed: int) -> Predictions:
@@ -74,7 +71,9 @@ def predict(fits: Mapping[Column, Mapping[str, Fitted]], settings: Report, seed:
         )
     result = Predictions(describe(networks), networks[0].directed, draws)
     if draws == 0 and settings.draws is None:
-        message = "The networks are too large to draw many times, so the fit is not simulated. Set 'report.draws' to insist."
+        message = (
+            "The networks are too large to draw many times, so the fit is not simulated. Set 'report.draws' to insist."
+        )
         result.notices.append(Notice("not_simulated", message))
     uncertified = 0
     for column, name, keep in track(plans if draws else [], "Drawing networks from the fits", len(plans)):
@@ -87,9 +86,7 @@ def predict(fits: Mapping[Column, Mapping[str, Fitted]], settings: Report, seed:
     return result
 
 
-def _draw(
-    fits: Sequence[Fitted], keep: Array, response: str, draws: int, seed: int
-) -> tuple[list[Statistics], int]:
+def _draw(fits: Sequence[Fitted], keep: Array, response: str, draws: int, seed: int) -> tuple[list[Statistics], int]:
     games = [fitted.stored.game for fitted in fits]
     payoffs = [
         game.design(np.asarray(f.stored.beliefs)).payoffs(f.stored.theta * keep)
@@ -110,13 +107,9 @@ def _draw(
 
 def _band(predictions: Predictions, column: Column, statistic: str) -> Array:
     """The mean over draws, then the 2.5% and 97.5% quantiles."""
-    values = np.array(
-        [draw.summary(predictions.directed)[statistic] for draw in predictions.drawn[column][ALL]]
-    )
+    values = np.array([draw.summary(predictions.directed)[statistic] for draw in predictions.drawn[column][ALL]])
     values = values[~np.isnan(values)]
-    return (
-        np.array([values.mean(), *np.quantile(values, [0.025, 0.975])]) if len(values) else np.full(3, np.nan)
-    )
+    return np.array([values.mean(), *np.quantile(values, [0.025, 0.975])]) if len(values) else np.full(3, np.nan)
 
 
 def fit_table(predictions: Predictions, digits: int) -> Table:
@@ -127,9 +120,7 @@ def fit_table(predictions: Predictions, digits: int) -> Table:
         means = [number(band[0], digits, "!" * miss) for band, miss in zip(bands, missed, strict=True)]
         rows.append(Row([statistic, number(observed, digits), *means], flagged=bool(missed) and all(missed)))
         if columns:
-            ranges = [
-                "" if np.isnan(low) else f"[{low:.{digits}f}, {high:.{digits}f}]" for _, low, high in bands
-            ]
+            ranges = ["" if np.isnan(low) else f"[{low:.{digits}f}, {high:.{digits}f}]" for _, low, high in bands]
             rows.append(Row(["", "", *ranges], tight=True))
     notes = [
         "Reciprocity is the share of links that are returned." * predictions.directed,
@@ -140,7 +131,8 @@ def fit_table(predictions: Predictions, digits: int) -> Table:
         rows.append(Row(["Response", "", *(predictions.responses[column] for column in columns)], rule=True))
         notes.insert(
             0,
-            f"Means and central 95% ranges over {counted(predictions.draws, 'draw')} at the estimated beliefs. ! marks an observed value outside the range, and bold one that every column misses.",
+            f"Means and central 95% ranges over {counted(predictions.draws, 'draw')} at the estimated beliefs. "
+            "! marks an observed value outside the range, and bold one that every column misses.",
         )
     return Table(
         "fit",
@@ -152,18 +144,14 @@ def fit_table(predictions: Predictions, digits: int) -> Table:
 
 
 def misfit_notices(predictions: Predictions) -> list[Notice]:
-    """Statistics that every column misses by more than a quarter."""
+    """Statistics that every column misses by more than a quarter, on the same side."""
     notices = []
     for statistic, observed in predictions.observed.summary(predictions.directed).items():
-        bands = np.array([_band(predictions, column, statistic) for column in predictions.drawn]).reshape(
-            -1, 3
-        )
-        outside = (observed < bands[:, 1]) | (observed > bands[:, 2])
-        if len(bands) and (outside & (np.abs(bands[:, 0] - observed) > observed / 4)).all():
+        bands = np.array([_band(predictions, column, statistic) for column in predictions.drawn]).reshape(-1, 3)
+        outside = (observed < bands[:, 1]).all() or (observed > bands[:, 2]).all()
+        if len(bands) and outside and (np.abs(bands[:, 0] - observed) > observed / 4).all():
             form = "{:.2f}" if "degree" in statistic else "{:.0%}"
-            span = " to ".join(
-                dict.fromkeys(form.format(value) for value in (bands[:, 0].min(), bands[:, 0].max()))
-            )
+            span = " to ".join(dict.fromkeys(form.format(value) for value in (bands[:, 0].min(), bands[:, 0].max())))
             notices.append(
                 Notice(
                     "misfit",

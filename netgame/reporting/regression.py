@@ -36,12 +36,14 @@ _CAVEATS = {
     "uncertified_response": "uncertified",
     "indefinite_variance": "indefinite",
     "first_step_bias": "biased",
+    "few_clusters": "few clusters",
 }
 _CAVEAT_NOTES = {
     "weak": "'weak': a spillover is weakly identified.",
     "local": "'local': the fit is a local solution of people's choice problem.",
     "approximation": "'approximation': the logit approximation, which is biased upward.",
     "biased": "'biased': the networks' first steps bias an estimate by over half a standard error.",
+    "few clusters": "'few clusters': some standard errors rest on under ten clusters.",
     "indefinite": "'indefinite': the covariance is not positive definite.",
 }
 
@@ -81,9 +83,7 @@ def columns_of(runs: Sequence[Run], style: Style) -> list[Column]:
             title = style.name(row.specification)
             estimates = run.estimates[run.estimates["specification"] == row.specification].set_index("term")
             columns.append(
-                Column(
-                    run, row.specification, f"{prefix}: {title}" if len(runs) > 1 else title, row, estimates
-                )
+                Column(run, row.specification, f"{prefix}: {title}" if len(runs) > 1 else title, row, estimates)
             )
     return columns
 
@@ -105,15 +105,12 @@ def regression_table(columns: Sequence[Column], style: Style) -> Table:
     rows += [replace(footer[0], rule=True), *footer[1:]]
     names = dict.fromkeys(column.run.config["name"] for column in columns)
     title = "Two-step estimates" + ("" if style.readable else f": {', '.join(names)}")
-    return Table(
-        "estimates", title, ["", *(column.title for column in columns)], rows, _notes(columns, style)
-    )
+    return Table("estimates", title, ["", *(column.title for column in columns)], rows, _notes(columns, style))
 
 
 def _coefficient_rows(term: Term, columns: Sequence[Column], style: Style, rule: bool) -> list[Row]:
     values, errors = (
-        [column.estimates[key].get(term.name, np.nan) for column in columns]
-        for key in ("estimate", "std_error")
+        [column.estimates[key].get(term.name, np.nan) for column in columns] for key in ("estimate", "std_error")
     )
     first, *rest = with_errors([style.term(term)], values, errors, style.digits, style.stars)
     fixed = [False, *(np.isnan(errors) & ~np.isnan(values))]
@@ -130,10 +127,7 @@ def _footer(columns: Sequence[Column], style: Style) -> list[Row]:
         sizes["pair_types"] = "Pair types"
     rows: list[list[Cell]] = []
     if any(fit.networks > 1 for fit in fits):
-        own = [
-            "yes" if c.fitted and "constant" not in c.estimates.index else "no" if c.fitted else ""
-            for c in columns
-        ]
+        own = ["yes" if c.fitted and "constant" not in c.estimates.index else "no" if c.fitted else "" for c in columns]
         rows += [["Networks", *(count(fit.networks) for fit in fits)], ["Network intercepts", *own]]
     rows += [[label, *(count(getattr(fit, key)) for fit in fits)] for key, label in sizes.items()]
     rows.append(["Log quasi-likelihood", *(number(fit.log_quasi_likelihood, 2) for fit in fits)])
@@ -149,10 +143,7 @@ def _footer(columns: Sequence[Column], style: Style) -> list[Row]:
         for key, label in (("gradient_norm", "Gradient norm"), ("condition_number", "Condition number")):
             values = [getattr(fit, key) for fit in fits]
             rows.append(
-                [
-                    label,
-                    *("" if np.isnan(v) else Figure(v, f"{v:.0e}" if v < 1 else f"{v:.0f}") for v in values),
-                ]
+                [label, *("" if np.isnan(v) else Figure(v, f"{v:.0e}" if v < 1 else f"{v:.0f}") for v in values)]
             )
     if any(column.caveats for column in columns):
         rows.append(["Caveats", *(", ".join(column.caveats) for column in columns)])
@@ -161,9 +152,7 @@ def _footer(columns: Sequence[Column], style: Style) -> list[Row]:
 
 def _choices(columns: Sequence[Column], key: str) -> list[str]:
     """The values that the fits took. A fit without spillovers has no first step to choose."""
-    return list(
-        dict.fromkeys(value for c in columns if c.fitted and (value := getattr(c.diagnostics, key)) != "none")
-    )
+    return list(dict.fromkeys(value for c in columns if c.fitted and (value := getattr(c.diagnostics, key)) != "none"))
 
 
 def _own_instrument(columns: Sequence[Column]) -> bool:
@@ -175,28 +164,16 @@ def _notes(columns: Sequence[Column], style: Style) -> list[str]:
         return ["No specification has estimates. The warnings say why."]
     models = [column.run.record["model"] for column in columns]
     parts = [f"{' or '.join(dict.fromkeys(model['shocks'] for model in models))} shocks"]
-    for key, noun in (
-        ("first_step", "first step"),
-        ("probabilities", "probabilities"),
-        ("instrument", "instrument"),
-    ):
+    for key, noun in (("first_step", "first step"), ("probabilities", "probabilities"), ("instrument", "instrument")):
         if (chosen := _choices(columns, key)) and (key != "instrument" or _own_instrument(columns)):
             parts.append(f"{' or '.join(chosen)} {noun}")
-    parts.append(
-        " or ".join(choice.removesuffix("s") for choice in _choices(columns, "moments")) + " moments"
-    )
+    parts.append(" or ".join(choice.removesuffix("s") for choice in _choices(columns, "moments")) + " moments")
     variances = "; ".join(_VARIANCES[kind] for kind in _choices(columns, "variance"))
     notes = [f"GMM with {', '.join(parts)}."]
     if not all(model["directed"] for model in models):
-        notes.append(
-            "Undirected links need both proposals, whose probabilities solve the equilibrium condition."
-        )
-    notes.append(
-        f"Standard errors, in parentheses, include the error in the estimated beliefs. Variance: {variances}."
-    )
-    notes += [
-        note for word, note in _CAVEAT_NOTES.items() if any(word in column.caveats for column in columns)
-    ]
+        notes.append("Undirected links need both proposals, whose probabilities solve the equilibrium condition.")
+    notes.append(f"Standard errors, in parentheses, include the error in the estimated beliefs. Variance: {variances}.")
+    notes += [note for word, note in _CAVEAT_NOTES.items() if any(word in column.caveats for column in columns)]
     return notes + (["* p < 0.10, ** p < 0.05, *** p < 0.01."] if style.stars else [])
 
 
@@ -210,8 +187,7 @@ def separate_fits(run: Run) -> dict[str, pd.DataFrame]:
         rebased = [n.message for n in run.warnings if n.code == "changed_base"]
         keep = [
             not any(
-                m.startswith(f"{name}, network {network}: ") and f"so {term.partition('=')[0]})" in m
-                for m in rebased
+                m.startswith(f"{name}, network {network}: ") and f"so {term.partition('=')[0]})" in m for m in rebased
             )
             for network, term in zip(rows["network"], rows["term"], strict=True)
         ]

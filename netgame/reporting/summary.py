@@ -12,7 +12,10 @@ def summarise(run: Run) -> str:
     style = Style()
     if run.command == "report":
         folders = [name.partition("/")[0] for name in run.record["files"] if name.endswith((".md", ".png"))]
-        return f"Wrote report.html, with {counted(folders.count('tables'), 'table')} and {counted(folders.count('figures'), 'figure')}."
+        return (
+            f"Wrote report.html, with {counted(folders.count('tables'), 'table')} and "
+            f"{counted(folders.count('figures'), 'figure')}."
+        )
     if run.status == "unfinished":
         study = run.record["study"]
         return (
@@ -24,7 +27,5 @@ def summarise(run: Run) -> str:
     else:
         columns = columns_of([run], style)
         tables = [regression_table(columns, style)] if columns else []
-        tables += [
-            network_table(run, name, estimates, style) for name, estimates in separate_fits(run).items()
-        ]
+        tables += [network_table(run, name, estimates, style) for name, estimates in separate_fits(run).items()]
     return "\n\n".join(map(as_text, tables)) or "There are no results. The warnings say why."

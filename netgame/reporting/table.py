@@ -56,9 +56,7 @@ def decimals(value: float, least: int) -> int:
 def number(value: float, digits: int = 3, stars: str = "", bracketed: bool = False) -> Cell:
     if value is None or math.isnan(value):
         return ""
-    return Figure(
-        float(value), f"{value:z.{digits}f}" if abs(value) < 1e9 else f"{value:.3e}", stars, bracketed
-    )
+    return Figure(float(value), f"{value:z.{digits}f}" if abs(value) < 1e9 else f"{value:.3e}", stars, bracketed)
 
 
 def precise(value: float, least: int = 3) -> Cell:
@@ -70,11 +68,7 @@ def count(value: float) -> Cell:
 
 
 def with_errors(
-    label: Sequence[Cell],
-    values: Sequence[float],
-    errors: Sequence[float],
-    digits: int = 3,
-    stars: bool = False,
+    label: Sequence[Cell], values: Sequence[float], errors: Sequence[float], digits: int = 3, stars: bool = False
 ) -> list[Row]:
     """A row of values and, if any has one, a row of standard errors beneath."""
     shown = [error for error in errors if error > 0]
@@ -82,11 +76,7 @@ def with_errors(
     marks = [_stars(value, error) if stars else "" for value, error in zip(values, errors, strict=True)]
     rows = [Row([*label, *(number(value, digits, mark) for value, mark in zip(values, marks, strict=True))])]
     if shown:
-        rows.append(
-            Row(
-                [*[""] * len(label), *(number(error, digits, bracketed=True) for error in errors)], tight=True
-            )
-        )
+        rows.append(Row([*[""] * len(label), *(number(error, digits, bracketed=True) for error in errors)], tight=True))
     return rows
 
 

@@ -79,10 +79,7 @@ def _parquet_writer(frame: pd.DataFrame) -> Callable[[Path], None]:
 
 def write_run(run: Run, directory: Path, extra: Mapping[str, bytes]) -> None:
     """run.json comes last: a directory without it is never taken for a finished run."""
-    files: dict[str, bytes | Callable[[Path], None]] = {
-        "config.yaml": syntax.dump(run.config).encode(),
-        **extra,
-    }
+    files: dict[str, bytes | Callable[[Path], None]] = {"config.yaml": syntax.dump(run.config).encode(), **extra}
     for name, frame in run.tables.items():
         files[f"{name}.parquet"] = _parquet_writer(frame)
         if name in _ALSO_CSV:
@@ -106,8 +103,7 @@ def write_run(run: Run, directory: Path, extra: Mapping[str, bytes]) -> None:
 def _record_checksum(record: Mapping[str, Any]) -> str:
     """Of the parts of run.json that results are rebuilt from."""
     vital = [
-        record.get(key)
-        for key in ("command", "model", "files", "config", "simulated", "beliefs", "baseline_people")
+        record.get(key) for key in ("command", "model", "files", "config", "simulated", "beliefs", "baseline_people")
     ]
     return hashlib.sha256(json.dumps(vital).encode()).hexdigest()
 
@@ -134,7 +130,8 @@ def read_record(directory: Path) -> dict[str, Any]:
         raise damaged(directory, f"{RECORD} cannot be read") from None
     if version > FORMAT:
         raise InputError(
-            f"{shown(directory)} has format {version}, from a newer netgame; this one reads format {FORMAT}. Upgrade netgame."
+            f"{shown(directory)} has format {version}, from a newer netgame; this one reads format {FORMAT}. "
+            "Upgrade netgame."
         )
     if record.get("status") not in ("finished", "failed"):
         raise InputError(
@@ -170,12 +167,8 @@ def read_run(directory: Path) -> Run:
                 raise damaged(directory, f"{name} has changed since it was written")
             tables[name.removesuffix(".parquet")] = parquet.ParquetFile(directory / name).read().to_pandas()
     try:
-        notices = [
-            Notice(str(warning["code"]), str(warning["message"])) for warning in record.pop("warnings")
-        ]
+        notices = [Notice(str(warning["code"]), str(warning["message"])) for warning in record.pop("warnings")]
     except (TypeError, KeyError):
         raise damaged(directory, f"{RECORD} is incomplete") from None
     del record["format"], record["checksum"]
-    return Run(
-        record.pop("command"), record.pop("config"), tables, notices, record.pop("status"), record, directory
-    )
+    return Run(record.pop("command"), record.pop("config"), tables, notices, record.pop("status"), record, directory)

@@ -12,15 +12,7 @@ from typing import Any
 
 from netgame.errors import InputError
 from netgame.files import absolute, require, shown
-from netgame.store.contents import (
-    RECORD,
-    STUDY_PLAN,
-    TEMPORARY,
-    read_record,
-    read_run,
-    temporary_beside,
-    write_run,
-)
+from netgame.store.contents import RECORD, STUDY_PLAN, TEMPORARY, read_record, read_run, temporary_beside, write_run
 from netgame.store.run import Run
 
 PathLike = str | os.PathLike[str]
@@ -49,17 +41,11 @@ def check_writable(directory: Path, option: str) -> None:
     if not existing.is_dir():
         raise InputError(f"{option} {shown(directory)}: {shown(existing)} is a file. Choose a directory.")
     if not os.access(existing, os.W_OK | os.X_OK):
-        raise InputError(
-            f"{option} {shown(directory)}: you may not write in {shown(existing)}. Choose another place."
-        )
+        raise InputError(f"{option} {shown(directory)}: you may not write in {shown(existing)}. Choose another place.")
 
 
 def visible_entries(directory: Path) -> list[str]:
-    return (
-        [name for name in os.listdir(directory) if not name.startswith(TEMPORARY)]
-        if directory.is_dir()
-        else []
-    )
+    return [name for name in os.listdir(directory) if not name.startswith(TEMPORARY)] if directory.is_dir() else []
 
 
 def check_replaceable(out: Path) -> None:
@@ -69,13 +55,9 @@ def check_replaceable(out: Path) -> None:
             f"--out {shown(out)} holds the current directory, and a run replaces it whole. Name a subdirectory."
         )
     if (out / STUDY_PLAN).exists():
-        raise InputError(
-            f"--out {shown(out)} holds a study's replications. Choose another directory, or delete it."
-        )
+        raise InputError(f"--out {shown(out)} holds a study's replications. Choose another directory, or delete it.")
     if visible_entries(out) and not (out / RECORD).exists():
-        raise InputError(
-            f"--out {shown(out)} is not empty and is not a run. Choose an empty or new directory."
-        )
+        raise InputError(f"--out {shown(out)} is not empty and is not a run. Choose an empty or new directory.")
     if visible_entries(out):
         read_record(out)
 
@@ -111,9 +93,7 @@ def _replace(out: Path, staging: Path) -> None:
             target = staging / name
             target.parent.mkdir(parents=True, exist_ok=True)
             shutil.copy2(
-                path,
-                target.with_name(f"{target.name}.kept") if target.exists() else target,
-                follow_symlinks=False,
+                path, target.with_name(f"{target.name}.kept") if target.exists() else target, follow_symlinks=False
             )
     retired = temporary_beside(out)
     try:
@@ -138,9 +118,7 @@ def survey(runs: Path) -> Iterator[tuple[Path, dict[str, Any] | InputError]]:
 def completed(runs: Path) -> list[tuple[Path, dict[str, Any]]]:
     """Runs that ended and hold results, newest first. Reports are left out: nothing reads them."""
     found = [
-        (path, record)
-        for path, record in survey(runs)
-        if isinstance(record, dict) and record["command"] != "report"
+        (path, record) for path, record in survey(runs) if isinstance(record, dict) and record["command"] != "report"
     ]
     return sorted(found, key=lambda entry: entry[1]["finished"], reverse=True)
 

@@ -20,21 +20,18 @@ from netgame.store.run import Run
 
 @dataclass(frozen=True, eq=False)
 class StoredGame:
-    """`covariance` and `probabilities` belong to fitted games. A fixed coefficient has no variance."""
+    """`covariance` and `probabilities` belong to fitted games. Zero variance is fixed, and NaN is unknown."""
 
     game: Game
     theta: Array
     beliefs: Array | None = None
     covariance: Array | None = None
     probabilities: Array | None = None
+    separate: bool = False
 
 
 def describe_model(covariates: Sequence[Covariate], shocks: str, directed: bool) -> dict[str, Any]:
-    return {
-        "shocks": shocks,
-        "directed": directed,
-        "covariates": [asdict(covariate) for covariate in covariates],
-    }
+    return {"shocks": shocks, "directed": directed, "covariates": [asdict(covariate) for covariate in covariates]}
 
 
 def types_table(populations: Mapping[str, Population]) -> pd.DataFrame:
@@ -43,9 +40,7 @@ def types_table(populations: Mapping[str, Population]) -> pd.DataFrame:
             network,
             label,
             count,
-            np.array(
-                [c.levels[code] for c, code in zip(population.covariates, codes, strict=True)], dtype=object
-            ),
+            np.array([c.levels[code] for c, code in zip(population.covariates, codes, strict=True)], dtype=object),
         )
         for network, population in populations.items()
         for label, count, codes in zip(population.labels, population.counts, population.codes, strict=True)
@@ -75,9 +70,7 @@ def links_table(networks: Sequence[Network]) -> pd.DataFrame:
         [end + np.int32(first) if first else end for end in network.listed_once()]
         for network, first in zip(networks, firsts, strict=False)
     ]
-    sources, targets = (
-        pieces[0] if len(pieces) == 1 else np.concatenate(pieces) for pieces in zip(*ends, strict=True)
-    )
+    sources, targets = (pieces[0] if len(pieces) == 1 else np.concatenate(pieces) for pieces in zip(*ends, strict=True))
     return pd.DataFrame({"source": sources, "target": targets}, copy=False)
 
 
@@ -92,8 +85,7 @@ def populations_of(run: Run) -> dict[str, Population]:
     covariates, populations = covariates_of(run), {}
     for network, rows in run.tables["types"].groupby("network", sort=False):
         codes = [
-            [c.levels.index(level) for c, level in zip(covariates, levels, strict=True)]
-            for levels in rows["levels"]
+            [c.levels.index(level) for c, level in zip(covariates, levels, strict=True)] for levels in rows["levels"]
         ]
         array = np.array(codes, dtype=int).reshape(len(rows), len(covariates))
         populations[str(network)] = Population(covariates, array, rows["count"].to_numpy(dtype=float))
@@ -106,9 +98,7 @@ def networks_of(run: Run) -> dict[str, Network]:
     for name, population in populations_of(run).items():
         block = slice(*np.searchsorted(sources, [first, first + population.size]))
         directed = run.record["model"]["directed"]
-        networks[name] = Network.from_links(
-            population, sources[block] - first, targets[block] - first, directed, name
-        )
+        networks[name] = Network.from_links(population, sources[block] - first, targets[block] - first, directed, name)
         first += population.size
     return networks
 
@@ -124,6 +114,8 @@ def fitted_games(run: Run, specification: str) -> dict[str, StoredGame]:
     estimates = run.estimates[run.estimates["specification"] == specification]
     cells = run.tables["cells"][run.tables["cells"]["specification"] == specification]
     separate, populations, games = "network" in estimates, populations_of(run), {}
+    diagnostics = run.tables["diagnostics"]
+    clustered = (diagnostics.loc[diagnostics["specification"] == specification, "variance"] == "network").any()
     pooled = None if separate else run.covariance(specification)
     for network, rows in cells.groupby("network", sort=False):
         name, population = str(network), populations[str(network)]
@@ -135,9 +127,17 @@ def fitted_games(run: Run, specification: str) -> dict[str, StoredGame]:
         beliefs, probabilities = (
             rows[key].to_numpy().reshape(population.types, -1) for key in ("belief", "probability")
         )
+        matrix = covariance.fillna(0).to_numpy(copy=True)
+        if clustered and names[0] != "constant":
+            matrix[0, 0] = np.nan
         theta = np.array([values[term] for term in names])
         games[name] = StoredGame(
-            _game(run, population, names[1:]), theta, beliefs, covariance.fillna(0).to_numpy(), probabilities
+            _game(run, population, names[1:]),
+            theta,
+            beliefs,
+            matrix,
+            probabilities,
+            bool(separate and (own["network"] != "").any()),
         )
     return games
 
@@ -146,9 +146,7 @@ def stored_game(run: Run, specification: str | None, network: str | None) -> Sto
     if run.command == "estimate":
         games = fitted_games(run, chosen_specification(run, specification))
         if network is None and list(populations_of(run))[1:]:
-            raise InputError(
-                f"--from: that run holds several networks. Pick one with --network: {listing(games)}."
-            )
+            raise InputError(f"--from: that run holds several networks. Pick one with --network: {listing(games)}.")
         if network is not None and network not in games:
             raise InputError(
                 f"--network: there are no estimates for '{network}'. {suggest(network, filter(None, games))}"
@@ -159,18 +157,12 @@ def stored_game(run: Run, specification: str | None, network: str | None) -> Sto
             f"--from: that run of `{run.command}` holds no game. Choose another: `netgame runs` lists them."
         )
     if specification is not None or network is not None:
-        raise InputError(
-            f"--specification and --network pick among estimates, and that is a run of `{run.command}`."
-        )
+        raise InputError(f"--specification and --network pick among estimates, and that is a run of `{run.command}`.")
     population, parameters = populations_of(run)[""], run.tables["parameters"]
     beliefs = (
-        run.tables["beliefs"]["belief"].to_numpy().reshape(population.types, -1)
-        if "beliefs" in run.tables
-        else None
+        run.tables["beliefs"]["belief"].to_numpy().reshape(population.types, -1) if "beliefs" in run.tables else None
     )
-    return StoredGame(
-        _game(run, population, list(parameters["term"])), parameters["value"].to_numpy(), beliefs
-    )
+    return StoredGame(_game(run, population, list(parameters["term"])), parameters["value"].to_numpy(), beliefs)
 
 
 def chosen_specification(run: Run, specification: str | None) -> str:
@@ -182,7 +174,5 @@ def chosen_specification(run: Run, specification: str | None) -> str:
         raise InputError(f"--specification: that run has no '{name}'. {suggest(name, names)}")
     if name not in fitted:
         advice = f"Pick another with --specification: {listing(fitted)}." if fitted else "Mend the fit first."
-        raise InputError(
-            f"--from: the specification '{name}' failed in that run, so it has no estimates. {advice}"
-        )
+        raise InputError(f"--from: the specification '{name}' failed in that run, so it has no estimates. {advice}")
     return name

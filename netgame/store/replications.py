@@ -27,9 +27,7 @@ class Replications:
         try:
             earlier = dict(json.loads(marker.read_bytes()))
         except (ValueError, TypeError):
-            raise InputError(
-                f"{shown(marker)} is damaged. Start the study again in a new directory."
-            ) from None
+            raise InputError(f"{shown(marker)} is damaged. Start the study again in a new directory.") from None
         if changed := [key for key in plan if plan[key] != earlier.get(key)]:
             raise InputError(
                 f"--out {shown(directory)} holds replications of a different study (changed: {listing(changed)}). "
@@ -46,10 +44,7 @@ class Replications:
         """None if it is missing or damaged, and so has to be run."""
         with suppress(FileNotFoundError, ValueError):
             result = json.loads(self._path(size, replication).read_bytes())
-            if isinstance(result, dict) and (result.get("n"), result.get("replication")) == (
-                size,
-                replication,
-            ):
+            if isinstance(result, dict) and (result.get("n"), result.get("replication")) == (size, replication):
                 return result
         return None
 

@@ -29,9 +29,7 @@ class Run:
     @property
     def estimates(self) -> pd.DataFrame:
         if "estimates" not in self.tables:
-            raise InputError(
-                f"A run of `{self.command}` has no estimates. Its tables are: {', '.join(self.tables)}."
-            )
+            raise InputError(f"A run of `{self.command}` has no estimates. Its tables are: {', '.join(self.tables)}.")
         return self.tables["estimates"]
 
     def covariance(self, specification: str | None = None, network: str | None = None) -> pd.DataFrame:
@@ -40,17 +38,13 @@ class Run:
         if specification is None and len(names) == 1:
             specification = names[0]
         if specification not in names:
-            raise InputError(
-                f"Name a specification that has estimates. {suggest(specification or '', names)}"
-            )
+            raise InputError(f"Name a specification that has estimates. {suggest(specification or '', names)}")
         rows = self.tables["covariance"]
         rows = rows[rows["specification"] == specification]
         networks = list(rows["network"].unique())
         if networks != [""]:
             if str(network) not in networks:
-                raise InputError(
-                    f"Name a network that has estimates. {suggest(str(network or ''), networks)}"
-                )
+                raise InputError(f"Name a network that has estimates. {suggest(str(network or ''), networks)}")
             rows = rows[rows["network"] == str(network)]
         terms = rows["term"].unique()
         return pd.DataFrame(rows["covariance"].to_numpy().reshape(len(terms), -1), index=terms, columns=terms)

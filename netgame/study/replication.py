@@ -11,13 +11,12 @@ import numpy as np
 import netgame
 from netgame.arrays import STUDY_STREAM, Array, generator
 from netgame.config.schema import Estimator
-from netgame.errors import Failure
+from netgame.errors import Failure, Notice
 from netgame.estimation.fit import CONVERGED, Fit, fit
 from netgame.estimation.problem import Problem, Sample
 from netgame.game.draw import check_links, draw_network
-from netgame.game.equilibrium import Equilibrium
 from netgame.game.portfolio import Chooser
-from netgame.game.selection import Solver, carried
+from netgame.game.selection import Equilibria, Solver, carried
 from netgame.model.game import Game
 from netgame.model.population import Population
 
@@ -25,7 +24,7 @@ _KEPT_EQUILIBRIA = 2000
 _TYPES, _LINKS, _FIT = range(3)
 
 # Solved equilibria, kept for this process's later replications. Each depends only on its key.
-_solved: dict[tuple[object, ...], Equilibrium | Failure] = {}
+_solved: dict[tuple[object, ...], Equilibria | Failure] = {}
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,9 +49,7 @@ class Plan:
     def tasks(self) -> list[tuple[int, int]]:
         """Largest first, so that no worker is left with a long one at the end."""
         return [
-            (size, number)
-            for size in sorted(self.sizes, reverse=True)
-            for number in range(1, self.replications + 1)
+            (size, number) for size in sorted(self.sizes, reverse=True) for number in range(1, self.replications + 1)
         ]
 
     def describe(self) -> dict[str, Any]:
@@ -83,7 +80,7 @@ class Plan:
     def _digest(self) -> str:
         return hashlib.sha256(json.dumps(self.describe()).encode()).hexdigest()
 
-    def equilibrium(self, population: Population) -> Equilibrium:
+    def equilibrium(self, population: Population) -> Equilibria:
         """The selected equilibrium at the expected counts, followed to these counts."""
         key = (self._digest, population.codes.tobytes(), population.counts.tobytes())
         if (found := _solved.get(key)) is None:
@@ -97,12 +94,13 @@ class Plan:
             raise Failure(found.notice.code, found.notice.message)
         return found
 
-    def _solve(self, population: Population) -> Equilibrium:
+    def _solve(self, population: Population) -> Equilibria:
         typical, game = self.game.population.apportioned(population.size), self.game.among(population)
         if typical.labels != population.labels or (typical.counts != population.counts).any():
-            return self.solver.follow(game, self.theta, self.equilibrium(typical))
+            reference = self.equilibrium(typical)
+            return Equilibria([self.solver.follow(game, self.theta, reference.selected)], 0, reference.notices)
         near = None if self.near is None else carried(self.near, self.game.population, population)
-        return self.solver.solve(game, self.theta, near).selected
+        return self.solver.solve(game, self.theta, near)
 
 
 def replicate(plan: Plan, task: tuple[int, int]) -> dict[str, Any]:
@@ -111,6 +109,7 @@ def replicate(plan: Plan, task: tuple[int, int]) -> dict[str, Any]:
     size, number = task
     seed, everyone = (plan.seed, STUDY_STREAM, size, number), plan.game.population
     samples, uncertified = [], 0
+    notices: list[Notice] = []
     try:
         for network in range(plan.networks):
             population = (
@@ -118,25 +117,22 @@ def replicate(plan: Plan, task: tuple[int, int]) -> dict[str, Any]:
                 if plan.shares
                 else everyone.apportioned(size)
             )
-            found = plan.equilibrium(population)
+            solved = plan.equilibrium(population)
+            found, notices = solved.selected, solved.notices
             check_links(plan.networks * (population.pairs * found.proposals).sum())
             chooser = Chooser.of(found.payoffs, plan.solver.response)
-            drawn, doubtful = draw_network(
-                found.payoffs, chooser, plan.game.directed, (*seed, _LINKS, network)
-            )
+            drawn, doubtful = draw_network(found.payoffs, chooser, plan.game.directed, (*seed, _LINKS, network))
             samples.append(Sample(replace(drawn, name=str(network + 1))))
             uncertified += doubtful + found.uncertified
     except Failure:
         fits = dict.fromkeys(plan.estimators, Fit("no_equilibrium", []))
     else:
         fits = {
-            name: fit(
-                Problem(samples, plan.game.terms, plan.game.shocks, settings, plan.truth, (*seed, _FIT))
-            )
+            name: fit(Problem(samples, plan.game.terms, plan.game.shocks, settings, plan.truth, (*seed, _FIT)))
             for name, settings in plan.estimators.items()
         }
     results = {name: _result(result, plan.game.names, bool(uncertified)) for name, result in fits.items()}
-    return {"n": size, "replication": number, "estimators": results}
+    return {"n": size, "replication": number, "estimators": results, "notices": [[n.code, n.message] for n in notices]}
 
 
 def _result(result: Fit, names: list[str], uncertified: bool) -> dict[str, Any]:

@@ -12,7 +12,9 @@ from netgame.estimation.fit import CONVERGED, CRITICAL_VALUE
 from netgame.study.replication import Plan
 
 _CAVEATS = {
-    "not_identified": "are not identified. They are the solutions nearest the starting values, so a small error shows only that the search began near the truth",
+    "not_identified": "are not identified. They are the solutions nearest the starting values, so a small error shows "
+    "only that the "
+    "search began near the truth",
     "weakly_identified": "were weakly identified",
     "first_step_bias": "were warned of bias from pooling first steps",
     "local_solution": "are local solutions",
@@ -30,9 +32,7 @@ def replications_table(plan: Plan, results: Sequence[dict[str, Any]]) -> pd.Data
         for fit in [result["estimators"][name]]
         for term, estimate, error in zip(plan.truth, fit["estimate"], fit["std_error"], strict=True)
     ]
-    return pd.DataFrame(
-        rows, columns=["estimator", "n", "replication", "term", "estimate", "std_error", "status"]
-    )
+    return pd.DataFrame(rows, columns=["estimator", "n", "replication", "term", "estimate", "std_error", "status"])
 
 
 def summary_table(plan: Plan, replications: pd.DataFrame) -> pd.DataFrame:
@@ -49,18 +49,20 @@ def summary_table(plan: Plan, replications: pd.DataFrame) -> pd.DataFrame:
 
 
 def study_notices(plan: Plan, results: Sequence[dict[str, Any]]) -> list[Notice]:
-    notices = []
     ordered = sorted(results, key=lambda result: (result["n"], result["replication"]))
+    notices = list(
+        dict.fromkeys(Notice(*pair).about(f"n = {result['n']}") for result in ordered for pair in result["notices"])
+    )
     for name in plan.estimators:
         fits = [(result["n"], result["estimators"][name]) for result in ordered]
         for status in sorted({fit["status"] for _, fit in fits} - {CONVERGED}):
             sizes = Counter(size for size, fit in fits if fit["status"] == status)
-            example = (
-                next(fit["message"] for _, fit in fits if fit["status"] == status)
-                or "No equilibrium was found."
-            )
+            example = next(fit["message"] for _, fit in fits if fit["status"] == status) or "No equilibrium was found."
             where = listing(f"{count} at n = {size}" for size, count in sizes.items())
-            message = f"{name}: {sizes.total()} of {len(fits)} replications failed ({where}), and the summary leaves them out. The first: {example}"
+            message = (
+                f"{name}: {sizes.total()} of {len(fits)} replications failed ({where}), and the summary leaves them "
+                f"out. The first: {example}"
+            )
             notices.append(Notice(status, message))
         for code, count in Counter(code for _, fit in fits for code in fit["warnings"]).items():
             notices.append(

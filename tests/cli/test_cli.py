@@ -50,10 +50,7 @@ def test_init_writes_a_config_that_runs(here, header):
         (["estimate", "missing.yaml"], "missing.yaml does not exist"),
         (["estimate"], "Give a config"),
         (["estimate", CONFIGS / "village.yaml", "--set", "model.terms=[same(cast)]"], "Did you mean 'caste'"),
-        (
-            ["estimate", CONFIGS / "village.yaml", "--set", "estimate.fixed.reciprocty=1"],
-            "Did you mean 'reciprocity'",
-        ),
+        (["estimate", CONFIGS / "village.yaml", "--set", "estimate.fixed.reciprocty=1"], "Did you mean 'reciprocity'"),
         (["estimate", CONFIGS / "village.yaml", "--set", "seed"], "key.path=value"),
         (["estimate", CONFIGS / "village.yaml", "--jobs", 0], "at least 1"),
         (["estimate", CONFIGS / "limit.yaml"], "no 'data' block"),
@@ -79,9 +76,7 @@ def test_a_failed_specification_gets_status_3_and_spares_the_others(here):
         "specifications={good: [], bad: [out_degree, outward_support]}",
     ]
     result = cli("estimate", CONFIGS / "limit.yaml", *(f"--set={override}" for override in overrides))
-    assert (
-        result.exit_code == 3 and "not identified" in result.stdout and "outward_support" not in result.stdout
-    )
+    assert result.exit_code == 3 and "not identified" in result.stdout and "outward_support" not in result.stdout
     assert set(netgame.load_run("latest").estimates["specification"]) == {"good"}
     assert "'bad' failed" in cli("equilibrium", "--from", "latest").stderr
 
@@ -118,15 +113,11 @@ def test_heavy_libraries_load_only_where_they_are_used(program, unwanted):
 def test_twenty_commands_at_once_get_twenty_directories(here):
     processes = [start("equilibrium", CONFIGS / "dynamics.yaml", "--quiet") for _ in range(20)]
     directories = {process.communicate()[0].strip() for process in processes}
-    assert len(directories) == 20 and all(
-        netgame.load_run(directory).status == "finished" for directory in directories
-    )
+    assert len(directories) == 20 and all(netgame.load_run(directory).status == "finished" for directory in directories)
 
 
 def test_a_slow_command_logs_progress_and_stops_cleanly(here):
-    process = start(
-        "equilibrium", CONFIGS / "equilibrium.yaml", "--set", "equilibrium.draws=5000000", "--jobs", 1
-    )
+    process = start("equilibrium", CONFIGS / "equilibrium.yaml", "--set", "equilibrium.draws=5000000", "--jobs", 1)
     assert re.fullmatch(r"[\w :,]+ \(\d+ s\)\n", process.stderr.readline())
     process.send_signal(signal.SIGINT)
     stderr = process.communicate(timeout=60)[1]

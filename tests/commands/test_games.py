@@ -17,9 +17,7 @@ def probabilities(run):
 
 def test_the_papers_equilibria(shared):
     for (kind, n), expected in (
-        pd.read_csv(shared / "expected/paper_design_equilibria.csv")
-        .fillna({"n": 10})
-        .groupby(["probabilities", "n"])
+        pd.read_csv(shared / "expected/paper_design_equilibria.csv").fillna({"n": 10}).groupby(["probabilities", "n"])
     ):
         settings = {"probabilities": "population" if kind == "limit" else kind, "draws": 200_000, "starts": 2}
         run = (netgame.limit if kind == "limit" else netgame.equilibrium)(
@@ -37,9 +35,7 @@ def test_three_equilibria_and_their_selection():
     assert run.tables["statistics"]["largest_real_part"][1] == pytest.approx(6 / 4)
     assert "multiple_equilibria" in codes(run)
     for select, density in (("densest", 0.93), (2, 0.5), (None, 0.07)):
-        drawn = netgame.simulate(
-            CONFIGS / "dynamics.yaml", overrides={"equilibrium.select": select, "simulate": {}}
-        )
+        drawn = netgame.simulate(CONFIGS / "dynamics.yaml", overrides={"equilibrium.select": select, "simulate": {}})
         assert len(drawn.tables["edges"]) / 1560 == pytest.approx(density, abs=0.04)
     with pytest.raises(netgame.InputError, match="found only 3"):
         netgame.equilibrium(CONFIGS / "dynamics.yaml", overrides={"equilibrium.select": 4})
@@ -97,9 +93,9 @@ def test_the_seed_alone_decides_the_network():
 def test_the_shipped_village_is_what_its_config_draws():
     tables = netgame.simulate(CONFIGS / "simulate.yaml").tables
     for name in ("nodes", "edges"):
-        assert tables[name].to_dict("list") == pd.read_parquet(
-            CONFIGS.parent / f"data/village/{name}.parquet"
-        ).to_dict("list")
+        assert tables[name].to_dict("list") == pd.read_parquet(CONFIGS.parent / f"data/village/{name}.parquet").to_dict(
+            "list"
+        )
 
 
 def test_binned_and_grouped_types_survive_a_round_trip(here):
@@ -110,9 +106,7 @@ def test_binned_and_grouped_types_survive_a_round_trip(here):
         },
         "population": {
             "n": 80,
-            "types": [
-                {"age": age, "caste": caste, "share": 0.25} for age in (20, 40) for caste in ("st", "high")
-            ],
+            "types": [{"age": age, "caste": caste, "share": 0.25} for age in (20, 40) for caste in ("st", "high")],
         },
         "model": {
             "terms": ["sender(age)", "same(caste)"],
@@ -144,9 +138,7 @@ def test_a_game_without_a_convergent_equilibrium_says_so():
 
 
 def test_stationary_distribution_solves_the_chain():
-    stationary = netgame.simulate(CONFIGS / "dynamics.yaml", overrides={"population.n": 5}).tables[
-        "stationary"
-    ]
+    stationary = netgame.simulate(CONFIGS / "dynamics.yaml", overrides={"population.n": 5}).tables["stationary"]
     density = stationary["density"].to_numpy()
     chance = special.expit(-3 + 6 * density)
     moves = np.diag(((1 - density) * chance)[:-1], 1) + np.diag((density * (1 - chance))[1:], -1)
@@ -165,9 +157,7 @@ def test_paths_and_modes_settle_at_the_stable_equilibria(process):
         tables["paths"].groupby("path")["density"].last(), [0.0707, 0.0707, 0.9293, 0.9293], atol=0.015
     )
     if process == "sequential":
-        np.testing.assert_allclose(
-            tables["stationary"].query("mode")["density"], [0.070720, 0.929280], atol=2 / 9900
-        )
+        np.testing.assert_allclose(tables["stationary"].query("mode")["density"], [0.070720, 0.929280], atol=2 / 9900)
 
 
 def overall(run, outcome="density"):
@@ -194,9 +184,7 @@ def test_counterfactual_intervals_equal_those_from_solving_again(drawn, outcome)
 
 def test_counterfactual_scenarios_in_closed_form():
     before = netgame.equilibrium(CONFIGS / "dynamics.yaml")
-    table = overall(netgame.equilibrium({"model": {"parameters": {"constant": -2.8}}}, from_run=before))[
-        "value"
-    ]
+    table = overall(netgame.equilibrium({"model": {"parameters": {"constant": -2.8}}}, from_run=before))["value"]
     assert table["fixed beliefs"] == pytest.approx(special.expit(-2.8 + 6 * 0.070720), abs=1e-6)
     assert table["new equilibrium"] == pytest.approx(special.expit(-2.8 + 6 * table["new equilibrium"]))
     assert table["baseline"] < table["fixed beliefs"] < table["new equilibrium"] < 0.2
@@ -204,14 +192,10 @@ def test_counterfactual_scenarios_in_closed_form():
 
 def test_a_changed_population_is_a_counterfactual():
     people = {"types": [{"x": 0, "count": 30}, {"x": 1, "count": 90}]}
-    run = netgame.equilibrium(
-        {"population": people, "equilibrium": {"draws": 2000, "starts": 2}}, from_run=simulated()
-    )
+    run = netgame.equilibrium({"population": people, "equilibrium": {"draws": 2000, "starts": 2}}, from_run=simulated())
     alone = netgame.equilibrium(design(population=people))
     assert len(overall(run)) == 3
-    assert overall(run)["value"]["new equilibrium"] == pytest.approx(
-        alone.tables["statistics"]["density"][0], abs=1e-4
-    )
+    assert overall(run)["value"]["new equilibrium"] == pytest.approx(alone.tables["statistics"]["density"][0], abs=1e-4)
     people["types"][0]["x"] = 0.5
     assert "new_types" in codes(
         netgame.equilibrium({"population": people, "equilibrium": SMOOTH}, from_run=simulated())
@@ -246,3 +230,26 @@ def test_a_pooled_fit_needs_its_network_named():
 def test_incomplete_games_are_refused(overrides, message):
     with pytest.raises(netgame.InputError, match=message):
         netgame.simulate(design(), overrides=overrides)
+
+
+def test_shares_in_a_counterfactual_bring_no_sampling_noise():
+    people = {"n": 240, "types": [{"x": x, "share": 0.25} for x in np.linspace(0, 1, 4).tolist()]}
+    config = {"population": people, "model": {"parameters": {"constant": -1 + 1e-9}}, "equilibrium": SMOOTH}
+    assert overall(netgame.equilibrium(config, from_run=simulated()))["change"].abs().max() < 1e-8
+
+
+@pytest.mark.parametrize("parameters", [{}, {"absdiff(x)": -1}])
+@pytest.mark.parametrize("command", ["equilibrium", "simulate"])
+def test_an_equilibrium_far_from_the_fit_is_pointed_out(command, parameters):
+    config = {"model": {"parameters": parameters}, "equilibrium": SMOOTH, "simulate": {"beliefs": "equilibrium"}}
+    assert "baseline_misfit" not in codes(getattr(netgame, command)(config, from_run=fit(simulated())))
+    astray = fit(simulated(), fixed={"constant": -1.5, "sender(x)": 0, "absdiff(x)": -2, "outward_support": 0})
+    assert "baseline_misfit" in codes(getattr(netgame, command)(config, from_run=astray))
+
+
+def test_an_intercept_without_a_standard_error_gives_no_interval():
+    pooled = fit(simulated(each=30, networks=3), network_intercepts=True, variance="network")
+    run = netgame.equilibrium(
+        {"model": {"parameters": {"absdiff(x)": -1}}, "equilibrium": SMOOTH}, from_run=pooled, network=2
+    )
+    assert overall(run)["std_error"].isna().all() and "no_intervals" in codes(run)

@@ -44,20 +44,11 @@ def test_scalars_hold_no_surprises(text, value):
         ("model: {terms: [a}", "line 1: this is not valid YAML"),
         ("estimat: {}", "Unknown key 'estimat'. Did you mean 'estimate'"),
         ("estimate: {varince: model}", "estimate: Unknown key 'varince'. Did you mean 'variance'"),
-        (
-            "estimate: {variance: diadic}",
-            "estimate.variance: 'diadic' is not an option. Did you mean 'dyadic'",
-        ),
+        ("estimate: {variance: diadic}", "estimate.variance: 'diadic' is not an option. Did you mean 'dyadic'"),
         ("estimate: {start: truht}", "estimate.start: .* Did you mean 'truth'"),
         ("estimate: {start: {constant: a}}", "estimate.start.constant: .*number"),
-        (
-            "specifications: {a: {estimate: {moment: pairs}}}",
-            "specifications.a.estimate: .* Did you mean 'moments'",
-        ),
-        (
-            "study: {estimators: {a: {instrument: finite}}}",
-            "study.estimators.a: .*needs 'probabilities: finite'",
-        ),
+        ("specifications: {a: {estimate: {moment: pairs}}}", "specifications.a.estimate: .* Did you mean 'moments'"),
+        ("study: {estimators: {a: {instrument: finite}}}", "study.estimators.a: .*needs 'probabilities: finite'"),
         ("types: {a: {cuts: [2, 1]}}", "types.a: The cuts must rise"),
         ("types: {a: {cuts: [1], labels: [x]}}", "2 different labels"),
         ("population: {n: 9, types: [{x: 0, share: 0.7}, {x: 1, share: 0.7}]}", "add up to 1.4"),
@@ -101,30 +92,21 @@ def test_overrides_reach_shorthands_lists_and_bracketed_names():
 @pytest.mark.parametrize("path", sorted(CONFIGS.rglob("*.yaml")), ids=lambda path: path.name)
 def test_shipped_configs_survive_being_stored(path):
     config = load_config(path).config
-    assert (
-        load_config(syntax.parse(syntax.dump(config.document()), "stored")).config.document()
-        == config.document()
-    )
+    assert load_config(syntax.parse(syntax.dump(config.document()), "stored")).config.document() == config.document()
 
 
 def schema_keys(model, prefix=""):
     for name, field in model.model_fields.items():
         key, inner, kind = prefix + (field.alias or name), [field.annotation], field.annotation
-        while (
-            not (models := [a for a in inner if isinstance(a, type) and issubclass(a, BaseModel)]) and inner
-        ):
+        while not (models := [a for a in inner if isinstance(a, type) and issubclass(a, BaseModel)]) and inner:
             inner = [argument for annotation in inner for argument in typing.get_args(annotation)]
         yield from (
-            schema_keys(models[0], key + (".NAME." if typing.get_origin(kind) is dict else "."))
-            if models
-            else [key]
+            schema_keys(models[0], key + (".NAME." if typing.get_origin(kind) is dict else ".")) if models else [key]
         )
 
 
 def test_the_reference_lists_exactly_the_schemas_keys():
-    documented = set(
-        re.findall(r"^\| `([\w.]+)` \|", (ROOT / "docs/config.md").read_text(), flags=re.MULTILINE)
-    )
+    documented = set(re.findall(r"^\| `([\w.]+)` \|", (ROOT / "docs/config.md").read_text(), flags=re.MULTILINE))
     shared = {
         f"data.{table}.{key[11:]}"
         for key in documented
@@ -155,28 +137,13 @@ VALUES = st.recursive(
 def test_no_value_of_any_key_gives_a_traceback(key, value):
     config = design(2, 3, equilibrium={"probabilities": "population", "starts": 1})
     with contextlib.suppress(netgame.InputError):
-        assert netgame.equilibrium(config, overrides={key.replace("NAME", "x"): value}).status in (
-            "finished",
-            "failed",
-        )
+        assert netgame.equilibrium(config, overrides={key.replace("NAME", "x"): value}).status in ("finished", "failed")
 
 
 @given(
     st.lists(
         st.sampled_from(
-            [
-                *"[]{}:,-#&*!|>'\"?%@\\\t\n\n  ",
-                ": ",
-                "a",
-                "1",
-                "seed",
-                "model",
-                "<<",
-                "---",
-                "\\ud800",
-                "\0",
-                "é",
-            ]
+            [*"[]{}:,-#&*!|>'\"?%@\\\t\n\n  ", ": ", "a", "1", "seed", "model", "<<", "---", "\\ud800", "\0", "é"]
         ),
         max_size=25,
     )

@@ -27,15 +27,11 @@ MATRIX = (
     .reindex(index=NODES["id"], columns=NODES["id"], fill_value=0)
     .rename_axis(index=None, columns=None)
 )
-PAIRS = (
-    MATRIX.stack().rename_axis(["source", "target"]).rename("link").reset_index().query("source != target")
-)
+PAIRS = MATRIX.stack().rename_axis(["source", "target"]).rename("link").reset_index().query("source != target")
 
 
 def read(nodes=NODES, edges=EDGES, types=TYPES, **data):
-    frames = {
-        key: table for key, table in (("nodes", nodes), ("edges", edges)) if isinstance(table, pd.DataFrame)
-    }
+    frames = {key: table for key, table in (("nodes", nodes), ("edges", edges)) if isinstance(table, pd.DataFrame)}
     files = {key: table for key, table in (("nodes", nodes), ("edges", edges)) if key not in frames}
     config = load_config({"data": files | data, "types": types}).config
     return read_networks(config.data, config.types, **frames)
@@ -63,9 +59,7 @@ def test_the_clean_tables():
 
 
 def text(change=lambda text: text, encoding="utf-8", **options):
-    return lambda frame, path: path.write_bytes(
-        change(frame.to_csv(**{"index": False} | options)).encode(encoding)
-    )
+    return lambda frame, path: path.write_bytes(change(frame.to_csv(**{"index": False} | options)).encode(encoding))
 
 
 def parts(frame, path):
@@ -103,17 +97,13 @@ FORMS = {
     "cp1252": text(encoding="cp1252"),
     "decimal comma": text(sep=";", decimal=","),
     "crlf": text(lineterminator="\r\n"),
-    "comments": text(
-        lambda t: "# made, by hand\n#x\n" + t.replace("\n3", "\n# a note, with, commas\n3") + "#end"
-    ),
+    "comments": text(lambda t: "# made, by hand\n#x\n" + t.replace("\n3", "\n# a note, with, commas\n3") + "#end"),
     "title": text(lambda t: "Survey of 2006, wave 1\n\n" + t),
     "padded title": text(lambda t: "Survey,,\n,,\n" + t),
     "empty rows": text(lambda t: t.replace("\n", "\n\n,\n")),
     "row names": text(index=True, quoting=2),
     "row names without heading": text(index=True, index_label=False, sep=" ", quoting=2),
-    "header case": lambda frame, path: frame.rename(columns=lambda name: f" {name.upper()} ").to_csv(
-        path, index=False
-    ),
+    "header case": lambda frame, path: frame.rename(columns=lambda name: f" {name.upper()} ").to_csv(path, index=False),
     "float ids": text(lambda t: t.replace("1,", "1.0,")),
     "joined files": text(lambda t: t.replace("\n3", "\n" + t.split("\n")[0] + "\n3")),
 }
@@ -167,18 +157,14 @@ def test_every_layout_of_links(here, layout):
 
 
 def test_matrix_frames_and_filtered_people(here):
-    assert (
-        content(read(edges=MATRIX)) == content(read(edges=pd.DataFrame(MATRIX.to_numpy()))) == content(read())
-    )
+    assert content(read(edges=MATRIX)) == content(read(edges=pd.DataFrame(MATRIX.to_numpy()))) == content(read())
     NODES.to_csv("n", index=False)
     (here / "e").write_text(LAYOUTS["bare matrix"])
     nodes = {"path": "n", "where": {"place": ["NA", "no", "None"]}}
     assert content(read(nodes, "e", outside="drop")) == content(read(nodes, outside="drop"))
 
 
-@pytest.mark.parametrize(
-    "pairs", [PAIRS, PAIRS.query("source < target"), PAIRS.query("(source < 5) == (target < 5)")]
-)
+@pytest.mark.parametrize("pairs", [PAIRS, PAIRS.query("source < target"), PAIRS.query("(source < 5) == (target < 5)")])
 @pytest.mark.parametrize("keep_column", [True, False])
 def test_all_pairs_are_never_a_complete_network(pairs, keep_column):
     with pytest.raises(InputError, match="lists every pair"):
@@ -202,13 +188,7 @@ def test_undirected_pairs_count_once_and_symmetry_is_noticed():
 
 @pytest.mark.parametrize(
     "rename",
-    [
-        lambda i: 2**53 + i,
-        lambda i: 2**63 + i,
-        lambda i: "0" * i + "7",
-        lambda i: -i * 10**9,
-        lambda i: f"#{i}",
-    ],
+    [lambda i: 2**53 + i, lambda i: 2**63 + i, lambda i: "0" * i + "7", lambda i: -i * 10**9, lambda i: f"#{i}"],
 )
 @pytest.mark.parametrize("as_text", [True, False])
 def test_ids_stay_distinct(here, rename, as_text):
@@ -240,14 +220,8 @@ def test_ids_match_across_spellings():
             "row 1: the place 'Zürich'.*Did you mean 'Zurich'",
         ),
         ({"types": {"size": {"quantiles": 4}}}, "too many people share a value"),
-        (
-            {"nodes": pd.DataFrame({"id": range(400), "x": np.linspace(0, 1, 400)}), "types": {"x": {}}},
-            "bin it",
-        ),
-        (
-            {"nodes": pd.DataFrame({"id": range(8), "v": [0, 1] * 4}), "types": {}, "group": "v"},
-            "cross networks",
-        ),
+        ({"nodes": pd.DataFrame({"id": range(400), "x": np.linspace(0, 1, 400)}), "types": {"x": {}}}, "bin it"),
+        ({"nodes": pd.DataFrame({"id": range(8), "v": [0, 1] * 4}), "types": {}, "group": "v"}, "cross networks"),
         ({"edges": PAIRS.assign(link=PAIRS["link"] + 1)}, "lists every pair"),
         ({"edges": PAIRS.assign(link=PAIRS["link"].replace(0, None))}, "0 means no link"),
     ],
@@ -272,9 +246,7 @@ def test_missing_values_become_a_level_only_when_asked(here):
         "age=(missing)": 3,
     }
     assert "dropped 3 people" in notices(read("n", types=types, missing="drop"))
-    assert "999 was taken as a real value" in notices(
-        read("n", types={"age": {"quantiles": 2}}, missing="drop")
-    )
+    assert "999 was taken as a real value" in notices(read("n", types={"age": {"quantiles": 2}}, missing="drop"))
     assert "age=NA" in levels(
         read("n", types={"age": {"levels": {"NA": ["NA"], "known": [29.9, 30, 49, 50, 999]}}}, missing="drop")
     )
@@ -289,10 +261,7 @@ def test_an_ambiguous_decimal_mark_is_asked_about(here):
     (here / "n").write_text("id;x\n" + "".join(f"{i};{'1.500' if i < 4 else 700}\n" for i in range(1, 8)))
     with pytest.raises(InputError, match="decimal mark"):
         read("n", types={"x": {"numeric": True}})
-    assert levels(read({"path": "n", "decimal": ","}, types={"x": {"numeric": True}})) == {
-        "x=700": 4,
-        "x=1500": 3,
-    }
+    assert levels(read({"path": "n", "decimal": ","}, types={"x": {"numeric": True}})) == {"x=700": 4, "x=1500": 3}
 
 
 def test_lookalike_levels_are_pointed_out():
@@ -303,14 +272,14 @@ def test_lookalike_levels_are_pointed_out():
 
 def test_repeated_stata_labels(here):
     frame = pd.DataFrame({"id": range(1, 8), "g": [1, 2, 3, 3, 1, 1, 99]})
-    frame.to_stata(
-        "n.dta", write_index=False, value_labels={"g": {1: "a", 2: "other", 3: "other", 99: "refused"}}
-    )
+    frame.to_stata("n.dta", write_index=False, value_labels={"g": {1: "a", 2: "other", 3: "other", 99: "refused"}})
     dataset = read("n.dta", types={"g": {"missing": [99]}}, missing="drop")
     assert levels(dataset) == {"g=a": 3, "g=other": 3} and "share the label 'other'" in notices(dataset)
-    assert levels(
-        read("n.dta", types={"g": {"levels": [1, 2, 3], "missing": ["refused"]}}, missing="drop")
-    ) == {"g=1": 3, "g=2": 1, "g=3": 2}
+    assert levels(read("n.dta", types={"g": {"levels": [1, 2, 3], "missing": ["refused"]}}, missing="drop")) == {
+        "g=1": 3,
+        "g=2": 1,
+        "g=3": 2,
+    }
 
 
 def test_raw_public_files_equal_their_clean_copies(shared):
@@ -323,13 +292,10 @@ def test_raw_public_files_equal_their_clean_copies(shared):
     assert content(raw) == content(read(email / "nodes.parquet", email / "edges.parquet", {"department": {}}))
     assert "642 self-links" in notices(raw)
     clean = read(village / "nodes.parquet", village / "edges.parquet", {"religion": {}})
-    assert content(
-        read(village / "nodes.parquet", village / "Nyakatoke directed.dta", {"religion": {}})
-    ) == content(clean)
-    households, dyads = (
-        {"path": village / "Nyakatoke household.dta", "id": "hh"},
-        village / "Nyakatoke dyadic.dta",
+    assert content(read(village / "nodes.parquet", village / "Nyakatoke directed.dta", {"religion": {}})) == content(
+        clean
     )
+    households, dyads = ({"path": village / "Nyakatoke household.dta", "id": "hh"}, village / "Nyakatoke dyadic.dta")
     assert read(village / "nodes.parquet", dyads, {}, directed=False).networks[0].link_count == 490
     linked = read(
         village / "nodes.parquet",
@@ -337,13 +303,8 @@ def test_raw_public_files_equal_their_clean_copies(shared):
         {},
         directed=False,
     )
-    assert content(linked) == content(
-        read(village / "nodes.parquet", village / "edges.parquet", {}, directed=False)
-    )
-    assert (
-        read(households, village / "Nyakatoke directed.dta", {}, outside="drop").networks[0].population.size
-        == 120
-    )
+    assert content(linked) == content(read(village / "nodes.parquet", village / "edges.parquet", {}, directed=False))
+    assert read(households, village / "Nyakatoke directed.dta", {}, outside="drop").networks[0].population.size == 120
 
 
 CELLS = st.sampled_from(

@@ -42,10 +42,7 @@ def test_slopes_of_the_log_odds(shocks, directed, probabilities):
 def test_derivatives_in_the_beliefs(shocks, terms):
     conditions, theta, _ = setup(shocks, terms=terms)
     game, beliefs = conditions.predictor.design.game, conditions.first_step.beliefs
-    weights, prediction = (
-        np.random.default_rng(0).normal(size=(5, 5)),
-        conditions.predictor.predict(theta, None),
-    )
+    weights, prediction = (np.random.default_rng(0).normal(size=(5, 5)), conditions.predictor.predict(theta, None))
 
     def moved(point):
         return BestResponse(game.design(point)).predict(theta, None)
@@ -56,8 +53,7 @@ def test_derivatives_in_the_beliefs(shocks, terms):
 
         def total(point, statistic=statistic):
             return (
-                game.population.counts
-                @ PairMoment(conditions.network, moved(point), statistic).expectation.by_sender
+                game.population.counts @ PairMoment(conditions.network, moved(point), statistic).expectation.by_sender
             )
 
         expectation = PairMoment(conditions.network, prediction, statistic).expectation
@@ -77,15 +73,9 @@ def test_pair_moments_and_their_jacobian(shocks, directed):
 
         np.testing.assert_allclose(pair.jacobian, -differences(value, theta, 1e-4), atol=1e-6)
         residuals = (matrix - pair.prediction.probabilities[np.ix_(kinds, kinds)]) * (1 - np.eye(27))
-        statistics = np.broadcast_to(pair.statistic, (5, 5, 5))[np.ix_(kinds, kinds, kinds)] * (
-            1 - np.eye(27)
-        )
-        people = (
-            np.einsum("ij,ijk,ik->i", residuals, statistics, residuals) - pair.expectation.by_sender[kinds]
-        )
-        np.testing.assert_allclose(
-            np.concatenate([pair.by_person(*block) for block in network.count_blocks()]), people
-        )
+        statistics = np.broadcast_to(pair.statistic, (5, 5, 5))[np.ix_(kinds, kinds, kinds)] * (1 - np.eye(27))
+        people = np.einsum("ij,ijk,ik->i", residuals, statistics, residuals) - pair.expectation.by_sender[kinds]
+        np.testing.assert_allclose(np.concatenate([pair.by_person(*block) for block in network.count_blocks()]), people)
         assert pair.value == pytest.approx(people.sum())
 
 
@@ -114,37 +104,25 @@ def test_clustered_variances_are_sums_over_related_pairs(kind, directed):
     related = i[:, None] == i
     if kind == "dyadic":
         related |= (i[:, None] == j) | (j[:, None] == i) | (j[:, None] == j)
-    np.testing.assert_allclose(
-        variance._variance(conditions, part, kind), scores @ related @ scores.T, atol=1e-8
-    )
+    np.testing.assert_allclose(variance._variance(conditions, part, kind), scores @ related @ scores.T, atol=1e-8)
 
 
 def test_logit_approximation_carries_the_first_step():
-    conditions, theta, _ = setup(
-        "normal", terms=["reciprocity", "outward_support", "cyclic_support"], method="logit"
-    )
+    conditions, theta, _ = setup("normal", terms=["reciprocity", "outward_support", "cyclic_support"], method="logit")
     network, game = conditions.network, conditions.design.game
     step = estimate_beliefs(network, "frequency")
-    beliefs = (
-        step.beliefs * 0.8 + 0.05
-    )  # Away from the frequencies, so that the correction does not sum to zero.
+    beliefs = step.beliefs * 0.8 + 0.05  # Away from the frequencies, so that the correction does not sum to zero.
 
     def rebuilt(point):
-        return type(conditions).build(
-            network, conditions.columns, replace(step, beliefs=point), game.design(point)
-        )
+        return type(conditions).build(network, conditions.columns, replace(step, beliefs=point), game.design(point))
 
     centre = rebuilt(beliefs)
     part = evaluate([centre], theta, np.ones(len(theta), dtype=bool)).parts[0]
     slopes = differences(
         lambda point: np.einsum(
-            "kgit,git->k",
-            centre.rows * part.slope,
-            centre.trials * rebuilt(point).evaluate(theta, None).fitted,
+            "kgit,git->k", centre.rows * part.slope, centre.trials * rebuilt(point).evaluate(theta, None).fitted
         ),
         beliefs,
     )
     shift = (network.links - network.population.pairs * beliefs) / np.maximum(network.population.pairs, 1)
-    np.testing.assert_allclose(
-        part.by_sender().sum(axis=0), part.moments - np.tensordot(shift, slopes, 2), atol=1e-6
-    )
+    np.testing.assert_allclose(part.by_sender().sum(axis=0), part.moments - np.tensordot(shift, slopes, 2), atol=1e-6)

@@ -36,9 +36,7 @@ def test_recovers_the_truth_from_a_wrong_start(settings):
 
 
 def test_standard_errors_are_the_asymptotic_ones():
-    np.testing.assert_allclose(
-        by_term(fit(simulated()), "std_error"), [0.020, 0.053, 0.047, 0.137, 0.198], rtol=0.15
-    )
+    np.testing.assert_allclose(by_term(fit(simulated()), "std_error"), [0.020, 0.053, 0.047, 0.137, 0.198], rtol=0.15)
 
 
 def test_fewer_draws_mean_larger_standard_errors():
@@ -56,8 +54,7 @@ def test_the_example_recovers_its_outward_support():
 
 
 @pytest.mark.parametrize(
-    "settings",
-    [{}, {"moments": "pairs"}, {"probabilities": "finite", "draws": 500}, {"probabilities": "limit"}],
+    "settings", [{}, {"moments": "pairs"}, {"probabilities": "finite", "draws": 500}, {"probabilities": "limit"}]
 )
 def test_undirected_recovery(settings):
     config = undirected_design()
@@ -91,27 +88,19 @@ def test_pooled_dyadic_model_is_statsmodels_logit(intercepts):
     pairs = all_pairs(drawn)
     constants = pd.get_dummies(pairs["network"], dtype=float) if intercepts else pairs[["one"]]
     logit = sm.Logit(pairs["link"], pd.concat([constants, pairs[["x", "gap"]]], axis=1))
-    groups = {
-        "independent": None,
-        "sender": pairs["network"] * 1000 + pairs["id"],
-        "network": pairs["network"],
-    }
+    groups = {"independent": None, "sender": pairs["network"] * 1000 + pairs["id"], "network": pairs["network"]}
     for variance, group in groups.items():
         settings = {"variance": variance, "network_intercepts": intercepts}
         run = netgame.estimate(
             {"model": DYADIC["model"] | {"shocks": "logistic"}, "estimate": settings}, from_run=drawn
         )
         options = (
-            {}
-            if group is None
-            else {"cov_type": "cluster", "cov_kwds": {"groups": group, "use_correction": False}}
+            {} if group is None else {"cov_type": "cluster", "cov_kwds": {"groups": group, "use_correction": False}}
         )
         theirs = logit.fit(disp=0, **options)
         np.testing.assert_allclose(by_term(run), theirs.params, atol=1e-6)
         np.testing.assert_allclose(
-            by_term(run, "std_error")[-2:],
-            theirs.bse[-2:] * np.sqrt(6 / 5 if variance == "network" else 1),
-            rtol=1e-5,
+            by_term(run, "std_error")[-2:], theirs.bse[-2:] * np.sqrt(6 / 5 if variance == "network" else 1), rtol=1e-5
         )
         assert run.tables["diagnostics"]["log_quasi_likelihood"][0] == pytest.approx(theirs.llf)
     assert by_term(run, "std_error")[:6].isna().all() == intercepts
@@ -120,17 +109,13 @@ def test_pooled_dyadic_model_is_statsmodels_logit(intercepts):
 def test_normal_shocks_give_statsmodels_probit():
     pairs = all_pairs(simulated(each=10))
     theirs = sm.Probit(pairs["link"], pairs[["one", "x", "gap"]]).fit(disp=0)
-    np.testing.assert_allclose(
-        by_term(netgame.estimate(DYADIC, from_run=simulated(each=10))), theirs.params, atol=1e-5
-    )
+    np.testing.assert_allclose(by_term(netgame.estimate(DYADIC, from_run=simulated(each=10))), theirs.params, atol=1e-5)
 
 
 def test_pooling_one_network_changes_nothing():
     tables = {name: simulated().tables[name] for name in ("nodes", "edges")}
     plain = netgame.estimate(design(), **tables)
-    pooled = netgame.estimate(
-        design(data={"group": "network"}, estimate={"network_intercepts": True}), **tables
-    )
+    pooled = netgame.estimate(design(data={"group": "network"}, estimate={"network_intercepts": True}), **tables)
     pd.testing.assert_frame_equal(plain.estimates, pooled.estimates)
 
 
@@ -145,17 +130,13 @@ def test_separate_fits_are_each_networks_own_and_skip_absent_levels():
         config | {"data": data, "estimate": {"networks": "separate"}}, nodes=nodes, edges=edges, jobs=1
     )
     assert run.status == "finished" and codes(run).count("changed_base") == 1
+    with pytest.raises(netgame.InputError, match="nobody with g 1"):
+        netgame.equilibrium({"population": {"types": [{"g": 1, "count": 9}]}}, from_run=run, network=3)
     for network in (1, 2, 3):
         alone = netgame.estimate(
-            config | {"data": {"outside": "drop", "nodes": {"where": {"network": network}}}},
-            nodes=nodes,
-            edges=edges,
+            config | {"data": {"outside": "drop", "nodes": {"where": {"network": network}}}}, nodes=nodes, edges=edges
         )
-        own = (
-            run.estimates[run.estimates["network"] == str(network)]
-            .drop(columns="network")
-            .reset_index(drop=True)
-        )
+        own = run.estimates[run.estimates["network"] == str(network)].drop(columns="network").reset_index(drop=True)
         pd.testing.assert_frame_equal(own, alone.estimates)
         pd.testing.assert_frame_equal(run.covariance(network=str(network)), alone.covariance())
 
@@ -226,14 +207,31 @@ def test_an_unfinished_search_is_not_an_estimate():
 def test_a_network_without_links_is_refused():
     tables = simulated().tables
     assert_fails(
-        netgame.estimate(design(), nodes=tables["nodes"], edges=tables["edges"][:0]),
-        "not_identified",
-        "no links",
+        netgame.estimate(design(), nodes=tables["nodes"], edges=tables["edges"][:0]), "not_identified", "no links"
     )
 
 
 def test_auto_uses_the_series_only_where_cells_are_thin():
     assert fit(simulated()).tables["diagnostics"]["first_step"][0] == "frequency"
-    assert (
-        fit(simulated(12, 4), fixed={"outward_support": 1}).tables["diagnostics"]["first_step"][0] == "series"
-    )
+    assert fit(simulated(12, 4), fixed={"outward_support": 1}).tables["diagnostics"]["first_step"][0] == "series"
+
+
+def test_pooling_is_warned_of_its_bias_and_the_correction_removes_it():
+    drawn = simulated(each=15, networks=150)
+    plain, corrected = (fit(drawn, first_step="frequency"), fit(drawn, first_step="frequency", bias_correction=True))
+    assert "first_step_bias" in codes(plain) and by_term(plain, "ci_high")["sender(x)"] < 0.95
+    assert_recovers(corrected, TRUTH)
+    assert "first_step_bias" not in codes(corrected)
+
+
+@pytest.mark.parametrize(
+    "settings", [{"variance": "sender"}, {"variance": "dyadic"}, {"moments": "pairs"}, {"method": "logit"}]
+)
+def test_clustering_on_a_level_of_one_person_is_warned_of(settings):
+    nodes, edges = simulated().tables["nodes"], simulated().tables["edges"]
+    config = design(estimate=settings)
+    assert "few_clusters" not in codes(netgame.estimate(config, nodes=nodes, edges=edges))
+    config["types"]["rare"] = {}
+    config["model"]["terms"].append("sender(rare)")
+    run = netgame.estimate(config, nodes=nodes.assign(rare=nodes["id"] == 200), edges=edges)
+    assert any(n.code == "few_clusters" and "for sender(rare=true):" in n.message for n in run.warnings)

@@ -16,9 +16,7 @@ SPILLOVERS = ["reciprocity", "in_degree", "out_degree", "inward_support", "outwa
 def assert_agrees(estimates, expected, variance):
     """Within 0.01 standard errors, and standard errors within 0.5%."""
     assert list(estimates["term"]) == list(expected["term"])
-    assert (
-        np.abs(estimates["estimate"].to_numpy() - expected["estimate"]) < 0.01 * expected["se_model"]
-    ).all()
+    assert (np.abs(estimates["estimate"].to_numpy() - expected["estimate"]) < 0.01 * expected["se_model"]).all()
     np.testing.assert_allclose(estimates["std_error"], expected[f"se_{variance}"], rtol=0.005)
 
 
@@ -39,9 +37,7 @@ def test_village_52(shared, village, variance):
     np.testing.assert_allclose(
         diagnostics["log_quasi_likelihood"][:4], expected["log_quasi_likelihood"].unique(), atol=1e-3
     )
-    assert any(
-        n.message.startswith("outward: Weakly") and "moments: pairs" in n.message for n in run.warnings
-    )
+    assert any(n.message.startswith("outward: Weakly") and "moments: pairs" in n.message for n in run.warnings)
 
 
 @pytest.mark.parametrize(
@@ -70,10 +66,7 @@ def test_lazega_from_its_raw_files(shared, probabilities, variance):
     terms = ["same(status)", "same(practice)", "same(office)", "sender(status)", "receiver(status)"]
     run = netgame.estimate(
         {
-            "data": {
-                "nodes": {"path": folder / "ELattr.dat", "columns": columns},
-                "edges": folder / "ELadv.dat",
-            },
+            "data": {"nodes": {"path": folder / "ELattr.dat", "columns": columns}, "edges": folder / "ELadv.dat"},
             "types": {"status": {}, "practice": {}, "office": {"levels": {1: [1], "other": [2, 3]}}},
             "model": {"shocks": "normal", "terms": [*terms, "reciprocity", "outward_support"]},
             "estimate": {"first_step": "frequency", "probabilities": probabilities, "variance": variance},
@@ -91,19 +84,13 @@ def test_lazega_from_its_raw_files(shared, probabilities, variance):
     ],
 )
 def test_real_undirected_networks(shared, folder, edges, types):
-    files = {
-        "nodes": shared / f"data/{folder}/nodes.parquet",
-        "edges": shared / f"data/{folder}/{edges}.parquet",
-    }
+    files = {"nodes": shared / f"data/{folder}/nodes.parquet", "edges": shared / f"data/{folder}/{edges}.parquet"}
     run = netgame.estimate(
         {
             "data": files | {"directed": False, "missing": "drop"},
             "types": types,
             "model": {"terms": [f"{kind}({name})" for kind in ("same", "sender") for name in types]},
-            "specifications": {
-                "dyadic": [],
-                "pairs": {"terms": ["support"], "estimate": {"moments": "pairs"}},
-            },
+            "specifications": {"dyadic": [], "pairs": {"terms": ["support"], "estimate": {"moments": "pairs"}}},
         }
     )
     assert run.status == "finished"
@@ -112,16 +99,9 @@ def test_real_undirected_networks(shared, folder, edges, types):
 
 def test_every_village_ends_in_estimates_or_a_named_cause(shared):
     folder = shared / "data/karnataka"
-    overrides = {
-        "data.group": "village",
-        "estimate.networks": "separate",
-        "specifications": {"full": SPILLOVERS},
-    }
+    overrides = {"data.group": "village", "estimate.networks": "separate", "specifications": {"full": SPILLOVERS}}
     run = netgame.estimate(
-        CONFIGS / "karnataka.yaml",
-        nodes=folder / "nodes.parquet",
-        edges=folder / "edges.parquet",
-        overrides=overrides,
+        CONFIGS / "karnataka.yaml", nodes=folder / "nodes.parquet", edges=folder / "edges.parquet", overrides=overrides
     )
     diagnostics = run.tables["diagnostics"].set_index("network")
     assert len(diagnostics) == 75
@@ -129,9 +109,7 @@ def test_every_village_ends_in_estimates_or_a_named_cause(shared):
     assert (diagnostics.loc[diagnostics["status"] != "converged", "message"].str.len() > 20).all()
     expected = pd.read_csv(shared / "expected/village52.csv")
     assert_agrees(
-        run.estimates[run.estimates["network"] == "52"],
-        expected[expected["specification"] == "full"],
-        "model",
+        run.estimates[run.estimates["network"] == "52"], expected[expected["specification"] == "full"], "model"
     )
 
 
@@ -140,10 +118,7 @@ def test_pooled_villages_are_more_precise_than_one(shared):
     folder = shared / "data/karnataka"
     overrides = {"data.group": "village", "specifications": {"full": SPILLOVERS}}
     run = netgame.estimate(
-        CONFIGS / "karnataka.yaml",
-        nodes=folder / "nodes.parquet",
-        edges=folder / "edges.parquet",
-        overrides=overrides,
+        CONFIGS / "karnataka.yaml", nodes=folder / "nodes.parquet", edges=folder / "edges.parquet", overrides=overrides
     )
     one = pd.read_csv(shared / "expected/village52.csv").query("specification == 'full'")
     assert (run.estimates["std_error"].to_numpy() < one["se_model"] / 3).all()

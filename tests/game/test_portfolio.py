@@ -27,9 +27,7 @@ def random_problem(random, items, kinds, signs):
     )
     types = random.integers(kinds, size=items)
     # Centred so that the empty and the full portfolio compete.
-    gains = random.normal(size=items) - random.uniform(0.2, 0.8) * interaction[np.ix_(types, types)].sum(
-        axis=1
-    )
+    gains = random.normal(size=items) - random.uniform(0.2, 0.8) * interaction[np.ix_(types, types)].sum(axis=1)
     return gains, types, interaction
 
 
@@ -39,9 +37,7 @@ def test_equals_enumeration(signs):
     random = np.random.default_rng(0)
     everything = {n: np.array(list(itertools.product([0.0, 1.0], repeat=n))) for n in range(1, 13)}
     for trial in range(2000):
-        gains, types, interaction = random_problem(
-            random, random.integers(1, 13), random.integers(1, 10), signs
-        )
+        gains, types, interaction = random_problem(random, random.integers(1, 13), random.integers(1, 10), signs)
         if trial % 4 == 0:  # Whole numbers make ties.
             gains, interaction = gains.round(), interaction.round()
         chosen = netgame.best_portfolio(gains, types, interaction)
@@ -59,9 +55,9 @@ def test_equals_a_search_over_all_counts_at_100_items(signs):
         counts = np.indices([len(total) for total in totals]).reshape(len(totals), -1).T
         grid = sum(total[k] for total, k in zip(totals, counts.T, strict=True))
         grid += ((counts @ interaction - interaction.diagonal()) * counts).sum(axis=1) / 2
-        assert values(
-            netgame.best_portfolio(gains, types, interaction), gains, types, interaction
-        ) == pytest.approx(grid.max())
+        assert values(netgame.best_portfolio(gains, types, interaction), gains, types, interaction) == pytest.approx(
+            grid.max()
+        )
 
 
 def test_competing_sparse_and_complete_portfolios_equal_a_linear_program():
@@ -109,8 +105,7 @@ def test_no_single_link_improves_a_local_response(gamma):
 
 
 @pytest.mark.parametrize(
-    "arguments",
-    [([1], [1], [[0]]), ([1, 2], [0], [[0]]), ([np.nan], [0], [[0]]), ([1], [0], [0]), ([1], ["a"], [[0]])],
+    "arguments", [([1], [1], [[0]]), ([1, 2], [0], [[0]]), ([np.nan], [0], [[0]]), ([1], [0], [0]), ([1], ["a"], [[0]])]
 )
 def test_malformed_problems_are_refused(arguments):
     with pytest.raises(netgame.InputError):
@@ -121,10 +116,11 @@ def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     shutil.copytree(ROOT / "netgame", tmp_path / "netgame", ignore=shutil.ignore_patterns("__pycache__"))
     for blocked in ("netgame/game/__pycache__", "home"):  # A file in a folder's place stops even root.
         (tmp_path / blocked).touch()
-    environment = {
-        key: value for key, value in os.environ.items() if key not in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")
-    }
-    program = "from netgame.game import search as s; import numpy as np; print(s.__file__, s._best_count(np.array([2., -1]), 0, 0., 0., 0, 2))"
+    environment = {key: value for key, value in os.environ.items() if key not in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")}
+    program = (
+        "from netgame.game import search as s; import numpy as np; print(s.__file__, s._best_count(np.array([2., -1]), "
+        "0, 0., 0., 0, 2))"
+    )
     result = subprocess.run(
         [sys.executable, "-c", program],
         cwd=tmp_path,

@@ -22,9 +22,7 @@ def one_type(constant, gamma):
     )
 
 
-@pytest.mark.parametrize(
-    ("constant", "gamma", "bracket"), [(-4, 20, (0, 0.05)), (0, -40, (0, 1)), (0.5, 30, (0.5, 1))]
-)
+@pytest.mark.parametrize(("constant", "gamma", "bracket"), [(-4, 20, (0, 0.05)), (0, -40, (0, 1)), (0.5, 30, (0.5, 1))])
 def test_smooth_response_is_the_root_connected_to_no_interaction(constant, gamma, bracket):
     root = optimize.brentq(lambda p: special.expit(constant + gamma * p) - p, *bracket, xtol=1e-14)
     assert respond(one_type(constant, gamma)).probabilities.item() == pytest.approx(root, abs=1e-10)
@@ -49,31 +47,23 @@ def test_finite_probabilities_equal_those_of_enumerated_best_responses():
     allowed = PORTFOLIOS[PORTFOLIOS[:, 0] == 0]
     pairs = payoffs.interaction[0][np.ix_(kinds, kinds)] * (1 - np.eye(6))
     shocks = np.random.default_rng(1).normal(size=(200_000, 6))
-    utilities = (payoffs.utility[0, kinds] - shocks) @ allowed.T + ((allowed @ pairs) * allowed).sum(
-        axis=1
-    ) / 2
+    utilities = (payoffs.utility[0, kinds] - shocks) @ allowed.T + ((allowed @ pairs) * allowed).sum(axis=1) / 2
     chosen = allowed[utilities.argmax(axis=1)]
     np.testing.assert_allclose(result.probabilities[0], chosen.mean(axis=0)[[1, 3, 4]], atol=0.004)
     assert result.value[0] == pytest.approx(utilities.max(axis=1).mean(), abs=0.01)
     together = chosen.T @ chosen / len(chosen)
-    np.testing.assert_allclose(
-        result.joint[0][[0, 0, 2], [0, 2, 2]], together[[1, 1, 4], [2, 4, 5]], atol=0.004
-    )
+    np.testing.assert_allclose(result.joint[0][[0, 0, 2], [0, 2, 2]], together[[1, 1, 4], [2, 4, 5]], atol=0.004)
 
 
 def test_simulation_error_is_the_spread_across_seeds():
     game = small_game(["outward_support"], (20, 20), "normal")
     payoffs = game.design(np.full((2, 2), 0.4)).payoffs(np.array([-0.8, 1.0]))
     results = [
-        Simulator(game.population, game.shocks, 320, (seed,), "global").simulate(
-            payoffs, respond(payoffs).index
-        )
+        Simulator(game.population, game.shocks, 320, (seed,), "global").simulate(payoffs, respond(payoffs).index)
         for seed in range(300)
     ]
     reported = np.mean([np.linalg.norm(result.errors, axis=0) for result in results], axis=0)
-    np.testing.assert_allclose(
-        reported, np.std([result.probabilities for result in results], axis=0), rtol=0.15
-    )
+    np.testing.assert_allclose(reported, np.std([result.probabilities for result in results], axis=0), rtol=0.15)
 
 
 def test_undirected_proposals_maximise_the_papers_expected_utility():
@@ -103,7 +93,5 @@ def test_without_interaction_a_link_is_a_shock_below_its_utility():
     game = small_game(["absdiff(x)"], (10, 1, 20))
     payoffs, kinds = game.design(np.zeros((3, 3))).payoffs(np.array([0.3, -2])), game.population.type_of
     network, _ = draw_network(payoffs, Chooser.of(payoffs, "global"), True, (5,))
-    expected = np.nonzero(
-        draw_shocks(game.shocks, 31, np.arange(31), (5, 0)) < payoffs.utility[np.ix_(kinds, kinds)]
-    )
+    expected = np.nonzero(draw_shocks(game.shocks, 31, np.arange(31), (5, 0)) < payoffs.utility[np.ix_(kinds, kinds)])
     np.testing.assert_array_equal([network.sources, network.targets], expected)

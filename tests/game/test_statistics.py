@@ -47,6 +47,4 @@ def test_large_cell_maps_agree_with_dense_algebra():
     np.testing.assert_allclose(
         cell_map.fixed_point(shift).ravel(), np.linalg.solve(np.eye(324) - matrix, shift.ravel()), atol=1e-8
     )
-    np.testing.assert_allclose(
-        cell_map.extreme_eigenvalues(), [eigenvalues.real.max(), np.abs(eigenvalues).max()]
-    )
+    np.testing.assert_allclose(cell_map.extreme_eigenvalues(), [eigenvalues.real.max(), np.abs(eigenvalues).max()])

@@ -38,15 +38,11 @@ def test_statistic_is_the_sum_over_people(name):
         statistic = np.broadcast_to(statistic, (3, 3, 3))
     for i, j, k in permutations(range(6), 3):
         cell = (kinds[i], kinds[j]) if term.separable else (kinds[i], kinds[j], kinds[k])
-        assert statistic[cell] == pytest.approx(
-            by_person(name, BELIEFS[np.ix_(kinds, kinds)], kinds % 2, i, j, k)
-        )
+        assert statistic[cell] == pytest.approx(by_person(name, BELIEFS[np.ix_(kinds, kinds)], kinds % 2, i, j, k))
 
 
 @pytest.mark.parametrize("limiting", [False, True])
-@pytest.mark.parametrize(
-    ("name", "directed"), [*((n, True) for n in DIRECTED), *((n, False) for n in UNDIRECTED)]
-)
+@pytest.mark.parametrize(("name", "directed"), [*((n, True) for n in DIRECTED), *((n, False) for n in UNDIRECTED)])
 def test_pullback_is_the_derivative(name, directed, limiting):
     game = small_game([name], directed=directed)
     term, population = game.terms[1], (game.in_the_limit() if limiting else game).population

@@ -31,9 +31,7 @@ def test_decomposition_adds_up_to_the_variance_of_the_stored_log_odds():
 
 
 def test_marginal_effects_equal_statsmodels():
-    nodes, edges = (
-        pd.read_parquet(CONFIGS.parent / f"data/village/{name}.parquet") for name in ("nodes", "edges")
-    )
+    nodes, edges = (pd.read_parquet(CONFIGS.parent / f"data/village/{name}.parquet") for name in ("nodes", "edges"))
     run = netgame.estimate(
         {"types": {"gender": {}, "caste": {}}, "model": {"terms": ["same(caste)", "sender(gender)"]}},
         nodes=nodes,
@@ -60,12 +58,9 @@ def test_one_more_friend_in_common_adds_gamma_over_n_minus_2():
         village_run().estimates["estimate"].iloc[-1],
     )
     expected = np.average(
-        special.expit(special.logit(cells["probability"]) + gamma / 393) - cells["probability"],
-        weights=cells["pairs"],
+        special.expit(special.logit(cells["probability"]) + gamma / 393) - cells["probability"], weights=cells["pairs"]
     )
-    assert effects.average_effects(*first_fit(village_run(), 4))["outward_support"][0] == pytest.approx(
-        expected
-    )
+    assert effects.average_effects(*first_fit(village_run(), 4))["outward_support"][0] == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("directed", [True, False])
@@ -75,9 +70,7 @@ def test_gradients_of_effects(directed):
     def moved(theta):
         beliefs = fitted.stored.beliefs
         if not directed:
-            beliefs = fitted.game.shocks.cdf(
-                effects.Condition(fitted.game, theta).solve(fitted.response.index)
-            )
+            beliefs = fitted.game.shocks.cdf(effects.Condition(fitted.game, theta).solve(fitted.response.index))
         return replace(fitted, stored=replace(fitted.stored, theta=theta, beliefs=beliefs))
 
     for position in range(1, 5):
@@ -114,9 +107,7 @@ def test_labels_stay_text(hostile):
         assert "'=cmd|$" in cells and not any(cell.startswith("=") for cell in cells)
 
 
-@pytest.mark.skipif(
-    not (shutil.which("pdflatex") and shutil.which("pdftotext")), reason="needs pdflatex and pdftotext"
-)
+@pytest.mark.skipif(not (shutil.which("pdflatex") and shutil.which("pdftotext")), reason="needs pdflatex and pdftotext")
 def test_latex_compiles_and_shows_the_labels(hostile):
     tables = hostile[1] / "tables"
     log = subprocess.run(
@@ -140,9 +131,7 @@ def test_csv_holds_full_numbers(hostile):
 
 def test_the_report_shows_a_misfit_and_needs_no_inputs(here):
     edges = pd.read_parquet(CONFIGS.parent / "data/village/edges.parquet")
-    pd.concat([edges, edges[::2].rename(columns={"source": "target", "target": "source"})]).to_parquet(
-        "edges.parquet"
-    )
+    pd.concat([edges, edges[::2].rename(columns={"source": "target", "target": "source"})]).to_parquet("edges.parquet")
     netgame.estimate(CONFIGS / "village.yaml", edges="edges.parquet", specification="outward", runs="runs")
     (here / "edges.parquet").unlink()
     report = netgame.report(
@@ -157,17 +146,12 @@ def test_the_report_shows_a_misfit_and_needs_no_inputs(here):
         < page.index("local best responses")
         < page.index("Provenance")
     )
-    assert {path.name for path in report.directory.glob("figures/support.*")} == {
-        "support.pdf",
-        "support.png",
-    }
+    assert {path.name for path in report.directory.glob("figures/support.*")} == {"support.pdf", "support.png"}
 
 
 def test_failed_and_separate_fits_are_reported_with_others(here):
     failed = fit(simulated(2, 30))
-    separate = netgame.estimate(
-        {"estimate": {"networks": "separate"}}, from_run=simulated(each=30, networks=3), jobs=1
-    )
+    separate = netgame.estimate({"estimate": {"networks": "separate"}}, from_run=simulated(each=30, networks=3), jobs=1)
     directory = netgame.report(failed, separate, fit(simulated()), overrides={"report.draws": 2}).directory
     assert "not identified" in (directory / "tables/estimates.md").read_text()
     assert (directory / "figures/forest.pdf").exists() and (directory / "tables/networks.tex").exists()

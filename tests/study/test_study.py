@@ -17,8 +17,7 @@ from tests.helpers import ROOT, codes, design, start
 
 ESTIMATORS = {"smooth": {}, "exact": {"probabilities": "finite", "draws": 64}}
 STUDY = design(
-    equilibrium={"draws": 256, "starts": 1},
-    study={"sizes": [12, 60], "replications": 20, "estimators": ESTIMATORS},
+    equilibrium={"draws": 256, "starts": 1}, study={"sizes": [12, 60], "replications": 20, "estimators": ESTIMATORS}
 )
 STUDY["population"] = {"types": [{"x": x, "share": 0.25} for x in (0, 0.3, 0.6, 1)]}
 
@@ -128,10 +127,7 @@ def test_a_full_disk_loses_nothing(here, serial, monkeypatch):
 def test_dask_survives_a_lost_worker(here, serial):
     distributed = pytest.importorskip("distributed")
     with distributed.LocalCluster(
-        n_workers=0,
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+        n_workers=0, host="127.0.0.1", dashboard_address=None, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}
     ) as cluster:
         command = [
             sys.executable,
@@ -169,10 +165,7 @@ def test_the_slurm_script_runs_its_shard(here, config):
     slurm = {"SLURM_ARRAY_TASK_ID": "2", "SLURM_ARRAY_TASK_COUNT": "20", "SLURM_CPUS_PER_TASK": "1"}
     environment = os.environ | slurm | {"PATH": f"{os.path.dirname(sys.executable)}:{os.environ['PATH']}"}
     subprocess.run(
-        ["bash", ROOT / "scripts/study.slurm", config, "my $out"],
-        env=environment,
-        check=True,
-        capture_output=True,
+        ["bash", ROOT / "scripts/study.slurm", config, "my $out"], env=environment, check=True, capture_output=True
     )
     assert sorted(path.relative_to(here).as_posix() for path in here.glob("*/parts/*/*")) == [
         "my $out/parts/n12/2.json",
@@ -183,3 +176,9 @@ def test_the_slurm_script_runs_its_shard(here, config):
 def test_slurm_limits_the_default_jobs(monkeypatch):
     monkeypatch.setenv("SLURM_CPUS_PER_TASK", "1")
     assert allotted_cpus() == 1
+
+
+def test_a_study_says_which_equilibrium_it_draws_from():
+    overrides = {"simulate": {}, "study.replications": 2, "equilibrium.select": 2, "estimate.fixed.reciprocity": 6}
+    run = netgame.simulate(ROOT / "configs/dynamics.yaml", overrides=overrides, jobs=1)
+    assert {"multiple_equilibria", "unstable_equilibrium"} <= set(codes(run))
