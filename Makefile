@@ -27,6 +27,8 @@ bench: .venv/bench
 $(INSTALLED): pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --editable .
+	@echo "Compiling the exact game, once."
+	$(NETGAME) simulate configs/equilibrium.yaml --out .venv/first-run --quiet >/dev/null
 	touch $@
 
 .venv/dev: $(INSTALLED)

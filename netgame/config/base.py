@@ -1,6 +1,7 @@
 """What all blocks of a config share: value types, frozen fields, and no unknown keys."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from numbers import Real
 from os import PathLike, fspath
@@ -18,6 +19,8 @@ def canonical(value: object) -> str:
     if isinstance(value, float) and value.is_integer():
         return str(int(value))
     text = str(value).strip()
+    if not text.isascii():  # Accents may be stored apart from their letters, and spaces may be non-breaking.
+        text = unicodedata.normalize("NFC", text).replace("\xa0", " ")
     if whole := re.fullmatch(r"(-?[0-9]+)\.0+", text):
         return whole[1]
     if re.fullmatch(r"[1-9](\.[0-9]{1,9})?e\+(0[5-9]|1[0-4])", text) and float(text).is_integer():

@@ -94,6 +94,7 @@ FORMS = {
     "bom": text(encoding="utf-8-sig"),
     "utf16": text(encoding="utf-16", sep="\t"),
     "utf16 without mark": text(encoding="utf-16-be"),
+    "decomposed accents": text(lambda t: t.replace("ü", "u\u0308")),
     "cp1252": text(encoding="cp1252"),
     "decimal comma": text(sep=";", decimal=","),
     "crlf": text(lineterminator="\r\n"),
