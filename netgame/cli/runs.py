@@ -21,23 +21,11 @@ def runs(runs: options.Runs = options.RUNS) -> None:
         entries = []
         for path, record in survey(absolute(runs)):
             if isinstance(record, dict):
-                codes = dict.fromkeys(
-                    str(warning.get("code")) for warning in record["warnings"] if isinstance(warning, dict)
-                )
-                entries.append(
-                    (record["finished"], [shown(path), record["command"], record["status"], ", ".join(codes)])
-                )
+                codes = dict.fromkeys(str(item.get("code")) for item in record["warnings"] if isinstance(item, dict))
+                cells = [shown(path), record["command"], record["status"], ", ".join(codes)]
+                entries.append((False, record["finished"], cells))
             else:
-                status = next(
-                    (word for word in ("damaged", "newer") if f" {word}" in str(record).removeprefix(shown(path))),
-                    "unfinished",
-                )
-                entries.append(("~", [shown(path), "", status, ""]))
-        table = Table(
-            "runs",
-            "Runs",
-            ["Directory", "Command", "Status", "Warnings"],
-            [Row(cells) for _, cells in sorted(entries)],
-            stubs=4,
-        )
-        print(as_text(table) if entries else one_line(f"There are no runs under {runs} yet."))
+                entries.append((True, "", [shown(path), "", record.state, ""]))
+        rows = [Row(cells) for *_, cells in sorted(entries)]
+        table = Table("runs", "Runs", ["Directory", "Command", "Status", "Warnings"], rows, stubs=4)
+        print(as_text(table) if rows else one_line(f"There are no runs under {runs} yet."))

@@ -38,14 +38,8 @@ def read_values(table: Table, name: str, rule: TypeRule, notices: list[Notice]) 
     column, labels = table.column(found), table.value_labels.get(found, {})
     declared = {member for group in (rule.levels or {}).values() for member in group}
     quantitative = bool(rule.numeric or rule.cuts or rule.quantiles)
-    if table.decimal and declared - set(column.values):  # A word among numbers is a level if it is asked for.
-        raw = table.raw(found)
-        words = np.array([*(value.strip() in declared - set(column.values) for value in raw.values), False])[raw.codes]
-        restored = Column(
-            np.where(words & (column.codes < 0), len(column.values) + raw.codes, column.codes),
-            column.values + raw.values,
-        )
-        column = _used(restored.recoded(value.strip() for value in restored.values))
+    if table.decimal and (lacking := declared - set(column.values)):
+        column = _with_words(column, table.raw(found), lacking)
 
     def cleaned(value: str) -> str | None:
         label = labels.get(value, value)
@@ -58,9 +52,11 @@ def read_values(table: Table, name: str, rule: TypeRule, notices: list[Notice]) 
     return found, column.recoded(map(cleaned, column.values))
 
 
-def _used(column: Column) -> Column:
-    used = set(np.unique(column.codes).tolist())
-    return column.recoded(value if code in used else None for code, value in enumerate(column.values))
+def _with_words(column: Column, raw: Column, words: set[str]) -> Column:
+    """Bring back words that were taken for missing values among numbers, since the config names them as levels."""
+    found = raw.recoded(value.strip() if value.strip() in words else None for value in raw.values)
+    codes = np.where((column.codes < 0) & (found.codes >= 0), len(column.values) + found.codes, column.codes)
+    return Column(codes, column.values + found.values)
 
 
 def _lookalikes(table: Table, found: str, name: str, rule: TypeRule) -> list[Notice]:
@@ -146,28 +142,24 @@ def _check_few(name: str, count: int) -> None:
 
 
 def _grouped(name: str, levels: dict[str, list[str]], values: Sequence[str]) -> Array:
-    # Simulated people carry the groups' own names.
-    positions = {level: position for position, level in enumerate(levels)}
     members = {member: position for position, group in enumerate(levels.values()) for member in group}
-    positions |= members
+    # Simulated people carry the groups' own names.
+    positions = {level: position for position, level in enumerate(levels)} | members
     codes = []
     for index, value in enumerate(values):
-        twins = (
-            [m for m in members if m.lower() == value.lower() in ("true", "false") or _same_decimal(m, value)]
-            if value not in positions
-            else [value]
-        )
-        if not twins:
-            advice = suggest(value, members)
-            raise Unplaced(
-                index, f"is not under types.{name}.levels. {advice} Add it there, or under types.{name}.missing."
-            )
-        codes.append(positions[twins[0]])
+        listed = value if value in positions else next((m for m in members if _spells(m, value)), None)
+        if listed is None:
+            advice = f"{suggest(value, members)} Add it there, or under types.{name}.missing."
+            raise Unplaced(index, f"is not under types.{name}.levels. {advice}")
+        codes.append(positions[listed])
     return np.array(codes, dtype=int)
 
 
-def _same_decimal(first: str, second: str) -> bool:
-    return "." in first and as_number(first) is not None and as_number(first) == as_number(second)
+def _spells(member: str, value: str) -> bool:
+    """Whether these are one truth value, or one decimal number, written in two ways."""
+    if member.lower() in ("true", "false"):
+        return member.lower() == value.lower()
+    return "." in member and as_number(member) is not None and as_number(member) == as_number(value)
 
 
 def _quantile_cuts(name: str, numbers: Array, bins: int) -> list[float]:
@@ -200,14 +192,11 @@ def doubts(name: str, rule: TypeRule, values: Sequence[str], people: int) -> lis
             f"If it marks a missing one, list it under types.{name}.missing."
         )
         notices.append(Notice("possible_missing_code", message))
-    if (
-        not (rule.cuts or rule.quantiles)
-        and len(numbers) > 20
-        and (people < 10 * len(numbers) or any(n % 1 for n in numbers))
-    ):
+    looks_continuous = len(numbers) > 20 and (people < 10 * len(numbers) or any(number % 1 for number in numbers))
+    if looks_continuous and not (rule.cuts or rule.quantiles):
         message = (
-            f"types.{name} has {len(values)} values for {people:,} people. If it is continuous, bin it: {name}: "
-            f"{{quantiles: 3}}."
+            f"types.{name} has {len(values)} values for {people:,} people. "
+            f"If it is continuous, bin it: {name}: {{quantiles: 3}}."
         )
         notices.append(Notice("many_levels", message))
     return notices

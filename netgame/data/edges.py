@@ -43,11 +43,8 @@ def read_links(
 ) -> tuple[Array, Array]:
     """Each link's two rows in the node table. Links to strangers are refused or dropped here."""
     ends = None if file.layout == "matrix" else _named_ends(table, file)
-    if (
-        ends is None
-        and file.layout != "list"
-        and (file.layout == "matrix" or len(table.names) >= max(4, len(table) - 1))
-    ):
+    is_wide = len(table.names) >= max(4, len(table) - 1)
+    if file.layout == "matrix" or (file.layout != "list" and ends is None and is_wide):
         sources, targets = from_matrix(table, data, directory, notices)
     else:
         sources, targets = _from_list(table, ends, file, data, directory, notices)
@@ -89,13 +86,11 @@ def _from_list(
     if ends is None:
         table, ends = _unnamed_ends(table, directory)
         if table.has_header:
-            notices.append(
-                Notice(
-                    "assumed_columns",
-                    f"{table.label}: links were read as going from '{ends[0]}' to '{ends[1]}'. "
-                    "Set 'source' and 'target' to confirm or change that.",
-                )
+            message = (
+                f"{table.label}: links were read as going from '{ends[0]}' to '{ends[1]}'. "
+                "Set 'source' and 'target' to confirm or change that."
             )
+            notices.append(Notice("assumed_columns", message))
     ends = (table.require(ends[0], "data.edges.source"), table.require(ends[1], "data.edges.target"))
     where = _inherited_filter(table, data, directory) | file.where
     table = table.subset(table.matching(where, "data.edges.where"))
@@ -112,9 +107,7 @@ def _from_list(
         row = int(outside.argmax())
         name = ends[0] if sources[row] < 0 else ends[1]
         stranger = replace(table, frame=table.frame.iloc[row : row + 1]).ids(name).at(0)
-        notices.append(
-            strangers_notice(table.place(row), stranger, int(outside.sum()), len(outside), table, data, directory)
-        )
+        notices.append(strangers_notice(table, row, stranger, outside, data, directory))
         sources, targets = sources[~outside], targets[~outside]
     if len(table) == listed:  # Nothing has told links from other pairs.
         refuse_all_pairs(table, others, sources, targets, directory)

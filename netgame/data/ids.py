@@ -102,22 +102,20 @@ class Directory:
         return self._by_network.get_indexer(keys).astype(np.int32)
 
 
-def strangers_notice(
-    place: str, stranger: str, count: int, total: int, table: Table, data: Data, directory: Directory
-) -> Notice:
-    nodes = directory.people.table.label
+def strangers_notice(table: Table, row: int, stranger: str, outside: Array, data: Data, directory: Directory) -> Notice:
+    """`outside` marks the links with an unknown end. The first is `stranger`, in this row of the table."""
+    nodes, count = directory.people.table.label, int(outside.sum())
     similar = directory.resembling(stranger)
     hint = f" It has '{similar}': spell ids alike in both files." if similar not in (None, stranger) else ""
     if data.outside == "error":
         raise InputError(
-            f"{place}: the id '{stranger}' is not among the people in {nodes} ({counted(count, 'such link')} in "
-            f"all).{hint} "
-            "Add these people, or set 'data.outside: drop'."
+            f"{table.place(row)}: the id '{stranger}' is not among the people in {nodes} "
+            f"({counted(count, 'such link')} in all).{hint} Add these people, or set 'data.outside: drop'."
         )
-    if count == total:
+    if outside.all():
         raise InputError(
-            f"{place}: no link joins two people in {nodes}; the first unknown id is '{stranger}'.{hint} Check "
-            "the id columns."
+            f"{table.place(row)}: no link joins two people in {nodes}; the first unknown id is '{stranger}'.{hint} "
+            "Check the id columns."
         )
     return Notice(
         "dropped_rows",

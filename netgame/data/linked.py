@@ -18,8 +18,15 @@ _LINK_NAMES = ("link", "links", "linked", "tie", "edge", "g", "weight", "value",
 _WORDS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 
 
-def _strengths(column: Column) -> list[float | None]:
-    return [_WORDS.get(value.lower(), as_number(value)) for value in column.values]
+def strengths(column: Column) -> Array:
+    """Each row as a number, or NaN where it is none."""
+    numbers = [_WORDS.get(value.lower(), as_number(value)) for value in column.values]
+    return np.array([*numbers, None], dtype=float)[column.codes]
+
+
+def _distinct_strengths(table: Table, name: str) -> Array:
+    column = table.column(name)
+    return strengths(Column(np.arange(len(column.values)), column.values))
 
 
 def link_column(table: Table, file: EdgeFile, others: list[str], notices: list[Notice]) -> str | None:
@@ -32,7 +39,7 @@ def link_column(table: Table, file: EdgeFile, others: list[str], notices: list[N
         usual = [name for name in others if fold(name) in _LINK_NAMES]
     if len(usual) > 1:
         raise InputError(f"{table.label}: {listing(usual)} could each mark the links. Choose one with 'link'.")
-    if usual and (table.has_header or None not in _strengths(table.column(usual[0]))):
+    if usual and (table.has_header or np.isfinite(_distinct_strengths(table, usual[0])).all()):
         if zeros := int((~is_link(table, usual[0])).sum()):
             message = (
                 f"{table.label}: {counted(zeros, 'row')} with 0 in column '{usual[0]}' are not links. "
@@ -41,11 +48,10 @@ def link_column(table: Table, file: EdgeFile, others: list[str], notices: list[N
             notices.append(Notice("assumed_columns", message))
             return usual[0]
         return None
+    head = replace(table, frame=table.frame.iloc[:100_000])
     for name in others:
-        head = replace(table, frame=table.frame.iloc[:100_000])
-        if pd.api.types.is_scalar(head.frame[name].iloc[0] if len(head) else 0) and set(
-            _strengths(head.column(name))
-        ) == {0, 1}:
+        is_plain = len(head) and pd.api.types.is_scalar(head.frame[name].iloc[0])
+        if is_plain and set(_distinct_strengths(head, name)) == {0, 1}:
             message = (
                 f"{table.label}: every row was read as a link. "
                 f"If the 0/1 column '{name}' marks the links, set 'link: {name}'."
@@ -56,14 +62,14 @@ def link_column(table: Table, file: EdgeFile, others: list[str], notices: list[N
 
 def is_link(table: Table, name: str) -> Array:
     column = table.column(name)
-    strengths = np.array([*_strengths(column), None], dtype=float)[column.codes]
-    if not (strengths >= 0).all():
-        row = int(np.argmin(strengths >= 0))
+    values = strengths(column)
+    if not (values >= 0).all():
+        row = int(np.argmin(values >= 0))
         raise InputError(
             f"{table.place(row)}: column '{name}' has '{column.at(row)}', where 0 means no link and a positive "
             "number a link. Mend it, or pick the links' rows with 'where' under data.edges."
         )
-    return strengths > 0
+    return values > 0
 
 
 def refuse_all_pairs(table: Table, others: list[str], sources: Array, targets: Array, directory: Directory) -> None:
@@ -71,8 +77,7 @@ def refuse_all_pairs(table: Table, others: list[str], sources: Array, targets: A
     people = len(directory.people.table)
     if len(sources) < 6:
         return
-    sample = sources[:: max(1, len(sources) // 20)][:20]
-    if len(sources) > 1_000_000 and not _neighbours_all_listed(sources, targets, int(sample[0]), people):
+    if len(sources) > 1_000_000 and not _neighbours_all_listed(sources, targets, int(sources[0]), people):
         return
     apart = sources != targets
     low, high = np.minimum(sources, targets)[apart], np.maximum(sources, targets)[apart]
@@ -98,5 +103,6 @@ def _neighbours_all_listed(sources: Array, targets: Array, person: int, people: 
     """A cheap first test for large lists: whether one person's partners have no partners outside that circle."""
     circle = np.zeros(people, dtype=bool)
     circle[targets[sources == person]] = circle[sources[targets == person]] = circle[person] = True
-    partner = int(np.flatnonzero(circle)[-1 if np.flatnonzero(circle)[-1] != person else 0])
+    members = np.flatnonzero(circle)
+    partner = members[0] if members[-1] == person else members[-1]
     return bool(circle[targets[sources == partner]].all() and circle[sources[targets == partner]].all())

@@ -87,9 +87,9 @@ def _complete(table: Table, columns: Mapping[str, tuple[str, Column]], policy: s
     for found, missing in lacking.items():
         if policy == "error":
             raise InputError(
-                f"{table.place(int(missing.argmax()))}: "
-                f"'{found}' is missing ({counted(missing.sum(), 'person', 'people')} "
-                "in all). Fill it in, or set 'data.missing' to drop or level."
+                f"{table.place(int(missing.argmax()))}: '{found}' is missing "
+                f"({counted(missing.sum(), 'person', 'people')} in all). "
+                "Fill it in, or set 'data.missing' to drop or level."
             )
         kept &= ~missing
     causes = listing(f"{found}: {missing.sum():,}" for found, missing in lacking.items())

@@ -16,6 +16,9 @@ from netgame.data.nodes import People, read_people
 from netgame.data.table import Table
 from netgame.errors import InputError, Notice, counted
 from netgame.model.network import Network, distinct, link_ends, link_keys
+from netgame.resources import threaded
+
+_BLOCK_LINKS = 1 << 18
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,23 +62,27 @@ def _cleaned(label: str, sources: Array, targets: Array, people: People, notices
             f"{label}: {counted(across.sum(), 'link')} cross networks, such as {ids.at(sources[first])} to "
             f"{ids.at(targets[first])}. The model has no links between networks: remove them, or drop 'data.group'."
         )
-    sources, targets = people.numbers.take(sources), people.numbers.take(targets)
-    dropped = {"self-link": sources == targets}
-    if people.numbers.min() < 0:
-        incomplete = (sources < 0) | (targets < 0)
-        dropped = {"self-link": dropped["self-link"] & ~incomplete, "link of a dropped person": incomplete}
-    counts = {cause: int(np.count_nonzero(rows)) for cause, rows in dropped.items()}
-    keys = link_keys(sources, targets)
-    if any(counts.values()):
-        keys = keys[~np.logical_or.reduce(list(dropped.values()))]
-    listed, keys = len(keys), distinct(keys)
-    counts["repeated link"] = listed - len(keys)
+    blocks = [slice(first, first + _BLOCK_LINKS) for first in range(0, len(sources), _BLOCK_LINKS)]
+    keys = np.empty(len(sources), dtype=np.int64)
+
+    def number(block: slice) -> tuple[int, int]:
+        """Fill in the block's keys, with -1 for its self-links and links of dropped people, and count those."""
+        senders, receivers = people.numbers.take(sources[block]), people.numbers.take(targets[block])
+        incomplete = (senders < 0) | (receivers < 0)
+        loops = (senders == receivers) & ~incomplete
+        keys[block] = np.where(loops | incomplete, -1, link_keys(senders, receivers))
+        return int(np.count_nonzero(loops)), int(np.count_nonzero(incomplete))
+
+    loops, incomplete = map(sum, zip((0, 0), *threaded(number, blocks), strict=True))
+    kept = distinct(keys)[int(loops + incomplete > 0) :]
+    repeated = len(keys) - len(kept) - loops - incomplete
+    counts = {"self-link": loops, "link of a dropped person": incomplete, "repeated link": repeated}
     if any(counts.values()):
         causes = " and ".join(
             counted(count, cause, cause.replace("link", "links")) for cause, count in counts.items() if count
         )
         notices.append(Notice("dropped_rows", f"{label}: dropped {causes}."))
-    return keys
+    return kept
 
 
 def _split(sources: Array, targets: Array, people: People, directed: bool) -> list[Network]:

@@ -175,12 +175,12 @@ def _parse_plain(text: str, head: Sequence[Row], header: Header, delimiter: str)
         return None
     first_line = head[header.skipped][0]
     body = text.split("\n", first_line - 1)[-1].rstrip("\n")
-    if any(
-        mark in body
-        for mark in ('"', "#", "%", "//", "\n" + delimiter, "\n" + header.names[0] + delimiter if header.found else "#")
-    ):
-        return None
-    if delimiter == " " and ("  " in body or "\t" in body):
+    awkward = ['"', "#", "%", "//", "\n\n", "\n" + delimiter]
+    if header.found:
+        awkward.append("\n" + header.names[0] + delimiter)  # A repeated header.
+    if delimiter == " ":
+        awkward += ["  ", "\t"]
+    if any(mark in body for mark in awkward):
         return None
     names = [str(position) for position in range(len(header.names))]
     try:
@@ -191,8 +191,6 @@ def _parse_plain(text: str, head: Sequence[Row], header: Header, delimiter: str)
             arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
         )
     except pa.ArrowInvalid:
-        return None
-    if "\n\n" in body:
         return None
     frame = table.to_pandas(types_mapper=pd.ArrowDtype)
     frame.columns, frame.index = header.names, pd.RangeIndex(first_line, first_line + len(frame))

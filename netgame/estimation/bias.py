@@ -71,14 +71,8 @@ def bias_notices(problem: Problem, evaluation: Evaluation, covariance: Array) ->
     shifts = inverse(evaluation)[0] @ evaluation.total(moment_biases(problem, evaluation))
     names = [name for name, free in zip(problem.names, problem.free, strict=True) if free]
     sizes = shifts / np.sqrt(np.maximum(covariance.diagonal(), 1e-300))
-    notable = sorted(
-        (
-            (size, name)
-            for size, name in zip(sizes, names, strict=True)
-            if abs(size) > _NOTABLE and not name.startswith("constant(")
-        ),
-        key=lambda item: -abs(item[0]),
-    )
+    common = [(size, name) for size, name in zip(sizes, names, strict=True) if not name.startswith("constant(")]
+    notable = sorted((item for item in common if abs(item[0]) > _NOTABLE), key=lambda item: -abs(item[0]))
     if not notable:
         return []
     message = (

@@ -35,14 +35,10 @@ def covariance(evaluation: Evaluation, kind: str, names: Sequence[str]) -> tuple
     if kind not in ("model", "independent"):
         free = [name for name, is_free in zip(names, evaluation.free, strict=True) if is_free]
         counts = zip(free, _effective_clusters(evaluation, bread, kind), strict=True)
-        notices += _few_clusters(
-            [
-                name
-                for name, count in counts
-                if count < _ENOUGH_CLUSTERS and not (kind == "network" and name.startswith("constant("))
-            ],
-            kind,
-        )
+        few = [name for name, count in counts if count < _ENOUGH_CLUSTERS]
+        if kind == "network":  # Network intercepts get no standard error.
+            few = [name for name in few if not name.startswith("constant(")]
+        notices += _few_clusters(few, kind)
     if kind == "dyadic" and result.size:
         spread = np.sqrt(np.maximum((bread @ evaluation.scale @ bread.T).diagonal(), 1e-300))
         values, vectors = np.linalg.eigh(result / spread / spread[:, None])

@@ -8,6 +8,7 @@ import numpy as np
 
 from netgame.arrays import Array
 from netgame.model.population import Population
+from netgame.resources import jobs, threaded
 
 _BLOCK_ENTRIES = 1 << 22
 
@@ -20,9 +21,20 @@ def link_keys(sources: Array, targets: Array) -> Array:
     return keys
 
 
+def _sort(keys: Array) -> None:
+    """In place. A long array is first split at its quantiles, so that each thread can sort a part."""
+    parts = min(jobs(), len(keys) // _BLOCK_ENTRIES)
+    if parts < 2:
+        keys.sort()
+        return
+    cuts = np.arange(1, parts) * (len(keys) // parts)
+    keys.partition(cuts)
+    list(threaded(np.ndarray.sort, np.split(keys, cuts)))
+
+
 def distinct(keys: Array) -> Array:
     """The distinct keys, in order. Sorts in place."""
-    keys.sort()
+    _sort(keys)
     repeated = keys[1:] == keys[:-1]
     return keys[np.concatenate([[True], ~repeated])] if repeated.any() else keys
 
@@ -86,7 +98,7 @@ class Network:
     def mutual(self) -> "Network":
         """The links that are returned, as an undirected network."""
         keys = np.concatenate([link_keys(self.sources, self.targets), link_keys(self.targets, self.sources)])
-        keys.sort()
+        _sort(keys)
         return Network(self.population, *link_ends(keys[1:][keys[1:] == keys[:-1]]), False, self.name)
 
     def listed_once(self) -> tuple[Array, Array]:

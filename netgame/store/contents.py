@@ -26,6 +26,15 @@ STUDY_PLAN = "study.json"
 TEMPORARY = ".netgame-"
 _ALSO_CSV = ("estimates", "summary", "diagnostics", "counterfactual", "convergence")
 _COMMANDS = ("estimate", "equilibrium", "limit", "simulate", "report")
+_RECORD_TYPES = {
+    "warnings": list,
+    "files": dict,
+    "config": dict,
+    "finished": str,
+    "versions": dict,
+    "inputs": dict,
+    "parents": list,
+}
 
 
 def now() -> str:
@@ -108,19 +117,27 @@ def _record_checksum(record: Mapping[str, Any]) -> str:
     return hashlib.sha256(json.dumps(vital).encode()).hexdigest()
 
 
-def damaged(directory: Path | None, reason: str) -> InputError:
+class Unreadable(InputError):
+    """A directory that cannot be opened as a run. `state` says why, in a word."""
+
+    def __init__(self, message: str, state: str = "unfinished") -> None:
+        super().__init__(message)
+        self.state = state
+
+
+def damaged(directory: Path | None, reason: str) -> Unreadable:
     where = shown(directory) if directory else "The run"
-    return InputError(f"{where} is damaged: {reason}. Copy it again, or repeat it from its config.yaml.")
+    return Unreadable(f"{where} is damaged: {reason}. Copy it again, or repeat it from its config.yaml.", "damaged")
 
 
 def read_record(directory: Path) -> dict[str, Any]:
     if not (directory / RECORD).is_file():
         if (directory / STUDY_PLAN).is_file():
-            raise InputError(
+            raise Unreadable(
                 f"{shown(directory)} is an unfinished study. Complete it with the same `netgame simulate` command "
                 "and this directory as --out, without --shard."
             )
-        raise InputError(
+        raise Unreadable(
             f"{shown(directory)} has no {RECORD}: it is unfinished, or not a run. `netgame runs` lists the runs."
         )
     try:
@@ -129,26 +146,17 @@ def read_record(directory: Path) -> dict[str, Any]:
     except (OSError, ValueError, TypeError, KeyError, RecursionError):
         raise damaged(directory, f"{RECORD} cannot be read") from None
     if version > FORMAT:
-        raise InputError(
+        raise Unreadable(
             f"{shown(directory)} has format {version}, from a newer netgame; this one reads format {FORMAT}. "
-            "Upgrade netgame."
+            "Upgrade netgame.",
+            "newer",
         )
     if record.get("status") not in ("finished", "failed"):
-        raise InputError(
+        raise Unreadable(
             f"{shown(directory)} is unfinished (its status is {record.get('status')!r}). Run its command again."
         )
-    shapes = {
-        "warnings": list,
-        "files": dict,
-        "config": dict,
-        "finished": str,
-        "versions": dict,
-        "inputs": dict,
-        "parents": list,
-    }
-    if record.get("command") not in _COMMANDS or not all(
-        isinstance(record.get(key), kind) for key, kind in shapes.items()
-    ):
+    is_whole = all(isinstance(record.get(key), kind) for key, kind in _RECORD_TYPES.items())
+    if not is_whole or record.get("command") not in _COMMANDS:
         raise damaged(directory, f"{RECORD} is incomplete")
     if record.get("checksum") != _record_checksum(record):
         raise damaged(directory, f"{RECORD} has changed since it was written")

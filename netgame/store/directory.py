@@ -12,7 +12,16 @@ from typing import Any
 
 from netgame.errors import InputError
 from netgame.files import absolute, require, shown
-from netgame.store.contents import RECORD, STUDY_PLAN, TEMPORARY, read_record, read_run, temporary_beside, write_run
+from netgame.store.contents import (
+    RECORD,
+    STUDY_PLAN,
+    TEMPORARY,
+    Unreadable,
+    read_record,
+    read_run,
+    temporary_beside,
+    write_run,
+)
 from netgame.store.run import Run
 
 PathLike = str | os.PathLike[str]
@@ -105,13 +114,13 @@ def _replace(out: Path, staging: Path) -> None:
     shutil.rmtree(retired, ignore_errors=True)
 
 
-def survey(runs: Path) -> Iterator[tuple[Path, dict[str, Any] | InputError]]:
+def survey(runs: Path) -> Iterator[tuple[Path, dict[str, Any] | Unreadable]]:
     """Each directory under `runs`, with its record or the reason that it cannot be read."""
     for name in sorted(visible_entries(runs)):
         if (runs / name).is_dir():
             try:
                 yield runs / name, read_record(runs / name)
-            except InputError as error:
+            except Unreadable as error:
                 yield runs / name, error
 
 

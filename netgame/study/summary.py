@@ -12,9 +12,10 @@ from netgame.estimation.fit import CONVERGED, CRITICAL_VALUE
 from netgame.study.replication import Plan
 
 _CAVEATS = {
-    "not_identified": "are not identified. They are the solutions nearest the starting values, so a small error shows "
-    "only that the "
-    "search began near the truth",
+    "not_identified": (
+        "are not identified. They are the solutions nearest the starting values, "
+        "so a small error shows only that the search began near the truth"
+    ),
     "weakly_identified": "were weakly identified",
     "first_step_bias": "were warned of bias from pooling first steps",
     "local_solution": "are local solutions",

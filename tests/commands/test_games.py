@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 from scipy import special
 
 import netgame
@@ -46,9 +47,7 @@ def test_omega_reproduces_the_auxiliary_term():
     p, omega = probabilities(run).reshape(2, 2), run.tables["omega"]
     values, vectors = np.linalg.eigh(p + p.T)
     np.testing.assert_allclose(omega["eigenvalue"][:2], values[::-1])
-    vectors = vectors[:, ::-1] * np.sign(
-        vectors[:, ::-1].diagonal()[::-1] if abs(vectors[0, 1]) > 0.8 else [vectors[1, 1], vectors[0, 0]]
-    )
+    vectors = (vectors * np.sign(vectors[np.abs(vectors).argmax(axis=0), [0, 1]]))[:, ::-1]  # Largest entry positive.
     rebuilt = 49 / 48 * (omega["eigenvalue"] * omega["omega"]).to_numpy().reshape(2, 2) @ vectors.T
     np.testing.assert_allclose(rebuilt.ravel(), run.tables["equilibria"]["auxiliary"])
 
@@ -116,7 +115,13 @@ def test_binned_and_grouped_types_survive_a_round_trip(here):
     drawn = netgame.simulate(config, out="drawn")
     run = netgame.estimate(config, nodes="drawn/nodes.parquet", edges="drawn/edges.parquet")
     assert run.tables["types"].equals(drawn.tables["types"])
-    assert (np.abs(by_term(run) - [-1, 1, 1]) < 3 * by_term(run, "std_error")).all()
+    pairs = drawn.tables["nodes"].merge(drawn.tables["nodes"], how="cross").query("id_x != id_y")
+    linked = pd.MultiIndex.from_frame(pairs[["id_x", "id_y"]]).isin(
+        pd.MultiIndex.from_frame(drawn.tables["edges"][["source", "target"]])
+    )
+    regressors = np.column_stack([pairs["age_x"] == "2", pairs["caste_x"].to_numpy() == pairs["caste_y"].to_numpy()])
+    logit = sm.Logit(linked, sm.add_constant(regressors.astype(float))).fit(disp=0)
+    np.testing.assert_allclose(by_term(run), logit.params, atol=1e-6)
 
 
 @pytest.mark.parametrize("n", [60_000, 10**7])

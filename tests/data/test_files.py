@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from netgame import InputError
 from netgame.config.load import load_config
 from netgame.data.read import read_networks
+from netgame.resources import using
 
 NODES = pd.DataFrame(
     {
@@ -147,6 +148,8 @@ LAYOUTS = {
     "matrix with a named corner": MATRIX.iloc[::-1].to_csv(index_label="id"),
     "matrix with a header": MATRIX.iloc[::-1, ::-1].to_csv(index=False),
     "matrix from R": MATRIX.add_prefix("V").to_csv(quoting=2),
+    "matrix with closing commas": MATRIX.to_csv(index=False, header=False).replace("\n", ",\n"),
+    "labelled matrix with closing commas": MATRIX.iloc[::-1].to_csv().replace("\n", ",\n"),
     "matrix with a blank diagonal": MATRIX.mask(np.eye(7, dtype=bool)).to_csv(),
 }
 
@@ -371,3 +374,20 @@ def test_no_table_gives_a_traceback(samples, key, grid, sample, place, cut, patc
         path.write_bytes(damaged)
         with contextlib.suppress(InputError):
             assert read(**{key: path}, outside="drop", missing="drop").networks[0].population.size >= 4
+
+
+def test_links_in_many_blocks_are_cleaned_as_pandas_does(monkeypatch):
+    monkeypatch.setattr("netgame.data.read._BLOCK_LINKS", 64)
+    monkeypatch.setattr("netgame.model.network._BLOCK_ENTRIES", 100)
+    edges = pd.DataFrame(np.random.default_rng(0).integers(60, size=(1000, 2)), columns=["source", "target"])
+    nodes = pd.DataFrame({"id": range(60), "x": ["a"] * 58 + [None] * 2})
+    with using(3):
+        dataset = read(nodes, edges, {"x": {}}, missing="drop")
+    inside = edges[edges.max(axis=1) < 58]
+    apart = inside.query("source != target")
+    kept = apart.drop_duplicates().sort_values(["source", "target"])
+    assert content(dataset)[2:] == (kept["source"].tolist(), kept["target"].tolist())
+    assert (
+        f"{len(inside) - len(apart)} self-links and {len(edges) - len(inside)} links of a dropped person "
+        f"and {len(apart) - len(kept)} repeated links"
+    ) in notices(dataset)

@@ -14,7 +14,7 @@ DYADIC = {"model": {"terms": ["sender(x)", "absdiff(x)"]}}
 
 def assert_recovers(run, truth):
     assert run.status == "finished"
-    errors = (by_term(run) - pd.Series(truth)) / by_term(run, "std_error")
+    errors = (by_term(run)[list(truth)] - pd.Series(truth)) / by_term(run, "std_error")[list(truth)]
     assert errors.abs().max(skipna=False) < 3
 
 
@@ -67,12 +67,8 @@ def test_undirected_recovery_from_an_unstable_equilibrium():
     config["model"] |= {"terms": list(parameters)[1:], "parameters": parameters}
     drawn = netgame.simulate(config)
     assert "unstable_equilibrium" in codes(drawn)
-    assert_recovers(
-        fit(drawn, fixed={"sender(x)": 0.1}).estimates.pipe(
-            lambda rows: netgame.Run("estimate", {}, {"estimates": rows.dropna()})
-        ),
-        {k: v for k, v in parameters.items() if k != "sender(x)"},
-    )
+    run = fit(drawn, fixed={"sender(x)": parameters.pop("sender(x)")})
+    assert_recovers(run, parameters)
 
 
 def all_pairs(run):
