@@ -20,11 +20,11 @@ PEAK = (
 
 
 def write_network(folder: Path, people: int, links: int, levels: tuple[int, ...]) -> Path:
-    """Links in no order, with homophily and uneven cells. Returns a config with all five spillovers."""
+    """Links in no order, with homophily and senders who differ. Returns a config with all five spillovers."""
     random, types = np.random.default_rng(0), math.prod(levels)
     traits = np.array(np.unravel_index(np.arange(types), levels)).T
-    rates = np.exp(0.4 * (traits[:, None] == traits).sum(axis=2) + random.normal(0, 0.2, (types, types)))
-    rates *= np.outer(*random.lognormal(0, 0.2, (2, types)))
+    homophily, sociability = np.linspace(0.4, 1.6, len(levels)), np.linspace(0.3, -0.2, len(levels))
+    rates = np.exp((traits[:, None] == traits) @ homophily + (traits @ sociability)[:, None])
     cells = np.repeat(np.arange(types**2), random.multinomial(links, rates.ravel() / rates.sum()))
     random.shuffle(cells)
     ids = random.permutation(people)

@@ -1,5 +1,7 @@
 """The `netgame` program."""
 
+import atexit
+import gc
 import io
 import signal
 import sys
@@ -62,4 +64,7 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # A scheduler's time limit cleans up as Ctrl-C does.
     sys.unraisablehook = _interrupt_again
+    # Searching the libraries' objects for cycles, as they load and at exit, would take a fifth of a short command.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     app(prog_name="netgame")

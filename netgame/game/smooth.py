@@ -9,6 +9,9 @@ from netgame.arrays import Array
 from netgame.model.game import Payoffs, apply
 
 _TOLERANCE = 1e-12
+# Factoring a matrix for each sender costs T^4, and a conjugate-gradient step T^3. These are where the second wins.
+_MANY_TYPES_FOR_A_STEP = 20
+_MANY_TYPES_FOR_SLOPES = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,15 +49,25 @@ class Response:
 
     def amplify(self, changes: Array) -> Array:
         """From changes [..., s, t] in utility to those in the index, once the other links have followed."""
-        return changes if self.payoffs.separable else _times(self.multiplier, changes)
+        if self.payoffs.separable:
+            return changes
+        if len(self.index) > _MANY_TYPES_FOR_SLOPES:
+            rows = [_conjugate_gradients(self, row) for row in changes.reshape(-1, *self.index.shape)]
+            if all(row is not None for row in rows):
+                return np.reshape(np.array(rows), changes.shape)
+        return _times(self.multiplier, changes)
 
     def amplify_transposed(self, weights: Array) -> Array:
-        return weights if self.payoffs.separable else _times(self.multiplier.mT, weights)
+        if self.payoffs.separable:
+            return weights
+        return weights + self.sensitivity * self.amplify(_times(self.payoffs.interaction, weights))
 
     @cached_property
     def is_peak(self) -> bool:
         """Whether no small change of the rule pays: I - W D has positive eigenvalues."""
         root = np.sqrt(self.sensitivity)
+        if len(root) > _MANY_TYPES_FOR_A_STEP and (_curvature_bound(self.payoffs.interaction, root) < 1).all():
+            return True
         curvature = self.payoffs.interaction * root[:, :, None] * root[:, None, :]
         try:
             np.linalg.cholesky(np.eye(len(root)) - curvature)
@@ -76,7 +89,38 @@ class Response:
         return best_rule(self.payoffs, steps=60).value > self.value + 1e-7 * (1 + np.abs(self.value))
 
 
+def _curvature_bound(interaction: Array, root: Array) -> Array:
+    """For each sender, a bound on the eigenvalues of W D: Collatz and Wielandt's, after a few power steps."""
+    size, vector = np.abs(interaction), np.ones(root.shape)
+    for _ in range(8):
+        vector = root * apply(size, root * vector)
+        vector = vector / np.maximum(vector.max(axis=1, keepdims=True), 1e-300) + 1e-12
+    return (root * apply(size, root * vector) / vector).max(axis=1)
+
+
+def _conjugate_gradients(response: Response, changes: Array) -> Array | None:
+    """(I - W D)^-1 times each sender's row, or None if some sender's rule turns out not to be a peak."""
+    interaction, root = response.payoffs.interaction, np.sqrt(response.sensitivity)
+    residual = root * changes
+    solution, direction, size = np.zeros(root.shape), residual, np.vecdot(residual, residual)
+    enough = 1e-28 * size + 1e-250
+    for _ in range(2 * len(root)):
+        if not (active := size > enough).any():
+            return changes + apply(interaction, root * solution)
+        image = direction - root * apply(interaction, root * direction)
+        curvature = np.where(active, np.vecdot(direction, image), np.inf)
+        if not (curvature > 0).all():
+            return None
+        length = (size / curvature)[:, None]
+        solution, residual = solution + length * direction, residual - length * image
+        previous, size = size, np.vecdot(residual, residual)
+        direction = residual + (size / np.where(active, previous, np.inf))[:, None] * direction
+    return None
+
+
 def _times(matrices: Array, rows: Array) -> Array:
+    if len(matrices) == 1:
+        return rows @ matrices[0].T
     stacked = rows.reshape(-1, *rows.shape[-2:])
     return (matrices @ stacked.transpose(1, 2, 0)).transpose(2, 0, 1).reshape(rows.shape)
 
@@ -128,16 +172,21 @@ def _newton(payoffs: Payoffs, index: Array) -> Response | None:
     for _ in range(40):
         response = Response(payoffs, index)
         gap = payoffs.base + payoffs.auxiliary(response.probabilities) - index
-        if not np.isfinite(gap).all() or not response.is_peak:
+        if not np.isfinite(gap).all() or (step := _newton_step(response, gap)) is None:
             return None
-        step = np.linalg.solve(response.feedback(), gap[:, :, None])[:, :, 0]
         if np.abs(step).max() < 1e-7:  # Convergence is quadratic, so this step leaves about 1e-14.
-            return Response(payoffs, index + step)
+            return Response(payoffs, index + step) if response.is_peak else None
         # Short steps cannot cross a fold unnoticed. Cells that stay deep in a tail may move freely.
         moved = index + step
         in_play = (np.minimum(index, moved) < 10) & (np.maximum(index, moved) > -10)
         index = index + step / np.maximum(1, np.abs(step * in_play).max(axis=1, keepdims=True))
     return None
+
+
+def _newton_step(response: Response, gap: Array) -> Array | None:
+    if len(gap) > _MANY_TYPES_FOR_A_STEP:
+        return _conjugate_gradients(response, gap)
+    return np.linalg.solve(response.feedback(), gap[:, :, None])[:, :, 0] if response.is_peak else None
 
 
 def climb(payoffs: Payoffs, start: float, steps: int = 5000) -> Response:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import optimize, special
 
+from netgame.game import smooth
 from netgame.game.draw import draw_network, draw_shocks
 from netgame.game.finite import Simulator
 from netgame.game.portfolio import Chooser, sort_within_types
@@ -95,3 +96,23 @@ def test_without_interaction_a_link_is_a_shock_below_its_utility():
     network, _ = draw_network(payoffs, Chooser.of(payoffs, "global"), True, (5,))
     expected = np.nonzero(draw_shocks(game.shocks, 31, np.arange(31), (5, 0)) < payoffs.utility[np.ix_(kinds, kinds)])
     np.testing.assert_array_equal([network.sources, network.targets], expected)
+
+
+@pytest.mark.parametrize("term", ["outward_support", "cyclic_support"])
+@pytest.mark.parametrize("gamma", [-400, 6, 7.4, 13, 400])
+def test_conjugate_gradients_give_what_dense_algebra_gives(monkeypatch, term, gamma):
+    random, types = np.random.default_rng(0), 30
+    game = small_game([term, "absdiff(x)"], random.integers(1, 6, types))
+    payoffs = game.design(random.uniform(size=(types, types))).payoffs(np.array([-3.0, gamma, -1]))
+    monkeypatch.setattr(smooth, "_MANY_TYPES_FOR_SLOPES", 0)
+    solved = respond(payoffs)
+    response, changes = solved or smooth.Response(payoffs, payoffs.base), random.normal(size=(types, types))
+    feedback = np.eye(types) - payoffs.interaction * (payoffs.reach * response.density)[:, None, :]
+    assert response.is_peak == (np.linalg.eigvals(feedback).real.min() > 0)
+    for ours, matrices in ((response.amplify, feedback), (response.amplify_transposed, feedback.mT)):
+        np.testing.assert_allclose(ours(changes), np.linalg.solve(matrices, changes[..., None])[..., 0], atol=1e-8)
+    monkeypatch.setattr(smooth, "_MANY_TYPES_FOR_A_STEP", types)
+    if (dense := respond(payoffs)) is None:
+        assert solved is None
+    else:
+        np.testing.assert_allclose(solved.index, dense.index, atol=1e-10)
