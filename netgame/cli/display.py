@@ -55,8 +55,6 @@ def _bar(title: str, tasks: list[Task], stop: threading.Event) -> None:
         while not stop.wait(0.1):
             if (task := _current(tasks)) is not shown:
                 bars.remove_task(bar)
-                shown, bar = (
-                    task,
-                    bars.add_task(task.description if task else title, total=task.total if task else None),
-                )
+                shown = task
+                bar = bars.add_task(task.description, total=task.total) if task else bars.add_task(title, total=None)
             bars.update(bar, completed=task.done if task else 0)

@@ -79,12 +79,11 @@ def _rows(name: str, scenario: Scenario, baseline: Scenario, covariance: Array |
         ("", scenario.values, scenario.slopes),
         ("change_", change, scenario.slopes - baseline.slopes[:, before]),
     ):
-        errors = np.nan * values
+        errors = np.full(len(values), np.nan)
         if covariance is not None:
-            errors = np.sqrt(np.maximum((slopes * (covariance @ slopes)).sum(axis=0), 0)) + 0 * values
+            variances = (slopes * (covariance @ slopes)).sum(axis=0)
+            errors = np.where(np.isnan(values), np.nan, np.sqrt(np.maximum(variances, 0)))
         frame[prefix.rstrip("_") or "value"], frame[f"{prefix}std_error"] = values, errors
-        frame[f"{prefix}ci_low"], frame[f"{prefix}ci_high"] = (
-            values - CRITICAL_VALUE * errors,
-            values + CRITICAL_VALUE * errors,
-        )
+        frame[f"{prefix}ci_low"] = values - CRITICAL_VALUE * errors
+        frame[f"{prefix}ci_high"] = values + CRITICAL_VALUE * errors
     return frame

@@ -41,10 +41,8 @@ def report(
         chosen = _newest(config, absolute(runs or DEFAULT_RUNS), notices)
     for run in chosen:
         if run.command == "report" or run.status == "unfinished":
-            raise InputError(
-                f"{shown(run.directory or Path())} is {'a report' if run.command == 'report' else 'unfinished'}. "
-                "Name a finished run of another command."
-            )
+            state = "a report" if run.command == "report" else "unfinished"
+            raise InputError(f"{shown(run.directory or Path())} is {state}. Name a finished run of another command.")
         validate(run.config, "The run's config")
     if config is None:  # The first run's settings prevail, and the others add their labels.
         labels = {key: label for run in reversed(chosen) for key, label in run.config["report"]["labels"].items()}
@@ -76,12 +74,8 @@ def _newest(config: ConfigLike, runs: Path, notices: list[Notice]) -> list[Run]:
     newest = {record["command"]: (path, record) for path, record in reversed(matching)}
     for path, record in newest.values():
         if loaded.digest != record.get("config_sha256"):
-            notices.append(
-                Notice(
-                    "changed_config",
-                    f"The config differs from the one that made {path.name}. Only its 'report' block is applied.",
-                )
-            )
+            message = f"The config differs from the one that made {path.name}. Only its 'report' block is applied."
+            notices.append(Notice("changed_config", message))
     return [read_run(path) for path, _ in newest.values()]
 
 

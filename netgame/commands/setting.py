@@ -64,7 +64,8 @@ class Setting:
 def build_setting(job: Job, default_size: int | None = None) -> Setting:
     earlier = _inherit(job) if job.parent else None
     config, people = job.config, job.config.population
-    shares, directed = (False, earlier.game.directed if earlier else config.data.directed if config.data else True)
+    directed = earlier.game.directed if earlier else config.data is None or config.data.directed
+    shares = False
     if people is not None and (earlier is None or people.types or people.n):
         if people.directed is not None:
             if earlier and people.directed != directed:
@@ -84,12 +85,8 @@ def build_setting(job: Job, default_size: int | None = None) -> Setting:
     else:
         raise InputError("The config describes no people. Add 'population: {n: 100}' or a 'data' block, or use --from.")
 
-    game = Game(
-        population,
-        parse_terms(_term_names(config, population, directed, earlier), population.covariates, directed),
-        SHOCKS[config.model.shocks],
-        directed,
-    )
+    terms = parse_terms(_term_names(config, population, directed, earlier), population.covariates, directed)
+    game = Game(population, terms, SHOCKS[config.model.shocks], directed)
     given = by_coefficient(config.model.parameters, game.names, "model.parameters")
     inherited = dict(zip(earlier.game.names, earlier.theta, strict=True)) if earlier else {}
     values = inherited | given
@@ -97,14 +94,14 @@ def build_setting(job: Job, default_size: int | None = None) -> Setting:
         advice = "" if earlier else " Or take fitted values from an earlier run with --from."
         raise InputError(f"model.parameters needs a value for: {listing(lacking)}.{advice}")
     theta = np.array([values[name] for name in game.names], dtype=float)
-    changed = earlier is not None and (
-        values != inherited
-        or dict(zip(population.labels, population.counts, strict=True))
-        != dict(zip(earlier.game.population.labels, earlier.game.population.counts, strict=True))
-    )
+    changed = earlier is not None and (values != inherited or _census(population) != _census(earlier.game.population))
     overridden = np.array([name in given and given[name] != inherited.get(name) for name in game.names])
     solver = Solver(config.equilibrium, config.response, (config.seed, EQUILIBRIUM_STREAM))
     return Setting(game, theta, shares, solver, earlier, overridden, changed)
+
+
+def _census(population: Population) -> dict[str, float]:
+    return dict(zip(population.labels, population.counts, strict=True))
 
 
 def _inherit(job: Job) -> StoredGame:

@@ -29,10 +29,8 @@ def plan_fits(job: Job, samples: list[Sample]) -> list[tuple[str, str, Problem]]
         name: parse_terms([*config.model.terms, *specification.terms], first.population.covariates, first.directed)
         for name, specification in specifications.items()
     }
-    intercepts = [intercept_name(sample.network.name) for sample in samples]
-    names = {
-        name: [term.name for term in terms[name]] + intercepts[: len(intercepts) * (len(samples) > 1)] for name in terms
-    }
+    intercepts = [intercept_name(sample.network.name) for sample in samples] if len(samples) > 1 else []
+    names = {name: [term.name for term in terms[name]] + intercepts for name in terms}
     shared = with_exact_names(config.estimate, [name for listed in names.values() for name in listed], "estimate")
     problems = []
     for position, (name, specification) in enumerate(specifications.items()):

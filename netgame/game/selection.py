@@ -146,10 +146,8 @@ class Solver:
         return eligible[-1 if choice == "densest" else 0]
 
     def _notices(self, found: list[Equilibrium], position: int) -> list[Notice]:
-        notices, selected = (
-            uncertified_notices(sum(equilibrium.uncertified for equilibrium in found)),
-            found[position],
-        )
+        selected = found[position]
+        notices = uncertified_notices(sum(equilibrium.uncertified for equilibrium in found))
         if len(found) > 1:
             message = (
                 f"{len(found)} equilibria were found, {sum(e.stable for e in found)} of them stable. Number "
@@ -157,13 +155,11 @@ class Solver:
             )
             notices.append(Notice("multiple_equilibria", message))
         if not selected.stable:
-            notices.append(
-                Notice(
-                    "unstable_equilibrium",
-                    "The selected equilibrium is unstable: "
-                    "adjusting beliefs would lead away from it, and it responds to changes in the opposite way.",
-                )
+            message = (
+                "The selected equilibrium is unstable: adjusting beliefs would lead away from it, "
+                "and it responds to changes in the opposite way."
             )
+            notices.append(Notice("unstable_equilibrium", message))
         if selected.local_only and self.response == "global":
             message = (
                 "The selected equilibrium is a local solution: some types would gain by a jump to a much denser "

@@ -1,25 +1,27 @@
 """Which tables and figures a set of runs gets, and the files that hold them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from netgame.config.schema import Report
 from netgame.errors import Notice
+from netgame.model.terms import Spillover
 from netgame.reporting import fit_figures
 from netgame.reporting.canvas import Picture, drawing
-from netgame.reporting.effects import decomposition_table, effects_table, structural_fits
+from netgame.reporting.effects import Fitted, decomposition_table, effects_table, structural_fits
 from netgame.reporting.formats import as_csv, as_markdown
 from netgame.reporting.game_figures import game_figures
 from netgame.reporting.game_tables import game_tables
 from netgame.reporting.latex import as_latex, document
 from netgame.reporting.page import Section, render_page
-from netgame.reporting.prediction import featured_columns, fit_table, misfit_notices, predict
-from netgame.reporting.regression import columns_of, network_table, regression_table, separate_fits
+from netgame.reporting.prediction import Predictions, featured_columns, fit_table, misfit_notices, predict
+from netgame.reporting.regression import Column, columns_of, network_table, regression_table, separate_fits
 from netgame.reporting.style import Style
 from netgame.reporting.table import Table
 from netgame.store.directory import slug
 from netgame.store.run import Run
 
+Exhibit = Table | Picture
 _SUBJECTS = {"equilibrium": "Equilibria", "limit": "The limiting game", "simulate": "Simulation"}
 
 
@@ -30,7 +32,7 @@ def assemble(runs: Sequence[Run], settings: Report, seed: int, notices: list[Not
         sections = _estimation([run for run in runs if run.command == "estimate"], style, settings, seed, notices)
         for run in runs:
             if run.command != "estimate":
-                exhibits: list[Table | Picture] = [*game_tables(run, style), *game_figures(run, style)]
+                exhibits: list[Exhibit] = [*game_tables(run, style), *game_figures(run, style)]
                 sections.append(Section(f"{_SUBJECTS[run.command]}: {style.name(run.config['name'])}", exhibits))
     inherited = [
         notice.about(run.config["name"]) if len(runs) > 1 else notice for run in runs for notice in run.warnings
@@ -44,45 +46,46 @@ def assemble(runs: Sequence[Run], settings: Report, seed: int, notices: list[Not
 def _estimation(runs: Sequence[Run], style: Style, settings: Report, seed: int, notices: list[Notice]) -> list[Section]:
     columns = columns_of(runs, style)
     fitted, fits = [column for column in columns if column.fitted], structural_fits(columns)
-    exhibits: list[Table | Picture | None] = [regression_table(columns, style)] if columns else []
-    if fitted:
-        exhibits.append(fit_figures.coefficients(fitted, style))
-    if varied := {
-        column: networks for column, networks in fits.items() if next(iter(networks.values())).game.terms[1:]
-    }:
-        exhibits.append(effects_table(varied, style))
-    if (
-        social := {
-            column: networks for column, networks in fits.items() if next(iter(networks.values())).game.spillovers
-        }
-        or varied
-    ):
-        exhibits.append(decomposition_table(social, style))
+    exhibits = _estimates(columns, fits, style) + [shown for run in runs for shown in _by_network(run, style)]
+    sections = [Section("Estimates", exhibits)]
     for run in runs:
-        for name, estimates in separate_fits(run).items():
-            exhibits += [
-                network_table(run, name, estimates, style),
-                fit_figures.forest(run, name, estimates, style) if len(estimates) else None,
-            ]
-    sections = [Section("Estimates", [exhibit for exhibit in exhibits if exhibit is not None])]
-    for run in runs:
-        checks: list[Table | Picture] = []
+        checks: list[Exhibit] = []
         if own := {column: networks for column, networks in fits.items() if column.run is run}:
             predictions = predict(own, settings, seed)
             found = predictions.notices + misfit_notices(predictions)
             notices += [notice.about(run.config["name"]) if len(runs) > 1 else notice for notice in found]
-            checks.append(fit_table(predictions, style.digits))
-            if predictions.draws:
-                main, *others = featured_columns(list(own))
-                checks.append(fit_figures.support(predictions, main, "support"))
-                checks += [
-                    fit_figures.support(predictions, other, f"support_{slug(other.specification)}") for other in others
-                ]
-                checks.append(fit_figures.degrees(predictions, main))
+            checks += [fit_table(predictions, style.digits), *_drawn_figures(predictions)]
         if shown := [column for column in fitted if column.run is run]:
             checks.append(fit_figures.cell_probabilities(shown))
         sections.append(Section(f"Fit: {style.name(run.config['name'])}", checks))
     return sections
+
+
+def _estimates(columns: Sequence[Column], fits: Mapping[Column, Mapping[str, Fitted]], style: Style) -> list[Exhibit]:
+    exhibits: list[Exhibit | None] = [regression_table(columns, style)] if columns else []
+    if fitted := [column for column in columns if column.fitted]:
+        exhibits.append(fit_figures.coefficients(fitted, style))
+    varied = {column: networks for column, networks in fits.items() if any(t.name != "constant" for t in column.terms)}
+    social = {column: fits[column] for column in varied if any(isinstance(t, Spillover) for t in column.terms)}
+    if varied:
+        exhibits += [effects_table(varied, style), decomposition_table(social or varied, style)]
+    return [exhibit for exhibit in exhibits if exhibit is not None]
+
+
+def _by_network(run: Run, style: Style) -> Iterator[Exhibit]:
+    for name, estimates in separate_fits(run).items():
+        yield network_table(run, name, estimates, style)
+        if len(estimates):
+            yield fit_figures.forest(run, name, estimates, style)
+
+
+def _drawn_figures(predictions: Predictions) -> Iterator[Picture]:
+    if predictions.drawn:
+        main, *others = featured_columns(list(predictions.drawn))
+        yield fit_figures.support(predictions, main, "support")
+        for other in others:
+            yield fit_figures.support(predictions, other, f"support_{slug(other.specification)}")
+        yield fit_figures.degrees(predictions, main)
 
 
 def _files(sections: Sequence[Section]) -> dict[str, bytes]:

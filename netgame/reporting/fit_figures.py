@@ -193,7 +193,7 @@ def forest(run: Run, specification: str, estimates: pd.DataFrame, style: Style) 
         if high > low:
             panel.set_xlim(low - (high - low) / 20, high + (high - low) / 20)
         panel.set_title(wrapped(style.term(term), 14))
-        panel.xaxis.set_major_locator(MaxNLocator(2))
+        panel.xaxis.set_major_locator(MaxNLocator(2 if len(terms) > 2 else 6))
     labelled = range(0, len(networks), -(-len(networks) // 80))
     axes[0].set_yticks(labelled, [wrapped(networks[position]) for position in labelled])
     axes[0].set(ylim=(len(networks), -1), ylabel="Network")

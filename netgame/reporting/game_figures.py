@@ -28,14 +28,10 @@ def _equilibria(run: Run, frame: pd.DataFrame, style: Style) -> Picture | None:
     if len(labels) == 1:
         return None
     groups = list(frame.groupby("equilibrium"))[:_MOST_PANELS]
-    figure, axes = panels(len(groups), 3, min(7.5, 1.7 + 2.8 * len(groups)), 3.2, sharey=True)
+    figure, axes = panels(len(groups), 2, min(7.5, 0.9 + 3.3 * len(groups)), 3.2, sharey=True)
     for panel, (number, cells) in zip(axes, groups, strict=True):
-        image = panel.imshow(
-            cells["probability"].to_numpy().reshape(len(labels), -1),
-            cmap="Greys",
-            vmin=0,
-            vmax=frame["probability"].max(),
-        )
+        image = panel.imshow(cells["probability"].to_numpy().reshape(len(labels), -1), cmap="Greys", vmin=0)
+        figure.colorbar(image, ax=panel, shrink=0.7)
         panel.set(
             title=f"Equilibrium {number} ({'stable' if cells['stable'].iloc[0] else 'unstable'})",
             xlabel="Receiver's type",
@@ -45,10 +41,8 @@ def _equilibria(run: Run, frame: pd.DataFrame, style: Style) -> Picture | None:
             panel.set_xticks(range(len(labels)), labels, rotation=90 * (len(labels) > 2), fontsize=7)
             panel.set_yticks(range(len(labels)), labels, fontsize=7)
     axes[0].set_ylabel("Sender's type")
-    figure.colorbar(image, ax=axes, shrink=0.7, label="Link probability")
-    return finished(
-        figure, "equilibria", "Equilibrium link probabilities", "Types are in the order of the table by type."
-    )
+    caption = "Each panel has its own scale. Types are in the order of the table by type."
+    return finished(figure, "equilibria", "Equilibrium link probabilities", caption)
 
 
 def _counterfactual(run: Run, frame: pd.DataFrame, style: Style) -> Picture:

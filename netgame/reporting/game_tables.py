@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from netgame.errors import counted, listing
+from netgame.reporting.study_tables import study_table
 from netgame.reporting.style import Style
 from netgame.reporting.table import Row, Table, count, decimals, number, precise, with_errors
 from netgame.store.run import Run
@@ -23,35 +24,26 @@ def game_tables(run: Run, style: Style) -> list[Table]:
         "convergence": _convergence,
         "edges": _networks,
         "paths": _dynamics,
-        "summary": _monte_carlo if style.readable else _study,
+        "summary": study_table,
     }
     tables = [build(run, run.tables[name], style) for name, build in builders.items() if name in run.tables]
     return [table for table in tables if table is not None and table.rows]
 
 
-def _yes(flag: bool) -> str:
-    return "yes" if flag else "no"
-
-
 def _equilibria(run: Run, frame: pd.DataFrame, style: Style) -> Table:
     simulated, size = run.record["simulated"], round(run.tables["types"]["count"].sum())
-    rows = [
-        Row(
-            [
-                f"{row.equilibrium}{' (selected)' * row.selected}{' (local)' * row.local_only}",
-                _yes(row.stable),
-                number(row.largest_real_part),
-                number(row.density, 6),
-                *[number(row.density_simulation_se, 6)] * simulated,
-                number(row.mean_degree, 2),
-                precise(row.expected_utility, 4),
-            ]
-        )
-        for row in frame.itertuples()
-    ]
+    rows = []
+    for row in frame.itertuples():
+        name = f"{row.equilibrium}{' (selected)' * row.selected}{' (local)' * row.local_only}"
+        stability = ["yes" if row.stable else "no", number(row.largest_real_part)]
+        density = [number(row.density, 6), *[number(row.density_simulation_se, 6)] * simulated]
+        rows.append(Row([name, *stability, *density, number(row.mean_degree, 2), precise(row.expected_utility, 4)]))
     header = ["Equilibrium", "Stable", "Feedback", "Density", *["Sim. s.e."] * simulated, "Mean degree", "Utility"]
     game = "the limiting game" if run.command == "limit" else f"the game with {size:,} people"
-    notes = ["Feedback is the largest real part among the eigenvalues of the best response; below 1 is stable."]
+    notes = [
+        "Feedback is the largest real part among the eigenvalues of the best response; below 1 is stable.",
+        "Utility is expected utility per possible partner.",
+    ]
     if run.command == "limit":
         notes.append(f"Degrees are for {size:,} people.")
     elif not simulated and run.config["equilibrium"]["probabilities"] == "population":
@@ -72,36 +64,20 @@ def _probabilities(run: Run, frame: pd.DataFrame, style: Style) -> Table | None:
         return None
     keys = {"probability": "Link"} | ({"simulation_se": "Sim. s.e."} if run.record["simulated"] else {})
     keys |= {} if run.record["model"]["directed"] else {"proposal": "Proposal"}
-    rows = [
-        Row(
-            [
-                str(row.equilibrium),
-                style.name(row.sender),
-                style.name(row.receiver),
-                *(number(getattr(row, key), 6) for key in keys),
-            ]
-        )
-        for row in frame.itertuples()
-    ]
+    rows = []
+    for row in frame.itertuples():
+        values = [number(getattr(row, key), 6) for key in keys]
+        rows.append(Row([str(row.equilibrium), style.name(row.sender), style.name(row.receiver), *values]))
     return Table("probabilities", "Probabilities", ["Equilibrium", "Sender", "Receiver", *keys.values()], rows, stubs=3)
 
 
 def _by_type(run: Run, frame: pd.DataFrame, style: Style) -> Table | None:
     if len(run.tables["types"]) == 1 or not (style.readable or _few_types(run)):
         return None
-    rows = [
-        Row(
-            [
-                str(row.equilibrium),
-                style.name(row.type),
-                count(people),
-                number(row.out_degree, 2),
-                number(row.in_degree, 2),
-                precise(row.expected_utility, 4),
-            ]
-        )
-        for row, people in zip(frame.itertuples(), frame["count"], strict=True)
-    ]
+    rows = []
+    for row, people in zip(frame.itertuples(), frame["count"], strict=True):
+        outcomes = [number(row.out_degree, 2), number(row.in_degree, 2), precise(row.expected_utility, 4)]
+        rows.append(Row([str(row.equilibrium), style.name(row.type), count(people), *outcomes]))
     header = ["Equilibrium", "Type", "People", "Out-degree", "In-degree", "Utility"]
     return Table("types", "Degrees and expected utility by type", header, rows, stubs=2)
 
@@ -109,18 +85,10 @@ def _by_type(run: Run, frame: pd.DataFrame, style: Style) -> Table | None:
 def _legendre(run: Run, frame: pd.DataFrame, style: Style) -> Table | None:
     if not _few_types(run):
         return None
-    rows = [
-        Row(
-            [
-                str(row.equilibrium),
-                style.name(row.sender),
-                str(row.component),
-                number(row.eigenvalue, 4),
-                number(row.omega, 4),
-            ]
-        )
-        for row in frame[frame["eigenvalue"] != 0].itertuples()
-    ]
+    rows = []
+    for row in frame[frame["eigenvalue"] != 0].itertuples():
+        values = [number(row.eigenvalue, 4), number(row.omega, 4)]
+        rows.append(Row([str(row.equilibrium), style.name(row.sender), str(row.component), *values]))
     header = ["Equilibrium", "Sender", "Component", "Eigenvalue", "Omega"]
     return Table(
         "omega", "The Legendre auxiliary variable", header, rows, ["Omega's mean along each eigenvector of V."], 3
@@ -154,29 +122,17 @@ def _counterfactual(run: Run, frame: pd.DataFrame, style: Style) -> Table:
     notes = [f"Changed: {listing(changed)}.", "The baseline is the earlier game's equilibrium nearest to its beliefs."]
     if frame["std_error"].notna().any():
         notes.append("Standard errors, in parentheses, are by the delta method from the estimates' covariance.")
-    return Table(
-        "counterfactual",
-        "Counterfactual",
-        ["", *(name.capitalize() for name in frame["scenario"].unique())],
-        rows,
-        notes,
-    )
+    header = ["", *(name.capitalize() for name in frame["scenario"].unique())]
+    return Table("counterfactual", "Counterfactual", header, rows, notes)
 
 
 def _convergence(run: Run, frame: pd.DataFrame, style: Style) -> Table:
-    rows = [
-        Row(
-            [
-                count(row.n),
-                row.probabilities,
-                number(row.max_distance, 6) or "not converged",
-                number(row.simulation_se, 6) if row.simulation_se else "",
-                number(row.n * row.max_distance),
-                number(row.mean_distance, 6),
-            ]
-        )
-        for row in frame.sort_values("probabilities", kind="stable").itertuples()
-    ]
+    rows = []
+    for row in frame.sort_values("probabilities", kind="stable").itertuples():
+        largest = number(row.max_distance, 6) or "not converged"
+        error = number(row.simulation_se, 6) if row.simulation_se else ""
+        others = [number(row.n * row.max_distance), number(row.mean_distance, 6)]
+        rows.append(Row([count(row.n), row.probabilities, largest, error, *others]))
     header = ["n", "Probabilities", "Largest", "Sim. s.e.", "n x largest", "Mean"]
     notes = ["Absolute differences between equilibrium link probabilities and the limiting ones, over pairs of types."]
     return Table("convergence", "Distance from the limit", header, rows, notes, 2)
@@ -186,18 +142,10 @@ def _networks(run: Run, frame: pd.DataFrame, style: Style) -> Table:
     people = run.tables["nodes"].groupby("network").size()
     links = np.bincount(frame["network"], minlength=len(people) + 1)[1:]
     ends = 1 if run.record["model"]["directed"] else 2
-    rows = [
-        Row(
-            [
-                str(network),
-                count(size),
-                count(made),
-                precise(ends * made / size / (size - 1), 4),
-                number(ends * made / size, 2),
-            ]
-        )
-        for (network, size), made in zip(people.items(), links[:_MOST_ROWS], strict=False)
-    ]
+    rows = []
+    for (network, size), made in zip(people.items(), links[:_MOST_ROWS], strict=False):
+        degree = ends * made / size
+        rows.append(Row([str(network), count(size), count(made), precise(degree / (size - 1), 4), number(degree, 2)]))
     response = run.config["simulate"]["response"] or run.config["equilibrium"]["response"] or "global"
     notes = [f"{counted(len(people), 'network')} of {response} best responses to {run.record['beliefs']} beliefs."]
     return Table(
@@ -222,50 +170,3 @@ def _dynamics(run: Run, frame: pd.DataFrame, style: Style) -> Table:
         rows.append(Row([f"from density {path['density'].iloc[0]:.3f}", number(path["density"].iloc[-1], 6)]))
     process = run.config["simulate"]["dynamics"]["process"]
     return Table("dynamics", f"{process.capitalize()} updating", ["", "Density"], rows)
-
-
-def _study_notes(run: Run) -> list[str]:
-    notes = ["Bias, root MSE and coverage of 95% intervals are over the replications that converged."]
-    if any(n.code == "not_identified" and "nearest the starting" in n.message for n in run.warnings):
-        notes.append(
-            "NOT IDENTIFIED: the fits are the solutions nearest their starting values, so small errors are not "
-            "evidence that the parameters can be estimated."
-        )
-    return notes
-
-
-def _study(run: Run, frame: pd.DataFrame, style: Style) -> Table:
-    rows = []
-    for (name, size), group in frame.groupby(["estimator", "n"], sort=False):
-        first = group.iloc[0]
-        rows.append(
-            Row([f"{name}, n = {size}: {first['converged']} of {first['replications']} converged"], heading=True)
-        )
-        for row in group.itertuples():
-            figures = [number(value, 4) for value in (row.truth, row.bias, row.rmse, row.mean_std_error)]
-            rows.append(Row([row.term, *figures, number(row.coverage)]))
-    header = ["", "Truth", "Bias", "Root MSE", "Mean s.e.", "Coverage"]
-    return Table("monte_carlo", f"Monte Carlo study: {run.config['name']}", header, rows, _study_notes(run))
-
-
-def _monte_carlo(run: Run, frame: pd.DataFrame, style: Style) -> Table:
-    """The paper's layout: sizes and parameters down, estimators across."""
-    estimators, rows = list(frame["estimator"].unique()), []
-    for size, block in frame.groupby("n", sort=False):
-        for position, (term, group) in enumerate(block.groupby("term", sort=False)):
-            figures = [
-                cell
-                for row in group.itertuples()
-                for cell in (number(row.bias, style.digits), number(row.rmse, style.digits), number(row.coverage, 2))
-            ]
-            rows.append(
-                Row([f"{size}" * (position == 0), style.coefficient(run, str(term)), *figures], rule=position == 0)
-            )
-        converged = [cell for row in group.itertuples() for cell in ("", "", f"{row.converged} of {row.replications}")]
-        rows.append(Row(["", "Converged", *converged]))
-    header = ["n", "Parameter", *["Bias", "rMSE", "Coverage"] * len(estimators)]
-    truth = listing(
-        (f"{style.coefficient(run, row.term)} {row.value:g}" for row in run.tables["parameters"].itertuples()), 20
-    )
-    notes = [f"Simulated data. True values: {truth}.", *_study_notes(run)]
-    return Table("monte_carlo", "Monte Carlo study", header, rows, notes, 2, [style.name(name) for name in estimators])

@@ -1,6 +1,8 @@
 """A table as LaTeX that needs only booktabs. One too wide or long for a page continues in further floats."""
 
+import textwrap
 from collections.abc import Iterator, Sequence
+from itertools import accumulate
 
 from netgame.escaping import for_latex
 from netgame.reporting.table import Cell, Row, Table, plain
@@ -12,7 +14,7 @@ _STUB_CHARACTERS = 44
 
 
 def as_latex(table: Table) -> str:
-    pieces = [(columns, rows) for columns in _column_groups(table) for rows in _pages(table.rows)]
+    pieces = [(columns, rows) for columns in _column_groups(table) for rows in _pages(table)]
     return "\n".join(
         _float(table, *piece, number == 0, number == len(pieces) - 1) for number, piece in enumerate(pieces)
     )
@@ -48,9 +50,20 @@ def _column_groups(table: Table) -> Iterator[list[int]]:
     yield stubs + group
 
 
-def _pages(rows: Sequence[Row]) -> Iterator[Sequence[Row]]:
-    while len(rows) > _PAGE_ROWS:
-        end = max(end for end in range(1, _PAGE_ROWS - 5) if not (rows[end].tight or rows[end - 1].heading))
+def _wrapped_columns(table: Table) -> list[int]:
+    return [column for column in range(table.stubs) if _width(table, column) > _STUB_CHARACTERS]
+
+
+def _pages(table: Table) -> Iterator[Sequence[Row]]:
+    wrapped, rows = _wrapped_columns(table), table.rows
+
+    def lines(row: Row) -> int:
+        labels = [] if row.heading else [plain(row.cells[column]) for column in wrapped]
+        return max([1, *(len(textwrap.wrap(label, _STUB_CHARACTERS)) for label in labels)])
+
+    while len(rows) > 2 and (filled := list(accumulate(map(lines, rows))))[-1] > _PAGE_ROWS:
+        breaks = [end for end in range(1, len(rows)) if not (rows[end].tight or rows[end - 1].heading)]
+        end = max((end for end in breaks if filled[end] < _PAGE_ROWS - 4), default=2)
         yield rows[:end]
         rows = rows[end:]
     yield rows
@@ -65,9 +78,8 @@ def _cell(cell: Cell) -> str:
 
 
 def _float(table: Table, columns: list[int], rows: Sequence[Row], first: bool, last: bool) -> str:
-    stubs = [
-        "l" if _width(table, column) <= _STUB_CHARACTERS else r"p{0.38\linewidth}" for column in range(table.stubs)
-    ]
+    wrapped = _wrapped_columns(table)
+    stubs = [r"p{0.38\linewidth}" if column in wrapped else "l" for column in range(table.stubs)]
     starred = any(not isinstance(cell, str) and cell.stars for row in rows for cell in row.cells)
     gap = r"r@{\hspace{1.6em}}" if starred else "r"
     lines = [r"\begin{table}[htbp]", r"\centering\footnotesize\setlength{\tabcolsep}{4pt}"]
@@ -92,7 +104,9 @@ def _float(table: Table, columns: list[int], rows: Sequence[Row], first: bool, l
         else:
             cells = [_cell(row.cells[column]) for column in columns]
             cells = [rf"\textbf{{{cell}}}" if row.flagged else cell for cell in cells]
-            lines.append(r"\quad{}" * grouped + " & ".join(cells) + r" \\")
+            cells[0] = r"\quad{}" * grouped + cells[0]
+            cells = [r"\raggedright " * (position in wrapped) + cell for position, cell in enumerate(cells)]
+            lines.append(" & ".join(cells) + r" \\")
     lines += [r"\bottomrule", r"\end{tabular}"]
     if table.notes and last:
         notes = for_latex(" ".join(table.notes)).replace(" '", " `")

@@ -53,6 +53,13 @@ def featured_columns(columns: Sequence[Column]) -> list[Column]:
     return [richest, *(c for c in columns if c is not richest and not all(term.separable for term in c.terms))]
 
 
+def _affordable_draws(shocks: int) -> int:
+    """`shocks` is what one draw of every scenario takes."""
+    if _FEWEST_DRAWS * shocks > _MOST_SHOCKS:
+        return 0
+    return int(np.clip(_USUAL_SHOCKS // shocks, _FEWEST_DRAWS, _USUAL_DRAWS))
+
+
 def predict(fits: Mapping[Column, Mapping[str, Fitted]], settings: Report, seed: int) -> Predictions:
     run, featured = next(iter(fits)).run, featured_columns(list(fits))
     networks = list(networks_of(run).values())
@@ -62,13 +69,7 @@ def predict(fits: Mapping[Column, Mapping[str, Fitted]], settings: Report, seed:
         for name, keep in _scenarios(column, next(iter(fitted.values())), column in featured).items()
     ]
     shocks = len(plans) * sum(network.population.size**2 for network in networks)
-    draws = settings.draws
-    if draws is None:
-        draws = (
-            int(np.clip(_USUAL_SHOCKS // shocks, _FEWEST_DRAWS, _USUAL_DRAWS))
-            if _FEWEST_DRAWS * shocks <= _MOST_SHOCKS
-            else 0
-        )
+    draws = _affordable_draws(shocks) if settings.draws is None else settings.draws
     result = Predictions(describe(networks), networks[0].directed, draws)
     if draws == 0 and settings.draws is None:
         message = (
@@ -134,13 +135,8 @@ def fit_table(predictions: Predictions, digits: int) -> Table:
             f"Means and central 95% ranges over {counted(predictions.draws, 'draw')} at the estimated beliefs. "
             "! marks an observed value outside the range, and bold one that every column misses.",
         )
-    return Table(
-        "fit",
-        "Goodness of fit",
-        ["", "Observed", *(column.title for column in columns)],
-        rows,
-        list(filter(None, notes)),
-    )
+    header = ["", "Observed", *(column.title for column in columns)]
+    return Table("fit", "Goodness of fit", header, rows, list(filter(None, notes)))
 
 
 def misfit_notices(predictions: Predictions) -> list[Notice]:
@@ -152,10 +148,6 @@ def misfit_notices(predictions: Predictions) -> list[Notice]:
         if len(bands) and outside and (np.abs(bands[:, 0] - observed) > observed / 4).all():
             form = "{:.2f}" if "degree" in statistic else "{:.0%}"
             span = " to ".join(dict.fromkeys(form.format(value) for value in (bands[:, 0].min(), bands[:, 0].max())))
-            notices.append(
-                Notice(
-                    "misfit",
-                    f"{statistic} is {form.format(observed)} in the data, and {span} in networks drawn from the fit.",
-                )
-            )
+            message = f"{statistic} is {form.format(observed)} in the data, and {span} in networks drawn from the fit."
+            notices.append(Notice("misfit", message))
     return notices

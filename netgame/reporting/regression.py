@@ -202,17 +202,8 @@ def network_table(run: Run, specification: str, estimates: pd.DataFrame, style: 
             own = estimates[estimates["term"] == term.name]
             quartiles = [number(value, style.digits) for value in own["estimate"].quantile([0.25, 0.5, 0.75])]
             signs = [count((own["ci_high"] < 0).sum()), count((own["ci_low"] > 0).sum())]
-            rows.append(
-                Row(
-                    [
-                        style.term(term),
-                        count(len(own)),
-                        *quartiles,
-                        number(own["std_error"].median(), style.digits),
-                        *signs,
-                    ]
-                )
-            )
+            spread = number(own["std_error"].median(), style.digits)
+            rows.append(Row([style.term(term), count(len(own)), *quartiles, spread, *signs]))
     diagnostics = run.tables["diagnostics"]
     statuses = diagnostics.loc[diagnostics["specification"] == specification, "status"].value_counts()
     notes = [

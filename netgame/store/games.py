@@ -35,16 +35,11 @@ def describe_model(covariates: Sequence[Covariate], shocks: str, directed: bool)
 
 
 def types_table(populations: Mapping[str, Population]) -> pd.DataFrame:
-    rows = [
-        (
-            network,
-            label,
-            count,
-            np.array([c.levels[code] for c, code in zip(population.covariates, codes, strict=True)], dtype=object),
-        )
-        for network, population in populations.items()
-        for label, count, codes in zip(population.labels, population.counts, population.codes, strict=True)
-    ]
+    rows = []
+    for network, population in populations.items():
+        for label, count, codes in zip(population.labels, population.counts, population.codes, strict=True):
+            levels = [covariate.levels[code] for covariate, code in zip(population.covariates, codes, strict=True)]
+            rows.append((network, label, count, np.array(levels, dtype=object)))
     return pd.DataFrame(rows, columns=["network", "type", "count", "levels"])
 
 
@@ -131,14 +126,8 @@ def fitted_games(run: Run, specification: str) -> dict[str, StoredGame]:
         if clustered and names[0] != "constant":
             matrix[0, 0] = np.nan
         theta = np.array([values[term] for term in names])
-        games[name] = StoredGame(
-            _game(run, population, names[1:]),
-            theta,
-            beliefs,
-            matrix,
-            probabilities,
-            bool(separate and (own["network"] != "").any()),
-        )
+        alone = bool(separate and (own["network"] != "").any())
+        games[name] = StoredGame(_game(run, population, names[1:]), theta, beliefs, matrix, probabilities, alone)
     return games
 
 

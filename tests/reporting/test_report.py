@@ -107,17 +107,23 @@ def test_labels_stay_text(hostile):
         assert "'=cmd|$" in cells and not any(cell.startswith("=") for cell in cells)
 
 
-@pytest.mark.skipif(not (shutil.which("pdflatex") and shutil.which("pdftotext")), reason="needs pdflatex and pdftotext")
+def typeset(tables):
+    if not (shutil.which("pdflatex") and shutil.which("pdftotext")):
+        pytest.skip("needs pdflatex and pdftotext")
+    options = {"cwd": tables, "capture_output": True, "stdin": subprocess.DEVNULL}
+    log = subprocess.run(["pdflatex", "-halt-on-error", "all.tex"], **options)
+    assert log.returncode == 0 and b"Overfull" not in log.stdout and b"too large" not in log.stdout, log.stdout[-1500:]
+    return subprocess.run(["pdftotext", "all.pdf", "-"], text=True, check=True, **options).stdout
+
+
 def test_latex_compiles_and_shows_the_labels(hostile):
-    tables = hostile[1] / "tables"
-    log = subprocess.run(
-        ["pdflatex", "-halt-on-error", "all.tex"], cwd=tables, capture_output=True, stdin=subprocess.DEVNULL
-    )
-    assert log.returncode == 0 and b"Overfull" not in log.stdout, log.stdout[-1500:]
-    printed = subprocess.run(
-        ["pdftotext", "all.pdf", "-"], cwd=tables, capture_output=True, text=True, check=True
-    ).stdout
+    printed = typeset(hostile[1] / "tables")
     assert all(label in printed for label in ("R&D", "50%", "<b>", "[/b]", "$x", "=1+1", "\\input{x}|"))
+
+
+def test_a_long_table_with_long_labels_loses_no_row(here):
+    run = netgame.equilibrium(CONFIGS / "simulate.yaml", overrides={"equilibrium.probabilities": "population"})
+    assert typeset(netgame.report(run).directory / "tables").count("caste=") == len(run.tables["by_type"])
 
 
 def test_csv_holds_full_numbers(hostile):
