@@ -13,6 +13,7 @@ model:
   terms: [sender(x), absdiff(x), degree, support]
   parameters: {constant: 0.2, sender(x): 0.5, absdiff(x): -2, degree: 0.5, support: 1}
 study:
+  sizes: [1000, 4000]
   replications: 500
   estimators:
     links: {}

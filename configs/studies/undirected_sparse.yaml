@@ -1,4 +1,4 @@
-# Sparse undirected networks, where pair moments are most informative.
+# Sparse undirected networks, in which even pair moments need thousands of people.
 population:
   directed: false
   types:
@@ -12,6 +12,7 @@ model:
   terms: [sender(x), absdiff(x), support]
   parameters: {constant: -1.5, sender(x): 0.2, absdiff(x): -1.5, support: 100}
 study:
+  sizes: [1000, 4000]
   replications: 500
   estimators:
     pairs: {moments: pairs}

@@ -128,9 +128,8 @@ def _change(term: Term) -> str:
 def effects_table(fits: Mapping[Column, Mapping[str, Fitted]], style: Style) -> Table:
     effects = [average_effects(column, networks) for column, networks in fits.items()]
     rows, changes = [], {}
-    for group, terms in grouped(
-        term for column in fits for term in column.terms if not isinstance(term, Constant)
-    ).items():
+    groups = grouped(term for column in fits for term in column.terms if not isinstance(term, Constant))
+    for group, terms in groups.items():
         rows.append(Row([group], heading=True))
         for term in terms:
             values, errors = 100 * np.array([effect.get(term.name, (np.nan, np.nan)) for effect in effects]).T
@@ -144,6 +143,11 @@ def effects_table(fits: Mapping[Column, Mapping[str, Fitted]], style: Style) -> 
         "; ".join(f"{label.removesuffix('...')}: {change}" for label, change in changes.items()) + ".",
         "Delta-method standard errors are in parentheses.",
     ]
+    if "Spillovers" in groups:
+        notes.append(
+            "A spillover's step can lie far outside the differences between types. Where it takes probabilities "
+            "near 0 or 1, the effect is an extrapolation and its standard error is too small."
+        )
     return Table("marginal_effects", "Average marginal effects", ["", *(column.title for column in fits)], rows, notes)
 
 
