@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from netgame.arrays import Array
 from netgame.commands.counterfactual import compare, solve_baseline
 from netgame.commands.job import Job, execute, prepare
 from netgame.commands.setting import Setting, build_setting
 from netgame.config.load import ConfigLike
+from netgame.errors import Notice
 from netgame.game import outcomes
 from netgame.game.equilibrium import Equilibrium
 from netgame.game.selection import Equilibria, carried
@@ -50,7 +52,9 @@ def solve_and_store(job: Job, setting: Setting, game: Game) -> Equilibria:
         near = carried(baseline.proposals, baseline.game.population, game.population)
     solved = setting.solver.solve(game, setting.theta, near, prefer_stable=baseline is not None and baseline.stable)
     run.warnings += solved.notices
-    if baseline is None:
+    if baseline is not None and near is not None:
+        run.warnings += _branch_notices(solved, near)
+    else:
         run.warnings += setting.misfit_notices(solved.selected.density, "The selected equilibrium")
     store_game(run, game, setting.theta, solved.selected.proposals)
     pieces = [_tables(number, found, number == solved.position + 1) for number, found in enumerate(solved.found, 1)]
@@ -59,6 +63,15 @@ def solve_and_store(job: Job, setting: Setting, game: Game) -> Equilibria:
     if baseline is not None:
         compare(job, setting, baseline, solved.selected)
     return solved
+
+
+def _branch_notices(solved: Equilibria, baseline: Array) -> list[Notice]:
+    nearest = min(solved.found, key=lambda found: found.distance(baseline))
+    message = (
+        f"The new equilibrium nearest the baseline has density {nearest.density:.4g}, but another is selected. "
+        "The changes shown include a jump from one equilibrium to another."
+    )
+    return [] if nearest is solved.selected else [Notice("changed_equilibrium", message)]
 
 
 def _tables(number: int, found: Equilibrium, selected: bool) -> dict[str, pd.DataFrame]:

@@ -7,15 +7,15 @@ from netgame import parallel
 from netgame.commands.estimate_tables import Outcome, tabulate
 from netgame.commands.inputs import TableLike, read_data
 from netgame.commands.job import Job, execute, prepare
-from netgame.commands.specifications import plan_fits, subject
+from netgame.commands.specifications import plan_fits, present_terms, subject
 from netgame.config.load import ConfigLike, validate
-from netgame.config.schema import Data
+from netgame.config.schema import Config, Data, Estimator
 from netgame.errors import InputError, suggest
 from netgame.estimation.fit import CONVERGED, fit
 from netgame.estimation.problem import Sample
 from netgame.progress import track
 from netgame.store.directory import PathLike
-from netgame.store.games import chosen_specification, describe_model, stored_game
+from netgame.store.games import chosen_specification, covariates_of, describe_model, stored_game
 from netgame.store.run import Run
 
 
@@ -72,7 +72,7 @@ def _estimate(job: Job, nodes: TableLike, edges: TableLike, only: str | None) ->
 
 
 def _inherit(job: Job, nodes: TableLike, edges: TableLike) -> tuple[TableLike, TableLike]:
-    """The parent's types and model where the config has none, its values as the truth, and its networks."""
+    """The parent's types, model and estimator where the config has none, its values as the truth, and its networks."""
     parent, config = job.parent, job.config
     assert parent is not None and config.origin is not None
     several = parent.tables["types"]["network"].iloc[0] if "types" in parent.tables else None
@@ -83,9 +83,16 @@ def _inherit(job: Job, nodes: TableLike, edges: TableLike) -> tuple[TableLike, T
     }
     if not config.model.terms and not config.specifications:
         model["terms"] = earlier.game.names[1:]
-        if earlier.separate:  # One network's fit may lack terms that the others have.
+        if parent.command == "estimate":
             chosen = theirs.specifications.get(chosen_specification(parent, config.origin.specification))
-            model["terms"] = theirs.model.terms + (chosen.terms if chosen else [])
+            ours = config.estimate.model_dump(include=config.estimate.model_fields_set)
+            job.reconfigure(estimate=_estimator(theirs, (chosen.estimate if chosen else {}) | ours))
+            if earlier.separate:  # One network's fit may lack terms that the others have.
+                model["terms"] = theirs.model.terms + (chosen.terms if chosen else [])
+        elif "nodes" in parent.tables:
+            terms, notices = present_terms(earlier.game.terms, _drawn_levels(parent))
+            model["terms"] = [term.name for term in terms[1:]]
+            job.run.warnings += notices
     if "shocks" not in config.model.model_fields_set:
         model["shocks"] = earlier.game.shocks.name
     job.reconfigure(model=config.model.model_copy(update=model), types=config.types or theirs.types)
@@ -103,3 +110,16 @@ def _inherit(job: Job, nodes: TableLike, edges: TableLike) -> tuple[TableLike, T
         types=validate({"types": rules}, "The run in --from").types,
     )
     return (parent.tables["nodes"] if nodes is None else nodes), (parent.tables["edges"] if edges is None else edges)
+
+
+def _estimator(earlier: Config, overrides: dict[str, Any]) -> Estimator:
+    return validate({"estimate": earlier.estimate.model_dump() | overrides}, "With the settings of --from").estimate
+
+
+def _drawn_levels(run: Run) -> dict[str, list[str]]:
+    """The levels that occur among a run's simulated people."""
+    drawn = {}
+    for covariate in covariates_of(run):
+        found, values = set(run.tables["nodes"][covariate.name].unique()), covariate.values or covariate.levels
+        drawn[covariate.name] = [level for level, value in zip(covariate.levels, values, strict=True) if value in found]
+    return drawn

@@ -2,6 +2,7 @@
 
 import json
 import os
+from contextlib import suppress
 from importlib import resources
 from pathlib import Path
 
@@ -10,7 +11,7 @@ import numpy as np
 from netgame.config.schema import Data, EdgeFile, NodeFile
 from netgame.data.covariates import as_number, in_order
 from netgame.data.formats import open_table
-from netgame.data.read import read_networks
+from netgame.data.read import Dataset, read_networks
 from netgame.data.table import Table
 from netgame.data.text import fold
 from netgame.errors import InputError, listing
@@ -21,6 +22,10 @@ from netgame.store.directory import check_writable
 _ID_NAMES = ("id", "node", "node_id", "nodeid", "person", "person_id", "pid", "hh", "hhid", "name", "label")
 _GROUP_NAMES = ("network", "village", "school_id", "group")
 _EXAMPLE = ("configs/village.yaml", "data/village/nodes.parquet", "data/village/edges.parquet")
+_SIGNS_OF_MUTUAL_TIES = {
+    "symmetric_edges": "every link is listed both ways",
+    "one_way_edges": "no link is listed both ways; true if the links do have a direction",
+}
 _MOST_TYPES, _MOST_LEVELS = 24, 6
 
 
@@ -70,9 +75,9 @@ def write_config(directory: Path, nodes: Path, edges: Path) -> Path:
         outside="drop",
         group=group,
     )
-    dataset = read_networks(data, {})
-    codes = {notice.code for notice in dataset.notices}
-    directed = "symmetric_edges" not in codes
+    dataset, group = _read_in_groups(data, table)
+    mutual = next((_SIGNS_OF_MUTUAL_TIES[n.code] for n in dataset.notices if n.code in _SIGNS_OF_MUTUAL_TIES), None)
+    directed = mutual is None
     strangers = any("outside the population" in notice.message for notice in dataset.notices)
     used, spare, incomplete = _covariates(table, {identifier, group or ""})
     terms = [
@@ -86,8 +91,7 @@ def write_config(directory: Path, nodes: Path, edges: Path) -> Path:
         "data:",
         f"  nodes: {{{', '.join(f'{key}: {value}' for key, value in node_keys.items())}}}",
         f"  edges: {_quoted(os.path.relpath(absolute(edges), absolute(directory)))}",
-        f"  directed: {str(directed).lower()}  # "
-        + ("false if each row is a mutual tie, listed once" if directed else "every link is listed both ways"),
+        f"  directed: {str(directed).lower()}  # {mutual or 'false if each row is a mutual tie, listed once'}",
         f"  outside: {'drop' if strangers else 'error'}  # links to people who are not in nodes: error | drop",
         f"  missing: {'drop' if incomplete else 'error'}  # people with a missing covariate: error | drop | level",
         *([f"  group: {_quoted(group)}  # several networks, one set of parameters"] if group else []),
@@ -113,6 +117,17 @@ def write_config(directory: Path, nodes: Path, edges: Path) -> Path:
     ]
     _write(directory, {"netgame.yaml": "\n".join(lines).encode()})
     return directory / "netgame.yaml"
+
+
+def _read_in_groups(data: Data, table: Table) -> tuple[Dataset, str | None]:
+    """A column such as `village` names networks if no link crosses it."""
+    for name in table.names:
+        if data.group is None and fold(name) in _GROUP_NAMES:
+            with suppress(InputError):
+                dataset = read_networks(data.model_copy(update={"group": name}), {})
+                if len(dataset.networks) > 1:
+                    return dataset, name
+    return read_networks(data, {}), data.group
 
 
 def _identifier(table: Table) -> tuple[str, str | None]:

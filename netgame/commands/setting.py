@@ -49,10 +49,12 @@ class Setting:
         if self.earlier is None or self.earlier.probabilities is None:
             return []
         fitted = self.earlier.game.population.density(self.earlier.probabilities)
-        message = (
-            f"{subject} has density {density:.4g}, and the fit has {fitted:.4g}. The two-step estimator does not "
-            "impose equilibrium, so the fitted game may have none near the observed network."
+        cause = (
+            "The two-step estimator does not impose equilibrium, so the fitted game may have none near the data."
+            if self.game.directed
+            else "The fit is an equilibrium with its own probabilities: set 'equilibrium.probabilities' to those."
         )
+        message = f"{subject} has density {density:.4g}, and the fit has {fitted:.4g}. {cause}"
         return [Notice("baseline_misfit", message)] if abs(density / fitted - 1) > 0.1 else []
 
     def earlier_beliefs(self, game: Game) -> Array | None:

@@ -44,7 +44,7 @@ def plan_fits(job: Job, samples: list[Sample]) -> list[tuple[str, str, Problem]]
             continue
         for sample in samples:
             network = sample.network
-            present, notices = _present_terms(terms[name], network.population)
+            present, notices = present_terms(terms[name], _levels(network.population))
             job.run.warnings += [notice.about(subject(name, network.name)) for notice in notices]
             problems.append((name, network.name, Problem([sample], present, shocks, settings, truth, seed)))
     return problems
@@ -65,12 +65,16 @@ def _truth(parameters: Mapping[str, float], terms: Sequence[Term]) -> dict[str, 
     return {term.name: values["".join(term.name.split())] for term in terms}
 
 
-def _present_terms(terms: Sequence[Term], population: Population) -> tuple[tuple[Term, ...], list[Notice]]:
+def _levels(population: Population) -> dict[str, list[str]]:
+    return {c.name: [c.levels[code] for code in np.unique(population.codes_of(c))] for c in population.covariates}
+
+
+def present_terms(terms: Sequence[Term], levels: Mapping[str, list[str]]) -> tuple[tuple[Term, ...], list[Notice]]:
     """The terms that one network can identify, given the levels that occur in it."""
     kept, notices = [], []
     for term in terms:
         if isinstance(term, CovariateTerm):
-            present = [term.covariate.levels[code] for code in np.unique(population.codes_of(term.covariate))]
+            present = levels[term.covariate.name]
             level = term.level if isinstance(term, Trait) else None
             if len(present) == 1 or level not in (None, *present):
                 continue

@@ -27,6 +27,10 @@ class Loaded:
 
 
 def load_config(source: ConfigLike, overrides: Mapping[str, Any] | None = None) -> Loaded:
+    if not isinstance(overrides, Mapping | None):
+        raise InputError('overrides must be a dict, such as {"estimate.variance": "sender"}.')
+    if not isinstance(source, str | os.PathLike | Mapping | None):
+        raise InputError(f"A config is a path or a dict, not a {type(source).__name__}.")
     path, digest, label = None, None, "The config"
     if source is None or isinstance(source, Mapping):
         document = _plain(source or {})

@@ -108,9 +108,12 @@ def strangers_notice(table: Table, row: int, stranger: str, outside: Array, data
     similar = directory.resembling(stranger)
     hint = f" It has '{similar}': spell ids alike in both files." if similar not in (None, stranger) else ""
     if data.outside == "error":
+        remedy = "Add these people"
+        if not directory.people.selected.all():
+            nodes, remedy = f"{nodes} that data.nodes.where picks", "Filter the links too with 'data.edges.where'"
         raise InputError(
             f"{table.place(row)}: the id '{stranger}' is not among the people in {nodes} "
-            f"({counted(count, 'such link')} in all).{hint} Add these people, or set 'data.outside: drop'."
+            f"({counted(count, 'such link')} in all).{hint} {remedy}, or set 'data.outside: drop'."
         )
     if outside.all():
         raise InputError(

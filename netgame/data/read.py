@@ -19,6 +19,8 @@ from netgame.model.network import Network, distinct, link_ends, link_keys
 from netgame.resources import threaded
 
 _BLOCK_LINKS = 1 << 18
+_CHECKED_LINKS = 1_000_000
+_RETURNED_BY_CHANCE = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +53,7 @@ def read_networks(
         keys.append(_cleaned(label, *ends, people, notices))
     united = keys[0] if len(keys) == 1 else distinct(np.concatenate(keys))
     networks = _split(*link_ends(united), people, data.directed)
-    return Dataset(networks, notices + _symmetry(networks))
+    return Dataset(networks, notices + _symmetry(networks) + _one_way(networks))
 
 
 def _cleaned(label: str, sources: Array, targets: Array, people: People, notices: list[Notice]) -> Array:
@@ -105,3 +107,18 @@ def _symmetry(networks: Sequence[Network]) -> list[Notice]:
             return []
     message = "Every link is returned, so the network looks undirected. If it is, set 'data.directed: false'."
     return [Notice("symmetric_edges", message)]
+
+
+def _one_way(networks: Sequence[Network]) -> list[Notice]:
+    """Directed links that are never returned, though chance would return many, are usually ties listed once."""
+    links = sum(network.link_count for network in networks)
+    if not networks[0].directed or links > _CHECKED_LINKS:  # The check costs as much as reading the links.
+        return []
+    by_chance = sum(network.link_count**2 / network.population.pairs.sum() for network in networks)
+    if by_chance < _RETURNED_BY_CHANCE or any(network.mutual().link_count for network in networks):
+        return []
+    message = (
+        f"No link is returned, where chance alone would return about {by_chance:,.0f}. If each row is a mutual tie, "
+        "listed once, set 'data.directed: false'."
+    )
+    return [Notice("one_way_edges", message)]

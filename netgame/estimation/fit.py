@@ -12,7 +12,8 @@ from netgame.estimation.problem import Problem
 from netgame.estimation.simulated import solve_simulated
 from netgame.estimation.solver import distance
 from netgame.estimation.stages import approach, solved
-from netgame.estimation.undirected import reach_equilibrium
+from netgame.estimation.undirected import equilibrium_notices, reach_equilibrium
+from netgame.model.terms import Spillover
 
 CONVERGED = "converged"
 CRITICAL_VALUE = 1.959963984540054
@@ -53,7 +54,8 @@ def _fit(problem: Problem) -> Fit:
     # Without friends in common the smooth probabilities are exact.
     is_simulated = settings.probabilities == "finite" and not all(term.separable for term in problem.terms)
     start = approach(problem)
-    if not problem.directed and not settings.allow_unidentified and start.cell_parts[0].smooth.design.game.spillovers:
+    is_equilibrium = not problem.directed and any(isinstance(term, Spillover) for term in problem.terms)
+    if is_equilibrium and not settings.allow_unidentified:
         start = reach_equilibrium(problem, start)
     evaluation = (solve_simulated if is_simulated else solved)(problem, start).evaluation
     has_first_step = evaluation.system[0].first_step is not None and not problem.approximate
@@ -67,6 +69,8 @@ def _fit(problem: Problem) -> Fit:
         notices += diagnostics.weak_identification(evaluation, problem.coefficients, free_covariance)
     if has_first_step and len(problem.samples) > 1 and not settings.bias_correction:
         notices += bias.bias_notices(problem, evaluation, free_covariance)
+    if is_equilibrium:
+        notices += equilibrium_notices(evaluation)
     local = diagnostics.local_solution(evaluation)
     notices += variance_notices + local + _method_notices(problem, evaluation, kind)
     covariance = np.full((len(problem.names),) * 2, np.nan)

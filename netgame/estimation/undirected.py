@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from netgame.errors import Failure
+from netgame.errors import Failure, Notice, counted
 from netgame.estimation import diagnostics
 from netgame.estimation.diagnostics import Blocked
 from netgame.estimation.moments import Evaluation, evaluate
@@ -15,6 +15,7 @@ from netgame.estimation.stages import solved
 from netgame.game.condition import Condition
 
 _SHORTEST_STRIDE = 1 / 8
+_CERTAIN = 0.99
 _NO_EQUILIBRIUM = (
     "No convergence: no equilibrium near the data solves the moments. Strong spillovers make the equilibrium "
     "magnify any misfit. Add 'degree' or sender() terms so that it can follow the data, use fewer types, or "
@@ -104,3 +105,29 @@ def _unanchored(problem: Problem, found: Evaluation, anchored: bool) -> Evaluati
         there = replace(smooth, theta=theta[conditions.columns])
         parts.append(replace(part, smooth=there, guide=there))
     return _solved_from(problem, evaluate(problem.system, theta, problem.free, replace(found, parts=parts)))
+
+
+def equilibrium_notices(evaluation: Evaluation) -> list[Notice]:
+    """Fitted equilibria that solve the moments, yet should be doubted."""
+    unstable, certain, pairs = 0, 0.0, 0.0
+    for part in evaluation.cell_parts:
+        smooth, response = part.smooth, part.smooth.response
+        unstable += Condition(smooth.design.game, smooth.theta).reaction(response).extreme_eigenvalues()[0] >= 1
+        hidden = (response.probabilities > _CERTAIN) & (smooth.probabilities < 0.5)
+        certain, pairs = certain + part.pair_counts[hidden].sum(), pairs + part.pair_counts.sum()
+    notices = []
+    if unstable:
+        where = f" in {counted(unstable, 'network')}" if len(evaluation.parts) > 1 else ""
+        message = (
+            f"The fit lies at an unstable equilibrium{where}: adjusting beliefs would lead away from it, and "
+            "counterfactuals can have the opposite sign."
+        )
+        notices.append(Notice("unstable_equilibrium", message))
+    if certain > 0.05 * pairs:
+        message = (
+            f"In the fit, {certain / pairs:.0%} of proposals are all but certain, though most of them are refused. "
+            "Such a fit rests on the far tail of the shocks, and its coefficients mean little. Drop a spillover, "
+            "or try the other 'moments'."
+        )
+        notices.append(Notice("certain_proposals", message))
+    return notices

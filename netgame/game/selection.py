@@ -120,15 +120,17 @@ class Solver:
             densities = ", ".join(f"{equilibrium.density:.4g}" for equilibrium in skipped)
             message = (
                 f"The smooth game also rests at density {densities}, but only if people improve one link at a time: "
-                "some would gain by a jump to a much denser portfolio. Set 'equilibrium.response: local' to study it."
+                "some would gain by a jump to a much denser portfolio. To study it, set "
+                "'equilibrium.response: local' and 'equilibrium.probabilities: population'."
             )
             notices.append(Notice("local_solution", message))
         if found and None in refined:
+            lost = ", ".join(f"{seed.density:.4g}" for seed, new in zip(seeds, refined, strict=True) if new is None)
             message = (
-                f"{refined.count(None)} of the smooth game's equilibria did not converge in the finite game, and "
-                "are not listed."
+                f"The smooth game also rests at density {lost}, but no equilibrium of the finite game was found "
+                "near there. Set 'equilibrium.probabilities: population' to study it."
             )
-            notices.append(Notice("not_converged", message))
+            notices.append(Notice("lost_equilibrium", message))
         return found, notices
 
     def _select(self, found: list[Equilibrium], near: Array | None, prefer_stable: bool) -> int:

@@ -37,6 +37,8 @@ _CAVEATS = {
     "indefinite_variance": "indefinite",
     "first_step_bias": "biased",
     "few_clusters": "few clusters",
+    "unstable_equilibrium": "unstable",
+    "certain_proposals": "extreme",
 }
 _CAVEAT_NOTES = {
     "weak": "'weak': a spillover is weakly identified.",
@@ -44,6 +46,8 @@ _CAVEAT_NOTES = {
     "approximation": "'approximation': the logit approximation, which is biased upward.",
     "biased": "'biased': the networks' first steps bias an estimate by over half a standard error.",
     "few clusters": "'few clusters': some standard errors rest on under ten clusters.",
+    "unstable": "'unstable': the fitted equilibrium is unstable.",
+    "extreme": "'extreme': many fitted proposals are all but certain.",
     "indefinite": "'indefinite': the covariance is not positive definite.",
 }
 

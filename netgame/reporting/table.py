@@ -72,7 +72,8 @@ def with_errors(
 ) -> list[Row]:
     """A row of values and, if any has one, a row of standard errors beneath."""
     shown = [error for error in errors if error > 0]
-    digits = decimals(min(shown), digits) if shown and min(shown) < 10**-digits * 5 else digits
+    smallest = max(min(shown), max(shown) / 1000) if shown else 1  # One that is all but zero sets no scale.
+    digits = decimals(smallest, digits) if smallest < 10**-digits * 5 else digits
     marks = [_stars(value, error) if stars else "" for value, error in zip(values, errors, strict=True)]
     rows = [Row([*label, *(number(value, digits, mark) for value, mark in zip(values, marks, strict=True))])]
     if shown:

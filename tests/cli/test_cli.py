@@ -3,8 +3,10 @@ import signal
 import subprocess
 import sys
 
+import numpy as np
 import pandas as pd
 import pytest
+import yaml
 
 import netgame
 from tests.helpers import CONFIGS, cli, simulated, start
@@ -42,6 +44,15 @@ def test_init_writes_a_config_that_runs(here, header):
     assert cli("init", "project", "--nodes", "my people.csv", "--edges", "links.csv").exit_code == 0
     result = cli("estimate", "project/netgame.yaml")
     assert result.exit_code == 0 and ("same(sex: m, f #1)" if header else "same(x1)") in result.stdout
+
+
+def test_init_notices_villages_and_ties_listed_once(here):
+    ends = np.sort(np.random.default_rng(0).integers(30, size=(200, 2)))
+    pd.DataFrame({"id": range(60), "village": np.arange(60) // 30}).to_csv("n.csv", index=False)
+    pd.DataFrame(np.vstack([ends, ends + 30]), columns=["from", "to"]).to_csv("e.csv", index=False)
+    assert cli("init", "--nodes", "n.csv", "--edges", "e.csv").exit_code == 0
+    data = yaml.safe_load((here / "netgame.yaml").read_text())["data"]
+    assert (data["group"], data["directed"]) == ("village", False)
 
 
 @pytest.mark.parametrize(

@@ -258,3 +258,29 @@ def test_an_intercept_without_a_standard_error_gives_no_interval():
         {"model": {"parameters": {"absdiff(x)": -1}}, "equilibrium": SMOOTH}, from_run=pooled, network=2
     )
     assert overall(run)["std_error"].isna().all() and "no_intervals" in codes(run)
+
+
+def test_estimate_from_a_fit_keeps_its_estimator():
+    run = netgame.estimate(CONFIGS / "village.yaml", specification="pairs", overrides={"estimate.variance": "dyadic"})
+    pd.testing.assert_frame_equal(
+        netgame.estimate(from_run=run).estimates.drop(columns="specification"),
+        run.estimates.drop(columns="specification"),
+    )
+    changed = fit(run, variance="sender").tables["diagnostics"].iloc[0]
+    assert (changed["variance"], changed["moments"]) == ("sender", "pairs")
+
+
+def test_a_level_that_nobody_drew_is_left_out_of_the_refit():
+    config = {
+        "types": {"g": {"levels": ["a", "b", "c"]}},
+        "population": {"types": [{"g": "a", "count": 30}, {"g": "b", "count": 30}]},
+        "model": {"terms": ["sender(g)"], "parameters": {"constant": -1, "sender(g=b)": 1, "sender(g=c)": 2}},
+    }
+    assert list(by_term(fit(netgame.simulate(config))).index) == ["constant", "sender(g=b)"]
+
+
+def test_a_counterfactual_that_jumps_to_another_equilibrium_says_so():
+    baseline, changed = netgame.equilibrium(CONFIGS / "dynamics.yaml"), {"model.parameters.constant": -3.1}
+    assert "changed_equilibrium" not in codes(netgame.equilibrium(from_run=baseline, overrides=changed))
+    changed["equilibrium.select"] = "densest"
+    assert "changed_equilibrium" in codes(netgame.equilibrium(from_run=baseline, overrides=changed))

@@ -391,3 +391,16 @@ def test_links_in_many_blocks_are_cleaned_as_pandas_does(monkeypatch):
         f"{len(inside) - len(apart)} self-links and {len(edges) - len(inside)} links of a dropped person "
         f"and {len(apart) - len(kept)} repeated links"
     ) in notices(dataset)
+
+
+def test_ties_listed_once_are_noticed():
+    nodes, ends = pd.DataFrame({"id": range(40)}), np.random.default_rng(0).integers(40, size=(300, 2))
+    for links, noticed in ((ends, False), (np.sort(ends), True), (np.sort(ends)[:20], False)):
+        edges = pd.DataFrame(links, columns=["source", "target"])
+        assert ("one_way_edges" in notices(read(nodes, edges, {}))) == noticed
+
+
+def test_a_stranger_made_by_the_node_filter_is_explained(here):
+    NODES.to_csv("n", index=False)
+    with pytest.raises(InputError, match=r"data.nodes.where picks.*data.edges.where"):
+        read({"path": "n", "where": {"place": ["NA", "no"]}})

@@ -69,6 +69,8 @@ def test_undirected_recovery_from_an_unstable_equilibrium():
     assert "unstable_equilibrium" in codes(drawn)
     run = fit(drawn, fixed={"sender(x)": parameters.pop("sender(x)")})
     assert_recovers(run, parameters)
+    assert "unstable_equilibrium" in codes(run)
+    assert not {"unstable_equilibrium", "certain_proposals"} & set(codes(fit(netgame.simulate(undirected_design()))))
 
 
 def all_pairs(run):

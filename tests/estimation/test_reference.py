@@ -122,3 +122,13 @@ def test_pooled_villages_are_more_precise_than_one(shared):
     )
     one = pd.read_csv(shared / "expected/village52.csv").query("specification == 'full'")
     assert (run.estimates["std_error"].to_numpy() < one["se_model"] / 3).all()
+
+
+def test_an_undirected_fit_in_the_far_tail_is_flagged(shared):
+    config = {
+        "data": {name: shared / f"data/reed98/{name}.parquet" for name in ("nodes", "edges")}
+        | {"directed": False, "missing": "level"},
+        "types": {"gender": {}, "year": {"cuts": [2007, 2008, 2009]}},
+        "model": {"terms": ["same(gender)", "same(year)", "sender(year)", "support"]},
+    }
+    assert "certain_proposals" in [notice.code for notice in netgame.estimate(config).warnings]
