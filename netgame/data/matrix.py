@@ -62,6 +62,8 @@ def _labels(table: Table, directory: Directory) -> tuple[Column, Column] | None:
         rows = replace(table, frame=table.frame.iloc[:, :1].set_axis(["id"], axis=1)).ids("id")
     elif table.unnamed_index is not None:
         rows = _as_ids(table.unnamed_index)
+    if rows is not None and (rows.codes < 0).any():
+        raise InputError(f"{table.place(int(rows.codes.argmin()))}: this row of the matrix has no id. Fill it in.")
     if not table.has_header:
         return None if rows is None else (rows, rows)
     columns = _as_ids(table.names[len(table.names) - size :])

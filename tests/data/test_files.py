@@ -160,6 +160,19 @@ def test_every_layout_of_links(here, layout):
     assert content(read(edges="e")) == content(read())
 
 
+@pytest.mark.parametrize(
+    ("matrix", "message"),
+    [
+        (MATRIX.set_axis([""] * 7), "line 2: this row of the matrix has no id"),
+        (MATRIX.replace(1, "x"), "line 2: the matrix has 'x' for the link to 2"),
+    ],
+)
+def test_a_faulty_matrix_is_named(here, matrix, message):
+    matrix.to_csv("e", index_label="id")
+    with pytest.raises(InputError, match=message):
+        read(edges="e")
+
+
 def test_matrix_frames_and_filtered_people(here):
     assert content(read(edges=MATRIX)) == content(read(edges=pd.DataFrame(MATRIX.to_numpy()))) == content(read())
     NODES.to_csv("n", index=False)
