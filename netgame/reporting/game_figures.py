@@ -112,7 +112,7 @@ def _study(run: Run, frame: pd.DataFrame, style: Style) -> Picture | None:
     figure, axes = panels(len(sizes), 3, 6.5, 0.9 + 0.28 * len(terms), sharey=True, sharex=True)
     names, handles = list(frame["estimator"].unique()), {}
     for panel, (size, block) in zip(axes, sizes, strict=True):
-        margin = 1.96 * np.sqrt(0.95 * 0.05 / block["replications"].iloc[0])
+        margin = 1.96 * np.sqrt(0.95 * 0.05 / max(block["converged"].max(), 1))
         panel.axvspan(0.95 - margin, min(1, 0.95 + margin), color="0.88", linewidth=0)
         for position, name in enumerate(names):
             heights = np.arange(len(terms)) + 0.7 * ((position + 0.5) / len(names) - 0.5)
