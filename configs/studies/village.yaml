@@ -28,3 +28,4 @@ study:
   replications: 1000
   estimators:
     pairs: {moments: pairs}
+    centred: {moments: centred_pairs}

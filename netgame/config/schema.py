@@ -124,7 +124,7 @@ class Estimator(Settings):
     first_step: Literal["auto", "frequency", "series"] = "auto"
     probabilities: Probabilities = "population"
     instrument: Probabilities | None = None
-    moments: Literal["links", "pairs"] = "links"
+    moments: Literal["links", "pairs", "centred_pairs"] = "links"
     method: Literal["gmm", "logit"] = "gmm"
     variance: Literal["model", "independent", "sender", "dyadic", "network"] = "model"
     draws: Count | None = None
@@ -141,7 +141,7 @@ class Estimator(Settings):
     def _compatible(self) -> Self:
         if self.instrument == "finite" and self.probabilities != "finite":
             raise ValueError("'instrument: finite' needs 'probabilities: finite'.")
-        if self.method == "logit" and (self.moments == "pairs" or self.probabilities == "finite"):
+        if self.method == "logit" and (self.moments != "links" or self.probabilities == "finite"):
             raise ValueError("'method: logit' takes neither 'moments: pairs' nor 'probabilities: finite'.")
         if self.networks == "separate" and (self.variance == "network" or self.network_intercepts):
             raise ValueError("'variance: network' and 'network_intercepts' need 'networks: pooled'.")

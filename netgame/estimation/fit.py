@@ -87,7 +87,7 @@ def _fit(problem: Problem) -> Fit:
         "method": "logit" if problem.approximate else "gmm",
         "probabilities": settings.probabilities,
         "instrument": settings.instrument or settings.probabilities,
-        "moments": "pairs" if problem.paired else "links",
+        "moments": settings.moments if problem.paired else "links",
         "variance": kind,
         "bias_corrected": has_first_step and settings.bias_correction,
         "local_solution": bool(local),

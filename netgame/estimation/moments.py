@@ -89,6 +89,7 @@ class CellConditions(Conditions):
     predictor: Predictor
     guide: Predictor | None = None
     paired: tuple[int, ...] = ()
+    centred: bool = False
     correction: Correction | None = None
 
     def evaluate(self, theta: Array, near: Part | None) -> CellPart | None:
@@ -110,7 +111,9 @@ class CellConditions(Conditions):
         moments = rows @ (network.links - pair_counts * prediction.probabilities).ravel()
         jacobian = weighted @ prediction.slopes.reshape(len(theta), -1).T
         scale = weighted @ rows.T / network.weight
-        pairs = {j: PairMoment(network, prediction, prediction.design.nonseparable[j]) for j in self.paired}
+        pairs = {
+            j: PairMoment(network, prediction, prediction.design.nonseparable[j], self.centred) for j in self.paired
+        }
         for position, pair in pairs.items():
             moments[position], jacobian[position], scale[position, position] = (pair.value, pair.jacobian, pair.scale)
         likelihood = network.weight * quasi_likelihood(network.links, pair_counts, prediction.log_odds)

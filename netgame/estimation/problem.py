@@ -93,7 +93,7 @@ class Problem:
     @cached_property
     def paired(self) -> tuple[int, ...]:
         wanted = [not term.separable and term.name not in self.settings.fixed for term in self.terms]
-        return tuple(np.flatnonzero(wanted).tolist()) if self.settings.moments == "pairs" else ()
+        return tuple(np.flatnonzero(wanted).tolist()) if self.settings.moments != "links" else ()
 
     def start(self) -> Array:
         given = {**(self.truth if isinstance(self.settings.start, str) else self.settings.start), **self.settings.fixed}
@@ -140,4 +140,5 @@ class Problem:
         if settings.instrument not in (None, settings.probabilities):
             same_game = "limit" not in (settings.instrument, settings.probabilities)
             guide = main if same_game else predictor(str(settings.instrument))
-        return CellConditions(network, columns, first_step, main, guide, self.paired)
+        centred = settings.moments == "centred_pairs" or not network.directed
+        return CellConditions(network, columns, first_step, main, guide, self.paired, centred)

@@ -171,7 +171,8 @@ def _notes(columns: Sequence[Column], style: Style) -> list[str]:
     for key, noun in (("first_step", "first step"), ("probabilities", "probabilities"), ("instrument", "instrument")):
         if (chosen := _choices(columns, key)) and (key != "instrument" or _own_instrument(columns)):
             parts.append(f"{' or '.join(chosen)} {noun}")
-    parts.append(" or ".join(choice.removesuffix("s") for choice in _choices(columns, "moments")) + " moments")
+    moments = [choice.removesuffix("s").replace("_", " ") for choice in _choices(columns, "moments")]
+    parts.append(" or ".join(moments) + " moments")
     variances = "; ".join(_VARIANCES[kind] for kind in _choices(columns, "variance"))
     notes = [f"GMM with {', '.join(parts)}."]
     if not all(model["directed"] for model in models):

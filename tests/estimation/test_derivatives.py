@@ -62,20 +62,27 @@ def test_derivatives_in_the_beliefs(shocks, terms):
 
 
 @cases
-@pytest.mark.parametrize("directed", [True, False])
-def test_pair_moments_and_their_jacobian(shocks, directed):
-    conditions, theta, matrix = setup(shocks, directed, moments="pairs")
+@pytest.mark.parametrize(("directed", "moments"), [(True, "pairs"), (True, "centred_pairs"), (False, "pairs")])
+def test_pair_moments_and_their_jacobian(shocks, directed, moments):
+    conditions, theta, matrix = setup(shocks, directed, moments=moments)
     network, kinds = conditions.network, conditions.network.population.type_of
     for pair in conditions.evaluate(theta, None).pairs.values():
 
         def value(point, pair=pair):
-            return PairMoment(network, conditions.predictor.predict(point, None), pair.statistic).value
+            return replace(pair, prediction=conditions.predictor.predict(point, None)).value
 
         np.testing.assert_allclose(pair.jacobian, -differences(value, theta, 1e-4), atol=1e-6)
         residuals = (matrix - pair.prediction.probabilities[np.ix_(kinds, kinds)]) * (1 - np.eye(27))
-        statistics = np.broadcast_to(pair.statistic, (5, 5, 5))[np.ix_(kinds, kinds, kinds)] * (1 - np.eye(27))
-        people = np.einsum("ij,ijk,ik->i", residuals, statistics, residuals) - pair.expectation.by_sender[kinds]
-        np.testing.assert_allclose(np.concatenate([pair.by_person(*block) for block in network.count_blocks()]), people)
+        statistics = np.broadcast_to(pair.statistic, (5, 5, 5))[np.ix_(kinds, kinds, kinds)]
+        people = np.einsum("ij,ijk,ik->i", residuals, statistics * (1 - np.eye(27)), residuals)
+        people -= pair.expectation.by_sender[kinds]
+        if moments == "pairs" and directed:
+            ours = np.concatenate([pair.by_person(*block) for block in network.count_blocks()])
+            np.testing.assert_allclose(ours, people)
+        else:  # Take away what two different senders of one type give on average.
+            peers = (kinds[:, None] == kinds) * (1 - np.eye(27))
+            shared = np.einsum("ij,ijk,ik->i", residuals, statistics, peers @ residuals)
+            people = np.where(peers.any(axis=1), people - shared / np.maximum(peers.sum(axis=1), 1), 0)
         assert pair.value == pytest.approx(people.sum())
 
 

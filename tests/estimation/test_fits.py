@@ -27,6 +27,7 @@ def assert_recovers(run, truth):
         {"probabilities": "limit"},
         {"instrument": "limit"},
         {"first_step": "series"},
+        {"moments": "centred_pairs"},
     ],
 )
 def test_recovers_the_truth_from_a_wrong_start(settings):
