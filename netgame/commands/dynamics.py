@@ -27,9 +27,10 @@ def run_dynamics(job: Job) -> None:
         )
     pairs = int(game.population.pairs.item())
     periods = options.periods or (_SWEEPS * pairs if sequential else _ROUNDS)
-    if game.population.size > limits.DYNAMICS_PEOPLE or periods * len(options.starts) > limits.DYNAMICS_UPDATES:
+    most = limits.DYNAMICS_UPDATES if sequential else limits.DYNAMICS_ROUNDS
+    if game.population.size > limits.DYNAMICS_PEOPLE or periods * len(options.starts) > most:
         raise InputError(
-            f"simulate.dynamics is limited to {limits.DYNAMICS_PEOPLE:,} people and {limits.DYNAMICS_UPDATES:,} "
+            f"simulate.dynamics is limited to {limits.DYNAMICS_PEOPLE:,} people and {most:,} "
             "periods over all paths. Lower population.n or 'periods'."
         )
     index, paths = dynamics.index_by_state(game, theta), []

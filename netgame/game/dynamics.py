@@ -45,18 +45,24 @@ def path(
     """Some of the periods, evenly spaced, and the number of links in each. `chance` is by state."""
     recorded = np.unique(np.linspace(0, periods, _RECORDED_POINTS + 1).round().astype(np.int64))
     states = np.full(len(recorded), random.binomial(len(chance) - 1, start), dtype=np.int64)
-    _advance(chance, recorded, states, sequential, random)
+    (_one_link_at_a_time if sequential else _all_links_at_once)(chance, recorded, states, random)
     return recorded, states
 
 
 @kernel
-def _advance(chance: Array, recorded: Array, states: Array, sequential: bool, random: np.random.Generator) -> None:
+def _one_link_at_a_time(chance: Array, recorded: Array, states: Array, random: np.random.Generator) -> None:
     pairs, state = len(chance) - 1, states[0]
     for point in range(1, len(recorded)):
         for _ in range(recorded[point] - recorded[point - 1]):
-            if sequential:
-                was_linked = random.random() * pairs < state
-                state += int(random.random() < chance[state]) - int(was_linked)
-            else:
-                state = random.binomial(pairs, chance[state])
+            was_linked = random.random() * pairs < state
+            state += int(random.random() < chance[state]) - int(was_linked)
+        states[point] = state
+
+
+def _all_links_at_once(chance: Array, recorded: Array, states: Array, random: np.random.Generator) -> None:
+    """Not compiled: the binomial sampler of Numba 0.60 can hang."""
+    state = states[0]
+    for point in range(1, len(recorded)):
+        for _ in range(recorded[point] - recorded[point - 1]):
+            state = random.binomial(len(chance) - 1, chance[state])
         states[point] = state
