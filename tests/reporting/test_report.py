@@ -128,7 +128,8 @@ def test_a_long_table_with_long_labels_loses_no_row(here):
 
 def test_csv_holds_full_numbers(hostile):
     run, report = hostile
-    table, row = pd.read_csv(report / "tables/estimates.csv", index_col=0), run.estimates.iloc[-1]
+    table = pd.read_csv(report / "tables/estimates.csv", index_col=0, float_precision="round_trip")
+    row = run.estimates.iloc[-1]
     assert table.loc[["Reciprocity", "Reciprocity (standard error)"], "<i>%"].astype(float).tolist() == [
         row["estimate"],
         row["std_error"],
