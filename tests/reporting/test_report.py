@@ -128,9 +128,9 @@ def test_a_long_table_with_long_labels_loses_no_row(here):
 
 def test_csv_holds_full_numbers(hostile):
     run, report = hostile
-    table = pd.read_csv(report / "tables/estimates.csv", index_col=0, float_precision="round_trip")
+    table = pd.read_csv(report / "tables/estimates.csv", index_col=0, dtype=str)
     row = run.estimates.iloc[-1]
-    assert table.loc[["Reciprocity", "Reciprocity (standard error)"], "<i>%"].astype(float).tolist() == [
+    assert table.loc[["Reciprocity", "Reciprocity (standard error)"], "<i>%"].map(float).tolist() == [
         row["estimate"],
         row["std_error"],
     ]
