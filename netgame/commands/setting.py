@@ -143,8 +143,8 @@ def _term_names(config: Config, population: Population, directed: bool, earlier:
 def _refuse_new_levels(new: Population, old: Population) -> None:
     """A network that was fitted on its own has no coefficients for the levels that it lacks."""
     for ours, theirs in zip(new.covariates, old.covariates, strict=True):
-        known = {theirs.levels[code] for code in old.codes_of(theirs)}
-        lacking = {ours.levels[code] for code in new.codes_of(ours)} - known
+        known = set(old.levels_of(theirs))
+        lacking = set(new.levels_of(ours)) - known
         if lacking and (ours.values is None or len(known) == 1):
             raise InputError(
                 f"population.types: that network has nobody with {ours.name} {listing(sorted(lacking))}, so its own "

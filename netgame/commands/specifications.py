@@ -3,8 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from netgame.arrays import FIT_STREAM
 from netgame.commands.inputs import by_coefficient
 from netgame.commands.job import Job
@@ -12,7 +10,6 @@ from netgame.config.schema import Estimator, Specification
 from netgame.errors import InputError, Notice, listing
 from netgame.estimation.problem import Problem, Sample, intercept_name
 from netgame.model.formula import parse_terms
-from netgame.model.population import Population
 from netgame.model.shocks import SHOCKS
 from netgame.model.terms import CovariateTerm, Term, Trait
 
@@ -44,7 +41,8 @@ def plan_fits(job: Job, samples: list[Sample]) -> list[tuple[str, str, Problem]]
             continue
         for sample in samples:
             network = sample.network
-            present, notices = present_terms(terms[name], _levels(network.population))
+            levels = {c.name: network.population.levels_of(c) for c in network.population.covariates}
+            present, notices = present_terms(terms[name], levels)
             job.run.warnings += [notice.about(subject(name, network.name)) for notice in notices]
             problems.append((name, network.name, Problem([sample], present, shocks, settings, truth, seed)))
     return problems
@@ -63,10 +61,6 @@ def _truth(parameters: Mapping[str, float], terms: Sequence[Term]) -> dict[str, 
     if lacking := [term.name for term in terms if "".join(term.name.split()) not in values]:
         raise InputError(f"'start: truth' needs model.parameters to give a value for: {listing(lacking)}.")
     return {term.name: values["".join(term.name.split())] for term in terms}
-
-
-def _levels(population: Population) -> dict[str, list[str]]:
-    return {c.name: [c.levels[code] for code in np.unique(population.codes_of(c))] for c in population.covariates}
 
 
 def present_terms(terms: Sequence[Term], levels: Mapping[str, list[str]]) -> tuple[tuple[Term, ...], list[Notice]]:

@@ -1,5 +1,6 @@
 """Telling listed pairs that are links from those that are not."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -18,15 +19,8 @@ _LINK_NAMES = ("link", "links", "linked", "tie", "edge", "g", "weight", "value",
 _WORDS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 
 
-def strengths(column: Column) -> Array:
-    """Each row as a number, or NaN where it is none."""
-    numbers = [_WORDS.get(value.lower(), as_number(value)) for value in column.values]
-    return np.array([*numbers, None], dtype=float)[column.codes]
-
-
-def _distinct_strengths(table: Table, name: str) -> Array:
-    column = table.column(name)
-    return strengths(Column(np.arange(len(column.values)), column.values))
+def _strengths(column: Column) -> list[float | None]:
+    return [_WORDS.get(value.lower(), as_number(value)) for value in column.values]
 
 
 def link_column(table: Table, file: EdgeFile, others: list[str], notices: list[Notice]) -> str | None:
@@ -39,7 +33,7 @@ def link_column(table: Table, file: EdgeFile, others: list[str], notices: list[N
         usual = [name for name in others if fold(name) in _LINK_NAMES]
     if len(usual) > 1:
         raise InputError(f"{table.label}: {listing(usual)} could each mark the links. Choose one with 'link'.")
-    if usual and (table.has_header or np.isfinite(_distinct_strengths(table, usual[0])).all()):
+    if usual and (table.has_header or None not in _strengths(table.column(usual[0]))):
         if zeros := int((~is_link(table, usual[0])).sum()):
             message = (
                 f"{table.label}: {counted(zeros, 'row')} with 0 in column '{usual[0]}' are not links. "
@@ -51,7 +45,7 @@ def link_column(table: Table, file: EdgeFile, others: list[str], notices: list[N
     head = replace(table, frame=table.frame.iloc[:100_000])
     for name in others:
         is_plain = len(head) and pd.api.types.is_scalar(head.frame[name].iloc[0])
-        if is_plain and set(_distinct_strengths(head, name)) == {0, 1}:
+        if is_plain and set(_strengths(head.column(name))) == {0, 1}:
             message = (
                 f"{table.label}: every row was read as a link. "
                 f"If the 0/1 column '{name}' marks the links, set 'link: {name}'."
@@ -60,16 +54,24 @@ def link_column(table: Table, file: EdgeFile, others: list[str], notices: list[N
     return None
 
 
+def marks_link(column: Column, complaint: Callable[[int], str]) -> Array:
+    """Whether each row is a link. `complaint` words the error for the first row that is neither a link nor none."""
+    strengths = np.array([*_strengths(column), None], dtype=float)[column.codes]
+    if not (strengths >= 0).all():
+        raise InputError(complaint(int(np.argmin(strengths >= 0))))
+    return strengths > 0
+
+
 def is_link(table: Table, name: str) -> Array:
     column = table.column(name)
-    values = strengths(column)
-    if not (values >= 0).all():
-        row = int(np.argmin(values >= 0))
-        raise InputError(
+
+    def complaint(row: int) -> str:
+        return (
             f"{table.place(row)}: column '{name}' has '{column.at(row)}', where 0 means no link and a positive "
             "number a link. Mend it, or pick the links' rows with 'where' under data.edges."
         )
-    return values > 0
+
+    return marks_link(column, complaint)
 
 
 def refuse_all_pairs(table: Table, others: list[str], sources: Array, targets: Array, directory: Directory) -> None:

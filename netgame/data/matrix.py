@@ -9,7 +9,7 @@ import pandas as pd
 from netgame.arrays import Array
 from netgame.config.schema import Data
 from netgame.data.ids import Directory, strangers_notice
-from netgame.data.linked import strengths
+from netgame.data.linked import marks_link
 from netgame.data.table import Column, Table
 from netgame.errors import InputError, Notice
 
@@ -84,16 +84,15 @@ def _links(table: Table, row_labels: Column, column_labels: Column) -> Array:
     cells = table.frame.iloc[:, len(table.names) - size :].to_numpy(dtype=object, copy=True)
     own = pd.Index(column_labels.values).get_indexer([*row_labels.values, ""])[row_labels.codes]
     cells[own[:, None] == column_labels.codes] = 0  # Diagonals are often blank, and are never links.
-    stacked = pd.DataFrame({"cell": cells.ravel()}, index=np.repeat(table.frame.index, size))
-    column = replace(table, frame=stacked).column("cell")
-    values = strengths(column)
-    if not (values >= 0).all():
-        cell = int(np.argmin(values >= 0))
-        raise InputError(
+    column = replace(table, frame=pd.DataFrame({"cell": cells.ravel()})).column("cell")
+
+    def complaint(cell: int) -> str:
+        return (
             f"{table.place(cell // size)}: the matrix has '{column.at(cell)}' for the link to "
             f"{column_labels.at(cell % size)}. Write 0 for no link, and a positive number for a link."
         )
-    return values.reshape(size, size) > 0
+
+    return marks_link(column, complaint).reshape(size, size)
 
 
 def _wrong_shape(label: str, rows: int, columns: int, people: int) -> InputError:

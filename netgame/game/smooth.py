@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from netgame.arrays import Array
+from netgame.game.feedback import conjugate_gradients, curvature_bound
 from netgame.model.game import Payoffs, apply
 
 _TOLERANCE = 1e-12
@@ -52,7 +53,8 @@ class Response:
         if self.payoffs.separable:
             return changes
         if len(self.index) > _MANY_TYPES_FOR_SLOPES:
-            rows = [_conjugate_gradients(self, row) for row in changes.reshape(-1, *self.index.shape)]
+            interaction, root = self.payoffs.interaction, np.sqrt(self.sensitivity)
+            rows = [conjugate_gradients(interaction, root, row) for row in changes.reshape(-1, *self.index.shape)]
             if all(row is not None for row in rows):
                 return np.reshape(np.array(rows), changes.shape)
         return _times(self.multiplier, changes)
@@ -60,13 +62,13 @@ class Response:
     def amplify_transposed(self, weights: Array) -> Array:
         if self.payoffs.separable:
             return weights
-        return weights + self.sensitivity * self.amplify(_times(self.payoffs.interaction, weights))
+        return weights + self.sensitivity * self.amplify(apply(self.payoffs.interaction, weights))
 
     @cached_property
     def is_peak(self) -> bool:
         """Whether no small change of the rule pays: I - W D has positive eigenvalues."""
         root = np.sqrt(self.sensitivity)
-        if len(root) > _MANY_TYPES_FOR_A_STEP and (_curvature_bound(self.payoffs.interaction, root) < 1).all():
+        if len(root) > _MANY_TYPES_FOR_A_STEP and (curvature_bound(self.payoffs.interaction, root) < 1).all():
             return True
         curvature = self.payoffs.interaction * root[:, :, None] * root[:, None, :]
         try:
@@ -89,38 +91,7 @@ class Response:
         return best_rule(self.payoffs, steps=60).value > self.value + 1e-7 * (1 + np.abs(self.value))
 
 
-def _curvature_bound(interaction: Array, root: Array) -> Array:
-    """For each sender, a bound on the eigenvalues of W D: Collatz and Wielandt's, after a few power steps."""
-    size, vector = np.abs(interaction), np.ones(root.shape)
-    for _ in range(8):
-        vector = root * apply(size, root * vector)
-        vector = vector / np.maximum(vector.max(axis=1, keepdims=True), 1e-300) + 1e-12
-    return (root * apply(size, root * vector) / vector).max(axis=1)
-
-
-def _conjugate_gradients(response: Response, changes: Array) -> Array | None:
-    """(I - W D)^-1 times each sender's row, or None if some sender's rule turns out not to be a peak."""
-    interaction, root = response.payoffs.interaction, np.sqrt(response.sensitivity)
-    residual = root * changes
-    solution, direction, size = np.zeros(root.shape), residual, np.vecdot(residual, residual)
-    enough = 1e-28 * size + 1e-250
-    for _ in range(2 * len(root)):
-        if not (active := size > enough).any():
-            return changes + apply(interaction, root * solution)
-        image = direction - root * apply(interaction, root * direction)
-        curvature = np.where(active, np.vecdot(direction, image), np.inf)
-        if not (curvature > 0).all():
-            return None
-        length = (size / curvature)[:, None]
-        solution, residual = solution + length * direction, residual - length * image
-        previous, size = size, np.vecdot(residual, residual)
-        direction = residual + (size / np.where(active, previous, np.inf))[:, None] * direction
-    return None
-
-
 def _times(matrices: Array, rows: Array) -> Array:
-    if len(matrices) == 1:
-        return rows @ matrices[0].T
     stacked = rows.reshape(-1, *rows.shape[-2:])
     return (matrices @ stacked.transpose(1, 2, 0)).transpose(2, 0, 1).reshape(rows.shape)
 
@@ -185,7 +156,7 @@ def _newton(payoffs: Payoffs, index: Array) -> Response | None:
 
 def _newton_step(response: Response, gap: Array) -> Array | None:
     if len(gap) > _MANY_TYPES_FOR_A_STEP:
-        return _conjugate_gradients(response, gap)
+        return conjugate_gradients(response.payoffs.interaction, np.sqrt(response.sensitivity), gap)
     return np.linalg.solve(response.feedback(), gap[:, :, None])[:, :, 0] if response.is_peak else None
 
 

@@ -84,6 +84,10 @@ class Population:
             for row in self.codes
         ]
 
+    def levels_of(self, covariate: Covariate) -> list[str]:
+        """The covariate's levels that someone here has, in order."""
+        return [covariate.levels[code] for code in np.unique(self.codes_of(covariate))]
+
     def codes_of(self, covariate: Covariate) -> Array:
         return self.codes[:, self.covariates.index(covariate)]
 

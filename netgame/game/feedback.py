@@ -1,0 +1,34 @@
+"""Working with each sender's I - W D through products alone. `root` is the square root of D, as [s, t]."""
+
+import numpy as np
+
+from netgame.arrays import Array
+from netgame.model.game import apply
+
+
+def curvature_bound(interaction: Array, root: Array) -> Array:
+    """For each sender, a bound on the eigenvalues of W D: Collatz and Wielandt's, after a few power steps."""
+    size, vector = np.abs(interaction), np.ones(root.shape)
+    for _ in range(8):
+        vector = root * apply(size, root * vector)
+        vector = vector / np.maximum(vector.max(axis=1, keepdims=True), 1e-300) + 1e-12
+    return (root * apply(size, root * vector) / vector).max(axis=1)
+
+
+def conjugate_gradients(interaction: Array, root: Array, changes: Array) -> Array | None:
+    """(I - W D)^-1 times each sender's row, or None if some sender's rule turns out not to be a peak."""
+    residual = root * changes
+    solution, direction, size = np.zeros(root.shape), residual, np.vecdot(residual, residual)
+    enough = 1e-28 * size + 1e-250
+    for _ in range(2 * len(root)):
+        if not (active := size > enough).any():
+            return changes + apply(interaction, root * solution)
+        image = direction - root * apply(interaction, root * direction)
+        curvature = np.where(active, np.vecdot(direction, image), np.inf)
+        if not (curvature > 0).all():
+            return None
+        length = (size / curvature)[:, None]
+        solution, residual = solution + length * direction, residual - length * image
+        previous, size = size, np.vecdot(residual, residual)
+        direction = residual + (size / np.where(active, previous, np.inf))[:, None] * direction
+    return None
