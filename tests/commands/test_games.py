@@ -115,6 +115,11 @@ def test_binned_and_grouped_types_survive_a_round_trip(here):
     drawn = netgame.simulate(config, out="drawn")
     run = netgame.estimate(config, nodes="drawn/nodes.parquet", edges="drawn/edges.parquet")
     assert run.tables["types"].equals(drawn.tables["types"])
+    beliefs = drawn.tables["beliefs"]
+    same_caste = beliefs["sender"].str.contains("low") == beliefs["receiver"].str.contains("low")
+    np.testing.assert_allclose(
+        beliefs["belief"], special.expit(-1 + beliefs["sender"].str.contains("age=2") + same_caste)
+    )
     pairs = drawn.tables["nodes"].merge(drawn.tables["nodes"], how="cross").query("id_x != id_y")
     linked = pd.MultiIndex.from_frame(pairs[["id_x", "id_y"]]).isin(
         pd.MultiIndex.from_frame(drawn.tables["edges"][["source", "target"]])

@@ -76,13 +76,19 @@ def test_pair_moments_and_their_jacobian(shocks, directed, moments):
         statistics = np.broadcast_to(pair.statistic, (5, 5, 5))[np.ix_(kinds, kinds, kinds)]
         people = np.einsum("ij,ijk,ik->i", residuals, statistics * (1 - np.eye(27)), residuals)
         people -= pair.expectation.by_sender[kinds]
-        if moments == "pairs" and directed:
-            ours = np.concatenate([pair.by_person(*block) for block in network.count_blocks()])
-            np.testing.assert_allclose(ours, people)
-        else:  # Take away what two different senders of one type give on average.
+        parts = people
+        if moments == "centred_pairs" or not directed:
             peers = (kinds[:, None] == kinds) * (1 - np.eye(27))
-            shared = np.einsum("ij,ijk,ik->i", residuals, statistics, peers @ residuals)
-            people = np.where(peers.any(axis=1), people - shared / np.maximum(peers.sum(axis=1), 1), 0)
+            others, has_peers = np.maximum(peers.sum(axis=1), 1), peers.any(axis=1)
+            # A person's part replaces their own counts by their distance from the type's mean.
+            counts, inflation = residuals @ np.eye(5)[kinds], (others + 1) / others
+            apart = counts - (counts + peers @ counts) / (others + 1)[:, None]
+            by_type = np.broadcast_to(pair.statistic, (5, 5, 5))[kinds]
+            own, centred = (np.einsum("it,itr,ir->i", rows, by_type, rows) for rows in (counts, apart))
+            parts = has_peers * np.sqrt(inflation) * (people - own + inflation * centred)
+            # The total takes away what two different senders of one type give on average.
+            people = has_peers * (people - np.einsum("ij,ijk,ik->i", residuals, statistics, peers @ residuals) / others)
+        np.testing.assert_allclose(np.concatenate([pair.by_person(*block) for block in network.count_blocks()]), parts)
         assert pair.value == pytest.approx(people.sum())
 
 

@@ -12,10 +12,10 @@ WRONG = {"constant": 0.5, "sender(x)": -1, "absdiff(x)": 0.5, "out_degree": -1, 
 DYADIC = {"model": {"terms": ["sender(x)", "absdiff(x)"]}}
 
 
-def assert_recovers(run, truth):
+def assert_recovers(run, truth, fixed=()):
     assert run.status == "finished"
-    errors = (by_term(run)[list(truth)] - pd.Series(truth)) / by_term(run, "std_error")[list(truth)]
-    assert errors.abs().max(skipna=False) < 3
+    errors = (by_term(run) - pd.Series(truth)) / by_term(run, "std_error")
+    assert errors.drop(list(fixed)).abs().max(skipna=False) < 3
 
 
 @pytest.mark.parametrize(
@@ -68,8 +68,8 @@ def test_undirected_recovery_from_an_unstable_equilibrium():
     config["model"] |= {"terms": list(parameters)[1:], "parameters": parameters}
     drawn = netgame.simulate(config)
     assert "unstable_equilibrium" in codes(drawn)
-    run = fit(drawn, fixed={"sender(x)": parameters.pop("sender(x)")})
-    assert_recovers(run, parameters)
+    run = fit(drawn, fixed={"sender(x)": 0.1})
+    assert_recovers(run, parameters, fixed=["sender(x)"])
     assert "unstable_equilibrium" in codes(run)
     assert not {"unstable_equilibrium", "certain_proposals"} & set(codes(fit(netgame.simulate(undirected_design()))))
 
