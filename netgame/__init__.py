@@ -6,6 +6,8 @@ The names in `__all__` are the public interface. Everything in the subpackages m
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from netgame.common import printing
+from netgame.common.version import VERSION
 from netgame.errors import InputError, NetgameWarning
 
 if TYPE_CHECKING:
@@ -18,7 +20,7 @@ if TYPE_CHECKING:
     from netgame.store.directory import load_run
     from netgame.store.run import Run
 
-__version__ = "0.1.0"
+__version__ = VERSION
 __all__ = [
     "InputError",
     "NetgameWarning",
@@ -43,6 +45,9 @@ _HOMES = {
     "report": "commands.report",
     "simulate": "commands.simulate",
 }
+
+
+printing.summarise = lambda run: import_module("netgame.reporting.terminal").summarise(run)
 
 
 def __getattr__(name: str) -> Any:

@@ -14,8 +14,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from netgame import InputError, limits
-from netgame.files import decode, read_bytes
+from netgame import InputError
+from netgame.common import limits
+from netgame.common.files import decode, read_bytes
 
 # Whether the respondent gives the favour, by question.
 QUESTIONS = {

@@ -10,8 +10,8 @@ from typing import Annotated
 
 import typer
 
-from netgame import __version__
 from netgame.cli import estimate, games, init, report, runs, simulate
+from netgame.common.version import VERSION
 
 app = typer.Typer(
     add_completion=False,
@@ -28,7 +28,7 @@ for command in (simulate.simulate, report.report, init.init, runs.runs):
 
 def _version(wanted: bool) -> None:
     if wanted:
-        print(f"netgame {__version__}")
+        print(f"netgame {VERSION}")
         raise typer.Exit
 
 

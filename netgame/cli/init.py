@@ -7,8 +7,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 from netgame.cli.shell import plain_errors
+from netgame.common.escaping import one_line
 from netgame.errors import InputError
-from netgame.escaping import one_line
 
 
 def init(

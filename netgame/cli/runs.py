@@ -2,8 +2,8 @@
 
 from netgame.cli import options
 from netgame.cli.shell import plain_errors
-from netgame.escaping import one_line
-from netgame.files import absolute, shown
+from netgame.common.escaping import one_line
+from netgame.common.files import absolute, shown
 
 
 def runs(runs: options.Runs = options.RUNS) -> None:

@@ -10,9 +10,9 @@ from typing import Any
 import typer
 
 import netgame
+from netgame.common.escaping import one_line
+from netgame.common.files import shown
 from netgame.errors import InputError, NetgameWarning
-from netgame.escaping import one_line
-from netgame.files import shown
 
 SYSTEM_FAULT, BAD_INPUT, NO_RESULT, INTERRUPTED = 1, 2, 3, 130
 _WARNINGS_OF_A_KIND = 6

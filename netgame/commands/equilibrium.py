@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from netgame.arrays import Array
-from netgame.commands.counterfactual import compare, solve_baseline
-from netgame.commands.job import Job, execute, prepare
-from netgame.commands.setting import Setting, build_setting
+from netgame.commands.shared.counterfactual_table import compare, solve_baseline
+from netgame.commands.shared.game_setup import Setting, build_setting
+from netgame.commands.shared.lifecycle import Job, execute, prepare
+from netgame.common.arrays import Array
 from netgame.config.load import ConfigLike
 from netgame.errors import Notice
 from netgame.game import outcomes

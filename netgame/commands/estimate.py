@@ -3,17 +3,18 @@
 from collections.abc import Mapping
 from typing import Any
 
-from netgame import parallel
-from netgame.commands.estimate_tables import Outcome, tabulate
-from netgame.commands.inputs import TableLike, read_data
-from netgame.commands.job import Job, execute, prepare
-from netgame.commands.specifications import plan_fits, present_terms, subject
+from netgame.commands.shared.data_loading import TableLike, read_data
+from netgame.commands.shared.fit_plans import plan_fits, present_terms, subject
+from netgame.commands.shared.fit_tables import Outcome, tabulate
+from netgame.commands.shared.lifecycle import Job, execute, prepare
+from netgame.config.data import Data
 from netgame.config.load import ConfigLike, validate
-from netgame.config.schema import Config, Data, Estimator
+from netgame.config.schema import Config, Estimator
 from netgame.errors import InputError, suggest
 from netgame.estimation.fit import CONVERGED, fit
 from netgame.estimation.problem import Sample
-from netgame.progress import track
+from netgame.runtime import parallel
+from netgame.runtime.progress import track
 from netgame.store.directory import PathLike
 from netgame.store.games import chosen_specification, covariates_of, describe_model, stored_game
 from netgame.store.run import Run

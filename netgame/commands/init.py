@@ -8,15 +8,15 @@ from pathlib import Path
 
 import numpy as np
 
-from netgame.config.schema import Data, EdgeFile, NodeFile
+from netgame.common.escaping import one_line
+from netgame.common.files import absolute, shown
+from netgame.config.data import Data, EdgeFile, NodeFile
 from netgame.data.covariates import as_number, in_order
-from netgame.data.formats import open_table
+from netgame.data.formats.detect import open_table
 from netgame.data.read import Dataset, read_networks
 from netgame.data.table import Table
 from netgame.data.text import fold
 from netgame.errors import InputError, listing
-from netgame.escaping import one_line
-from netgame.files import absolute, shown
 from netgame.store.directory import check_writable
 
 _ID_NAMES = ("id", "node", "node_id", "nodeid", "person", "person_id", "pid", "hh", "hhid", "name", "label")

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from netgame.commands.equilibrium import solve_and_store
-from netgame.commands.job import Job, execute, prepare
-from netgame.commands.setting import build_setting
+from netgame.commands.shared.game_setup import build_setting
+from netgame.commands.shared.lifecycle import Job, execute, prepare
 from netgame.config.load import ConfigLike
 from netgame.errors import Failure, uncertified_notices
 from netgame.game.selection import carried
-from netgame.progress import track
+from netgame.runtime.progress import track
 from netgame.store.directory import PathLike
 from netgame.store.games import cell_columns
 from netgame.store.run import Run

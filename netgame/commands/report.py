@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from netgame.commands.job import Job, execute, prepare
+from netgame.commands.shared.lifecycle import Job, execute, prepare
+from netgame.common.files import absolute, shown
 from netgame.config.load import ConfigLike, load_config, validate
 from netgame.errors import InputError, Notice, suggest
-from netgame.files import absolute, shown
 from netgame.store.contents import read_run
 from netgame.store.directory import DEFAULT_RUNS, PathLike, completed, load_run
 from netgame.store.run import Run

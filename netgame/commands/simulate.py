@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from netgame.arrays import NETWORK_STREAM
-from netgame.commands.dynamics import run_dynamics
-from netgame.commands.job import Job, execute, prepare
-from netgame.commands.setting import Setting, build_setting
-from netgame.commands.study import run_study
+from netgame.commands.shared.dynamics_run import run_dynamics
+from netgame.commands.shared.game_setup import Setting, build_setting
+from netgame.commands.shared.lifecycle import Job, execute, prepare
+from netgame.commands.shared.study_run import run_study
+from netgame.common.arrays import NETWORK_STREAM
 from netgame.config.load import ConfigLike
 from netgame.errors import InputError, Notice, uncertified_notices
 from netgame.game.draw import check_links, check_people, draw_network
@@ -18,7 +18,7 @@ from netgame.game.portfolio import Chooser
 from netgame.game.smooth import best_rule, climb
 from netgame.model.game import Game, Payoffs
 from netgame.model.network import Network
-from netgame.progress import track
+from netgame.runtime.progress import track
 from netgame.store.directory import PathLike
 from netgame.store.games import store_game
 from netgame.store.run import Run

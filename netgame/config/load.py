@@ -10,11 +10,12 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from netgame import limits
+from netgame.common import limits
+from netgame.common.files import absolute, decode, read_bytes
 from netgame.config import syntax
-from netgame.config.schema import Config, TableFile
+from netgame.config.data import TableFile
+from netgame.config.schema import Config
 from netgame.errors import InputError, shorten, suggest
-from netgame.files import absolute, decode, read_bytes
 
 ConfigLike = str | os.PathLike[str] | Mapping[str, Any] | None
 

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import yaml
 
-from netgame import limits
+from netgame.common import limits
 from netgame.errors import InputError, shorten
 
 _TAG = "tag:yaml.org,2002:"

@@ -7,9 +7,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from netgame import limits
-from netgame.arrays import Array
-from netgame.config.schema import TypeRule
+from netgame.common import limits
+from netgame.common.arrays import Array
+from netgame.config.data import TypeRule
 from netgame.data.table import MISSING_WORDS, Column, Table
 from netgame.errors import InputError, Notice, listing, suggest
 from netgame.model.population import Covariate

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from netgame.arrays import Array
-from netgame.config.schema import Data, EdgeFile
+from netgame.common.arrays import Array
+from netgame.config.data import Data, EdgeFile
 from netgame.data.covariates import as_number
 from netgame.data.ids import Directory, strangers_notice
 from netgame.data.linked import is_link, link_column, refuse_all_pairs

@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from netgame.arrays import Array
-from netgame.config.schema import Data
+from netgame.common.arrays import Array
+from netgame.config.data import Data
 from netgame.data.nodes import People
 from netgame.data.table import Column, Table
 from netgame.errors import InputError, Notice, counted
-from netgame.resources import threaded
+from netgame.runtime.resources import threaded
 
 _CHUNK = 1 << 20
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from netgame.arrays import Array
-from netgame.config.schema import EdgeFile
+from netgame.common.arrays import Array
+from netgame.config.data import EdgeFile
 from netgame.data.covariates import as_number
 from netgame.data.ids import Directory
 from netgame.data.table import Column, Table

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from netgame.arrays import Array
-from netgame.config.schema import Data
+from netgame.common.arrays import Array
+from netgame.config.data import Data
 from netgame.data.ids import Directory, strangers_notice
 from netgame.data.linked import marks_link
 from netgame.data.table import Column, Table

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from netgame import limits
-from netgame.arrays import Array
-from netgame.config.schema import Data, TypeRule
+from netgame.common import limits
+from netgame.common.arrays import Array
+from netgame.config.data import Data, TypeRule
 from netgame.data.covariates import Unplaced, classify, doubts, in_order, read_values
 from netgame.data.table import Column, Table
 from netgame.errors import InputError, Notice, counted, listing

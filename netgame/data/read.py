@@ -7,16 +7,16 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from netgame.arrays import Array
-from netgame.config.schema import Data, TableFile, TypeRule
+from netgame.common.arrays import Array
+from netgame.config.data import Data, TableFile, TypeRule
 from netgame.data.edges import expected_names, read_links
-from netgame.data.formats import from_frame, open_table
+from netgame.data.formats.detect import from_frame, open_table
 from netgame.data.ids import Directory
 from netgame.data.nodes import People, read_people
 from netgame.data.table import Table
 from netgame.errors import InputError, Notice, counted
 from netgame.model.network import Network, distinct, link_ends, link_keys
-from netgame.resources import threaded
+from netgame.runtime.resources import threaded
 
 _BLOCK_LINKS = 1 << 18
 _CHECKED_LINKS = 1_000_000

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from netgame.arrays import Array
+from netgame.common.arrays import Array
 from netgame.config.base import canonical
 from netgame.data.text import fold, is_number
 from netgame.errors import InputError, listing, shorten, suggest

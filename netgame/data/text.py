@@ -11,7 +11,7 @@ from itertools import islice
 import pandas as pd
 import pyarrow as pa
 
-from netgame.config.schema import TableFile
+from netgame.config.data import TableFile
 from netgame.errors import InputError, shorten
 
 _HEAD_ROWS = 200

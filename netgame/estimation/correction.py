@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import special
 
-from netgame.arrays import Array
+from netgame.common.arrays import Array
 from netgame.errors import Failure
 from netgame.estimation.prediction import Exact, Prediction, Predictor
 

@@ -4,16 +4,17 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from netgame.arrays import Array
+from netgame.common.arrays import Array
 from netgame.errors import Failure, Notice, uncertified_notices
-from netgame.estimation import bias, diagnostics, variance
-from netgame.estimation.moments import CellConditions, CellPart, Evaluation
+from netgame.estimation.finite_fit import solve_simulated
+from netgame.estimation.inference import bias, diagnostics, variance
+from netgame.estimation.moments.links import CellConditions, CellPart
+from netgame.estimation.moments.system import Evaluation
 from netgame.estimation.problem import Problem
-from netgame.estimation.simulated import solve_simulated
 from netgame.estimation.solver import distance
 from netgame.estimation.stages import approach, solved
 from netgame.estimation.undirected import equilibrium_notices, reach_equilibrium
-from netgame.model.terms import Spillover
+from netgame.model.terms.base import Spillover
 
 CONVERGED = "converged"
 CRITICAL_VALUE = 1.959963984540054

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import special
 
-from netgame.arrays import Array
+from netgame.common.arrays import Array
 from netgame.game.condition import Condition
 from netgame.game.equilibrium import finite_equilibrium
 from netgame.game.smooth import Response, respond

@@ -6,21 +6,19 @@ from functools import cached_property
 
 import numpy as np
 
-from netgame.arrays import Array, Seed
+from netgame.common.arrays import Array, Seed
 from netgame.config.schema import Estimator
 from netgame.errors import InputError
-from netgame.estimation.first_step import FirstStep, estimate_beliefs
-from netgame.estimation.logit import LogitConditions
-from netgame.estimation.moments import CellConditions, Conditions
+from netgame.estimation.first_step.choice import FirstStep, estimate_beliefs
+from netgame.estimation.moments.links import CellConditions
+from netgame.estimation.moments.logit import LogitConditions
+from netgame.estimation.moments.system import Conditions
 from netgame.estimation.prediction import BestResponse, MutualConsent, Predictor
+from netgame.model.formula import intercept_name
 from netgame.model.game import Game
 from netgame.model.network import Network
 from netgame.model.shocks import Shocks
-from netgame.model.terms import Term
-
-
-def intercept_name(network: str) -> str:
-    return f"constant(network={network})"
+from netgame.model.terms.base import Term
 
 
 def check_settings(settings: Estimator, networks: int, directed: bool) -> None:

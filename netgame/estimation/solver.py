@@ -8,8 +8,8 @@ from typing import Literal
 
 import numpy as np
 
-from netgame.arrays import Array
-from netgame.estimation.moments import Evaluation
+from netgame.common.arrays import Array
+from netgame.estimation.moments.system import Evaluation
 
 _CONVERGED = 1e-11  # Squared standard errors from the solution.
 _FLAT = 1e-5

@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from netgame.arrays import Array
+from netgame.common.arrays import Array
 from netgame.errors import Failure
-from netgame.estimation import diagnostics
-from netgame.estimation.moments import CellConditions, Conditions, Evaluation, evaluate
+from netgame.estimation.inference import diagnostics
+from netgame.estimation.moments.links import CellConditions
+from netgame.estimation.moments.system import Conditions, Evaluation, evaluate
 from netgame.estimation.problem import Problem
 from netgame.estimation.solver import Solution, solve
-from netgame.model.terms import Spillover
+from netgame.model.terms.base import Spillover
 
 
 def solved(problem: Problem, current: Evaluation) -> Solution:

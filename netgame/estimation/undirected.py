@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from netgame.errors import Failure, Notice, counted
-from netgame.estimation import diagnostics
-from netgame.estimation.diagnostics import Blocked
-from netgame.estimation.moments import Evaluation, evaluate
+from netgame.estimation.inference import diagnostics
+from netgame.estimation.inference.diagnostics import Blocked
+from netgame.estimation.moments.links import cell_parts
+from netgame.estimation.moments.system import Evaluation, evaluate
 from netgame.estimation.prediction import MutualConsent, ObservedConsent
 from netgame.estimation.problem import Problem
 from netgame.estimation.stages import solved
@@ -47,7 +48,7 @@ def reach_equilibrium(problem: Problem, easy: Evaluation) -> Evaluation:
 def _at_observed_links(problem: Problem, easy: Evaluation) -> Evaluation:
     """The fit with the statistics taken from the data, as in a directed network."""
     system = []
-    for conditions, sample, part in zip(problem.cells, problem.samples, easy.cell_parts, strict=True):
+    for conditions, sample, part in zip(problem.cells, problem.samples, cell_parts(easy), strict=True):
         frequencies = sample.first_step(problem.settings.first_step).beliefs
         design = part.smooth.design.game.design(np.sqrt((frequencies + frequencies.T) / 2))
         system.append(replace(conditions, predictor=ObservedConsent(design), guide=None))
@@ -67,7 +68,7 @@ def _impose(problem: Problem, start: Evaluation) -> Evaluation:
     """
     anchored = problem.intercepts == len(problem.samples) and bool(problem.free[: problem.intercepts].all())
     theta, gaps = start.theta.copy(), []
-    for conditions, part in zip(problem.cells, start.cell_parts, strict=True):
+    for conditions, part in zip(problem.cells, cell_parts(start), strict=True):
         game, index = part.smooth.design.game, part.smooth.response.index
         gaps.append(index - Condition(game, part.smooth.theta).implied(index))
         if anchored:
@@ -81,7 +82,7 @@ def _impose(problem: Problem, start: Evaluation) -> Evaluation:
                 predictor=MutualConsent(part.smooth.design.game, part.smooth.response.index, anchored, target * gap),
                 guide=None,
             )
-            for conditions, part, gap in zip(problem.cells, found.cell_parts, gaps, strict=True)
+            for conditions, part, gap in zip(problem.cells, cell_parts(found), gaps, strict=True)
         ]
         try:
             found = _solved_from(problem, evaluate(system, theta, problem.free))
@@ -96,7 +97,7 @@ def _impose(problem: Problem, start: Evaluation) -> Evaluation:
 def _unanchored(problem: Problem, found: Evaluation, anchored: bool) -> Evaluation:
     """The same equilibria under the problem's own moments, with the true constants."""
     theta, parts = found.theta.copy(), []
-    for conditions, part in zip(problem.cells, found.cell_parts, strict=True):
+    for conditions, part in zip(problem.cells, cell_parts(found), strict=True):
         smooth = part.smooth
         if anchored:
             theta[conditions.columns[0]] = Condition(smooth.design.game, smooth.theta).true_constant(
@@ -110,7 +111,7 @@ def _unanchored(problem: Problem, found: Evaluation, anchored: bool) -> Evaluati
 def equilibrium_notices(evaluation: Evaluation) -> list[Notice]:
     """Fitted equilibria that solve the moments, yet should be doubted."""
     unstable, certain, pairs = 0, 0.0, 0.0
-    for part in evaluation.cell_parts:
+    for part in cell_parts(evaluation):
         smooth, response = part.smooth, part.smooth.response
         unstable += Condition(smooth.design.game, smooth.theta).reaction(response).extreme_eigenvalues()[0] >= 1
         hidden = (response.probabilities > _CERTAIN) & (smooth.probabilities < 0.5)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from netgame.arrays import Array
+from netgame.common.arrays import Array
 from netgame.game.linear import CellMap
 from netgame.game.smooth import Response
 from netgame.model.game import Game

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from netgame.arrays import Array
+from netgame.common.arrays import Array
 from netgame.game import outcomes
 from netgame.game.condition import Condition
 from netgame.game.equilibrium import Equilibrium

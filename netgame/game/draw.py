@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from netgame import limits
-from netgame.arrays import Array, Seed, generator
+from netgame.common import limits
+from netgame.common.arrays import Array, Seed, generator
 from netgame.errors import InputError
 from netgame.game.jit import kernel
 from netgame.game.portfolio import Chooser, sort_within_types
@@ -11,8 +11,8 @@ from netgame.model.game import Payoffs
 from netgame.model.network import Network
 from netgame.model.population import Population
 from netgame.model.shocks import Shocks
-from netgame.progress import track
-from netgame.resources import threaded
+from netgame.runtime.progress import track
+from netgame.runtime.resources import threaded
 
 _BLOCK_SHOCKS = 1 << 18
 

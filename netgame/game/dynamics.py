@@ -6,7 +6,7 @@ The state is the number of links. Whoever updates takes the current density as t
 import numpy as np
 from scipy import special
 
-from netgame.arrays import Array
+from netgame.common.arrays import Array
 from netgame.game.jit import kernel
 from netgame.model.game import Game
 

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from netgame.arrays import Array, Seed, generator
+from netgame.common.arrays import Array, Seed, generator
 from netgame.game.condition import Condition
 from netgame.game.smooth import Response, climb
 from netgame.model.game import Game, Payoffs
-from netgame.progress import track
+from netgame.runtime.progress import track
 
 if TYPE_CHECKING:
     from netgame.game.finite import Simulator

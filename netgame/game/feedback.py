@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from netgame.arrays import Array
+from netgame.common.arrays import Array
 from netgame.model.game import apply
 
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from netgame import limits
-from netgame.arrays import Array, Seed
+from netgame.common import limits
+from netgame.common.arrays import Array, Seed
 from netgame.errors import InputError
 from netgame.game.draw import block_rows, draw_shocks
 from netgame.game.jit import kernel
@@ -14,8 +14,8 @@ from netgame.game.smooth import Response
 from netgame.model.game import Payoffs, diagonals
 from netgame.model.population import Population
 from netgame.model.shocks import Shocks
-from netgame.progress import track
-from netgame.resources import threaded
+from netgame.runtime.progress import track
+from netgame.runtime.resources import threaded
 
 _BATCHES = 32
 _KEPT_SHOCKS = 40_000_000  # Beyond this, shocks are drawn again from their seed for every evaluation.

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from netgame.arrays import Array
+from netgame.common.arrays import Array
 
 _DENSE_CELLS = 64
 

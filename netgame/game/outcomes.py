@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from netgame.arrays import Array
+from netgame.common.arrays import Array
 from netgame.game.equilibrium import Equilibrium
 from netgame.model.population import Population
 

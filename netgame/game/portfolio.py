@@ -8,8 +8,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike
 
-from netgame import limits
-from netgame.arrays import Array
+from netgame.common import limits
+from netgame.common.arrays import Array
 from netgame.errors import InputError, NetgameWarning
 from netgame.game import search
 from netgame.model.game import Payoffs

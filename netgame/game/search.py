@@ -7,7 +7,7 @@ A problem is to choose counts k that maximise the sum of the k[t] best gains of 
 
 import numpy as np
 
-from netgame.arrays import Array
+from netgame.common.arrays import Array
 from netgame.game.jit import kernel
 
 _FEWEST_TYPES_TO_CUT = 5  # With fewer, branching is faster.

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from netgame.arrays import Array, Seed
+from netgame.common.arrays import Array, Seed
 from netgame.config.schema import EquilibriumSearch
 from netgame.errors import Failure, InputError, Notice, counted, uncertified_notices
 from netgame.game.condition import Condition

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from netgame.arrays import Array
+from netgame.common.arrays import Array
 from netgame.game.feedback import conjugate_gradients, curvature_bound
 from netgame.model.game import Payoffs, apply
 

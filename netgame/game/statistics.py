@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from netgame.arrays import Array
+from netgame.common.arrays import Array
 from netgame.game.jit import kernel
 from netgame.model.network import Network
 

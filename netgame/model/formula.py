@@ -3,21 +3,13 @@
 import re
 from collections.abc import Iterable, Sequence
 
-from netgame import limits
+from netgame.common import limits
 from netgame.errors import InputError, shorten, suggest
 from netgame.model.population import Covariate
-from netgame.model.terms import (
-    COVARIATE_TERMS,
-    DIRECTED_TERMS,
-    UNDIRECTED_TERMS,
-    Constant,
-    CovariateTerm,
-    Distance,
-    Nonseparable,
-    Spillover,
-    Term,
-    Trait,
-)
+from netgame.model.terms import nonseparable, separable
+from netgame.model.terms.base import Spillover, Term
+from netgame.model.terms.covariates import COVARIATE_TERMS, Constant, CovariateTerm, Distance, Trait
+from netgame.model.terms.nonseparable import Nonseparable
 
 _ALTERNATIVES = {
     "reciprocity": "Every undirected link is mutual: remove it.",
@@ -28,6 +20,10 @@ _ALTERNATIVES = {
     "degree": "Use 'in_degree' or 'out_degree', or set 'directed: false'.",
     "support": "Use 'outward_support' or 'inward_support', or set 'directed: false'.",
 }
+
+
+def intercept_name(network: str) -> str:
+    return f"constant(network={network})"
 
 
 def parse_terms(names: Iterable[str], covariates: Sequence[Covariate], directed: bool) -> tuple[Term, ...]:
@@ -59,7 +55,9 @@ def _build(keyword: str, argument: str, covariates: Sequence[Covariate], directe
     for kind in COVARIATE_TERMS:
         if kind.keyword == keyword:
             return _covariate_terms(kind, argument, covariates)
-    spillovers = DIRECTED_TERMS if directed else UNDIRECTED_TERMS
+    spillovers = (
+        separable.DIRECTED + nonseparable.DIRECTED if directed else separable.UNDIRECTED + nonseparable.UNDIRECTED
+    )
     if kinds := [kind for kind in spillovers if kind.keyword == keyword]:
         return [_spillover(kinds, argument, covariates)]
     if keyword in _ALTERNATIVES:

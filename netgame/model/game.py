@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from netgame.arrays import Array
+from netgame.common.arrays import Array
 from netgame.model.population import Population
 from netgame.model.shocks import Shocks
-from netgame.model.terms import Spillover, Term
+from netgame.model.terms.base import Spillover, Term
 
 
 def apply(matrices: Array, rows: Array) -> Array:

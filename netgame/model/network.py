@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from netgame.arrays import Array
+from netgame.common.arrays import Array
 from netgame.model.population import Population
-from netgame.resources import jobs, threaded
+from netgame.runtime.resources import jobs, threaded
 
 _BLOCK_ENTRIES = 1 << 22
 

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from netgame.arrays import Array
+from netgame.common.arrays import Array
 
 SMALLEST = 4  # The terms divide by n - 3.
 

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 from scipy import special
 
-from netgame.arrays import Array
+from netgame.common.arrays import Array
 
 
 class Shocks(ABC):

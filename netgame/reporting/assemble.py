@@ -3,19 +3,22 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
+from netgame.analysis.columns import Column
+from netgame.analysis.fitted import Fitted, structural_fits
+from netgame.analysis.goodness import Predictions, featured_columns, misfit_notices, predict
 from netgame.config.schema import Report
 from netgame.errors import Notice
-from netgame.model.terms import Spillover
+from netgame.model.terms.base import Spillover
 from netgame.reporting import fit_figures
 from netgame.reporting.canvas import Picture, drawing
-from netgame.reporting.effects import Fitted, decomposition_table, effects_table, structural_fits
+from netgame.reporting.effect_tables import decomposition_table, effects_table
 from netgame.reporting.formats import as_csv, as_markdown
 from netgame.reporting.game_figures import game_figures
 from netgame.reporting.game_tables import game_tables
+from netgame.reporting.goodness_table import fit_table
 from netgame.reporting.latex import as_latex, document
 from netgame.reporting.page import Section, render_page
-from netgame.reporting.prediction import Predictions, featured_columns, fit_table, misfit_notices, predict
-from netgame.reporting.regression import Column, columns_of, network_table, regression_table, separate_fits
+from netgame.reporting.regression import columns_of, network_table, regression_table, separate_fits
 from netgame.reporting.style import Style
 from netgame.reporting.table import Table
 from netgame.store.directory import slug

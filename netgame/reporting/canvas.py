@@ -14,7 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
-from netgame.escaping import one_line
+from netgame.common.escaping import one_line
 
 MARKERS = "osD^vPX<>"
 DASHES = (":", "-.", "--", "-")

@@ -7,13 +7,16 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from netgame.arrays import Array
+from netgame.analysis.columns import Column
+from netgame.analysis.goodness import ALL, NONE, SEPARABLE, Predictions
+from netgame.common.arrays import Array
 from netgame.errors import counted
-from netgame.model.terms import Constant, Spillover, Term
+from netgame.model.terms.base import Spillover, Term
+from netgame.model.terms.covariates import Constant
 from netgame.reporting.canvas import DASHES, Picture, dots, finished, panels, wrapped
-from netgame.reporting.prediction import ALL, NONE, SEPARABLE, Predictions
-from netgame.reporting.regression import Column, grouped
-from netgame.reporting.style import Style, term_of
+from netgame.reporting.regression import grouped
+from netgame.reporting.style import Style
+from netgame.store.games import term_of
 from netgame.store.run import Run
 
 _SCENARIO_DASHES = dict(zip((NONE, SEPARABLE, ALL), DASHES, strict=False))

@@ -7,7 +7,7 @@ import textwrap
 
 from rich.cells import cell_len
 
-from netgame.escaping import for_csv, for_markdown, one_line
+from netgame.common.escaping import for_csv, for_markdown, one_line
 from netgame.reporting.table import Cell, Figure, Table, plain
 
 

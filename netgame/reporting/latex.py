@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Iterator, Sequence
 from itertools import accumulate
 
-from netgame.escaping import for_latex
+from netgame.common.escaping import for_latex
 from netgame.reporting.table import Cell, Row, Table, plain
 
 # What fits an article's text block at \footnotesize, with one-inch margins.

@@ -1,16 +1,16 @@
 """Regression tables: specifications side by side, and networks that were fitted one by one."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from netgame.estimation.fit import CONVERGED
-from netgame.model.terms import Term
-from netgame.reporting.style import Style, term_of
+from netgame.analysis.columns import Column
+from netgame.model.terms.base import Term
+from netgame.reporting.style import Style
 from netgame.reporting.table import Cell, Figure, Row, Table, count, number, with_errors
+from netgame.store.games import term_of
 from netgame.store.run import Run
 
 _GROUPS = ("Homophily", "Sender's characteristics", "Receiver's characteristics", "Spillovers", "Constant")
@@ -52,28 +52,9 @@ _CAVEAT_NOTES = {
 }
 
 
-@dataclass(frozen=True, eq=False)
-class Column:
-    """One fit of all the data: `diagnostics` is its row of that table, and `estimates` is indexed by term."""
-
-    run: Run
-    specification: str
-    title: str
-    diagnostics: Any
-    estimates: pd.DataFrame
-
-    @property
-    def fitted(self) -> bool:
-        return self.diagnostics.status == CONVERGED
-
-    @property
-    def terms(self) -> list[Term]:
-        return [term_of(self.run, name) for name in self.estimates.index if not name.startswith("constant(")]
-
-    @property
-    def caveats(self) -> list[str]:
-        codes = [n.code for n in self.run.warnings if n.message.startswith(f"{self.specification}: ")]
-        return [word for code, word in _CAVEATS.items() if code in codes and self.fitted]
+def _caveats(column: Column) -> list[str]:
+    codes = [n.code for n in column.run.warnings if n.message.startswith(f"{column.specification}: ")]
+    return [word for code, word in _CAVEATS.items() if code in codes and column.fitted]
 
 
 def columns_of(runs: Sequence[Run], style: Style) -> list[Column]:
@@ -149,8 +130,8 @@ def _footer(columns: Sequence[Column], style: Style) -> list[Row]:
             rows.append(
                 [label, *("" if np.isnan(v) else Figure(v, f"{v:.0e}" if v < 1 else f"{v:.0f}") for v in values)]
             )
-    if any(column.caveats for column in columns):
-        rows.append(["Caveats", *(", ".join(column.caveats) for column in columns)])
+    if any(_caveats(column) for column in columns):
+        rows.append(["Caveats", *(", ".join(_caveats(column)) for column in columns)])
     return [Row(cells) for cells in rows]
 
 
@@ -178,7 +159,7 @@ def _notes(columns: Sequence[Column], style: Style) -> list[str]:
     if not all(model["directed"] for model in models):
         notes.append("Undirected links need both proposals, whose probabilities solve the equilibrium condition.")
     notes.append(f"Standard errors, in parentheses, include the error in the estimated beliefs. Variance: {variances}.")
-    notes += [note for word, note in _CAVEAT_NOTES.items() if any(word in column.caveats for column in columns)]
+    notes += [note for word, note in _CAVEAT_NOTES.items() if any(word in _caveats(column) for column in columns)]
     return notes + (["* p < 0.10, ** p < 0.05, *** p < 0.01."] if style.stars else [])
 
 

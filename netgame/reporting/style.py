@@ -3,9 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from netgame.model.formula import parse_term
-from netgame.model.terms import Term
-from netgame.store.games import covariates_of
+from netgame.model.terms.base import Term
+from netgame.store.games import term_of
 from netgame.store.run import Run
 
 
@@ -26,7 +25,3 @@ class Style:
 
     def coefficient(self, run: Run, name: str) -> str:
         return self.term(term_of(run, name))
-
-
-def term_of(run: Run, name: str) -> Term:
-    return parse_term(name, covariates_of(run), run.record["model"]["directed"])[0]

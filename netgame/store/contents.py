@@ -14,10 +14,10 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import parquet
 
+from netgame.common.escaping import for_csv
+from netgame.common.files import shown
 from netgame.config import syntax
 from netgame.errors import InputError, Notice
-from netgame.escaping import for_csv
-from netgame.files import shown
 from netgame.store.run import Run
 
 FORMAT = 1

@@ -10,8 +10,8 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+from netgame.common.files import absolute, require, shown
 from netgame.errors import InputError
-from netgame.files import absolute, require, shown
 from netgame.store.contents import (
     RECORD,
     STUDY_PLAN,

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from netgame.arrays import Array
+from netgame.common.arrays import Array
 from netgame.errors import InputError, listing, suggest
-from netgame.estimation.problem import intercept_name
-from netgame.model.formula import parse_terms
+from netgame.model.formula import intercept_name, parse_term, parse_terms
 from netgame.model.game import Game
 from netgame.model.network import Network
 from netgame.model.population import Covariate, Population
 from netgame.model.shocks import SHOCKS
+from netgame.model.terms.base import Term
 from netgame.store.run import Run
 
 
@@ -74,6 +74,10 @@ def covariates_of(run: Run) -> tuple[Covariate, ...]:
         Covariate(entry["name"], tuple(entry["levels"]), entry["values"] and tuple(entry["values"]))
         for entry in run.record["model"]["covariates"]
     )
+
+
+def term_of(run: Run, name: str) -> Term:
+    return parse_term(name, covariates_of(run), run.record["model"]["directed"])[0]
 
 
 def populations_of(run: Run) -> dict[str, Population]:

@@ -6,8 +6,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from netgame.common.files import shown
 from netgame.errors import InputError, listing
-from netgame.files import shown
 from netgame.store.contents import STUDY_PLAN, temporary_beside, write_atomically
 from netgame.store.directory import check_writable, visible_entries
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from netgame.common import printing
 from netgame.errors import InputError, Notice, suggest
 
 
@@ -50,9 +51,7 @@ class Run:
         return pd.DataFrame(rows["covariance"].to_numpy().reshape(len(terms), -1), index=terms, columns=terms)
 
     def __str__(self) -> str:
-        from netgame.reporting.summary import summarise
-
-        return summarise(self)
+        return printing.summarise(self)
 
     def __repr__(self) -> str:
         return f"<netgame.Run {self.command} {self.config.get('name')!r}: {self.status}; tables {list(self.tables)}>"

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-import netgame
-from netgame.arrays import STUDY_STREAM, Array, generator
+from netgame.common.arrays import STUDY_STREAM, Array, generator
+from netgame.common.version import VERSION
 from netgame.config.schema import Estimator
 from netgame.errors import Failure, Notice
 from netgame.estimation.fit import CONVERGED, Fit, fit
@@ -39,7 +39,7 @@ class Plan:
     replications: int
     estimators: dict[str, Estimator]
     seed: int
-    version: str = netgame.__version__
+    version: str = VERSION
 
     @property
     def truth(self) -> dict[str, float]:
@@ -104,8 +104,8 @@ class Plan:
 
 
 def replicate(plan: Plan, task: tuple[int, int]) -> dict[str, Any]:
-    if plan.version != netgame.__version__:
-        raise ImportError(f"a worker has netgame {netgame.__version__}, not {plan.version}")
+    if plan.version != VERSION:
+        raise ImportError(f"a worker has netgame {VERSION}, not {plan.version}")
     size, number = task
     seed, everyone = (plan.seed, STUDY_STREAM, size, number), plan.game.population
     samples, uncertified = [], 0

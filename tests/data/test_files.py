@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from netgame import InputError
 from netgame.config.load import load_config
 from netgame.data.read import read_networks
-from netgame.resources import using
+from netgame.runtime.resources import using
 
 NODES = pd.DataFrame(
     {

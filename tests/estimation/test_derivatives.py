@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from netgame.config.schema import Estimator
-from netgame.estimation import variance
-from netgame.estimation.first_step import estimate_beliefs
-from netgame.estimation.moments import evaluate
-from netgame.estimation.pairs import PairMoment
+from netgame.estimation.first_step.choice import estimate_beliefs
+from netgame.estimation.inference import variance
+from netgame.estimation.moments.pairs import PairMoment
+from netgame.estimation.moments.system import evaluate
 from netgame.estimation.prediction import BestResponse
 from netgame.estimation.problem import Problem, Sample
 from netgame.model.network import Network

@@ -11,7 +11,10 @@ import statsmodels.api as sm
 from scipy import special
 
 import netgame
-from netgame.reporting import effects
+from netgame.analysis import effects
+from netgame.analysis.decomposition import decomposition
+from netgame.analysis.fitted import structural_fits
+from netgame.game.condition import Condition
 from netgame.reporting.regression import columns_of
 from netgame.reporting.style import Style
 from tests.helpers import CONFIGS, codes, differences, fit, simulated, undirected_design, village_run
@@ -20,11 +23,11 @@ HOSTILE = ["R&D_50%", "<b>", "[/b]", "$x", "=1+1", "$a^b$ \\input{x}|", "\x1b[31
 
 
 def first_fit(run, position=0):
-    return list(effects.structural_fits(columns_of([run], Style())).items())[position]
+    return list(structural_fits(columns_of([run], Style())).items())[position]
 
 
 def test_decomposition_adds_up_to_the_variance_of_the_stored_log_odds():
-    total, parts = effects.decomposition(first_fit(village_run(), 3)[1])
+    total, parts = decomposition(first_fit(village_run(), 3)[1])
     cells = village_run().tables["cells"].query("specification == 'full'")
     assert total == pytest.approx(np.repeat(special.logit(cells["probability"]), cells["pairs"]).var(ddof=0))
     assert parts.sum() == pytest.approx(total) and (parts.diagonal() > 0).all()
@@ -70,7 +73,7 @@ def test_gradients_of_effects(directed):
     def moved(theta):
         beliefs = fitted.stored.beliefs
         if not directed:
-            beliefs = fitted.game.shocks.cdf(effects.Condition(fitted.game, theta).solve(fitted.response.index))
+            beliefs = fitted.game.shocks.cdf(Condition(fitted.game, theta).solve(fitted.response.index))
         return replace(fitted, stored=replace(fitted.stored, theta=theta, beliefs=beliefs))
 
     for position in range(1, 5):

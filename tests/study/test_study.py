@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import netgame
-from netgame.resources import allotted_cpus
+from netgame.runtime.resources import allotted_cpus
 from netgame.store.replications import Replications
 from tests.helpers import ROOT, codes, design, start
 

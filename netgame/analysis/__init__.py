@@ -1,0 +1,1 @@
+"""What a fit means, as numbers: marginal effects, the decomposition and goodness of fit."""

@@ -1,0 +1,79 @@
+"""The fit with finite-n probabilities: hold the correction, solve, simulate it again, and repeat."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from netgame.errors import Failure
+from netgame.estimation.correction import correction_slopes, simulate_correction
+from netgame.estimation.inference import diagnostics
+from netgame.estimation.inference.variance import simulation_variance
+from netgame.estimation.moments.links import cell_parts
+from netgame.estimation.moments.system import Evaluation, evaluate
+from netgame.estimation.problem import Problem
+from netgame.estimation.solver import Solution, distance, solve, whitener
+from netgame.runtime.progress import track
+
+_ROUNDS = 12
+_SHOCKS_FOR_A_FIT = 4_000_000
+_SMOOTH_ENOUGH = 100  # With this many people the smooth game says what nearly everyone in the finite one does.
+
+
+def solve_simulated(problem: Problem, start: Evaluation) -> Solution:
+    from netgame.game.finite import Simulator
+
+    settings, current = problem.settings, _smooth_fit(problem, start)
+    simulators, slopes = [], []
+    for position, (conditions, part) in enumerate(zip(problem.cells, cell_parts(current), strict=True)):
+        population = conditions.network.population
+        draws = settings.draws or Simulator.affordable_draws(population, _SHOCKS_FOR_A_FIT // len(problem.samples))
+        simulators.append(Simulator(population, problem.shocks, draws, (*problem.seed, position), settings.response))
+        slopes.append(
+            correction_slopes(conditions.predictor, part.smooth, simulators[-1], problem.free[conditions.columns])
+        )
+    for turn in track(range(_ROUNDS), "Fitting finite-n probabilities", _ROUNDS):
+        system = [
+            replace(conditions, correction=simulate_correction(conditions.predictor, part.smooth, simulator, slope))
+            for conditions, part, simulator, slope in zip(
+                problem.cells, cell_parts(current), simulators, slopes, strict=True
+            )
+        ]
+        if (corrected := evaluate(system, current.theta, problem.free, current)) is None:
+            break
+        solution = solve(corrected, settings.iterations)
+        diagnostics.check_converged(solution, problem.names)
+        current = solution.evaluation
+        if distance(corrected) <= _resolution(corrected):
+            return solution
+        if turn >= 2:  # With few draws the fits can cycle around a jump in the moments. Shorter steps close in on it.
+            current = corrected.moved((current.theta - corrected.theta)[problem.free] / turn) or current
+    raise Failure(
+        "not_converged",
+        "No convergence: the estimates keep moving when the finite-n probabilities are simulated again. Raise "
+        "'estimate.draws', or use 'probabilities: population'.",
+    )
+
+
+def _smooth_fit(problem: Problem, start: Evaluation) -> Evaluation:
+    """Where to simulate first. In a small network the finite fit can exist though the smooth one does not."""
+    if not problem.settings.allow_unidentified:
+        diagnostics.check_identified(start, problem.names)
+    smooth = solve(start, problem.settings.iterations)
+    if smooth.outcome == "diverging":
+        diagnostics.check_converged(smooth, problem.names)
+    current = smooth.evaluation if smooth.outcome == "converged" else start
+    is_large = all(sample.network.population.size >= _SMOOTH_ENOUGH for sample in problem.samples)
+    if problem.settings.response == "global" and is_large and (notices := diagnostics.local_solution(current)):
+        raise Failure(
+            "not_converged", f"{notices[0].message} Finite-n probabilities need 'estimate.response: local' to match it."
+        )
+    return current
+
+
+def _resolution(evaluation: Evaluation) -> float:
+    """How near zero the simulated moments can be brought, in standard errors: they are step functions."""
+    white = whitener(evaluation)
+    noise = evaluation.total(
+        [simulation_variance(*pair) for pair in zip(evaluation.system, evaluation.parts, strict=True)]
+    )
+    return float(np.sqrt(0.03**2 + np.trace(white @ noise @ white.T) / 2))

@@ -1,0 +1,78 @@
+"""The series first step's regressors. Each is a function of the sender's type times one of the receiver's.
+
+Working with those factors spares a matrix with a row for every cell.
+"""
+
+from dataclasses import dataclass
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from netgame.common.arrays import Array
+from netgame.model.population import Population
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """`linear` spans a constant and one end's dummies, and `extra` what their products add. Both are [type, ...]."""
+
+    linear: Array
+    extra: Array
+
+    @classmethod
+    def of(cls, population: Population) -> "Basis":
+        columns = []
+        for covariate in population.covariates:
+            if covariate.values is None:
+                codes = population.codes_of(covariate)
+                columns += [codes == level for level in np.unique(codes)[1:]]
+            else:
+                values = population.values_of(covariate)
+                columns.append((values - values.mean()) / (values.std() or 1))
+        linear = _extended(np.full((population.types, 1), population.types**-0.5), columns)
+        if linear.shape[1] == population.types:
+            return cls(linear, linear[:, :0])
+        products = [first * second for first, second in combinations_with_replacement(columns, 2)]
+        return cls(linear, _extended(linear, products)[:, linear.shape[1] :])
+
+    @property
+    def size(self) -> int:
+        return self.linear.shape[1] ** 2 + 2 * self.extra.shape[1]
+
+    @property
+    def _factors(self) -> list[tuple[Array, Array]]:
+        constant = self.linear[:, :1]
+        return [(self.linear, self.linear), (self.extra, constant), (constant, self.extra)]
+
+    def collect(self, cells: Array) -> Array:
+        """From [..., s, t] to each regressor's weighted sum, [..., regressor]."""
+        blocks = [senders.T @ cells @ receivers for senders, receivers in self._factors]
+        return np.concatenate([b.reshape(*cells.shape[:-2], b.shape[-2] * b.shape[-1]) for b in blocks], axis=-1)
+
+    def expand(self, coefficients: Array) -> Array:
+        """From [..., regressor] to the fitted values, [..., s, t]."""
+        dummies, products = self.linear.shape[1], self.extra.shape[1]
+        both, sender, receiver = np.split(coefficients, [dummies**2, dummies**2 + products], axis=-1)
+        fitted = self.linear @ both.reshape(*both.shape[:-1], dummies, dummies) @ self.linear.T
+        one_end = (sender @ self.extra.T)[..., :, None] + (receiver @ self.extra.T)[..., None, :]
+        return fitted + self.linear[0, 0] * one_end
+
+    def information(self, weights: Array) -> Array:
+        """The regressors' cross products, with a weight for each cell."""
+
+        def block(senders: Array, receivers: Array, other_senders: Array, other_receivers: Array) -> Array:
+            left = senders[:, :, None] * other_senders[:, None, :]
+            right = np.tensordot(weights, receivers[:, :, None] * other_receivers[:, None, :], 1)
+            sums = np.tensordot(left, right, (0, 0)).transpose(0, 2, 1, 3)
+            return sums.reshape(sums.shape[0] * sums.shape[1], sums.shape[2] * sums.shape[3])
+
+        return np.block([[block(*first, *second) for second in self._factors] for first in self._factors])
+
+
+def _extended(basis: Array, columns: list[Array]) -> Array:
+    """An orthonormal basis with what these columns add to it."""
+    if not columns:
+        return basis
+    added = np.array(columns, dtype=float).T
+    directions, lengths, _ = np.linalg.svd(added - basis @ (basis.T @ added), full_matrices=False)
+    return np.hstack([basis, directions[:, lengths > 1e-8]])

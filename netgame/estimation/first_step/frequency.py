@@ -1,0 +1,22 @@
+"""Beliefs as each cell's share of linked pairs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from netgame.common.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Frequencies:
+    beliefs: Array
+    pairs: Array
+    name: str = "frequency"
+
+    def influence(self, weights: Array) -> Array:
+        """[..., s, t]: what one more link in the cell adds to sum(weights * beliefs)."""
+        return np.where(self.pairs > 0, weights / np.maximum(self.pairs, 1), 0)
+
+    def moved(self, change: Array) -> Array:
+        """The beliefs after a small change in the cells' links."""
+        return self.beliefs + change / np.maximum(self.pairs, 1)

@@ -1,0 +1,159 @@
+"""Why a fit failed, or should be doubted, in plain words."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from netgame.common.arrays import Array
+from netgame.errors import Failure, Notice, counted, listing
+from netgame.estimation.moments.links import CellPart, cell_parts
+from netgame.estimation.moments.system import Evaluation
+from netgame.estimation.solver import Solution, distance, inverse
+from netgame.model.game import apply
+from netgame.model.terms.base import Spillover, Term
+
+_WEAK_INFLATION = 10.0
+_WEAK_LOG_ODDS = 0.2
+
+
+class Blocked(Failure):
+    """The search can go no further in the direction that the moments point to."""
+
+
+def _free(items: Sequence[str], evaluation: Evaluation) -> list[str]:
+    return [item for item, free in zip(items, evaluation.free, strict=True) if free]
+
+
+def check_identified(evaluation: Evaluation, names: Sequence[str]) -> None:
+    """Raise unless the moments can tell the free coefficients apart at this theta."""
+    free_names, first = _free(names, evaluation), evaluation.parts[0]
+    directed = evaluation.system[0].network.directed
+    paired = len(first.pairs) if isinstance(first, CellPart) else 0
+    cells = sum(conditions.network.pair_types for conditions in evaluation.system)
+    if isinstance(first, CellPart) and len(free_names) > cells + paired:
+        remedies = "Add a covariate or a level, drop a term, or hold one under 'estimate.fixed'."
+        if first.prediction.design.nonseparable and not paired:
+            remedies += " 'moments: pairs' adds a moment for each term of friends in common."
+        raise Failure(
+            "not_identified",
+            f"Not identified: there are {len(free_names)} parameters but only "
+            f"{counted(cells, 'link probability', 'link probabilities')}, one for each "
+            f"{'' if directed else 'unordered '}pair of types"
+            f"{', and ' + counted(paired, 'pair moment') if paired else ''}. {remedies}",
+        )
+    grams = []
+    for part in evaluation.parts:
+        slopes, pairs, _ = part.regressors()
+        columns = slopes[:, pairs > 0]
+        if isinstance(part, CellPart) and part.pairs:
+            rows = part.jacobian[list(part.pairs)].T / np.sqrt(
+                np.maximum(part.scale.diagonal()[list(part.pairs)], 1e-300)
+            )
+            columns = np.hstack([columns, rows])
+        grams.append(columns @ columns.T)
+    gram = evaluation.total(grams)
+    lengths = np.sqrt(gram.diagonal())
+    if (lengths == 0).any():
+        idle = listing(name for name, length in zip(free_names, lengths, strict=True) if length == 0)
+        raise Failure("not_identified", f"Not identified: {idle} is zero for every pair of people. Drop it.")
+    values, vectors = np.linalg.eigh(gram / lengths / lengths[:, None])
+    involved = np.linalg.norm(vectors[:, values < 1e-12], axis=1) > 1e-4
+    if involved.any():
+        collinear = listing((name for name, hit in zip(free_names, involved, strict=True) if hit), 12)
+        hint = "" if directed else " Links do not show who held back, so sender(x) and receiver(x) look alike."
+        raise Failure(
+            "not_identified",
+            f"Not identified: these terms are collinear: {collinear}. Drop one, or hold one under "
+            f"'estimate.fixed'.{hint}",
+        )
+
+
+def check_converged(solution: Solution, names: Sequence[str]) -> None:
+    evaluation = solution.evaluation
+    if solution.outcome == "converged":
+        return
+    moves = np.array([evaluation.largest_move(step) for step in np.diag(solution.step)])
+    moving = [
+        f"{name} (to {'+' if step > 0 else '-'}infinity)" if solution.outcome == "diverging" else name
+        for name, step, move in zip(_free(names, evaluation), solution.step, moves, strict=True)
+        if move >= 0.05 * moves.max()
+    ]
+    gap = f"{distance(evaluation):.2g} standard errors from zero"
+    messages = {
+        "diverging": f"A coefficient runs to infinity: {listing(moving)}. Some group of pairs has no links, or "
+        "only links, and the model can fit it exactly. Merge that level with another, or drop the term.",
+        "fold": "No convergence: the search is pressed against the point where the sparse solution of the link "
+        f"probabilities ceases to exist, with the moments still {gap}. The data ask for stronger spillovers "
+        "than the model can hold. Drop a spillover, or try the other 'moments'.",
+        "stalled": f"No convergence: no step brings the moments closer than {gap}. Least settled: "
+        f"{listing(moving)}. Try other values under 'estimate.start', or fewer spillovers.",
+        "exhausted": f"No convergence in {counted(evaluation.steps, 'iteration')}: the moments are still {gap}. "
+        f"Least settled: {listing(moving)}. Raise 'estimate.iterations', or try other values under 'estimate.start'.",
+    }
+    kind = Blocked if solution.outcome in ("fold", "stalled") else Failure
+    raise kind("not_converged", messages[solution.outcome])
+
+
+def weak_identification(evaluation: Evaluation, terms: Sequence[Term], covariance: Array) -> list[Notice]:
+    """Spillovers that the other terms nearly reproduce, so much that their effect is left in doubt."""
+    squares, weight = [], 0.0
+    for conditions, part in zip(evaluation.system, evaluation.parts, strict=True):
+        slopes, pairs, variance = part.regressors()
+        weights = conditions.network.weight * pairs * variance
+        centred = slopes - (slopes @ weights / weights.sum())[:, None]
+        squares.append(centred**2 @ weights)
+        weight += weights.sum()
+    inflation = covariance.diagonal() * evaluation.total(squares)
+    # Half the width of a 95% interval for the effect, on the log odds, of one s.d. of the statistic.
+    doubt = 1.96 * np.sqrt(np.maximum(inflation, 0) / weight)
+    imprecise = evaluation.theta[evaluation.free] ** 2 < 9 * covariance.diagonal()
+    doubtful = (inflation > _WEAK_INFLATION) & (doubt > _WEAK_LOG_ODDS) & imprecise
+    outdone = (inflation > _WEAK_INFLATION / 2) & (covariance.diagonal() * _pair_information(evaluation) > 4)
+    free_terms = [term for term, free in zip(terms, evaluation.free, strict=True) if free]
+    weak = [
+        term for term, hit in zip(free_terms, doubtful | outdone, strict=True) if hit and isinstance(term, Spillover)
+    ]
+    if not weak:
+        return []
+    first = evaluation.parts[0]
+    message = (
+        f"Weakly identified: {listing(term.name for term in weak)}. The other terms explain nearly all the "
+        "variation across types, so the data say little about it, and its interval may mislead."
+    )
+    if any(not term.separable for term in weak) and not (isinstance(first, CellPart) and first.pairs):
+        message += " Set 'moments: pairs', which uses the clustering itself."
+    return [Notice("weakly_identified", message)]
+
+
+def _pair_information(evaluation: Evaluation) -> Array:
+    """Roughly the inverse variance that pair moments would give each term that now has link moments."""
+    pieces = []
+    for conditions, part in zip(evaluation.system, evaluation.parts, strict=True):
+        pieces.append(np.zeros(len(part.moments)))
+        if isinstance(part, CellPart) and not part.pairs:
+            response, population = part.prediction.response, conditions.network.population
+            precision = population.partners * (response.payoffs.acceptance * response.density) ** 2
+            precision /= np.maximum(part.prediction.variance, 1e-300)
+            noise = population.partners * response.noise**2 / np.maximum(part.prediction.variance, 1e-300)
+            for position, statistic in part.prediction.design.nonseparable.items():
+                pieces[-1][position] = 2 * population.counts @ (precision * apply(statistic**2, noise)).sum(axis=1)
+    return evaluation.total(pieces)
+
+
+def local_solution(evaluation: Evaluation) -> list[Notice]:
+    beaten = [part.smooth.response.beaten() for part in cell_parts(evaluation)]
+    if not any(senders.any() for senders in beaten):
+        return []
+    message = (
+        f"The fit is a local solution: {sum(senders.sum() for senders in beaten)} of {sum(map(len, beaten))} types "
+        "would gain by a jump to a very different portfolio, such as linking to nearly everyone. It describes "
+        "people who improve one link at a time ('response: local'), not the paper's global optimum."
+    )
+    return [Notice("local_solution", message)]
+
+
+def condition_number(evaluation: Evaluation) -> float:
+    values = inverse(evaluation)[1]
+    if len(values) < evaluation.free.sum():
+        return np.inf
+    return float(values[0] / values[-1]) if len(values) else 1.0

@@ -1,0 +1,76 @@
+"""What every term of utility provides. docs/method.md gives the formulas.
+
+`links[s, t]` is the believed probability of a link from type s to type t. A statistic must be a
+polynomial in `links` written with plain arithmetic: the equilibrium solver passes complex numbers
+through it to differentiate it.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from netgame.common.arrays import Array
+from netgame.model.population import Covariate, Population
+
+
+@dataclass(frozen=True)
+class Term(ABC):
+    """One coefficient's statistic: [s, t] if separable, else [s or 1, t, r] for links from s to t and r."""
+
+    keyword: ClassVar[str]
+    title: ClassVar[str]
+    group: ClassVar[str]
+    change: ClassVar[str] = ""  # What the marginal effect measures.
+    binary: ClassVar[bool] = False  # Whether that change is from 0 to 1, and not one more unit.
+    separable: ClassVar[bool] = True
+
+    @property
+    def argument(self) -> str:
+        return ""
+
+    @property
+    def name(self) -> str:
+        return f"{self.keyword}({self.argument})" if self.argument else self.keyword
+
+    @property
+    def label(self) -> str:
+        return self.title
+
+    @abstractmethod
+    def statistic(self, population: Population, links: Array) -> Array: ...
+
+    def unit(self, population: Population) -> Array | float:
+        """How far the change moves a link's utility, for a coefficient of 1."""
+        return 1.0
+
+
+class Spillover(Term):
+    """A term that depends on other people's links."""
+
+    group = "Spillovers"
+
+    @abstractmethod
+    def pullback(self, population: Population, links: Array, weights: Array) -> Array:
+        """The derivative of sum(weights * statistic) in `links`."""
+
+    def given_acceptance(self, population: Population, proposals: Array, joint: Array) -> Array:
+        """For undirected terms: the exact statistic, given that the sender's proposals are accepted.
+
+        `joint[r, s, t]` is the probability that one person of type r makes both of two given proposals.
+        """
+        raise TypeError(f"{self.name} is a directed term")
+
+    def unit(self, population: Population) -> Array | float:
+        return 1 / population.others(2)
+
+
+def shared(population: Population, covariate: Covariate) -> Array:
+    codes = population.codes_of(covariate)
+    return (codes[:, None] == codes[None, :]).astype(float)
+
+
+def given_proposal(proposals: Array, joint: Array) -> Array:
+    """[s, t, l]: the probability that t proposes to l, given that t proposes to s."""
+    return (joint / np.maximum(proposals, 1e-300)[:, :, None]).transpose(1, 0, 2)
