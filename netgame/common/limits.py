@@ -1,6 +1,7 @@
 """Sizes past which netgame refuses at once. docs/limits.md gives the reasons."""
 
 TYPES = 300
+INDIVIDUALS = 6_000
 COEFFICIENTS = 200
 CONFIG_BYTES = 1_000_000
 CONFIG_DEPTH = 20

@@ -46,13 +46,17 @@ def link_ends(keys: Array) -> tuple[Array, Array]:
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """Distinct links in order of source and target. An undirected link is held in both directions."""
+    """Distinct links in order of source and target. An undirected link is held in both directions.
+
+    `respondents` marks, by person, those whose own links were observed. None stands for everyone.
+    """
 
     population: Population
     sources: Array
     targets: Array
     directed: bool = True
     name: str = ""
+    respondents: Array | None = None
 
     @classmethod
     def from_links(

@@ -1,6 +1,7 @@
 """Types of people, and how many there are of each."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +13,7 @@ SMALLEST = 4  # The terms divide by n - 3.
 
 @dataclass(frozen=True)
 class Covariate:
-    """A trait with a few levels, the first being the base. A numeric one also has a value for each."""
+    """A person's trait, by its levels, the first being the base. A numeric one also has a value for each."""
 
     name: str
     levels: tuple[str, ...]
@@ -30,18 +31,31 @@ class Covariate:
         return Covariate(self.name, tuple(self.levels[code] for code in codes), values)
 
 
+@dataclass(frozen=True)
+class PairCovariate:
+    """A trait of two people: a number, or one of `levels`, the first being the base."""
+
+    name: str
+    levels: tuple[str, ...] | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class Population:
     """Row t of `codes` holds type t's level of each covariate.
 
     In the limiting game (`limiting`) only the shares matter, so the counts may be fractions, and no
     person is ever left out of a sum.
+
+    In an `individual` population each person is a type, and `pair_values` holds each pair covariate as
+    [sender, receiver]: a number, or the position of a level. The diagonal is 0.
     """
 
     covariates: tuple[Covariate, ...]
     codes: Array
     counts: Array
     limiting: bool = False
+    individual: bool = False
+    pair_values: Mapping[PairCovariate, Array] = field(default_factory=dict)
 
     @property
     def types(self) -> int:
@@ -75,7 +89,9 @@ class Population:
 
     @cached_property
     def type_of(self) -> Array:
-        return np.repeat(np.arange(self.types, dtype=np.int16), np.diff(self.starts))
+        return np.repeat(
+            np.arange(self.types, dtype=np.int16 if self.types < 2**15 else np.int32), np.diff(self.starts)
+        )
 
     @cached_property
     def labels(self) -> list[str]:
@@ -96,6 +112,10 @@ class Population:
 
     def density(self, probabilities: Array) -> float:
         return float((self.pairs * probabilities).sum() / self.pairs.sum())
+
+    def one_by_one(self, pair_values: Mapping[PairCovariate, Array]) -> "Population":
+        """The same people in the same order, each a type."""
+        return Population(self.covariates, self.codes[self.type_of], np.ones(self.size), False, True, pair_values)
 
     def with_counts(self, counts: Array) -> "Population":
         """The same types in other numbers, without those that are left empty."""
