@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from netgame.estimation.fit import CONVERGED
+from netgame.estimation.result import CONVERGED
 from netgame.model.terms.base import Term
 from netgame.store.games import term_of
 from netgame.store.run import Run

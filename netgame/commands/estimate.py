@@ -11,8 +11,9 @@ from netgame.config.data import Data
 from netgame.config.load import ConfigLike, validate
 from netgame.config.schema import Config, Estimator
 from netgame.errors import InputError, suggest
-from netgame.estimation.fit import CONVERGED, fit
+from netgame.estimation.fit import fit
 from netgame.estimation.problem import Sample
+from netgame.estimation.result import CONVERGED
 from netgame.runtime import parallel
 from netgame.runtime.progress import track
 from netgame.store.directory import PathLike

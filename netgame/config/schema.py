@@ -43,18 +43,37 @@ class People(Settings):
         return self
 
 
-class Model(Settings):
+class ModelVariant(Settings):
+    """The keys of a model that one specification may set differently."""
+
+    scale: Literal["share", "count"] = "share"
+    dependence: Annotated[list[Literal["trait", "effects", "pair"]], BeforeValidator(listed)] = []
+    max_links: Count | None = None
+
+    @field_validator("dependence")
+    @classmethod
+    def _one_kind_of_effect(cls, kinds: list[str]) -> list[str]:
+        if {"trait", "effects"} <= set(kinds):
+            raise ValueError("Give 'trait' or 'effects': a trait is two effects that are perfectly correlated.")
+        return kinds
+
+    @property
+    def needs_simulation(self) -> bool:
+        return bool(self.dependence or self.max_links)
+
+
+class Model(ModelVariant):
     shocks: Literal["logistic", "normal"] = "logistic"
     terms: TermNames = []
     parameters: dict[str, Coefficient] = {}
 
 
 class Estimator(Settings):
-    first_step: Literal["auto", "frequency", "series"] = "auto"
+    first_step: Literal["auto", "frequency", "series", "linear"] = "auto"
     probabilities: Probabilities = "population"
     instrument: Probabilities | None = None
     moments: Literal["links", "pairs", "centred_pairs"] = "links"
-    method: Literal["gmm", "logit"] = "gmm"
+    method: Literal["gmm", "iv", "simulated", "logit"] = "gmm"
     variance: Literal["model", "independent", "sender", "dyadic", "network"] = "model"
     draws: Count | None = None
     response: ResponseRule = "global"
@@ -65,6 +84,7 @@ class Estimator(Settings):
     networks: Literal["pooled", "separate"] = "pooled"
     network_intercepts: bool = False
     bias_correction: bool = False
+    omit: TermNames = []
 
     @model_validator(mode="after")
     def _compatible(self) -> Self:
@@ -72,6 +92,8 @@ class Estimator(Settings):
             raise ValueError("'instrument: finite' needs 'probabilities: finite'.")
         if self.method == "logit" and (self.moments != "links" or self.probabilities == "finite"):
             raise ValueError("'method: logit' takes neither 'moments: pairs' nor 'probabilities: finite'.")
+        if self.method == "iv" and self.instrument == "finite":
+            raise ValueError("'method: iv' takes its instruments from the covariates. Leave out 'instrument: finite'.")
         if self.networks == "separate" and (self.variance == "network" or self.network_intercepts):
             raise ValueError("'variance: network' and 'network_intercepts' need 'networks: pooled'.")
         return self
@@ -84,7 +106,13 @@ class Specification(Settings):
     shorthand = "terms"
 
     terms: TermNames = []
+    model: Overrides = {}
     estimate: Overrides = {}
+
+    @field_validator("model")
+    @classmethod
+    def _a_variant(cls, block: dict[str, Any]) -> dict[str, Any]:
+        return ModelVariant.model_validate(block).model_dump(include=set(block))
 
 
 class EquilibriumSearch(Settings):
@@ -113,6 +141,7 @@ class Simulation(Settings):
     networks: Annotated[Count, Field(le=100_000)] = 1
     response: ResponseRule | None = None
     beliefs: Literal["auto", "equilibrium", "fitted"] = "auto"
+    respondents: Annotated[Number, Field(gt=0, le=1)] = 1.0
     dynamics: Dynamics | None = None
 
 

@@ -1,83 +1,75 @@
-"""One specification's fit: estimates with their covariance, or the reason why there are none."""
+"""Fitting one specification, and judging the result."""
 
-from dataclasses import dataclass, field
+from dataclasses import replace
 
 import numpy as np
 
 from netgame.common.arrays import Array
 from netgame.errors import Failure, Notice, uncertified_notices
 from netgame.estimation.finite_fit import solve_simulated
-from netgame.estimation.inference import bias, diagnostics, variance
-from netgame.estimation.moments.links import CellConditions, CellPart
+from netgame.estimation.inference import bias, checks, diagnostics, score, strength, variance, verdicts
+from netgame.estimation.moments.links import CellConditions, CellPart, cell_parts
 from netgame.estimation.moments.system import Evaluation
 from netgame.estimation.problem import Problem
+from netgame.estimation.result import CONVERGED, Fit, full_covariance
 from netgame.estimation.solver import distance
-from netgame.estimation.stages import approach, solved
+from netgame.estimation.stages import approach, solved, with_null
 from netgame.estimation.undirected import equilibrium_notices, reach_equilibrium
-from netgame.model.terms.base import Spillover
-
-CONVERGED = "converged"
-CRITICAL_VALUE = 1.959963984540054
-
-
-@dataclass(frozen=True, eq=False)
-class Fit:
-    """`status` is "converged" or a warning's code. A coefficient without a standard error has NaN variance.
-
-    `beliefs` and `probabilities` hold one [s, t] array a network; undirected beliefs are proposals.
-    """
-
-    status: str
-    notices: list[Notice]
-    names: list[str] = field(default_factory=list)
-    theta: Array = field(default_factory=lambda: np.zeros(0))
-    covariance: Array = field(default_factory=lambda: np.zeros((0, 0)))
-    beliefs: list[Array] = field(default_factory=list)
-    probabilities: list[Array] = field(default_factory=list)
-    details: dict[str, object] = field(default_factory=dict)
-
-    @property
-    def std_errors(self) -> Array:
-        return np.sqrt(self.covariance.diagonal())
 
 
 def fit(problem: Problem) -> Fit:
+    """A fit that fails still has its checks and score tests, if the covariate terms alone could be fitted."""
+    null = evaluation = None
     try:
-        return _fit(problem)
+        problem = _prepared(problem)
+        if problem.settings.method == "simulated":
+            from netgame.estimation.simulated.fit import fit_by_simulation
+
+            return fit_by_simulation(problem)
+        null = score.at_the_null(problem)
+        result, evaluation = _estimated(problem)
     except Failure as failure:
-        return Fit(failure.notice.code, [failure.notice])
+        result = Fit(failure.notice.code, [failure.notice])
+    return _checked(problem, result, evaluation, null)
 
 
-def _fit(problem: Problem) -> Fit:
-    settings = problem.settings
+def _prepared(problem: Problem) -> Problem:
     if not any(sample.network.link_count for sample in problem.samples):
         raise Failure("not_identified", "Not identified: the network has no links. Check 'data.edges'.")
+    if not (problem.spillovers.any() or problem.settings.method == "simulated"):
+        return problem
+    try:
+        return with_null(problem)
+    except Failure:
+        if problem.settings.method in ("iv", "simulated") or problem.is_linear:
+            raise
+        return problem  # Only the score tests are lost.
+
+
+def _estimated(problem: Problem) -> tuple[Fit, Evaluation]:
+    settings = problem.settings
     # Without friends in common the smooth probabilities are exact.
     is_simulated = settings.probabilities == "finite" and not all(term.separable for term in problem.terms)
-    start = approach(problem)
-    is_equilibrium = not problem.directed and any(isinstance(term, Spillover) for term in problem.terms)
+    evaluation = approach(problem)
+    is_equilibrium = not problem.directed and problem.spillovers.any()
     if is_equilibrium and not settings.allow_unidentified:
-        start = reach_equilibrium(problem, start)
-    evaluation = (solve_simulated if is_simulated else solved)(problem, start).evaluation
+        evaluation = reach_equilibrium(problem, evaluation)
+    evaluation = uncorrected = (solve_simulated if is_simulated else solved)(problem, evaluation).evaluation
     has_first_step = evaluation.system[0].first_step is not None and not problem.approximate
     if has_first_step and settings.bias_correction:
         evaluation = bias.corrected(problem, evaluation)
     condition = diagnostics.condition_number(evaluation)
     notices = _unidentified(problem, evaluation) if np.isinf(condition) else []
     kind = variance.available(settings.variance, evaluation)
-    free_covariance, variance_notices = variance.covariance(evaluation, kind, problem.names)
+    covariance, variance_notices = variance.covariance(evaluation, kind, problem.names)
     if not np.isinf(condition):
-        notices += diagnostics.weak_identification(evaluation, problem.coefficients, free_covariance)
-    if has_first_step and len(problem.samples) > 1 and not settings.bias_correction:
-        notices += bias.bias_notices(problem, evaluation, free_covariance)
+        notices += strength.weak_spillovers(problem, evaluation, covariance)
+    if has_first_step:
+        notices += bias.bias_notices(problem, evaluation, uncorrected, covariance)
     if is_equilibrium:
         notices += equilibrium_notices(evaluation)
     local = diagnostics.local_solution(evaluation)
-    notices += variance_notices + local + _method_notices(problem, evaluation, kind)
-    covariance = np.full((len(problem.names),) * 2, np.nan)
-    covariance[np.ix_(problem.free, problem.free)] = free_covariance
-    if kind == "network" and problem.intercepts > 1:  # One cluster cannot measure its own intercept's error.
-        covariance[: problem.intercepts] = covariance[:, : problem.intercepts] = np.nan
+    notices += strength.poor_first_step(problem) + variance_notices + local + _method_notices(problem, evaluation, kind)
     first_steps = {conditions.first_step.name for conditions in evaluation.system if conditions.first_step}
     details = {
         "log_quasi_likelihood": evaluation.likelihood,
@@ -85,7 +77,7 @@ def _fit(problem: Problem) -> Fit:
         "gradient_norm": distance(evaluation),
         "condition_number": condition,
         "first_step": " and ".join(sorted(first_steps)) or "none",
-        "method": "logit" if problem.approximate else "gmm",
+        "method": "logit" if problem.approximate else "iv" if settings.method == "iv" else "gmm",
         "probabilities": settings.probabilities,
         "instrument": settings.instrument or settings.probabilities,
         "moments": settings.moments if problem.paired else "links",
@@ -94,8 +86,40 @@ def _fit(problem: Problem) -> Fit:
         "local_solution": bool(local),
     }
     probabilities = [part.probabilities for part in evaluation.parts]
-    return Fit(
-        CONVERGED, notices, problem.names, evaluation.theta, covariance, _beliefs(evaluation), probabilities, details
+    full = full_covariance(problem, problem.free, covariance, kind)
+    result = Fit(
+        CONVERGED, notices, problem.names, evaluation.theta, full, _beliefs(evaluation), probabilities, details
+    )
+    return result, evaluation
+
+
+def _checked(problem: Problem, result: Fit, evaluation: Evaluation | None, null: Evaluation | None) -> Fit:
+    """Weak instruments can fit the cells worse than no spillover does, so the better fit gives the means."""
+    own = evaluation if evaluation and cell_parts(evaluation) else null
+    if own is None:
+        return result
+    means = null if null and null.likelihood > own.likelihood else own
+    covariance = np.nan_to_num(result.covariance) if own is evaluation else np.zeros((len(own.theta),) * 2)
+    each, independent = [], []
+    for conditions, mean, part in zip(own.system, cell_parts(means), cell_parts(own), strict=True):
+        network, local = conditions.network, covariance[np.ix_(conditions.columns, conditions.columns)]
+        each += checks.network_checks(network, mean.prediction, part.prediction, local)
+        independent.append(checks.sent_degrees(network, mean.prediction, None))
+    overall = checks.summed(each)
+    notices = verdicts.rejected_assumptions(problem, overall)
+    if evaluation is not None:
+        if own is evaluation and result.details["variance"] not in ("dyadic", "network"):
+            shown = covariance[np.ix_(problem.free, problem.free)]
+            notices += verdicts.understated_errors(problem, evaluation, shown, overall)
+        # The degrees are judged at the estimate here, since that is what took them up.
+        exact = [
+            checks.sent_degrees(m.network, m.prediction, p.prediction)
+            for m, p in zip(cell_parts(means), cell_parts(own), strict=True)
+        ]
+        notices += verdicts.confounded(problem, overall + checks.summed(exact), checks.summed(independent)[0])
+    tests = score.score_tests(problem, null) if null else []
+    return replace(
+        result, notices=result.notices + notices, checks=overall + tests + (each if len(own.parts) > 1 else [])
     )
 
 

@@ -7,13 +7,16 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import special
 
 from netgame.common.arrays import Array
 from netgame.game.condition import Condition
 from netgame.game.equilibrium import finite_equilibrium
+from netgame.game.feedback import EXACT
 from netgame.game.smooth import Response, respond
 from netgame.model.game import Design, Game
+from netgame.model.interaction import Factored, Interaction
+from netgame.model.shocks import SHOCKS
+from netgame.model.stacks import combine, matrix_product
 
 if TYPE_CHECKING:
     from netgame.game.finite import Simulator
@@ -33,13 +36,13 @@ class Prediction:
 
     @cached_property
     def probabilities(self) -> Array:
-        return special.expit(self.log_odds)
+        return SHOCKS["logistic"].cdf(self.log_odds)
 
     @cached_property
     def variance(self) -> Array:
-        return self.probabilities * special.expit(-self.log_odds)
+        return self.probabilities * SHOCKS["logistic"].cdf(-self.log_odds)
 
-    def belief_weights(self, on_index: Array, on_interaction: Array | None = None) -> Array:
+    def belief_weights(self, on_index: Array, on_interaction: Interaction | None = None) -> Array:
         """In a directed game: from weights on the index, and directly on W, to weights on the beliefs."""
         response, design = self.response, self.design
         on_utility = response.amplify_transposed(on_index)
@@ -47,10 +50,13 @@ class Prediction:
             return design.pullback(self.theta, on_utility, np.zeros(0))
         accepted = response.payoffs.reach * response.probabilities
         own_link = design.game.population.own * on_utility / 2
-        if design.varies_by_sender:
+        total: Interaction
+        if design.varies_by_sender and design.game.population.individual:
+            total = Factored(len(accepted), ((on_utility, 1.0, accepted),))
+        elif design.varies_by_sender:
             total = on_utility[:, :, None] * accepted[:, None, :] - own_link[:, :, None] * np.eye(len(accepted))
         else:
-            total = (on_utility.T @ accepted - np.diag(own_link.sum(axis=0)))[None]
+            total = (matrix_product(on_utility.T, accepted) - np.diag(own_link.sum(axis=0)))[None]
         if on_interaction is not None:
             total = total + (on_interaction if design.varies_by_sender else on_interaction.sum(axis=0))
         return design.pullback(self.theta, on_utility, total)
@@ -80,14 +86,22 @@ class BestResponse(Predictor):
     """Directed networks: people respond to the first step's beliefs."""
 
     design: Design
+    tolerance: float = EXACT  # Of the slopes, where they are found by iteration.
 
     def predict(self, theta: Array, near: Prediction | None) -> Prediction | None:
-        response = respond(self.design.payoffs(theta))
-        if response is None:
+        design, payoffs, auxiliary = self.design, self.design.payoffs(theta), None
+        if near is not None and design.game.population.individual and not payoffs.separable:
+            move = combine(theta - near.theta, near.index_slopes)
+            auxiliary = near.response.index + move - payoffs.base if np.abs(move).max() < 1 else None
+        if (response := respond(payoffs, auxiliary)) is None:
             return None
-        index_slopes = response.amplify(self.design.regressors(response.probabilities))
-        log_odds, slope = self.design.game.shocks.log_odds(response.index)
-        return Prediction(theta, self.design, response, index_slopes, log_odds, slope * index_slopes)
+        if design.nonseparable:
+            index_slopes = response.amplify(design.regressors(response.probabilities), self.tolerance, overwrite=True)
+        else:
+            index_slopes = design.separable_regressors
+        log_odds, slope = design.game.shocks.log_odds(response.index)
+        slopes = slope * index_slopes if slope.ndim else index_slopes
+        return Prediction(theta, design, response, index_slopes, log_odds, slopes)
 
     def exact(self, prediction: Prediction, simulator: "Simulator") -> Exact:
         simulated = simulator.simulate(prediction.response.payoffs, prediction.response.index)
@@ -107,7 +121,7 @@ class MutualConsent(Predictor):
         condition, shocks = Condition(self.game, theta, self.anchored, self.slack), self.game.shocks
         guess = self.guess
         if near is not None:
-            guess = near.response.index + np.tensordot(theta - near.theta, near.index_slopes, 1)
+            guess = near.response.index + combine(theta - near.theta, near.index_slopes)
         index = condition.solve(guess, steps=15)
         if index is None:
             return None

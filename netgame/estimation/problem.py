@@ -8,44 +8,47 @@ import numpy as np
 
 from netgame.common.arrays import Array, Seed
 from netgame.config.schema import Estimator
-from netgame.errors import InputError
-from netgame.estimation.first_step.choice import FirstStep, estimate_beliefs
+from netgame.estimation.first_step.choice import FirstStep, estimate_beliefs, linear_beliefs
+from netgame.estimation.moments.instruments import Exogenous
 from netgame.estimation.moments.links import CellConditions
 from netgame.estimation.moments.logit import LogitConditions
 from netgame.estimation.moments.system import Conditions
 from netgame.estimation.prediction import BestResponse, MutualConsent, Predictor
 from netgame.model.formula import intercept_name
 from netgame.model.game import Game
+from netgame.model.grouping import Grouping, regrouped
 from netgame.model.network import Network
 from netgame.model.shocks import Shocks
-from netgame.model.terms.base import Term
-
-
-def check_settings(settings: Estimator, networks: int, directed: bool) -> None:
-    if networks < 2 and settings.variance == "network":
-        raise InputError("'variance: network' needs several networks. Name their column under 'data.group'.")
-    if settings.method == "logit" and not directed:
-        raise InputError("The logit approximation is for directed networks. Use 'method: gmm'.")
-    if networks > 1 and settings.network_intercepts and "constant" in settings.fixed:
-        raise InputError("With 'network_intercepts' there is no common constant to fix.")
+from netgame.model.terms.base import Spillover, Term
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """A network with its first steps, which all specifications share."""
+    """A network with its other groupings and its first steps, which all specifications share."""
 
     network: Network
     _first_steps: dict[str, FirstStep] = field(default_factory=dict)
+    _groupings: dict[Grouping, "Sample"] = field(default_factory=dict)
 
     def first_step(self, method: str) -> FirstStep:
         if method not in self._first_steps:
             self._first_steps[method] = estimate_beliefs(self.network, method)
         return self._first_steps[method]
 
+    def grouped(self, grouping: Grouping) -> "Sample":
+        if grouping not in self._groupings:
+            if (network := regrouped(self.network, grouping)) is self.network:
+                return self
+            self._groupings[grouping] = Sample(network)
+        return self._groupings[grouping]
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """With network intercepts, theta holds one constant a network and then the common coefficients."""
+    """With network intercepts, theta holds one constant a network and then the common coefficients.
+
+    `null` is the theta that fits the covariate terms alone, once that has been found.
+    """
 
     samples: Sequence[Sample]
     terms: tuple[Term, ...]
@@ -53,13 +56,16 @@ class Problem:
     settings: Estimator
     truth: Mapping[str, float] = field(default_factory=dict)
     seed: Seed = (0,)
-
-    def __post_init__(self) -> None:
-        check_settings(self.settings, len(self.samples), self.directed)
+    max_links: int | None = None
+    null: Array | None = None
 
     @property
     def directed(self) -> bool:
         return self.samples[0].network.directed
+
+    @property
+    def individual(self) -> bool:
+        return self.samples[0].network.population.individual
 
     @property
     def intercepts(self) -> int:
@@ -84,17 +90,36 @@ class Problem:
         return np.array([test(term) for term in self.coefficients])
 
     @cached_property
+    def spillovers(self) -> Array:
+        return self.where(lambda term: isinstance(term, Spillover))
+
+    @cached_property
     def approximate(self) -> bool:
         """Without a nonseparable term the logit approximation is the estimator itself."""
         return self.settings.method == "logit" and any(not term.separable for term in self.terms)
+
+    @property
+    def instrumented(self) -> bool:
+        """Without a spillover, the exogenous instruments are the usual ones."""
+        return self.settings.method == "iv" and bool(self.spillovers.any())
+
+    @property
+    def is_linear(self) -> bool:
+        return self.directed and (self.settings.first_step == "linear" or self.individual)
 
     @cached_property
     def paired(self) -> tuple[int, ...]:
         wanted = [not term.separable and term.name not in self.settings.fixed for term in self.terms]
         return tuple(np.flatnonzero(wanted).tolist()) if self.settings.moments != "links" else ()
 
+    @property
+    def centred(self) -> bool:
+        return self.settings.moments == "centred_pairs" or not self.directed
+
     def start(self) -> Array:
         given = {**(self.truth if isinstance(self.settings.start, str) else self.settings.start), **self.settings.fixed}
+        if self.null is not None and (self.settings.method in ("iv", "simulated") or self.is_linear):
+            return np.array([given.get(name, value) for name, value in zip(self.names, self.null, strict=True)])
         theta = np.array([given.get(name, 0.0) for name in self.names])
         for position in range(self.intercepts):
             samples = self.samples[position : position + 1] if self.intercepts > 1 else self.samples
@@ -104,8 +129,38 @@ class Problem:
 
     def _density_index(self, samples: Sequence[Sample]) -> float:
         links = sum(sample.network.links.sum() for sample in samples)
-        pairs = sum(sample.network.population.pairs.sum() for sample in samples)
+        pairs = sum(sample.network.pairs.sum() for sample in samples)
         return float(self.shocks.quantile(np.array(((links + 0.5) / (pairs + 1)) ** samples[0].network.weight)))
+
+    @cached_property
+    def games(self) -> list[Game]:
+        populations = (sample.network.population for sample in self.samples)
+        return [Game(people, self.terms, self.shocks, self.directed, self.max_links) for people in populations]
+
+    def columns(self, position: int) -> Array:
+        """Where one network's coefficients stand in theta."""
+        columns = np.arange(len(self.terms)) + self.intercepts - 1
+        columns[0] = min(position, self.intercepts - 1)
+        return columns
+
+    @cached_property
+    def exogenous(self) -> list[Exogenous]:
+        """Each network's game without spillovers."""
+        assert self.null is not None
+        in_the_limit = (self.settings.instrument or self.settings.probabilities) == "limit"
+        return [
+            Exogenous.of(game.in_the_limit() if in_the_limit else game, self.null[self.columns(position)])
+            for position, game in enumerate(self.games)
+        ]
+
+    def first_step(self, position: int) -> FirstStep | None:
+        sample, game = self.samples[position], self.games[position]
+        if not (self.directed and game.spillovers):
+            return None
+        if not self.is_linear:
+            return sample.first_step(self.settings.first_step)
+        assert self.null is not None
+        return linear_beliefs(sample.network, game, self.null[self.columns(position)])
 
     @cached_property
     def system(self) -> list[Conditions]:
@@ -118,12 +173,8 @@ class Problem:
         return [conditions for conditions in self.system if isinstance(conditions, CellConditions)]
 
     def _conditions(self, position: int) -> Conditions:
-        sample, settings = self.samples[position], self.settings
-        network = sample.network
-        game = Game(network.population, self.terms, self.shocks, network.directed)
-        columns = np.arange(len(self.terms)) + self.intercepts - 1
-        columns[0] = min(position, self.intercepts - 1)
-        first_step = sample.first_step(settings.first_step) if network.directed and game.spillovers else None
+        sample, game, settings = self.samples[position], self.games[position], self.settings
+        network, columns, first_step = sample.network, self.columns(position), self.first_step(position)
         beliefs = first_step.beliefs if first_step else np.zeros(network.links.shape)
         if self.approximate and first_step:
             return LogitConditions.build(network, columns, first_step, game.design(beliefs))
@@ -134,9 +185,11 @@ class Problem:
                 return BestResponse(played.design(beliefs))
             return MutualConsent(played, np.full(beliefs.shape, self._density_index([sample])))
 
-        main, guide = predictor(settings.probabilities), None
-        if settings.instrument not in (None, settings.probabilities):
+        main = predictor(settings.probabilities)
+        guide: Predictor | None = None
+        if self.instrumented:
+            guide = self.exogenous[position]
+        elif settings.instrument not in (None, settings.probabilities):
             same_game = "limit" not in (settings.instrument, settings.probabilities)
             guide = main if same_game else predictor(str(settings.instrument))
-        centred = settings.moments == "centred_pairs" or not network.directed
-        return CellConditions(network, columns, first_step, main, guide, self.paired, centred)
+        return CellConditions(network, columns, first_step, main, guide, self.paired, self.centred)

@@ -6,13 +6,29 @@ from dataclasses import replace
 import numpy as np
 
 from netgame.common.arrays import Array
-from netgame.errors import Failure
+from netgame.errors import Failure, listing
 from netgame.estimation.inference import diagnostics
+from netgame.estimation.moments.instruments import Exogenous
 from netgame.estimation.moments.links import CellConditions
 from netgame.estimation.moments.system import Conditions, Evaluation, evaluate
+from netgame.estimation.prediction import BestResponse
 from netgame.estimation.problem import Problem
 from netgame.estimation.solver import Solution, solve
 from netgame.model.terms.base import Spillover
+from netgame.model.terms.dependence import Dependence
+
+_ROUGH = 1e-3
+
+
+def with_null(problem: Problem) -> Problem:
+    """The problem with the fit of its covariate terms alone, on which instruments and score tests rest."""
+    settings, kept = problem.settings, problem.where(lambda term: not isinstance(term, Spillover | Dependence))
+    plain = {"method": "gmm", "moments": "links", "probabilities": "population", "instrument": None}
+    terms = tuple(term for term in problem.terms if not isinstance(term, Spillover | Dependence))
+    dyadic = replace(problem, terms=terms, settings=settings.model_copy(update=plain), max_links=None)
+    null = np.zeros(len(kept))
+    null[kept] = solved(dyadic, approach(dyadic)).evaluation.theta
+    return replace(problem, null=null)
 
 
 def solved(problem: Problem, current: Evaluation) -> Solution:
@@ -25,14 +41,58 @@ def solved(problem: Problem, current: Evaluation) -> Solution:
 
 def approach(problem: Problem) -> Evaluation:
     """The smooth moments at a point from which they can be solved."""
-    system, free, hard = problem.system, problem.free, _hard(problem)
+    if problem.instrumented and not problem.settings.allow_unidentified:
+        return _instrumented_root(problem)
+    return _staged(problem, problem.system)
+
+
+def _staged(problem: Problem, system: Sequence[Conditions]) -> Evaluation:
+    free, hard = problem.free, _hard(problem)
     current = _feasible(problem, system, problem.start(), free)
-    if problem.settings.allow_unidentified or not hard.any():
+    if problem.settings.allow_unidentified or not (hard & free).any():
         return current
-    if (hard & free).any():
-        easy = solved(problem, _feasible(problem, _links_only(system), current.theta, free & ~hard))
-        current = _feasible(problem, system, easy.evaluation.theta, free)
-    return current
+    easy = solved(problem, _feasible(problem, _links_only(system), current.theta, free & ~hard))
+    return _feasible(problem, system, easy.evaluation.theta, free)
+
+
+def _instrumented_root(problem: Problem) -> Evaluation:
+    """Straight from the fit without spillovers or, failing that, by way of the separable ones."""
+    system = _roughened(problem) if problem.individual and _hard(problem).any() else problem.system
+    start = _feasible(problem, system, problem.start(), problem.free)
+    diagnostics.check_identified(start, problem.names)
+    solution = solve(start, problem.settings.iterations)
+    del start
+    hard, spillovers = _hard(problem), problem.spillovers & problem.free
+    if solution.outcome != "converged" and (spillovers & hard).any() and (spillovers & ~hard).any():
+        try:
+            solution = solved(problem, _staged(problem, system))
+        except Failure:
+            pass
+    by_links = spillovers & ~hard if problem.paired else spillovers
+    is_cut_short = solution.outcome == "exhausted" and problem.settings.iterations < 50
+    if solution.outcome != "converged" and by_links.any() and not is_cut_short:
+        names = listing(name for name, chosen in zip(problem.names, by_links, strict=True) if chosen)
+        advice = " For friends in common, use pair moments." if (by_links & hard).any() else ""
+        raise Failure(
+            "weak_instruments",
+            f"The moments have no root: the instruments do not pin down {names}. Report the score tests, which "
+            f"need no estimate, or drop a spillover.{advice}",
+        )
+    diagnostics.check_converged(solution, problem.names)
+    found = solution.evaluation
+    if system is problem.system:
+        return found
+    exact = evaluate(problem.system, found.theta, problem.free, found)
+    assert exact is not None  # The same games were solved a moment ago.
+    return exact
+
+
+def _roughened(problem: Problem) -> list[Conditions]:
+    """With fixed instruments the slopes only steer the search, and among individuals exact ones are dear."""
+    return [
+        replace(c, predictor=replace(c.predictor, tolerance=_ROUGH)) if isinstance(c.predictor, BestResponse) else c
+        for c in problem.cells
+    ]
 
 
 def _hard(problem: Problem) -> Array:
@@ -41,7 +101,12 @@ def _hard(problem: Problem) -> Array:
 
 
 def _links_only(system: Sequence[Conditions]) -> list[Conditions]:
-    return [replace(c, guide=None, paired=()) if isinstance(c, CellConditions) else c for c in system]
+    return [
+        replace(c, guide=c.guide if isinstance(c.guide, Exogenous) else None, paired=())
+        if isinstance(c, CellConditions)
+        else c
+        for c in system
+    ]
 
 
 def _feasible(problem: Problem, system: Sequence[Conditions], theta: Array, free: Array) -> Evaluation:

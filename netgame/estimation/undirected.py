@@ -47,9 +47,11 @@ def reach_equilibrium(problem: Problem, easy: Evaluation) -> Evaluation:
 
 def _at_observed_links(problem: Problem, easy: Evaluation) -> Evaluation:
     """The fit with the statistics taken from the data, as in a directed network."""
-    system = []
+    if problem.individual:
+        raise Blocked("not_converged", "Individuals have no link frequencies to start from.")
+    system, method = [], "auto" if problem.settings.first_step == "linear" else problem.settings.first_step
     for conditions, sample, part in zip(problem.cells, problem.samples, cell_parts(easy), strict=True):
-        frequencies = sample.first_step(problem.settings.first_step).beliefs
+        frequencies = sample.first_step(method).beliefs
         design = part.smooth.design.game.design(np.sqrt((frequencies + frequencies.T) / 2))
         system.append(replace(conditions, predictor=ObservedConsent(design), guide=None))
     return _solved_from(problem, evaluate(system, easy.theta, problem.free))
@@ -115,7 +117,7 @@ def equilibrium_notices(evaluation: Evaluation) -> list[Notice]:
         smooth, response = part.smooth, part.smooth.response
         unstable += Condition(smooth.design.game, smooth.theta).reaction(response).extreme_eigenvalues()[0] >= 1
         hidden = (response.probabilities > _CERTAIN) & (smooth.probabilities < 0.5)
-        certain, pairs = certain + part.pair_counts[hidden].sum(), pairs + part.pair_counts.sum()
+        certain, pairs = certain + part.network.pairs[hidden].sum(), pairs + part.network.pairs.sum()
     notices = []
     if unstable:
         where = f" in {counted(unstable, 'network')}" if len(evaluation.parts) > 1 else ""

@@ -82,6 +82,8 @@ class Condition:
 
     def solve(self, index: Array, steps: int = 40) -> Array | None:
         """Newton's method from `index`, which finds unstable equilibria as readily as stable ones."""
+        if not self.theta[list(self.game.spillovers)].any():
+            return self.implied(index)
         gap = self.implied(index) - index
         for _ in range(steps):
             size = np.linalg.norm(gap)

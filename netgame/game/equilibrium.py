@@ -156,7 +156,7 @@ def finite_equilibrium(
 
 def _unamplified(response: Response) -> Response:
     """The response without the feedback among one person's links, for where that feedback explodes."""
-    return Response(replace(response.payoffs, interaction=0 * response.payoffs.interaction), response.index)
+    return Response(replace(response.payoffs, interaction=response.payoffs.interaction * 0.0), response.index)
 
 
 def distinct(equilibria: Sequence[Equilibrium]) -> list[Equilibrium]:

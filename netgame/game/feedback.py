@@ -3,10 +3,12 @@
 import numpy as np
 
 from netgame.common.arrays import Array
-from netgame.model.game import apply
+from netgame.model.interaction import Interaction, apply
+
+EXACT = 1e-12
 
 
-def curvature_bound(interaction: Array, root: Array) -> Array:
+def curvature_bound(interaction: Interaction, root: Array) -> Array:
     """For each sender, a bound on the eigenvalues of W D: Collatz and Wielandt's, after a few power steps."""
     size, vector = np.abs(interaction), np.ones(root.shape)
     for _ in range(8):
@@ -15,11 +17,13 @@ def curvature_bound(interaction: Array, root: Array) -> Array:
     return (root * apply(size, root * vector) / vector).max(axis=1)
 
 
-def conjugate_gradients(interaction: Array, root: Array, changes: Array) -> Array | None:
+def conjugate_gradients(
+    interaction: Interaction, root: Array, changes: Array, tolerance: float = EXACT
+) -> Array | None:
     """(I - W D)^-1 times each sender's row, or None if some sender's rule turns out not to be a peak."""
     residual = root * changes
     solution, direction, size = np.zeros(root.shape), residual, np.vecdot(residual, residual)
-    enough = 1e-28 * size + 1e-250
+    enough = tolerance**2 * size + 1e-250
     for _ in range(2 * len(root)):
         if not (active := size > enough).any():
             return changes + apply(interaction, root * solution)

@@ -11,7 +11,8 @@ from netgame.game.draw import block_rows, draw_shocks
 from netgame.game.jit import kernel
 from netgame.game.portfolio import Chooser, sort_within_types
 from netgame.game.smooth import Response
-from netgame.model.game import Payoffs, diagonals
+from netgame.model.game import Payoffs
+from netgame.model.interaction import diagonals
 from netgame.model.population import Population
 from netgame.model.shocks import Shocks
 from netgame.runtime.progress import track

@@ -6,8 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from netgame.common.arrays import Array
-from netgame.game.feedback import conjugate_gradients, curvature_bound
-from netgame.model.game import Payoffs, apply
+from netgame.game.feedback import EXACT, conjugate_gradients, curvature_bound
+from netgame.model.game import Payoffs
+from netgame.model.interaction import apply
+from netgame.model.stacks import mapped
 
 _TOLERANCE = 1e-12
 # Factoring a matrix for each sender costs T^4, and a conjugate-gradient step T^3. These are where the second wins.
@@ -48,16 +50,29 @@ class Response:
     def multiplier(self) -> Array:
         return np.linalg.inv(self.feedback())
 
-    def amplify(self, changes: Array) -> Array:
+    def amplify(self, changes: Array, tolerance: float = EXACT, overwrite: bool = False) -> Array:
         """From changes [..., s, t] in utility to those in the index, once the other links have followed."""
         if self.payoffs.separable:
             return changes
-        if len(self.index) > _MANY_TYPES_FOR_SLOPES:
-            interaction, root = self.payoffs.interaction, np.sqrt(self.sensitivity)
-            rows = [conjugate_gradients(interaction, root, row) for row in changes.reshape(-1, *self.index.shape)]
-            if all(row is not None for row in rows):
-                return np.reshape(np.array(rows), changes.shape)
+        stack, is_individual = changes.reshape(-1, *self.index.shape), self.payoffs.population.individual
+        if is_individual or len(self.index) > _MANY_TYPES_FOR_SLOPES:
+            try:
+                out = stack if overwrite and is_individual else None
+                return mapped(lambda row: self._solved(row, tolerance), stack, out).reshape(changes.shape)
+            except np.linalg.LinAlgError:
+                if is_individual:
+                    raise
         return _times(self.multiplier, changes)
+
+    @cached_property
+    def _root(self) -> Array:
+        return np.sqrt(self.sensitivity)
+
+    def _solved(self, change: Array, tolerance: float) -> Array:
+        solution = conjugate_gradients(self.payoffs.interaction, self._root, change, tolerance)
+        if solution is None:
+            raise np.linalg.LinAlgError("The rule is not a peak.")
+        return solution
 
     def amplify_transposed(self, weights: Array) -> Array:
         if self.payoffs.separable:
@@ -67,7 +82,11 @@ class Response:
     @cached_property
     def is_peak(self) -> bool:
         """Whether no small change of the rule pays: I - W D has positive eigenvalues."""
-        root = np.sqrt(self.sensitivity)
+        if self.payoffs.separable:
+            return True
+        root = self._root
+        if self.payoffs.population.individual:  # From a positive start the search meets any rising direction.
+            return conjugate_gradients(self.payoffs.interaction, root, np.ones(root.shape), 1e-6) is not None
         if len(root) > _MANY_TYPES_FOR_A_STEP and (curvature_bound(self.payoffs.interaction, root) < 1).all():
             return True
         curvature = self.payoffs.interaction * root[:, :, None] * root[:, None, :]
@@ -96,19 +115,24 @@ def _times(matrices: Array, rows: Array) -> Array:
     return (matrices @ stacked.transpose(1, 2, 0)).transpose(2, 0, 1).reshape(rows.shape)
 
 
-def respond(payoffs: Payoffs) -> Response | None:
-    """The solution that grows out of the separable one as W is scaled up, or None beyond its fold."""
+def respond(payoffs: Payoffs, near: Array | None = None) -> Response | None:
+    """The solution that grows out of the separable one as W is scaled up, or None beyond its fold.
+
+    `near` is the auxiliary term of that solution in a game much like this one.
+    """
     if payoffs.separable:
         return Response(payoffs, payoffs.base)
+    if near is not None and (index := _iterate(payoffs, 1.0, 0.8, near)) is not None:
+        return Response(payoffs, index)
     for damping, contraction in ((1.0, 0.8), (0.5, 0.9)):
         if (index := _iterate(payoffs, damping, contraction)) is not None:
             return Response(payoffs, index)
     return _continue(payoffs)
 
 
-def _iterate(payoffs: Payoffs, damping: float, contraction: float) -> Array | None:
+def _iterate(payoffs: Payoffs, damping: float, contraction: float, auxiliary: Array | float = 0.0) -> Array | None:
     """Plain iteration, trusted only while every step shrinks: a jump to another branch needs growing ones."""
-    index, allowed = payoffs.base, 3.0
+    index, allowed = payoffs.base + auxiliary, 3.0
     while True:
         step = payoffs.base + payoffs.auxiliary(payoffs.shocks.cdf(index)) - index
         size = np.abs(step).max()
@@ -125,7 +149,7 @@ def _continue(payoffs: Payoffs) -> Response | None:
     for _ in range(60):
         target = min(1.0, reached + stride)
         scaled = Payoffs(
-            payoffs.population, payoffs.shocks, payoffs.utility, target * payoffs.interaction, payoffs.acceptance
+            payoffs.population, payoffs.shocks, payoffs.utility, payoffs.interaction * target, payoffs.acceptance
         )
         response = _newton(scaled, scaled.base + auxiliary)
         if response is None:
@@ -155,14 +179,14 @@ def _newton(payoffs: Payoffs, index: Array) -> Response | None:
 
 
 def _newton_step(response: Response, gap: Array) -> Array | None:
-    if len(gap) > _MANY_TYPES_FOR_A_STEP:
+    if len(gap) > _MANY_TYPES_FOR_A_STEP or response.payoffs.population.individual:
         return conjugate_gradients(response.payoffs.interaction, np.sqrt(response.sensitivity), gap)
     return np.linalg.solve(response.feedback(), gap[:, :, None])[:, :, 0] if response.is_peak else None
 
 
 def climb(payoffs: Payoffs, start: float, steps: int = 5000) -> Response:
     """The rule at which a person comes to rest who begins by proposing with probability `start`."""
-    shocks, rivalry = payoffs.shocks, np.maximum(-payoffs.interaction, 0)
+    shocks, rivalry = payoffs.shocks, (abs(payoffs.interaction) - payoffs.interaction) / 2
     index = payoffs.base + np.maximum(payoffs.auxiliary(np.full(payoffs.base.shape, start)), 0)
     # Links that crowd each other out make full steps overshoot.
     steepest = payoffs.reach * shocks.density(np.zeros(1))

@@ -2,13 +2,17 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import product
+from math import prod
 
 from netgame.common import limits
 from netgame.errors import InputError, shorten, suggest
-from netgame.model.population import Covariate
+from netgame.model.population import Covariate, PairCovariate
 from netgame.model.terms import nonseparable, separable
 from netgame.model.terms.base import Spillover, Term
-from netgame.model.terms.covariates import COVARIATE_TERMS, Constant, CovariateTerm, Distance, Trait
+from netgame.model.terms.covariates import COVARIATE_TERMS, Constant, CovariateTerm, Distance, Levelled, Pair, Product
+from netgame.model.terms.dependence import DEPENDENCE
 from netgame.model.terms.nonseparable import Nonseparable
 
 _ALTERNATIVES = {
@@ -20,85 +24,127 @@ _ALTERNATIVES = {
     "degree": "Use 'in_degree' or 'out_degree', or set 'directed: false'.",
     "support": "Use 'outward_support' or 'inward_support', or set 'directed: false'.",
 }
+_TOO_MANY = (
+    f"the model has more than {limits.COEFFICIENTS} coefficients, which is the limit. Group levels under 'types', "
+    "or use same() in place of dummies."
+)
+
+AnyCovariate = Covariate | PairCovariate
 
 
 def intercept_name(network: str) -> str:
     return f"constant(network={network})"
 
 
-def parse_terms(names: Iterable[str], covariates: Sequence[Covariate], directed: bool) -> tuple[Term, ...]:
+def squeezed(name: str) -> str:
+    """A coefficient's name without the spaces that users may place differently."""
+    return "".join(name.split())
+
+
+def mentions(names: Iterable[str], pair_covariate: str) -> bool:
+    """Whether some term may use this pair covariate, so that it has to be read."""
+    wanted = re.escape(squeezed(pair_covariate))
+    return any(re.search(rf"pair\({wanted}[)=]", squeezed(name)) for name in names)
+
+
+def parse_terms(
+    names: Iterable[str], covariates: Sequence[AnyCovariate], directed: bool, scale: str = "share"
+) -> tuple[Term, ...]:
     """The constant, then one term for each coefficient that the names stand for."""
     terms: list[Term] = [Constant()]
     for name in names:
-        terms += [term for term in parse_term(name, covariates, directed) if term not in terms]
-        if len(terms) > limits.COEFFICIENTS:
-            raise InputError(
-                f"With '{name}' the model has more than {limits.COEFFICIENTS} coefficients, which is the "
-                "limit. Group levels under 'types', or use same() in place of dummies."
-            )
+        parsed = parse_term(name, covariates, directed, scale)
+        if len(parsed) > limits.COEFFICIENTS or len(terms := list(dict.fromkeys(terms + parsed))) > limits.COEFFICIENTS:
+            raise InputError(f"With '{name}' {_TOO_MANY}")
     return tuple(terms)
 
 
-def parse_term(name: str, covariates: Sequence[Covariate], directed: bool) -> list[Term]:
+def parse_term(name: str, covariates: Sequence[AnyCovariate], directed: bool, scale: str = "share") -> list[Term]:
+    if known := [term for term in DEPENDENCE if squeezed(term.name) == squeezed(name)]:
+        return list(known)
+    parser, factors = _Parser(covariates, directed, scale == "count"), re.split(r"\*(?![^(]*\))", name)
     try:
-        match = re.fullmatch(r"\s*(\w+)\s*(?:\((.*)\))?\s*", name, flags=re.DOTALL)
-        if not match:
-            raise InputError("Write a name and at most one bracket, as in same(caste). Quote it if it has a comma.")
-        return _build(match[1], (match[2] or "").strip(), covariates, directed)
+        try:
+            return parser.single(name)  # First, since a level may itself hold a star.
+        except InputError:
+            if len(factors) == 1:
+                raise
+        return parser.product(factors)
     except InputError as error:
         raise InputError(f"Term '{shorten(name)}': {error}") from None
 
 
-def _build(keyword: str, argument: str, covariates: Sequence[Covariate], directed: bool) -> list[Term]:
-    if keyword == Constant.keyword and not argument:
-        return [Constant()]
-    for kind in COVARIATE_TERMS:
-        if kind.keyword == keyword:
-            return _covariate_terms(kind, argument, covariates)
-    spillovers = (
-        separable.DIRECTED + nonseparable.DIRECTED if directed else separable.UNDIRECTED + nonseparable.UNDIRECTED
-    )
-    if kinds := [kind for kind in spillovers if kind.keyword == keyword]:
-        return [_spillover(kinds, argument, covariates)]
-    if keyword in _ALTERNATIVES:
-        this, other = ("directed", "undirected") if directed else ("undirected", "directed")
-        raise InputError(f"It is for {other} networks, and this one is {this}. {_ALTERNATIVES[keyword]}")
-    known = [kind.keyword for kind in (*COVARIATE_TERMS, *spillovers)]
-    raise InputError(f"There is no such term. {suggest(keyword, known)}")
+@dataclass(frozen=True)
+class _Parser:
+    covariates: Sequence[AnyCovariate]
+    directed: bool
+    counted: bool
 
+    def product(self, names: list[str]) -> list[Term]:
+        parsed = [self.single(name) for name in names]
+        factors = [[term for term in terms if isinstance(term, CovariateTerm)] for terms in parsed]
+        if factors != parsed:
+            raise InputError("Only covariate terms can be multiplied. A spillover takes same=COVARIATE in brackets.")
+        if prod(map(len, factors)) > limits.COEFFICIENTS:
+            raise InputError(f"With it {_TOO_MANY}")
+        return [Product(chosen) for chosen in product(*factors)]
 
-def _covariate(name: str, covariates: Sequence[Covariate]) -> Covariate:
-    for covariate in covariates:
-        if covariate.name == name:
-            return covariate
-    raise InputError(f"'{name}' is not listed under 'types'. {suggest(name, [c.name for c in covariates])}")
+    def single(self, name: str) -> list[Term]:
+        match = re.fullmatch(r"\s*(\w+)\s*(?:\((.*)\))?\s*", name, flags=re.DOTALL)
+        if not match:
+            raise InputError("Write a name and at most one bracket, as in same(caste). Quote it if it has a comma.")
+        keyword, argument = match[1], (match[2] or "").strip()
+        if keyword == Constant.keyword and not argument:
+            return [Constant()]
+        for kind in COVARIATE_TERMS:
+            if kind.keyword == keyword:
+                return self._covariate_terms(kind, argument)
+        spillovers = (
+            separable.DIRECTED + nonseparable.DIRECTED
+            if self.directed
+            else separable.UNDIRECTED + nonseparable.UNDIRECTED
+        )
+        if kinds := [kind for kind in spillovers if kind.keyword == keyword]:
+            return [self._spillover(kinds, argument)]
+        if keyword in _ALTERNATIVES:
+            this, other = ("directed", "undirected") if self.directed else ("undirected", "directed")
+            raise InputError(f"It is for {other} networks, and this one is {this}. {_ALTERNATIVES[keyword]}")
+        known = [kind.keyword for kind in (*COVARIATE_TERMS, *spillovers)]
+        raise InputError(f"There is no such term. {suggest(keyword, known)}")
 
+    def _listed(self, of_pairs: bool) -> dict[str, AnyCovariate]:
+        return {c.name: c for c in self.covariates if isinstance(c, PairCovariate) == of_pairs}
 
-def _covariate_terms(kind: type[CovariateTerm], argument: str, covariates: Sequence[Covariate]) -> list[Term]:
-    if not issubclass(kind, Trait):
-        covariate = _covariate(argument, covariates)
-        if kind is Distance and covariate.values is None:
+    def _covariate(self, name: str, of_pairs: bool = False) -> AnyCovariate:
+        if name in (listed := self._listed(of_pairs)):
+            return listed[name]
+        raise InputError(f"'{name}' is not listed under '{'pairs' if of_pairs else 'types'}'. {suggest(name, listed)}")
+
+    def _covariate_terms(self, kind: type[CovariateTerm], argument: str) -> list[Term]:
+        listed = self._listed(kind is Pair)
+        for name, covariate in listed.items():
+            is_itself = argument in listed and not issubclass(kind, Levelled)
+            if argument.startswith(f"{name}=") and covariate.categories and kind is not Distance and not is_itself:
+                level = argument.removeprefix(f"{name}=")
+                if level not in covariate.categories:
+                    raise InputError(f"Nobody has the level '{level}'. {suggest(level, covariate.categories)}")
+                return [kind(covariate, level)]
+        covariate = self._covariate(argument, kind is Pair)
+        if kind is Distance and covariate.categories:
             raise InputError(f"A distance needs numbers: set 'numeric: true' under types.{argument}.")
+        if issubclass(kind, Levelled) and covariate.categories:
+            return [kind(covariate, level) for level in covariate.categories[1:]]
         return [kind(covariate)]
-    for covariate in covariates:
-        if argument.startswith(f"{covariate.name}=") and covariate.values is None:
-            level = argument.removeprefix(f"{covariate.name}=")
-            if level not in covariate.levels:
-                raise InputError(f"Nobody has the level '{level}'. {suggest(level, covariate.levels)}")
-            return [kind(covariate, level)]
-    covariate = _covariate(argument, covariates)
-    if covariate.values is not None:
-        return [kind(covariate)]
-    return [kind(covariate, level) for level in covariate.levels[1:]]
 
-
-def _spillover(kinds: list[type[Spillover]], argument: str, covariates: Sequence[Covariate]) -> Term:
-    forms = {kind.form: kind for kind in kinds if issubclass(kind, Nonseparable)}
-    if not forms:
-        if argument:
-            raise InputError("It takes nothing in brackets.")
-        return kinds[0]()
-    form, *shared = re.split(r"(?:^|,)\s*same\s*=\s*", argument, maxsplit=1)
-    if form.strip() not in forms:
-        raise InputError(f"There is no form '{form}'. {suggest(form, [*filter(None, forms), 'same=COVARIATE'])}")
-    return forms[form.strip()](_covariate(shared[0], covariates) if shared else None)
+    def _spillover(self, kinds: list[type[Spillover]], argument: str) -> Term:
+        forms = {kind.form: kind for kind in kinds if issubclass(kind, Nonseparable)}
+        if not forms:
+            if argument:
+                raise InputError("It takes nothing in brackets.")
+            return kinds[0](counted=self.counted)
+        form, *shared = re.split(r"(?:^|,)\s*same\s*=\s*", argument, maxsplit=1)
+        if form.strip() not in forms:
+            raise InputError(f"There is no form '{form}'. {suggest(form, [*filter(None, forms), 'same=COVARIATE'])}")
+        same = self._covariate(shared[0]) if shared else None
+        assert not isinstance(same, PairCovariate)
+        return forms[form.strip()](same, counted=self.counted)

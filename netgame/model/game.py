@@ -6,18 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from netgame.common.arrays import Array
+from netgame.model.interaction import Interaction, apply, diagonals
 from netgame.model.population import Population
 from netgame.model.shocks import Shocks
+from netgame.model.stacks import combine
 from netgame.model.terms.base import Spillover, Term
-
-
-def apply(matrices: Array, rows: Array) -> Array:
-    """Each sender's symmetric matrix times that sender's row. One matrix may stand for all senders."""
-    return rows @ matrices[0] if len(matrices) == 1 else (matrices @ rows[:, :, None])[:, :, 0]
-
-
-def diagonals(matrices: Array) -> Array:
-    return np.einsum("stt->st", matrices)
+from netgame.model.terms.dependence import Copula, Dependence
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +22,7 @@ class Game:
     terms: tuple[Term, ...]
     shocks: Shocks
     directed: bool = True
+    max_links: int | None = None
 
     @property
     def names(self) -> list[str]:
@@ -37,14 +32,40 @@ class Game:
     def spillovers(self) -> dict[int, Spillover]:
         return {position: term for position, term in enumerate(self.terms) if isinstance(term, Spillover)}
 
+    @property
+    def dependence(self) -> list[str]:
+        return list(dict.fromkeys(term.kind for term in self.terms if isinstance(term, Dependence)))
+
+    @property
+    def has_smooth_form(self) -> bool:
+        """With joined shocks or a cap on links, link probabilities can only be simulated."""
+        return not self.dependence and self.max_links is None
+
+    def copula(self, theta: Array) -> Copula:
+        pairs = zip(self.terms, theta, strict=True)
+        return Copula.of({term: value for term, value in pairs if isinstance(term, Dependence)})
+
     @cached_property
-    def _dyadic_statistics(self) -> dict[int, Array]:
+    def dyadic_statistics(self) -> dict[int, Array]:
         unused = np.zeros(0)
         return {
             position: term.statistic(self.population, unused)
             for position, term in enumerate(self.terms)
             if position not in self.spillovers
         }
+
+    @cached_property
+    def _dyadic_utilities(self) -> dict[bytes, Array]:
+        return {}
+
+    def dyadic_utility(self, theta: Array) -> Array:
+        """The part that no belief affects. The last one is kept, since solvers try many beliefs at one theta."""
+        own, kept = np.asarray(theta, dtype=float)[list(self.dyadic_statistics)], self._dyadic_utilities
+        if (utility := kept.get(own.tobytes())) is None:
+            utility = combine(own, list(self.dyadic_statistics.values()))
+            kept.clear()
+            kept[own.tobytes()] = utility
+        return utility
 
     def in_the_limit(self) -> "Game":
         return self.among(replace(self.population, limiting=True))
@@ -53,12 +74,13 @@ class Game:
         return replace(self, population=population)
 
     def links(self, proposals: Array) -> Array:
-        return proposals if self.directed else proposals * proposals.T
+        links = proposals if self.directed else proposals * proposals.T
+        return links * self.population.partners if self.population.individual else links
 
     def design(self, proposals: Array, joint: Array | None = None) -> "Design":
         """The statistics under these beliefs. Without `joint`, one person's proposals are independent."""
         population, links = self.population, self.links(proposals)
-        separable, nonseparable = dict(self._dyadic_statistics), {}
+        separable, nonseparable = dict(self.dyadic_statistics), {}
         for position, term in self.spillovers.items():
             if joint is None:
                 statistic = term.statistic(population, links)
@@ -67,8 +89,8 @@ class Game:
             if term.separable:
                 separable[position] = statistic
             else:
-                nonseparable[position] = statistic / population.others(2)
-        acceptance = np.ones(proposals.shape) if self.directed else proposals.T
+                nonseparable[position] = statistic / term.divisor(population)
+        acceptance = np.broadcast_to(1.0, proposals.shape) if self.directed else proposals.T
         return Design(self, links, acceptance, separable, nonseparable)
 
 
@@ -79,7 +101,7 @@ class Payoffs:
     population: Population
     shocks: Shocks
     utility: Array
-    interaction: Array
+    interaction: Interaction
     acceptance: Array
 
     @cached_property
@@ -94,10 +116,14 @@ class Payoffs:
     @cached_property
     def base(self) -> Array:
         """The utility less a link's interaction with itself, which the quadratic form adds back."""
+        if self.population.individual:
+            return self.utility
         return self.utility - self.population.own * self.acceptance * diagonals(self.interaction) / 2
 
     def auxiliary(self, probabilities: Array) -> Array:
         """What a person's other links add to the value of one link."""
+        if self.separable:
+            return np.zeros(probabilities.shape)
         return apply(self.interaction, self.reach * probabilities)
 
 
@@ -109,36 +135,45 @@ class Design:
     links: Array
     acceptance: Array
     separable: dict[int, Array]
-    nonseparable: dict[int, Array]
+    nonseparable: dict[int, Interaction]
 
     def payoffs(self, theta: Array) -> Payoffs:
-        population = self.game.population
-        utility, interaction = np.zeros(self.links.shape), np.zeros((1, *self.links.shape))
-        for position, statistic in self.separable.items():
-            utility = utility + theta[position] * statistic
-        for position, statistic in self.nonseparable.items():
-            interaction = interaction + theta[position] * statistic
-        return Payoffs(population, self.game.shocks, utility, interaction, self.acceptance)
+        game, utility = self.game, self.game.dyadic_utility(theta)
+        interaction = np.broadcast_to(0.0, (1, *self.links.shape))
+        for position in game.spillovers:
+            if position in self.separable:
+                utility = utility + theta[position] * self.separable[position]
+            else:
+                interaction = interaction + self.nonseparable[position] * theta[position]
+        return Payoffs(game.population, game.shocks, utility, interaction, self.acceptance)
+
+    def regressor(self, position: int, probabilities: Array) -> Array:
+        """The index's derivative in one coefficient, while the sender's other links keep these rates."""
+        if position in self.separable:
+            return self.separable[position]
+        population, statistic = self.game.population, self.nonseparable[position]
+        own_link = population.own * self.acceptance * diagonals(statistic) / 2
+        return apply(statistic, population.partners * self.acceptance * probabilities) - own_link
 
     def regressors(self, probabilities: Array) -> Array:
-        """[coefficient, s, t]: the index's derivative while the sender's other links keep these rates."""
-        population = self.game.population
-        accepted = population.partners * self.acceptance * probabilities
-        columns = dict(self.separable)
-        for position, statistic in self.nonseparable.items():
-            own_link = population.own * self.acceptance * diagonals(statistic) / 2
-            columns[position] = apply(statistic, accepted) - own_link
-        return np.array([columns[position] for position in range(len(columns))])
+        """[coefficient, s, t], as a new array."""
+        return np.array([self.regressor(position, probabilities) for position in range(len(self.game.terms))])
+
+    @cached_property
+    def separable_regressors(self) -> Array:
+        """The regressors of a game without nonseparable terms, which are the same at every theta."""
+        return self.regressors(self.links)
 
     @property
     def varies_by_sender(self) -> bool:
         return any(len(statistic) > 1 for statistic in self.nonseparable.values())
 
-    def pullback(self, theta: Array, on_utility: Array, on_interaction: Array) -> Array:
+    def pullback(self, theta: Array, on_utility: Array, on_interaction: Interaction) -> Array:
         """The derivative in `links` of a weighted sum of the payoffs' utility and interaction."""
         population = self.game.population
         total = np.zeros(self.links.shape)
         for position, term in self.game.spillovers.items():
-            weights = on_utility if term.separable else on_interaction / population.others(2)
-            total += theta[position] * term.pullback(population, self.links, weights)
+            if theta[position]:
+                weights = on_utility if term.separable else on_interaction / term.divisor(population)
+                total += theta[position] * term.pullback(population, self.links, weights)
         return total

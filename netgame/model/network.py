@@ -1,7 +1,7 @@
-"""One network, and the counts that estimation needs from it. Nothing here is n x n."""
+"""One network, and the counts that estimation needs from it. Nothing is n x n unless people are individual."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -76,10 +76,29 @@ class Network:
     def link_count(self) -> int:
         return round(len(self.sources) * self.weight)
 
+    @cached_property
+    def senders(self) -> Array:
+        """By type, the people whose links were observed."""
+        population = self.population
+        if self.respondents is None:
+            return population.counts
+        return np.bincount(population.type_of, self.respondents, population.types)
+
+    @cached_property
+    def pairs(self) -> Array:
+        """[s, t]: the ordered pairs for which it is known whether there is a link."""
+        population = self.population
+        return population.pairs if self.respondents is None else self.senders[:, None] * population.partners
+
+    @cached_property
+    def two_way_pairs(self) -> Array:
+        """[s, t]: those for which the link back is known too."""
+        return self.pairs if self.respondents is None else np.outer(self.senders, self.senders) - np.diag(self.senders)
+
     @property
     def pair_types(self) -> int:
         """The cells that hold a pair of people."""
-        pairs = self.population.pairs
+        pairs = self.pairs
         return int(np.count_nonzero(pairs if self.directed else np.triu(pairs)))
 
     @cached_property
@@ -91,9 +110,48 @@ class Network:
     def links(self) -> Array:
         """[s, t]: the links from type s to type t."""
         population = self.population
+        if population.individual:
+            links = np.zeros((population.size,) * 2)
+            links[self.sources, self.targets] = 1
+            return links
         blocks = np.split(self.targets, self.offsets[population.starts[1:-1]])
         rows = [np.bincount(population.type_of[block], minlength=population.types) for block in blocks]
         return np.array(rows, dtype=float)
+
+    @cached_property
+    def two_way_links(self) -> Array:
+        """[s, t]: the links that could be seen to be returned."""
+        if self.respondents is None:
+            return self.links
+        kept = self.respondents[self.targets]
+        return Network(self.population, self.sources[kept], self.targets[kept]).links
+
+    @cached_property
+    def returned_links(self) -> Array:
+        """[s, t]: the links that are returned."""
+        if not self.directed:
+            return self.links
+        if self.population.individual:
+            return self.links * self.links.T
+        population, starts = self.population, self.population.starts
+
+        def returned_to(sender: int) -> Array:
+            sides = [(side, slice(*side.offsets[starts[sender : sender + 2]])) for side in both_ways]
+            keys = np.concatenate([link_keys(side.sources[block], side.targets[block]) for side, block in sides])
+            keys.sort(kind="stable")  # Two sorted runs, which this merges in one pass.
+            targets = link_ends(keys[1:][keys[1:] == keys[:-1]])[1]
+            return np.bincount(population.type_of[targets], minlength=population.types)
+
+        both_ways, senders = (self, self.reversed), range(population.types)
+        rows = threaded(returned_to, senders) if len(self.sources) > _BLOCK_ENTRIES else map(returned_to, senders)
+        return np.array(list(rows), dtype=float)
+
+    def as_surveyed(self, respondents: Array | None) -> "Network":
+        """What a survey of these people would see of a directed network."""
+        if respondents is None:
+            return self
+        kept = respondents[self.sources]
+        return replace(self, sources=self.sources[kept], targets=self.targets[kept], respondents=respondents)
 
     @cached_property
     def reversed(self) -> "Network":
@@ -121,6 +179,26 @@ class Network:
                 cells = (self.sources[block] - first) * types + population.type_of[self.targets[block]]
                 counts = np.bincount(cells, minlength=(last - first) * types)
                 yield sender, counts.reshape(-1, types).astype(float)
+
+    def weighted_links(self, weights: Array) -> Array:
+        """[person, k]: the sum of `weights[k, s, t]` over the person's links."""
+        population, totals = self.population, np.empty((self.population.size, len(weights)))
+
+        def fill(sender: int) -> None:
+            first, last = population.starts[sender : sender + 2]
+            offsets = self.offsets[first : last + 1]
+            kinds = population.type_of[self.targets[offsets[0] : offsets[-1]]]
+            links = sparse.csr_array(
+                (np.ones(len(kinds)), kinds, offsets - offsets[0]), (last - first, population.types)
+            )
+            totals[first:last] = links @ weights[:, sender].T
+
+        if len(self.sources) <= _BLOCK_ENTRIES:
+            return np.concatenate([counts @ weights[:, sender].T for sender, counts in self.count_blocks()])
+        from scipy import sparse
+
+        list(threaded(fill, range(population.types)))
+        return totals
 
     @cached_property
     def count_products(self) -> Array:

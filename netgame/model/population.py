@@ -26,6 +26,10 @@ class Covariate:
             levels = [repr(value) for value in values]
         return cls(name, tuple(levels), tuple(values))
 
+    @property
+    def categories(self) -> tuple[str, ...] | None:
+        return self.levels if self.values is None else None
+
     def restricted(self, codes: Array) -> "Covariate":
         values = None if self.values is None else tuple(self.values[code] for code in codes)
         return Covariate(self.name, tuple(self.levels[code] for code in codes), values)
@@ -37,6 +41,10 @@ class PairCovariate:
 
     name: str
     levels: tuple[str, ...] | None = None
+
+    @property
+    def categories(self) -> tuple[str, ...] | None:
+        return self.levels
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +69,10 @@ class Population:
     def types(self) -> int:
         return len(self.counts)
 
+    @property
+    def all_covariates(self) -> tuple[Covariate | PairCovariate, ...]:
+        return (*self.covariates, *self.pair_values)
+
     @cached_property
     def size(self) -> int:
         return round(float(self.counts.sum()))
@@ -76,11 +88,11 @@ class Population:
     @cached_property
     def partners(self) -> Array:
         """[s, t]: the people of type t to whom one person of type s can link."""
-        return self.counts[None, :] - self.own * np.eye(self.types)
+        return self.counts[None, :] - max(self.own, self.individual) * np.eye(self.types)
 
     @cached_property
     def pairs(self) -> Array:
-        return self.counts[:, None] * self.partners
+        return self.partners if self.individual else self.counts[:, None] * self.partners
 
     @cached_property
     def starts(self) -> Array:
@@ -95,6 +107,8 @@ class Population:
 
     @cached_property
     def labels(self) -> list[str]:
+        if self.individual:
+            return [f"person={number}" for number in range(1, self.types + 1)]
         return [
             ", ".join(f"{c.name}={c.levels[code]}" for c, code in zip(self.covariates, row, strict=True)) or "all"
             for row in self.codes
@@ -124,6 +138,9 @@ class Population:
 
     def apportioned(self, size: int) -> "Population":
         """`size` people in these proportions, rounded by largest remainders."""
+        if self.individual:
+            assert size == self.size, "Individuals cannot be multiplied."
+            return self
         exact = self.counts / self.counts.sum() * size
         counts = np.floor(exact + 1e-9)
         counts[np.argsort(counts - exact, kind="stable")[: size - int(counts.sum())]] += 1

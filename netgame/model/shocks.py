@@ -8,6 +8,11 @@ from scipy import special
 from netgame.common.arrays import Array
 
 
+def softplus(values: Array) -> Array:
+    """log(1 + exp(values)), several times faster than NumPy's logaddexp."""
+    return np.maximum(values, 0) + np.log1p(np.exp(-np.abs(values)))
+
+
 class Shocks(ABC):
     """A distribution that is symmetric about zero."""
 
@@ -52,13 +57,13 @@ class Logistic(Shocks):
     name = "logistic"
 
     def cdf(self, index: Array) -> Array:
-        return special.expit(index)
+        return 1 / (1 + np.exp(np.minimum(-index, 709)))
 
     def log_cdf(self, index: Array) -> Array:
-        return special.log_expit(index)
+        return -softplus(-index)
 
     def log_density(self, index: Array) -> Array:
-        return 2 * special.log_expit(np.abs(index)) - np.abs(index)
+        return -2 * np.log1p(np.exp(-np.abs(index))) - np.abs(index)
 
     def log_density_slope(self, index: Array) -> Array:
         return -np.tanh(index / 2)
@@ -67,13 +72,13 @@ class Logistic(Shocks):
         return special.logit(probability)
 
     def surplus(self, index: Array) -> Array:
-        return np.logaddexp(0, index)
+        return softplus(index)
 
     def draw(self, random: np.random.Generator, shape: tuple[int, int]) -> Array:
         return random.logistic(size=shape)
 
     def log_odds(self, index: Array) -> tuple[Array, Array]:
-        return index, np.ones_like(index)
+        return index, np.array(1.0)
 
 
 class Normal(Shocks):

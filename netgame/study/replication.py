@@ -12,8 +12,9 @@ from netgame.common.arrays import STUDY_STREAM, Array, generator
 from netgame.common.version import VERSION
 from netgame.config.schema import Estimator
 from netgame.errors import Failure, Notice
-from netgame.estimation.fit import CONVERGED, Fit, fit
+from netgame.estimation.fit import fit
 from netgame.estimation.problem import Problem, Sample
+from netgame.estimation.result import CONVERGED, Fit
 from netgame.game.draw import check_links, draw_network
 from netgame.game.portfolio import Chooser
 from netgame.game.selection import Equilibria, Solver, carried

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from netgame.errors import Notice, listing
-from netgame.estimation.fit import CONVERGED, CRITICAL_VALUE
+from netgame.estimation.result import CONVERGED, CRITICAL_VALUE
 from netgame.study.replication import Plan
 
 _CAVEATS = {

@@ -65,7 +65,7 @@ def test_derivatives_in_the_beliefs(shocks, terms):
 @pytest.mark.parametrize(("directed", "moments"), [(True, "pairs"), (True, "centred_pairs"), (False, "pairs")])
 def test_pair_moments_and_their_jacobian(shocks, directed, moments):
     conditions, theta, matrix = setup(shocks, directed, moments=moments)
-    network, kinds = conditions.network, conditions.network.population.type_of
+    kinds = conditions.network.population.type_of
     for pair in conditions.evaluate(theta, None).pairs.values():
 
         def value(point, pair=pair):
@@ -88,7 +88,7 @@ def test_pair_moments_and_their_jacobian(shocks, directed, moments):
             parts = has_peers * np.sqrt(inflation) * (people - own + inflation * centred)
             # The total takes away what two different senders of one type give on average.
             people = has_peers * (people - np.einsum("ij,ijk,ik->i", residuals, statistics, peers @ residuals) / others)
-        np.testing.assert_allclose(np.concatenate([pair.by_person(*block) for block in network.count_blocks()]), parts)
+        np.testing.assert_allclose(pair.contributions, parts)
         assert pair.value == pytest.approx(people.sum())
 
 
@@ -111,9 +111,7 @@ def test_clustered_variances_are_sums_over_related_pairs(kind, directed):
     conditions, theta, matrix = setup("normal", directed)
     part, kinds = conditions.evaluate(theta, None), conditions.network.population.type_of
     i, j = np.nonzero(1 - np.eye(27))
-    scores = variance.augmented_instrument(conditions, part)[:, kinds[i], kinds[j]] * (
-        matrix[i, j] - part.probabilities[kinds[i], kinds[j]]
-    )
+    scores = part.augmented_instrument[:, kinds[i], kinds[j]] * (matrix[i, j] - part.probabilities[kinds[i], kinds[j]])
     related = i[:, None] == i
     if kind == "dyadic":
         related |= (i[:, None] == j) | (j[:, None] == i) | (j[:, None] == j)

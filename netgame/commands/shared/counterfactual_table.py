@@ -9,7 +9,7 @@ from netgame.commands.shared.game_setup import Setting
 from netgame.commands.shared.lifecycle import Job
 from netgame.common.arrays import Array
 from netgame.errors import Failure, Notice, uncertified_notices
-from netgame.estimation.fit import CRITICAL_VALUE
+from netgame.estimation.result import CRITICAL_VALUE
 from netgame.game import outcomes
 from netgame.game.counterfactual import Comparison, Scenario
 from netgame.game.equilibrium import Equilibrium

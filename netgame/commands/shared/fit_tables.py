@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from netgame.estimation.fit import CONVERGED, CRITICAL_VALUE, Fit
 from netgame.estimation.problem import Problem
+from netgame.estimation.result import CONVERGED, CRITICAL_VALUE, Fit
 from netgame.model.network import Network
 from netgame.store.games import cell_columns, links_table, types_table
 

@@ -3,33 +3,71 @@
 import numpy as np
 
 from netgame.common import limits
-from netgame.errors import InputError
-from netgame.estimation.first_step.basis import Basis
+from netgame.common.arrays import Array
+from netgame.errors import Failure, InputError, listing
 from netgame.estimation.first_step.frequency import Frequencies
-from netgame.estimation.first_step.series import Series, fit_logit
+from netgame.estimation.first_step.linear import LinearBasis, fit_linear
+from netgame.estimation.first_step.logit import Basis, Logit
+from netgame.estimation.first_step.series import SeriesBasis, fit_series
+from netgame.model.game import Game
 from netgame.model.network import Network
 
 _LINKS_FOR_FREQUENCIES = 10
 
-
-FirstStep = Frequencies | Series
+FirstStep = Frequencies | Logit
 
 
 def estimate_beliefs(network: Network, method: str) -> FirstStep:
-    population, links = network.population, network.links
-    pairs = population.pairs
-    frequencies = links / np.maximum(pairs, 1)
+    """The first steps that work on types, and need no model."""
+    links, pairs = network.links, network.pairs
     plentiful = pairs.all() and np.median(np.minimum(links, pairs - links)) >= _LINKS_FOR_FREQUENCIES
     if method == "frequency" or (method == "auto" and plentiful):
-        return Frequencies(frequencies, pairs)
-    basis = Basis.of(population)
+        return _frequencies(network, "frequency")
+    basis = SeriesBasis.of(network.population)
     if basis.size == pairs.size:  # A regressor for every cell: the logit returns the frequencies.
-        return Frequencies(frequencies, pairs, "series" if method == "series" else "frequency")
+        return _frequencies(network, "series" if method == "series" else "frequency")
     if basis.size > limits.SERIES_TERMS:
         if method == "auto":
-            return Frequencies(frequencies, pairs)
+            return _frequencies(network, "frequency")
         raise InputError(
             f"The series first step would have {basis.size:,} terms, and the limit is {limits.SERIES_TERMS:,}. Set "
-            "'first_step: frequency', or group some levels."
+            "'first_step: linear', or group some levels."
         )
-    return fit_logit(basis, links, pairs)
+    _check_reach(network, basis, "series", "Merge rare levels, or set 'first_step: linear'.")
+    return fit_series(network, basis)
+
+
+def linear_beliefs(network: Network, game: Game, theta: Array) -> FirstStep:
+    """`theta` is the fit of the covariate terms alone."""
+    index = game.dyadic_utility(theta)
+    basis = LinearBasis.of(game, game.shocks.cdf(index))
+    _check_reach(network, basis, "linear", "Merge a level that has no respondent with another.")
+    return fit_linear(network, basis, index)
+
+
+def _frequencies(network: Network, name: str) -> Frequencies:
+    if not network.senders.all():
+        raise _unformed(network, name, "Merge rare levels, or set 'first_step: linear'.")
+    return Frequencies(network.links / np.maximum(network.pairs, 1), network.pairs, name)
+
+
+def _check_reach(network: Network, basis: Basis, name: str, advice: str) -> None:
+    """The respondents' pairs must pin down the regressors' fit for everyone."""
+    if network.senders.all():
+        return
+    seen, everyone = (
+        np.linalg.eigvalsh(basis.information(pairs)) for pairs in (network.pairs, network.population.pairs)
+    )
+    if (seen > 1e-10 * seen[-1]).sum() < (everyone > 1e-10 * everyone[-1]).sum():
+        raise _unformed(network, name, advice)
+
+
+def _unformed(network: Network, name: str, advice: str) -> Failure:
+    silent = [label for label, senders in zip(network.population.labels, network.senders, strict=True) if not senders]
+    who = (
+        "people who did not respond"
+        if network.population.individual
+        else f"types with no respondent ({listing(silent, 3)})"
+    )
+    where = f" in network {network.name}" if network.name else ""
+    return Failure("not_identified", f"The '{name}' first step cannot form beliefs about {who}{where}. {advice}")

@@ -17,6 +17,7 @@ class Frequencies:
         """[..., s, t]: what one more link in the cell adds to sum(weights * beliefs)."""
         return np.where(self.pairs > 0, weights / np.maximum(self.pairs, 1), 0)
 
-    def moved(self, change: Array) -> Array:
-        """The beliefs after a small change in the cells' links."""
-        return self.beliefs + change / np.maximum(self.pairs, 1)
+    def moved(self, change: Array) -> tuple[Array, Array]:
+        """The beliefs after a small change in the cells' links, and after its opposite."""
+        shift = change / np.maximum(self.pairs, 1)
+        return self.beliefs + shift, self.beliefs - shift

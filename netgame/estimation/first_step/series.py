@@ -1,71 +1,93 @@
-"""Beliefs from a logit on both ends' covariates and their products."""
+"""The series first step's regressors. Each is a function of the sender's type times one of the receiver's.
 
-from dataclasses import dataclass
+Working with those factors spares a matrix with a row for every cell.
+"""
+
+from dataclasses import dataclass, replace
+from itertools import combinations_with_replacement
 
 import numpy as np
 from scipy import linalg, special
 
 from netgame.common.arrays import Array
-from netgame.errors import Failure
-from netgame.estimation.first_step.basis import Basis
+from netgame.estimation.first_step.logit import Logit, fit_logit
+from netgame.model.network import Network
+from netgame.model.population import Population
 
 _WIDEST_EXTRAPOLATION = 5.0  # The standard error of the log odds.
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
-    beliefs: Array
-    pairs: Array
-    basis: Basis
-    factor: Array  # Cholesky's, of the logit's information.
-    name: str = "series"
+class SeriesBasis:
+    """`linear` spans a constant and one end's dummies, and `extra` what their products add. Both are [type, ...]."""
 
-    def _response(self, links: Array) -> Array:
-        """[..., s, t]: the change in the fitted log odds that these changes in the cells' links bring."""
-        return self.basis.expand(linalg.cho_solve((self.factor, True), self.basis.collect(links).T).T)
+    linear: Array
+    extra: Array
 
-    def influence(self, weights: Array) -> Array:
-        return self._response(weights * self.beliefs * (1 - self.beliefs))
+    @classmethod
+    def of(cls, population: Population) -> "SeriesBasis":
+        columns = []
+        for covariate in population.covariates:
+            if covariate.values is None:
+                codes = population.codes_of(covariate)
+                columns += [codes == level for level in np.unique(codes)[1:]]
+            else:
+                values = population.values_of(covariate)
+                columns.append((values - values.mean()) / (values.std() or 1))
+        linear = _extended(np.full((population.types, 1), population.types**-0.5), columns)
+        if linear.shape[1] == population.types:
+            return cls(linear, linear[:, :0])
+        products = [first * second for first, second in combinations_with_replacement(columns, 2)]
+        return cls(linear, _extended(linear, products)[:, linear.shape[1] :])
 
-    def moved(self, change: Array) -> Array:
-        """To second order. Cells that the fit has sent to 0 or 1 stay there."""
-        variance = self.beliefs * (1 - self.beliefs)
-        first = self._response(change * (self.pairs * variance > 1e-6))
-        curvature = variance * (1 - 2 * self.beliefs) * first**2 / 2
-        return self.beliefs + variance * (first - self._response(self.pairs * curvature)) + curvature
+    @property
+    def size(self) -> int:
+        return self.linear.shape[1] ** 2 + 2 * self.extra.shape[1]
+
+    @property
+    def _factors(self) -> list[tuple[Array, Array]]:
+        constant = self.linear[:, :1]
+        return [(self.linear, self.linear), (self.extra, constant), (constant, self.extra)]
+
+    def collect(self, cells: Array) -> Array:
+        blocks = [senders.T @ cells @ receivers for senders, receivers in self._factors]
+        return np.concatenate([b.reshape(*cells.shape[:-2], b.shape[-2] * b.shape[-1]) for b in blocks], axis=-1)
+
+    def expand(self, coefficients: Array) -> Array:
+        dummies, products = self.linear.shape[1], self.extra.shape[1]
+        both, sender, receiver = np.split(coefficients, [dummies**2, dummies**2 + products], axis=-1)
+        fitted = self.linear @ both.reshape(*both.shape[:-1], dummies, dummies) @ self.linear.T
+        one_end = (sender @ self.extra.T)[..., :, None] + (receiver @ self.extra.T)[..., None, :]
+        return fitted + self.linear[0, 0] * one_end
+
+    def information(self, weights: Array) -> Array:
+        def block(senders: Array, receivers: Array, other_senders: Array, other_receivers: Array) -> Array:
+            left = senders[:, :, None] * other_senders[:, None, :]
+            right = np.tensordot(weights, receivers[:, :, None] * other_receivers[:, None, :], 1)
+            sums = np.tensordot(left, right, (0, 0)).transpose(0, 2, 1, 3)
+            return sums.reshape(sums.shape[0] * sums.shape[1], sums.shape[2] * sums.shape[3])
+
+        return np.block([[block(*first, *second) for second in self._factors] for first in self._factors])
 
 
-def fit_logit(basis: Basis, links: Array, pairs: Array) -> Series:
-    """Newton's method. Where cells without links can be fitted exactly, their beliefs sink toward 0."""
+def _extended(basis: Array, columns: list[Array]) -> Array:
+    """An orthonormal basis with what these columns add to it."""
+    if not columns:
+        return basis
+    added = np.array(columns, dtype=float).T
+    directions, lengths, _ = np.linalg.svd(added - basis @ (basis.T @ added), full_matrices=False)
+    return np.hstack([basis, directions[:, lengths > 1e-8]])
+
+
+def fit_series(network: Network, basis: SeriesBasis) -> Logit:
+    """Cells of no pairs to which the fit does not extend have arbitrary log odds, so they get belief 0."""
+    links, pairs = network.links, network.pairs
     odds = np.full(links.shape, special.logit((links.sum() + 0.5) / (pairs.sum() + 1)))
-
-    def likelihood(log_odds: Array) -> float:
-        return float((links * log_odds - pairs * np.logaddexp(0, log_odds)).sum())
-
-    current = likelihood(odds)
-    for _ in range(300):
-        beliefs = special.expit(odds)
-        information = basis.information(pairs * beliefs * (1 - beliefs))
-        ridge = 1e-12 * information.diagonal().max()  # For directions that no cell with pairs informs.
-        factor = np.linalg.cholesky(information + ridge * np.eye(basis.size))
-        score = basis.collect(links - pairs * beliefs)
-        step = linalg.cho_solve((factor, True), score, check_finite=False)
-        change = basis.expand(step)
-        if score @ step < 1e-8:
-            beliefs = np.where(_unsupported(basis, factor, pairs), 0, special.expit(odds + change))
-            return Series(beliefs, pairs, basis, factor)
-        while (improved := likelihood(odds + change)) < current - 1e-12 * abs(current):
-            change /= 2
-        odds, current = odds + change, improved
-    raise Failure("not_converged", "The first step's series logit did not converge. Try 'first_step: frequency'.")
-
-
-def _unsupported(basis: Basis, factor: Array, pairs: Array) -> Array:
-    """Cells without pairs to which the fit does not extend. Their log odds are arbitrary, so they get 0."""
-    unsupported = np.zeros(pairs.shape, dtype=bool)
-    for sender, receiver in np.argwhere(pairs == 0):
+    fitted = fit_logit(basis, links, pairs, odds, "series")
+    beliefs = fitted.beliefs.copy()
+    for kind in np.flatnonzero(network.population.pairs.diagonal() == 0):
         cell = np.zeros(pairs.shape)
-        cell[sender, receiver] = 1
-        spread = linalg.solve_triangular(factor, basis.collect(cell), lower=True, check_finite=False)
-        unsupported[sender, receiver] = np.linalg.norm(spread) > _WIDEST_EXTRAPOLATION
-    return unsupported
+        cell[kind, kind] = 1
+        spread = linalg.solve_triangular(fitted.factor, basis.collect(cell), lower=True, check_finite=False)
+        beliefs[kind, kind] *= np.linalg.norm(spread) <= _WIDEST_EXTRAPOLATION
+    return replace(fitted, beliefs=beliefs)

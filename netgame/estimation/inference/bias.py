@@ -1,83 +1,129 @@
 """The bias that the first step's error leaves in the link moments.
 
-In one network it is of smaller order than the standard errors. But every network has its own first step,
-so pooling adds the biases up while the noise averages out.
+Beliefs are fitted to the links that the moments explain, so one cell's noise stands on both sides. That
+matters where types hold few people, and pooling adds each network's bias up while the noise averages out.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from netgame.common.arrays import Array, Seed, generator
 from netgame.errors import Notice, listing
-from netgame.estimation.moments.links import CellConditions, CellPart, cell_parts
+from netgame.estimation.moments.links import CellPart, cell_parts
 from netgame.estimation.moments.system import Evaluation, evaluate
-from netgame.estimation.prediction import BestResponse, Prediction
+from netgame.estimation.prediction import BestResponse
 from netgame.estimation.problem import Problem
 from netgame.estimation.solver import inverse
 from netgame.estimation.stages import solved
+from netgame.model.stacks import collect
 
-_DIRECTIONS = 128  # Over all networks, with at least four each.
+_DIRECTIONS_TO_CORRECT = 128  # Over all networks, with at least four each.
+_DIRECTIONS_TO_WARN = 16  # With at least two each.
 _STEP = 1e-2
+_ROUGH = 1e-2
 _NOTABLE = 0.5  # In standard errors. Such a bias brings a 95% interval's coverage down to 92%.
 
+# From a part, changed beliefs, the change in the cells' links, and whether the instrument is fixed, to the moments.
+Moments = Callable[[CellPart, Array, Array, bool], Array | None]
 
-def moment_biases(problem: Problem, evaluation: Evaluation) -> list[Array]:
-    directions = max(4, _DIRECTIONS // len(problem.samples))
-    pieces = enumerate(zip(problem.cells, cell_parts(evaluation), strict=True))
+
+def _solved_again(part: CellPart, beliefs: Array, change: Array, is_fixed: bool) -> Array | None:
+    smooth = part.smooth
+    moved = BestResponse(smooth.design.game.design(beliefs)).predict(smooth.theta, None)
+    guide = part.guide if is_fixed else moved
+    if not is_fixed and part.guide.design is not smooth.design:
+        guide = BestResponse(part.guide.design.game.design(beliefs)).predict(smooth.theta, None)
+    if not (moved and guide):  # A fit at the very edge of a fold may not exist on both sides.
+        return None
+    return collect(guide.slopes, change + part.network.pairs * (smooth.probabilities - moved.probabilities))
+
+
+def _at_the_same_multiplier(part: CellPart, beliefs: Array, change: Array, is_fixed: bool) -> Array:
+    """The leading term: the statistics move with the beliefs, but no game is solved again."""
+    smooth, response = part.smooth, part.smooth.response
+    design, shocks = smooth.design.game.design(beliefs), response.payoffs.shocks
+    payoffs = design.payoffs(smooth.theta)
+    index, probabilities = response.index, response.probabilities
+    for _ in range(1 if payoffs.separable else 3):
+        index = index + response.amplify(payoffs.base + payoffs.auxiliary(probabilities) - index, _ROUGH**3)
+        probabilities = shocks.cdf(index)
+    residuals = change + part.network.pairs * (response.probabilities - probabilities)
+    if is_fixed:
+        return collect(part.guide.slopes, residuals)
+    weights = response.amplify_transposed(shocks.log_odds(index)[1] * residuals)
+    return collect([design.regressor(position, probabilities) for position in range(len(smooth.theta))], weights)
+
+
+def _biases(problem: Problem, evaluation: Evaluation, moments: Moments, directions: int) -> list[Array]:
     return [
-        _bias(conditions, part, directions, (*problem.seed, position, 0, 0)) for position, (conditions, part) in pieces
+        _bias(part, moments, problem.instrumented, directions, (*problem.seed, position, 0, 0))
+        for position, part in enumerate(cell_parts(evaluation))
     ]
 
 
-def _bias(conditions: CellConditions, part: CellPart, directions: int, seed: Seed) -> Array:
+def _bias(part: CellPart, moments: Moments, is_fixed: bool, directions: int, seed: Seed) -> Array:
     """Half the moments' second derivative in the link counts, averaged over their sampling error."""
-    first_step, smooth, random = conditions.first_step, part.smooth, generator(seed)
+    first_step, smooth, pairs, random = part.first_step, part.smooth, part.network.pairs, generator(seed)
     assert first_step is not None
-    pairs, terms = part.pair_counts, []
-
-    def predict(at: Prediction, beliefs: Array) -> Prediction | None:
-        return BestResponse(at.design.game.design(beliefs)).predict(smooth.theta, None)
-
+    spread, terms = np.sqrt(pairs * smooth.variance), []
     for _ in range(directions):
-        signs = random.choice([-_STEP, _STEP], size=pairs.shape)
-        noise = smooth.response.amplify_transposed(signs * np.sqrt(pairs * smooth.variance)) * (pairs > 0)
-        both = []
-        for change in (noise, -noise):
-            beliefs = first_step.moved(change)
-            moved = predict(smooth, beliefs)
-            guide = moved if part.guide.design is smooth.design else predict(part.guide, beliefs)
-            if moved and guide:
-                both.append(
-                    np.tensordot(guide.slopes, change + pairs * (smooth.probabilities - moved.probabilities), 2)
-                )
-        if len(both) == 2:  # A fit at the very edge of a fold may not exist on both sides.
-            terms.append((both[0] + both[1]) / (2 * _STEP**2))
+        noise = smooth.response.amplify_transposed(random.choice([-_STEP, _STEP], size=pairs.shape) * spread)
+        noise *= pairs > 0
+        raised, lowered = first_step.moved(noise)
+        up, down = moments(part, raised, noise, is_fixed), moments(part, lowered, -noise, is_fixed)
+        if up is not None and down is not None:
+            terms.append((up + down) / (2 * _STEP**2))
     bias = np.mean(terms, axis=0) if terms else np.zeros(len(smooth.theta))
     bias[list(part.pairs)] = 0
     return bias
 
 
 def corrected(problem: Problem, evaluation: Evaluation) -> Evaluation:
-    system = [
-        replace(conditions, bias=bias)
-        for conditions, bias in zip(evaluation.system, moment_biases(problem, evaluation), strict=True)
-    ]
+    biases = _biases(problem, evaluation, _solved_again, max(4, _DIRECTIONS_TO_CORRECT // len(problem.samples)))
+    system = [replace(conditions, bias=bias) for conditions, bias in zip(evaluation.system, biases, strict=True)]
     start = evaluate(system, evaluation.theta, evaluation.free, evaluation)
     assert start is not None  # The same games were solved a moment ago.
     return solved(problem, start).evaluation
 
 
-def bias_notices(problem: Problem, evaluation: Evaluation, covariance: Array) -> list[Notice]:
-    shifts = inverse(evaluation)[0] @ evaluation.total(moment_biases(problem, evaluation))
+def leading_bias(problem: Problem, evaluation: Evaluation) -> Array:
+    """Of the moments. With fixed instruments it is a sum of squares, which few directions measure well."""
+    most = (
+        1
+        if problem.instrumented and problem.individual
+        else 2
+        if problem.instrumented
+        else 4
+        if problem.individual
+        else _DIRECTIONS_TO_WARN
+    )
+    directions = max(min(most, 2), most // len(problem.samples))
+    return evaluation.total(_biases(problem, evaluation, _at_the_same_multiplier, directions))
+
+
+def bias_notices(problem: Problem, evaluation: Evaluation, uncorrected: Evaluation, covariance: Array) -> list[Notice]:
+    """A correction removes the bias as measured at the uncorrected fit, so it leaves the change in that measure."""
+    bias = leading_bias(problem, evaluation)
+    if uncorrected is not evaluation:
+        bias = bias - leading_bias(problem, uncorrected)
+    sizes = inverse(evaluation)[0] @ bias / np.sqrt(np.maximum(covariance.diagonal(), 1e-300))
     names = [name for name, free in zip(problem.names, problem.free, strict=True) if free]
-    sizes = shifts / np.sqrt(np.maximum(covariance.diagonal(), 1e-300))
-    common = [(size, name) for size, name in zip(sizes, names, strict=True) if not name.startswith("constant(")]
-    notable = sorted((item for item in common if abs(item[0]) > _NOTABLE), key=lambda item: -abs(item[0]))
+    ranked = sorted(
+        zip(problem.spillovers[problem.free], sizes, names, strict=True), key=lambda i: (not i[0], -abs(i[1]))
+    )
+    notable = [
+        f"{name} {size:+.1f}" for _, size, name in ranked if abs(size) > _NOTABLE and not name.startswith("constant(")
+    ]
     if not notable:
         return []
-    message = (
-        "Pooling adds up a small bias from each network's first step. In standard errors it is about: "
-        f"{listing((f'{name} {size:+.1f}' for size, name in notable), 5)}. Set 'estimate.bias_correction: true'."
-    )
-    return [Notice("first_step_bias", message)]
+    if problem.instrumented:
+        advice = "Use a smoother first step" + (
+            "." if uncorrected is not evaluation else ", or set 'bias_correction: true'."
+        )
+    else:
+        advice = "It can show spillovers that are not there: set 'method: iv'."
+    remains = " The correction leaves this much." if uncorrected is not evaluation else ""
+    message = f"{listing(notable, 5)}. The first step's noise biases these by at least so many standard errors."
+    return [Notice("first_step_bias", f"{message}{remains} {advice}")]

@@ -4,16 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from netgame.common.arrays import Array
 from netgame.errors import Failure, Notice, counted, listing
 from netgame.estimation.moments.links import CellPart, cell_parts
 from netgame.estimation.moments.system import Evaluation
 from netgame.estimation.solver import Solution, distance, inverse
-from netgame.model.game import apply
-from netgame.model.terms.base import Spillover, Term
-
-_WEAK_INFLATION = 10.0
-_WEAK_LOG_ODDS = 0.2
+from netgame.model.stacks import weighted_products
 
 
 class Blocked(Failure):
@@ -44,13 +39,11 @@ def check_identified(evaluation: Evaluation, names: Sequence[str]) -> None:
     grams = []
     for part in evaluation.parts:
         slopes, pairs, _ = part.regressors()
-        columns = slopes[:, pairs > 0]
+        grams.append(weighted_products(slopes, np.sign(pairs), slopes))
         if isinstance(part, CellPart) and part.pairs:
-            rows = part.jacobian[list(part.pairs)].T / np.sqrt(
-                np.maximum(part.scale.diagonal()[list(part.pairs)], 1e-300)
-            )
-            columns = np.hstack([columns, rows])
-        grams.append(columns @ columns.T)
+            spread = np.sqrt(np.maximum(part.scale.diagonal()[list(part.pairs)], 1e-300))
+            rows = part.jacobian[list(part.pairs)].T / spread
+            grams[-1] += rows @ rows.T
     gram = evaluation.total(grams)
     lengths = np.sqrt(gram.diagonal())
     if (lengths == 0).any():
@@ -92,52 +85,6 @@ def check_converged(solution: Solution, names: Sequence[str]) -> None:
     }
     kind = Blocked if solution.outcome in ("fold", "stalled") else Failure
     raise kind("not_converged", messages[solution.outcome])
-
-
-def weak_identification(evaluation: Evaluation, terms: Sequence[Term], covariance: Array) -> list[Notice]:
-    """Spillovers that the other terms nearly reproduce, so much that their effect is left in doubt."""
-    squares, weight = [], 0.0
-    for conditions, part in zip(evaluation.system, evaluation.parts, strict=True):
-        slopes, pairs, variance = part.regressors()
-        weights = conditions.network.weight * pairs * variance
-        centred = slopes - (slopes @ weights / weights.sum())[:, None]
-        squares.append(centred**2 @ weights)
-        weight += weights.sum()
-    inflation = covariance.diagonal() * evaluation.total(squares)
-    # Half the width of a 95% interval for the effect, on the log odds, of one s.d. of the statistic.
-    doubt = 1.96 * np.sqrt(np.maximum(inflation, 0) / weight)
-    imprecise = evaluation.theta[evaluation.free] ** 2 < 9 * covariance.diagonal()
-    doubtful = (inflation > _WEAK_INFLATION) & (doubt > _WEAK_LOG_ODDS) & imprecise
-    outdone = (inflation > _WEAK_INFLATION / 2) & (covariance.diagonal() * _pair_information(evaluation) > 4)
-    free_terms = [term for term, free in zip(terms, evaluation.free, strict=True) if free]
-    weak = [
-        term for term, hit in zip(free_terms, doubtful | outdone, strict=True) if hit and isinstance(term, Spillover)
-    ]
-    if not weak:
-        return []
-    first = evaluation.parts[0]
-    message = (
-        f"Weakly identified: {listing(term.name for term in weak)}. The other terms explain nearly all the "
-        "variation across types, so the data say little about it, and its interval may mislead."
-    )
-    if any(not term.separable for term in weak) and not (isinstance(first, CellPart) and first.pairs):
-        message += " Set 'moments: pairs', which uses the clustering itself."
-    return [Notice("weakly_identified", message)]
-
-
-def _pair_information(evaluation: Evaluation) -> Array:
-    """Roughly the inverse variance that pair moments would give each term that now has link moments."""
-    pieces = []
-    for conditions, part in zip(evaluation.system, evaluation.parts, strict=True):
-        pieces.append(np.zeros(len(part.moments)))
-        if isinstance(part, CellPart) and not part.pairs:
-            response, population = part.prediction.response, conditions.network.population
-            precision = population.partners * (response.payoffs.acceptance * response.density) ** 2
-            precision /= np.maximum(part.prediction.variance, 1e-300)
-            noise = population.partners * response.noise**2 / np.maximum(part.prediction.variance, 1e-300)
-            for position, statistic in part.prediction.design.nonseparable.items():
-                pieces[-1][position] = 2 * population.counts @ (precision * apply(statistic**2, noise)).sum(axis=1)
-    return evaluation.total(pieces)
 
 
 def local_solution(evaluation: Evaluation) -> list[Notice]:

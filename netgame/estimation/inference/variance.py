@@ -11,6 +11,7 @@ from netgame.estimation.moments.logit import LogitPart
 from netgame.estimation.moments.system import Conditions, Evaluation, Part
 from netgame.estimation.solver import inverse
 from netgame.model.network import Network
+from netgame.model.stacks import combine, weighted_products
 
 _ENOUGH_CLUSTERS = 10
 
@@ -27,15 +28,18 @@ def available(kind: str, evaluation: Evaluation) -> str:
     return "dyadic" if kind == "sender" and not directed else kind
 
 
-def covariance(evaluation: Evaluation, kind: str, names: Sequence[str]) -> tuple[Array, list[Notice]]:
-    notices, networks = [], len(evaluation.system)
+def moment_covariance(evaluation: Evaluation, kind: str) -> Array:
+    networks = len(evaluation.system)
     pieces = [_variance(c, part, kind) for c, part in zip(evaluation.system, evaluation.parts, strict=True)]
-    bread = inverse(evaluation)[0]
-    meat = evaluation.total(pieces) * (networks / (networks - 1) if kind == "network" else 1)
-    result = bread @ meat @ bread.T
+    return evaluation.total(pieces) * (networks / (networks - 1) if kind == "network" else 1)
+
+
+def covariance(evaluation: Evaluation, kind: str, names: Sequence[str]) -> tuple[Array, list[Notice]]:
+    notices, bread = [], inverse(evaluation)[0]
+    result = bread @ moment_covariance(evaluation, kind) @ bread.T
     if kind not in ("model", "independent"):
         free = [name for name, is_free in zip(names, evaluation.free, strict=True) if is_free]
-        counts = zip(free, _effective_clusters(evaluation, bread, kind), strict=True)
+        counts = zip(free, effective_clusters(evaluation, bread, kind), strict=True)
         few = [name for name, count in counts if count < _ENOUGH_CLUSTERS]
         if kind == "network":  # Network intercepts get no standard error.
             few = [name for name in few if not name.startswith("constant(")]
@@ -50,24 +54,30 @@ def covariance(evaluation: Evaluation, kind: str, names: Sequence[str]) -> tuple
     return (result + result.T) / 2, notices
 
 
-def _effective_clusters(evaluation: Evaluation, bread: Array, kind: str) -> Array:
+def effective_clusters(evaluation: Evaluation, bread: Array, kind: str) -> Array:
     """For each coefficient, how many clusters of equal weight would make up its variance as these do."""
     total, squares = np.zeros((2, len(bread)))
     full = np.zeros((len(bread), len(evaluation.theta)))
     full[:, evaluation.free] = bread
     for conditions, part in zip(evaluation.system, evaluation.parts, strict=True):
-        population, own = conditions.network.population, full[:, conditions.columns]
-        slopes, pairs, variance = part.regressors()
+        network, own = conditions.network, full[:, conditions.columns]
         if kind == "network":
             shares, sizes = ((own @ part.scale) * own).sum(axis=1, keepdims=True), np.ones(1)
         elif isinstance(part, CellPart):
-            cells = np.tensordot(own, part.instrument, 1) ** 2 * part.pair_counts * part.prediction.variance
-            shares, sizes = cells.sum(axis=2) + cells.sum(axis=1) * (kind == "dyadic"), population.counts
+            cells = combine(own, part.instrument)
+            cells *= cells
+            cells *= network.pairs * part.prediction.variance
+            shares, sizes = cells.sum(axis=2), np.maximum(network.senders, 1)
+            if kind == "dyadic":
+                shares, sizes = shares + cells.sum(axis=1), network.population.counts
             paired = list(part.pairs)  # Every sender contributes to a pair moment.
-            shares += (own[:, paired] ** 2 @ part.scale.diagonal()[paired])[:, None] * sizes / population.size
+            shares += (own[:, paired] ** 2 @ part.scale.diagonal()[paired])[:, None] * sizes / sizes.sum()
         else:
-            rows = ((own @ slopes) ** 2 * pairs * variance).reshape(len(bread), 2, population.size, -1)
-            shares, sizes = rows.sum(axis=(1, 3)), np.ones(population.size)
+            slopes, pairs, variance = part.regressors()
+            rows = (np.tensordot(own, slopes, 1) ** 2 * pairs * variance).reshape(
+                len(bread), 2, network.population.size, -1
+            )
+            shares, sizes = rows.sum(axis=(1, 3)), np.ones(network.population.size)
         total, squares = total + shares.sum(axis=1), squares + (shares**2 / sizes).sum(axis=1)
     return total**2 / np.maximum(squares, 1e-300)
 
@@ -97,8 +107,7 @@ def _indefinite(repaired: bool) -> Notice:
 def simulation_variance(conditions: Conditions, part: Part) -> Array:
     if not (isinstance(conditions, CellConditions) and isinstance(part, CellPart) and conditions.correction):
         return np.zeros(part.scale.shape)
-    errors = conditions.correction.exact.errors * conditions.network.population.pairs
-    noise = np.einsum("kst,bst->bk", part.instrument, errors)
+    noise = weighted_products(conditions.correction.exact.errors, conditions.network.pairs, part.instrument)
     return noise.T @ noise
 
 
@@ -109,62 +118,55 @@ def _variance(conditions: Conditions, part: Part, kind: str) -> Array:
         scores = part.by_sender()
         return scores.T @ scores
     assert isinstance(part, CellPart)
-    instrument = augmented_instrument(conditions, part)
     method = _from_the_model if kind in ("model", "independent") else _from_residuals
-    return method(conditions.network, part, instrument, kind) + simulation_variance(conditions, part)
-
-
-def augmented_instrument(conditions: Conditions, part: CellPart) -> Array:
-    """[moment, s, t]: what one more link adds to each moment, directly and through the first step."""
-    prediction, design = part.prediction, part.prediction.design
-    if conditions.first_step is None or not design.game.spillovers:
-        return part.instrument
-    slope = design.game.shocks.log_odds(prediction.response.index)[1]
-    sensitivity = part.pair_counts * prediction.variance * slope
-    weights = [prediction.belief_weights(row * sensitivity) for row in part.instrument]
-    for position, pair in part.pairs.items():
-        weights[position] = prediction.belief_weights(pair.expectation.on_index, pair.expectation.on_interaction)
-    return part.instrument - conditions.first_step.influence(np.array(weights))
-
-
-def _weighted_products(first: Array, weights: Array, second: Array) -> Array:
-    return (first * weights).reshape(len(first), -1) @ second.reshape(len(second), -1).T
+    return method(conditions.network, part, part.augmented_instrument, kind) + simulation_variance(conditions, part)
 
 
 def _from_the_model(network: Network, part: CellPart, instrument: Array, kind: str) -> Array:
-    response = part.prediction.response
-    total = _weighted_products(instrument, part.pair_counts * part.prediction.variance / network.weight, instrument)
-    if kind == "model":  # One shock moves the sender's other links too.
-        amplified, noise = response.amplify(instrument), part.pair_counts * response.noise / network.weight**2
-        total += _weighted_products(amplified, noise, amplified) - _weighted_products(instrument, noise, instrument)
-    return total
+    response, weights = part.prediction.response, network.pairs * part.prediction.variance / network.weight
+    if kind == "independent" or response.payoffs.separable:
+        return weighted_products(instrument, weights, instrument)
+    # One shock moves the sender's other links too.
+    amplified, noise = response.amplify(instrument), network.pairs * response.noise / network.weight**2
+    return weighted_products(instrument, weights - noise, instrument) + weighted_products(amplified, noise, amplified)
 
 
 def _from_residuals(network: Network, part: CellPart, instrument: Array, kind: str) -> Array:
     fitted = part.probabilities
-    totals = _person_totals(network, instrument, fitted)
-    if part.pairs:
-        blocks = list(zip(*[_pair_totals(part, *block) for block in network.count_blocks()], strict=True))
-        for position, values in zip(part.pairs, blocks, strict=True):
-            totals[:, position] += np.concatenate(values)
+    totals = _totals(network, instrument, fitted, as_sender=True)
+    for position, pair in part.pairs.items():
+        totals[:, position] += pair.contributions
     if kind == "sender":
         return totals.T @ totals
     # Adding up by person counts each pair of people twice, once at either end.
-    totals += _person_totals(network.reversed, instrument.mT, fitted.T)
-    links, pairs = network.links, part.pair_counts
-    mutual = network.mutual().links if network.directed else links
-    squares = links * (1 - 2 * fitted) + pairs * fitted**2
-    crosses = mutual - links * fitted.T - links.T * fitted + pairs * fitted * fitted.T
-    within = _weighted_products(instrument, squares, instrument) + _weighted_products(
-        instrument, crosses, instrument.mT
-    )
+    totals += _totals(network, instrument, fitted, as_sender=False)
+    squares = network.links * (1 - 2 * fitted) + network.pairs * fitted**2
+    within = weighted_products(instrument, squares, instrument)
+    within += weighted_products(instrument, returned_residuals(network, fitted), instrument.mT)
     return totals.T @ totals - within
 
 
-def _pair_totals(part: CellPart, sender: int, counts: Array) -> list[Array]:
-    return [pair.by_person(sender, counts) for pair in part.pairs.values()]
+def returned_residuals(network: Network, fitted: Array) -> Array:
+    """[s, t]: over the cell's pairs, the link's residual times that of the link back."""
+    expected = network.two_way_links * fitted.T
+    return network.returned_links - expected - expected.T + network.two_way_pairs * fitted * fitted.T
 
 
-def _person_totals(network: Network, instrument: Array, fitted: Array) -> Array:
-    expected = network.population.partners * fitted
-    return np.concatenate([(counts - expected[s]) @ instrument[:, s].T for s, counts in network.count_blocks()])
+def _totals(network: Network, instrument: Array, fitted: Array, as_sender: bool) -> Array:
+    """[person, moment]: the instrument times the residual, over the person's links out, or over those in."""
+    population = network.population
+    if population.individual:
+        residuals = network.links - network.pairs * fitted
+        return np.einsum("kij,ij->ik" if as_sender else "kij,ij->jk", instrument, residuals)
+    asked = np.ones(population.size) if network.respondents is None else network.respondents
+    if as_sender:
+        totals, expected = network.weighted_links(instrument), population.partners * fitted
+        own = np.einsum("kst,st->sk", instrument, expected)
+        everyone = np.zeros(own.shape)
+    else:  # Everyone can be named by every respondent but themselves.
+        totals = network.reversed.weighted_links(instrument.mT)
+        everyone = np.einsum("kst,st->tk", instrument, network.senders[:, None] * fitted)
+        own = -np.einsum("ktt,tt->tk", instrument, fitted)
+    for kind, (first, last) in enumerate(zip(population.starts, population.starts[1:], strict=False)):
+        totals[first:last] -= everyone[kind] + asked[first:last, None] * own[kind]
+    return totals

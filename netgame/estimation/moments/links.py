@@ -1,37 +1,71 @@
 """Link moments: each cell's links against its fitted probability."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from netgame.common.arrays import Array
 from netgame.estimation.correction import Correction
+from netgame.estimation.first_step.choice import FirstStep
+from netgame.estimation.moments.individual_pairs import IndividualPairMoment
 from netgame.estimation.moments.pairs import PairMoment
 from netgame.estimation.moments.system import Conditions, Evaluation, Part, quasi_likelihood
 from netgame.estimation.prediction import Prediction, Predictor
+from netgame.model.network import Network
+from netgame.model.stacks import collect, combine, mapped, weighted_products
 
 
 @dataclass(frozen=True, eq=False)
 class CellPart(Part):
+    network: Network
+    first_step: FirstStep | None
     smooth: Prediction
     prediction: Prediction
     guide: Prediction
-    instrument: Array
     pairs: dict[int, PairMoment]
-    pair_counts: Array
 
     @property
     def probabilities(self) -> Array:
         return self.prediction.probabilities
 
+    @cached_property
+    def instrument(self) -> Array:
+        """[moment, s, t]: what one more link adds to each link moment."""
+        if self.network.directed and not self.pairs:
+            return self.guide.slopes
+        instrument = self.network.weight * self.guide.slopes
+        instrument[list(self.pairs)] = 0
+        return instrument
+
+    @cached_property
+    def sensitivity(self) -> Array:
+        """[s, t]: the expected links that one more unit of index brings."""
+        slope = self.prediction.design.game.shocks.log_odds(self.prediction.response.index)[1]
+        return self.network.pairs * self.prediction.variance * slope
+
+    @cached_property
+    def augmented_instrument(self) -> Array:
+        """The instrument, less what one more link does to each moment through the first step."""
+        prediction = self.prediction
+        if self.first_step is None:
+            return self.instrument
+        weights = mapped(lambda row: prediction.belief_weights(row * self.sensitivity), self.instrument)
+        for position, pair in self.pairs.items():
+            weights[position] = prediction.belief_weights(pair.expectation.on_index, pair.expectation.on_interaction)
+        influence = self.first_step.influence(weights)
+        return np.subtract(self.instrument, influence, out=influence)
+
     def regressors(self) -> tuple[Array, Array, Array]:
-        slopes = self.prediction.slopes
-        return slopes.reshape(len(slopes), -1), self.pair_counts.ravel(), self.prediction.variance.ravel()
+        return self.prediction.slopes, self.network.pairs, self.prediction.variance
 
     def largest_move(self, step: Array) -> float:
+        move, prediction = super().largest_move(step), self.prediction
+        if prediction.index_slopes is prediction.slopes:
+            return 3 * move
         # An undirected proposal can run to certainty while its link's log odds stand still.
-        proposals = np.abs(np.tensordot(step, self.prediction.index_slopes, 1))[self.pair_counts > 0]
-        return max(super().largest_move(step), 3 * float(proposals.max()))
+        proposals = np.abs(combine(step, prediction.index_slopes))
+        return max(move, 3 * float(proposals.max(where=self.network.pairs > 0, initial=0)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,25 +93,22 @@ class CellConditions(Conditions):
             guide = self.guide.predict(theta, last.guide if last else None)
         if guide is None:
             return None
-        pair_counts, instrument = network.population.pairs, network.weight * guide.slopes
-        instrument[list(self.paired)] = 0
-        rows = instrument.reshape(len(theta), -1)
-        weighted = rows * (pair_counts * prediction.variance).ravel()
-        moments = rows @ (network.links - pair_counts * prediction.probabilities).ravel()
-        jacobian = weighted @ prediction.slopes.reshape(len(theta), -1).T
-        scale = weighted @ rows.T / network.weight
-        pairs = {
-            j: PairMoment(network, prediction, prediction.design.nonseparable[j], self.centred) for j in self.paired
-        }
+        weights = network.weight * network.pairs * prediction.variance
+        moments = network.weight * collect(guide.slopes, network.links - network.pairs * prediction.probabilities)
+        scale = weighted_products(guide.slopes, weights, guide.slopes)
+        jacobian = scale.copy() if guide is prediction else weighted_products(guide.slopes, weights, prediction.slopes)
+        kind = IndividualPairMoment if network.population.individual else PairMoment
+        pairs = {j: kind(network, prediction, prediction.design.nonseparable[j], self.centred) for j in self.paired}
         for position, pair in pairs.items():
+            scale[position] = scale[:, position] = 0
             moments[position], jacobian[position], scale[position, position] = (pair.value, pair.jacobian, pair.scale)
-        likelihood = network.weight * quasi_likelihood(network.links, pair_counts, prediction.log_odds)
+        likelihood = network.weight * quasi_likelihood(network.links, network.pairs, prediction.log_odds)
         is_score = guide is prediction and not pairs
         return CellPart(
-            moments, jacobian, scale, likelihood, is_score, smooth, prediction, guide, instrument, pairs, pair_counts
+            moments, jacobian, scale, likelihood, is_score, network, self.first_step, smooth, prediction, guide, pairs
         )
 
 
 def cell_parts(evaluation: Evaluation) -> list[CellPart]:
-    """The parts, wherever they are not the logit approximation's."""
+    """The parts, wherever they are link and pair moments."""
     return [part for part in evaluation.parts if isinstance(part, CellPart)]

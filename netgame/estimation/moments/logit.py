@@ -28,11 +28,12 @@ class LogitPart(Part):
     def probabilities(self) -> Array:
         population = self.conditions.network.population
         expected = np.add.reduceat((self.conditions.trials * self.fitted).sum(axis=0), population.starts[:-1])
-        return expected / np.maximum(population.pairs, 1)
+        return expected / np.maximum(self.conditions.network.pairs, 1)
 
     def regressors(self) -> tuple[Array, Array, Array]:
-        rows = self.conditions.rows * self.slope
-        return (rows.reshape(len(rows), -1), self.conditions.trials.ravel(), (self.fitted * (1 - self.fitted)).ravel())
+        rows, cells = self.conditions.rows * self.slope, (-1, self.fitted.shape[-1])
+        variance = self.fitted * (1 - self.fitted)
+        return rows.reshape(len(rows), *cells), self.conditions.trials.reshape(cells), variance.reshape(cells)
 
     def by_sender(self) -> Array:
         """[person, moment]: each sender's score, less what that sender's links do through the first step."""
@@ -42,7 +43,7 @@ class LogitPart(Part):
         counts, starts = conditions.trials[1], population.starts
         sensitivity = conditions.trials * self.fitted * (1 - self.fitted) * self.slope**2
         assert conditions.first_step is not None
-        surprise = counts - (population.partners * conditions.first_step.beliefs)[population.type_of]
+        surprise = counts - conditions.trials.sum(axis=0) * conditions.first_step.beliefs[population.type_of]
         for moment, row in enumerate(conditions.rows):
             weights = sensitivity * row
             by_type = zip(np.split(weights.sum(axis=0), starts[1:-1]), np.split(counts, starts[1:-1]), strict=True)
@@ -84,6 +85,8 @@ class LogitConditions(Conditions):
                 support = counts[people] @ matrix
                 rows[position, 0, people], rows[position, 1, people] = support, support - matrix.diagonal()
         trials = np.array([population.partners[type_of] - counts, counts])
+        if network.respondents is not None:
+            trials[:, ~network.respondents] = 0
         return cls(network, columns, first_step, design, rows, trials, np.array([0 * counts, counts]))
 
     def evaluate(self, theta: Array, near: Part | None) -> LogitPart:

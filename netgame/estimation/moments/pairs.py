@@ -7,8 +7,9 @@ import numpy as np
 
 from netgame.common.arrays import Array
 from netgame.estimation.prediction import Prediction
-from netgame.model.game import apply, diagonals
+from netgame.model.interaction import Interaction, apply, diagonals
 from netgame.model.network import Network
+from netgame.model.stacks import collect
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,7 +18,7 @@ class Expectation:
 
     by_sender: Array
     on_index: Array
-    on_interaction: Array
+    on_interaction: Interaction
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +30,7 @@ class PairMoment:
 
     network: Network
     prediction: Prediction
-    statistic: Array
+    statistic: Interaction
     centred: bool = False
 
     @cached_property
@@ -37,32 +38,37 @@ class PairMoment:
         """[s, t]: the links from which one sender's are measured."""
         population = self.network.population
         if self.centred:
-            return self.network.links / population.counts[:, None]
+            return self.network.links / np.maximum(self.network.senders, 1)[:, None]
         return population.partners * self.prediction.probabilities
 
     @cached_property
     def _informative(self) -> Array:
         """By type, 1 or 0. Someone alone in a type does not differ from its mean."""
-        return (self.network.population.counts > self.centred).astype(float)
+        return (self.network.senders > self.centred).astype(float)
 
     @cached_property
     def _inflation(self) -> Array:
         """By type: makes up for the degree of freedom that its mean takes."""
-        counts = self.network.population.counts
+        counts = self.network.senders
         return counts / np.maximum(counts - self.centred, 1)
 
     @cached_property
     def value(self) -> float:
-        network, population, centre = self.network, self.network.population, self._centre
-        probabilities, counts = self.prediction.probabilities, population.counts
+        network, centre = self.network, self._centre
+        probabilities, counts = self.prediction.probabilities, network.senders
         products = (self.statistic * network.count_products).sum(axis=(1, 2))
         products += (apply(self.statistic, centre) * (counts[:, None] * centre - 2 * network.links)).sum(axis=1)
-        squares = network.links * (1 - 2 * probabilities) + population.pairs * probabilities**2
+        squares = network.links * (1 - 2 * probabilities) + network.pairs * probabilities**2
         observed = self._inflation * products - (diagonals(self.statistic) * squares).sum(axis=1)
         return float(self._informative @ (observed - counts * self.expectation.by_sender))
 
-    def by_person(self, sender: int, counts: Array) -> Array:
+    @cached_property
+    def contributions(self) -> Array:
         """Each person's part of `value`, scaled so that their squares add up to its variance."""
+        parts = np.concatenate([self._by_person(*block) for block in self.network.count_blocks()])
+        return parts if self.network.respondents is None else parts * self.network.respondents
+
+    def _by_person(self, sender: int, counts: Array) -> Array:
         statistic = self.statistic[min(sender, len(self.statistic) - 1)]
         probabilities, inflation = self.prediction.probabilities[sender], self._inflation[sender]
         residuals = counts - self._centre[sender]
@@ -75,14 +81,14 @@ class PairMoment:
         """The moment's variance if links were independent."""
         population = self.network.population
         spread = population.partners * self.prediction.variance
-        return float(2 * population.counts @ (spread * apply(self.statistic**2, spread)).sum(axis=1))
+        return float(2 * self.network.senders @ np.vecdot(spread, apply(self.statistic * self.statistic, spread)))
 
     @cached_property
     def expectation(self) -> Expectation:
         response = self.prediction.response
         payoffs, multiplier, density = response.payoffs, response.multiplier, response.density
         partners, acceptance = payoffs.population.partners, payoffs.acceptance
-        counts, proposals = (self._informative * payoffs.population.counts)[:, None], response.probabilities
+        counts, proposals = (self._informative * self.network.senders)[:, None], response.probabilities
         slope, spread = acceptance * density, partners * response.noise
         own_statistic, own_interaction = diagonals(self.statistic), diagonals(payoffs.interaction)
 
@@ -106,14 +112,14 @@ class PairMoment:
         """Minus the derivative in theta, with the statistic held fixed as an instrument is."""
         prediction, design, expectation = self.prediction, self.prediction.design, self.expectation
         population = self.network.population
-        residuals = self.network.links - population.pairs * prediction.probabilities
+        residuals = self.network.links - self.network.pairs * prediction.probabilities
         on_probability = -2 * self._informative[:, None] * diagonals(self.statistic) * residuals
         if not self.centred:
             on_probability += 2 * population.partners * apply(self.statistic, residuals)
         if prediction.at_equilibrium:  # W moves with the links.
             on_probability += design.pullback(prediction.theta, np.zeros(residuals.shape), expectation.on_interaction)
-        row = np.tensordot(prediction.index_slopes, expectation.on_index, 2)
-        row += np.tensordot(prediction.slopes, prediction.variance * on_probability, 2)
+        row = collect(prediction.index_slopes, expectation.on_index)
+        row += collect(prediction.slopes, prediction.variance * on_probability)
         for position, statistic in design.nonseparable.items():
-            row[position] += (statistic * expectation.on_interaction).sum()
+            row[position] += (expectation.on_interaction * statistic).sum()
         return row

@@ -10,6 +10,8 @@ import numpy as np
 from netgame.common.arrays import Array
 from netgame.estimation.first_step.choice import FirstStep
 from netgame.model.network import Network
+from netgame.model.shocks import softplus
+from netgame.model.stacks import combine
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,11 +35,11 @@ class Part(ABC):
 
     @abstractmethod
     def regressors(self) -> tuple[Array, Array, Array]:
-        """The index's slopes [coefficient, row], each row's pairs, and each pair's variance."""
+        """The index's slopes [coefficient, s, t], each cell's pairs, and each pair's variance."""
 
     def largest_move(self, step: Array) -> float:
         slopes, pairs, _ = self.regressors()
-        return float(np.abs(step @ slopes)[pairs > 0].max())
+        return float(np.abs(combine(step, slopes)).max(where=pairs > 0, initial=0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +56,7 @@ class Conditions(ABC):
 
 
 def quasi_likelihood(links: Array, pairs: Array, log_odds: Array) -> float:
-    return -float((links * np.logaddexp(0, -log_odds) + (pairs - links) * np.logaddexp(0, log_odds)).sum())
+    return -float(np.vdot(pairs, softplus(-np.abs(log_odds))) + np.vdot((log_odds > 0) * pairs - links, log_odds))
 
 
 @dataclass(frozen=True, eq=False)

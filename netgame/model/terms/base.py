@@ -6,13 +6,14 @@ through it to differentiate it.
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
 
 from netgame.common.arrays import Array
-from netgame.model.population import Covariate, Population
+from netgame.model.interaction import Interaction
+from netgame.model.population import Covariate, PairCovariate, Population
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,10 @@ class Term(ABC):
     separable: ClassVar[bool] = True
 
     @property
+    def covariates(self) -> tuple[Covariate | PairCovariate, ...]:
+        return ()
+
+    @property
     def argument(self) -> str:
         return ""
 
@@ -39,20 +44,25 @@ class Term(ABC):
         return self.title
 
     @abstractmethod
-    def statistic(self, population: Population, links: Array) -> Array: ...
+    def statistic(self, population: Population, links: Array) -> Interaction: ...
 
     def unit(self, population: Population) -> Array | float:
         """How far the change moves a link's utility, for a coefficient of 1."""
         return 1.0
 
 
+@dataclass(frozen=True)
 class Spillover(Term):
-    """A term that depends on other people's links."""
+    """A term that depends on other people's links. If `counted`, it is not divided by the number of people."""
 
+    counted: bool = field(default=False, kw_only=True)
     group = "Spillovers"
 
+    def divisor(self, population: Population, left_out: int = 2) -> float:
+        return 1.0 if self.counted else population.others(left_out)
+
     @abstractmethod
-    def pullback(self, population: Population, links: Array, weights: Array) -> Array:
+    def pullback(self, population: Population, links: Array, weights: Interaction) -> Array:
         """The derivative of sum(weights * statistic) in `links`."""
 
     def given_acceptance(self, population: Population, proposals: Array, joint: Array) -> Array:
@@ -63,7 +73,7 @@ class Spillover(Term):
         raise TypeError(f"{self.name} is a directed term")
 
     def unit(self, population: Population) -> Array | float:
-        return 1 / population.others(2)
+        return 1 / self.divisor(population)
 
 
 def shared(population: Population, covariate: Covariate) -> Array:

@@ -1,11 +1,13 @@
 """Terms that depend on covariates alone."""
 
 from dataclasses import dataclass
+from math import prod
+from typing import Any
 
 import numpy as np
 
 from netgame.common.arrays import Array
-from netgame.model.population import Covariate, Population
+from netgame.model.population import Covariate, PairCovariate, Population
 from netgame.model.terms.base import Term, shared
 
 
@@ -13,43 +15,19 @@ class Constant(Term):
     keyword, title, group = "constant", "Constant", "Constant"
 
     def statistic(self, population: Population, links: Array) -> Array:
-        return np.ones((population.types,) * 2)
+        return np.broadcast_to(1.0, (population.types,) * 2)
 
 
 @dataclass(frozen=True)
 class CovariateTerm(Term):
-    covariate: Covariate
+    """With a `level`, the term is a dummy for it."""
 
-    @property
-    def argument(self) -> str:
-        return self.covariate.name
-
-    @property
-    def label(self) -> str:
-        return f"{self.title} {self.argument}"
-
-
-class Same(CovariateTerm):
-    keyword, title, group, change, binary = "same", "Same", "Homophily", "shared against not", True
-
-    def statistic(self, population: Population, links: Array) -> Array:
-        return shared(population, self.covariate)
-
-
-class Distance(CovariateTerm):
-    keyword, title, group, change = "absdiff", "Distance in", "Homophily", "one unit further apart"
-
-    def statistic(self, population: Population, links: Array) -> Array:
-        values = population.values_of(self.covariate)
-        return np.abs(values[:, None] - values[None, :])
-
-
-@dataclass(frozen=True)
-class Trait(CovariateTerm):
-    """One end's dummy for a level, or its value of a numeric covariate."""
-
+    covariate: Any  # A PairCovariate for `pair`, and a Covariate for the others.
     level: str | None = None
-    change = "one unit more"
+
+    @property
+    def covariates(self) -> tuple[Covariate | PairCovariate, ...]:
+        return (self.covariate,)
 
     @property
     def argument(self) -> str:
@@ -65,18 +43,80 @@ class Trait(CovariateTerm):
         return (population.codes_of(self.covariate) == self.covariate.levels.index(self.level)).astype(float)
 
 
+class Same(CovariateTerm):
+    keyword, title, group, change, binary = "same", "Same", "Homophily", "shared against not", True
+
+    def statistic(self, population: Population, links: Array) -> Array:
+        if self.level is None:
+            return shared(population, self.covariate)
+        return np.outer(self.by_type(population), self.by_type(population))
+
+
+class Distance(CovariateTerm):
+    keyword, title, group, change = "absdiff", "Distance in", "Homophily", "one unit further apart"
+
+    def statistic(self, population: Population, links: Array) -> Array:
+        values = population.values_of(self.covariate)
+        return np.abs(values[:, None] - values[None, :])
+
+
+class Levelled(CovariateTerm):
+    """A numeric covariate's value, or a dummy for each level but the first."""
+
+    change = "one unit more"
+
+
+class Trait(Levelled):
+    """Of one end of the link."""
+
+
 class Sender(Trait):
     keyword, title, group = "sender", "Sender's", "Sender's characteristics"
 
     def statistic(self, population: Population, links: Array) -> Array:
-        return np.outer(self.by_type(population), np.ones(population.types))
+        return np.broadcast_to(self.by_type(population)[:, None], (population.types,) * 2)
 
 
 class Receiver(Trait):
     keyword, title, group = "receiver", "Receiver's", "Receiver's characteristics"
 
     def statistic(self, population: Population, links: Array) -> Array:
-        return np.outer(np.ones(population.types), self.by_type(population))
+        return np.broadcast_to(self.by_type(population), (population.types,) * 2)
 
 
-COVARIATE_TERMS: tuple[type[CovariateTerm], ...] = (Same, Distance, Sender, Receiver)
+class Pair(Levelled):
+    keyword, title, group = "pair", "Pair's", "Pair characteristics"
+
+    def statistic(self, population: Population, links: Array) -> Array:
+        values = population.pair_values[self.covariate]
+        if self.level is None:
+            return np.asarray(values, dtype=float)
+        return (values == self.covariate.levels.index(self.level)).astype(float)
+
+
+@dataclass(frozen=True)
+class Product(Term):
+    factors: tuple[CovariateTerm, ...]
+    keyword, title, group, change = "product", "Products", "Interactions", "one unit more, with its factors held"
+
+    @property
+    def covariates(self) -> tuple[Covariate | PairCovariate, ...]:
+        return tuple(factor.covariate for factor in self.factors)
+
+    @property
+    def name(self) -> str:
+        return " * ".join(factor.name for factor in self.factors)
+
+    @property
+    def label(self) -> str:
+        return " \u00d7 ".join(factor.label for factor in self.factors)
+
+    def statistic(self, population: Population, links: Array) -> Array:
+        return np.asarray(prod(factor.statistic(population, links) for factor in self.factors))
+
+
+def factors_of(term: Term) -> tuple[CovariateTerm, ...]:
+    return term.factors if isinstance(term, Product) else (term,) if isinstance(term, CovariateTerm) else ()
+
+
+COVARIATE_TERMS: tuple[type[CovariateTerm], ...] = (Same, Distance, Sender, Receiver, Pair)

@@ -7,8 +7,10 @@ from typing import ClassVar
 import numpy as np
 
 from netgame.common.arrays import Array
+from netgame.model.interaction import Factored, Interaction, apply
 from netgame.model.population import Covariate, Population
-from netgame.model.terms.base import Spillover, given_proposal, shared
+from netgame.model.stacks import matrix_product
+from netgame.model.terms.base import Spillover, Term, given_proposal, shared
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,10 @@ class Nonseparable(Spillover):
     form: ClassVar[str] = ""
 
     @property
+    def covariates(self) -> tuple[Covariate, ...]:
+        return (self.same,) if self.same else ()
+
+    @property
     def argument(self) -> str:
         return ", ".join(filter(None, [self.form, f"same={self.same.name}" if self.same else ""]))
 
@@ -29,20 +35,22 @@ class Nonseparable(Spillover):
         return f"{self.title} ({details})" if details else self.title
 
     @abstractmethod
-    def connection(self, population: Population, links: Array) -> Array:
+    def connection(self, population: Population, links: Array) -> Interaction:
         """The statistic before the restriction to a shared trait."""
 
     @abstractmethod
-    def connection_pullback(self, population: Population, links: Array, weights: Array) -> Array:
+    def connection_pullback(self, population: Population, links: Array, weights: Interaction) -> Array:
         """Its derivative, for weights that are symmetric in t and r."""
 
-    def restrict(self, population: Population, values: Array) -> Array:
+    def restrict(self, population: Population, values: Interaction) -> Interaction:
+        if population.individual:  # The two links go to different people.
+            values = values * population.partners
         return values if self.same is None else values * shared(population, self.same)
 
-    def statistic(self, population: Population, links: Array) -> Array:
+    def statistic(self, population: Population, links: Array) -> Interaction:
         return self.restrict(population, self.connection(population, links))
 
-    def pullback(self, population: Population, links: Array, weights: Array) -> Array:
+    def pullback(self, population: Population, links: Array, weights: Interaction) -> Array:
         symmetric = self.restrict(population, (weights + weights.mT) / 2)
         return self.connection_pullback(population, links, symmetric)
 
@@ -50,40 +58,40 @@ class Nonseparable(Spillover):
 class OutwardSupport(Nonseparable):
     keyword, title, change = "outward_support", "Outward support", "one more friend in common"
 
-    def connection(self, population: Population, links: Array) -> Array:
+    def connection(self, population: Population, links: Array) -> Interaction:
         return (links + links.T)[None]
 
-    def connection_pullback(self, population: Population, links: Array, weights: Array) -> Array:
+    def connection_pullback(self, population: Population, links: Array, weights: Interaction) -> Array:
         return 2 * weights.sum(axis=0)
 
 
 class OutwardSupportBoth(OutwardSupport):
     form = "both"
 
-    def connection(self, population: Population, links: Array) -> Array:
+    def connection(self, population: Population, links: Array) -> Interaction:
         return (links * links.T)[None]
 
-    def connection_pullback(self, population: Population, links: Array, weights: Array) -> Array:
+    def connection_pullback(self, population: Population, links: Array, weights: Interaction) -> Array:
         return 2 * weights.sum(axis=0) * links.T
 
 
 class OutwardSupportEither(OutwardSupport):
     form = "either"
 
-    def connection(self, population: Population, links: Array) -> Array:
+    def connection(self, population: Population, links: Array) -> Interaction:
         return (links + links.T - links * links.T)[None]
 
-    def connection_pullback(self, population: Population, links: Array, weights: Array) -> Array:
+    def connection_pullback(self, population: Population, links: Array, weights: Interaction) -> Array:
         return 2 * weights.sum(axis=0) * (1 - links.T)
 
 
 class Support(Nonseparable):
     keyword, title, change = "support", "Support", "one more friend in common"
 
-    def connection(self, population: Population, links: Array) -> Array:
+    def connection(self, population: Population, links: Array) -> Interaction:
         return (links + links.T)[None] / 2
 
-    def connection_pullback(self, population: Population, links: Array, weights: Array) -> Array:
+    def connection_pullback(self, population: Population, links: Array, weights: Interaction) -> Array:
         return weights.sum(axis=0)
 
     def given_acceptance(self, population: Population, proposals: Array, joint: Array) -> Array:
@@ -95,24 +103,26 @@ class CyclicSupport(Nonseparable):
     keyword, title, change = "cyclic_support", "Cyclic support", "one more cycle of four people"
     directions: ClassVar[int] = 2
 
-    def connection(self, population: Population, links: Array) -> Array:
-        paths = ((links * population.counts) @ links)[None]
-        if population.own:
+    def connection(self, population: Population, links: Array) -> Interaction:
+        paths: Interaction = matrix_product(links * population.counts, links)[None]
+        if population.own and population.individual:
+            paths = paths - Factored(len(links), ((links.T, 1.0, links),))
+        elif population.own:
             loops = np.diag(links)
             paths = paths - (loops[:, None] + loops) * links - links.T[:, :, None] * links[:, None, :]
-        return (paths + paths.mT) * (self.directions / 2 / population.others(3))
+        return (paths + paths.mT) * (self.directions / 2 / self.divisor(population, 3))
 
-    def connection_pullback(self, population: Population, links: Array, weights: Array) -> Array:
+    def connection_pullback(self, population: Population, links: Array, weights: Interaction) -> Array:
         total, counts = weights.sum(axis=0), population.counts
-        result = total @ links.T * counts + counts[:, None] * (links.T @ total)
+        result = matrix_product(total, links.T) * counts + counts[:, None] * matrix_product(links.T, total)
         if population.own:
             loops, weighted = np.diag(links), total * links
             result -= (loops[:, None] + loops) * total + np.diag(weighted.sum(axis=0) + weighted.sum(axis=1))
-            result -= np.einsum("str,sr->ts", weights, links) + np.einsum("str,ts->sr", weights, links)
-        return result * (self.directions / population.others(3))
+            result -= apply(weights, links).T + apply(weights, links.T)
+        return result * (self.directions / self.divisor(population, 3))
 
     def unit(self, population: Population) -> float:
-        return 1 / (population.others(2) * population.others(3))
+        return 1 / (self.divisor(population) * self.divisor(population, 3))
 
 
 class UndirectedCyclicSupport(CyclicSupport):
@@ -123,8 +133,33 @@ class UndirectedCyclicSupport(CyclicSupport):
         third = population.counts - identity  # [s, l]: people of type l other than the sender.
         total = np.einsum("sl,stl,srl,ltr->str", third, conditional, conditional, joint)
         through_end = np.einsum("stt,srt,ttr->str", conditional, conditional, joint)
-        return self.restrict(population, total - through_end - through_end.mT) / population.others(3)
+        return self.restrict(population, total - through_end - through_end.mT) / self.divisor(population, 3)
 
 
-DIRECTED: tuple[type[Spillover], ...] = (OutwardSupport, OutwardSupportBoth, OutwardSupportEither, CyclicSupport)
-UNDIRECTED: tuple[type[Spillover], ...] = (Support, UndirectedCyclicSupport)
+class OwnDegree(Nonseparable):
+    """The value of any two links together. It takes up differences in how many links people make."""
+
+    keyword, title, change = "own_degree", "Sender's own degree", "one more link of the sender"
+
+    def connection(self, population: Population, links: Array) -> Array:
+        return np.ones((1, *links.shape))
+
+    def connection_pullback(self, population: Population, links: Array, weights: Interaction) -> Array:
+        return np.zeros(links.shape)
+
+    def given_acceptance(self, population: Population, proposals: Array, joint: Array) -> Array:
+        return self.statistic(population, proposals)
+
+
+def is_friends_in_common(term: Term) -> bool:
+    return isinstance(term, Nonseparable) and not isinstance(term, OwnDegree)
+
+
+DIRECTED: tuple[type[Spillover], ...] = (
+    OutwardSupport,
+    OutwardSupportBoth,
+    OutwardSupportEither,
+    CyclicSupport,
+    OwnDegree,
+)
+UNDIRECTED: tuple[type[Spillover], ...] = (Support, UndirectedCyclicSupport, OwnDegree)

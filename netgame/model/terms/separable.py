@@ -4,6 +4,7 @@ import numpy as np
 
 from netgame.common.arrays import Array
 from netgame.model.population import Population
+from netgame.model.stacks import matrix_product
 from netgame.model.terms.base import Spillover, given_proposal
 
 
@@ -24,12 +25,12 @@ class InDegree(Spillover):
     keyword, title, change = "in_degree", "Receiver's in-degree", "one more link to the receiver"
 
     def statistic(self, population: Population, links: Array) -> Array:
-        return (population.counts @ links - population.own * (links + np.diag(links))) / population.others(2)
+        return (population.counts @ links - population.own * (links + np.diag(links))) / self.divisor(population)
 
     def pullback(self, population: Population, links: Array, weights: Array) -> Array:
         totals = weights.sum(axis=0)
         left_out = population.own * (weights + np.diag(totals))
-        return (np.outer(population.counts, totals) - left_out) / population.others(2)
+        return (np.outer(population.counts, totals) - left_out) / self.divisor(population)
 
 
 class OutDegree(InDegree):
@@ -48,7 +49,7 @@ class Degree(OutDegree):
     def given_acceptance(self, population: Population, proposals: Array, joint: Array) -> Array:
         onward = given_proposal(proposals, joint) * proposals.T  # [s, t, l]: t is linked to l.
         left_out = np.einsum("sts->st", onward) + np.einsum("stt->st", onward)
-        return (onward @ population.counts - left_out) / population.others(2)
+        return (onward @ population.counts - left_out) / self.divisor(population)
 
 
 class InwardSupport(Spillover):
@@ -56,14 +57,14 @@ class InwardSupport(Spillover):
 
     def statistic(self, population: Population, links: Array) -> Array:
         by_sender = np.diag(links)[:, None] * links
-        total = links.T @ (population.counts[:, None] * links)
-        return (total - population.own * (by_sender + by_sender.T)) / population.others(2)
+        total = matrix_product(links.T, population.counts[:, None] * links)
+        return (total - population.own * (by_sender + by_sender.T)) / self.divisor(population)
 
     def pullback(self, population: Population, links: Array, weights: Array) -> Array:
         both = weights + weights.T
         left_out = np.diag(links)[:, None] * both + np.diag((both * links).sum(axis=1))
-        total = population.counts[:, None] * (links @ both)
-        return (total - population.own * left_out) / population.others(2)
+        total = population.counts[:, None] * matrix_product(links, both)
+        return (total - population.own * left_out) / self.divisor(population)
 
 
 DIRECTED: tuple[type[Spillover], ...] = (Reciprocity, InDegree, OutDegree, InwardSupport)

@@ -1,0 +1,34 @@
+"""Exogenous instruments: the slopes of the game without spillovers, whose beliefs owe nothing to any cell's noise."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from netgame.common.arrays import Array
+from netgame.errors import Failure
+from netgame.estimation.prediction import BestResponse, MutualConsent, Prediction, Predictor
+from netgame.model.game import Game
+
+if TYPE_CHECKING:
+    from netgame.game.finite import Simulator
+
+
+@dataclass(frozen=True, eq=False)
+class Exogenous(Predictor):
+    """The same prediction at every theta."""
+
+    prediction: Prediction
+
+    @classmethod
+    def of(cls, game: Game, theta: Array) -> "Exogenous":
+        """`theta` is the fit of the covariate terms alone, with zeros for the spillovers."""
+        index = game.dyadic_utility(theta)
+        predictor = BestResponse(game.design(game.shocks.cdf(index))) if game.directed else MutualConsent(game, index)
+        if (prediction := predictor.predict(theta, None)) is None:
+            raise Failure("not_converged", "The covariate terms alone make some link certain. Merge rare levels.")
+        return cls(prediction)
+
+    def predict(self, theta: Array, near: Prediction | None) -> Prediction:
+        return self.prediction
+
+    def exact(self, prediction: Prediction, simulator: "Simulator") -> None:
+        return None
