@@ -3,9 +3,29 @@
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from netgame.config.base import Count, Number, PathText, Settings, Text, Texts, listed
+
+
+def _each_its_own_group(levels: Any) -> Any:
+    if not isinstance(levels, list | tuple):
+        return levels
+    if any(isinstance(level, list | dict) for level in levels):
+        raise ValueError("List plain values, or group them as in {low: [1, 2], high: [3]}.")
+    if len(set(levels)) < len(levels):
+        raise ValueError("A level is listed twice.")
+    return {level: [level] for level in levels}
+
+
+def _apart(levels: dict[str, list[str]]) -> dict[str, list[str]]:
+    members = [member for group in levels.values() for member in group]
+    if len(set(members)) < len(members):
+        raise ValueError("A value is listed under two levels.")
+    return levels
+
+
+Levels = Annotated[dict[Text, Texts], Field(min_length=1), BeforeValidator(_each_its_own_group), AfterValidator(_apart)]
 
 
 class TableFile(Settings):
@@ -22,6 +42,7 @@ class TableFile(Settings):
 
 class NodeFile(TableFile):
     id: Text = "id"
+    respondent: Text | None = None
 
 
 class EdgeFile(TableFile):
@@ -45,23 +66,12 @@ class Data(Settings):
 
 class TypeRule(Settings):
     column: Text | None = None
-    levels: Annotated[dict[Text, Texts], Field(min_length=1)] | None = None
+    levels: Levels | None = None
     cuts: Annotated[list[Number], BeforeValidator(listed), Field(min_length=1)] | None = None
     quantiles: Annotated[Count, Field(ge=2, le=300)] | None = None
     labels: list[Text] | None = None
     numeric: bool = False
     missing: Texts = []
-
-    @field_validator("levels", mode="before")
-    @classmethod
-    def _each_its_own_group(cls, levels: Any) -> Any:
-        if not isinstance(levels, list | tuple):
-            return levels
-        if any(isinstance(level, list | dict) for level in levels):
-            raise ValueError("List plain values, or group them as in {low: [1, 2], high: [3]}.")
-        if len(set(levels)) < len(levels):
-            raise ValueError("A level is listed twice.")
-        return {level: [level] for level in levels}
 
     @model_validator(mode="after")
     def _one_rule(self) -> Self:
@@ -73,7 +83,35 @@ class TypeRule(Settings):
         bins = len(self.cuts) + 1 if self.cuts else self.quantiles
         if self.labels is not None and not (bins == len(self.labels) == len(set(self.labels))):
             raise ValueError(f"Give {bins} different labels, one a bin." if bins else "Labels need cuts or quantiles.")
-        members = [member for group in (self.levels or {}).values() for member in group]
-        if len(set(members)) < len(members):
-            raise ValueError("A value is listed under two levels.")
+        return self
+
+
+class PairRule(EdgeFile):
+    column: Text | None = None
+    levels: Levels | None = None
+    numeric: bool = False
+    missing: Texts = []
+    symmetric: bool = False
+    absent: Text | None = None
+    between: Annotated[Texts, Field(min_length=1)] | None = None
+    metric: Literal["euclidean", "haversine"] = "euclidean"
+    transform: Literal["log", "log1p"] | None = None
+
+    @property
+    def marks_ties(self) -> bool:
+        """Whether the file is read as edges are, for a value of 1 or 0."""
+        return self.link is not None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        given = [name for name, field in type(self).model_fields.items() if getattr(self, name) != field.default]
+        of_files = [n for n in given if n not in ("between", "metric", "transform", "missing", "symmetric", "numeric")]
+        if self.between and of_files:
+            raise ValueError(f"'between' takes columns of the node table, and '{of_files[0]}' is for a file. Keep one.")
+        if self.metric == "haversine" and len(self.between or []) != 2:
+            raise ValueError("'metric: haversine' needs 'between: [latitude, longitude]'.")
+        if self.levels and (self.transform or self.numeric):
+            raise ValueError("'levels' are categories, which take neither 'transform' nor 'numeric'.")
+        if self.marks_ties and (self.column or self.levels):
+            raise ValueError("'link', 'values' and 'targets' give 1 or 0, so they take neither 'column' nor 'levels'.")
         return self

@@ -129,6 +129,7 @@ def _assign(document: dict[str, Any], key: str, value: Any) -> None:
             inner = inner[0]
         if not isinstance(inner, dict | list):
             shorthand = shorthands.get(steps[depth - 1] if isinstance(block, list) else step)
+            shorthand = "path" if depth == 1 and steps[0] == "pairs" else shorthand
             inner = {shorthand: inner} if shorthand and inner is not None else {}
         block[slot] = block = inner
 
@@ -137,7 +138,7 @@ def _with_absolute_paths(config: Config, base: Path) -> Config:
     def located(file: TableFile) -> TableFile:
         return file.model_copy(update={"path": file.path and str(absolute(file.path, base))})
 
-    changes: dict[str, Any] = {}
+    changes: dict[str, Any] = {"pairs": {name: located(rule) for name, rule in config.pairs.items()}}
     if config.data:
         files = {"nodes": located(config.data.nodes), "edges": [located(file) for file in config.data.edges]}
         changes["data"] = config.data.model_copy(update=files)

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
 from netgame.config.base import Coefficient, Count, Number, PathText, Settings, Size, Text, Whole, listed
-from netgame.config.data import Data, TypeRule
+from netgame.config.data import Data, PairRule, TypeRule
 
 Probabilities = Literal["population", "limit", "finite"]
 ResponseRule = Literal["global", "local"]
@@ -153,6 +153,7 @@ class Config(Settings):
     data: Data | None = None
     population: People | None = None
     types: dict[Text, TypeRule] = {}
+    pairs: dict[Text, PairRule] = {}
     model: Model = Field(default_factory=Model)
     specifications: dict[Text, Specification] = {}
     estimate: Estimator = Field(default_factory=Estimator)

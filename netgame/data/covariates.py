@@ -1,13 +1,13 @@
 """From a column of values to a covariate's levels, by the rule under `types`."""
 
 import math
+import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 import numpy as np
 
-from netgame.common import limits
 from netgame.common.arrays import Array
 from netgame.config.data import TypeRule
 from netgame.data.table import MISSING_WORDS, Column, Table
@@ -15,6 +15,13 @@ from netgame.errors import InputError, Notice, listing, suggest
 from netgame.model.population import Covariate
 
 _SUSPECT_CODES = {"-9", "-99", "-999", "-9999", "-1", "-88", "-98", "888", "998", "999", "9999", "99999"}
+_SUSPECT_CODES |= {"-2147483648", "-99999", "999999", "9999999"}
+_NAMES_OF_CODES = re.compile(
+    r"house|hh|family|clan|dep|class|school|village|group|team|firm|dorm|major|region|district|county|state|country"
+    r"|zip|caste|tribe|office|room|block|ward|compound|occupation|industry|sector|code|(^|[^a-z])id|id$"
+)
+_NAMES_OF_AMOUNTS = re.compile(r"size|income|wealth|age$|year|count$|number_of|^n_|num_|score|rate|share|dist$|paid")
+TRUTHS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 
 
 def as_number(text: str) -> float | None:
@@ -32,9 +39,17 @@ def in_order(values: Sequence[str]) -> list[str]:
     return sorted(values)
 
 
-def read_values(table: Table, name: str, rule: TypeRule, notices: list[Notice]) -> tuple[str, Column]:
+def names_codes(name: str) -> bool:
+    """Whether a column of this name usually numbers groups, such as households, and measures nothing."""
+    name = name.lower()
+    return bool(_NAMES_OF_CODES.search(name)) and not _NAMES_OF_AMOUNTS.search(name.replace("village", ""))
+
+
+def read_values(
+    table: Table, name: str, rule: TypeRule, notices: list[Notice], block: str = "types"
+) -> tuple[str, Column]:
     """The column's name in the table, and its values with the declared missing codes removed."""
-    found = table.require(rule.column or name, f"types.{name}")
+    found = table.require(rule.column or name, f"{block}.{name}")
     column, labels = table.column(found), table.value_labels.get(found, {})
     declared = {member for group in (rule.levels or {}).values() for member in group}
     quantitative = bool(rule.numeric or rule.cuts or rule.quantiles)
@@ -48,8 +63,60 @@ def read_values(table: Table, name: str, rule: TypeRule, notices: list[Notice]) 
         return value if quantitative or (value in declared and label not in declared) else label
 
     if not quantitative:
-        notices += _lookalikes(table, found, name, rule)
+        notices += _lookalikes(table, found, f"{block}.{name}", rule)
     return found, column.recoded(map(cleaned, column.values))
+
+
+def read_numbers(
+    table: Table,
+    found: str,
+    key: str,
+    missing: list[str],
+    notices: list[Notice],
+    whose: Callable[[int], str] | None = None,
+) -> Array:
+    """A column as numbers, with NaN where one is missing. `whose` names the pair in a row."""
+    labels = table.value_labels.get(found, {})
+    missing = missing + [code for code, label in labels.items() if label in missing]
+    numbers = table.floats(found)
+    if numbers is None:
+        column = table.column(found)
+        column = column.recoded(None if v in missing or v.lower() in MISSING_WORDS else v for v in column.values)
+        parsed = [TRUTHS.get(value.lower(), as_number(value)) for value in column.values]
+        if None in parsed:
+            row = int(np.argmax(column.codes == parsed.index(None)))
+            what = f"value '{column.at(row)}' for {whose(row)}" if whose else f"{found} '{column.at(row)}'"
+            raise InputError(
+                f"{table.place(row)}: the {what} is not a number. Mend it, or list it under {key}.missing."
+            )
+        numbers = np.array([*parsed, None], dtype=float)[column.codes]
+    if codes := [code for code in map(as_number, missing) if code is not None]:
+        stored = np.array(codes, dtype=np.float32 if table.frame[found].dtype == np.float32 else float)
+        numbers = np.where(np.isin(numbers, stored), np.nan, numbers)
+    notices += _possible_codes(key, _outlying_codes(numbers))
+    return numbers
+
+
+def _outlying_codes(numbers: Array) -> list[str]:
+    """Usual codes for a missing value that lie far from all the other numbers."""
+    suspects: list[str] = []
+    while len(numbers):
+        ends = {f"{extreme.reduce(numbers):.15g}" for extreme in (np.fmin, np.fmax)} & _SUSPECT_CODES
+        if not ends:
+            low, high = np.fmin.reduce(numbers), np.fmax.reduce(numbers)
+            reach = 3 * (high - low) + 10
+            # Among numbers that are never negative, such as distances, a negative code stands out at any size.
+            return [v for v in suspects if not low - reach < float(v) < high + reach or float(v) < -1 < 0 <= low]
+        suspects += sorted(ends)
+        numbers = numbers[~np.isin(numbers, [float(end) for end in ends])]
+    return []
+
+
+def _possible_codes(key: str, suspects: list[str]) -> list[Notice]:
+    message = (
+        f"{key}: {listing(suspects)} was taken as a real value. If it marks a missing one, list it under {key}.missing."
+    )
+    return [Notice("possible_missing_code", message)] if suspects else []
 
 
 def _with_words(column: Column, raw: Column, words: set[str]) -> Column:
@@ -59,7 +126,7 @@ def _with_words(column: Column, raw: Column, words: set[str]) -> Column:
     return Column(codes, column.values + found.values)
 
 
-def _lookalikes(table: Table, found: str, name: str, rule: TypeRule) -> list[Notice]:
+def _lookalikes(table: Table, found: str, key: str, rule: TypeRule) -> list[Notice]:
     """Values that differ only by case or spaces, and Stata codes that share a label."""
     spellings, codes = defaultdict(list), defaultdict(list)
     for value in table.raw(found).values:
@@ -72,7 +139,7 @@ def _lookalikes(table: Table, found: str, name: str, rule: TypeRule) -> list[Not
             outcome = (
                 "They count as one level."
                 if len(trimmed) == 1
-                else f"They count as different levels: group them under types.{name}.levels if they are one."
+                else f"They count as different levels: group them under {key}.levels if they are one."
             )
             message = (
                 f"{table.label}: '{found}' has values that differ only by case or spaces: "
@@ -83,7 +150,7 @@ def _lookalikes(table: Table, found: str, name: str, rule: TypeRule) -> list[Not
         if len(group) > 1 and rule.levels is None:
             message = (
                 f"{table.label}: codes {listing(group)} of '{found}' share the label '{label}' and count as one level. "
-                f"List the codes under types.{name}.levels to keep them apart."
+                f"List the codes under {key}.levels to keep them apart."
             )
             notices.append(Notice("similar_levels", message))
     return notices[:5]
@@ -106,18 +173,17 @@ class Unplaced(Exception):
 
 
 def classify(
-    name: str, rule: TypeRule, values: Sequence[str], weights: Array, is_text: bool = False
+    name: str, rule: TypeRule, values: Sequence[str], weights: Array, is_text: bool = False, block: str = "types"
 ) -> tuple[Covariate, Array]:
     """The covariate, and the level of each distinct value. `weights` counts the people with each.
 
     `is_text` says that the file itself stores the values as text, even if they look like numbers.
     """
     if rule.levels is not None:
-        return Covariate(name, tuple(rule.levels)), _grouped(name, rule.levels, values)
+        return Covariate(name, tuple(rule.levels)), _grouped(f"{block}.{name}", rule.levels, values)
     if not (rule.numeric or rule.cuts or rule.quantiles):
-        _check_few(name, len(values))
-        levels = in_order(values)
-        return Covariate(name, tuple(levels)), np.array([levels.index(value) for value in values], dtype=int)
+        levels = {level: position for position, level in enumerate(in_order(list(set(values))))}
+        return Covariate(name, tuple(levels)), np.array([levels[value] for value in values], dtype=int)
     numbers = [as_number(value) for value in values]
     labels = [] if rule.numeric else bin_labels(rule)
     if (is_text or None in numbers) and set(values) <= set(labels):  # Simulated people carry the bins' labels.
@@ -127,21 +193,12 @@ def classify(
     array = np.array(numbers, dtype=float)
     if rule.numeric:
         distinct, codes = np.unique(array, return_inverse=True)
-        _check_few(name, len(distinct))
         return Covariate.numeric(name, distinct.tolist()), codes
     cuts = rule.cuts or _quantile_cuts(name, np.repeat(array, weights), len(labels))
     return Covariate(name, tuple(labels)), np.searchsorted(cuts, array, side="right")
 
 
-def _check_few(name: str, count: int) -> None:
-    if count > limits.TYPES:
-        raise InputError(
-            f"types.{name} has {count:,} different values, and the limit is {limits.TYPES} types. If it is "
-            f"continuous, bin it: {name}: {{quantiles: 3}} or {{cuts: [...]}}. If not, group its levels."
-        )
-
-
-def _grouped(name: str, levels: dict[str, list[str]], values: Sequence[str]) -> Array:
+def _grouped(key: str, levels: dict[str, list[str]], values: Sequence[str]) -> Array:
     members = {member: position for position, group in enumerate(levels.values()) for member in group}
     # Simulated people carry the groups' own names.
     positions = {level: position for position, level in enumerate(levels)} | members
@@ -149,8 +206,8 @@ def _grouped(name: str, levels: dict[str, list[str]], values: Sequence[str]) -> 
     for index, value in enumerate(values):
         listed = value if value in positions else next((m for m in members if _spells(m, value)), None)
         if listed is None:
-            advice = f"{suggest(value, members)} Add it there, or under types.{name}.missing."
-            raise Unplaced(index, f"is not under types.{name}.levels. {advice}")
+            advice = f"{suggest(value, members)} Add it there, or under {key}.missing."
+            raise Unplaced(index, f"is not under {key}.levels. {advice}")
         codes.append(positions[listed])
     return np.array(codes, dtype=int)
 
@@ -176,27 +233,14 @@ def doubts(name: str, rule: TypeRule, values: Sequence[str], people: int) -> lis
     """Values that were taken at face value but are often something else."""
     if rule.levels is not None:
         return []
-    notices = []
-    numbers = sorted(
-        number for value in values if value not in _SUSPECT_CODES and (number := as_number(value)) is not None
-    )
+    numbers = np.array([number for value in values if (number := as_number(value)) is not None])
     suspects = [value for value in values if value.lower() in MISSING_WORDS - {"none"}]
-    if numbers:
-        reach = 3 * (numbers[-1] - numbers[0]) + 10
-        suspects += [
-            v for v in values if v in _SUSPECT_CODES and not numbers[0] - reach < float(v) < numbers[-1] + reach
-        ]
-    if suspects:
+    notices = _possible_codes(f"types.{name}", suspects + _outlying_codes(numbers))
+    is_sparse = people < 10 * len(numbers) and not names_codes(name)
+    if len(numbers) > 20 and (is_sparse or (numbers % 1).any()) and not (rule.numeric or rule.cuts or rule.quantiles):
         message = (
-            f"types.{name}: {listing(suspects)} was taken as a real value. "
-            f"If it marks a missing one, list it under types.{name}.missing."
-        )
-        notices.append(Notice("possible_missing_code", message))
-    looks_continuous = len(numbers) > 20 and (people < 10 * len(numbers) or any(number % 1 for number in numbers))
-    if looks_continuous and not (rule.cuts or rule.quantiles):
-        message = (
-            f"types.{name} has {len(values)} values for {people:,} people. "
-            f"If it is continuous, bin it: {name}: {{quantiles: 3}}."
+            f"types.{name} has {len(values):,} values for {people:,} people, and each is a level. If it is a "
+            f"quantity, write {name}: {{numeric: true}}, or bin it: {name}: {{quantiles: 3}}."
         )
         notices.append(Notice("many_levels", message))
     return notices

@@ -7,26 +7,26 @@ import numpy as np
 import pandas as pd
 
 from netgame.common.arrays import Array
-from netgame.config.data import Data
-from netgame.data.nodes import People
+from netgame.data.roll import Roll
 from netgame.data.table import Column, Table
-from netgame.errors import InputError, Notice, counted
+from netgame.errors import InputError
 from netgame.runtime.resources import threaded
 
+STRANGER, BLANK = -1, -2
 _CHUNK = 1 << 20
 
 
 class Directory:
-    """Looks up rows of the node table, or -1 for strangers. Ids may repeat across networks, not within one."""
+    """Looks up rows of the node table, or STRANGER. Ids may repeat across networks, not within one."""
 
-    def __init__(self, people: People) -> None:
-        self.people, table = people, people.table
-        self._integers = table.integers(people.id_column)
+    def __init__(self, roll: Roll) -> None:
+        self.roll, table = roll, roll.table
+        self._integers = table.integers(roll.id_column)
         if self._integers is not None:
             self._codes, distinct = pd.factorize(self._integers)
             self._by_number = pd.Index(distinct.astype(np.int64))
         else:
-            column = table.ids(people.id_column)
+            column = table.ids(roll.id_column)
             if (column.codes < 0).any():
                 raise InputError(
                     f"{table.place(int(column.codes.argmin()))}: the id is missing. Fill it in, or remove the row."
@@ -35,7 +35,7 @@ class Directory:
         self.distinct = int(self._codes.max()) + 1
         self.repeats = self.distinct < len(table)
         if self.repeats:
-            self._by_network = pd.Index(people.groups.astype(np.int64) * self.distinct + self._codes)
+            self._by_network = pd.Index(roll.groups.astype(np.int64) * self.distinct + self._codes)
             self._refuse_duplicates()
 
     @cached_property
@@ -43,14 +43,14 @@ class Directory:
         return pd.Index([str(number) for number in self._by_number.tolist()], dtype=object)
 
     def _refuse_duplicates(self) -> None:
-        repeated, table = self._by_network.duplicated(), self.people.table
+        repeated, table = self._by_network.duplicated(), self.roll.table
         if not repeated.any():
             return
         row = int(repeated.argmax())
         first = int(np.argmax(self._by_network == self._by_network[row]))
         advice = (
             ""
-            if any(self.people.populations)
+            if any(self.roll.networks)
             else " If the file holds several networks, set 'data.group' or 'data.nodes.where'."
         )
         raise InputError(
@@ -63,6 +63,17 @@ class Directory:
         wanted = text.lstrip("0").casefold()
         return next((known for known in self._by_text if known.lstrip("0").casefold() == wanted), None)
 
+    def filtered_out(self, table: Table, name: str) -> Array:
+        """Whether each id in a column is that of someone whom `where` left out."""
+        roll = self.roll
+        if roll.selected.all():
+            return np.zeros(len(table), dtype=bool)
+        left_out = roll.whole.subset(~roll.selected)
+        numbers, theirs = table.integers(name), left_out.integers(roll.id_column)
+        if numbers is not None and theirs is not None:
+            return pd.Index(numbers).isin(theirs)
+        return table.ids(name).among(left_out.ids(roll.id_column).values)
+
     def rows_of(self, column: Column, groups: Array | None) -> Array:
         codes = np.append(self._by_text.get_indexer(column.values), -1).astype(np.int32)[column.codes]
         return self._rows(codes, groups)
@@ -71,11 +82,9 @@ class Directory:
         integers = table.integers(name) if self._integers is not None else None
         if integers is None:
             column = table.ids(name)
-            if (column.codes < 0).any():
-                raise InputError(
-                    f"{table.place(int(column.codes.argmin()))}: '{name}' is missing. Fill it in, or remove the row."
-                )
-            return self.rows_of(column, groups)
+            rows = self.rows_of(column, groups)
+            rows[column.codes < 0] = BLANK
+            return rows
         codes, find = np.empty(len(integers), dtype=np.int32), self._finder()
 
         def fill(first: int) -> None:
@@ -100,28 +109,3 @@ class Directory:
         assert groups is not None
         keys = np.where((codes < 0) | (groups < 0), -1, groups.astype(np.int64) * self.distinct + codes)
         return self._by_network.get_indexer(keys).astype(np.int32)
-
-
-def strangers_notice(table: Table, row: int, stranger: str, outside: Array, data: Data, directory: Directory) -> Notice:
-    """`outside` marks the links with an unknown end. The first is `stranger`, in this row of the table."""
-    nodes, count = directory.people.table.label, int(outside.sum())
-    similar = directory.resembling(stranger)
-    hint = f" It has '{similar}': spell ids alike in both files." if similar not in (None, stranger) else ""
-    if data.outside == "error":
-        remedy = "Add these people"
-        if not directory.people.selected.all():
-            nodes, remedy = f"{nodes} that data.nodes.where picks", "Filter the links too with 'data.edges.where'"
-        raise InputError(
-            f"{table.place(row)}: the id '{stranger}' is not among the people in {nodes} "
-            f"({counted(count, 'such link')} in all).{hint} {remedy}, or set 'data.outside: drop'."
-        )
-    if outside.all():
-        raise InputError(
-            f"{table.place(row)}: no link joins two people in {nodes}; the first unknown id is '{stranger}'.{hint} "
-            "Check the id columns."
-        )
-    return Notice(
-        "dropped_rows",
-        f"{table.label}: dropped {counted(count, 'link')} to or from people outside the population, such as "
-        f"'{stranger}'.{hint}",
-    )

@@ -8,7 +8,8 @@ import pandas as pd
 
 from netgame.common.arrays import Array
 from netgame.config.data import EdgeFile
-from netgame.data.covariates import as_number
+from netgame.data.covariates import TRUTHS, as_number
+from netgame.data.dyads import CELL, Dyads, Reading
 from netgame.data.ids import Directory
 from netgame.data.table import Column, Table
 from netgame.data.text import fold
@@ -16,11 +17,35 @@ from netgame.errors import InputError, Notice, counted, listing
 from netgame.model.network import distinct, link_keys
 
 _LINK_NAMES = ("link", "links", "linked", "tie", "edge", "g", "weight", "value", "freq", "friend", "connected")
-_WORDS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 
 
 def _strengths(column: Column) -> list[float | None]:
-    return [_WORDS.get(value.lower(), as_number(value)) for value in column.values]
+    return [TRUTHS.get(value.lower(), as_number(value)) for value in column.values]
+
+
+def only_links(dyads: Dyads, reading: Reading) -> Dyads:
+    respondents = reading.directory.roll.respondents
+    if respondents is not None and dyads.layout == "matrix":
+        unasked = (dyads.sources >= 0) & ~respondents[dyads.sources]
+        dyads = dyads.subset(~unasked | (dyads.table.column(CELL).codes >= 0))
+    marks = link_marks(dyads, reading)
+    return dyads if marks is None else dyads.subset(marks)
+
+
+def link_marks(dyads: Dyads, reading: Reading) -> Array | None:
+    """Whether each pair is a link. None if all are."""
+    if dyads.layout != "matrix":
+        link = link_column(dyads.table, reading.file, dyads.others, reading.notices)
+        return None if link is None else is_link(dyads.table, link)
+    column = dyads.table.column(CELL)
+
+    def complaint(row: int) -> str:
+        return (
+            f"{dyads.table.place(row)}: the matrix has '{column.at(row)}' for the link to "
+            f"{dyads.table.id_at('column', row)}. Write 0 for no link, and a positive number for a link."
+        )
+
+    return marks_link(column, complaint)
 
 
 def link_column(table: Table, file: EdgeFile, others: list[str], notices: list[Notice]) -> str | None:
@@ -76,7 +101,7 @@ def is_link(table: Table, name: str) -> Array:
 
 def refuse_all_pairs(table: Table, others: list[str], sources: Array, targets: Array, directory: Directory) -> None:
     """Refuse a list in which the people who appear fall into groups that each have every pair."""
-    people = len(directory.people.table)
+    people = len(directory.roll.table)
     if len(sources) < 6:
         return
     if len(sources) > 1_000_000 and not _neighbours_all_listed(sources, targets, int(sources[0]), people):

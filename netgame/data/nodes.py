@@ -1,15 +1,16 @@
-"""The node table: who is in the population, in which network, and of which type."""
+"""Who is in the population, and of which type."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from netgame.common import limits
 from netgame.common.arrays import Array
-from netgame.config.data import Data, TypeRule
-from netgame.data.covariates import Unplaced, classify, doubts, in_order, read_values
+from netgame.config.data import TypeRule
+from netgame.data.covariates import Unplaced, classify, doubts
+from netgame.data.roll import Roll
 from netgame.data.table import Column, Table
 from netgame.errors import InputError, Notice, counted, listing
 from netgame.model.population import SMALLEST, Covariate, Population
@@ -19,29 +20,27 @@ MISSING_LEVEL = "(missing)"
 
 @dataclass(frozen=True, eq=False)
 class People:
-    """`table` has the rows that `where` selects, out of `whole`. The arrays have one entry for each.
+    """`numbers` follows the roll's rows. It runs network by network and type by type, and is -1 for the dropped."""
 
-    `numbers` runs network by network and type by type, and is -1 for people who were dropped.
-    """
-
-    whole: Table
-    table: Table
-    selected: Array
-    id_column: str
-    groups: Array
+    roll: Roll
     numbers: Array
     populations: dict[str, Population]
 
+    @cached_property
+    def rows(self) -> list[Array]:
+        """For each network, its people's rows in the roll."""
+        order = np.argsort(self.numbers)[np.count_nonzero(self.numbers < 0) :]
+        return np.split(order, np.cumsum([population.size for population in self.populations.values()])[:-1])
 
-def read_people(table: Table, data: Data, rules: Mapping[str, TypeRule], notices: list[Notice]) -> People:
-    if table.find(data.nodes.id) is None and table.unnamed_index is not None:
-        table = replace(table, frame=table.frame.assign(**{data.nodes.id: table.unnamed_index.to_numpy()}))
-    id_column = table.require(data.nodes.id, "data.nodes.id")
-    selected = table.matching(data.nodes.where, "data.nodes.where")
-    whole, table = table, table.subset(selected)
-    groups, names = _groups(table, data.group)
-    columns = {name: read_values(table, name, rule, notices) for name, rule in rules.items()}
-    kept = _complete(table, columns, data.missing, notices)
+
+def number_people(
+    roll: Roll,
+    rules: Mapping[str, TypeRule],
+    columns: Mapping[str, tuple[str, Column]],
+    kept: Array,
+    notices: list[Notice],
+) -> People:
+    table, groups = roll.table, roll.groups
     if kept.sum() < SMALLEST:
         raise InputError(
             f"{table.label} leaves {counted(kept.sum(), 'person', 'people')}. A network needs at least {SMALLEST}."
@@ -52,7 +51,7 @@ def read_people(table: Table, data: Data, rules: Mapping[str, TypeRule], notices
     cells = groups[kept].astype(np.int64)
     for covariate, codes in typed:
         cells = cells * len(covariate.levels) + codes
-        if cells.max() > 1 << 40:
+        if cells.max() > 1 << 32:
             cells = np.unique(cells, return_inverse=True)[1]
     order = np.argsort(cells.astype(np.min_scalar_type(cells.max())), kind="stable")
     numbers = np.full(len(table), -1, dtype=np.int32)
@@ -63,41 +62,36 @@ def read_people(table: Table, data: Data, rules: Mapping[str, TypeRule], notices
     type_groups = groups[kept][firsts]
     populations = {
         name: _checked(Population(covariates, type_codes[type_groups == g], counts[type_groups == g]), name, table)
-        for g, name in enumerate(names)
+        for g, name in enumerate(roll.networks)
     }
-    return People(whole, table, selected, id_column, groups, numbers, populations)
+    return People(roll, numbers, populations)
 
 
-def _groups(table: Table, group: str | None) -> tuple[Array, list[str]]:
-    if group is None:
-        return np.zeros(len(table), dtype=np.int32), [""]
-    found = table.require(group, "data.group")
-    column = table.column(found)
-    if (column.codes < 0).any():
-        raise InputError(f"{table.place(int(column.codes.argmin()))}: '{found}' is missing. Everyone needs a network.")
-    names = in_order(column.values)
-    return pd.Index(names).get_indexer(column.values)[column.codes], names
-
-
-def _complete(table: Table, columns: Mapping[str, tuple[str, Column]], policy: str, notices: list[Notice]) -> Array:
+def complete(table: Table, lacking: Mapping[str, Array], policy: str, notices: list[Notice]) -> Array:
+    """The people to keep, given those who lack each column."""
     kept = np.ones(len(table), dtype=bool)
-    lacking = {found: column.codes < 0 for found, column in columns.values() if (column.codes < 0).any()}
-    if policy == "level" or not lacking:
-        return kept
+    lacking = {found: missing for found, missing in lacking.items() if missing.any()}
     for found, missing in lacking.items():
-        if policy == "error":
+        if policy != "drop":
             raise InputError(
                 f"{table.place(int(missing.argmax()))}: '{found}' is missing "
                 f"({counted(missing.sum(), 'person', 'people')} in all). "
-                "Fill it in, or set 'data.missing' to drop or level."
+                f"Fill it in, or set 'data.missing' to drop{' or level' if policy == 'error' else ''}."
             )
         kept &= ~missing
-    causes = listing(f"{found}: {missing.sum():,}" for found, missing in lacking.items())
-    message = (
-        f"{table.label}: dropped {counted((~kept).sum(), 'person', 'people')} with a missing covariate ({causes})."
-    )
-    notices.append(Notice("dropped_rows", message))
+    if lacking:
+        causes = listing(f"{found}: {missing.sum():,}" for found, missing in lacking.items())
+        message = (
+            f"{table.label}: dropped {counted((~kept).sum(), 'person', 'people')} with a missing covariate ({causes})."
+        )
+        notices.append(Notice("dropped_rows", message))
     return kept
+
+
+def empty_levels(key: str, levels: Sequence[str], present: Array, nobody: str = "nobody") -> list[Notice]:
+    empty = [levels[code] for code in np.setdiff1d(np.arange(len(levels)), present)]
+    base = f" The base is '{levels[present[0]]}'." if len(present) and present[0] else ""
+    return [Notice("empty_level", f"{key}: {nobody} has {listing(empty)}, which is left out.{base}")] if empty else []
 
 
 def _typed(
@@ -115,9 +109,7 @@ def _typed(
         raise InputError(f"{table.place(row)}: the {found} '{column.at(row)}' {unplaced.reason}") from None
     notices += doubts(name, rule, values, int(kept.sum()))
     present, levels = np.unique(levels, return_inverse=True)
-    if empty := [level for code, level in enumerate(covariate.levels) if code not in present]:
-        base = f" The base is '{covariate.levels[present[0]]}'." if len(present) and present[0] else ""
-        notices.append(Notice("empty_level", f"types.{name}: nobody has {listing(empty)}, which is left out.{base}"))
+    notices += empty_levels(f"types.{name}", covariate.levels, present)
     covariate = covariate.restricted(present)
     if weights[0]:
         if rule.numeric:
@@ -138,11 +130,5 @@ def _checked(population: Population, name: str, table: Table) -> Population:
         raise InputError(
             f"{where} has {counted(population.size, 'person', 'people')}, and a network needs at least {SMALLEST}. "
             "Leave it out with 'data.nodes.where'."
-        )
-    if population.types > limits.TYPES:
-        levels = listing(f"{c.name}: {len(c.levels)}" for c in population.covariates)
-        raise InputError(
-            f"{where} has {population.types:,} types, and the limit is {limits.TYPES}. The levels are {levels}. "
-            "Bin continuous covariates with 'quantiles' or 'cuts', and group or drop others."
         )
     return population

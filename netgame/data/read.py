@@ -1,19 +1,25 @@
 """From the `data` and `types` blocks to validated networks."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
 from netgame.common.arrays import Array
-from netgame.config.data import Data, TableFile, TypeRule
-from netgame.data.edges import expected_names, read_links
-from netgame.data.formats.detect import from_frame, open_table
+from netgame.config.data import Data, EdgeFile, PairRule, TypeRule
+from netgame.data.covariates import read_values
+from netgame.data.dyads import Reading
+from netgame.data.edges import read_links
+from netgame.data.formats.detect import open_source
 from netgame.data.ids import Directory
-from netgame.data.nodes import People, read_people
-from netgame.data.table import Table
+from netgame.data.layouts.pair_list import expected_names
+from netgame.data.nodes import People, complete, number_people
+from netgame.data.pairs.arrays import pair_arrays, refuse_too_many
+from netgame.data.pairs.between import Places, read_places
+from netgame.data.pairs.listed import Listed, read_listed, without_values
+from netgame.data.roll import read_roll
 from netgame.errors import InputError, Notice, counted
 from netgame.model.network import Network, distinct, link_ends, link_keys
 from netgame.runtime.resources import threaded
@@ -30,39 +36,99 @@ class Dataset:
 
 
 def read_networks(
-    data: Data, rules: Mapping[str, TypeRule], nodes: pd.DataFrame | None = None, edges: pd.DataFrame | None = None
+    data: Data,
+    rules: Mapping[str, TypeRule],
+    nodes: pd.DataFrame | None = None,
+    edges: pd.DataFrame | None = None,
+    pairs: Mapping[str, PairRule] = {},
+    pair_frames: Mapping[str, pd.DataFrame] = {},
 ) -> Dataset:
-    """A frame takes the place of the file that the config names."""
+    """A frame takes the place of the file that the config names. With `pairs`, each person is a type."""
     notices: list[Notice] = []
-
-    def table(file: TableFile, frame: pd.DataFrame | None, key: str, expected: Iterable[str]) -> Table:
-        if frame is not None:
-            return from_frame(frame, f"The {key} table", file.columns)
-        if not file.path:
-            raise InputError(f"data.{key} needs the path of a file.")
-        return open_table(file, expected, notices, only_expected=key == "nodes")
-
     wanted = [data.nodes.id, *data.nodes.where, *(rule.column or name for name, rule in rules.items())]
-    wanted += [data.group] if data.group else []
-    people = read_people(table(data.nodes, nodes, "nodes", wanted), data, rules, notices)
-    directory, keys = Directory(people), []
+    wanted += [name for name in (data.group, data.nodes.respondent) if name]
+    wanted += [column for rule in pairs.values() for column in rule.between or []]
+    directory = Directory(read_roll(open_source(data.nodes, nodes, "data.nodes", wanted, notices), data))
+    people = _read_people(directory, data, rules, pairs, pair_frames, notices)
+    keys = []
     for file in data.edges:
-        listed = table(file, edges, "edges", expected_names(file))
-        label, ends = listed.label, read_links(listed, file, data, directory, notices)
+        listed = open_source(file, edges, "data.edges", expected_names(file), notices)
+        label, ends = listed.label, read_links(listed, Reading(file, "data.edges", data, directory, notices))
         del listed
         keys.append(_cleaned(label, *ends, people, notices))
+        _refuse_unasked(label, file, keys[-1], people)
     united = keys[0] if len(keys) == 1 else distinct(np.concatenate(keys))
     networks = _split(*link_ends(united), people, data.directed)
     return Dataset(networks, notices + _symmetry(networks) + _one_way(networks))
 
 
+def _read_people(
+    directory: Directory,
+    data: Data,
+    rules: Mapping[str, TypeRule],
+    pairs: Mapping[str, PairRule],
+    frames: Mapping[str, pd.DataFrame],
+    notices: list[Notice],
+) -> People:
+    roll = directory.roll
+    columns = {name: read_values(roll.table, name, rule, notices) for name, rule in rules.items()}
+    lacking = {found: column.codes < 0 for found, column in columns.values() if data.missing != "level"}
+    places = {name: read_places(name, rule, roll, rules, notices) for name, rule in pairs.items() if rule.between}
+    for place in places.values():
+        for found, values in zip(place.columns, place.coordinates, strict=True):
+            lacking[found] = np.isnan(values) | lacking.get(found, False)
+    kept = complete(roll.table, lacking, data.missing, notices)
+    if not pairs:
+        return number_people(roll, rules, columns, kept, notices)
+    refuse_too_many(roll, kept)
+    sources: dict[str, Places | Listed] = dict(places)
+    for name, rule in pairs.items():
+        if not rule.between:
+            reading = Reading(rule, f"pairs.{name}", data, directory, notices)
+            table = open_source(
+                rule, frames.get(name), reading.key, [*expected_names(rule), rule.column or name], notices
+            )
+            sources[name] = listed = read_listed(name, rule, table, reading)
+            kept = kept & ~without_values(listed, rule, kept, reading)
+        elif name in frames:
+            raise InputError(f"pairs.{name} is computed from node columns, so it takes no table.")
+    people = number_people(roll, rules, columns, kept, notices)
+    arrays = dict(
+        pair_arrays(name, rule, sources.pop(name), people, data.missing, notices) for name, rule in pairs.items()
+    )
+    populations = {
+        name: population.one_by_one({covariate: values[position] for covariate, values in arrays.items()})
+        for position, (name, population) in enumerate(people.populations.items())
+    }
+    return replace(people, populations=populations)
+
+
+def _refuse_unasked(label: str, file: EdgeFile, keys: Array, people: People) -> None:
+    if people.roll.respondents is None:
+        return
+    rows = np.concatenate(people.rows)
+    sources, targets = (rows[end] for end in link_ends(keys))
+    if (unasked := ~people.roll.respondents[sources]).any():
+        first, advice = int(unasked.argmax()), "Mend data.nodes.respondent, or remove those links."
+        if file.reverse:
+            advice = (
+                "With 'reverse', respondents report the links that they receive, and 'respondent' covers only links "
+                "that they send. Drop 'reverse', or keep only respondents with 'data.nodes.where'."
+            )
+        raise InputError(
+            f"{label}: {counted(unasked.sum(), 'link')} from people who are not respondents, such as "
+            f"{people.roll.id_at(sources[first])} to {people.roll.id_at(targets[first])}. {advice}"
+        )
+
+
 def _cleaned(label: str, sources: Array, targets: Array, people: People, notices: list[Notice]) -> Array:
     """One file's links between people's numbers, as sorted keys. This is where links are dropped and counted."""
-    if len(people.populations) > 1 and (across := people.groups[sources] != people.groups[targets]).any():
-        ids, first = people.table.ids(people.id_column), int(across.argmax())
+    roll = people.roll
+    if len(people.populations) > 1 and (across := roll.groups[sources] != roll.groups[targets]).any():
+        first = int(across.argmax())
         raise InputError(
-            f"{label}: {counted(across.sum(), 'link')} cross networks, such as {ids.at(sources[first])} to "
-            f"{ids.at(targets[first])}. The model has no links between networks: remove them, or drop 'data.group'."
+            f"{label}: {counted(across.sum(), 'link')} cross networks, such as {roll.id_at(sources[first])} to "
+            f"{roll.id_at(targets[first])}. The model has no links between networks: remove them, or drop 'data.group'."
         )
     blocks = [slice(first, first + _BLOCK_LINKS) for first in range(0, len(sources), _BLOCK_LINKS)]
     keys = np.empty(len(sources), dtype=np.int64)
@@ -90,11 +156,15 @@ def _cleaned(label: str, sources: Array, targets: Array, people: People, notices
 def _split(sources: Array, targets: Array, people: People, directed: bool) -> list[Network]:
     firsts = np.cumsum([0, *(population.size for population in people.populations.values())]).astype(np.int32)
     blocks = pairwise(np.searchsorted(sources, firsts))
-    networks = []
+    responded = people.roll.respondents
+    networks: list[Network] = []
     for (name, population), first, (start, end) in zip(people.populations.items(), firsts, blocks, strict=False):
         ends = [array[start:end] - first if first else array[start:end] for array in (sources, targets)]
         build = Network if directed else Network.from_links
-        networks.append(build(population, ends[0], ends[1], directed, name))
+        network = build(population, ends[0], ends[1], directed, name)
+        if responded is not None and not (respondents := responded[people.rows[len(networks)]]).all():
+            network = replace(network, respondents=respondents)
+        networks.append(network)
     return networks
 
 
@@ -103,10 +173,18 @@ def _symmetry(networks: Sequence[Network]) -> list[Notice]:
     if not networks[0].directed or sum(network.link_count for network in networks) < 6:
         return []
     for network in networks:
-        if (network.links != network.links.T).any() or len(network.mutual().sources) < len(network.sources):
+        is_balanced = network.sources.sum(dtype=np.int64) == network.targets.sum(dtype=np.int64)  # A cheap first test.
+        if not is_balanced or len(network.mutual().sources) < len(network.sources):
             return []
     message = "Every link is returned, so the network looks undirected. If it is, set 'data.directed: false'."
     return [Notice("symmetric_edges", message)]
+
+
+def _returned_by_chance(network: Network) -> float:
+    asked = network.respondents
+    people = network.population.size if asked is None else int(asked.sum())
+    links = network.link_count if asked is None else int(asked[network.targets].sum())
+    return links**2 / max(people * (people - 1), 1)
 
 
 def _one_way(networks: Sequence[Network]) -> list[Notice]:
@@ -114,7 +192,7 @@ def _one_way(networks: Sequence[Network]) -> list[Notice]:
     links = sum(network.link_count for network in networks)
     if not networks[0].directed or links > _CHECKED_LINKS:  # The check costs as much as reading the links.
         return []
-    by_chance = sum(network.link_count**2 / network.population.pairs.sum() for network in networks)
+    by_chance = sum(map(_returned_by_chance, networks))
     if by_chance < _RETURNED_BY_CHANCE or any(network.mutual().link_count for network in networks):
         return []
     message = (

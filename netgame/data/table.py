@@ -118,6 +118,30 @@ class Table:
         )
         return column.recoded(value if value.isdecimal() else canonical(value) or None for value in values)
 
+    def id_at(self, name: str, row: int) -> str:
+        return replace(self, frame=self.frame.iloc[row : row + 1]).ids(name).at(0)
+
+    def blank(self, name: str) -> Array:
+        series = self.frame[name]
+        if series.dtype.kind in "biuf":
+            return series.isna().to_numpy()
+        column = self.raw(name)
+        return column.recoded(value.strip() or None for value in column.values).codes < 0
+
+    def floats(self, name: str) -> Array | None:
+        """The column as numbers, with NaN for blanks, if no value needs a closer look."""
+        series = self.frame[name]
+        if series.dtype.kind in "biuf":
+            numbers = series.to_numpy(dtype=float, na_value=np.nan)
+        elif isinstance(series.dtype, pd.ArrowDtype) and series.dtype.kind == "U" and self.decimal in ("?", "."):
+            try:
+                numbers = series.mask(series == "").astype("float64[pyarrow]").to_numpy(dtype=float, na_value=np.nan)
+            except ValueError:
+                return None
+        else:
+            return None
+        return None if np.isinf(numbers).any() else numbers
+
     def column(self, name: str) -> Column:
         """Values as they would be in clean Parquet, before any Stata labels."""
         column = self.raw(name)

@@ -113,6 +113,7 @@ def test_the_reference_lists_exactly_the_schemas_keys():
         if key.startswith("data.TABLE.")
         for table in ("nodes", "edges")
     }
+    shared |= {f"pairs.NAME.{key[11:]}" for key in documented | shared if key.startswith("data.edges.")}
     assert {key for key in documented if "TABLE" not in key} | shared == set(schema_keys(Config))
 
 

@@ -237,7 +237,6 @@ def test_ids_match_across_spellings():
             "row 1: the place 'Zürich'.*Did you mean 'Zurich'",
         ),
         ({"types": {"size": {"quantiles": 4}}}, "too many people share a value"),
-        ({"nodes": pd.DataFrame({"id": range(400), "x": np.linspace(0, 1, 400)}), "types": {"x": {}}}, "bin it"),
         ({"nodes": pd.DataFrame({"id": range(8), "v": [0, 1] * 4}), "types": {}, "group": "v"}, "cross networks"),
         ({"edges": PAIRS.assign(link=PAIRS["link"] + 1)}, "lists every pair"),
         ({"edges": PAIRS.assign(link=PAIRS["link"].replace(0, None))}, "0 means no link"),

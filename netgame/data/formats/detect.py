@@ -32,6 +32,17 @@ def from_frame(frame: pd.DataFrame, label: str, columns: list[str] | None = None
     return Table(label, frame, unnamed_index=unnamed_index)
 
 
+def open_source(
+    file: TableFile, frame: pd.DataFrame | None, key: str, expected: Iterable[str], notices: list[Notice]
+) -> Table:
+    """The file under this key of the config, or the frame that stands for it."""
+    if frame is not None:
+        return from_frame(frame, f"The {key.removeprefix('data.')} table", file.columns)
+    if not file.path:
+        raise InputError(f"{key} needs the path of a file{', or `between`' if key.startswith('pairs.') else ''}.")
+    return open_table(file, expected, notices, only_expected=key == "data.nodes")
+
+
 def open_table(file: TableFile, expected: Iterable[str], notices: list[Notice], only_expected: bool = False) -> Table:
     """`expected` names help to find the header. With `only_expected`, Parquet's other columns are not read."""
     path, names = Path(file.path or ""), {fold(name) for name in expected}

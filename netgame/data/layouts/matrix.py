@@ -1,4 +1,4 @@
-"""Links given as an adjacency matrix."""
+"""A table with a row and a column for each person."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -7,40 +7,60 @@ import numpy as np
 import pandas as pd
 
 from netgame.common.arrays import Array
-from netgame.config.data import Data
-from netgame.data.ids import Directory, strangers_notice
-from netgame.data.linked import marks_link
+from netgame.data.dyads import CELL, Dyads, Reading
+from netgame.data.ids import Directory
 from netgame.data.table import Column, Table
-from netgame.errors import InputError, Notice
+from netgame.errors import InputError
 
 _NUMBERINGS = (("", 0), ("", 1), ("V", 1), ("X", 1))  # How pandas and R head columns that have no names.
 
 
-def from_matrix(table: Table, data: Data, directory: Directory, notices: list[Notice]) -> tuple[Array, Array]:
+def from_matrix(table: Table, reading: Reading) -> Dyads:
     """Rows send and columns receive. Without labels, both follow the order of the whole node table."""
-    people, table = directory.people, _squared(table, directory)
+    directory, roll = reading.directory, reading.directory.roll
+    table = _squared(table, directory)
+    size = len(table)
     if (labels := _labels(table, directory)) is None:
-        if len(table) != len(people.whole):
-            raise _wrong_shape(table.label, len(table), len(table), len(people.whole))
-        senders = receivers = np.where(people.selected, np.cumsum(people.selected) - 1, -1)
-        row_labels = column_labels = people.whole.ids(people.id_column)
+        if size != len(roll.whole):
+            raise _wrong_shape(table.label, size, size, len(roll.whole))
+        senders = receivers = np.where(roll.selected, np.cumsum(roll.selected) - 1, -1).astype(np.int32)
+        rows = columns = roll.whole.ids(roll.id_column)
+        apart = ~np.eye(size, dtype=bool)
     else:
         if directory.repeats:
             raise InputError(f"{table.label} is a matrix, which needs ids that do not repeat across networks.")
-        row_labels, column_labels = labels
-        senders, receivers = directory.rows_of(row_labels, None), directory.rows_of(column_labels, None)
-    rows, columns = np.nonzero(_links(table, row_labels, column_labels))
-    sources, targets = senders[rows].astype(np.int32), receivers[columns].astype(np.int32)
-    if (outside := (sources < 0) | (targets < 0)).any():
-        first = int(outside.argmax())
-        stranger = row_labels.at(rows[first]) if sources[first] < 0 else column_labels.at(columns[first])
-        notices.append(strangers_notice(table, rows[first], stranger, outside, data, directory))
-    return sources[~outside], targets[~outside]
+        rows, columns = labels
+        senders, receivers = directory.rows_of(rows, None), directory.rows_of(columns, None)
+        apart = pd.Index(columns.values).get_indexer(rows.values)[rows.codes, None] != columns.codes
+
+    def spread(by_row: Array) -> Array:  # Diagonals are often blank, and never count.
+        return np.broadcast_to(by_row, apart.shape)[apart]
+
+    cells = {
+        "row": pd.Categorical.from_codes(spread(rows.codes[:, None]), rows.values),
+        "column": pd.Categorical.from_codes(spread(columns.codes), columns.values),
+        CELL: _cells(table.frame.iloc[:, len(table.names) - size :], apart),
+    }
+    frame = pd.DataFrame(cells, copy=False)
+    frame.index = spread(table.frame.index.to_numpy(dtype=np.int32)[:, None])
+    labels_of_cells = table.value_labels.get(table.names[-1], {})
+    table = replace(table, frame=frame, value_labels={CELL: labels_of_cells})
+    return Dyads(table, ("row", "column"), [CELL], spread(senders[:, None]), spread(receivers), "matrix")
+
+
+def _cells(frame: pd.DataFrame, wanted: Array) -> pd.Series:
+    kinds = set(frame.dtypes)
+    if all(isinstance(kind, np.dtype) and kind.kind in "iuf" for kind in kinds):
+        return pd.Series(frame.to_numpy()[wanted], copy=False)
+    if len(kinds) == 1 and isinstance(frame.dtypes.iloc[0], pd.ArrowDtype):
+        by_column = pd.concat([column for _, column in frame.items()], ignore_index=True)
+        return pd.Series(by_column.array.take(np.arange(wanted.size).reshape(wanted.shape).T[wanted]))
+    return pd.Series(frame.to_numpy(dtype=object)[wanted], dtype=object)
 
 
 def _squared(table: Table, directory: Directory) -> Table:
     """The table with a column for each row, and perhaps one of labels before them."""
-    people = len(directory.people.whole)
+    people = len(directory.roll.whole)
     last_is_unnamed = table.decimal and not (table.has_header and table.names[-1])
     if last_is_unnamed and len(table) and (table.frame.iloc[:, -1] == "").all():  # Every line ends in a delimiter.
         table = replace(table, frame=table.frame.iloc[:, :-1])
@@ -67,6 +87,8 @@ def _labels(table: Table, directory: Directory) -> tuple[Column, Column] | None:
     if not table.has_header:
         return None if rows is None else (rows, rows)
     columns = _as_ids(table.names[len(table.names) - size :])
+    if (columns.codes < 0).any():
+        raise InputError(f"{table.label}: a column of the matrix has no id. Fill it in.")
     numbered = any(columns.values == [f"{prefix}{first + n}" for n in range(size)] for prefix, first in _NUMBERINGS)
     if rows is not None:
         return rows, (rows if numbered and set(columns.values) != set(rows.values) else columns)
@@ -77,22 +99,6 @@ def _labels(table: Table, directory: Directory) -> tuple[Column, Column] | None:
 
 def _as_ids(labels: Iterable[object]) -> Column:
     return Table("", pd.DataFrame({"id": list(map(str, labels))}, dtype=object)).ids("id")
-
-
-def _links(table: Table, row_labels: Column, column_labels: Column) -> Array:
-    size = len(table)
-    cells = table.frame.iloc[:, len(table.names) - size :].to_numpy(dtype=object, copy=True)
-    own = pd.Index(column_labels.values).get_indexer([*row_labels.values, ""])[row_labels.codes]
-    cells[own[:, None] == column_labels.codes] = 0  # Diagonals are often blank, and are never links.
-    column = replace(table, frame=pd.DataFrame({"cell": cells.ravel()})).column("cell")
-
-    def complaint(cell: int) -> str:
-        return (
-            f"{table.place(cell // size)}: the matrix has '{column.at(cell)}' for the link to "
-            f"{column_labels.at(cell % size)}. Write 0 for no link, and a positive number for a link."
-        )
-
-    return marks_link(column, complaint).reshape(size, size)
 
 
 def _wrong_shape(label: str, rows: int, columns: int, people: int) -> InputError:

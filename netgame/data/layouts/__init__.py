@@ -1,0 +1,1 @@
+"""The shapes that a table of pairs can have, each turned into one row a pair."""

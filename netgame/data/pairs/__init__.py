@@ -1,0 +1,1 @@
+"""Covariates of two people, from files or from node columns."""

@@ -1,0 +1,66 @@
+"""Distances between people, from columns of the node table."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from netgame.common.arrays import Array
+from netgame.config.data import PairRule, TypeRule
+from netgame.data.covariates import read_numbers
+from netgame.data.roll import Roll
+from netgame.errors import InputError, Notice
+from netgame.runtime.resources import threaded
+
+EARTH_RADIUS_KM = 6371.0088
+_BLOCK_PAIRS = 1 << 18
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    """[column, row of the node table], with NaN where a value is missing."""
+
+    columns: list[str]
+    coordinates: Array
+    on_sphere: bool
+
+    def distances(self, rows: Array) -> Array:
+        points = self.coordinates[:, rows]
+        if self.on_sphere:  # Half the chord between two points is the root of their haversine.
+            north, east = np.radians(points)
+            points = np.array([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]) / 2
+        distances, step = np.empty((len(rows), len(rows))), max(1, _BLOCK_PAIRS // len(rows))
+
+        def fill(first: int) -> None:
+            block = distances[first : first + step]
+            gaps = (axis[first : first + step, None] - axis for axis in points)
+            if len(points) == 1:
+                np.abs(next(gaps), out=block)
+            else:
+                np.sqrt(sum(np.square(gap, out=gap) for gap in gaps), out=block)
+            if self.on_sphere:
+                np.arcsin(np.minimum(block, 1, out=block), out=block)
+                block *= 2 * EARTH_RADIUS_KM
+
+        list(threaded(fill, range(0, len(rows), step)))
+        return distances
+
+
+def read_places(name: str, rule: PairRule, roll: Roll, types: Mapping[str, TypeRule], notices: list[Notice]) -> Places:
+    table, key = roll.table, f"pairs.{name}"
+    columns, coordinates = [table.require(column, f"{key}.between") for column in rule.between or []], []
+    for column in columns:
+        # A code that means missing under `types` means it here too.
+        declared = [code for n, r in types.items() if table.find(r.column or n) == column for code in r.missing]
+        coordinates.append(read_numbers(table, column, key, [*rule.missing, *declared], notices))
+    if rule.metric == "haversine":
+        for column, values, what, most in zip(columns, coordinates, ("latitude", "longitude"), (90, 360), strict=True):
+            if (beyond := np.abs(values) > most).any():
+                row = int(beyond.argmax())
+                raise InputError(
+                    f"{table.place(row)}: the {column} {values[row]:g} is not a {what} in degrees. {key}.between "
+                    "takes the latitude and then the longitude. For projected coordinates, leave 'metric' out."
+                )
+        if columns[0].lower().startswith(("lon", "lng")) or columns[1].lower().startswith("lat"):
+            raise InputError(f"{key}.between takes the latitude first: write [{columns[1]}, {columns[0]}].")
+    return Places(columns, np.array(coordinates), rule.metric == "haversine")
