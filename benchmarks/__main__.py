@@ -4,14 +4,15 @@ import sys
 import warnings
 
 import netgame
-from benchmarks import estimation, game, scale, study
+from benchmarks import estimation, game, report, scale, study
 
 BENCHMARKS = {
     "village": estimation.village,
     "command": estimation.command,
     "finite": estimation.finite,
     "pooled": estimation.pooled,
-    "report": estimation.report,
+    "report": report.village,
+    "report_million": report.million,
     "response": game.response,
     "draw": game.draw,
     "links": scale.links,

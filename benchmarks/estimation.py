@@ -73,10 +73,3 @@ def pooled() -> None:
     assert netgame.estimate(config, **tables, overrides=overrides).status == "finished"
     seconds = best(lambda: netgame.estimate(config, **tables, overrides=overrides), 2)
     show(f"75 {label} villages pooled, five spillovers", seconds, LOGIT, logit_seconds())
-
-
-def report() -> None:
-    with tempfile.TemporaryDirectory() as runs:
-        fitted = best(lambda: python("-m", "netgame", "estimate", VILLAGE, "--runs", runs), 2)
-        seconds = best(lambda: python("-m", "netgame", "report", "latest", "--runs", runs), 2)
-    show(f"`netgame report` on {LABEL}", seconds, "`netgame estimate`", fitted)

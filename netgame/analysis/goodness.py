@@ -1,7 +1,8 @@
 """Networks drawn from fitted games, set against the observed ones."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -10,9 +11,11 @@ from netgame.analysis.fitted import Fitted
 from netgame.common.arrays import REPORT_STREAM, Array
 from netgame.config.schema import Report
 from netgame.errors import Notice, uncertified_notices
-from netgame.game.draw import draw_network
+from netgame.game.draw import draw_networks
 from netgame.game.portfolio import Chooser
 from netgame.game.statistics import Statistics, describe
+from netgame.model.game import Payoffs
+from netgame.model.network import Network
 from netgame.runtime.progress import track
 from netgame.runtime.resources import threaded
 from netgame.store.games import networks_of
@@ -20,6 +23,7 @@ from netgame.store.games import networks_of
 ALL, SEPARABLE, NONE = "All spillovers", "Separable spillovers", "No spillovers"
 _USUAL_DRAWS, _FEWEST_DRAWS = 100, 10
 _USUAL_SHOCKS, _MOST_SHOCKS = 200_000_000, 4_000_000_000
+Scenario = list[tuple[Payoffs, Chooser]]  # One game for each network.
 
 
 @dataclass(eq=False)
@@ -32,6 +36,11 @@ class Predictions:
     drawn: dict[Column, dict[str, list[Statistics]]] = field(default_factory=dict)
     responses: dict[Column, str] = field(default_factory=dict)
     notices: list[Notice] = field(default_factory=list)
+
+    @cached_property
+    def summaries(self) -> dict[Column, list[dict[str, float]]]:
+        """Of each draw with all spillovers."""
+        return {column: [draw.summary(self.directed) for draw in own[ALL]] for column, own in self.drawn.items()}
 
 
 def _scenarios(column: Column, fitted: Fitted, featured: bool) -> dict[str, Array]:
@@ -75,39 +84,51 @@ def predict(fits: Mapping[Column, Mapping[str, Fitted]], settings: Report, seed:
             "The networks are too large to draw many times, so the fit is not simulated. Set 'report.draws' to insist."
         )
         result.notices.append(Notice("not_simulated", message))
-    uncertified = 0
-    for column, name, keep in track(plans if draws else [], "Drawing networks from the fits", len(plans)):
-        automatic = "local" if column.diagnostics.local_solution else "global"
-        result.responses[column] = automatic if settings.response == "auto" else settings.response
-        drawn, doubtful = _draw(list(fits[column].values()), keep, result.responses[column], draws, seed)
-        result.drawn.setdefault(column, {})[name] = drawn
-        uncertified += doubtful
-    result.notices += uncertified_notices(uncertified)
+    if draws:
+        for column in fits:
+            automatic = "local" if column.diagnostics.local_solution else "global"
+            result.responses[column] = automatic if settings.response == "auto" else settings.response
+        scenarios = [_games(fits[column].values(), keep, result.responses[column]) for column, _, keep in plans]
+        drawn, uncertified = _draw(scenarios, result.directed, draws, seed)
+        for (column, name, _), statistics in zip(plans, drawn, strict=True):
+            result.drawn.setdefault(column, {})[name] = statistics
+        result.notices += uncertified_notices(uncertified)
     return result
 
 
-def _draw(fits: Sequence[Fitted], keep: Array, response: str, draws: int, seed: int) -> tuple[list[Statistics], int]:
-    games = [fitted.stored.game for fitted in fits]
-    payoffs = [
-        game.design(np.asarray(f.stored.beliefs)).payoffs(f.stored.theta * keep)
-        for game, f in zip(games, fits, strict=True)
-    ]
-    choosers = [Chooser.of(payoff, response) for payoff in payoffs]
+def _games(fits: Iterable[Fitted], keep: Array, response: str) -> Scenario:
+    payoffs = [f.stored.game.design(np.asarray(f.stored.beliefs)).payoffs(f.stored.theta * keep) for f in fits]
+    return [(payoff, Chooser.of(payoff, response)) for payoff in payoffs]
 
-    def one(draw: int) -> tuple[Statistics, int]:
-        drawn = [
-            draw_network(payoff, chooser, games[0].directed, (seed, REPORT_STREAM, draw, position))
-            for position, (payoff, chooser) in enumerate(zip(payoffs, choosers, strict=True))
-        ]
-        return describe([network for network, _ in drawn]), sum(doubtful for _, doubtful in drawn)
 
-    results = list(threaded(one, range(draws)))
-    return [statistics for statistics, _ in results], sum(doubtful for _, doubtful in results)
+def _draw(scenarios: Sequence[Scenario], directed: bool, draws: int, seed: int) -> tuple[list[list[Statistics]], int]:
+    """Each scenario's draws, and how many responses are not certified."""
+    # A network meets the same shocks in every scenario, so they are drawn and sorted once.
+    sharing: dict[tuple[int, str, bytes], list[int]] = {}
+    for number, scenario in enumerate(scenarios):
+        for position, (payoffs, chooser) in enumerate(scenario):
+            sharing.setdefault((position, payoffs.shocks.name, chooser.starts.tobytes()), []).append(number)
+
+    def one(draw: int) -> tuple[list[Statistics], int]:
+        networks: list[dict[int, Network]] = [{} for _ in scenarios]
+        uncertified = 0
+        for (position, _, _), numbers in sharing.items():
+            payoffs, choosers = zip(*(scenarios[number][position] for number in numbers), strict=True)
+            drawn = draw_networks(payoffs[0], choosers, directed, (seed, REPORT_STREAM, draw, position))
+            for number, (network, doubtful) in zip(numbers, drawn, strict=True):
+                networks[number][position] = network
+                uncertified += doubtful
+        return [describe([own[position] for position in sorted(own)]) for own in networks], uncertified
+
+    statistics, uncertified = zip(
+        *track(threaded(one, range(draws)), "Drawing networks from the fits", draws), strict=True
+    )
+    return [list(own) for own in zip(*statistics, strict=True)], sum(uncertified)
 
 
 def band(predictions: Predictions, column: Column, statistic: str) -> Array:
     """The mean over draws, then the 2.5% and 97.5% quantiles."""
-    values = np.array([draw.summary(predictions.directed)[statistic] for draw in predictions.drawn[column][ALL]])
+    values = np.array([summary[statistic] for summary in predictions.summaries[column]])
     values = values[~np.isnan(values)]
     return np.array([values.mean(), *np.quantile(values, [0.025, 0.975])]) if len(values) else np.full(3, np.nan)
 

@@ -1,5 +1,7 @@
 """Drawing networks, a block of people at a time."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from netgame.common import limits
@@ -15,6 +17,7 @@ from netgame.runtime.progress import track
 from netgame.runtime.resources import threaded
 
 _BLOCK_SHOCKS = 1 << 18
+_Block = tuple[Array, Array, int]  # Some people's degrees, their targets, and how many responses are not certified.
 
 
 def block_rows(population: Population) -> int:
@@ -48,28 +51,67 @@ def check_links(links: float) -> None:
 
 def draw_network(payoffs: Payoffs, chooser: Chooser, directed: bool, seed: Seed) -> tuple[Network, int]:
     """Everyone's best response to fresh shocks, and how many of them are not certified."""
-    population = payoffs.population
-    size, rows = population.size, block_rows(population)
+    return draw_networks(payoffs, [chooser], directed, seed)[0]
 
-    def draw_block(first: int) -> tuple[Array, Array, int]:
+
+def draw_networks(
+    payoffs: Payoffs, choosers: Sequence[Chooser], directed: bool, seed: Seed
+) -> list[tuple[Network, int]]:
+    """One network for each chooser, all from the same shocks. `payoffs` gives the people and the distribution."""
+    population = payoffs.population
+    size, rows, starts = population.size, block_rows(population), population.starts
+
+    def draw_block(first: int) -> list[_Block]:
         people = np.arange(first, min(first + rows, size))
         shocks = draw_shocks(payoffs.shocks, size, people, (*seed, first))
-        ordered = sort_within_types(shocks.copy(), population.starts)
-        counts, uncertified = chooser.choose(ordered, population.type_of[people])
-        targets = np.empty(counts.sum() + 1, dtype=np.int32)
-        _list_targets(shocks, ordered, population.starts, counts, targets)
-        return counts.sum(axis=1), targets[:-1], uncertified
+        ordered = shocks if all(c.separable for c in choosers) else sort_within_types(shocks.copy(), starts)
+        return [_respond(chooser, shocks, ordered, population.type_of[people]) for chooser in choosers]
 
     firsts = range(0, size, rows)
-    blocks, links = [], 0
+    blocks, links = [], np.zeros(len(choosers), dtype=np.int64)
     for block in track(threaded(draw_block, firsts), "Drawing links", len(firsts)):
         blocks.append(block)
-        links += len(block[1])
-        check_links(links)
+        links += [len(targets) for _, targets, _ in block]
+        check_links(links.max())
+    return [_joined(population, own, directed) for own in zip(*blocks, strict=True)]
+
+
+def _respond(chooser: Chooser, shocks: Array, ordered: Array, senders: Array) -> _Block:
+    if chooser.separable:
+        degrees, targets = np.empty(len(shocks), dtype=np.int64), np.empty(shocks.size + 1, dtype=np.int32)
+        links = _list_worthwhile(shocks, senders, chooser.starts, chooser.utility, degrees, targets)
+        return degrees, targets[:links].copy(), 0
+    counts, uncertified = chooser.choose(ordered, senders)
+    degrees = counts.sum(axis=1)
+    targets = np.empty(degrees.sum() + 1, dtype=np.int32)
+    _list_targets(shocks, ordered, chooser.starts, counts, targets)
+    return degrees, targets[:-1], uncertified
+
+
+def _joined(population: Population, blocks: Sequence[_Block], directed: bool) -> tuple[Network, int]:
     degrees, targets, uncertified = zip(*blocks, strict=True)
-    sources = np.repeat(np.arange(size, dtype=np.int32), np.concatenate(degrees))
+    sources = np.repeat(np.arange(population.size, dtype=np.int32), np.concatenate(degrees))
     proposals = Network(population, sources, np.concatenate(targets))
     return (proposals if directed else proposals.mutual()), sum(uncertified)
+
+
+@kernel
+def _list_worthwhile(
+    shocks: Array, senders: Array, starts: Array, utility: Array, degrees: Array, targets: Array
+) -> int:
+    """List the people whose shock is below their utility, and return how many there are."""
+    filled, thresholds = 0, np.empty(shocks.shape[1])
+    for person in range(len(senders)):
+        if person == 0 or senders[person] != senders[person - 1]:
+            for t in range(len(starts) - 1):
+                for target in range(starts[t], starts[t + 1]):
+                    thresholds[target] = utility[senders[person], t]
+        before = filled
+        for target in range(len(thresholds)):
+            targets[np.uint64(filled)] = target
+            filled += shocks[person, target] < thresholds[target]
+        degrees[person] = filled - before
+    return filled
 
 
 @kernel

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from netgame.common import limits
 from netgame.common.arrays import Array
 from netgame.errors import InputError, NetgameWarning
-from netgame.game import search
+from netgame.game.response.branching import choose_globally
+from netgame.game.response.local import choose_locally
 from netgame.model.game import Payoffs
 
 
@@ -38,6 +39,11 @@ class Chooser:
         return cls(population.starts, sizes, utility, scale, interaction, response == "local")
 
     @cached_property
+    def separable(self) -> bool:
+        """Whether each link is simply formed when its shock is below its utility."""
+        return not self.interaction.any()
+
+    @cached_property
     def _spectral(self) -> Array:
         """A diagonal that exceeds each interaction by a positive semidefinite matrix."""
         sizes = np.maximum(np.diff(self.starts), 1)
@@ -49,9 +55,9 @@ class Chooser:
         counts = np.empty((len(ordered), len(self.starts) - 1), dtype=np.int64)
         problem = (ordered, senders, self.starts, self.sizes, self.utility, self.scale, self.interaction)
         if self.local:
-            search.choose_locally(*problem, counts)
+            choose_locally(*problem, counts)
             return counts, 0
-        return counts, search.choose_globally(*problem, self._spectral, self.budget, counts)
+        return counts, choose_globally(*problem, self._spectral, self.budget, counts)
 
 
 def sort_within_types(shocks: Array, starts: Array) -> Array:

@@ -8,6 +8,10 @@ import numpy as np
 from netgame.common.arrays import Array
 from netgame.game.jit import kernel
 from netgame.model.network import Network
+from netgame.runtime.resources import threaded
+
+_BLOCK_LINKS = 1 << 20
+_NAMED, _NAMED_BY = 1, 2  # How the person in hand stands to a neighbour, as bits.
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,16 +46,12 @@ def describe(networks: Sequence[Network]) -> Statistics:
     out_degrees, in_degrees, support = [], [], []
     links = returned = paths = closed = 0
     for network in networks:
-        population, offsets, targets = network.population, network.offsets, network.targets
-        either = Network.from_links(population, network.sources, targets, False) if network.directed else network
-        outgoing, incoming = np.diff(offsets), np.bincount(targets, minlength=population.size)
-        supported = _shared_neighbours(offsets, targets, either.offsets, either.targets, 1)
-        mutual = 2 * len(targets) - len(either.targets)
+        outgoing, incoming, supported, mutual, triangles = _count(network)
         out_degrees.append(outgoing)
         in_degrees.append(incoming)
         support.append(supported[outgoing > 0] / outgoing[outgoing > 0])
-        links, returned, paths = (links + len(targets), returned + mutual, paths + int(outgoing @ incoming) - mutual)
-        closed += int(_shared_neighbours(offsets, targets, offsets, targets, population.size).sum())
+        links, returned, closed = links + len(network.targets), returned + mutual, closed + triangles
+        paths += int(outgoing @ incoming) - mutual
     return Statistics(
         np.concatenate(out_degrees),
         np.concatenate(in_degrees),
@@ -61,30 +61,79 @@ def describe(networks: Sequence[Network]) -> Statistics:
     )
 
 
+def _count(network: Network) -> tuple[Array, Array, Array, int, int]:
+    """By person the out-degree, in-degree and supported links; in all, the returned links and closed paths."""
+    size, links = network.population.size, len(network.targets)
+    # Unsigned indices spare the kernels a test for negative ones, which is much of their work.
+    sources, targets = (np.ascontiguousarray(e, np.int32).view(np.uint32) for e in (network.sources, network.targets))
+    bounds, neighbours = np.zeros(2 * size + 1, np.uint64), np.empty(2 * links, np.uint32)
+    _list_neighbours(sources, targets, bounds, neighbours)
+    supported, step = np.zeros(size, np.int64), max(1, size * _BLOCK_LINKS // max(links, 1))
+    totals = threaded(
+        lambda first: _count_triangles(bounds, neighbours, first, min(first + step, size), supported),
+        range(0, size, step),
+    )
+    returned, closed = map(sum, zip(*totals, strict=True))
+    lengths = np.diff(bounds.view(np.int64))
+    return lengths[::2], lengths[1::2], supported, returned, closed
+
+
 @kernel
-def _shared_neighbours(offsets: Array, targets: Array, bounds: Array, neighbours: Array, most: int) -> Array:
-    """For each person, the neighbours shared with each target, counted up to `most` a link."""
-    people = len(offsets) - 1
-    totals, marks = np.zeros(people, np.int64), np.zeros(people, np.int64)
-    for person in range(people):
-        for place in range(bounds[person], bounds[person + 1]):
-            marks[neighbours[place]] = person + 1
-        for link in range(offsets[person], offsets[person + 1]):
-            first, last, shared = bounds[targets[link]], bounds[targets[link] + 1], 0
-            if last - first <= 20 * (bounds[person + 1] - bounds[person]):
-                for place in range(first, last):
-                    shared += marks[neighbours[place]] == person + 1
-                    if shared == most:
-                        break
+def _list_neighbours(sources: Array, targets: Array, bounds: Array, neighbours: Array) -> None:
+    """Fill two sorted lists a person: from bounds[2i], whom i names, and from bounds[2i + 1], who names i."""
+    one = np.uint64(1)
+    for link in range(len(sources)):
+        bounds[2 * sources[link]] += one
+        bounds[2 * targets[link] + 1] += one
+    for place in range(1, len(bounds)):
+        bounds[place] += bounds[place - 1]
+    for link in range(len(sources) - 1, -1, -1):
+        source, target = sources[link], targets[link]
+        bounds[2 * source] -= one
+        neighbours[bounds[2 * source]] = target
+        bounds[2 * target + 1] -= one
+        neighbours[bounds[2 * target + 1]] = source
+
+
+@kernel
+def _holds(neighbours: Array, first: int, last: int, person: int) -> bool:
+    low, high = np.int64(first), np.int64(last)
+    while low < high:
+        middle = (low + high) // 2
+        if neighbours[middle] < person:
+            low = middle + 1
+        else:
+            high = middle
+    return bool(low < np.int64(last) and neighbours[low] == person)
+
+
+@kernel
+def _count_triangles(bounds: Array, neighbours: Array, first: int, last: int, supported: Array) -> tuple[int, int]:
+    """Write these people's supported links, and return their returned links and closed paths."""
+    marks = np.zeros(len(supported), np.uint8)
+    returned = closed = 0
+    for person in range(first, last):
+        start, middle, end = bounds[2 * person], bounds[2 * person + 1], bounds[2 * person + 2]
+        for place in range(start, end):
+            marks[neighbours[place]] |= _NAMED if place < middle else _NAMED_BY
+        for link in range(start, middle):
+            target = neighbours[link]
+            low, split, high = bounds[2 * target], bounds[2 * target + 1], bounds[2 * target + 2]
+            returned += marks[target] == _NAMED | _NAMED_BY
+            shared = 0
+            if high - low <= 20 * (end - start):
+                for place in range(low, split):
+                    closed += marks[neighbours[place]] & _NAMED
+                    shared |= marks[neighbours[place]]
+                if not shared:
+                    for place in range(split, high):
+                        shared |= marks[neighbours[place]]
             else:  # Walking a hub's list from each of its many links would take quadratic time.
-                for place in range(bounds[person], bounds[person + 1]):
-                    low, high = first, last
-                    while low < high:
-                        middle = (low + high) // 2
-                        if neighbours[middle] < neighbours[place]:
-                            low = middle + 1
-                        else:
-                            high = middle
-                    shared += low < last and neighbours[low] == neighbours[place]
-            totals[person] += min(shared, most)
-    return totals
+                for place in range(start, end):
+                    named = _holds(neighbours, low, split, neighbours[place])
+                    closed += named and place < middle
+                    shared |= named or _holds(neighbours, split, high, neighbours[place])
+            supported[person] += shared > 0
+        for place in range(start, end):
+            marks[neighbours[place]] = 0
+    return returned, closed

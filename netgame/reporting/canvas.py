@@ -10,17 +10,25 @@ from dataclasses import dataclass
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, NullFormatter
+from PIL import Image
 
+from netgame.common.arrays import Array
 from netgame.common.escaping import one_line
 
 MARKERS = "osD^vPX<>"
 DASHES = (":", "-.", "--", "-")
+_DPI = 170
 _SETTINGS: Any = {
+    "figure.dpi": _DPI,
     "font.size": 9,
     "axes.titlesize": 9,
+    "axes.titley": 1.0,  # Finding room for a title would measure the whole panel.
     "axes.spines.top": False,
     "axes.spines.right": False,
     "legend.frameon": False,
@@ -76,9 +84,39 @@ def plain_logarithmic(axes: Axes) -> None:
         axis.set_minor_formatter(NullFormatter())
 
 
+def circles(axes: Axes, across: Array, up: Array, areas: Array) -> None:
+    """A scatter plot whose diameters are rounded to half a point, so that a PDF can repeat a few marks."""
+    diameters = np.round(2 * np.sqrt(areas)) / 2
+    look: Any = {"marker": "o", "linestyle": "", "fillstyle": "none", "color": "0.25", "alpha": 0.6, "clip_on": False}
+    for diameter in np.unique(diameters):
+        chosen = diameters == diameter
+        axes.add_artist(
+            Line2D(across[chosen], up[chosen], markersize=diameter, markeredgewidth=0.5, in_layout=False, **look)
+        )
+
+
+def _lay_out(figure: Figure) -> None:
+    """Place everything once. Left alone, Matplotlib measures every tick label anew each time that it draws."""
+    every_axis = [axis for panel in figure.axes for axis in (panel.xaxis, panel.yaxis)]
+    for axis in every_axis:
+        if not axis.get_label_text():
+            axis.set_label_coords(0.5, 0.5)
+    layout = figure.get_layout_engine()
+    assert layout is not None
+    layout.execute(figure)
+    figure.set_layout_engine(None)
+    for axis in every_axis:
+        if axis.get_label_text():
+            axis.get_tightbbox()  # This moves the label beside the ticks.
+            place = axis.label.get_transform().transform(axis.label.get_position())
+            axis.set_label_coords(*axis.axes.transAxes.inverted().transform(place))
+
+
 def finished(figure: Figure, name: str, title: str, caption: str) -> Picture:
-    png, pdf = io.BytesIO(), io.BytesIO()
-    figure.savefig(png, format="png", dpi=170, metadata={"Software": None})
-    figure.set_layout_engine("none")  # The layout is solved once, for both files.
-    figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+    png, pdf, canvas = io.BytesIO(), io.BytesIO(), FigureCanvasAgg(figure)
+    _lay_out(figure)
+    canvas.draw()
+    # One grey channel takes a quarter of the time to compress.
+    Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("L").save(png, "png", dpi=(_DPI, _DPI))
+    figure.savefig(pdf, format="pdf", dpi=100, metadata={"CreationDate": None})
     return Picture(name, title, caption, pdf.getvalue(), png.getvalue())

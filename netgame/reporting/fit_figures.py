@@ -13,7 +13,7 @@ from netgame.common.arrays import Array
 from netgame.errors import counted
 from netgame.model.terms.base import Spillover, Term
 from netgame.model.terms.covariates import Constant
-from netgame.reporting.canvas import DASHES, Picture, dots, finished, panels, wrapped
+from netgame.reporting.canvas import DASHES, Picture, circles, dots, finished, panels, wrapped
 from netgame.reporting.regression import grouped
 from netgame.reporting.style import Style
 from netgame.store.games import term_of
@@ -69,16 +69,7 @@ def cell_probabilities(columns: Sequence[Column]) -> Picture:
             _MOST_POINTS, "pairs"
         )
         observed, weights = cells["links"] / cells["pairs"], cells["pairs"] / cells["pairs"].max()
-        panel.scatter(
-            cells["probability"],
-            observed,
-            s=1 + 50 * weights,
-            facecolors="none",
-            edgecolors="0.25",
-            linewidths=0.5,
-            alpha=0.6,
-            clip_on=False,
-        )
+        circles(panel, cells["probability"].to_numpy(), observed.to_numpy(), 1 + 50 * weights.to_numpy())
         top = 1.05 * max(cells["probability"].max(), observed.max())
         panel.plot([0, top], [0, top], color="black", linewidth=0.8)
         for scale in (panel.set_xscale, panel.set_yscale):
