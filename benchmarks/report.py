@@ -1,12 +1,13 @@
 """`netgame report`: on a village against importing its libraries, and on a million people against the fit."""
 
+import compileall
 import tempfile
 from pathlib import Path
 
 import netgame
 from benchmarks.estimation import FOUR, LABEL, VILLAGE
 from benchmarks.scale import write_network
-from benchmarks.timing import best, python, show
+from benchmarks.timing import ROOT, best, python, show
 
 LIBRARIES = (
     "numpy, scipy.linalg, scipy.special, pandas, pyarrow.parquet, pydantic, yaml, typer, rich, numba, "
@@ -15,6 +16,7 @@ LIBRARIES = (
 
 
 def village() -> None:
+    compileall.compile_dir(ROOT / "netgame", quiet=1)  # As pip does, for the libraries too.
     with tempfile.TemporaryDirectory() as runs:
         run = netgame.estimate(VILLAGE, overrides={"specifications": FOUR}, runs=runs)
         seconds = best(lambda: python("-m", "netgame", "report", run.directory, "--runs", runs), 4)

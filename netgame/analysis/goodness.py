@@ -1,6 +1,6 @@
 """Networks drawn from fitted games, set against the observed ones."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -68,7 +68,13 @@ def _affordable_draws(shocks: int) -> int:
     return int(np.clip(_USUAL_SHOCKS // shocks, _FEWEST_DRAWS, _USUAL_DRAWS))
 
 
-def predict(fits: Mapping[Column, Mapping[str, Fitted]], settings: Report, seed: int) -> Predictions:
+def predict(
+    fits: Mapping[Column, Mapping[str, Fitted]],
+    settings: Report,
+    seed: int,
+    meanwhile: Callable[[], object] | None = None,
+) -> Predictions:
+    """`meanwhile` is called while other threads draw, if anything is drawn."""
     run, featured = next(iter(fits)).run, featured_columns(list(fits))
     networks = list(networks_of(run).values())
     plans = [
@@ -89,7 +95,7 @@ def predict(fits: Mapping[Column, Mapping[str, Fitted]], settings: Report, seed:
             automatic = "local" if column.diagnostics.local_solution else "global"
             result.responses[column] = automatic if settings.response == "auto" else settings.response
         scenarios = [_games(fits[column].values(), keep, result.responses[column]) for column, _, keep in plans]
-        drawn, uncertified = _draw(scenarios, result.directed, draws, seed)
+        drawn, uncertified = _draw(scenarios, result.directed, draws, seed, meanwhile)
         for (column, name, _), statistics in zip(plans, drawn, strict=True):
             result.drawn.setdefault(column, {})[name] = statistics
         result.notices += uncertified_notices(uncertified)
@@ -101,7 +107,9 @@ def _games(fits: Iterable[Fitted], keep: Array, response: str) -> Scenario:
     return [(payoff, Chooser.of(payoff, response)) for payoff in payoffs]
 
 
-def _draw(scenarios: Sequence[Scenario], directed: bool, draws: int, seed: int) -> tuple[list[list[Statistics]], int]:
+def _draw(
+    scenarios: Sequence[Scenario], directed: bool, draws: int, seed: int, meanwhile: Callable[[], object] | None
+) -> tuple[list[list[Statistics]], int]:
     """Each scenario's draws, and how many responses are not certified."""
     # A network meets the same shocks in every scenario, so they are drawn and sorted once.
     sharing: dict[tuple[int, str, bytes], list[int]] = {}
@@ -121,7 +129,7 @@ def _draw(scenarios: Sequence[Scenario], directed: bool, draws: int, seed: int) 
         return [describe([own[position] for position in sorted(own)]) for own in networks], uncertified
 
     statistics, uncertified = zip(
-        *track(threaded(one, range(draws)), "Drawing networks from the fits", draws), strict=True
+        *track(threaded(one, range(draws), meanwhile), "Drawing networks from the fits", draws), strict=True
     )
     return [list(own) for own in zip(*statistics, strict=True)], sum(uncertified)
 

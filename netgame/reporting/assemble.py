@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cache
 
 from netgame.analysis.columns import Column
 from netgame.analysis.fitted import Fitted, structural_fits
@@ -49,19 +50,26 @@ def assemble(runs: Sequence[Run], settings: Report, seed: int, notices: list[Not
 def _estimation(runs: Sequence[Run], style: Style, settings: Report, seed: int, notices: list[Notice]) -> list[Section]:
     columns = columns_of(runs, style)
     fitted, fits = [column for column in columns if column.fitted], structural_fits(columns)
-    exhibits = _estimates(columns, fits, style) + [shown for run in runs for shown in _by_network(run, style)]
-    sections = [Section("Estimates", exhibits)]
+
+    @cache
+    def undrawn() -> tuple[list[Exhibit], dict[Run, Picture]]:
+        """What needs no drawn networks, and so is made while they are drawn."""
+        exhibits = _estimates(columns, fits, style) + [shown for run in runs for shown in _by_network(run, style)]
+        by_run = {run: [column for column in fitted if column.run is run] for run in runs}
+        return exhibits, {run: fit_figures.cell_probabilities(own) for run, own in by_run.items() if own}
+
+    sections = []
     for run in runs:
         checks: list[Exhibit] = []
         if own := {column: networks for column, networks in fits.items() if column.run is run}:
-            predictions = predict(own, settings, seed)
+            predictions = predict(own, settings, seed, meanwhile=undrawn)
             found = predictions.notices + misfit_notices(predictions)
             notices += [notice.about(run.config["name"]) if len(runs) > 1 else notice for notice in found]
             checks += [fit_table(predictions, style.digits), *_drawn_figures(predictions)]
-        if shown := [column for column in fitted if column.run is run]:
-            checks.append(fit_figures.cell_probabilities(shown))
+        if cells := undrawn()[1].get(run):
+            checks.append(cells)
         sections.append(Section(f"Fit: {style.name(run.config['name'])}", checks))
-    return sections
+    return [Section("Estimates", undrawn()[0]), *sections]
 
 
 def _estimates(columns: Sequence[Column], fits: Mapping[Column, Mapping[str, Fitted]], style: Style) -> list[Exhibit]:

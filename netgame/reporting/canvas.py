@@ -11,6 +11,7 @@ from typing import Any
 
 import matplotlib
 import numpy as np
+from fontTools import subset
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -24,6 +25,7 @@ from netgame.common.escaping import one_line
 MARKERS = "osD^vPX<>"
 DASHES = (":", "-.", "--", "-")
 _DPI = 170
+_PLACING_TABLES = ("GDEF", "GPOS", "GSUB", "MATH", "kern")
 _SETTINGS: Any = {
     "figure.dpi": _DPI,
     "font.size": 9,
@@ -48,9 +50,21 @@ class Picture:
 
 
 @contextmanager
+def _lean_fonts() -> Iterator[None]:
+    """A PDF holds glyphs that are already placed. Trimming a font's tables for placing them would double its time."""
+    dropped = getattr(subset.Options, "_drop_tables_default", [])
+    dropped += _PLACING_TABLES
+    try:
+        yield
+    finally:
+        for table in _PLACING_TABLES:
+            dropped.remove(table)
+
+
+@contextmanager
 def drawing() -> Iterator[None]:
     """Our settings in place of the user's matplotlibrc, for as long as figures are being made."""
-    with matplotlib.rc_context(), warnings.catch_warnings():
+    with matplotlib.rc_context(), warnings.catch_warnings(), _lean_fonts():
         matplotlib.rcdefaults()
         matplotlib.rcParams.update(_SETTINGS)
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")

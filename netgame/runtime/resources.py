@@ -2,6 +2,7 @@
 
 import math
 import os
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
@@ -50,14 +51,36 @@ def using(count: int | None) -> Iterator[None]:
         _jobs.reset(token)
 
 
-def threaded(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
-    """Map in order over the allowed threads, which themselves start no more."""
+def threaded(
+    function: Callable[[Item], Result], items: Sequence[Item], meanwhile: Callable[[], object] | None = None
+) -> Iterator[Result]:
+    """Map in order over the allowed threads, which themselves start no more.
+
+    `meanwhile` is work for this thread, which it does while the others run, if there are any.
+    """
     count = min(jobs(), len(items)) if len(items) > 1 else 1
     if count == 1:
+        if meanwhile is not None:
+            meanwhile()
         yield from map(function, items)
         return
     pool = ThreadPoolExecutor(count, initializer=_jobs.set, initargs=(1,))
     try:
-        yield from pool.map(function, items)
+        results = pool.map(function, items)
+        if meanwhile is not None:
+            with _quick_turns():
+                meanwhile()
+        yield from results
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def _quick_turns() -> Iterator[None]:
+    """A thread that returns from a kernel would otherwise wait 5 ms for one that is running Python."""
+    usual = sys.getswitchinterval()
+    sys.setswitchinterval(1e-4)
+    try:
+        yield
+    finally:
+        sys.setswitchinterval(usual)
