@@ -7,6 +7,7 @@ who start together can leave one version under another's number. Here a file is 
 
 import hashlib
 import inspect
+import os
 import pickle
 import sys
 import uuid
@@ -63,7 +64,7 @@ class _KernelFiles:
 
     def _path(self, key: tuple[Any, ...]) -> Path:
         signature, processor, *_ = key
-        platform = (sys.version, numba.__version__, numba.config.BOUNDSCHECK, processor)
+        platform = (sys.version, numba.__version__, os.environ.get("NUMBA_BOUNDSCHECK"), processor)
         return self.folder / f"{self.current}-{_digest((str(signature), platform))}.nbc"
 
     def load(self, key: tuple[Any, ...]) -> Any:

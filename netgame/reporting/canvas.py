@@ -53,7 +53,7 @@ class Picture:
 def _lean_fonts() -> Iterator[None]:
     """A PDF holds glyphs that are already placed. Trimming a font's tables for placing them would double its time."""
     dropped = getattr(subset.Options, "_drop_tables_default", [])
-    dropped += _PLACING_TABLES
+    dropped.extend(_PLACING_TABLES)
     try:
         yield
     finally:
@@ -109,28 +109,26 @@ def circles(axes: Axes, across: Array, up: Array, areas: Array) -> None:
         )
 
 
-def _lay_out(figure: Figure) -> None:
-    """Place everything once. Left alone, Matplotlib measures every tick label anew each time that it draws."""
+def _drawn(figure: Figure) -> Array:
+    """The figure's pixels. All is placed once: left alone, Matplotlib measures each tick label at every drawing."""
+    canvas, layout = FigureCanvasAgg(figure), figure.get_layout_engine()
     every_axis = [axis for panel in figure.axes for axis in (panel.xaxis, panel.yaxis)]
     for axis in every_axis:
         if not axis.get_label_text():
             axis.set_label_coords(0.5, 0.5)
-    layout = figure.get_layout_engine()
     assert layout is not None
     layout.execute(figure)
     figure.set_layout_engine(None)
+    canvas.draw()
     for axis in every_axis:
-        if axis.get_label_text():
-            axis.get_tightbbox()  # This moves the label beside the ticks.
-            place = axis.label.get_transform().transform(axis.label.get_position())
-            axis.set_label_coords(*axis.axes.transAxes.inverted().transform(place))
+        place = axis.label.get_transform().transform(axis.label.get_position())
+        axis.set_label_coords(*axis.axes.transAxes.inverted().transform(place))
+    return np.asarray(canvas.buffer_rgba())
 
 
 def finished(figure: Figure, name: str, title: str, caption: str) -> Picture:
-    png, pdf, canvas = io.BytesIO(), io.BytesIO(), FigureCanvasAgg(figure)
-    _lay_out(figure)
-    canvas.draw()
+    png, pdf = io.BytesIO(), io.BytesIO()
     # One grey channel takes a quarter of the time to compress.
-    Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("L").save(png, "png", dpi=(_DPI, _DPI))
+    Image.fromarray(_drawn(figure)).convert("L").save(png, "png", dpi=(_DPI, _DPI))
     figure.savefig(pdf, format="pdf", dpi=100, metadata={"CreationDate": None})
     return Picture(name, title, caption, pdf.getvalue(), png.getvalue())

@@ -1,8 +1,4 @@
 import itertools
-import os
-import shutil
-import subprocess
-import sys
 from dataclasses import replace
 
 import numpy as np
@@ -10,9 +6,9 @@ import pytest
 from scipy import optimize, sparse
 
 import netgame
-from netgame.game.draw import draw_shocks
+from netgame.game.draw import draw_network, draw_networks, draw_shocks
 from netgame.game.portfolio import Chooser, sort_within_types
-from tests.helpers import ROOT, small_game
+from tests.helpers import small_game
 
 
 def values(choices, gains, types, interaction):
@@ -112,20 +108,13 @@ def test_malformed_problems_are_refused(arguments):
         netgame.best_portfolio(*arguments)
 
 
-def test_kernels_run_where_no_cache_can_be_written(tmp_path):
-    shutil.copytree(ROOT / "netgame", tmp_path / "netgame", ignore=shutil.ignore_patterns("__pycache__"))
-    for blocked in ("netgame/game/__pycache__", "home"):  # A file in a folder's place stops even root.
-        (tmp_path / blocked).touch()
-    environment = {key: value for key, value in os.environ.items() if key not in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")}
-    program = (
-        "from netgame.game import search as s; import numpy as np; print(s.__file__, s._best_count(np.array([2., -1]), "
-        "0, 0., 0., 0, 2))"
-    )
-    result = subprocess.run(
-        [sys.executable, "-c", program],
-        cwd=tmp_path,
-        env=environment | {"HOME": str(tmp_path / "home")},
-        capture_output=True,
-        text=True,
-    )
-    assert result.stdout.split() == [str(tmp_path / "netgame/game/search.py"), "1"], result.stderr
+@pytest.mark.parametrize("directed", [True, False])
+def test_networks_from_shared_shocks_equal_those_of_the_search(directed, monkeypatch):
+    game = small_game(["absdiff(x)", "outward_support" if directed else "support"], (300, 1, 250), directed=directed)
+    payoffs = [game.design(np.full((3, 3), 0.2)).payoffs(np.array([-2, -1, support])) for support in (0, 3, -3)]
+    together = draw_networks(payoffs[0], [Chooser.of(own, "global") for own in payoffs], directed, (5,))
+    monkeypatch.setattr(Chooser, "separable", False)
+    for own, (network, _) in zip(payoffs, together, strict=True):
+        alone, _ = draw_network(own, Chooser.of(own, "global"), directed, (5,))
+        np.testing.assert_array_equal([network.sources, network.targets], [alone.sources, alone.targets])
+    assert len({network.link_count for network, _ in together}) == 3

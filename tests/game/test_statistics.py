@@ -11,7 +11,8 @@ from tests.helpers import random_network, small_game
 
 @pytest.mark.parametrize("directed", [True, False])
 @pytest.mark.parametrize(("density", "hub"), [(0.02, True), (0.05, False), (0.4, False)])
-def test_statistics_equal_their_definitions(density, hub, directed):
+def test_statistics_equal_their_definitions(density, hub, directed, monkeypatch):
+    monkeypatch.setattr("netgame.game.statistics._BLOCK_LINKS", 100)  # Several blocks, as in a large network.
     population = small_game([], (40, 30)).population
     _, links = random_network(population, density, directed=directed)
     if hub:
