@@ -18,7 +18,7 @@ from netgame.model.game import Payoffs
 from netgame.model.network import Network
 from netgame.runtime.progress import track
 from netgame.runtime.resources import threaded
-from netgame.store.games import networks_of
+from netgame.store.people import networks_of
 
 ALL, SEPARABLE, NONE = "All spillovers", "Separable spillovers", "No spillovers"
 _USUAL_DRAWS, _FEWEST_DRAWS = 100, 10

@@ -17,7 +17,8 @@ from netgame.game.equilibrium import Equilibrium
 from netgame.game.selection import Equilibria, carried
 from netgame.model.game import Game
 from netgame.store.directory import PathLike
-from netgame.store.games import cell_columns, store_game
+from netgame.store.games import store_game
+from netgame.store.people import cell_columns
 from netgame.store.run import Run
 
 

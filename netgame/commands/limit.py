@@ -15,7 +15,7 @@ from netgame.errors import Failure, uncertified_notices
 from netgame.game.selection import carried
 from netgame.runtime.progress import track
 from netgame.store.directory import PathLike
-from netgame.store.games import cell_columns
+from netgame.store.people import cell_columns
 from netgame.store.run import Run
 
 _COLUMNS = ["n", "probabilities", "max_distance", "mean_distance", "simulation_se", "status"]

@@ -1,6 +1,7 @@
 """The route to the smooth estimates: an easy fit first, and the full one from there."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -64,10 +65,8 @@ def _instrumented_root(problem: Problem) -> Evaluation:
     del start
     hard, spillovers = _hard(problem), problem.spillovers & problem.free
     if solution.outcome != "converged" and (spillovers & hard).any() and (spillovers & ~hard).any():
-        try:
+        with suppress(Failure):
             solution = solved(problem, _staged(problem, system))
-        except Failure:
-            pass
     by_links = spillovers & ~hard if problem.paired else spillovers
     is_cut_short = solution.outcome == "exhausted" and problem.settings.iterations < 50
     if solution.outcome != "converged" and by_links.any() and not is_cut_short:

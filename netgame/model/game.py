@@ -7,6 +7,7 @@ import numpy as np
 
 from netgame.common.arrays import Array
 from netgame.model.interaction import Interaction, apply, diagonals
+from netgame.model.network import Network
 from netgame.model.population import Population
 from netgame.model.shocks import Shocks
 from netgame.model.stacks import combine
@@ -16,13 +17,17 @@ from netgame.model.terms.dependence import Copula, Dependence
 
 @dataclass(frozen=True, eq=False)
 class Game:
-    """Everything but the coefficients. People choose proposals: a directed proposal is always accepted."""
+    """Everything but the coefficients. People choose proposals: a directed proposal is always accepted.
+
+    `max_links` is a survey's cap. `stop` only keeps a draw from running away where there is none.
+    """
 
     population: Population
     terms: tuple[Term, ...]
     shocks: Shocks
     directed: bool = True
     max_links: int | None = None
+    stop: int | None = None
 
     @property
     def names(self) -> list[str]:
@@ -38,8 +43,11 @@ class Game:
 
     @property
     def has_smooth_form(self) -> bool:
-        """With joined shocks or a cap on links, link probabilities can only be simulated."""
-        return not self.dependence and self.max_links is None
+        """With joined shocks or a limit on links, link probabilities can only be simulated."""
+        return not self.dependence and self.max_links is None and self.stop is None
+
+    def stopped_for(self, network: Network) -> "Game":
+        return replace(self, stop=2 * max(int(np.diff(network.offsets).max()), 1))
 
     def copula(self, theta: Array) -> Copula:
         pairs = zip(self.terms, theta, strict=True)

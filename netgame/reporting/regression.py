@@ -10,10 +10,19 @@ from netgame.analysis.columns import Column
 from netgame.model.terms.base import Term
 from netgame.reporting.style import Style
 from netgame.reporting.table import Cell, Figure, Row, Table, count, number, with_errors
-from netgame.store.games import term_of
+from netgame.store.games import caveats_of, term_of
 from netgame.store.run import Run
 
-_GROUPS = ("Homophily", "Sender's characteristics", "Receiver's characteristics", "Spillovers", "Constant")
+_GROUPS = (
+    "Homophily",
+    "Sender's characteristics",
+    "Receiver's characteristics",
+    "Pair characteristics",
+    "Interactions",
+    "Spillovers",
+    "Dependence between shocks",
+    "Constant",
+)
 _METHOD_ROWS = {
     "first_step": "First step",
     "probabilities": "Probabilities",
@@ -53,7 +62,7 @@ _CAVEAT_NOTES = {
 
 
 def _caveats(column: Column) -> list[str]:
-    codes = [n.code for n in column.run.warnings if n.message.startswith(f"{column.specification}: ")]
+    codes = [notice.code for notice in caveats_of(column.run, column.specification)]
     return [word for code, word in _CAVEATS.items() if code in codes and column.fitted]
 
 

@@ -1,20 +1,30 @@
 """How a run stores its game, and how later commands get it back."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from netgame.common.arrays import Array
-from netgame.errors import InputError, listing, suggest
+from netgame.errors import InputError, Notice, listing, suggest
 from netgame.model.formula import intercept_name, parse_term, parse_terms
 from netgame.model.game import Game
-from netgame.model.network import Network
-from netgame.model.population import Covariate, Population
+from netgame.model.grouping import Grouping, regrouped_people
+from netgame.model.population import Population
 from netgame.model.shocks import SHOCKS
 from netgame.model.terms.base import Term
+from netgame.store.people import (
+    cell_columns,
+    covariates_of,
+    describe_people,
+    networks_of,
+    pair_covariates_of,
+    people_tables,
+    populations_of,
+    square,
+)
 from netgame.store.run import Run
 
 
@@ -30,108 +40,83 @@ class StoredGame:
     separate: bool = False
 
 
-def describe_model(covariates: Sequence[Covariate], shocks: str, directed: bool) -> dict[str, Any]:
-    return {"shocks": shocks, "directed": directed, "covariates": [asdict(covariate) for covariate in covariates]}
-
-
-def types_table(populations: Mapping[str, Population]) -> pd.DataFrame:
-    rows = []
-    for network, population in populations.items():
-        for label, count, codes in zip(population.labels, population.counts, population.codes, strict=True):
-            levels = [covariate.levels[code] for covariate, code in zip(population.covariates, codes, strict=True)]
-            rows.append((network, label, count, np.array(levels, dtype=object)))
-    return pd.DataFrame(rows, columns=["network", "type", "count", "levels"])
-
-
-def cell_columns(population: Population, **arrays: Array) -> dict[str, Any]:
-    """Columns with one row for each sender type and receiver type."""
-    labels = np.array(population.labels, dtype=object)
-    ends = {"sender": np.repeat(labels, len(labels)), "receiver": np.tile(labels, len(labels))}
-    return ends | {name: np.broadcast_to(array, (len(labels),) * 2).ravel() for name, array in arrays.items()}
+def describe_rules(game: Game) -> dict[str, Any]:
+    """What the coefficients' names leave unsaid."""
+    is_counted = any(term.counted for term in game.spillovers.values())
+    return {"scale": "count" if is_counted else "share", "max_links": game.max_links}
 
 
 def store_game(run: Run, game: Game, theta: Array, beliefs: Array | None) -> None:
-    run.record["model"] = describe_model(game.population.covariates, game.shocks.name, game.directed)
-    run.tables["types"] = types_table({"": game.population})
+    shared = {"shocks": game.shocks.name, "directed": game.directed, "stop": game.stop}
+    run.record["model"] = shared | describe_people(game.population) | describe_rules(game)
+    run.tables |= people_tables({"": game.population}, first=1)
     run.tables["parameters"] = pd.DataFrame({"term": game.names, "value": theta})
     if beliefs is not None:
         run.tables["beliefs"] = pd.DataFrame(cell_columns(game.population, belief=beliefs))
 
 
-def links_table(networks: Sequence[Network]) -> pd.DataFrame:
-    """People are numbered from 0 through the rows of the types table, so that no id is stored."""
-    firsts = np.cumsum([0, *(network.population.size for network in networks)])
-    ends = [
-        [end + np.int32(first) if first else end for end in network.listed_once()]
-        for network, first in zip(networks, firsts, strict=False)
-    ]
-    sources, targets = (pieces[0] if len(pieces) == 1 else np.concatenate(pieces) for pieces in zip(*ends, strict=True))
-    return pd.DataFrame({"source": sources, "target": targets}, copy=False)
-
-
-def covariates_of(run: Run) -> tuple[Covariate, ...]:
-    return tuple(
-        Covariate(entry["name"], tuple(entry["levels"]), entry["values"] and tuple(entry["values"]))
-        for entry in run.record["model"]["covariates"]
-    )
+def rules_of(run: Run, specification: str | None = None) -> Mapping[str, Any]:
+    """Runs of the first release have none: they all divide by n - 2, and have one set of types."""
+    model = run.record["model"]
+    return model if specification is None else model.get("specifications", {}).get(specification, {})
 
 
 def term_of(run: Run, name: str) -> Term:
-    return parse_term(name, covariates_of(run), run.record["model"]["directed"])[0]
+    return parse_term(name, (*covariates_of(run), *pair_covariates_of(run)), run.record["model"]["directed"])[0]
 
 
-def populations_of(run: Run) -> dict[str, Population]:
-    covariates, populations = covariates_of(run), {}
-    for network, rows in run.tables["types"].groupby("network", sort=False):
-        codes = [
-            [c.levels.index(level) for c, level in zip(covariates, levels, strict=True)] for levels in rows["levels"]
-        ]
-        array = np.array(codes, dtype=int).reshape(len(rows), len(covariates))
-        populations[str(network)] = Population(covariates, array, rows["count"].to_numpy(dtype=float))
-    return populations
+def caveats_of(run: Run, specification: str, network: str | None = "") -> list[Notice]:
+    """One fit's own warnings. Without a table of them, a run names the fit at the start of each."""
+    if "caveats" in run.tables:
+        rows = run.tables["caveats"]
+        rows = rows[(rows["specification"] == specification) & (rows["network"] == network)]
+        return [Notice(code, message) for code, message in zip(rows["code"], rows["message"], strict=True)]
+    subject = f"{specification}, network {network}: " if network else f"{specification}: "
+    return [Notice(n.code, n.message.removeprefix(subject)) for n in run.warnings if n.message.startswith(subject)]
 
 
-def networks_of(run: Run) -> dict[str, Network]:
-    sources, targets = (run.tables["links"][name].to_numpy() for name in ("source", "target"))
-    networks, first = {}, 0
-    for name, population in populations_of(run).items():
-        block = slice(*np.searchsorted(sources, [first, first + population.size]))
-        directed = run.record["model"]["directed"]
-        networks[name] = Network.from_links(population, sources[block] - first, targets[block] - first, directed, name)
-        first += population.size
-    return networks
-
-
-def _game(run: Run, population: Population, names: Sequence[str]) -> Game:
+def _game(run: Run, population: Population, names: Sequence[str], rules: Mapping[str, Any]) -> Game:
     model = run.record["model"]
-    terms = parse_terms(names, population.covariates, model["directed"])
-    return Game(population, terms, SHOCKS[model["shocks"]], model["directed"])
+    terms = parse_terms(
+        names, (*covariates_of(run), *pair_covariates_of(run)), model["directed"], rules.get("scale", "share")
+    )
+    shocks = SHOCKS[model["shocks"]]
+    return Game(population, terms, shocks, model["directed"], rules.get("max_links"), rules.get("stop"))
+
+
+def grouping_in(run: Run, specification: str) -> Grouping:
+    if rules := rules_of(run, specification):
+        return Grouping(tuple(rules["covariates"]), rules["individual"])
+    return Grouping(tuple(covariate.name for covariate in covariates_of(run)))
 
 
 def fitted_games(run: Run, specification: str) -> dict[str, StoredGame]:
     """The fitted game of each network for which this specification has estimates."""
     estimates = run.estimates[run.estimates["specification"] == specification]
-    cells = run.tables["cells"][run.tables["cells"]["specification"] == specification]
-    separate, populations, games = "network" in estimates, populations_of(run), {}
-    diagnostics = run.tables["diagnostics"]
-    clustered = (diagnostics.loc[diagnostics["specification"] == specification, "variance"] == "network").any()
+    grouping, diagnostics = grouping_in(run, specification), run.tables["diagnostics"]
+    cells = run.tables["dyads" if grouping.individual else "cells"]
+    cells, diagnostics = (table[table["specification"] == specification] for table in (cells, diagnostics))
+    separate, populations, games = bool((diagnostics["network"] != "").any()), populations_of(run), {}
+    observed = networks_of(run) if (diagnostics["method"] == "simulated").any() else {}
     pooled = None if separate else run.covariance(specification)
-    for network, rows in cells.groupby("network", sort=False):
-        name, population = str(network), populations[str(network)]
-        own = estimates[estimates["network"].isin([name, ""])] if separate else estimates
+    for network, rows in cells.groupby("network", sort=False, observed=True):
+        name, population = str(network), regrouped_people(populations[str(network)], grouping)[0]
+        own = estimates[estimates["network"] == name] if separate else estimates
         values = dict(zip(own["term"], own["estimate"], strict=True))
         names = ["constant" if "constant" in values else intercept_name(name)]
         names += [term for term in values if term.partition("(")[0] != "constant"]
         covariance = (run.covariance(specification, name) if pooled is None else pooled).loc[names, names]
         beliefs, probabilities = (
-            rows[key].to_numpy().reshape(population.types, -1) for key in ("belief", "probability")
+            square(column, population.size) if grouping.individual else column.reshape(population.types, -1)
+            for column in (rows["belief"].to_numpy(), rows["probability"].to_numpy())
         )
         matrix = covariance.fillna(0).to_numpy(copy=True)
-        if clustered and names[0] != "constant":
+        if (diagnostics["variance"] == "network").any() and names[0] != "constant":
             matrix[0, 0] = np.nan
+        game = _game(run, population, names[1:], rules_of(run, specification))
+        game = game.stopped_for(observed[name]) if observed else game
         theta = np.array([values[term] for term in names])
-        alone = bool(separate and (own["network"] != "").any())
-        games[name] = StoredGame(_game(run, population, names[1:]), theta, beliefs, matrix, probabilities, alone)
+        games[name] = StoredGame(game, theta, beliefs, matrix, probabilities, separate)
     return games
 
 
@@ -155,7 +140,8 @@ def stored_game(run: Run, specification: str | None, network: str | None) -> Sto
     beliefs = (
         run.tables["beliefs"]["belief"].to_numpy().reshape(population.types, -1) if "beliefs" in run.tables else None
     )
-    return StoredGame(_game(run, population, list(parameters["term"])), parameters["value"].to_numpy(), beliefs)
+    game = _game(run, population, list(parameters["term"]), rules_of(run))
+    return StoredGame(game, parameters["value"].to_numpy(), beliefs)
 
 
 def chosen_specification(run: Run, specification: str | None) -> str:

@@ -1,20 +1,24 @@
-"""The tables that a run of `estimate` stores."""
+"""What a run of `estimate` stores."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from netgame.estimation.problem import Problem
+from netgame.commands.shared.fit_plans import FitPlan
 from netgame.estimation.result import CONVERGED, CRITICAL_VALUE, Fit
+from netgame.model.grouping import Grouping
 from netgame.model.network import Network
-from netgame.store.games import cell_columns, links_table, types_table
+from netgame.store.games import describe_rules
+from netgame.store.people import cell_columns, describe_people, link_tables, pair_columns, people_tables
 
 _ESTIMATES = ["specification", "term", "estimate", "std_error", "z", "p_value", "ci_low", "ci_high"]
 _COVARIANCE = ["specification", "network", "term", "other", "covariance"]
 _CELLS = ["specification", "network", "sender", "receiver", "pairs", "links", "belief", "probability"]
+_CHECKS = ["specification", "network", "check", "observed", "expected", "z", "p_value"]
 _DETAILS = ["log_quasi_likelihood", "iterations", "gradient_norm", "condition_number"]
 _METHOD = [
     "first_step",
@@ -30,30 +34,54 @@ _METHOD = [
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """`network` is empty unless networks are fitted separately."""
-
-    specification: str
-    network: str
-    problem: Problem
+    plan: FitPlan
     fit: Fit
 
     @property
     def keys(self) -> dict[str, str]:
-        return {"specification": self.specification, "network": self.network}
+        return {"specification": self.plan.specification, "network": self.plan.network}
+
+    @property
+    def networks(self) -> list[Network]:
+        return [sample.network for sample in self.plan.problem.samples]
+
+
+def describe_fits(outcomes: Sequence[Outcome], networks: Sequence[Network]) -> dict[str, Any]:
+    """What it takes to rebuild each specification's game."""
+    specifications = {}
+    for outcome in outcomes:
+        game = outcome.plan.problem.games[0]
+        rules = describe_rules(game) | asdict(Grouping.of(game.population))
+        specifications[outcome.plan.specification] = rules | {"covariates": list(rules["covariates"])}
+    shared = {"shocks": game.shocks.name, "directed": game.directed}
+    return shared | describe_people(networks[0].population) | {"specifications": specifications}
 
 
 def tabulate(outcomes: Sequence[Outcome], networks: Sequence[Network]) -> dict[str, pd.DataFrame]:
     fitted = [outcome for outcome in outcomes if outcome.fit.status == CONVERGED]
-    separate = ["network"] if any(outcome.network for outcome in outcomes) else []
-    diagnostics = pd.DataFrame([_diagnostics(outcome) for outcome in outcomes])
-    return {
+    separate = ["network"] if any(outcome.plan.network for outcome in outcomes) else []
+    by_type = [outcome for outcome in fitted if not outcome.plan.problem.individual]
+    caveats = [(*outcome.keys.values(), n.code, n.message) for outcome in outcomes for n in outcome.fit.notices]
+    checks = [
+        (outcome.plan.specification, check.network, check.name, *check.shown, check.z, check.p_value)
+        if not outcome.plan.network
+        else (*outcome.keys.values(), check.name, *check.shown, check.z, check.p_value)
+        for outcome in outcomes
+        for check in outcome.fit.checks
+    ]
+    tables = {
         "estimates": _joined([_estimates(outcome) for outcome in fitted], _ESTIMATES + separate),
         "covariance": _joined([_covariance(outcome) for outcome in fitted], _COVARIANCE),
-        "cells": _joined([frame for outcome in fitted for frame in _cells(outcome)], _CELLS),
-        "diagnostics": diagnostics,
-        "types": types_table({network.name: network.population for network in networks}),
-        "links": links_table(networks),
+        "cells": _joined([frame for outcome in by_type for frame in _cells(outcome)], _CELLS),
+        "diagnostics": pd.DataFrame([_diagnostics(outcome) for outcome in outcomes]),
+        "checks": pd.DataFrame(checks, columns=_CHECKS),
+        "caveats": pd.DataFrame(caveats, columns=["specification", "network", "code", "message"]),
+        **people_tables({network.name: network.population for network in networks}),
+        **link_tables(networks),
     }
+    if by_person := [outcome for outcome in fitted if outcome.plan.problem.individual]:
+        tables["dyads"] = _dyads(by_person, networks)
+    return tables
 
 
 def _joined(frames: list[pd.DataFrame], columns: list[str]) -> pd.DataFrame:
@@ -87,25 +115,41 @@ def _covariance(outcome: Outcome) -> pd.DataFrame:
 
 def _cells(outcome: Outcome) -> list[pd.DataFrame]:
     frames = []
-    for sample, beliefs, fitted in zip(
-        outcome.problem.samples, outcome.fit.beliefs, outcome.fit.probabilities, strict=True
-    ):
-        network = sample.network
-        counts = {"pairs": network.population.pairs.astype(np.int64), "links": network.links.astype(np.int64)}
+    for network, beliefs, fitted in zip(outcome.networks, outcome.fit.beliefs, outcome.fit.probabilities, strict=True):
+        counts = {"pairs": network.pairs.astype(np.int64), "links": network.links.astype(np.int64)}
         columns = cell_columns(network.population, **counts, belief=beliefs, probability=fitted)
         frames.append(pd.DataFrame(outcome.keys | {"network": network.name} | columns))
     return frames
 
 
+def _dyads(outcomes: Sequence[Outcome], networks: Sequence[Network]) -> pd.DataFrame:
+    """What `cells` is for types. There is a row for each pair of people, so its text is held as categories."""
+    names = [network.name for network in networks]
+    firsts = dict(zip(names, np.cumsum([0, *(network.population.size for network in networks)]), strict=False))
+    specifications, frames = list(dict.fromkeys(outcome.plan.specification for outcome in outcomes)), []
+    for outcome in outcomes:
+        for network, beliefs, fitted in zip(
+            outcome.networks, outcome.fit.beliefs, outcome.fit.probabilities, strict=True
+        ):
+            columns = pair_columns(network.population.size, firsts[network.name], belief=beliefs, probability=fitted)
+            keys = {"specification": (outcome.plan.specification, specifications), "network": (network.name, names)}
+            texts = {
+                key: pd.Categorical.from_codes(np.full(len(columns["source"]), known.index(text), np.int32), known)
+                for key, (text, known) in keys.items()
+            }
+            frames.append(pd.DataFrame(texts | columns, copy=False))
+    return pd.concat(frames, ignore_index=True)
+
+
 def _diagnostics(outcome: Outcome) -> dict[str, object]:
-    networks, fit = [sample.network for sample in outcome.problem.samples], outcome.fit
+    networks, fit = outcome.networks, outcome.fit
     return {
         **outcome.keys,
         "status": fit.status,
         "message": "" if fit.status == CONVERGED else fit.notices[0].message,
         "networks": len(networks),
         "people": sum(network.population.size for network in networks),
-        "pairs": sum(round(network.population.pairs.sum() * network.weight) for network in networks),
+        "pairs": sum(round(network.pairs.sum() * network.weight) for network in networks),
         "links": sum(network.link_count for network in networks),
         "pair_types": sum(network.pair_types for network in networks),
         **{key: fit.details.get(key, np.nan) for key in _DETAILS},

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from netgame.commands.shared.data_loading import by_coefficient, read_data
+from netgame.commands.shared.inheritance import inherit_game
 from netgame.commands.shared.lifecycle import Job
 from netgame.commands.shared.population_block import described
 from netgame.common.arrays import EQUILIBRIUM_STREAM, TYPES_STREAM, Array, generator
-from netgame.config.load import validate
 from netgame.config.schema import Config
 from netgame.errors import InputError, Notice, listing
 from netgame.game.selection import Solver, carried
@@ -16,7 +16,7 @@ from netgame.model.formula import parse_term, parse_terms
 from netgame.model.game import Game
 from netgame.model.population import Population
 from netgame.model.shocks import SHOCKS
-from netgame.store.games import StoredGame, chosen_specification, stored_game
+from netgame.store.games import StoredGame
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +64,7 @@ class Setting:
 
 
 def build_setting(job: Job, default_size: int | None = None) -> Setting:
-    earlier = _inherit(job) if job.parent else None
+    earlier = inherit_game(job) if job.parent else None
     config, people = job.config, job.config.population
     directed = earlier.game.directed if earlier else config.data is None or config.data.directed
     shares = False
@@ -104,26 +104,6 @@ def build_setting(job: Job, default_size: int | None = None) -> Setting:
 
 def _census(population: Population) -> dict[str, float]:
     return dict(zip(population.labels, population.counts, strict=True))
-
-
-def _inherit(job: Job) -> StoredGame:
-    """Take the types and the model from the parent run."""
-    parent, origin, model = job.parent, job.config.origin, job.config.model
-    assert parent is not None and origin is not None
-    earlier = stored_game(parent, origin.specification, origin.network)
-    shocks = earlier.game.shocks.name
-    if "shocks" in model.model_fields_set and model.shocks != shocks:
-        raise InputError(f"model.shocks is {model.shocks}, but the run in --from has {shocks} shocks. Leave it out.")
-    model = model.model_copy(update={"shocks": shocks, "terms": earlier.game.names[1:]})
-    job.reconfigure(model=model, types=validate(parent.config, "The run in --from").types, data=None, specifications={})
-    if parent.command == "estimate":
-        name = chosen_specification(parent, origin.specification)
-        job.reconfigure(origin=origin.model_copy(update={"specification": name}))
-        subjects = (f"{name}: ", f"{name}, network {origin.network}: ")
-        job.run.warnings += [
-            Notice(n.code, f"In the fit {n.message}") for n in parent.warnings if n.message.startswith(subjects)
-        ]
-    return earlier
 
 
 def _term_names(config: Config, population: Population, directed: bool, earlier: StoredGame | None) -> list[str]:

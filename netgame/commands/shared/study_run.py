@@ -7,7 +7,7 @@ from netgame.commands.shared.fit_plans import with_exact_names
 from netgame.commands.shared.game_setup import build_setting
 from netgame.commands.shared.lifecycle import Job
 from netgame.errors import InputError
-from netgame.estimation.problem import check_settings
+from netgame.estimation.scope import check_settings
 from netgame.game.draw import check_people
 from netgame.runtime import parallel
 from netgame.runtime.progress import track
@@ -62,7 +62,7 @@ def _plan(job: Job) -> Plan:
             raise InputError(
                 f"study.estimators.{name}: a study pools each replication's networks. Remove 'networks: separate'."
             )
-        check_settings(settings, networks, game.directed)
+        check_settings(settings, game, networks)
         estimators[name] = settings
     near = setting.earlier_beliefs(game)
     return Plan(

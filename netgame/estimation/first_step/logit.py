@@ -62,7 +62,7 @@ def fit_logit(basis: Basis, links: Array, pairs: Array, odds: Array, name: str) 
     """Newton's method from `odds`. Where cells without links can be fitted exactly, their beliefs sink toward 0."""
 
     def likelihood(log_odds: Array) -> float:
-        return float(np.vdot(links, log_odds) - np.vdot(pairs, softplus(log_odds)))
+        return float(np.vdot(links, log_odds)) - float(np.vdot(pairs, softplus(log_odds)))
 
     current = likelihood(odds)
     for _ in range(300):

@@ -105,7 +105,7 @@ def degree_spread(network: Network, degrees: Array, centres: Array, counted: Arr
 
 def _spread_check(name: str, squares: float, freedom: Array, spread: Array, kurtosis: Array, doubt: float = 0) -> Check:
     return Check(
-        name, squares, freedom @ spread, freedom @ np.maximum(2 * spread**2 + kurtosis, 0) + doubt, freedom.sum()
+        name, squares, float(freedom @ spread), freedom @ np.maximum(2 * spread**2 + kurtosis, 0) + doubt, freedom.sum()
     )
 
 
@@ -126,7 +126,7 @@ def sent_degrees(network: Network, means: Prediction, fit: Prediction | None, co
             slopes, pull = np.zeros(len(covariance)), response.sensitivity * amplified
             for position, statistic in fit.design.nonseparable.items():
                 slopes[position] = 2 * freedom @ np.vecdot(pull, apply(statistic, noise))
-            doubt = slopes @ covariance @ slopes
+            doubt = float(slopes @ covariance @ slopes)
     return _spread_check("out_degrees" if network.directed else "degrees", squares, freedom, spread, kurtosis, doubt)
 
 

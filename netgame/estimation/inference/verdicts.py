@@ -76,7 +76,10 @@ def understated_errors(
     ratios = np.sqrt(np.maximum(dyadic, 0) / np.maximum(shown.diagonal(), 1e-300))
     if not (ratios > _UNDERSTATED).any():
         return []
-    message = f"Up to {ratios.max():.1f} times. The 'dyadic' standard errors are that much larger than those shown: set 'variance: dyadic'."
+    message = (
+        f"up to {ratios.max():.1f} times. The 'dyadic' standard errors are that much larger than those shown. "
+        "Set 'variance: dyadic'."
+    )
     return [Notice("understated_errors", message)]
 
 

@@ -1,0 +1,139 @@
+"""How a run stores its people, their pair values and their links, and how later commands get them back."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from netgame.common.arrays import Array
+from netgame.model.network import Network
+from netgame.model.population import Covariate, PairCovariate, Population
+from netgame.store.run import Run
+
+_VALUE = "pair({})"  # A column's name, which no covariate's own name could clash with.
+
+
+def describe_people(population: Population) -> dict[str, Any]:
+    return {
+        "covariates": [asdict(covariate) for covariate in population.covariates],
+        "pair_covariates": [asdict(covariate) for covariate in population.pair_values],
+        "individual": population.individual,
+    }
+
+
+def people_tables(populations: Mapping[str, Population], first: int = 0) -> dict[str, pd.DataFrame]:
+    """In `pairs`, people are numbered from `first` through the rows of `types`."""
+    rows, pairs = [], []
+    for network, population in populations.items():
+        for label, count, codes in zip(population.labels, population.counts, population.codes, strict=True):
+            levels = [covariate.levels[code] for covariate, code in zip(population.covariates, codes, strict=True)]
+            rows.append((network, label, count, np.array(levels, dtype=object)))
+        if population.pair_values:
+            values = {
+                _VALUE.format(c.name): pd.Categorical.from_codes(_off_diagonal(v), c.levels)
+                if c.levels
+                else _off_diagonal(v)
+                for c, v in population.pair_values.items()
+            }
+            pairs.append(pd.DataFrame(pair_columns(population.size, first) | values, copy=False))
+        first += population.size
+    types = pd.DataFrame(rows, columns=["network", "type", "count", "levels"])
+    return {"types": types} | ({"pairs": pd.concat(pairs, ignore_index=True)} if pairs else {})
+
+
+def _off_diagonal(matrix: Array) -> Array:
+    return matrix[~np.eye(len(matrix), dtype=bool)]
+
+
+def square(values: Array, size: int) -> Array:
+    """From a column with a row for each ordered pair to a matrix with a zero diagonal."""
+    matrix = np.zeros((size, size), dtype=values.dtype)
+    matrix[~np.eye(size, dtype=bool)] = values
+    return matrix
+
+
+def pair_columns(size: int, first: int = 0, **matrices: Array) -> dict[str, Any]:
+    """Columns with one row for each ordered pair of people."""
+    people = np.broadcast_to(np.arange(first, first + size, dtype=np.int32), (size, size))
+    return {name: _off_diagonal(matrix) for name, matrix in ({"source": people.T, "target": people} | matrices).items()}
+
+
+def cell_columns(population: Population, **arrays: Array) -> dict[str, Any]:
+    """Columns with one row for each sender type and receiver type."""
+    kinds = np.arange(population.types)
+    ends: dict[str, Any] = {"sender": np.repeat(kinds, len(kinds)), "receiver": np.tile(kinds, len(kinds))}
+    labels = np.array(population.labels, dtype=object)
+    for end, codes in ends.items():
+        ends[end] = pd.Categorical.from_codes(codes, population.labels) if population.individual else labels[codes]
+    return ends | {name: np.broadcast_to(array, (len(labels),) * 2).ravel() for name, array in arrays.items()}
+
+
+def link_tables(networks: Sequence[Network]) -> dict[str, pd.DataFrame]:
+    """People are numbered from 0 through the rows of the types table, so that no id is stored."""
+    firsts = np.cumsum([0, *(network.population.size for network in networks)])
+    ends = [
+        [end + np.int32(first) if first else end for end in network.listed_once()]
+        for network, first in zip(networks, firsts, strict=False)
+    ]
+    sources, targets = (pieces[0] if len(pieces) == 1 else np.concatenate(pieces) for pieces in zip(*ends, strict=True))
+    tables = {"links": pd.DataFrame({"source": sources, "target": targets}, copy=False)}
+    silent = [
+        np.flatnonzero(~network.respondents) + first
+        for network, first in zip(networks, firsts, strict=False)
+        if network.respondents is not None
+    ]
+    return tables | ({"nonrespondents": pd.DataFrame({"person": np.concatenate(silent)})} if silent else {})
+
+
+def covariates_of(run: Run) -> tuple[Covariate, ...]:
+    return tuple(
+        Covariate(entry["name"], tuple(entry["levels"]), entry["values"] and tuple(entry["values"]))
+        for entry in run.record["model"]["covariates"]
+    )
+
+
+def pair_covariates_of(run: Run) -> tuple[PairCovariate, ...]:
+    entries = run.record["model"].get("pair_covariates", [])
+    return tuple(PairCovariate(entry["name"], entry["levels"] and tuple(entry["levels"])) for entry in entries)
+
+
+def pair_frame(run: Run, covariate: PairCovariate) -> pd.DataFrame:
+    """One pair covariate as a user's file would hold it."""
+    pairs = run.tables["pairs"]
+    return pairs[["source", "target"]].assign(value=pairs[_VALUE.format(covariate.name)])
+
+
+def populations_of(run: Run) -> dict[str, Population]:
+    covariates, populations, first = covariates_of(run), {}, 0
+    positions = [{level: code for code, level in enumerate(covariate.levels)} for covariate in covariates]
+    for network, rows in run.tables["types"].groupby("network", sort=False):
+        codes = [[own[level] for own, level in zip(positions, levels, strict=True)] for levels in rows["levels"]]
+        array = np.array(codes, dtype=int).reshape(len(rows), len(covariates))
+        population = Population(covariates, array, rows["count"].to_numpy(dtype=float))
+        if run.record["model"].get("individual"):
+            block = slice(first, first := first + len(rows) * (len(rows) - 1))
+            values = {c: square(_pair_values(run, c)[block], len(rows)) for c in pair_covariates_of(run)}
+            population = population.one_by_one(values)
+        populations[str(network)] = population
+    return populations
+
+
+def _pair_values(run: Run, covariate: PairCovariate) -> Array:
+    column = run.tables["pairs"][_VALUE.format(covariate.name)]
+    return pd.Categorical(column, covariate.levels).codes if covariate.levels else column.to_numpy()
+
+
+def networks_of(run: Run) -> dict[str, Network]:
+    sources, targets = (run.tables["links"][name].to_numpy() for name in ("source", "target"))
+    silent = run.tables["nonrespondents"]["person"].to_numpy() if "nonrespondents" in run.tables else np.zeros(0)
+    networks, first, directed = {}, 0, run.record["model"]["directed"]
+    for name, population in populations_of(run).items():
+        block = slice(*np.searchsorted(sources, [first, first + population.size]))
+        build = Network if directed else Network.from_links  # Directed links were stored in order.
+        network = build(population, sources[block] - np.int32(first), targets[block] - np.int32(first), directed, name)
+        asked = ~np.isin(np.arange(first, first + population.size), silent)
+        networks[name] = network if asked.all() else replace(network, respondents=asked)
+        first += population.size
+    return networks
