@@ -11,7 +11,6 @@ import numpy as np
 from netgame.common.arrays import Array
 from netgame.game.condition import Condition
 from netgame.game.equilibrium import finite_equilibrium
-from netgame.game.feedback import EXACT
 from netgame.game.smooth import Response, respond
 from netgame.model.game import Design, Game
 from netgame.model.interaction import Factored, Interaction
@@ -86,7 +85,7 @@ class BestResponse(Predictor):
     """Directed networks: people respond to the first step's beliefs."""
 
     design: Design
-    tolerance: float = EXACT  # Of the slopes, where they are found by iteration.
+    tolerance: float | None = None  # Of the slopes, where they are found by iteration.
 
     def predict(self, theta: Array, near: Prediction | None) -> Prediction | None:
         design, payoffs, auxiliary = self.design, self.design.payoffs(theta), None

@@ -14,6 +14,7 @@ from netgame.estimation.moments.links import CellConditions
 from netgame.estimation.moments.logit import LogitConditions
 from netgame.estimation.moments.system import Conditions
 from netgame.estimation.prediction import BestResponse, MutualConsent, Predictor
+from netgame.game.feedback import EXACT
 from netgame.model.formula import intercept_name
 from netgame.model.game import Game
 from netgame.model.grouping import Grouping, regrouped
@@ -182,7 +183,8 @@ class Problem:
         def predictor(probabilities: str) -> Predictor:
             played = game.in_the_limit() if probabilities == "limit" else game
             if network.directed:
-                return BestResponse(played.design(beliefs))
+                # Slopes that are also the instrument must be smooth in theta, to the search's own tolerance.
+                return BestResponse(played.design(beliefs), None if self.instrumented else EXACT)
             return MutualConsent(played, np.full(beliefs.shape, self._density_index([sample])))
 
         main = predictor(settings.probabilities)

@@ -18,7 +18,7 @@ from netgame.estimation.solver import Solution, solve
 from netgame.model.terms.base import Spillover
 from netgame.model.terms.dependence import Dependence
 
-_ROUGH = 1e-3
+_ROUGH = 1e-2
 
 
 def with_null(problem: Problem) -> Problem:

@@ -6,6 +6,7 @@ from netgame.common.arrays import Array
 from netgame.model.interaction import Interaction, apply
 
 EXACT = 1e-12
+SINGLE = 1e-6  # This tolerance is within reach of single precision, which is twice as fast.
 
 
 def curvature_bound(interaction: Interaction, root: Array) -> Array:
@@ -22,17 +23,24 @@ def conjugate_gradients(
 ) -> Array | None:
     """(I - W D)^-1 times each sender's row, or None if some sender's rule turns out not to be a peak."""
     residual = root * changes
-    solution, direction, size = np.zeros(root.shape), residual, np.vecdot(residual, residual)
-    enough = tolerance**2 * size + 1e-250
-    for _ in range(2 * len(root)):
+    lengths = np.maximum(np.abs(residual).max(axis=1, keepdims=True), 1e-300)
+    residual /= lengths
+    if tolerance >= SINGLE and isinstance(interaction, np.ndarray):
+        interaction, root, residual = (array.astype(np.float32) for array in (interaction, root, residual))
+    added, direction, size = np.zeros_like(residual), residual.copy(), np.vecdot(residual, residual)
+    enough = tolerance**2 * size
+    for _ in range(2 * len(root) + 10):
         if not (active := size > enough).any():
-            return changes + apply(interaction, root * solution)
-        image = direction - root * apply(interaction, root * direction)
+            return changes + lengths * added
+        pull = apply(interaction, root * direction)
+        image = direction - root * pull
         curvature = np.where(active, np.vecdot(direction, image), np.inf)
         if not (curvature > 0).all():
             return None
         length = (size / curvature)[:, None]
-        solution, residual = solution + length * direction, residual - length * image
+        added += length * pull
+        residual -= length * image
         previous, size = size, np.vecdot(residual, residual)
-        direction = residual + (size / np.where(active, previous, np.inf))[:, None] * direction
+        direction *= (size / np.where(active, previous, np.inf))[:, None]
+        direction += residual
     return None

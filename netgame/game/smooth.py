@@ -6,12 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from netgame.common.arrays import Array
-from netgame.game.feedback import EXACT, conjugate_gradients, curvature_bound
+from netgame.game.feedback import EXACT, SINGLE, conjugate_gradients, curvature_bound
 from netgame.model.game import Payoffs
 from netgame.model.interaction import apply
 from netgame.model.stacks import mapped
 
 _TOLERANCE = 1e-12
+_TOLERANCE_AMONG_INDIVIDUALS = 1e-9
 # Factoring a matrix for each sender costs T^4, and a conjugate-gradient step T^3. These are where the second wins.
 _MANY_TYPES_FOR_A_STEP = 20
 _MANY_TYPES_FOR_SLOPES = 100
@@ -50,11 +51,12 @@ class Response:
     def multiplier(self) -> Array:
         return np.linalg.inv(self.feedback())
 
-    def amplify(self, changes: Array, tolerance: float = EXACT, overwrite: bool = False) -> Array:
+    def amplify(self, changes: Array, tolerance: float | None = None, overwrite: bool = False) -> Array:
         """From changes [..., s, t] in utility to those in the index, once the other links have followed."""
         if self.payoffs.separable:
             return changes
         stack, is_individual = changes.reshape(-1, *self.index.shape), self.payoffs.population.individual
+        tolerance = tolerance or (SINGLE if is_individual else EXACT)
         if is_individual or len(self.index) > _MANY_TYPES_FOR_SLOPES:
             try:
                 out = stack if overwrite and is_individual else None
@@ -86,7 +88,7 @@ class Response:
             return True
         root = self._root
         if self.payoffs.population.individual:  # From a positive start the search meets any rising direction.
-            return conjugate_gradients(self.payoffs.interaction, root, np.ones(root.shape), 1e-6) is not None
+            return conjugate_gradients(self.payoffs.interaction, root, np.ones(root.shape), 1e-3) is not None
         if len(root) > _MANY_TYPES_FOR_A_STEP and (curvature_bound(self.payoffs.interaction, root) < 1).all():
             return True
         curvature = self.payoffs.interaction * root[:, :, None] * root[:, None, :]
@@ -136,7 +138,7 @@ def _iterate(payoffs: Payoffs, damping: float, contraction: float, auxiliary: Ar
     while True:
         step = payoffs.base + payoffs.auxiliary(payoffs.shocks.cdf(index)) - index
         size = np.abs(step).max()
-        if size < _TOLERANCE:
+        if size < (_TOLERANCE_AMONG_INDIVIDUALS if payoffs.population.individual else _TOLERANCE):
             return index + step
         if not size <= allowed:
             return None
@@ -180,7 +182,8 @@ def _newton(payoffs: Payoffs, index: Array) -> Response | None:
 
 def _newton_step(response: Response, gap: Array) -> Array | None:
     if len(gap) > _MANY_TYPES_FOR_A_STEP or response.payoffs.population.individual:
-        return conjugate_gradients(response.payoffs.interaction, np.sqrt(response.sensitivity), gap)
+        tolerance = SINGLE if response.payoffs.population.individual else EXACT
+        return conjugate_gradients(response.payoffs.interaction, np.sqrt(response.sensitivity), gap, tolerance)
     return np.linalg.solve(response.feedback(), gap[:, :, None])[:, :, 0] if response.is_peak else None
 
 
@@ -194,7 +197,7 @@ def climb(payoffs: Payoffs, start: float, steps: int = 5000) -> Response:
     for _ in range(steps):
         step = payoffs.base + payoffs.auxiliary(shocks.cdf(index)) - index
         index = index + damping * step
-        if np.abs(step).max() < _TOLERANCE:
+        if np.abs(step).max() < (1e-6 if payoffs.population.individual else _TOLERANCE):
             break
     return Response(payoffs, index)
 

@@ -22,7 +22,6 @@ from netgame.model.stacks import collect
 _DIRECTIONS_TO_CORRECT = 128  # Over all networks, with at least four each.
 _DIRECTIONS_TO_WARN = 16  # With at least two each.
 _STEP = 1e-2
-_ROUGH = 1e-2
 _NOTABLE = 0.5  # In standard errors. Such a bias brings a 95% interval's coverage down to 92%.
 
 # From a part, changed beliefs, the change in the cells' links, and whether the instrument is fixed, to the moments.
@@ -47,7 +46,7 @@ def _at_the_same_multiplier(part: CellPart, beliefs: Array, change: Array, is_fi
     payoffs = design.payoffs(smooth.theta)
     index, probabilities = response.index, response.probabilities
     for _ in range(1 if payoffs.separable else 3):
-        index = index + response.amplify(payoffs.base + payoffs.auxiliary(probabilities) - index, _ROUGH**3)
+        index = index + response.amplify(payoffs.base + payoffs.auxiliary(probabilities) - index)
         probabilities = shocks.cdf(index)
     residuals = change + part.network.pairs * (response.probabilities - probabilities)
     if is_fixed:
