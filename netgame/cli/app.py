@@ -20,9 +20,15 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command()(estimate.estimate)
-games.add_commands(app)
-for command in (simulate.simulate, report.report, init.init, runs.runs):
+for command in (
+    estimate.estimate,
+    games.equilibrium,
+    games.limit,
+    simulate.simulate,
+    report.report,
+    init.init,
+    runs.runs,
+):
     app.command()(command)
 
 

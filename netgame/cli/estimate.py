@@ -1,6 +1,6 @@
 """`netgame estimate`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -8,14 +8,9 @@ from netgame.cli import options
 from netgame.cli.shell import call
 
 
+@options.taking(options.common)
 def estimate(
     config: options.Config = None,
-    out: options.Out = None,
-    runs: options.Runs = options.RUNS,
-    assignments: options.Set = None,
-    seed: options.Seed = None,
-    jobs: options.Jobs = None,
-    quiet: options.Quiet = False,
     from_run: Annotated[
         str | None,
         Option("--from", metavar="RUN", help="Take the model from a run, and the networks if it simulated some."),
@@ -24,6 +19,7 @@ def estimate(
         str | None,
         Option("--specification", metavar="NAME", help="Fit only this one or, with --from, take this one's model."),
     ] = None,
+    **shared: Any,
 ) -> None:
     """Two-step estimates and standard errors.
 
@@ -31,15 +27,4 @@ def estimate(
     Example:
       netgame estimate configs/village.yaml --set estimate.variance=dyadic
     """
-    call(
-        "estimate",
-        config,
-        assignments=assignments,
-        seed=seed,
-        quiet=quiet,
-        out=out,
-        runs=runs,
-        jobs=jobs,
-        from_run=from_run,
-        specification=specification,
-    )
+    call("estimate", config, from_run=from_run, specification=specification, **shared)

@@ -1,48 +1,29 @@
 """`netgame equilibrium` and `netgame limit`, which take the same options."""
 
-from collections.abc import Callable
-
-import typer
+from typing import Any
 
 from netgame.cli import options
 from netgame.cli.shell import call
 
-_HELP = {
-    "equilibrium": """Finite-n equilibria, their stability, and counterfactuals.
 
-\b
-Examples:
-  netgame equilibrium configs/equilibrium.yaml
-  netgame equilibrium --from latest --set 'model.parameters.same(caste)=0'
-""",
-    "limit": """The limiting game, and how fast the finite one approaches it.
+@options.taking(options.origin, options.common)
+def equilibrium(config: options.Config = None, **shared: Any) -> None:
+    """Finite-n equilibria, their stability, and counterfactuals.
 
-\b
-Example:
-  netgame limit configs/limit.yaml --set 'limit.sizes=[10, 100, 1000]'
-""",
-}
+    \b
+    Examples:
+      netgame equilibrium configs/equilibrium.yaml
+      netgame equilibrium --from latest --set 'model.parameters.same(caste)=0'
+    """
+    call("equilibrium", config, **shared)
 
 
-def add_commands(app: typer.Typer) -> None:
-    for name, text in _HELP.items():
-        app.command(name, help=text)(_command(name))
+@options.taking(options.origin, options.common)
+def limit(config: options.Config = None, **shared: Any) -> None:
+    """The limiting game, and how fast the finite one approaches it.
 
-
-def _command(name: str) -> Callable[..., None]:
-    def solve(
-        config: options.Config = None,
-        out: options.Out = None,
-        runs: options.Runs = options.RUNS,
-        assignments: options.Set = None,
-        seed: options.Seed = None,
-        jobs: options.Jobs = None,
-        quiet: options.Quiet = False,
-        from_run: options.From = None,
-        specification: options.Specification = None,
-        network: options.Network = None,
-    ) -> None:
-        origin = {"from_run": from_run, "specification": specification, "network": network}
-        call(name, config, assignments=assignments, seed=seed, quiet=quiet, out=out, runs=runs, jobs=jobs, **origin)
-
-    return solve
+    \b
+    Example:
+      netgame limit configs/limit.yaml --set 'limit.sizes=[10, 100, 1000]'
+    """
+    call("limit", config, **shared)

@@ -1,6 +1,6 @@
 """`netgame report`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -8,6 +8,7 @@ from netgame.cli import options
 from netgame.cli.shell import call
 
 
+@options.taking(options.common)
 def report(
     sources: Annotated[
         list[str] | None,
@@ -18,12 +19,7 @@ def report(
         ),
     ] = None,
     from_run: Annotated[str | None, Option("--from", metavar="RUN", help="The same as naming the run.")] = None,
-    out: options.Out = None,
-    runs: options.Runs = options.RUNS,
-    assignments: options.Set = None,
-    seed: options.Seed = None,
-    jobs: options.Jobs = None,
-    quiet: options.Quiet = False,
+    **shared: Any,
 ) -> None:
     """Tables, figures and one HTML page from finished runs.
 
@@ -32,4 +28,4 @@ def report(
       netgame report latest --set report.stars=true
     """
     named = [*(sources or []), *([from_run] if from_run else [])]
-    call("report", *named, assignments=assignments, seed=seed, quiet=quiet, out=out, runs=runs, jobs=jobs)
+    call("report", *named, **shared)

@@ -1,7 +1,7 @@
 """`netgame simulate`."""
 
 import re
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -10,6 +10,7 @@ from netgame.cli.shell import call, plain_errors
 from netgame.errors import InputError
 
 
+@options.taking(options.origin, options.common)
 def simulate(
     config: options.Config = None,
     shard: Annotated[
@@ -18,15 +19,7 @@ def simulate(
     scheduler: Annotated[
         str | None, Option("--scheduler", metavar="ADDRESS", help="Run a study on this Dask scheduler.")
     ] = None,
-    from_run: options.From = None,
-    specification: options.Specification = None,
-    network: options.Network = None,
-    out: options.Out = None,
-    runs: options.Runs = options.RUNS,
-    assignments: options.Set = None,
-    seed: options.Seed = None,
-    jobs: options.Jobs = None,
-    quiet: options.Quiet = False,
+    **shared: Any,
 ) -> None:
     """Networks, link dynamics, or a Monte Carlo study.
 
@@ -39,6 +32,4 @@ def simulate(
         parts = re.fullmatch(r"([0-9]{1,9})/([0-9]{1,9})", shard or "")
         if shard is not None and not parts:
             raise InputError(f"--shard {shard}: write I/N, as in 3/20.")
-    where = {"shard": parts and (int(parts[1]), int(parts[2])), "scheduler": scheduler, "jobs": jobs}
-    origin = {"from_run": from_run, "specification": specification, "network": network}
-    call("simulate", config, assignments=assignments, seed=seed, quiet=quiet, out=out, runs=runs, **where, **origin)
+    call("simulate", config, shard=parts and (int(parts[1]), int(parts[2])), scheduler=scheduler, **shared)
