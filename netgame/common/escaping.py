@@ -29,9 +29,9 @@ def one_line(text: str) -> str:
 
 
 def for_csv(text: str) -> str:
-    """A spreadsheet would run text that starts like a formula."""
+    """On one line. A spreadsheet would run text that starts like a formula."""
     is_formula = text.lstrip().startswith(("=", "+", "-", "@")) and not re.fullmatch(r"-[0-9.]+", text)
-    return "'" + text if is_formula or text.startswith(("\t", "\r")) else text
+    return "'" * is_formula + one_line(text)
 
 
 def for_markdown(text: str) -> str:

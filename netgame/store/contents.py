@@ -2,8 +2,6 @@
 
 import hashlib
 import json
-import os
-import uuid
 from collections.abc import Callable, Mapping
 from dataclasses import asdict
 from datetime import UTC, datetime
@@ -18,13 +16,14 @@ from netgame.common.escaping import for_csv
 from netgame.common.files import shown
 from netgame.config import syntax
 from netgame.errors import InputError, Notice
+from netgame.store.disk import is_clutter, sync, write_atomically
 from netgame.store.run import Run
 
 FORMAT = 1
 RECORD = "run.json"
+CONFIG = "config.yaml"
 STUDY_PLAN = "study.json"
-TEMPORARY = ".netgame-"
-_ALSO_CSV = ("estimates", "summary", "diagnostics", "counterfactual", "convergence")
+_ALSO_CSV = ("estimates", "summary", "diagnostics", "checks", "counterfactual", "convergence")
 _COMMANDS = ("estimate", "equilibrium", "limit", "simulate", "report")
 _RECORD_TYPES = {
     "warnings": list,
@@ -44,32 +43,10 @@ def now() -> str:
 def checksum(path: Path) -> str:
     """SHA-256 of a file, or of a folder's files in order of their names."""
     if path.is_dir():
-        parts = sorted(part for part in path.rglob("*") if part.is_file())
+        parts = sorted(part for part in path.rglob("*") if part.is_file() and not is_clutter(part.name))
         return hashlib.sha256("".join(map(checksum, parts)).encode()).hexdigest()
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def temporary_beside(path: Path) -> Path:
-    return path.with_name(TEMPORARY + uuid.uuid4().hex)
-
-
-def write_atomically(path: Path, content: bytes | Callable[[Path], None], durable: bool = False) -> None:
-    """Readers see the old file or the whole new one."""
-    temporary = temporary_beside(path)
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        if callable(content):
-            content(temporary)
-        else:
-            with temporary.open("wb") as file:
-                file.write(content)
-                if durable:
-                    file.flush()
-                    os.fsync(file.fileno())
-        temporary.replace(path)
-    finally:
-        temporary.unlink(missing_ok=True)
 
 
 def _parquet_writer(frame: pd.DataFrame) -> Callable[[Path], None]:
@@ -87,15 +64,17 @@ def _parquet_writer(frame: pd.DataFrame) -> Callable[[Path], None]:
 
 
 def write_run(run: Run, directory: Path, extra: Mapping[str, bytes]) -> None:
-    """run.json comes last: a directory without it is never taken for a finished run."""
-    files: dict[str, bytes | Callable[[Path], None]] = {"config.yaml": syntax.dump(run.config).encode(), **extra}
+    """run.json comes last, once all else is on the disk: a directory without it is never taken for a finished run."""
+    files: dict[str, bytes | Callable[[Path], None]] = {CONFIG: syntax.dump(run.config).encode(), **extra}
     for name, frame in run.tables.items():
         files[f"{name}.parquet"] = _parquet_writer(frame)
         if name in _ALSO_CSV:
             safe = frame.map(lambda value: for_csv(value) if isinstance(value, str) else value)
-            files[f"{name}.csv"] = safe.to_csv(index=False, lineterminator="\n").encode()
+            files[f"{name}.csv"] = safe.rename(columns=for_csv).to_csv(index=False, lineterminator="\n").encode()
     for name, content in files.items():
         write_atomically(directory / name, content)
+    for folder in {directory, *((directory / name).parent for name in files)}:
+        sync(folder)
     run.record["files"] = {name: checksum(directory / name) for name in files}
     record = {
         "format": FORMAT,
@@ -106,7 +85,8 @@ def write_run(run: Run, directory: Path, extra: Mapping[str, bytes]) -> None:
         "config": run.config,
     }
     record["checksum"] = _record_checksum(record)
-    write_atomically(directory / RECORD, json.dumps(record, indent=2).encode() + b"\n", durable=True)
+    write_atomically(directory / RECORD, json.dumps(record, indent=2).encode() + b"\n")
+    sync(directory)
 
 
 def _record_checksum(record: Mapping[str, Any]) -> str:
@@ -143,7 +123,7 @@ def read_record(directory: Path) -> dict[str, Any]:
     try:
         record = json.loads((directory / RECORD).read_bytes())
         version = int(record["format"])
-    except (OSError, ValueError, TypeError, KeyError, RecursionError):
+    except (OSError, ValueError, TypeError, KeyError, OverflowError, RecursionError):
         raise damaged(directory, f"{RECORD} cannot be read") from None
     if version > FORMAT:
         raise Unreadable(

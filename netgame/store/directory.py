@@ -1,4 +1,4 @@
-"""Where runs live: claiming a directory, replacing one, and finding earlier runs."""
+"""Where runs live: claiming a directory, saving to it, and finding earlier runs."""
 
 import os
 import re
@@ -12,16 +12,9 @@ from typing import Any
 
 from netgame.common.files import absolute, require, shown
 from netgame.errors import InputError
-from netgame.store.contents import (
-    RECORD,
-    STUDY_PLAN,
-    TEMPORARY,
-    Unreadable,
-    read_record,
-    read_run,
-    temporary_beside,
-    write_run,
-)
+from netgame.store.contents import STUDY_PLAN, Unreadable, read_record, read_run, write_run
+from netgame.store.disk import sync, temporary_beside, visible_entries
+from netgame.store.replacing import own_files, replace_run
 from netgame.store.run import Run
 
 PathLike = str | os.PathLike[str]
@@ -53,10 +46,6 @@ def check_writable(directory: Path, option: str) -> None:
         raise InputError(f"{option} {shown(directory)}: you may not write in {shown(existing)}. Choose another place.")
 
 
-def visible_entries(directory: Path) -> list[str]:
-    return [name for name in os.listdir(directory) if not name.startswith(TEMPORARY)] if directory.is_dir() else []
-
-
 def check_replaceable(out: Path) -> None:
     check_writable(out, "--out")
     if Path.cwd().is_relative_to(out):
@@ -65,10 +54,7 @@ def check_replaceable(out: Path) -> None:
         )
     if (out / STUDY_PLAN).exists():
         raise InputError(f"--out {shown(out)} holds a study's replications. Choose another directory, or delete it.")
-    if visible_entries(out) and not (out / RECORD).exists():
-        raise InputError(f"--out {shown(out)} is not empty and is not a run. Choose an empty or new directory.")
-    if visible_entries(out):
-        read_record(out)
+    own_files(out)
 
 
 def save(run: Run, extra: Mapping[str, bytes], out: Path | None, runs: Path) -> None:
@@ -78,40 +64,13 @@ def save(run: Run, extra: Mapping[str, bytes], out: Path | None, runs: Path) -> 
     try:
         write_run(run, staging, extra)
         if out is not None:
-            _replace(out, staging)
+            check_replaceable(out)
+            replace_run(out, staging)
     except BaseException:
         shutil.rmtree(staging, ignore_errors=True)
         raise
     run.directory = out or staging
-
-
-def _replace(out: Path, staging: Path) -> None:
-    """Swap the new run in. Files that the user added to the old one move across."""
-    check_replaceable(out)
-    if not out.exists():
-        staging.rename(out)
-        return
-    owned = {RECORD, *(read_record(out)["files"] if visible_entries(out) else ())}
-    for path in out.rglob("*"):
-        name = path.relative_to(out)
-        if (
-            (path.is_symlink() or path.is_file())
-            and name.as_posix() not in owned
-            and not path.name.startswith(TEMPORARY)
-        ):
-            target = staging / name
-            target.parent.mkdir(parents=True, exist_ok=True)
-            shutil.copy2(
-                path, target.with_name(f"{target.name}.kept") if target.exists() else target, follow_symlinks=False
-            )
-    retired = temporary_beside(out)
-    try:
-        out.rename(retired)
-        staging.rename(out)
-    finally:
-        if not out.exists():
-            retired.rename(out)
-    shutil.rmtree(retired, ignore_errors=True)
+    sync(run.directory.parent)
 
 
 def survey(runs: Path) -> Iterator[tuple[Path, dict[str, Any] | Unreadable]]:

@@ -6,10 +6,30 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from pydantic import BaseModel, StrictFloat, StrictInt
+
 from netgame.common.files import shown
 from netgame.errors import InputError, listing
-from netgame.store.contents import STUDY_PLAN, temporary_beside, write_atomically
-from netgame.store.directory import check_writable, visible_entries
+from netgame.store.contents import STUDY_PLAN
+from netgame.store.directory import check_writable
+from netgame.store.disk import sync, temporary_beside, visible_entries, write_atomically
+
+
+class _Fit(BaseModel):
+    status: str
+    message: str
+    warnings: list[str]
+    estimate: list[StrictFloat]
+    std_error: list[StrictFloat]
+
+
+class _Part(BaseModel):
+    """What the summary needs of a replication. It may hold more."""
+
+    n: StrictInt
+    replication: StrictInt
+    estimators: dict[str, _Fit]
+    notices: list[tuple[str, str]]
 
 
 class Replications:
@@ -24,6 +44,7 @@ class Replications:
             )
         if not marker.exists():
             _create_once(marker, json.dumps(plan, indent=2).encode())
+            sync(directory)
         try:
             earlier = dict(json.loads(marker.read_bytes()))
         except (ValueError, TypeError):
@@ -33,18 +54,23 @@ class Replications:
                 f"--out {shown(directory)} holds replications of a different study (changed: {listing(changed)}). "
                 "Restore the config, or choose another directory."
             )
+        self._estimators, self._terms = set(plan["study.estimators"]), len(plan["model"][1])
 
     def _path(self, size: int, replication: int) -> Path:
         return self.directory / "parts" / f"n{size}" / f"{replication}.json"
 
     def write(self, size: int, replication: int, result: dict[str, Any]) -> None:
-        write_atomically(self._path(size, replication), json.dumps(result).encode(), durable=True)
+        write_atomically(self._path(size, replication), json.dumps(result).encode())
 
     def read(self, size: int, replication: int) -> dict[str, Any] | None:
         """None if it is missing or damaged, and so has to be run."""
-        with suppress(FileNotFoundError, ValueError):
-            result = json.loads(self._path(size, replication).read_bytes())
-            if isinstance(result, dict) and (result.get("n"), result.get("replication")) == (size, replication):
+        with suppress(FileNotFoundError, ValueError, RecursionError):
+            result: dict[str, Any] = json.loads(self._path(size, replication).read_bytes())
+            part = _Part.model_validate(result)
+            is_whole = set(part.estimators) == self._estimators and all(
+                len(fit.estimate) == len(fit.std_error) == self._terms for fit in part.estimators.values()
+            )
+            if is_whole and (part.n, part.replication) == (size, replication):
                 return result
         return None
 
@@ -53,7 +79,7 @@ def _create_once(path: Path, content: bytes) -> None:
     """Of several jobs that try at once, the first one's content stays."""
     temporary = temporary_beside(path)
     try:
-        write_atomically(temporary, content, durable=True)
+        write_atomically(temporary, content)
         os.link(temporary, path)
     except FileExistsError:
         pass

@@ -1,4 +1,6 @@
 import json
+import os
+import re
 import shutil
 
 import pandas as pd
@@ -51,6 +53,69 @@ def test_out_refuses_other_peoples_files(here):
     for out, message in (("out", "not a run"), ("out/thesis.tex", "is a file"), (".", "current directory")):
         with pytest.raises(netgame.InputError, match=message):
             netgame.equilibrium(GAME, out=out)
+
+
+@pytest.mark.parametrize("name", [".DS_Store", "._run.json", "Thumbs.db", "desktop.ini", ".gitkeep"])
+def test_a_file_managers_clutter_does_not_make_a_directory_full(here, name):
+    (here / "out").mkdir()
+    (here / "out" / name).write_text("clutter")
+    netgame.equilibrium(GAME, out="out")
+    assert netgame.load_run("out").status == "finished" and (here / "out" / name).read_text() == "clutter"
+
+
+def contents_of(directory):
+    return {path.name: path.read_bytes() for path in directory.iterdir()}
+
+
+@pytest.mark.parametrize("damage", [lambda text: "", lambda text: text[:200], lambda text: '{"format": 1}'])
+def test_out_replaces_a_run_with_a_damaged_record_and_loses_nothing(here, damage):
+    out = netgame.equilibrium(GAME, out="out").directory
+    (out / "run.json").write_text(damage((out / "run.json").read_text()))
+    for name in ("mine.csv", "types.parquet.kept"):
+        (out / name).write_text(name)
+    before = contents_of(out)
+    netgame.simulate(GAME, out="out")
+    after = contents_of(out)
+    assert netgame.load_run("out").command == "simulate" and "equilibria.parquet" not in after
+    assert set(before.values()) <= set(after.values()) and after["mine.csv"] == b"mine.csv"
+
+
+def test_out_refuses_another_programs_record_and_a_newer_run(here):
+    (here / "theirs").mkdir()
+    (here / "theirs/run.json").write_text('{"steps": []}')
+    shutil.copy(GAME, here / "theirs/config.yaml")
+    edit_record(netgame.equilibrium(GAME, out="newer").directory, format=2)
+    for out, message in (("theirs", "not a run"), ("newer", "newer netgame")):
+        before = contents_of(here / out)
+        with pytest.raises(netgame.InputError, match=message):
+            netgame.equilibrium(GAME, out=out)
+        assert contents_of(here / out) == before
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows cannot sync a directory")
+def test_everything_is_on_the_disk_before_the_run_is_marked_finished(here, monkeypatch):
+    synced = []
+    monkeypatch.setattr(os, "fsync", lambda handle: synced.append((os.fstat(handle).st_ino, marked())))
+
+    def marked():
+        return any(here.rglob("run.json"))
+
+    run = netgame.equilibrium(GAME)
+    contents.write_run(run, here / "out", {"tables/one.tex": b""})
+    for path in (here / "out", *(here / "out").rglob("*")):
+        assert (path.stat().st_ino, False) in synced, path
+    assert ((here / "out").stat().st_ino, True) in synced
+
+
+def test_control_characters_reach_no_csv_file(here):
+    label = "a\x1b[2J\x00\r\nb\u202e"
+    overrides = {"specifications": {label: []}, "report": {"draws": 0, "labels": {"same(caste)": "\t=" + label}}}
+    run = netgame.estimate(CONFIGS / "village.yaml", overrides=overrides, out="run")
+    netgame.report(run, out="report")
+    texts = {path.relative_to(here).as_posix(): path.read_bytes().decode() for path in here.rglob("*.csv")}
+    assert not [name for name, text in texts.items() if re.search(r"[\x00-\x09\x0b-\x1f\u202e]|\nb", text)]
+    assert all(r"a\x1b[2J\x00\r\nb" in texts[name] for name in ("run/estimates.csv", "report/tables/estimates.csv"))
+    assert set(netgame.load_run("run").estimates["specification"]) == {label}
 
 
 @pytest.mark.parametrize("fault", [KeyboardInterrupt, OSError])
