@@ -4,7 +4,8 @@
 #   array=$(sbatch --parsable --array=1-20 scripts/study.slurm CONFIG OUT)
 #   sbatch --dependency="afterany:${array%%;*}" scripts/study.slurm CONFIG OUT
 #
-# Number the array from 1. `netgame` must be on the PATH, and OUT on a disk that all nodes share.
+# Number the first array from 0 or 1, without gaps. OUT remembers it, so --array=3,7 later repeats those two shards.
+# `netgame` must be on the PATH, and OUT on a disk that all nodes share.
 #SBATCH --job-name=netgame
 #SBATCH --cpus-per-task=1
 #SBATCH --mem-per-cpu=2G
@@ -13,7 +14,31 @@ set -euo pipefail
 
 config=${1:?Give the config file.}
 out=${2:?Give the directory of the study.}
-if [[ -n ${SLURM_ARRAY_TASK_ID:-} ]]; then
-    exec netgame simulate "$config" --out "$out" --shard "$SLURM_ARRAY_TASK_ID/$SLURM_ARRAY_TASK_COUNT"
+if [[ $out == "~/"* ]]; then  # As netgame reads it.
+    out=~/${out:2}
 fi
-exec netgame simulate "$config" --out "$out"
+if [[ -z ${SLURM_ARRAY_TASK_ID:-} ]]; then
+    exec netgame simulate "$config" --out "$out"
+fi
+
+# Slurm describes only the array in hand: tasks 3 and 7, submitted again, have a count of 2.
+count=$SLURM_ARRAY_TASK_COUNT
+low=${SLURM_ARRAY_TASK_MIN:-1}
+high=${SLURM_ARRAY_TASK_MAX:-$count}
+memory=$out/.netgame-array
+first=0 last=-1
+if [[ -f $memory && $(<"$memory") =~ ^([01])-([0-9]+)$ ]]; then
+    first=${BASH_REMATCH[1]} last=${BASH_REMATCH[2]}
+fi
+if ((low < first || high > last)); then
+    if ((low > 1 || high - low + 1 != count)); then
+        echo "error: these tasks, from $low to $high, are not part of an earlier array in $out." \
+            "Submit a whole array without a step, as in --array=1-$high; finished replications are kept." >&2
+        exit 2
+    fi
+    first=$low last=$high
+    mkdir -p -- "$out"
+    echo "$first-$last" >"$memory.$HOSTNAME.$$"
+    mv -f -- "$memory.$HOSTNAME.$$" "$memory"
+fi
+exec netgame simulate "$config" --out "$out" --shard "$((SLURM_ARRAY_TASK_ID - first + 1))/$((last - first + 1))"

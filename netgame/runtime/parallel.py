@@ -9,14 +9,13 @@ from concurrent.futures import as_completed
 from functools import partial
 from typing import TypeVar
 
-from netgame.errors import InputError, shorten
+from netgame.runtime.cluster import on_cluster
 from netgame.runtime.resources import jobs, using
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
-_CONNECT_SECONDS = 15
 
 
 def completed(
@@ -25,7 +24,7 @@ def completed(
     """Each task's position and result, as it ends. Every task runs on one thread, wherever it runs."""
     numbered, work = list(enumerate(tasks)), partial(_on_one_thread, function)
     if scheduler is not None and tasks:
-        return _on_cluster(work, numbered, scheduler)
+        return on_cluster(work, numbered, scheduler)
     workers = min(jobs(), len(tasks))
     return _in_processes(work, numbered, workers) if workers > 1 else (work(task) for task in numbered)
 
@@ -62,29 +61,3 @@ def _in_processes(
         raise OSError("a worker process was killed, perhaps for lack of memory; try fewer --jobs") from None
     finally:
         pool.shutdown(kill_workers=True)
-
-
-def _on_cluster(
-    function: Callable[[Task], Result], tasks: Sequence[Task], scheduler: str
-) -> Generator[Result, None, None]:
-    try:
-        import distributed
-    except ImportError:
-        raise InputError("--scheduler needs the 'cluster' extra: pip install 'dask[distributed]'.") from None
-    try:
-        client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, TypeError) as error:
-        reason = shorten(str(error), 120)
-        raise InputError(
-            f"--scheduler {scheduler}: no Dask scheduler answered ({reason}). Check the address."
-        ) from None
-    with client:
-        # Dask gives the tasks of a lost worker to the others. Futures are dropped as they are consumed.
-        for future in distributed.as_completed(client.map(function, tasks, pure=False), loop=client.loop):
-            try:
-                yield future.result()
-            except (distributed.KilledWorker, distributed.CancelledError, ImportError) as error:
-                reason = shorten(str(error), 120)
-                raise OSError(
-                    f"the cluster could not finish a task ({reason}); its workers need this netgame and enough memory"
-                ) from None

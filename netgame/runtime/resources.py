@@ -1,6 +1,5 @@
 """How many cores a computation may use."""
 
-import math
 import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -8,13 +7,15 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar
+
+from netgame.runtime.cgroups import cpu_limits
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _jobs: ContextVar[int | None] = ContextVar("jobs", default=None)
+_cpu_limits = cache(cpu_limits)  # Every parallel loop asks, and the answer takes a dozen files.
 
 
 def allotted_cpus() -> int:
@@ -22,10 +23,7 @@ def allotted_cpus() -> int:
     counts = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
     with suppress(KeyError, ValueError):
         counts.append(int(os.environ["SLURM_CPUS_PER_TASK"]))
-    with suppress(OSError, ValueError):
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        counts.append(math.ceil(int(quota) / int(period)))
-    return max(1, min(counts))
+    return max(1, min(counts + _cpu_limits()))
 
 
 def jobs() -> int:

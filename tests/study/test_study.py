@@ -1,49 +1,23 @@
-import json
 import os
 import signal
-import subprocess
-import sys
-import threading
-import time
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import netgame
-from netgame.runtime.resources import allotted_cpus
 from netgame.store.replications import Replications
 from tests.helpers import ROOT, codes, design, start
-
-ESTIMATORS = {"smooth": {}, "exact": {"probabilities": "finite", "draws": 64}}
-STUDY = design(
-    equilibrium={"draws": 256, "starts": 1}, study={"sizes": [12, 60], "replications": 20, "estimators": ESTIMATORS}
-)
-STUDY["population"] = {"types": [{"x": x, "share": 0.25} for x in (0, 0.3, 0.6, 1)]}
+from tests.studies import STUDY, assert_same, serial_run, wait_for_parts, write_study
 
 
 @pytest.fixture(scope="module")
 def serial():
-    return netgame.simulate(STUDY, jobs=1)
+    return serial_run()
 
 
 @pytest.fixture
 def config(here):
-    (here / "study.yaml").write_text(json.dumps(STUDY))
-    return "study.yaml"
-
-
-def assert_same(run, serial):
-    for name in ("replications", "summary"):
-        pd.testing.assert_frame_equal(run.tables[name], serial.tables[name], check_exact=True)
-    assert run.warnings == serial.warnings
-
-
-def wait_for_parts(directory, count):
-    deadline = time.monotonic() + 90
-    while len(list(directory.glob("parts/*/*.json"))) < count:
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
+    return write_study(here)
 
 
 def test_the_summary_counts_failures_and_follows_its_definitions(serial):
@@ -121,61 +95,6 @@ def test_a_full_disk_loses_nothing(here, serial, monkeypatch):
     run = netgame.simulate(STUDY, out="out", jobs=1)
     assert run.record["study"]["reused"] == 4
     assert_same(run, serial)
-
-
-@pytest.mark.filterwarnings("ignore")
-def test_dask_survives_a_lost_worker(here, serial):
-    distributed = pytest.importorskip("distributed")
-    with distributed.LocalCluster(
-        n_workers=0, host="127.0.0.1", dashboard_address=None, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}
-    ) as cluster:
-        command = [
-            sys.executable,
-            "-m",
-            "distributed.cli.dask_worker",
-            cluster.scheduler_address,
-            "--host=127.0.0.1",
-            "--nthreads=1",
-            "--no-nanny",
-            "--no-dashboard",
-            "--dashboard-address=127.0.0.1:0",
-        ]
-        workers = [subprocess.Popen(command, stderr=subprocess.DEVNULL) for _ in range(2)]
-        done_at_loss = []
-
-        def lose_one():
-            wait_for_parts(here / "out", 4)
-            workers[0].kill()
-            done_at_loss.append(len(list(here.glob("out/parts/*/*.json"))))
-
-        try:
-            with distributed.Client(cluster) as client:
-                client.wait_for_workers(2, timeout=60)
-            threading.Thread(target=lose_one, daemon=True).start()
-            run = netgame.simulate(STUDY, out="out", scheduler=cluster.scheduler_address)
-        finally:
-            for worker in workers:
-                worker.kill()
-                worker.wait()
-    assert done_at_loss[0] < 40
-    assert_same(run, serial)
-
-
-def test_the_slurm_script_runs_its_shard(here, config):
-    slurm = {"SLURM_ARRAY_TASK_ID": "2", "SLURM_ARRAY_TASK_COUNT": "20", "SLURM_CPUS_PER_TASK": "1"}
-    environment = os.environ | slurm | {"PATH": f"{os.path.dirname(sys.executable)}:{os.environ['PATH']}"}
-    subprocess.run(
-        ["bash", ROOT / "scripts/study.slurm", config, "my $out"], env=environment, check=True, capture_output=True
-    )
-    assert sorted(path.relative_to(here).as_posix() for path in here.glob("*/parts/*/*")) == [
-        "my $out/parts/n12/2.json",
-        "my $out/parts/n60/2.json",
-    ]
-
-
-def test_slurm_limits_the_default_jobs(monkeypatch):
-    monkeypatch.setenv("SLURM_CPUS_PER_TASK", "1")
-    assert allotted_cpus() == 1
 
 
 def test_a_study_says_which_equilibrium_it_draws_from():

@@ -1,0 +1,35 @@
+"""The CPU limits that Linux control groups put on this process, as containers and batch systems set them."""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path, PurePosixPath
+
+_QUOTA_FILES = {"cgroup2": ["cpu.max"], "cgroup": ["cpu.cfs_quota_us", "cpu.cfs_period_us"]}
+
+
+def cpu_limits(process: Path = Path("/proc/self")) -> list[int]:
+    """In whole CPUs, of the process's own group and of each one above it."""
+    limits = []
+    with suppress(OSError, ValueError):
+        for kind, folder in _groups(process):
+            with suppress(OSError, ValueError):  # No limit is a missing file, "max" or -1.
+                quota, period = map(int, " ".join((folder / name).read_text() for name in _QUOTA_FILES[kind]).split())
+                if quota > 0 and period > 0:
+                    limits.append(math.ceil(quota / period))
+    return limits
+
+
+def _groups(process: Path) -> Iterator[tuple[str, Path]]:
+    own = {}
+    for line in (process / "cgroup").read_text(errors="replace").splitlines():
+        _, controllers, path = line.split(":", 2)
+        if not controllers or "cpu" in controllers.split(","):
+            own["cgroup" if controllers else "cgroup2"] = PurePosixPath(path)
+    for line in (process / "mountinfo").read_text(errors="replace").splitlines():
+        mount, _, system = line.partition(" - ")
+        if (kind := system.partition(" ")[0]) in own:
+            # A container sees only a part of the tree, whose top is mounted.
+            top, place = mount.split()[3:5]
+            inner = own[kind].relative_to(top) if own[kind].is_relative_to(top) else PurePosixPath()
+            yield from ((kind, Path(place, path)) for path in (inner, *inner.parents))

@@ -1,0 +1,93 @@
+"""Running tasks on a Dask cluster, whose workers and scheduler may be lost."""
+
+import logging
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
+from typing import Any, TypeVar
+
+from netgame.errors import InputError, shorten
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+_CONNECT_SECONDS = 15
+_FRUITLESS_CONNECTIONS = 3
+
+
+def on_cluster(
+    function: Callable[[tuple[int, Task]], tuple[int, Result]], tasks: Sequence[tuple[int, Task]], scheduler: str
+) -> Generator[tuple[int, Result], None, None]:
+    """Dask gives a lost worker's tasks to the others. A scheduler that comes back is sent those that are left."""
+    pending, fruitless = dict(tasks), 0
+    with _quiet_client():
+        client = _connect(scheduler)
+        while True:
+            fruitless += 1
+            try:
+                for number, result in _until_lost(client, function, dict(pending)):
+                    del pending[number]
+                    fruitless = 0
+                    yield number, result
+            finally:
+                with suppress(OSError):
+                    client.close(timeout=2)
+            if not pending:
+                return
+            if fruitless < _FRUITLESS_CONNECTIONS:
+                with suppress(InputError):
+                    client = _connect(scheduler)
+                    continue
+            raise OSError(f"the Dask scheduler at {scheduler} was lost; start it again, or leave out --scheduler")
+
+
+@contextmanager
+def _quiet_client() -> Iterator[None]:
+    """Dask logs tracebacks for a lost connection, which is reported here in one line."""
+
+    def hide(record: logging.LogRecord) -> bool:
+        return record.exc_info is None and record.levelno < logging.ERROR
+
+    loggers = [logging.getLogger(f"distributed.{name}") for name in ("client", "batched")]
+    for logger in loggers:
+        logger.addFilter(hide)
+    try:
+        yield
+    finally:
+        for logger in loggers:
+            logger.removeFilter(hide)
+
+
+def _connect(scheduler: str) -> Any:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError("--scheduler needs the 'cluster' extra: pip install 'dask[distributed]'.") from None
+    try:
+        return distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        reason = shorten(str(error), 120)
+        raise InputError(
+            f"--scheduler {scheduler}: no Dask scheduler answered ({reason}). Check the address."
+        ) from None
+
+
+def _until_lost(
+    client: Any, function: Callable[[tuple[int, Task]], Result], tasks: Mapping[int, Task]
+) -> Iterator[Result]:
+    import distributed
+
+    try:
+        # Futures are dropped as they are consumed.
+        for future in distributed.as_completed(client.map(function, list(tasks.items()), pure=False), loop=client.loop):
+            yield future.result(timeout=4 * _CONNECT_SECONDS)
+    except (distributed.KilledWorker, ImportError) as error:
+        reason = shorten(str(error), 120)
+        raise OSError(
+            f"the cluster could not finish a task ({reason}); its workers need this netgame and enough memory"
+        ) from None
+    except (CancelledError, distributed.CancelledError, OSError):
+        return
+    except Exception:
+        if client.status == "running":  # Otherwise it is one of the many ways in which a closed client fails.
+            raise

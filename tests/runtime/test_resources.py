@@ -1,0 +1,49 @@
+import threading
+
+import pytest
+
+from netgame.runtime import resources
+from netgame.runtime.cgroups import cpu_limits
+from netgame.runtime.resources import allotted_cpus, threaded, using
+
+
+def test_slurm_limits_the_default_jobs(monkeypatch):
+    monkeypatch.setenv("SLURM_CPUS_PER_TASK", "1")
+    assert allotted_cpus() == 1
+
+
+def test_a_control_group_limits_the_default_jobs(monkeypatch):
+    monkeypatch.setattr(resources, "_cpu_limits", lambda: [64, 1])
+    assert allotted_cpus() == 1
+
+
+def v1(folder, quota):
+    return {f"{folder}/cpu.cfs_quota_us": quota, f"{folder}/cpu.cfs_period_us": 100000}
+
+
+@pytest.mark.parametrize(
+    ("groups", "kind", "top", "files", "expected"),
+    [
+        ("4:cpu,cpuacct:/slurm/job\n3:cpuset:/", "cgroup", "/", v1(".", -1) | v1("slurm/job", 250000), [3]),
+        ("4:cpu:/docker/abc", "cgroup", "/docker/abc", v1(".", 50000), [1]),
+        ("0::/", "cgroup2", "/", {"cpu.max": "200000 100000"}, [2]),
+        ("0::/pod/task", "cgroup2", "/", {"pod/task/cpu.max": "max 100000", "pod/cpu.max": "400000 100000"}, [4]),
+        ("0::/mine", "cgroup2", "/", {"other/cpu.max": "100000 100000"}, []),
+        ("nonsense", "cgroup2", "/", {}, []),
+    ],
+)
+def test_limits_are_found_in_both_versions_of_control_groups(tmp_path, groups, kind, top, files, expected):
+    (tmp_path / "cgroup").write_text(groups + "\n")
+    (tmp_path / "mountinfo").write_text(f"33 32 0:30 {top} {tmp_path}/tree rw shared:9 - {kind} cgroup rw,cpu\n")
+    for name, content in files.items():
+        (tmp_path / "tree" / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / "tree" / name).write_text(f"{content}\n")
+    assert cpu_limits(tmp_path) == expected
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_the_calling_thread_does_its_own_work_meanwhile(jobs):
+    callers = []
+    with using(jobs):
+        assert list(threaded(abs, [-1, -2, -3], lambda: callers.append(threading.current_thread()))) == [1, 2, 3]
+    assert callers == [threading.current_thread()]
