@@ -7,16 +7,16 @@ Rodriguez-Barraquer and Tan (2012). Cite both. docs/replication.md says where to
 """
 
 import argparse
-import csv
-import io
 import sys
 from pathlib import Path
 
 import pandas as pd
 
 from netgame import InputError
-from netgame.common import limits
-from netgame.common.files import decode, read_bytes
+from netgame.config.data import Data, TableFile
+from netgame.data.covariates import read_numbers
+from netgame.data.formats.detect import open_source
+from netgame.data.read import read_networks
 
 # Whether the respondent gives the favour, by question.
 QUESTIONS = {
@@ -32,55 +32,52 @@ CASTES = {1: "scheduled caste", 2: "scheduled tribe", 3: "obc", 4: "general"}
 GENDERS = {1: "male", 2: "female"}
 NO_ANSWER = (888, 999)
 NO_SCHOOLING = 16
+ROSTER = {"header": False, "source": 1, "targets": "rest", "ignore": [0, 5555555, 7777777, 9999999]}
 
 
-def read_rows(path: Path, width: int, least: int) -> list[list[int | None]]:
-    """The first `width` fields of each row as whole numbers, with None for blanks."""
-    text = decode(read_bytes(path, limits.TEXT_BYTES), str(path))[0]
-    rows = []
-    for line, fields in enumerate(csv.reader(io.StringIO(text)), 1):
-        if not "".join(fields).strip():
-            continue
-        try:
-            row = [int(float(field)) if field.strip() not in ("", ".", "NaN") else None for field in fields[:width]]
-        except (ValueError, OverflowError):
-            row = []
-        if len(row) < least or row[0] is None:
-            raise InputError(f"{path}, line {line}: expected at least {least} numbers. Use the archive's own files.")
-        rows.append(row)
-    return rows
+def read_columns(path: Path, names: list[str]) -> pd.DataFrame:
+    """The first columns of a file without a header, as whole numbers."""
+    table = open_source(TableFile(path=path, header=False), None, "raw", [], [])
+    columns = {
+        name: read_numbers(table, found, path.stem, [], []) for name, found in zip(names, table.names, strict=False)
+    }
+    frame = pd.DataFrame(columns)
+    if len(columns) < len(names) or frame[names[:2]].isna().any(axis=None):
+        raise InputError(f"{path}: expected at least {len(names)} numbers on each line. Use the archive's own files.")
+    return frame.round().astype("Int64")
 
 
 def read_nodes(raw: Path, village: int) -> pd.DataFrame:
-    residents = read_rows(raw / f"village{village}.csv", 3, 3)
-    genders = {(household, person): GENDERS.get(gender or 0) for household, person, gender in residents}
-    people = [
+    """What a config cannot say: an id made of two columns, and the gender, which is in another file."""
+    person = ["household", "person"]
+    residents = read_columns(raw / f"village{village}.csv", [*person, "gender"]).drop_duplicates(person, keep="last")
+    survey = read_columns(raw / f"survey{village}.csv", [*person, "age", "education", "native", "caste"])
+    survey = survey.merge(residents, on=person, how="left")
+    return pd.DataFrame(
         {
-            "id": 100 * (household or 0) + (person or 0),
+            "id": (100 * survey["household"] + survey["person"]).astype(int),
             "village": village,
-            "gender": genders.get((household, person)),
-            "age": None if age in NO_ANSWER else age,
-            "education": None if education in NO_ANSWER else 0 if education == NO_SCHOOLING else education,
-            "caste": CASTES.get(caste or 0),
+            "household": survey["household"].astype(int),
+            "gender": survey["gender"].map(GENDERS),
+            "age": survey["age"].mask(survey["age"].isin(NO_ANSWER)),
+            "education": survey["education"].mask(survey["education"].isin(NO_ANSWER)).replace(NO_SCHOOLING, 0),
+            "caste": survey["caste"].map(CASTES),
         }
-        for household, person, age, education, _, caste in read_rows(raw / f"survey{village}.csv", 6, 6)
-    ]
-    return pd.DataFrame(people).astype({"age": "Int64", "education": "Int64"})
+    )
 
 
-def read_edges(raw: Path, village: int, surveyed: set[int]) -> pd.DataFrame:
-    """A link runs from giver to receiver, by either one's report. Filler codes are not surveyed people."""
-    links = set()
+def read_edges(raw: Path, village: int, nodes: pd.DataFrame) -> pd.DataFrame:
+    """A link runs from giver to receiver, by either one's report. Many of those named were not surveyed."""
+    rosters = []
     for question, respondent_gives in QUESTIONS.items():
         path = raw / f"{question}{village}.csv"
         if question == "medic" and not path.exists():
             print(f"note: {path.name} is not in {raw}, so the medical-help question is left out.", file=sys.stderr)
-            continue
-        for respondent, *named in read_rows(path, 100, 1):
-            for other in named:
-                if respondent in surveyed and other in surveyed and other != respondent:
-                    links.add((respondent, other) if respondent_gives else (other, respondent))
-    return pd.DataFrame(sorted(links), columns=["source", "target"])
+        else:
+            rosters.append(ROSTER | {"path": path, "reverse": not respondent_gives})
+    ids = nodes["id"].sort_values().to_numpy()  # Without types, people keep the order of their table.
+    [network] = read_networks(Data(edges=rosters, outside="drop"), {}, pd.DataFrame({"id": ids})).networks
+    return pd.DataFrame({"source": ids[network.sources], "target": ids[network.targets]})
 
 
 def main() -> int:
@@ -93,7 +90,7 @@ def main() -> int:
         if not arguments.raw.expanduser().is_dir():
             raise InputError(f"{arguments.raw} is not a folder. Name the archive's Raw_csv.")
         nodes = read_nodes(arguments.raw.expanduser(), arguments.village)
-        edges = read_edges(arguments.raw.expanduser(), arguments.village, set(nodes["id"]))
+        edges = read_edges(arguments.raw.expanduser(), arguments.village, nodes)
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2

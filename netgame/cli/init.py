@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from netgame.cli.shell import plain_errors
+from netgame.cli.shell import complain, plain_errors
 from netgame.common.escaping import one_line
 from netgame.errors import InputError
 
@@ -28,6 +28,12 @@ def init(
 
         if (nodes is None) != (edges is None):
             raise InputError("Give both --nodes and --edges, or neither for the example.")
-        config = write_config(directory, nodes, edges) if nodes and edges else write_example(directory)
+        if nodes and edges:
+            config, guess = write_config(directory, nodes, edges)
+            print("Guessed from your files:", *(one_line(f"  {remark}") for remark in guess.remarks), sep="\n")
+            for notice in guess.notices:
+                complain(f"warning ({notice.code}): {notice.message}")
+        else:
+            config = write_example(directory)
         print(one_line(f"Wrote {config}" + ("." if nodes else " and a simulated village.")), "Next:")
         print(one_line(f"  netgame estimate {shlex.quote(str(config))}"), "\n  netgame report latest", sep="")

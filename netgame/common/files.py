@@ -43,8 +43,17 @@ def read_bytes(path: Path, most: int) -> bytes:
     except OSError as error:
         raise InputError(f"{shown(path)} cannot be read: {error.strerror}.") from None
     if content is None or len(content) > most:
-        raise InputError(f"{shown(path)} is larger than {most:,} bytes, the limit for such a file.")
+        raise _too_large(path, most)
     return content
+
+
+def refuse_larger(path: Path, most: int) -> None:
+    if path.stat().st_size > most:
+        raise _too_large(path, most)
+
+
+def _too_large(path: Path, most: int) -> InputError:
+    return InputError(f"{shown(path)} is larger than {most:,} bytes, the limit for such a file.")
 
 
 def decode(content: bytes, label: str, encoding: str | None = None) -> tuple[str, bool]:

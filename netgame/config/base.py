@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Mapping
+from decimal import Decimal
 from numbers import Real
 from os import PathLike, fspath
 from typing import Annotated, Any, ClassVar
@@ -11,6 +12,11 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 
 from netgame.errors import shorten, suggest
 
+# R writes 100000 as 1e+05, NumPy 7 as 7.000000000000000000e+00, and Spark 0 as 0E-18.
+_WHOLE_WITH_EXPONENT = re.compile(
+    r"[1-9](\.[0-9]{1,9})?e\+(0[5-9]|1[0-4])|[0-9]\.[0-9]{18}e\+(0[0-9]|1[0-4])|0E-[0-9]{1,2}"
+)
+
 
 def canonical(value: object) -> str:
     """The one spelling of an id or a level: 7, 7.0 and " 7" agree, and "007" stays apart."""
@@ -18,13 +24,15 @@ def canonical(value: object) -> str:
         return str(value).lower()
     if isinstance(value, float) and value.is_integer():
         return str(int(value))
+    if isinstance(value, Decimal):  # Spark's decimals carry 18 zeros, and print 0 as 0E-18.
+        value = f"{value:f}".rstrip("0").rstrip(".") if "." in f"{value:f}" else f"{value:f}"
     text = str(value).strip()
     if not text.isascii():  # Accents may be stored apart from their letters, and spaces may be non-breaking.
         text = unicodedata.normalize("NFC", text).replace("\xa0", " ")
     if whole := re.fullmatch(r"(-?[0-9]+)\.0+", text):
         return whole[1]
-    if re.fullmatch(r"[1-9](\.[0-9]{1,9})?e\+(0[5-9]|1[0-4])", text) and float(text).is_integer():
-        return str(int(float(text)))  # R writes 100000 as 1e+05.
+    if _WHOLE_WITH_EXPONENT.fullmatch(text) and float(text).is_integer():
+        return str(int(float(text)))
     return text
 
 

@@ -1,6 +1,6 @@
 """The keys that say how to read users' files."""
 
-from itertools import pairwise
+from datetime import date
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
@@ -25,6 +25,16 @@ def _apart(levels: dict[str, list[str]]) -> dict[str, list[str]]:
     return levels
 
 
+def _day(value: Any) -> Any:
+    if isinstance(value, date):
+        return value.isoformat()[:10]
+    try:
+        return date.fromisoformat(value).isoformat()
+    except (TypeError, ValueError):
+        raise ValueError("Give numbers, or dates written as 1980-12-31.") from None
+
+
+Day = Annotated[str, BeforeValidator(_day)]
 Levels = Annotated[dict[Text, Texts], Field(min_length=1), BeforeValidator(_each_its_own_group), AfterValidator(_apart)]
 
 
@@ -38,11 +48,29 @@ class TableFile(Settings):
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
     sheet: Text | None = None
+    header: bool | None = None
 
 
 class NodeFile(TableFile):
     id: Text = "id"
     respondent: Text | None = None
+    ends: Annotated[list[Text], Field(min_length=2, max_length=2)] | None = None
+
+
+class TieCodes(Settings):
+    link: Annotated[Texts, Field(min_length=1)]
+    none: Texts = []
+    missing: Texts = []
+
+    @property
+    def everything(self) -> list[str]:
+        return [*self.link, *self.none, *self.missing]
+
+    @model_validator(mode="after")
+    def _one_meaning(self) -> Self:
+        if len({code.casefold() for code in self.everything}) < len(self.everything):
+            raise ValueError("A code is listed twice.")
+        return self
 
 
 class EdgeFile(TableFile):
@@ -51,6 +79,21 @@ class EdgeFile(TableFile):
     link: Text | None = None
     layout: Literal["auto", "list", "matrix"] = "auto"
     reverse: bool = False
+    targets: Annotated[Texts, Field(min_length=1)] | None = None
+    split: Annotated[str, Field(min_length=1)] | None = None
+    ignore: Texts = []
+    values: TieCodes | None = None
+    vertex_id: Text | None = None
+
+    @model_validator(mode="after")
+    def _one_layout(self) -> Self:
+        if self.targets and self.target:
+            raise ValueError("Give 'target' for a list or 'targets' for a roster, not both.")
+        if (self.targets or self.split) and self.layout == "matrix":
+            raise ValueError("'targets' and 'split' are for a roster, and not for 'layout: matrix'.")
+        if (self.targets or self.split) and self.values and not self.link:
+            raise ValueError("A roster holds ids, and not 'values'. List the codes for no one under 'ignore'.")
+        return self
 
 
 class Data(Settings):
@@ -67,7 +110,7 @@ class Data(Settings):
 class TypeRule(Settings):
     column: Text | None = None
     levels: Levels | None = None
-    cuts: Annotated[list[Number], BeforeValidator(listed), Field(min_length=1)] | None = None
+    cuts: Annotated[list[Number] | list[Day], BeforeValidator(listed), Field(min_length=1)] | None = None
     quantiles: Annotated[Count, Field(ge=2, le=300)] | None = None
     labels: list[Text] | None = None
     numeric: bool = False
@@ -78,7 +121,7 @@ class TypeRule(Settings):
         rules = [name for name in ("levels", "cuts", "quantiles", "numeric") if getattr(self, name)]
         if len(rules) > 1:
             raise ValueError(f"Give only one of {' and '.join(rules)}.")
-        if self.cuts and any(first >= second for first, second in pairwise(self.cuts)):
+        if self.cuts and not (len(set(self.cuts)) == len(self.cuts) and sorted(self.cuts) == self.cuts):
             raise ValueError("The cuts must rise.")
         bins = len(self.cuts) + 1 if self.cuts else self.quantiles
         if self.labels is not None and not (bins == len(self.labels) == len(set(self.labels))):
@@ -100,7 +143,7 @@ class PairRule(EdgeFile):
     @property
     def marks_ties(self) -> bool:
         """Whether the file is read as edges are, for a value of 1 or 0."""
-        return self.link is not None
+        return bool(self.link or self.values or self.targets or self.split)
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

@@ -1,6 +1,5 @@
 """From a column of values to a covariate's levels, by the rule under `types`."""
 
-import math
 import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -10,7 +9,8 @@ import numpy as np
 
 from netgame.common.arrays import Array
 from netgame.config.data import TypeRule
-from netgame.data.table import MISSING_WORDS, Column, Table
+from netgame.data.spelling import MISSING_WORDS, TRUTHS, as_number, as_year, means_missing
+from netgame.data.table import Column, Table
 from netgame.errors import InputError, Notice, listing, suggest
 from netgame.model.population import Covariate
 
@@ -20,16 +20,10 @@ _NAMES_OF_CODES = re.compile(
     r"house|hh|family|clan|dep|class|school|village|group|team|firm|dorm|major|region|district|county|state|country"
     r"|zip|caste|tribe|office|room|block|ward|compound|occupation|industry|sector|code|(^|[^a-z])id|id$"
 )
-_NAMES_OF_AMOUNTS = re.compile(r"size|income|wealth|age$|year|count$|number_of|^n_|num_|score|rate|share|dist$|paid")
-TRUTHS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
-
-
-def as_number(text: str) -> float | None:
-    try:
-        number = float(text)
-    except ValueError:
-        return None
-    return number if math.isfinite(number) and "_" not in text else None
+_NAMES_OF_AMOUNTS = re.compile(
+    r"size|income|wealth|age$|^age|year|count$|number_of|^n_|num_|score|rate|share|dist$|distance|paid|educ|schooling"
+    r"|tenure|seniority|experience|salary|earning|asset|^land|height|weight|hours|gpa|born|birth"
+)
 
 
 def in_order(values: Sequence[str]) -> list[str]:
@@ -39,10 +33,13 @@ def in_order(values: Sequence[str]) -> list[str]:
     return sorted(values)
 
 
+def names_amounts(name: str) -> bool:
+    return _NAMES_OF_AMOUNTS.search(name.lower().replace("village", "")) is not None
+
+
 def names_codes(name: str) -> bool:
     """Whether a column of this name usually numbers groups, such as households, and measures nothing."""
-    name = name.lower()
-    return bool(_NAMES_OF_CODES.search(name)) and not _NAMES_OF_AMOUNTS.search(name.replace("village", ""))
+    return _NAMES_OF_CODES.search(name.lower()) is not None and not names_amounts(name)
 
 
 def read_values(
@@ -50,8 +47,8 @@ def read_values(
 ) -> tuple[str, Column]:
     """The column's name in the table, and its values with the declared missing codes removed."""
     found = table.require(rule.column or name, f"{block}.{name}")
-    column, labels = table.column(found), table.value_labels.get(found, {})
     declared = {member for group in (rule.levels or {}).values() for member in group}
+    column, labels = table.column(found, [*declared, *rule.missing]), table.value_labels.get(found, {})
     quantitative = bool(rule.numeric or rule.cuts or rule.quantiles)
     if table.decimal and (lacking := declared - set(column.values)):
         column = _with_words(column, table.raw(found), lacking)
@@ -80,7 +77,7 @@ def read_numbers(
     missing = missing + [code for code, label in labels.items() if label in missing]
     numbers = table.floats(found)
     if numbers is None:
-        column = table.column(found)
+        column = table.column(found, missing)
         column = column.recoded(None if v in missing or v.lower() in MISSING_WORDS else v for v in column.values)
         parsed = [TRUTHS.get(value.lower(), as_number(value)) for value in column.values]
         if None in parsed:
@@ -161,7 +158,7 @@ def bin_labels(rule: TypeRule) -> list[str]:
         return rule.labels
     if rule.quantiles:
         return [f"q{number + 1}" for number in range(rule.quantiles)]
-    cuts = [f"{cut:.15g}" for cut in rule.cuts or []]
+    cuts = [cut if isinstance(cut, str) else f"{cut:.15g}" for cut in rule.cuts or []]
     return [f"under {cuts[0]}", *(f"{low} to under {high}" for low, high in pairwise(cuts)), f"{cuts[-1]}+"]
 
 
@@ -188,14 +185,30 @@ def classify(
     labels = [] if rule.numeric else bin_labels(rule)
     if (is_text or None in numbers) and set(values) <= set(labels):  # Simulated people carry the bins' labels.
         return Covariate(name, tuple(labels)), np.array([labels.index(value) for value in values], dtype=int)
+    are_dates = bool(values) and as_year(values[0]) is not None
+    numbers = list(map(as_year, values)) if are_dates else numbers
     if None in numbers:
-        raise Unplaced(numbers.index(None), f"is not a number. Mend it, or list it under types.{name}.missing.")
+        raise Unplaced(
+            numbers.index(None),
+            f"is not a {'date' if are_dates else 'number'}. Mend it, or list it under types.{name}.missing.",
+        )
     array = np.array(numbers, dtype=float)
     if rule.numeric:
         distinct, codes = np.unique(array, return_inverse=True)
         return Covariate.numeric(name, distinct.tolist()), codes
-    cuts = rule.cuts or _quantile_cuts(name, np.repeat(array, weights), len(labels))
+    cuts = _given_cuts(name, rule, array, are_dates) or _quantile_cuts(name, np.repeat(array, weights), len(labels))
     return Covariate(name, tuple(labels)), np.searchsorted(cuts, array, side="right")
+
+
+def _given_cuts(name: str, rule: TypeRule, numbers: Array, are_dates: bool) -> list[float]:
+    """Dates are counted in years, so a cut at 1980 is one at its first day."""
+    given: Sequence[float | str] = rule.cuts or []
+    cuts = [as_year(cut) or 0.0 if isinstance(cut, str) else cut for cut in given]
+    if are_dates and not all(1000 <= cut <= 3000 for cut in cuts):
+        raise InputError(f"types.{name} holds dates. Write its cuts as years, or as dates such as 1980-12-31.")
+    if not are_dates and any(isinstance(cut, str) for cut in given) and (np.abs(numbers - 2000) > 1000).any():
+        raise InputError(f"types.{name} has dates as cuts, but holds numbers that are not years. Use numbers as cuts.")
+    return cuts
 
 
 def _grouped(key: str, levels: dict[str, list[str]], values: Sequence[str]) -> Array:
@@ -229,13 +242,23 @@ def _quantile_cuts(name: str, numbers: Array, bins: int) -> list[float]:
     return cuts.tolist()
 
 
-def doubts(name: str, rule: TypeRule, values: Sequence[str], people: int) -> list[Notice]:
-    """Values that were taken at face value but are often something else."""
+def doubts(name: str, rule: TypeRule, values: Sequence[str], counts: Array) -> list[Notice]:
+    """Values that were taken at face value but are often something else. `counts` are the people with each."""
     if rule.levels is not None:
         return []
     numbers = np.array([number for value in values if (number := as_number(value)) is not None])
-    suspects = [value for value in values if value.lower() in MISSING_WORDS - {"none"}]
+    suspects = [value for value in values if means_missing(value) and value.lower() != "none"]
     notices = _possible_codes(f"types.{name}", suspects + _outlying_codes(numbers))
+    people, single = int(counts.sum()), np.flatnonzero(counts == 1).tolist()
+    # Among households, one person alone is nothing odd.
+    is_fine_grained = people < (10 if len(values) > 12 else 3) * len(values)
+    if len(single) and not (is_fine_grained or rule.numeric or rule.cuts or rule.quantiles):
+        message = (
+            f"types.{name}: only one person has {'each of ' * (len(single) > 1)}"
+            f"{listing(repr(values[code]) for code in single)}. If that is a slip or a code for a missing value, "
+            f"mend it or list it under types.{name}.missing. If not, list or group it under types.{name}.levels."
+        )
+        notices.append(Notice("rare_level", message))
     is_sparse = people < 10 * len(numbers) and not names_codes(name)
     if len(numbers) > 20 and (is_sparse or (numbers % 1).any()) and not (rule.numeric or rule.cuts or rule.quantiles):
         message = (

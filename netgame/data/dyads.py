@@ -8,8 +8,6 @@ from netgame.data.ids import Directory
 from netgame.data.table import Table
 from netgame.errors import Notice
 
-CELL = "cell"  # The column that holds a matrix's entries.
-
 
 @dataclass(frozen=True, eq=False)
 class Reading:
@@ -29,7 +27,8 @@ class Reading:
 class Dyads:
     """`table` has a row for each pair, with the two ids in `ends` and what is said of the pair in `others`.
 
-    `sources` and `targets` are rows of the node table, or STRANGER, or BLANK.
+    `sources` and `targets` are rows of the node table, or STRANGER, or BLANK. In a roster or a matrix, `asked`
+    are the people who have a row.
     """
 
     table: Table
@@ -38,6 +37,7 @@ class Dyads:
     sources: Array
     targets: Array
     layout: str = "list"
+    asked: Array | None = None
 
     def __len__(self) -> int:
         return len(self.sources)

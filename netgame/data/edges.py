@@ -1,22 +1,26 @@
 """From a file's pairs to its links between rows of the node table."""
 
 from netgame.common.arrays import Array
+from netgame.data.all_pairs import refuse_all_pairs
 from netgame.data.dyads import Dyads, Reading
 from netgame.data.layouts.choose import read_dyads
-from netgame.data.linked import only_links, refuse_all_pairs
-from netgame.data.strangers import refuse_blanks, strangers_notice
+from netgame.data.linked import LINK, link_marks
+from netgame.data.nonresponse import observed, warn_of_absent_rows
+from netgame.data.strangers import refuse_blanks, strangers_notices
 from netgame.data.table import Table
 
 
-def read_links(table: Table, reading: Reading) -> tuple[Array, Array]:
-    """Each link's two rows in the node table. Links to strangers are refused or dropped here."""
-    dyads = read_dyads(table, reading)
-    links = only_links(dyads, reading)
+def read_links(table: Table, reading: Reading, kept: Array) -> tuple[Array, Array]:
+    """Each link's two rows in the node table, of which `kept` are in the population. Strangers are dealt with here."""
+    links = dyads = read_dyads(table, reading)
+    warn_of_absent_rows(dyads, reading, kept)
+    if (marks := link_marks(dyads, reading)) is not None:
+        links = dyads.subset((marks == LINK) & observed(dyads, marks, reading, kept))
     sources, targets = links.sources, links.targets
     if min(sources.min(initial=0), targets.min(initial=0)) < 0:
         refuse_blanks(links)
         outside = (sources < 0) | (targets < 0)
-        reading.notices.append(strangers_notice(links, outside, reading, "link"))
+        reading.notices.extend(strangers_notices(links, outside, reading, "link"))
         sources, targets = sources[~outside], targets[~outside]
     if _nothing_told_links_apart(dyads, links, reading):
         refuse_all_pairs(table, dyads.others, sources, targets, reading.directory)
@@ -25,4 +29,4 @@ def read_links(table: Table, reading: Reading) -> tuple[Array, Array]:
 
 def _nothing_told_links_apart(dyads: Dyads, links: Dyads, reading: Reading) -> bool:
     is_filtered = reading.file.where.keys() - {reading.data.group, *reading.data.nodes.where}
-    return dyads.layout == "list" and len(links) == len(dyads) and not is_filtered
+    return dyads.layout in ("list", "graph") and len(links) == len(dyads) and not is_filtered

@@ -1,135 +1,176 @@
-"""Telling listed pairs that are links from those that are not."""
+"""Telling listed pairs that are links from those that are not, and from those that nobody answered for."""
 
-from collections.abc import Callable
-from dataclasses import replace
+import re
+from contextlib import suppress
 
 import numpy as np
-import pandas as pd
 
 from netgame.common.arrays import Array
-from netgame.config.data import EdgeFile
-from netgame.data.covariates import TRUTHS, as_number
-from netgame.data.dyads import CELL, Dyads, Reading
-from netgame.data.ids import Directory
-from netgame.data.table import Column, Table
-from netgame.data.text import fold
-from netgame.errors import InputError, Notice, counted, listing
+from netgame.config.data import TieCodes
+from netgame.data.dyads import Dyads, Reading
+from netgame.data.spelling import TRUTHS, as_number, fold, is_filler, means_missing
+from netgame.data.table import CELL, Column, Table
+from netgame.errors import InputError, counted, listing
 from netgame.model.network import distinct, link_keys
 
-_LINK_NAMES = ("link", "links", "linked", "tie", "edge", "g", "weight", "value", "freq", "friend", "connected")
+LINK, NONE, MISSING, _UNKNOWN = 1, 0, -1, -2
+WEIGHT_NAMES = ("weight", "value", "freq")
+LINK_NAMES = ("link", "links", "linked", "tie", "edge", "g", "friend", "connected", *WEIGHT_NAMES)
+LABEL_OF_NONE = re.compile(r"(no|non|none|never|not(?! (very|so|as|much|close)\b))\b", re.IGNORECASE)
+LABEL_OF_MISSING = re.compile(
+    r"(missing|refus\w*|unknown|dk|n/?a|do(n.?t| not) know|no (answer|response)|not (asked|applicable))\b",
+    re.IGNORECASE,
+)
 
 
-def _strengths(column: Column) -> list[float | None]:
+def strengths(column: Column) -> list[float | None]:
     return [TRUTHS.get(value.lower(), as_number(value)) for value in column.values]
 
 
-def only_links(dyads: Dyads, reading: Reading) -> Dyads:
-    respondents = reading.directory.roll.respondents
-    if respondents is not None and dyads.layout == "matrix":
-        unasked = (dyads.sources >= 0) & ~respondents[dyads.sources]
-        dyads = dyads.subset(~unasked | (dyads.table.column(CELL).codes >= 0))
-    marks = link_marks(dyads, reading)
-    return dyads if marks is None else dyads.subset(marks)
-
-
 def link_marks(dyads: Dyads, reading: Reading) -> Array | None:
-    """Whether each pair is a link. None if all are."""
-    if dyads.layout != "matrix":
-        link = link_column(dyads.table, reading.file, dyads.others, reading.notices)
-        return None if link is None else is_link(dyads.table, link)
-    column = dyads.table.column(CELL)
-
-    def complaint(row: int) -> str:
-        return (
-            f"{dyads.table.place(row)}: the matrix has '{column.at(row)}' for the link to "
-            f"{dyads.table.id_at('column', row)}. Write 0 for no link, and a positive number for a link."
-        )
-
-    return marks_link(column, complaint)
-
-
-def link_column(table: Table, file: EdgeFile, others: list[str], notices: list[Notice]) -> str | None:
-    """The column that says whether a listed pair is linked, if there is one."""
-    if file.link is not None:
-        return table.require(file.link, "data.edges.link")
-    if not table.has_header and len(others) == 1:
-        usual = others
+    """LINK, NONE or MISSING for each pair. None if every row is a link."""
+    name = link_column(dyads, reading)
+    if name is None:
+        return None
+    table, codes = dyads.table, reading.file.values
+    column, labels = table.column(name, codes.everything if codes else ()), table.value_labels.get(name, {})
+    if codes:
+        kinds = [_coded(value, labels.get(value, value), codes) for value in column.values]
     else:
-        usual = [name for name in others if fold(name) in _LINK_NAMES]
+        kinds = [_plain(value, strength) for value, strength in zip(column.values, strengths(column), strict=True)]
+    declared_blank = codes and any(not code or means_missing(code) for code in codes.none)
+    marks = np.array([*kinds, NONE if declared_blank else MISSING], dtype=np.int8)[column.codes]
+    if (marks == _UNKNOWN).any():
+        raise _unknown_code(dyads, name, column, int(np.argmax(marks == _UNKNOWN)), reading)
+    # Where nothing else says "no", an empty cell does.
+    if (codes or name == CELL) and LINK in kinds and NONE not in kinds and not table.has_coded_missing:
+        marks[(column.codes < 0) & table.blank(name)] = NONE
+    if not codes:
+        _check_codes(dyads, name, column, marks, reading)
+    return marks
+
+
+def link_column(dyads: Dyads, reading: Reading) -> str | None:
+    """The column that says whether a listed pair is linked, if there is one."""
+    table, file, others = dyads.table, reading.file, dyads.others
+    if CELL in others:
+        return CELL
+    if file.link is not None:
+        return table.require(file.link, f"{reading.key}.link")
+    if dyads.layout == "roster":
+        return None
+    is_third = len(others) == 1 and (file.values or not table.has_header)
+    usual = [name for name in others if (is_third or fold(name) in LINK_NAMES) and not table.blank(name).all()]
     if len(usual) > 1:
         raise InputError(f"{table.label}: {listing(usual)} could each mark the links. Choose one with 'link'.")
-    if usual and (table.has_header or None not in _strengths(table.column(usual[0]))):
-        if zeros := int((~is_link(table, usual[0])).sum()):
-            message = (
-                f"{table.label}: {counted(zeros, 'row')} with 0 in column '{usual[0]}' are not links. "
-                "Set 'link' to confirm that."
-            )
-            notices.append(Notice("assumed_columns", message))
-            return usual[0]
-        return None
-    head = replace(table, frame=table.frame.iloc[:100_000])
+    if file.values and not usual:
+        raise InputError(f"{table.label}: name the column that {reading.key}.values explains, with 'link'.")
+    if usual and (table.has_header or file.values or None not in strengths(table.column(usual[0]))):
+        return usual[0]
     for name in others:
-        is_plain = len(head) and pd.api.types.is_scalar(head.frame[name].iloc[0])
-        if is_plain and set(_strengths(head.column(name))) == {0, 1}:
+        if binary := two_answers(table.head(100_000), name):
+            keys = f"'link: {name}'" + " and 'values'" * (binary != "0/1")
             message = (
-                f"{table.label}: every row was read as a link. "
-                f"If the 0/1 column '{name}' marks the links, set 'link: {name}'."
+                f"{table.label}: every row was read as a link. If the {binary} column '{name}' marks the links, set"
             )
-            notices.append(Notice("assumed_columns", message))
+            reading.warn("assumed_columns", f"{message} {keys}.")
     return None
 
 
-def marks_link(column: Column, complaint: Callable[[int], str]) -> Array:
-    """Whether each row is a link. `complaint` words the error for the first row that is neither a link nor none."""
-    strengths = np.array([*_strengths(column), None], dtype=float)[column.codes]
-    if not (strengths >= 0).all():
-        raise InputError(complaint(int(np.argmin(strengths >= 0))))
-    return strengths > 0
+def two_answers(table: Table, name: str) -> str | None:
+    """How a column spells yes and no, if that may be all that it does."""
+    with suppress(InputError):
+        column = table.column(name)
+        if set(strengths(column)) == {0, 1}:
+            return "0/1"
+        answers = {value.lower() for value in table.labelled(name, column).values}
+        if len(answers) <= 5 and ({"y", "n"} <= answers or {"yes", "no"} <= answers):
+            return "yes/no"
+    return None
 
 
-def is_link(table: Table, name: str) -> Array:
-    column = table.column(name)
+def _coded(value: str, label: str, codes: TieCodes) -> int:
+    for spelling in (value, label):
+        for kind, listed in ((LINK, codes.link), (NONE, codes.none), (MISSING, codes.missing)):
+            if spelling.casefold() in map(str.casefold, listed):
+                return kind
+    return NONE if value == "0" else MISSING if means_missing(value) else _UNKNOWN
 
-    def complaint(row: int) -> str:
-        return (
-            f"{table.place(row)}: column '{name}' has '{column.at(row)}', where 0 means no link and a positive "
-            "number a link. Mend it, or pick the links' rows with 'where' under data.edges."
+
+def _plain(value: str, strength: float | None) -> int:
+    if strength is None:
+        return MISSING if means_missing(value) and value.lower() != "none" else _UNKNOWN
+    return _UNKNOWN if strength < 0 else LINK if strength else NONE
+
+
+def _unknown_code(dyads: Dyads, name: str, column: Column, row: int, reading: Reading) -> InputError:
+    place, key = dyads.table.place(row), f"{reading.key}.values"
+    found = f"column '{name}' has '{column.at(row)}'"
+    if name == CELL:
+        found = f"the matrix has '{column.at(row)}' for the link to {dyads.table.id_at(dyads.ends[1], row)}"
+    if reading.file.values:
+        return InputError(f"{place}: {found}, which {key} does not list. Add it under link, none or missing.")
+    return InputError(
+        f"{place}: {found}, where 0 means no link and a positive number a link. Mend it, or say what each code "
+        f"means under {key}, as in {{link: [1], none: [2], missing: [9]}}."
+    )
+
+
+def outlying_codes(values: list[str]) -> list[str]:
+    """The largest of a few whole numbers, if they stand apart and are usual codes: 9 and 10 above 0 and 1."""
+    if len(values) > 16 or not all(value.isascii() and value.isdecimal() and len(value) < 10 for value in values):
+        return []
+    rest = sorted(map(int, values))
+    suspects: list[str] = []
+    found: list[str] = []
+    while len(rest) > 1 and (7 <= rest[-1] <= 11 or is_filler(str(rest[-1]))):
+        suspects.insert(0, str(code := rest.pop()))
+        found = list(suspects) if code - rest[-1] > 1 else found
+    return found
+
+
+def density(dyads: Dyads, reading: Reading) -> float:
+    """The share that a list holds of the pairs, within networks, of those who appear in it."""
+    inside = (dyads.sources >= 0) & (dyads.targets >= 0) & (dyads.sources != dyads.targets)
+    sources, targets = dyads.sources[inside], dyads.targets[inside]
+    groups, appears = reading.directory.roll.groups, np.zeros(len(reading.directory.roll.table), dtype=bool)
+    appears[sources] = appears[targets] = True
+    sizes = np.bincount(groups[appears], minlength=1)
+    listed = len(distinct(link_keys(np.minimum(sources, targets), np.maximum(sources, targets))))
+    return 2 * listed / float((sizes * (sizes - 1)).sum()) if sizes.max() >= 4 else 0.0
+
+
+def _check_codes(dyads: Dyads, name: str, column: Column, marks: Array, reading: Reading) -> None:
+    """Every positive number was taken for a link. Say so where some may mean no, or no answer."""
+    label, labels = dyads.table.label, dyads.table.value_labels.get(name, {})
+    where = "the matrix" if name == CELL else f"column '{name}'"
+    advice = f"Say what each means under {reading.key}.values, as in {{link: [1], none: [2], missing: [9]}}."
+    for code, text in labels.items():
+        if as_number(code) and code in column.values and (LABEL_OF_NONE.match(text) or LABEL_OF_MISSING.match(text)):
+            raise InputError(f"{label}: in {where}, {code} is labelled '{text}' and would count as a link. {advice}")
+    zeros = int(np.count_nonzero((marks == NONE) & (column.codes >= 0) & (dyads.sources != dyads.targets)))
+    if zeros and name != CELL and reading.file.link is None:
+        rows = counted(zeros, "row")
+        reading.warn("assumed_columns", f"{label}: {rows} with 0 in {where} are not links. Set 'link' to confirm that.")
+    positive = [value for value in column.values[:9] if value != "0"]
+    if 1 < len(positive) <= 7 and all(map(str.isdecimal, positive)):
+        codes = _joined(sorted(positive, key=lambda code: (len(code), code)))
+        share = np.mean(marks == LINK) if name == CELL else density(dyads.subset(marks == LINK), reading)
+        is_weight = fold(name) in WEIGHT_NAMES
+        if not zeros and share > (0.95 if is_weight else 0.8):
+            problem = f"the codes {codes} in {where} would all count as links"
+            raise InputError(f"{label} lists every pair, or most, and {problem}. {advice}")
+        is_named_marker = name != CELL and not is_weight and (dyads.table.has_header or len(positive) == 2)
+        if share > (0.7 if zeros else 0.5) or (is_named_marker and not zeros):
+            reading.warn("possible_tie_codes", f"{label}: the codes {codes} in {where} all count as links. {advice}")
+            return
+    if suspects := outlying_codes(column.values):
+        message = (
+            f"{label}: {_joined(suspects)} in {where} counted as links, but may be codes for a missing or an "
+            f"impossible tie. {advice}"
         )
-
-    return marks_link(column, complaint)
-
-
-def refuse_all_pairs(table: Table, others: list[str], sources: Array, targets: Array, directory: Directory) -> None:
-    """Refuse a list in which the people who appear fall into groups that each have every pair."""
-    people = len(directory.roll.table)
-    if len(sources) < 6:
-        return
-    if len(sources) > 1_000_000 and not _neighbours_all_listed(sources, targets, int(sources[0]), people):
-        return
-    apart = sources != targets
-    low, high = np.minimum(sources, targets)[apart], np.maximum(sources, targets)[apart]
-    leader = np.arange(people, dtype=low.dtype)
-    np.minimum.at(leader, high, low)
-    sizes = np.bincount(leader).astype(np.int64)
-    pairs = int((sizes * (sizes - 1)).sum()) // 2
-    if (leader[low] != leader[high]).any() or len(distinct(link_keys(low, high))) != pairs or sizes.max() < 4:
-        return
-    ordered = len(distinct(link_keys(sources[apart], targets[apart])))
-    if ordered in (pairs, 2 * pairs) and (others or 2 * sizes[sizes > 1].sum() > people):
-        advice = (
-            f"Name the column that marks the links with 'link' (among {listing(others)})"
-            if others
-            else "Keep only the linked pairs"
-        )
-        raise InputError(
-            f"{table.label} lists every pair of people, linked or not. {advice}, or pick their rows with 'where'."
-        )
+        reading.warn("possible_tie_codes", message)
 
 
-def _neighbours_all_listed(sources: Array, targets: Array, person: int, people: int) -> bool:
-    """A cheap first test for large lists: whether one person's partners have no partners outside that circle."""
-    circle = np.zeros(people, dtype=bool)
-    circle[targets[sources == person]] = circle[sources[targets == person]] = circle[person] = True
-    members = np.flatnonzero(circle)
-    partner = members[0] if members[-1] == person else members[-1]
-    return bool(circle[targets[sources == partner]].all() and circle[sources[targets == partner]].all())
+def _joined(codes: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(codes[:-1]), codes[-1]]))

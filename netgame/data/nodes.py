@@ -10,6 +10,7 @@ import pandas as pd
 from netgame.common.arrays import Array
 from netgame.config.data import TypeRule
 from netgame.data.covariates import Unplaced, classify, doubts
+from netgame.data.losses import large_loss
 from netgame.data.roll import Roll
 from netgame.data.table import Column, Table
 from netgame.errors import InputError, Notice, counted, listing
@@ -85,6 +86,9 @@ def complete(table: Table, lacking: Mapping[str, Array], policy: str, notices: l
             f"{table.label}: dropped {counted((~kept).sum(), 'person', 'people')} with a missing covariate ({causes})."
         )
         notices.append(Notice("dropped_rows", message))
+        worst = max(lacking, key=lambda found: lacking[found].sum())
+        cause = f"'{worst}' is missing most often: check how it is coded, leave it out, or set 'missing: level'."
+        notices += large_loss(int((~kept).sum()), len(kept), "people", table.label, "missing", cause)
     return kept
 
 
@@ -107,7 +111,7 @@ def _typed(
     except Unplaced as unplaced:
         row = int(np.argmax(kept & (column.codes == used[unplaced.position])))
         raise InputError(f"{table.place(row)}: the {found} '{column.at(row)}' {unplaced.reason}") from None
-    notices += doubts(name, rule, values, int(kept.sum()))
+    notices += doubts(name, rule, values, weights[1:][used])
     present, levels = np.unique(levels, return_inverse=True)
     notices += empty_levels(f"types.{name}", covariate.levels, present)
     covariate = covariate.restricted(present)

@@ -8,14 +8,17 @@ import numpy as np
 import pandas as pd
 
 from netgame.common.arrays import Array
-from netgame.config.data import Data, EdgeFile, PairRule, TypeRule
+from netgame.config.data import Data, PairRule, TypeRule
 from netgame.data.covariates import read_values
+from netgame.data.dyadic_nodes import stack_ends
 from netgame.data.dyads import Reading
 from netgame.data.edges import read_links
 from netgame.data.formats.detect import open_source
 from netgame.data.ids import Directory
-from netgame.data.layouts.pair_list import expected_names
+from netgame.data.layouts.columns import expected_names
+from netgame.data.losses import LARGE_SHARE, large_loss
 from netgame.data.nodes import People, complete, number_people
+from netgame.data.nonresponse import refuse_unasked
 from netgame.data.pairs.arrays import pair_arrays, refuse_too_many
 from netgame.data.pairs.between import Places, read_places
 from netgame.data.pairs.listed import Listed, read_listed, without_values
@@ -27,6 +30,7 @@ from netgame.runtime.resources import threaded
 _BLOCK_LINKS = 1 << 18
 _CHECKED_LINKS = 1_000_000
 _RETURNED_BY_CHANCE = 10
+_GRAVE = ("large_loss", "shifted_ids")  # These come first.
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,18 +52,21 @@ def read_networks(
     wanted = [data.nodes.id, *data.nodes.where, *(rule.column or name for name, rule in rules.items())]
     wanted += [name for name in (data.group, data.nodes.respondent) if name]
     wanted += [column for rule in pairs.values() for column in rule.between or []]
-    directory = Directory(read_roll(open_source(data.nodes, nodes, "data.nodes", wanted, notices), data))
+    table = open_source(data.nodes, nodes, "data.nodes", [*wanted, *(data.nodes.ends or [])], notices)
+    directory = Directory(read_roll(stack_ends(table, data.nodes, wanted) if data.nodes.ends else table, data))
     people = _read_people(directory, data, rules, pairs, pair_frames, notices)
     keys = []
     for file in data.edges:
-        listed = open_source(file, edges, "data.edges", expected_names(file), notices)
-        label, ends = listed.label, read_links(listed, Reading(file, "data.edges", data, directory, notices))
+        listed = open_source(file, edges, "data.edges", expected_names(file), notices, directory.knows)
+        reading = Reading(file, "data.edges", data, directory, notices)
+        label, ends = listed.label, read_links(listed, reading, people.numbers >= 0)
         del listed
         keys.append(_cleaned(label, *ends, people, notices))
-        _refuse_unasked(label, file, keys[-1], people)
+        refuse_unasked(label, file, keys[-1], people)
     united = keys[0] if len(keys) == 1 else distinct(np.concatenate(keys))
     networks = _split(*link_ends(united), people, data.directed)
-    return Dataset(networks, notices + _symmetry(networks) + _one_way(networks))
+    notices += _symmetry(networks) + _one_way(networks)
+    return Dataset(networks, sorted(dict.fromkeys(notices), key=lambda notice: notice.code not in _GRAVE))
 
 
 def _read_people(
@@ -86,7 +93,12 @@ def _read_people(
         if not rule.between:
             reading = Reading(rule, f"pairs.{name}", data, directory, notices)
             table = open_source(
-                rule, frames.get(name), reading.key, [*expected_names(rule), rule.column or name], notices
+                rule,
+                frames.get(name),
+                reading.key,
+                [*expected_names(rule), rule.column or name],
+                notices,
+                directory.knows,
             )
             sources[name] = listed = read_listed(name, rule, table, reading)
             kept = kept & ~without_values(listed, rule, kept, reading)
@@ -101,24 +113,6 @@ def _read_people(
         for position, (name, population) in enumerate(people.populations.items())
     }
     return replace(people, populations=populations)
-
-
-def _refuse_unasked(label: str, file: EdgeFile, keys: Array, people: People) -> None:
-    if people.roll.respondents is None:
-        return
-    rows = np.concatenate(people.rows)
-    sources, targets = (rows[end] for end in link_ends(keys))
-    if (unasked := ~people.roll.respondents[sources]).any():
-        first, advice = int(unasked.argmax()), "Mend data.nodes.respondent, or remove those links."
-        if file.reverse:
-            advice = (
-                "With 'reverse', respondents report the links that they receive, and 'respondent' covers only links "
-                "that they send. Drop 'reverse', or keep only respondents with 'data.nodes.where'."
-            )
-        raise InputError(
-            f"{label}: {counted(unasked.sum(), 'link')} from people who are not respondents, such as "
-            f"{people.roll.id_at(sources[first])} to {people.roll.id_at(targets[first])}. {advice}"
-        )
 
 
 def _cleaned(label: str, sources: Array, targets: Array, people: People, notices: list[Notice]) -> Array:
@@ -150,6 +144,9 @@ def _cleaned(label: str, sources: Array, targets: Array, people: People, notices
             counted(count, cause, cause.replace("link", "links")) for cause, count in counts.items() if count
         )
         notices.append(Notice("dropped_rows", f"{label}: dropped {causes}."))
+    if np.mean(people.numbers < 0) < LARGE_SHARE:  # Otherwise the loss of people has been reported.
+        cause = "The few people who were dropped have many links."
+        notices += large_loss(incomplete, len(keys), "links", label, "missing", cause, 2 * LARGE_SHARE)
     return kept
 
 

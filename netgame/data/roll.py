@@ -9,7 +9,7 @@ from netgame.common.arrays import Array
 from netgame.config.data import Data
 from netgame.data.covariates import in_order
 from netgame.data.table import Table
-from netgame.errors import InputError, listing
+from netgame.errors import InputError, counted, listing
 
 _YES, _NO = ("true", "1", "yes", "y", "t"), ("false", "no", "n", "f")
 
@@ -28,6 +28,11 @@ class Roll:
 
     def id_at(self, row: int) -> str:
         return self.table.id_at(self.id_column, row)
+
+    def some(self, rows: Array) -> str:
+        """How many people these are, and the first few."""
+        first = listing(map(self.id_at, rows[:8])) + ", ..." * (len(rows) > 8)
+        return f"{counted(len(rows), 'person', 'people')} ({first})"
 
 
 def read_roll(table: Table, data: Data) -> Roll:

@@ -9,11 +9,11 @@ import pandas as pd
 
 from netgame.common.arrays import Array
 from netgame.config.base import canonical
-from netgame.data.text import fold, is_number
+from netgame.data.spelling import CELL_ERRORS, MISSING_WORDS, UNCALCULATED, fold, is_number
 from netgame.errors import InputError, listing, shorten, suggest
 
-# Among numbers these mean a missing value. Among words they may be levels.
-MISSING_WORDS = frozenset({"na", "nan", "n/a", "#n/a", "null", "none", ".", "-", "<na>"})
+CELL = "(cell)"  # The column that holds the entries of a matrix, once it has a row for each pair.
+VERTEX = "vertex"  # The column that holds a graph file's own key for each vertex.
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +42,8 @@ class Table:
     """The frame's index holds the number by which a message names each row.
 
     `decimal` is set for text files only: "." or "," where it is known, ";" in a file with semicolons, and
-    "?" in any other.
+    "?" in any other. `has_coded_missing` says that some blanks were codes for no answer. The links of a graph
+    file come with its `vertices`.
     """
 
     label: str
@@ -52,6 +53,8 @@ class Table:
     decimal: str = ""
     value_labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     unnamed_index: pd.Index | None = None
+    has_coded_missing: bool = False
+    vertices: "Table | None" = None
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -70,9 +73,22 @@ class Table:
             raise InputError(f"{self.label} has {len(matches)} columns called '{name}'. Rename or remove one.")
         return matches[0] if matches else None
 
+    def position(self, number: str) -> int | None:
+        """A column's place, given as a number from 1."""
+        is_valid = re.fullmatch("[1-9][0-9]{0,5}", number) and int(number) <= len(self.names)
+        return int(number) - 1 if is_valid else None
+
+    def by_position(self, position: int) -> "Table":
+        return replace(self, frame=self.frame.iloc[:, position : position + 1])
+
+    def head(self, rows: int) -> "Table":
+        return replace(self, frame=self.frame.iloc[:rows])
+
     def require(self, name: str, key: str) -> str:
         if (found := self.find(name)) is not None:
             return found
+        if (position := self.position(name)) is not None:
+            return self.require(self.names[position], key)
         advice = suggest(name, self.names)
         if not self.has_header:
             advice = f"It seems to have no header: name its {len(self.names)} columns with 'columns: [...]'."
@@ -112,7 +128,7 @@ class Table:
                     f"{self.place(int(too_large.argmax()))}: the id in '{name}' is too large for a floating-point "
                     "column, so digits may be lost. Store ids as integers or text."
                 )
-        column = self.raw(name)
+        column = self._without_errors(name, ())
         values = (
             [re.sub(r"^([0-9]+),0+$", r"\1", v) for v in column.values] if self.decimal in (",", ";") else column.values
         )
@@ -124,7 +140,7 @@ class Table:
     def blank(self, name: str) -> Array:
         series = self.frame[name]
         if series.dtype.kind in "biuf":
-            return series.isna().to_numpy()
+            return series.isna().to_numpy(dtype=bool)
         column = self.raw(name)
         return column.recoded(value.strip() or None for value in column.values).codes < 0
 
@@ -142,9 +158,25 @@ class Table:
             return None
         return None if np.isinf(numbers).any() else numbers
 
-    def column(self, name: str) -> Column:
-        """Values as they would be in clean Parquet, before any Stata labels."""
+    def _without_errors(self, name: str, declared: Iterable[str]) -> Column:
         column = self.raw(name)
+        if errors := CELL_ERRORS.intersection(column.values).difference(declared):
+            marked = column.among(errors)
+            row, where = int(marked.argmax()), "the matrix" if name == CELL else f"column '{name}'"
+            if column.at(row) == UNCALCULATED:
+                raise InputError(
+                    f"{self.place(row)}: {where} has formulas that were never calculated ({marked.sum():,} in all). "
+                    "Open the workbook in Excel or LibreOffice, recalculate, and save it."
+                )
+            raise InputError(
+                f"{self.place(row)}: a cell in {where} holds the error {column.at(row)} ({marked.sum():,} in all). "
+                "Mend it, or empty it if the value is missing."
+            )
+        return column
+
+    def column(self, name: str, declared: Iterable[str] = ()) -> Column:
+        """Values as they would be in clean Parquet, before any labels. A spreadsheet's errors must be `declared`."""
+        column = self._without_errors(name, declared)
         values = [value.strip() for value in column.values]
         present = [value for value in values if value and value.lower() not in MISSING_WORDS]
         if self.decimal and present and all(map(is_number, present)):

@@ -10,9 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from netgame import InputError
-from netgame.config.load import load_config
-from netgame.data.read import read_networks
 from netgame.runtime.resources import using
+from tests.data import reading
+from tests.data.reading import content, notices
 
 NODES = pd.DataFrame(
     {
@@ -32,24 +32,7 @@ PAIRS = MATRIX.stack().rename_axis(["source", "target"]).rename("link").reset_in
 
 
 def read(nodes=NODES, edges=EDGES, types=TYPES, **data):
-    frames = {key: table for key, table in (("nodes", nodes), ("edges", edges)) if isinstance(table, pd.DataFrame)}
-    files = {key: table for key, table in (("nodes", nodes), ("edges", edges)) if key not in frames}
-    config = load_config({"data": files | data, "types": types}).config
-    return read_networks(config.data, config.types, **frames)
-
-
-def content(dataset):
-    network = dataset.networks[0]
-    return (
-        network.population.labels,
-        network.population.counts.tolist(),
-        network.sources.tolist(),
-        network.targets.tolist(),
-    )
-
-
-def notices(dataset):
-    return " ".join(f"{notice.code} {notice.message}" for notice in dataset.notices)
+    return reading.read(nodes, edges, types, **data)
 
 
 def test_the_clean_tables():

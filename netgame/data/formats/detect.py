@@ -2,159 +2,143 @@
 
 import gzip
 import io
-import warnings
+import re
 import zlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from netgame.common import limits
-from netgame.common.files import decode, read_bytes, require, shown
-from netgame.config.base import canonical
+from netgame.common.files import decode, read_bytes, refuse_larger, require, shown
 from netgame.config.data import TableFile
+from netgame.data.formats import edgelist, gml, graphml, pajek, ucinet
+from netgame.data.formats.excel import check_unpacked_size, read_excel
+from netgame.data.formats.frame import from_frame
+from netgame.data.formats.header import Opening
+from netgame.data.formats.parquet import read_parquet
+from netgame.data.formats.spss import read_spss
+from netgame.data.formats.stata import read_stata
+from netgame.data.formats.text import read_text
+from netgame.data.spelling import fold
 from netgame.data.table import Table
-from netgame.data.text import find_header, fold, parse_text, to_frame
-from netgame.errors import InputError, Notice, listing, shorten, suggest
+from netgame.errors import InputError, Notice, shorten
 
-
-def from_frame(frame: pd.DataFrame, label: str, columns: list[str] | None = None) -> Table:
-    """A named index, such as an id, becomes a column."""
-    if named := [name for name in frame.index.names if name is not None and name not in frame.columns]:
-        frame = frame.reset_index(named)
-    if columns is not None and len(columns) != frame.shape[1]:
-        raise InputError(f"{label} has {frame.shape[1]} columns, but 'columns' names {len(columns)}.")
-    frame = frame.copy(deep=False)
-    frame.columns = columns or [canonical(name) for name in frame.columns]
-    unnamed_index = None if isinstance(frame.index, pd.RangeIndex) and frame.index.start == 0 else frame.index
-    frame.index = pd.RangeIndex(1, len(frame) + 1)
-    return Table(label, frame, unnamed_index=unnamed_index)
+_HEAD_BYTES = 1 << 16
+_SIGNATURES = {b"PAR1": "parquet", b"<stata_dta>": "stata", b"PK\x03\x04": "excel", b"$FL2": "spss", b"$FL3": "spss"}
+_R_SIGNATURE = re.compile(rb"RD[ABX][23]\n|[BX]\n\0\0\0[\2\3]")
+_GRAPHS = (
+    (pajek.START, pajek.read_pajek),
+    (gml.START, gml.read_gml),
+    (graphml.START, graphml.read_graphml),
+    (ucinet.START, ucinet.read_dl),
+    (edgelist.NETWORKX, edgelist.read_networkx),
+)
+_LISTS = ((edgelist.KONECT, edgelist.read_konect), (edgelist.MATRIX_MARKET, edgelist.read_matrix_market))
 
 
 def open_source(
-    file: TableFile, frame: pd.DataFrame | None, key: str, expected: Iterable[str], notices: list[Notice]
+    file: TableFile,
+    frame: pd.DataFrame | None,
+    key: str,
+    expected: Iterable[str],
+    notices: list[Notice],
+    is_id: Callable[[str], bool] = lambda text: False,
 ) -> Table:
-    """The file under this key of the config, or the frame that stands for it."""
+    """The file under this key of the config, or the frame that stands for it.
+
+    `expected` names help to find the header. Of a Parquet file under data.nodes, only they are read.
+    """
     if frame is not None:
         return from_frame(frame, f"The {key.removeprefix('data.')} table", file.columns)
     if not file.path:
-        raise InputError(f"{key} needs the path of a file{', or `between`' if key.startswith('pairs.') else ''}.")
-    return open_table(file, expected, notices, only_expected=key == "data.nodes")
+        raise InputError(f"{key} needs the path of a file{', or between' if key.startswith('pairs.') else ''}.")
+    path = Path(file.path)
+    opening = Opening(file, shown(path), {fold(name) for name in expected}, is_id, notices)
+    kind = check_size(path)
+    with _as_damage(opening.label):
+        if kind == "parquet":
+            return read_parquet(path, opening, only_expected=key == "data.nodes")
+        if kind != "text":
+            return {"stata": read_stata, "spss": read_spss, "excel": read_excel}[kind](path, opening)
+    return _from_text(path, opening)
 
 
-def open_table(file: TableFile, expected: Iterable[str], notices: list[Notice], only_expected: bool = False) -> Table:
-    """`expected` names help to find the header. With `only_expected`, Parquet's other columns are not read."""
-    path, names = Path(file.path or ""), {fold(name) for name in expected}
-    label = shown(path)
+def check_size(path: Path) -> str:
+    """Refuse a file that is absent, unreadable or too large for its format, from its first bytes. Names the format."""
     require(path)
+    with _as_damage(shown(path)):
+        kind = _kind(path)
+        if kind in ("text", "spss", "excel"):
+            refuse_larger(path, limits.WORKBOOK_BYTES if kind == "excel" else limits.TEXT_BYTES)
+        if kind == "excel":
+            check_unpacked_size(path, shown(path))
+    return kind
+
+
+@contextmanager
+def _as_damage(label: str) -> Iterator[None]:
     try:
-        magic = b"PAR1" if path.is_dir() else _head(path)
-        if magic.startswith(b"PAR1"):
-            return from_frame(
-                _parquet(path, names if only_expected and not file.columns else None), label, file.columns
-            )
-        if magic.startswith(b"<stata_dta>") or path.suffix.lower() == ".dta":
-            return _stata(path, label, file)
-        if magic.startswith(b"PK\x03\x04"):
-            return _excel(path, label, file, names)
-        if magic.startswith(b"\xd0\xcf\x11\xe0"):
-            raise InputError(f"{label} is in Excel's old .xls format. Save it as .xlsx or CSV.")
-        if path.suffix.lower() in (".parquet", ".xlsx"):
-            raise InputError(f"{label} is not a {path.suffix} file, or is damaged. Export it again.")
+        yield
     except (InputError, MemoryError):
         raise
     except Exception as error:  # Each library has its own errors for a damaged file, and not only documented ones.
         reason = shorten(str(error).partition("\n")[0] or type(error).__name__, 150)
         raise InputError(f"{label} cannot be read ({reason}). It may be damaged: export it again.") from None
-    return _text(path, label, file, names, notices)
 
 
-def _head(path: Path) -> bytes:
-    with path.open("rb") as file:
-        return file.read(16)
-
-
-def _parquet(path: Path, names: set[str] | None) -> pd.DataFrame:
-    import pyarrow as pa
-    from pyarrow import parquet
-
+def _kind(path: Path) -> str:
     if path.is_dir():
-        table = parquet.read_table(path)
-        if not table.num_columns:
-            raise InputError(f"{shown(path)} is a folder without Parquet files. Name a file.")
-    else:
-        reader = parquet.ParquetFile(path)
-        columns = reader.schema_arrow.names
-        wanted = [column for column in columns if names is None or fold(column) in names]
-        complete = names is not None and {fold(column) for column in wanted} == names
-        table = reader.read(wanted if complete else None, use_pandas_metadata=True)
-    # Nullable integers must not pass through floats, which would round large ids.
-    nullable = {pa.int64(): pd.Int64Dtype(), pa.uint64(): pd.UInt64Dtype()}
-    has_nulls = any(column.null_count for column in table.columns)
-    return table.to_pandas(types_mapper=nullable.get if has_nulls else None, split_blocks=True, self_destruct=True)
+        return "parquet"
+    with path.open("rb") as file:
+        head, suffix = file.read(16), path.suffix.lower()
+    if kind := next((kind for signature, kind in _SIGNATURES.items() if head.startswith(signature)), None):
+        return kind
+    if suffix == ".dta":
+        return "stata"
+    if head.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{shown(path)} is in Excel's old .xls format, or has a password. Save it as .xlsx or CSV.")
+    if suffix in (".rdata", ".rda", ".rds"):
+        raise _from_r(shown(path))
+    if suffix in (".parquet", ".xlsx", ".sav"):
+        raise InputError(f"{shown(path)} is not a {path.suffix} file, or is damaged. Export it again.")
+    return "text"
 
 
-def _stata(path: Path, label: str, file: TableFile) -> Table:
-    with warnings.catch_warnings(), pd.read_stata(path, iterator=True, convert_categoricals=False) as reader:
-        warnings.simplefilter("ignore")
-        frame, label_sets = reader.read(), reader.value_labels()
-        # pandas has no public way to tell which set of labels a column uses.
-        set_names = list(getattr(reader, "_lbllist", frame.columns))
-    table = from_frame(frame, label, file.columns)
-    labels = {
-        name: {str(code): text.strip() or str(code) for code, text in label_sets[set_name].items()}
-        for name, set_name in zip(table.names, set_names, strict=True)
-        if set_name in label_sets
-    }
-    return Table(label, table.frame, value_labels=labels)
+def _from_r(label: str) -> InputError:
+    return InputError(
+        f"{label} is one of R's own files. Export each table from R, as with write.csv(x, 'x.csv', row.names = FALSE), "
+        "and a graph with igraph::write_graph(g, 'g.graphml', 'graphml')."
+    )
 
 
-def _excel(path: Path, label: str, file: TableFile, names: set[str]) -> Table:
-    try:
-        import openpyxl
-    except ImportError:
-        raise InputError(f"{label} needs the 'excel' extra: pip install openpyxl. Or save it as CSV.") from None
-
-    def text(value: Any) -> str:
-        return "" if value is None else value if isinstance(value, str) else canonical(value)
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        book = openpyxl.load_workbook(io.BytesIO(path.read_bytes()), read_only=True, data_only=True)
-        if file.sheet is not None and file.sheet not in book.sheetnames:
-            raise InputError(f"{label} has no sheet '{file.sheet}'. {suggest(file.sheet, book.sheetnames)}")
-        sheets = {}
-        for sheet in [book[file.sheet]] if file.sheet is not None else book.worksheets:
-            sheet.reset_dimensions()
-            rows = [(line, [text(value) for value in row]) for line, row in enumerate(sheet.values, 1)]
-            if rows := [(line, fields) for line, fields in rows if "".join(fields).strip()]:
-                sheets[sheet.title] = rows
-    if len(sheets) > 1:
-        fitting = [
-            title for title, rows in sheets.items() if any(len(names & set(map(fold, row))) > 1 for _, row in rows[:30])
-        ]
-        if len(fitting) != 1:
-            raise InputError(f"{label} has several sheets: {listing(sheets)}. Choose one with 'sheet'.")
-        sheets = {fitting[0]: sheets[fitting[0]]}
-    rows = next(iter(sheets.values()), [])
-    used = sorted({position for _, fields in rows for position, field in enumerate(fields) if field.strip()})
-    rows = [(line, [fields[position] if position < len(fields) else "" for position in used]) for line, fields in rows]
-    header = find_header(rows[:200], label, file, names)
-    return Table(label, to_frame(rows, header, label), has_header=header.found, decimal=file.decimal or "?")
-
-
-def _text(path: Path, label: str, file: TableFile, names: set[str], notices: list[Notice]) -> Table:
-    content = read_bytes(path, limits.TEXT_BYTES)
+def _from_text(path: Path, opening: Opening) -> Table:
+    label, content = opening.label, read_bytes(path, limits.TEXT_BYTES)
     if content.startswith(b"\x1f\x8b"):
         content = _unzipped(content, label)
-    text, guessed = decode(content, label, file.encoding)
+    if _R_SIGNATURE.match(content):
+        raise _from_r(label)
+    declared = re.match(rb"""<\?xml[^>]{0,50}encoding=["']([\w-]+)""", content)
+    encoding = opening.file.encoding or (declared[1].decode() if declared else None)
+    text, guessed = decode(content, label, encoding)
     del content
+    if "\0" in text:
+        raise InputError(
+            f"{label} is not a text table. netgame reads Parquet, CSV, Stata, SPSS, Excel (.xlsx), Pajek, GML, "
+            "GraphML and UCINET DL."
+        )
     if guessed:
         message = f"{label} is not UTF-8 and was read as Windows-1252. If labels look wrong, set 'encoding'."
-        notices.append(Notice("encoding", message))
-    frame, has_header, delimiter = parse_text(text, label, file, names)
-    return Table(label, frame, "line", has_header, file.decimal or (";" if delimiter == ";" else "?"))
+        opening.notices.append(Notice("encoding", message))
+    for start, read in _GRAPHS:
+        if start.match(text, 0, _HEAD_BYTES):
+            if len(text) > limits.GRAPH_BYTES:
+                raise InputError(
+                    f"{label} is larger than {limits.GRAPH_BYTES:,} bytes, the limit for a graph file. Use Parquet."
+                )
+            return read(text, opening)
+    return next((read for start, read in _LISTS if start.match(text)), read_text)(text, opening)
 
 
 def _unzipped(content: bytes, label: str) -> bytes:

@@ -1,17 +1,30 @@
 """Telling a table's layout."""
 
 from netgame.data.dyads import Dyads, Reading
+from netgame.data.layouts.columns import named_ends
+from netgame.data.layouts.graph import from_graph
 from netgame.data.layouts.matrix import from_matrix
-from netgame.data.layouts.pair_list import from_list, named_ends
+from netgame.data.layouts.pair_list import from_list
+from netgame.data.layouts.roster import from_roster
+from netgame.data.layouts.waves import warn_of_waves
 from netgame.data.table import Table
 
 
 def read_dyads(table: Table, reading: Reading) -> Dyads:
     file = reading.file
-    ends = None if file.layout == "matrix" else named_ends(table, file, reading.key)
-    is_wide = len(table.names) >= max(4, len(table) - 1)
-    if file.layout == "matrix" or (file.layout != "list" and ends is None and is_wide):
+    if table.vertices is not None:
+        dyads = from_graph(table, table.vertices, reading)
+    elif file.targets or file.split:
+        dyads = from_roster(table, reading)
+    elif is_matrix(table, reading):
         dyads = from_matrix(table, reading)
     else:
-        dyads = from_list(table, ends, reading)
+        dyads = from_list(table, reading)
+    warn_of_waves(dyads, reading)
     return dyads.reversed() if file.reverse else dyads
+
+
+def is_matrix(table: Table, reading: Reading) -> bool:
+    if reading.file.layout != "auto":
+        return reading.file.layout == "matrix"
+    return named_ends(table, reading) is None and len(table.names) >= max(4, len(table) - 1)

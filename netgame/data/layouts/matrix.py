@@ -1,26 +1,23 @@
 """A table with a row and a column for each person."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from netgame.common.arrays import Array
-from netgame.data.dyads import CELL, Dyads, Reading
-from netgame.data.ids import Directory
-from netgame.data.table import Column, Table
+from netgame.data.dyads import Dyads, Reading
+from netgame.data.layouts.matrix_labels import as_ids, read_labels
+from netgame.data.table import CELL, Table
 from netgame.errors import InputError
-
-_NUMBERINGS = (("", 0), ("", 1), ("V", 1), ("X", 1))  # How pandas and R head columns that have no names.
 
 
 def from_matrix(table: Table, reading: Reading) -> Dyads:
     """Rows send and columns receive. Without labels, both follow the order of the whole node table."""
     directory, roll = reading.directory, reading.directory.roll
-    table = _squared(table, directory)
+    table = _squared(table, reading)
     size = len(table)
-    if (labels := _labels(table, directory)) is None:
+    if (labels := read_labels(table, reading)) is None:
         if size != len(roll.whole):
             raise _wrong_shape(table.label, size, size, len(roll.whole))
         senders = receivers = np.where(roll.selected, np.cumsum(roll.selected) - 1, -1).astype(np.int32)
@@ -45,7 +42,7 @@ def from_matrix(table: Table, reading: Reading) -> Dyads:
     frame.index = spread(table.frame.index.to_numpy(dtype=np.int32)[:, None])
     labels_of_cells = table.value_labels.get(table.names[-1], {})
     table = replace(table, frame=frame, value_labels={CELL: labels_of_cells})
-    return Dyads(table, ("row", "column"), [CELL], spread(senders[:, None]), spread(receivers), "matrix")
+    return Dyads(table, ("row", "column"), [CELL], spread(senders[:, None]), spread(receivers), "matrix", senders)
 
 
 def _cells(frame: pd.DataFrame, wanted: Array) -> pd.Series:
@@ -58,52 +55,28 @@ def _cells(frame: pd.DataFrame, wanted: Array) -> pd.Series:
     return pd.Series(frame.to_numpy(dtype=object)[wanted], dtype=object)
 
 
-def _squared(table: Table, directory: Directory) -> Table:
+def _squared(table: Table, reading: Reading) -> Table:
     """The table with a column for each row, and perhaps one of labels before them."""
+    directory = reading.directory
     people = len(directory.roll.whole)
     last_is_unnamed = table.decimal and not (table.has_header and table.names[-1])
     if last_is_unnamed and len(table) and (table.frame.iloc[:, -1] == "").all():  # Every line ends in a delimiter.
         table = replace(table, frame=table.frame.iloc[:, :-1])
     rows, columns = table.frame.shape
-    if not table.has_header and rows > 1 and (columns == rows - 1 or columns == rows != people):
+    may_have_header = not table.has_header and reading.file.header is None and rows > 1
+    if may_have_header and (columns == rows - 1 or columns == rows != people):
         names = [str(value) for value in table.frame.iloc[0]]  # Numbers as labels look like a first row.
-        if (directory.rows_of(_as_ids(names[1:]), None) < 0).all() or len(set(names[1 - rows :])) < rows - 1:
+        if not any(map(directory.knows, as_ids(names[1:]).values)) or len(set(names[1 - rows :])) < rows - 1:
             raise _wrong_shape(table.label, rows, columns, people)
         return replace(table, frame=table.frame.iloc[1:].set_axis(names, axis=1), has_header=True)
-    if columns - rows not in (0, 1):
+    if columns - rows not in (0, 1) or not rows:
         raise _wrong_shape(table.label, rows, columns, people)
     return table
-
-
-def _labels(table: Table, directory: Directory) -> tuple[Column, Column] | None:
-    """The ids of the rows and of the columns. Where only one side has any, they serve for both."""
-    size, rows = len(table), None
-    if len(table.names) > size:
-        rows = replace(table, frame=table.frame.iloc[:, :1].set_axis(["id"], axis=1)).ids("id")
-    elif table.unnamed_index is not None:
-        rows = _as_ids(table.unnamed_index)
-    if rows is not None and (rows.codes < 0).any():
-        raise InputError(f"{table.place(int(rows.codes.argmin()))}: this row of the matrix has no id. Fill it in.")
-    if not table.has_header:
-        return None if rows is None else (rows, rows)
-    columns = _as_ids(table.names[len(table.names) - size :])
-    if (columns.codes < 0).any():
-        raise InputError(f"{table.label}: a column of the matrix has no id. Fill it in.")
-    numbered = any(columns.values == [f"{prefix}{first + n}" for n in range(size)] for prefix, first in _NUMBERINGS)
-    if rows is not None:
-        return rows, (rows if numbered and set(columns.values) != set(rows.values) else columns)
-    if numbered and not directory.repeats and (directory.rows_of(columns, None) < 0).any():
-        return None
-    return columns, columns
-
-
-def _as_ids(labels: Iterable[object]) -> Column:
-    return Table("", pd.DataFrame({"id": list(map(str, labels))}, dtype=object)).ids("id")
 
 
 def _wrong_shape(label: str, rows: int, columns: int, people: int) -> InputError:
     return InputError(
         f"{label} was read as a matrix of {rows} rows and {columns} columns, but there are {people} people. A "
         "matrix needs ids as labels, or a row and a column for each person in order. "
-        "For a list, set 'source' and 'target'."
+        "For a list, set 'source' and 'target', and for a roster, 'source' and 'targets'."
     )

@@ -1,99 +1,93 @@
 """A table with a row for each pair."""
 
+from contextlib import suppress
+
 import numpy as np
-import pandas as pd
 
-from netgame.common.arrays import Array
-from netgame.config.data import EdgeFile
-from netgame.data.covariates import as_number
 from netgame.data.dyads import Dyads, Reading
+from netgame.data.ids import BLANK
+from netgame.data.layouts.columns import named_ends, networks_of, other_columns, selected_rows, without_wordy_header
+from netgame.data.spelling import is_filler, means_missing, stem
 from netgame.data.table import Table
-from netgame.data.text import fold
-from netgame.errors import InputError, listing
-
-END_NAMES = (
-    ("source", "target"),
-    ("from", "to"),
-    ("ego", "alter"),
-    ("sender", "receiver"),
-    ("src", "dst"),
-    ("origin", "destination"),
-    ("tail", "head"),
-    ("i", "j"),
-    ("u", "v"),
-    ("id1", "id2"),
-    ("hh1", "hh2"),
-    ("node1", "node2"),
-    ("v1", "v2"),
-    ("fromnodeid", "tonodeid"),
-)
+from netgame.errors import InputError, counted, listing
 
 
-def expected_names(file: EdgeFile) -> list[str]:
-    named = [name for name in (file.source, file.target, file.link, *file.where) if name]
-    return named + [name + suffix for pair in END_NAMES for name in pair for suffix in ("", "_id")]
+def from_list(table: Table, reading: Reading) -> Dyads:
+    named = named_ends(table, reading)
+    ends = named or _unnamed_ends(table, reading)
+    ends = (table.require(ends[0], f"{reading.key}.source"), table.require(ends[1], f"{reading.key}.target"))
+    table, used = selected_rows(without_wordy_header(table, map(table.names.index, ends), reading), reading)
+    groups = networks_of(table, reading)
+    sources, targets = (reading.directory.rows(table, name, groups) for name in ends)
+    dyads = Dyads(table, ends, other_columns(table, {*ends, *used}), sources, targets)
+    _check_not_roster(dyads, named is not None, reading)
+    return _without_nobodies(dyads, reading)
 
 
-def named_ends(table: Table, file: EdgeFile, key: str) -> tuple[str, str] | None:
-    plain = {fold(name).replace(" ", "").replace("_", ""): name for name in table.names}
-    pairs = ((source + suffix, target + suffix) for source, target in END_NAMES for suffix in ("", "id"))
-    usual = next(((plain[s], plain[t]) for s, t in pairs if s in plain and t in plain), None)
-    if file.source is None and file.target is None:
-        wide = len(table.names) >= max(8, len(table))  # R heads a matrix's columns V1, V2, ...
-        return None if wide and usual and fold(usual[0]) in ("v1", "i", "u") else usual
-    source = table.require(file.source or (usual[0] if usual else "source"), f"{key}.source")
-    target = table.require(file.target or (usual[1] if usual else "target"), f"{key}.target")
-    if source == target:
-        raise InputError(f"{table.label}: the source and the target are both the column '{source}'. Name both.")
-    return source, target
-
-
-def _unnamed_ends(table: Table, reading: Reading) -> tuple[Table, tuple[str, str]]:
+def _unnamed_ends(table: Table, reading: Reading) -> tuple[str, str]:
     names = [name for name in table.names if name and not name.startswith("Unnamed: ")]
     if len(names) < 2 or len(names) > (2 if table.has_header else 3) or names[0] == names[1]:
         raise InputError(
             f"{table.label}: cannot tell the two ends of a link among the columns {listing(table.names)}. Name "
-            f"them with 'source' and 'target' under {reading.key}, or set 'layout: matrix'."
+            f"them with 'source' and 'target' under {reading.key}, or set 'layout: matrix'. If it is a roster, with "
+            "a respondent and those named on each row, it needs 'source' and 'targets'."
         )
-    if not table.has_header and len(table) > 1:
-        # Above ids that are words, a header can be told only by naming nobody.
-        first = [str(table.frame[name].iloc[0]).strip() for name in names[:2]]
-        if all(as_number(word) is None and reading.directory.resembling(word) is None for word in first):
-            table = table.subset(np.arange(len(table)) > 0)
-    return table, (names[0], names[1])
+    if table.has_header:
+        message = (
+            f"{table.label}: links were read as going from '{names[0]}' to '{names[1]}'. "
+            "Set 'source' and 'target' to confirm or change that."
+        )
+        reading.warn("assumed_columns", message)
+    return names[0], names[1]
 
 
-def from_list(table: Table, ends: tuple[str, str] | None, reading: Reading) -> Dyads:
-    if ends is None:
-        table, ends = _unnamed_ends(table, reading)
-        if table.has_header:
-            message = (
-                f"{table.label}: links were read as going from '{ends[0]}' to '{ends[1]}'. "
-                "Set 'source' and 'target' to confirm or change that."
-            )
-            reading.warn("assumed_columns", message)
-    ends = (table.require(ends[0], f"{reading.key}.source"), table.require(ends[1], f"{reading.key}.target"))
-    where = _inherited_filter(table, reading) | reading.file.where
-    table = table.subset(table.matching(where, f"{reading.key}.where"))
-    taken = {fold(name) for name in (*ends, *where, reading.data.group or "")}
-    others = [name for name in table.names if name and fold(name) not in taken and table.names.count(name) == 1]
-    groups = _networks(table, reading)
-    sources, targets = (reading.directory.rows(table, name, groups) for name in ends)
-    return Dyads(table, ends, others, sources, targets)
+def holds_ids(table: Table, name: str, reading: Reading) -> bool:
+    """Whether at least half of a column's first values are people, and not always the same few."""
+    with suppress(InputError):
+        values = table.head(1000).ids(name).values
+        known = sum(map(reading.directory.knows, values))
+        unknown = sum(not (reading.directory.knows(v) or is_filler(v) or means_missing(v)) for v in values)
+        return known >= max(3, unknown)
+    return False
 
 
-def _inherited_filter(table: Table, reading: Reading) -> dict[str, list[str]]:
-    """Where the node filter picks one of several networks that reuse ids, it must pick the links too."""
-    roll = reading.directory.roll
-    shared = {name: values for name, values in reading.data.nodes.where.items() if table.find(name) is not None}
-    if not shared or roll.selected.all():
-        return {}
-    codes = roll.whole.ids(roll.id_column).codes
-    return shared if np.isin(codes[roll.selected], codes[~roll.selected]).any() else {}
+def _check_not_roster(dyads: Dyads, is_named: bool, reading: Reading) -> None:
+    """In a roster each sender has one row, and further columns name people too."""
+    table, senders = dyads.table, dyads.sources
+    if not dyads.others or len(senders) > 2 * len(reading.directory.roll.whole) or reading.file.link:
+        return
+    senders = senders[senders >= 0]
+    if len(senders) < 4 or len(np.unique(senders)) < 0.9 * len(senders):
+        return
+    alike = [name for name in dyads.others if not table.has_header or stem(name) == stem(dyads.ends[1])]
+    if not (further := [name for name in alike if holds_ids(table, name, reading)]):
+        return
+    message = (
+        f"{table.label} may be a roster: each sender has one row, and column {listing(further)} also holds ids. If "
+        f"so, it needs 'source' and 'targets' under {reading.key}, as in 'source: 1, targets: rest'."
+    )
+    if not is_named:
+        raise InputError(f"{message} If it is a list, set 'source: 1, target: 2'.")
+    reading.warn("assumed_columns", message)
 
 
-def _networks(table: Table, reading: Reading) -> Array | None:
-    if not reading.directory.repeats:
-        return None
-    column = table.column(table.require(reading.data.group or "", "data.group (since ids repeat across networks)"))
-    return np.append(pd.Index(reading.directory.roll.networks).get_indexer(column.values), -1)[column.codes]
+def _without_nobodies(dyads: Dyads, reading: Reading) -> Dyads:
+    """Drop the rows that name no one: that is how an isolate is listed."""
+    table, ignore = dyads.table, reading.file.ignore
+    if not ignore and dyads.targets.min(initial=0) >= 0:
+        return dyads
+    ignored, nobody = np.zeros(len(dyads), dtype=bool), dyads.targets == BLANK
+    for name in dyads.ends if ignore else ():
+        ignored |= table.ids(name).among(ignore)
+    unknown = dyads.targets < 0
+    if table.frame[dyads.ends[1]].dtype.kind not in "iuf":
+        column = table.subset(unknown).ids(dyads.ends[1])
+        nobody[unknown] |= column.among(filter(means_missing, column.values))
+    nobody &= ~ignored
+    if (lost := nobody & np.isin(dyads.sources, dyads.sources[~nobody & (dyads.sources >= 0)])).any():
+        message = (
+            f"{table.place(int(lost.argmax()))}: dropped {counted(lost.sum(), 'row')} without a '{dyads.ends[1]}', "
+            "from people who have other links."
+        )
+        reading.warn("dropped_rows", message)
+    return dyads.subset(~(nobody | ignored))

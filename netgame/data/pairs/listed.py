@@ -1,18 +1,20 @@
 """The values that a file gives for pairs of people."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from netgame.common.arrays import Array
 from netgame.config.data import PairRule, TypeRule
-from netgame.data.covariates import TRUTHS, Unplaced, as_number, classify, read_numbers, read_values
-from netgame.data.dyads import CELL, Dyads, Reading
+from netgame.data.covariates import Unplaced, classify, read_numbers, read_values
+from netgame.data.dyads import Dyads, Reading
 from netgame.data.layouts.choose import read_dyads
-from netgame.data.linked import link_marks
-from netgame.data.strangers import refuse_blanks, strangers_notice
-from netgame.data.table import MISSING_WORDS, Table
-from netgame.errors import InputError, counted, listing
+from netgame.data.linked import MISSING, link_marks
+from netgame.data.losses import large_loss
+from netgame.data.spelling import MISSING_WORDS, TRUTHS, as_number
+from netgame.data.strangers import refuse_blanks, strangers_notices
+from netgame.data.table import CELL, Table
+from netgame.errors import InputError, listing
 from netgame.model.network import distinct, link_ends, link_keys
 
 _SAMPLE_ROWS = 100_000
@@ -52,13 +54,13 @@ class Listed:
 def read_listed(name: str, rule: PairRule, table: Table, reading: Reading) -> Listed:
     dyads = _within_networks(read_dyads(table, reading), reading)
     if dyads.layout == "matrix" and rule.absent is not None:
-        dyads = dyads.subset(~dyads.table.blank(CELL))
+        dyads = _without_empty_cells(dyads, rule.absent, reading)
     column = _value_column(name, rule, dyads, reading)
     if column is not None and _is_categorical(dyads.table, column, rule):
         return _categorical(name, rule, dyads, column, reading)
     if column is None:
         marks = link_marks(dyads, reading)
-        values = np.ones(len(dyads)) if marks is None else marks.astype(float)
+        values = np.ones(len(dyads)) if marks is None else np.where(marks == MISSING, np.nan, marks)
     else:
         values = read_numbers(dyads.table, column, reading.key, rule.missing, reading.notices, dyads.pair)
     absent = None if rule.absent is None else TRUTHS.get(rule.absent.lower(), as_number(rule.absent))
@@ -76,7 +78,7 @@ def without_values(listed: Listed, rule: PairRule, kept: Array, reading: Reading
     if not lacking.any():
         return lacking
     rows = np.flatnonzero(lacking)
-    who = f"{counted(len(rows), 'person', 'people')} ({listing(map(roll.id_at, rows[:8]))}{', ...' * (len(rows) > 8)})"
+    who = roll.some(rows)
     if policy != "drop":
         first = rows[0]
         other = next(iter(np.setdiff1d(np.flatnonzero(kept & (roll.groups == roll.groups[first])), first)), first)
@@ -86,6 +88,8 @@ def without_values(listed: Listed, rule: PairRule, kept: Array, reading: Reading
             f"of {who}. Add the values, {absent}or drop these people with 'data.missing: drop'."
         )
     reading.warn("dropped_rows", f"{label}: dropped {who} with no value of {reading.key}.")
+    cause = f"{label} has no value of {reading.key} for them: check that it covers the same people and ids."
+    reading.notices.extend(large_loss(len(rows), int(kept.sum()), "people", roll.table.label, "missing", cause))
     return lacking
 
 
@@ -98,11 +102,28 @@ def _within_networks(dyads: Dyads, reading: Reading) -> Dyads:
         for name, rows in zip(dyads.ends, (sources, targets), strict=True):
             outside |= (rows < 0) & ~directory.filtered_out(dyads.table, name)
         if outside.any():
-            reading.notices.append(strangers_notice(dyads, outside, reading, "pair"))
+            reading.notices.extend(strangers_notices(dyads, outside, reading, "pair"))
         keep &= (sources >= 0) & (targets >= 0)
     if len(directory.roll.networks) > 1:
         keep &= directory.roll.groups[sources] == directory.roll.groups[targets]
     return dyads.subset(keep)
+
+
+def _without_empty_cells(dyads: Dyads, absent: str, reading: Reading) -> Dyads:
+    """Empty cells are unlisted pairs, unless the matrix spells that value out elsewhere. Then they are missing."""
+    table, roll = dyads.table, reading.directory.roll
+    asked = np.zeros(0, dtype=int) if dyads.asked is None else dyads.asked
+    if len(lacking := np.setdiff1d(np.arange(len(roll.table)), asked)):
+        message = (
+            f"{table.label} has no row for {roll.some(lacking)}, so {reading.key} is {absent} for all their pairs."
+        )
+        reading.warn("absent_pairs", message)
+    blank = table.blank(CELL)
+    if not blank.any() or table.has_coded_missing:
+        return dyads
+    numbers = table.floats(CELL)
+    is_spelt = absent in table.column(CELL).values if numbers is None else (numbers == as_number(absent)).any()
+    return dyads if is_spelt else dyads.subset(~blank)
 
 
 def _value_column(name: str, rule: PairRule, dyads: Dyads, reading: Reading) -> str | None:
@@ -112,7 +133,7 @@ def _value_column(name: str, rule: PairRule, dyads: Dyads, reading: Reading) -> 
         raise InputError(f"{table.label} was read as a matrix, which has no '{rule.column}'. Set {key}.source.")
     if rule.marks_ties:
         return None
-    if dyads.layout == "matrix":
+    if CELL in dyads.others:
         return CELL
     if rule.column is not None:
         return table.require(rule.column, f"{key}.column")
@@ -142,8 +163,10 @@ def _is_categorical(table: Table, column: str, rule: PairRule) -> bool:
     labels = table.value_labels.get(column, {})
     if table.frame[column].dtype.kind in "biuf" and not labels:
         return False
-    sample = table if labels else replace(table, frame=table.frame.iloc[:_SAMPLE_ROWS])
-    words = {labels.get(value, value) for value in sample.column(column).values if value not in rule.missing}
+    sample = table if labels else table.head(_SAMPLE_ROWS)
+    words = {
+        labels.get(value, value) for value in sample.column(column, rule.missing).values if value not in rule.missing
+    }
     words = {word.lower() for word in words - set(rule.missing)} - (MISSING_WORDS - {"none"})
     return not words <= TRUTHS.keys() and all(as_number(word) is None for word in words)
 

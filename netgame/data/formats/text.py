@@ -1,0 +1,135 @@
+"""Delimited text."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
+
+import pandas as pd
+import pyarrow as pa
+
+from netgame.config.data import EdgeFile
+from netgame.data.formats.header import HEAD_ROWS, Header, Opening, Row, find_header, to_frame
+from netgame.data.table import Table
+from netgame.errors import InputError
+
+_LARGE = 1_000_000
+_COMMENT = re.compile(r"(#+|%+|//)( |\t(?!.*\t)|$)")
+
+
+def read_text(text: str, opening: Opening) -> Table:
+    file, label = opening.file, opening.label
+    hint = re.match(r'"?sep=(.)"?\n', text)
+    text = "\n" + text[hint.end() :] if hint else text
+    delimiter = file.delimiter or (hint[1] if hint and hint[1] != '"' else _delimiter(text, opening))
+    head = list(islice(_rows(text, delimiter, label), HEAD_ROWS))
+    header = find_header(head, opening)
+    text = _without_r_missing(text, delimiter)
+    frame = _parse_plain(text, head, header, delimiter) if len(text) > _LARGE else None
+    if frame is None:
+        frame = to_frame(_rows(text, delimiter, label, len(header.names)), header, opening)
+    return Table(label, frame, "line", header.found, file.decimal or (";" if delimiter == ";" else "?"))
+
+
+def _rows(text: str, delimiter: str, label: str, width: int = 0) -> Iterator[Row]:
+    """With the table's `width`, a quoted field that has swallowed other rows is refused."""
+    lines: Iterable[str] = (match[0] for match in re.finditer(r".*\n|.+", text))
+    if delimiter == " ":
+        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
+    lines = ("\n" if _COMMENT.match(line) and line[1:2] != delimiter.strip() else line for line in lines)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=False)
+    last, quotes = 0, 0
+    try:
+        for fields in reader:
+            if reader.line_num - last > 1:
+                if (quotes := quotes or text.count('"')) % 2:
+                    raise InputError(f"{label}, line {last + 1}: a quotation mark is never closed.")
+                if _swallows_rows(fields, delimiter, width):
+                    raise InputError(
+                        f"{label}, line {last + 1}: a quotation mark joins several lines, up to line "
+                        f"{reader.line_num}, that look like rows of their own. Remove the stray marks."
+                    )
+            last = reader.line_num
+            if "".join(fields).strip():
+                yield last, fields
+    except csv.Error as error:
+        raise InputError(f"{label}, line {last + 1}: {error}. Is a quotation mark left open?") from None
+
+
+def _swallows_rows(fields: Sequence[str], delimiter: str, width: int) -> bool:
+    """Whether most lines of one record would be rows without the quotation marks."""
+    plain = delimiter.join(field if "\n" in field else "x" for field in fields)
+    widths = [line.count(delimiter) + 1 for line in plain.split("\n") if line.strip()]
+    is_exact = width < 4 or delimiter == " "  # There, ordinary prose has as many delimiters as a row.
+    full = sum(found == width or (found > width and not is_exact) for found in widths)
+    return width > 1 and full >= max(2, len(widths) / 2)
+
+
+def _delimiter(text: str, opening: Opening) -> str:
+    """The delimiter that splits most of the first lines into the same number of fields."""
+    sample = re.sub(r'"[^"]*"', "x", text[: _LARGE // 5]).replace('"', "")
+    split = opening.file.split if isinstance(opening.file, EdgeFile) else None
+
+    def consistency(delimiter: str) -> float:
+        rows = islice(csv.reader(_sample_lines(sample, delimiter), delimiter=delimiter), HEAD_ROWS)
+        widths = Counter(min(len(fields), 2) if opening.is_ragged else len(fields) for fields in rows)
+        return max((count for width, count in widths.items() if width > 1), default=0) / max(widths.total(), 1)
+
+    scores = {delimiter: consistency(delimiter) for delimiter in "\t;,| "}
+    # Commas and spaces also occur inside values, so they must do better than the others to be chosen.
+    handicaps = {" ": 0.35, ",": 1e-6} | ({split: 0.35} if split else {})
+    best = max(scores, key=lambda delimiter: scores[delimiter] - handicaps.get(delimiter, 0))
+    if scores[best] > 0:
+        return best
+    return " " if scores[" "] > (0 if opening.is_for_pairs else 0.5) else ","
+
+
+def _sample_lines(sample: str, delimiter: str) -> Iterator[str]:
+    for line in sample.split("\n"):
+        line = " ".join(line.split()) if delimiter == " " else line
+        is_comment = _COMMENT.match(line) and line[1:2] != delimiter.strip()
+        if not is_comment and line.replace(delimiter, "").strip():
+            yield line[:100_000]
+
+
+def _without_r_missing(text: str, delimiter: str) -> str:
+    """R quotes its header and all its text, so there a bare NA is a missing value and "NA" is a level."""
+    mark = re.escape(delimiter)
+    if not re.match(rf'"[^"\n]*"({mark}"[^"\n]*")+\n', text) or "NA" not in text:
+        return text
+    return re.sub(rf'("[^"]*")|(?<=[{mark}\n])NA(?=[{mark}\n]|\Z)', lambda match: match[1] or '""', text)
+
+
+def _parse_plain(text: str, head: Sequence[Row], header: Header, delimiter: str) -> pd.DataFrame | None:
+    """Arrow's parser, for a large body with a row on each line and nothing to skip. None for any other."""
+    from pyarrow import csv as arrow_csv
+
+    if header.skipped >= len(head) or "\n" in "".join(head[header.skipped][1]):
+        return None
+    first_line = head[header.skipped][0]
+    body = text.split("\n", first_line - 1)[-1].rstrip("\n")
+    openings = ["#", "%", "//", "\n", " ", delimiter, *([header.names[0] + delimiter] if header.found else [])]
+    awkward = ["  ", "\t"] if delimiter == " " else []
+    if '"' in body:
+        openings += ['"#', '"%', '""', *([f'"{header.names[0]}"{delimiter}'] if header.found else [])]
+        awkward.append(f'{delimiter} "')
+    if body.startswith(("#", "%")) or re.search("\n(?:" + "|".join(map(re.escape, openings)) + ")", body):
+        return None
+    if any(mark in body for mark in awkward):
+        return None
+    names = [str(position) for position in range(len(header.names))]
+    try:
+        table = arrow_csv.read_csv(
+            pa.BufferReader(body.encode()),
+            arrow_csv.ReadOptions(column_names=names),
+            arrow_csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
+            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+        )
+    except (pa.ArrowInvalid, ValueError):
+        return None
+    if table.num_rows != body.count("\n") + 1:  # A quoted field runs over a line's end.
+        return None
+    frame = table.to_pandas(types_mapper=pd.ArrowDtype)
+    frame.columns, frame.index = header.names, pd.RangeIndex(first_line, first_line + len(frame))
+    return frame

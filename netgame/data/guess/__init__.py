@@ -1,0 +1,1 @@
+"""Guessing the keys for users' files, for `init`."""

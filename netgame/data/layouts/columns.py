@@ -1,0 +1,99 @@
+"""What lists and rosters share: which columns hold the ends, which rows count, and the network of each row."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from netgame.common.arrays import Array
+from netgame.config.data import EdgeFile
+from netgame.data.dyads import Reading
+from netgame.data.spelling import as_number, fold
+from netgame.data.table import Table
+from netgame.errors import InputError
+
+END_NAMES = (
+    ("source", "target"),
+    ("from", "to"),
+    ("ego", "alter"),
+    ("sender", "receiver"),
+    ("src", "dst"),
+    ("origin", "destination"),
+    ("tail", "head"),
+    ("i", "j"),
+    ("u", "v"),
+    ("id1", "id2"),
+    ("hh1", "hh2"),
+    ("node1", "node2"),
+    ("v1", "v2"),
+    ("fromnodeid", "tonodeid"),
+)
+
+
+def expected_names(file: EdgeFile) -> list[str]:
+    named = [name for name in (file.source, file.target, file.link, *(file.targets or []), *file.where) if name]
+    return named + [name + suffix for pair in END_NAMES for name in pair for suffix in ("", "_id")]
+
+
+def usual_ends(table: Table) -> tuple[str, str] | None:
+    plain = {fold(name).replace(" ", "").replace("_", ""): name for name in table.names}
+    pairs = ((source + suffix, target + suffix) for source, target in END_NAMES for suffix in ("", "id"))
+    return next(((plain[s], plain[t]) for s, t in pairs if s in plain and t in plain), None)
+
+
+def named_ends(table: Table, reading: Reading) -> tuple[str, str] | None:
+    file, usual, width = reading.file, usual_ends(table), len(table.names)
+    if file.source is None and file.target is None:
+        # R and Stata head a matrix's columns V1, V2, ...
+        is_wide = width >= max(8, len(table)) or (width >= 4 and width - len(table) in (0, 1) and table.find("v4"))
+        return None if is_wide and usual and fold(usual[0]) in ("v1", "i", "u") else usual
+    source = table.require(file.source or (usual[0] if usual else "source"), f"{reading.key}.source")
+    if file.target is None and usual is None and table.find("target") is None:
+        raise InputError(
+            f"{table.label}: name the column of receivers with {reading.key}.target, or for a roster, the columns "
+            "of those named with 'targets'."
+        )
+    target = table.require(file.target or (usual[1] if usual else "target"), f"{reading.key}.target")
+    if source == target:
+        raise InputError(f"{table.label}: the source and the target are both the column '{source}'. Name both.")
+    return source, target
+
+
+def without_wordy_header(table: Table, ends: Iterable[int], reading: Reading) -> Table:
+    """Above ids that are words, a header can be told only by naming nobody. `ends` are positions of columns."""
+    if table.has_header or len(table) < 2 or reading.file.header is False:
+        return table
+    first = [str(table.frame.iloc[0, position]).strip() for position in ends]
+    if all(as_number(word) is None and reading.directory.resembling(word) is None for word in first):
+        return table.subset(np.arange(len(table)) > 0)
+    return table
+
+
+def selected_rows(table: Table, reading: Reading) -> tuple[Table, set[str]]:
+    """The rows that `where` picks, and the columns that picked them or that name their network."""
+    where = _inherited_filter(table, reading) | reading.file.where
+    table = table.subset(table.matching(where, f"{reading.key}.where"))
+    used = {table.require(name, f"{reading.key}.where") for name in where}
+    return table, used | {name for name in table.names if fold(name) == fold(reading.data.group or "\0")}
+
+
+def other_columns(table: Table, taken: set[str]) -> list[str]:
+    names = table.frame.columns
+    return [name for name in names[~names.duplicated(keep=False)] if name and name not in taken]
+
+
+def _inherited_filter(table: Table, reading: Reading) -> dict[str, list[str]]:
+    """Where the node filter picks one of several networks that reuse ids, it must pick the links too."""
+    roll = reading.directory.roll
+    shared = {name: values for name, values in reading.data.nodes.where.items() if table.find(name) is not None}
+    if not shared or roll.selected.all():
+        return {}
+    codes = roll.whole.ids(roll.id_column).codes
+    return shared if np.isin(codes[roll.selected], codes[~roll.selected]).any() else {}
+
+
+def networks_of(table: Table, reading: Reading) -> Array | None:
+    if not reading.directory.repeats:
+        return None
+    column = table.column(table.require(reading.data.group or "", "data.group (since ids repeat across networks)"))
+    return np.append(pd.Index(reading.directory.roll.networks).get_indexer(column.values), -1)[column.codes]

@@ -1,0 +1,66 @@
+"""How names, numbers, dates and missing values are written in users' files."""
+
+import math
+import re
+from collections.abc import Sequence
+from datetime import datetime
+
+# Among numbers these mean a missing value. Among words they may be levels.
+MISSING_WORDS = frozenset({"na", "nan", "n/a", "#n/a", "null", "none", ".", "-", "<na>"})
+TRUTHS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
+UNCALCULATED = "#UNCALCULATED!"  # Stands for a formula whose result the workbook does not hold.
+CELL_ERRORS = frozenset(
+    {"#DIV/0!", "#REF!", "#VALUE!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!", "#ERROR!", UNCALCULATED}
+)
+_NUMBER = re.compile(r"\s*[-+]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][-+]?[0-9]+)?\s*")
+
+
+def fold(name: object) -> str:
+    """A column's name without what does not tell columns apart."""
+    return " ".join(str(name).replace("\ufeff", "").split()).casefold()
+
+
+def stem(name: str) -> str:
+    """What `friend1` and `friend 2` share."""
+    return re.sub(r"[\W_0-9]+", "", name).casefold()
+
+
+def shared_start(texts: Sequence[str]) -> int:
+    """How many characters all begin with."""
+    return next(
+        (n for n, letters in enumerate(zip(*texts, strict=False)) if len(set(letters)) > 1), min(map(len, texts))
+    )
+
+
+def is_number(text: str) -> bool:
+    return _NUMBER.fullmatch(text) is not None
+
+
+def as_number(text: str) -> float | None:
+    try:
+        number = float(text)
+    except ValueError:
+        return None
+    return number if math.isfinite(number) and "_" not in text else None
+
+
+def as_year(text: str) -> float | None:
+    """A date written as 1980-07-02, in years: 1980.5."""
+    if not re.match(r"[0-9]{4}-[0-9]{2}-[0-9]{2}", text):
+        return None
+    try:
+        moment = datetime.fromisoformat(text).replace(tzinfo=None)
+        start = datetime(moment.year, 1, 1)
+        return moment.year + (moment - start) / (start.replace(year=moment.year + 1) - start)
+    except ValueError:
+        return None
+
+
+def means_missing(text: str) -> bool:
+    """Whether this is a usual word for a missing value, or one of Stata's .a to .z."""
+    return text.lower() in MISSING_WORDS or re.fullmatch(r"\.[a-z]", text) is not None
+
+
+def is_filler(text: str) -> bool:
+    """Whether this is a code that surveys put in place of an id: 0, -9, 99, 888, 998, 5555555."""
+    return re.fullmatch(r"0+|-[0-9]+|([5-9])\1+|9+[6-8]", text) is not None
