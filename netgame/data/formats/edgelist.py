@@ -10,7 +10,7 @@ from netgame.data.formats.text import read_text
 from netgame.data.table import Table
 from netgame.errors import InputError, shorten
 
-NETWORKX = re.compile(r"(?:[ \t]*+(?:#.*)?\n)*+[^\n{\"]+[ \t,;]\{('.*)?\}[ \t]*(\n|\Z)")
+NETWORKX = re.compile(r"(?:[ \t]*(?:#.*)?\n)*[^\n{\"]+[ \t,;]\{('.*)?\}[ \t]*(\n|\Z)")
 KONECT = re.compile(r"%[ \t]*(sym|asym|bip)[ \t]+\w+")
 MATRIX_MARKET = re.compile(r"%%MatrixMarket\s+matrix\s+coordinate", re.IGNORECASE)
 _ATTRIBUTE = re.compile(r"""'([^']*)': (?:np\.\w+\()?(?:'([^']*)'|"([^"]*)"|([^,)}]*))""")

@@ -8,7 +8,7 @@ from netgame.data.formats.header import Opening
 from netgame.data.table import Table
 from netgame.errors import shorten
 
-START = re.compile(r"(?:\s*+(?:#|Creator\b|Version\b).*\n)*+\s*+graph\s*\[", re.IGNORECASE)
+START = re.compile(r"(?:[ \t]*(?:(?:#|Creator\b|Version\b).*)?\n)*[ \t]*graph\s*\[", re.IGNORECASE)
 _TOKEN = re.compile(r'\n|#.*|"[^"]*"|[\[\]]|[^\s\[\]]+')
 _Block = tuple[str, int, dict[str, str]]  # Its key, its first line and its plain values.
 

@@ -105,6 +105,10 @@ def _locate(rows: list[list[str]], width: int, expected: set[str], opening: Open
     is_list = width <= 3 or (isinstance(file, EdgeFile) and (file.source or file.targets))
     if is_list and opening.is_id(rows[position][0]):
         return position, False
+    names_nobody = not any(opening.is_id(field) or is_number(field) for field in rows[position])
+    is_roster = width > 2 or (isinstance(file, EdgeFile) and file.targets)
+    if is_roster and names_nobody and any(opening.is_id(fields[0]) for fields in rows[position + 1 : position + 5]):
+        return position, True
     return position, _looks_like_header(rows[position], rows[position + 1 :])
 
 

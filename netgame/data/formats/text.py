@@ -71,15 +71,16 @@ def _delimiter(text: str, opening: Opening) -> str:
     sample = re.sub(r'"[^"]*"', "x", text[: _LARGE // 5]).replace('"', "")
     split = opening.file.split if isinstance(opening.file, EdgeFile) else None
 
-    def consistency(delimiter: str) -> float:
-        rows = islice(csv.reader(_sample_lines(sample, delimiter), delimiter=delimiter), HEAD_ROWS)
+    scores, merits = {}, {}
+    for delimiter in "\t;,| ":
+        rows = list(islice(csv.reader(_sample_lines(sample, delimiter), delimiter=delimiter), HEAD_ROWS))
         widths = Counter(min(len(fields), 2) if opening.is_ragged else len(fields) for fields in rows)
-        return max((count for width, count in widths.items() if width > 1), default=0) / max(widths.total(), 1)
-
-    scores = {delimiter: consistency(delimiter) for delimiter in "\t;,| "}
-    # Commas and spaces also occur inside values, so they must do better than the others to be chosen.
-    handicaps = {" ": 0.35, ",": 1e-6} | ({split: 0.35} if split else {})
-    best = max(scores, key=lambda delimiter: scores[delimiter] - handicaps.get(delimiter, 0))
+        scores[delimiter] = max((n for width, n in widths.items() if width > 1), default=0) / max(len(rows), 1)
+        leading_ids = sum(len(fields) > 1 and opening.is_id(fields[0]) for fields in rows) / max(len(rows), 1)
+        # Commas and spaces also occur inside values, so they must do better than the others to be chosen.
+        handicap = 0.35 if delimiter in (" ", split) else 1e-6 * (delimiter == ",")
+        merits[delimiter] = scores[delimiter] + leading_ids / 2 - handicap
+    best = max(merits, key=merits.__getitem__)
     if scores[best] > 0:
         return best
     return " " if scores[" "] > (0 if opening.is_for_pairs else 0.5) else ","

@@ -66,7 +66,7 @@ def guess_files(nodes: Path, edges: Path) -> Guess:
         raise InputError(shifted[0].message)
     signs = [_SIGNS_OF_MUTUAL_TIES[notice.code] for notice in dataset.notices if notice.code in _SIGNS_OF_MUTUAL_TIES]
     mutual = signs[0] if signs and "respondent" not in node_keys else None
-    traits, spare = guess_traits(table, {node_keys["id"], group, respondent})
+    traits, spare = guess_traits(table, {node_keys["id"], group, respondent}, remarks)
     remarks += _remarks(dataset, group, mutual, traits)
     has_strangers = any("outside the population" in notice.message for notice in dataset.notices)
     notices = [notice for notice in dataset.notices if not (mutual and notice.code in _SIGNS_OF_MUTUAL_TIES)]

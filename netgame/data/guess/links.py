@@ -133,9 +133,13 @@ def _marker(dyads: Dyads, reading: Reading) -> str | None:
         return usual
     if usual or not dyads.others or density(dyads, reading) <= 0.5:
         return usual if usual and two_answers(dyads.table, usual) else None
-    return next(
-        (name for name in dyads.others if two_answers(dyads.table, name) or _values(dyads, name, reading)), None
-    )
+    fitting = [name for name in dyads.others if two_answers(dyads.table, name) or _values(dyads, name, reading)]
+    if len(fitting) > 1:
+        raise InputError(
+            f"{dyads.table.label} lists most pairs of people, and {listing(fitting)} could each mark the links. Keep "
+            "one of them for `init`, or write the config with 'link'."
+        )
+    return fitting[0] if fitting else None
 
 
 def _values(dyads: Dyads, name: str, reading: Reading) -> dict[str, list[str]]:

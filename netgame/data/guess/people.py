@@ -1,7 +1,6 @@
 """Guesses about the node table: the id, the respondents and the covariates."""
 
 import re
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -68,13 +67,15 @@ def guess_respondent(table: Table) -> str | None:
     return None
 
 
-def guess_traits(table: Table, skipped: set[str | None]) -> tuple[list[Trait], list[Trait]]:
+def guess_traits(table: Table, skipped: set[str | None], remarks: list[str]) -> tuple[list[Trait], list[Trait]]:
     """The first columns that keep the types few, and the other columns that could serve."""
     traits = []
     for name in plain_names(table):
-        with suppress(InputError):
+        try:
             if name not in skipped and name != VERTEX:
                 traits.append(_trait(name, table.labelled(name, table.column(name))))
+        except InputError as error:
+            remarks.append(f"Column {name} is left out. {error}")
     used, types = [], 1
     for trait in sorted(traits, key=lambda trait: trait.has_many_codes):
         most = _MOST_CODED_TYPES if trait.has_many_codes else _MOST_TYPES
