@@ -6,7 +6,8 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from netgame.runtime.progress import Task, listening
+from netgame.runtime.progress import Task
+from netgame.runtime.progress import listening
 
 _PATIENCE = 2.0
 _LONGEST_SILENCE = 60.0

@@ -12,7 +12,8 @@ import typer
 import netgame
 from netgame.common.escaping import one_line
 from netgame.common.files import shown
-from netgame.errors import InputError, NetgameWarning
+from netgame.errors import InputError
+from netgame.errors import NetgameWarning
 
 SYSTEM_FAULT, BAD_INPUT, NO_RESULT, INTERRUPTED = 1, 2, 3, 130
 _WARNINGS_OF_A_KIND = 6

@@ -6,15 +6,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from netgame.commands.shared.counterfactual_table import compare, solve_baseline
-from netgame.commands.shared.game_setup import Setting, build_setting
-from netgame.commands.shared.lifecycle import Job, execute, prepare
+from netgame.commands.shared.counterfactual_table import compare
+from netgame.commands.shared.counterfactual_table import solve_baseline
+from netgame.commands.shared.game_setup import Setting
+from netgame.commands.shared.game_setup import build_setting
+from netgame.commands.shared.lifecycle import Job
+from netgame.commands.shared.lifecycle import execute
+from netgame.commands.shared.lifecycle import prepare
 from netgame.common.arrays import Array
 from netgame.config.load import ConfigLike
 from netgame.errors import Notice
 from netgame.game import outcomes
 from netgame.game.equilibrium import Equilibrium
-from netgame.game.selection import Equilibria, carried
+from netgame.game.selection import Equilibria
+from netgame.game.selection import carried
 from netgame.model.game import Game
 from netgame.store.directory import PathLike
 from netgame.store.games import store_game
@@ -96,13 +101,15 @@ def _tables(number: int, found: Equilibrium, selected: bool) -> dict[str, pd.Dat
         "density_simulation_se": float(np.linalg.norm([population.density(error) for error in errors])),
     }
     by_type = dict(zip(outcomes.BY_TYPE, outcomes.by_type(*state), strict=True))
+    tables = {
+        "equilibria": pd.DataFrame(key | {"stable": found.stable} | cells),
+        "statistics": pd.DataFrame([key | statistics]),
+        "by_type": pd.DataFrame(key | {"type": population.labels, "count": population.counts} | by_type),
+    }
+    if population.individual or not found.game.has_smooth_form:  # Omega belongs to the paper's game among types.
+        return tables
     eigenvalues, omega = outcomes.legendre(found)
     legendre = cell_columns(
         population, component=np.arange(1, population.types + 1), eigenvalue=eigenvalues, omega=omega
     )
-    return {
-        "equilibria": pd.DataFrame(key | {"stable": found.stable} | cells),
-        "statistics": pd.DataFrame([key | statistics]),
-        "by_type": pd.DataFrame(key | {"type": population.labels, "count": population.counts} | by_type),
-        "omega": pd.DataFrame(key | legendre).drop(columns="receiver"),
-    }
+    return tables | {"omega": pd.DataFrame(key | legendre).drop(columns="receiver")}

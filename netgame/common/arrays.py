@@ -9,7 +9,7 @@ Array = NDArray[Any]
 Seed = tuple[int, ...]
 
 # The second entry of each seed, so that no two uses share a stream.
-TYPES_STREAM, EQUILIBRIUM_STREAM, NETWORK_STREAM, FIT_STREAM, STUDY_STREAM, REPORT_STREAM = range(6)
+TYPES_STREAM, EQUILIBRIUM_STREAM, NETWORK_STREAM, FIT_STREAM, STUDY_STREAM, REPORT_STREAM, SURVEY_STREAM = range(7)
 
 
 def generator(seed: Seed) -> np.random.Generator:

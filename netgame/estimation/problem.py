@@ -6,21 +6,28 @@ from functools import cached_property
 
 import numpy as np
 
-from netgame.common.arrays import Array, Seed
+from netgame.common.arrays import Array
+from netgame.common.arrays import Seed
 from netgame.config.schema import Estimator
-from netgame.estimation.first_step.choice import FirstStep, estimate_beliefs, linear_beliefs
+from netgame.estimation.first_step.choice import FirstStep
+from netgame.estimation.first_step.choice import estimate_beliefs
+from netgame.estimation.first_step.choice import linear_beliefs
 from netgame.estimation.moments.instruments import Exogenous
 from netgame.estimation.moments.links import CellConditions
 from netgame.estimation.moments.logit import LogitConditions
 from netgame.estimation.moments.system import Conditions
-from netgame.estimation.prediction import BestResponse, MutualConsent, Predictor
+from netgame.estimation.prediction import BestResponse
+from netgame.estimation.prediction import MutualConsent
+from netgame.estimation.prediction import Predictor
 from netgame.game.feedback import EXACT
 from netgame.model.formula import intercept_name
 from netgame.model.game import Game
-from netgame.model.grouping import Grouping, regrouped
+from netgame.model.grouping import Grouping
+from netgame.model.grouping import regrouped
 from netgame.model.network import Network
 from netgame.model.shocks import Shocks
-from netgame.model.terms.base import Spillover, Term
+from netgame.model.terms.base import Spillover
+from netgame.model.terms.base import Term
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,6 +119,10 @@ class Problem:
     def paired(self) -> tuple[int, ...]:
         wanted = [not term.separable and term.name not in self.settings.fixed for term in self.terms]
         return tuple(np.flatnonzero(wanted).tolist()) if self.settings.moments != "links" else ()
+
+    @property
+    def by_pairs(self) -> Array:
+        return self.where(lambda term: bool(self.paired) and not term.separable)
 
     @property
     def centred(self) -> bool:

@@ -7,14 +7,18 @@ from dataclasses import replace
 import numpy as np
 
 from netgame.common.arrays import Array
-from netgame.errors import Failure, listing
+from netgame.errors import Failure
+from netgame.errors import listing
 from netgame.estimation.inference import diagnostics
 from netgame.estimation.moments.instruments import Exogenous
 from netgame.estimation.moments.links import CellConditions
-from netgame.estimation.moments.system import Conditions, Evaluation, evaluate
+from netgame.estimation.moments.system import Conditions
+from netgame.estimation.moments.system import Evaluation
+from netgame.estimation.moments.system import evaluate
 from netgame.estimation.prediction import BestResponse
 from netgame.estimation.problem import Problem
-from netgame.estimation.solver import Solution, solve
+from netgame.estimation.solver import Solution
+from netgame.estimation.solver import solve
 from netgame.model.terms.base import Spillover
 from netgame.model.terms.dependence import Dependence
 
@@ -67,7 +71,7 @@ def _instrumented_root(problem: Problem) -> Evaluation:
     if solution.outcome != "converged" and (spillovers & hard).any() and (spillovers & ~hard).any():
         with suppress(Failure):
             solution = solved(problem, _staged(problem, system))
-    by_links = spillovers & ~hard if problem.paired else spillovers
+    by_links = spillovers & ~problem.by_pairs
     is_cut_short = solution.outcome == "exhausted" and problem.settings.iterations < 50
     if solution.outcome != "converged" and by_links.any() and not is_cut_short:
         names = listing(name for name, chosen in zip(problem.names, by_links, strict=True) if chosen)

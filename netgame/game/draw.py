@@ -1,14 +1,19 @@
 """Drawing networks, a block of people at a time."""
 
+from netgame.game.choices import Choices
 from collections.abc import Sequence
 
 import numpy as np
 
 from netgame.common import limits
-from netgame.common.arrays import Array, Seed, generator
+from netgame.common.arrays import Array
+from netgame.common.arrays import Seed
+from netgame.common.arrays import generator
 from netgame.errors import InputError
 from netgame.game.jit import kernel
-from netgame.game.portfolio import Chooser, sort_within_types
+from netgame.game.portfolio import Chooser
+from netgame.game.portfolio import sort_within_types
+from netgame.model.game import Game
 from netgame.model.game import Payoffs
 from netgame.model.network import Network
 from netgame.model.population import Population
@@ -49,8 +54,21 @@ def check_links(links: float) -> None:
         )
 
 
-def draw_network(payoffs: Payoffs, chooser: Chooser, directed: bool, seed: Seed) -> tuple[Network, int]:
+def check_survey(game: Game, share: float) -> None:
+    if share < 1 and not game.directed:
+        raise InputError("simulate.respondents is for directed networks, where each link is one person's report.")
+
+
+def surveyed(network: Network, share: float, seed: Seed) -> Network:
+    """What is seen if a random `share` of the people respond."""
+    size = network.population.size
+    return network if share == 1 else network.as_surveyed(generator(seed).permutation(size) < max(1, round(share * size)))
+
+
+def draw_network(payoffs: Payoffs, chooser: Chooser | Choices, directed: bool, seed: Seed) -> tuple[Network, int]:
     """Everyone's best response to fresh shocks, and how many of them are not certified."""
+    if isinstance(chooser, Choices):
+        return chooser.draw(seed), 0
     return draw_networks(payoffs, [chooser], directed, seed)[0]
 
 

@@ -7,10 +7,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from netgame.common.arrays import Array, Seed, generator
+from netgame.common.arrays import Array
+from netgame.common.arrays import Seed
+from netgame.common.arrays import generator
 from netgame.game.condition import Condition
-from netgame.game.smooth import Response, climb
-from netgame.model.game import Game, Payoffs
+from netgame.game.smooth import Response
+from netgame.game.smooth import climb
+from netgame.model.game import Game
+from netgame.model.game import Payoffs
 from netgame.runtime.progress import track
 
 if TYPE_CHECKING:
@@ -33,6 +37,7 @@ class Equilibrium:
     errors: Array = field(default_factory=lambda: np.zeros((1, 1, 1)))
     joint: Array | None = None
     uncertified: int = 0
+    value_errors: Array | None = None
 
     @property
     def stable(self) -> bool:
@@ -132,7 +137,7 @@ def finite_equilibrium(
         resolution = 1e-10 if payoffs.separable else np.linalg.norm(simulated.errors, axis=0) / 2 + 4 * one_link
         settled = (np.abs(gap) <= resolution).all() and (joint is None) == (simulated.joint is None)
         response = condition.response(index)
-        reaction = condition.reaction(response if response.is_peak else _unamplified(response))
+        reaction = condition.reaction(response.steadied())
         try:
             step = reaction.fixed_point(gap, tolerance=1e-6)
             errors = reaction.fixed_point(simulated.errors, tolerance=5e-5) if settled else simulated.errors
@@ -152,11 +157,6 @@ def finite_equilibrium(
                 game, payoffs, proposals, simulated.value, growth, radius, False, errors, joint, simulated.uncertified
             )
     return None
-
-
-def _unamplified(response: Response) -> Response:
-    """The response without the feedback among one person's links, for where that feedback explodes."""
-    return Response(replace(response.payoffs, interaction=response.payoffs.interaction * 0.0), response.index)
 
 
 def distinct(equilibria: Sequence[Equilibrium]) -> list[Equilibrium]:

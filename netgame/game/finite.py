@@ -1,15 +1,19 @@
 """The `finite` link probabilities: exact best responses to simulated shocks, with a control variate."""
 
+from netgame.model.interaction import dense
 from dataclasses import dataclass
 
 import numpy as np
 
 from netgame.common import limits
-from netgame.common.arrays import Array, Seed
+from netgame.common.arrays import Array
+from netgame.common.arrays import Seed
 from netgame.errors import InputError
-from netgame.game.draw import block_rows, draw_shocks
+from netgame.game.draw import block_rows
+from netgame.game.draw import draw_shocks
 from netgame.game.jit import kernel
-from netgame.game.portfolio import Chooser, sort_within_types
+from netgame.game.portfolio import Chooser
+from netgame.game.portfolio import sort_within_types
 from netgame.game.smooth import Response
 from netgame.model.game import Payoffs
 from netgame.model.interaction import diagonals
@@ -57,7 +61,7 @@ class Simulator:
         counts, below, advantage, uncertified = self._choose(payoffs, np.ascontiguousarray(control))
         surprise = _batch_means(below) - partners * rule.probabilities
         if rule.is_peak:
-            pull = np.einsum("str,bsr->bst", payoffs.interaction, payoffs.acceptance * surprise)
+            pull = np.einsum("str,bsr->bst", dense(payoffs.interaction), payoffs.acceptance * surprise)
             surprise = surprise + partners * rule.density * rule.amplify(pull)
         batches = (_batch_means(counts) - surprise) / np.maximum(partners, 1)
         mean = batches.mean(axis=0)

@@ -1,5 +1,6 @@
 """Linear maps on T x T arrays, handled without a T^2 x T^2 matrix unless it is small."""
 
+from netgame.common import limits
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -43,7 +44,7 @@ class CellMap:
         operator, solutions = self._operator(lambda vector: vector - self._flat(vector)), []
         for row in rows:
             # A rough answer is wanted for a trial step, where giving up early is cheaper than persisting.
-            restart, cycles = (30, 1) if tolerance >= 1e-4 else (100, 3)
+            restart, cycles = (30, 1) if tolerance >= 1e-4 else (100, 3) if self.cells <= limits.TYPES**2 else (25, 12)
             solution, _ = gmres(operator, row, rtol=tolerance, restart=restart, maxiter=cycles)
             if not np.linalg.norm(operator @ solution - row) <= max(1e-7, 10 * tolerance) * np.linalg.norm(row):
                 raise np.linalg.LinAlgError("The linear system was not solved.")
@@ -57,7 +58,7 @@ class CellMap:
 
     def _projection(self) -> Array:
         """Arnoldi's method. The spectrum is a few outliers and a cluster at zero; outliers appear early."""
-        steps = 120
+        steps = 120 if self.cells <= limits.TYPES**2 else 12  # Each step keeps an array.
         basis, hessenberg = np.zeros((steps + 1, self.cells)), np.zeros((steps + 1, steps))
         basis[0] = np.random.default_rng(0).uniform(size=self.cells)
         basis[0] /= np.linalg.norm(basis[0])

@@ -1,5 +1,6 @@
 """Best portfolios: for people in the game, and for any problem of the same form."""
 
+from netgame.model.interaction import dense
 import warnings
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from netgame.common import limits
 from netgame.common.arrays import Array
-from netgame.errors import InputError, NetgameWarning
+from netgame.errors import InputError
+from netgame.errors import NetgameWarning
 from netgame.game.response.branching import choose_globally
 from netgame.game.response.local import choose_locally
 from netgame.model.game import Payoffs
@@ -30,7 +32,7 @@ class Chooser:
 
     @classmethod
     def of(cls, payoffs: Payoffs, response: str) -> "Chooser":
-        population, interaction = payoffs.population, payoffs.interaction
+        population, interaction = payoffs.population, dense(payoffs.interaction)
         scale = np.ascontiguousarray(np.maximum(payoffs.acceptance, 1e-100))
         if (scale != 1).any():
             interaction = interaction * scale[:, :, None] * scale[:, None, :]

@@ -5,7 +5,10 @@ from collections.abc import Iterator, Sequence
 from itertools import accumulate
 
 from netgame.common.escaping import for_latex
-from netgame.reporting.table import Cell, Row, Table, plain
+from netgame.reporting.table import Cell
+from netgame.reporting.table import Row
+from netgame.reporting.table import Table
+from netgame.reporting.table import plain
 
 # What fits an article's text block at \footnotesize, with one-inch margins.
 _PAGE_CHARACTERS = 108

@@ -10,7 +10,8 @@ from functools import partial
 from typing import TypeVar
 
 from netgame.runtime.cluster import on_cluster
-from netgame.runtime.resources import jobs, using
+from netgame.runtime.resources import jobs
+from netgame.runtime.resources import using
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")

@@ -8,10 +8,16 @@ import numpy as np
 import pandas as pd
 
 from netgame.common.arrays import Array
-from netgame.errors import InputError, Notice, listing, suggest
-from netgame.model.formula import intercept_name, parse_term, parse_terms
+from netgame.errors import InputError
+from netgame.errors import Notice
+from netgame.errors import listing
+from netgame.errors import suggest
+from netgame.model.formula import intercept_name
+from netgame.model.formula import parse_term
+from netgame.model.formula import parse_terms
 from netgame.model.game import Game
-from netgame.model.grouping import Grouping, regrouped_people
+from netgame.model.grouping import Grouping
+from netgame.model.grouping import regrouped_people
 from netgame.model.population import Population
 from netgame.model.shocks import SHOCKS
 from netgame.model.terms.base import Term
@@ -38,6 +44,7 @@ class StoredGame:
     covariance: Array | None = None
     probabilities: Array | None = None
     separate: bool = False
+    local: bool = False  # Whether the fit is only a local solution.
 
 
 def describe_rules(game: Game) -> dict[str, Any]:
@@ -116,7 +123,8 @@ def fitted_games(run: Run, specification: str) -> dict[str, StoredGame]:
         game = _game(run, population, names[1:], rules_of(run, specification))
         game = game.stopped_for(observed[name]) if observed else game
         theta = np.array([values[term] for term in names])
-        games[name] = StoredGame(game, theta, beliefs, matrix, probabilities, separate)
+        local = bool(diagnostics.loc[diagnostics["network"].isin([name, ""]), "local_solution"].any())
+        games[name] = StoredGame(game, theta, beliefs, matrix, probabilities, separate, local)
     return games
 
 

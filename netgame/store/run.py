@@ -7,7 +7,9 @@ from typing import Any
 import pandas as pd
 
 from netgame.common import printing
-from netgame.errors import InputError, Notice, suggest
+from netgame.errors import InputError
+from netgame.errors import Notice
+from netgame.errors import suggest
 
 
 @dataclass(eq=False, repr=False)

@@ -6,7 +6,8 @@ import pandas as pd
 from netgame.commands.shared.game_setup import build_setting
 from netgame.commands.shared.lifecycle import Job
 from netgame.common import limits
-from netgame.common.arrays import NETWORK_STREAM, generator
+from netgame.common.arrays import NETWORK_STREAM
+from netgame.common.arrays import generator
 from netgame.errors import InputError
 from netgame.game import dynamics
 from netgame.runtime.progress import track
@@ -25,6 +26,8 @@ def run_dynamics(job: Job) -> None:
             "simulate.dynamics: the paper's processes are for a directed network of one type, without friends in "
             "common. Remove 'population.types' and the outward and cyclic terms."
         )
+    if not game.has_smooth_form or job.config.simulate.respondents < 1:
+        raise InputError("simulate.dynamics cannot honour 'dependence', 'max_links' or 'respondents'. Leave them out.")
     pairs = int(game.population.pairs.item())
     periods = options.periods or (_SWEEPS * pairs if sequential else _ROUNDS)
     most = limits.DYNAMICS_UPDATES if sequential else limits.DYNAMICS_ROUNDS

@@ -1,5 +1,15 @@
 """`simulate` with a `study` block: run the replications that are missing, then summarise."""
 
+from dataclasses import replace
+from netgame.commands.shared.fit_plans import simulated_defaults, without_omitted
+from netgame.estimation.scope import grouping_for
+from netgame.model.grouping import Grouping, by_its_own_covariates, regrouped_people
+from netgame.model.game import Game
+from netgame.model.terms.dependence import Dependence
+from netgame.study.replication import Contender
+from netgame.config.schema import Estimator
+from netgame.study.summary import rejections_table
+from netgame.game.draw import check_survey
 from contextlib import closing
 from functools import partial
 
@@ -14,8 +24,11 @@ from netgame.runtime.progress import track
 from netgame.store.directory import new_directory
 from netgame.store.games import store_game
 from netgame.store.replications import Replications
-from netgame.study.replication import Plan, replicate
-from netgame.study.summary import replications_table, study_notices, summary_table
+from netgame.study.replication import Plan
+from netgame.study.replication import replicate
+from netgame.study.summary import replications_table
+from netgame.study.summary import study_notices
+from netgame.study.summary import summary_table
 
 
 def run_study(job: Job, shard: tuple[int, int] | None, scheduler: str | None) -> None:
@@ -39,6 +52,7 @@ def run_study(job: Job, shard: tuple[int, int] | None, scheduler: str | None) ->
     store_game(run, plan.game, plan.theta, None)
     run.tables["replications"] = replications_table(plan, list(results.values()))
     run.tables["summary"] = summary_table(plan, run.tables["replications"])
+    run.tables["rejections"] = rejections_table(plan, list(results.values()))
     run.warnings += study_notices(plan, list(results.values()))
     if not run.tables["summary"].groupby("estimator")["converged"].max().all():
         run.status = "failed"
@@ -52,18 +66,19 @@ def _plan(job: Job) -> Plan:
             "A study draws networks from an equilibrium. Remove 'simulate.dynamics' and 'simulate.beliefs'."
         )
     setting = build_setting(job, default_size=max(study.sizes, default=None))
-    game, networks = setting.game, config.simulate.networks
+    config, game, networks = job.config, setting.game, config.simulate.networks
     sizes = study.sizes or [game.population.size]
     check_people(max(sizes), networks)
-    estimators = {}
-    for name, overrides in (study.estimators or {"main": {}}).items():
-        settings = with_exact_names(config.estimate.overridden(overrides), game.names, f"study.estimators.{name}")
-        if settings.networks == "separate":
-            raise InputError(
-                f"study.estimators.{name}: a study pools each replication's networks. Remove 'networks: separate'."
-            )
-        check_settings(settings, game, networks)
-        estimators[name] = settings
+    check_survey(game, config.simulate.respondents)
+    if game.population.individual and sizes != [game.population.size]:
+        raise InputError(f"Each person is a type here, so a study has these {game.population.size} people. Leave out study.sizes.")
+    named = {
+        name: simulated_defaults(config, overrides, config.model.needs_simulation)
+        for name, overrides in (study.estimators or {"main": {}}).items()
+    }
+    if not game.has_smooth_form:
+        job.reconfigure(study=study.model_copy(update={"estimators": named}))
+    estimators = {name: _contender(name, config.estimate.overridden(own), game, networks) for name, own in named.items()}
     near = setting.earlier_beliefs(game)
     return Plan(
         game,
@@ -76,4 +91,20 @@ def _plan(job: Job) -> Plan:
         study.replications,
         estimators,
         config.seed,
+        config.simulate.respondents,
     )
+
+
+def _contender(name: str, settings: Estimator, game: Game, networks: int) -> Contender:
+    """Another method than `simulated` is fitted as if there were no dependence and no cap, to show what that costs."""
+    settings, people = with_exact_names(settings, game.names, f"study.estimators.{name}"), game.population
+    if settings.networks == "separate":
+        raise InputError(f"study.estimators.{name}: a study pools each replication's networks. Remove 'networks: separate'.")
+    terms, cap = without_omitted(game.terms, settings, people, game.directed), game.max_links
+    if settings.method != "simulated":
+        terms, cap = tuple(term for term in terms if not isinstance(term, Dependence)), None
+    grouping = by_its_own_covariates(terms, [people]) if people.individual else Grouping.of(people)
+    grouping = grouping_for(grouping, terms, settings, [people])
+    fitted = replace(game, population=regrouped_people(people, grouping)[0], terms=terms, max_links=cap, stop=None)
+    check_settings(settings, fitted, networks)
+    return Contender(settings, terms, grouping, cap)

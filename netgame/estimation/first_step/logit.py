@@ -9,7 +9,8 @@ from scipy import linalg
 
 from netgame.common.arrays import Array
 from netgame.errors import Failure
-from netgame.model.shocks import SHOCKS, softplus
+from netgame.model.shocks import SHOCKS
+from netgame.model.shocks import softplus
 
 _LOGISTIC = SHOCKS["logistic"]
 

@@ -1,13 +1,22 @@
 """Why a fit failed, or should be doubted, in plain words."""
 
+from netgame.model.terms.nonseparable import OwnDegree
+from netgame.game.plausibility import implausible_draws
+from netgame.game.smooth import best_rule
 from collections.abc import Sequence
 
 import numpy as np
 
-from netgame.errors import Failure, Notice, counted, listing
-from netgame.estimation.moments.links import CellPart, cell_parts
+from netgame.errors import Failure
+from netgame.errors import Notice
+from netgame.errors import counted
+from netgame.errors import listing
+from netgame.estimation.moments.links import CellPart
+from netgame.estimation.moments.links import cell_parts
 from netgame.estimation.moments.system import Evaluation
-from netgame.estimation.solver import Solution, distance, inverse
+from netgame.estimation.solver import Solution
+from netgame.estimation.solver import distance
+from netgame.estimation.solver import inverse
 from netgame.model.stacks import weighted_products
 
 
@@ -88,7 +97,8 @@ def check_converged(solution: Solution, names: Sequence[str]) -> None:
 
 
 def local_solution(evaluation: Evaluation) -> list[Notice]:
-    beaten = [part.smooth.response.beaten() for part in cell_parts(evaluation)]
+    parts = cell_parts(evaluation)
+    beaten = [part.smooth.response.beaten() for part in parts]
     if not any(senders.any() for senders in beaten):
         return []
     message = (
@@ -96,7 +106,13 @@ def local_solution(evaluation: Evaluation) -> list[Notice]:
         "would gain by a jump to a very different portfolio, such as linking to nearly everyone. It describes "
         "people who improve one link at a time ('response: local'), not the paper's global optimum."
     )
-    return [Notice("local_solution", message)]
+    links = sum(part.network.links.sum() for part in parts) / sum(part.network.senders.sum() for part in parts)
+    best = [(part.network, part.smooth.design.game.links(part.smooth.response.rival.probabilities)) for part in parts]
+    drawn = sum(np.vdot(network.pairs, rates) for network, rates in best) / sum(n.senders.sum() for n, _ in best)
+    # With own_degree a jump to everyone nearly always pays, and draws take the local response.
+    is_drawn_globally = not any(isinstance(term, OwnDegree) for term in parts[0].smooth.design.game.terms)
+    far = implausible_draws(drawn, links, "global") if is_drawn_globally and not parts[0].network.population.individual else []
+    return [Notice("local_solution", message), *far]
 
 
 def condition_number(evaluation: Evaluation) -> float:

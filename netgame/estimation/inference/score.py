@@ -5,7 +5,8 @@ import numpy as np
 from netgame.estimation.inference import variance
 from netgame.estimation.inference.checks import Check
 from netgame.estimation.moments.links import CellConditions
-from netgame.estimation.moments.system import Evaluation, evaluate
+from netgame.estimation.moments.system import Evaluation
+from netgame.estimation.moments.system import evaluate
 from netgame.estimation.problem import Problem
 
 
@@ -34,7 +35,7 @@ def score_tests(problem: Problem, null: Evaluation) -> list[Check]:
         for matrix in (null.jacobian, null.scale, variance.moment_covariance(null, kind))
     )
     spillovers = problem.spillovers[problem.free]
-    paired = problem.where(lambda term: bool(problem.paired) and not term.separable)[problem.free]
+    paired = problem.by_pairs[problem.free]
     names, tests = np.array(problem.names)[problem.free], []
     for position in np.flatnonzero(spillovers):
         nuisance = ~spillovers | (paired & paired[position])

@@ -5,15 +5,20 @@ from dataclasses import replace
 import numpy as np
 
 from netgame.common.arrays import Array
-from netgame.errors import Notice, counted, listing
+from netgame.errors import Notice
+from netgame.errors import counted
+from netgame.errors import listing
 from netgame.estimation.first_step.frequency import Frequencies
 from netgame.estimation.first_step.logit import Logit
-from netgame.estimation.moments.links import CellPart, cell_parts
+from netgame.estimation.moments.links import CellPart
+from netgame.estimation.moments.links import cell_parts
 from netgame.estimation.moments.system import Evaluation
 from netgame.estimation.problem import Problem
 from netgame.estimation.solver import inverse
 from netgame.model.interaction import apply
-from netgame.model.stacks import collect, combine, weighted_products
+from netgame.model.stacks import collect
+from netgame.model.stacks import combine
+from netgame.model.stacks import weighted_products
 
 _WEAK_INFLATION = 10.0
 _WEAK_LOG_ODDS = 0.2
@@ -26,30 +31,34 @@ def weak_spillovers(problem: Problem, evaluation: Evaluation, covariance: Array)
     names, spillovers = np.array(problem.names)[problem.free], problem.spillovers[problem.free]
     if not spillovers.any():
         return []
-    paired = problem.where(lambda term: bool(problem.paired) and not term.separable)[problem.free]
-    by_links = problem.where(lambda term: not term.separable)[problem.free] & ~paired
     weak, notices = spillovers & _nearly_reproduced(evaluation, covariance), []
 
-    def advice(flagged: Array) -> str:
-        return " Set 'moments: pairs', which uses the clustering itself." if (flagged & by_links).any() else ""
-
     if problem.instrumented:
-        instrumented = spillovers & ~paired
-        unpinned = instrumented & (weak | (_strengths(evaluation, instrumented) < _STRONG_F))
-        weak &= ~unpinned
-        if unpinned.any():
-            message = (
-                f"{listing(names[unpinned])}. The instruments say little about these, so their intervals may "
-                f"mislead: rely on the score tests.{advice(unpinned)}"
-            )
-            notices.append(Notice("weak_instruments", message))
+        notices += weak_instruments(problem, evaluation, weak)
+        weak &= problem.by_pairs[problem.free]
     if weak.any():
         message = (
             f"Weakly identified: {listing(names[weak])}. The other terms explain nearly all the variation across "
-            f"types, so the data say little about it, and its interval may mislead.{advice(weak)}"
+            f"types, so the data say little about it, and its interval may mislead."
         )
-        notices.append(Notice("weakly_identified", message))
+        notices.append(Notice("weakly_identified", message + _pair_advice(problem, weak)))
     return notices
+
+
+def _pair_advice(problem: Problem, flagged: Array) -> str:
+    by_links = (problem.where(lambda term: not term.separable) & ~problem.by_pairs)[problem.free]
+    return " Set 'moments: pairs', which uses the clustering itself." if (flagged & by_links).any() else ""
+
+
+def weak_instruments(problem: Problem, evaluation: Evaluation, doubtful: Array | bool = False) -> list[Notice]:
+    """`doubtful` marks the free coefficients that the other terms nearly reproduce."""
+    instrumented = (problem.spillovers & ~problem.by_pairs)[problem.free]
+    weak = instrumented & (doubtful | (_strengths(evaluation, instrumented) < _STRONG_F))
+    message = (
+        f"{listing(np.array(problem.names)[problem.free][weak])}. The instruments say little about these, so "
+        f"their intervals may mislead: rely on the score tests.{_pair_advice(problem, weak)}"
+    )
+    return [Notice("weak_instruments", message)] if weak.any() else []
 
 
 def _strengths(evaluation: Evaluation, wanted: Array) -> Array:

@@ -13,7 +13,9 @@ import numpy as np
 
 from netgame.common.arrays import Array
 from netgame.model.interaction import Interaction
-from netgame.model.population import Covariate, PairCovariate, Population
+from netgame.model.population import Covariate
+from netgame.model.population import PairCovariate
+from netgame.model.population import Population
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ class Term(ABC):
     @abstractmethod
     def statistic(self, population: Population, links: Array) -> Interaction: ...
 
-    def unit(self, population: Population) -> Array | float:
+    def unit(self, population: Population) -> float:
         """How far the change moves a link's utility, for a coefficient of 1."""
         return 1.0
 
@@ -72,7 +74,7 @@ class Spillover(Term):
         """
         raise TypeError(f"{self.name} is a directed term")
 
-    def unit(self, population: Population) -> Array | float:
+    def unit(self, population: Population) -> float:
         return 1 / self.divisor(population)
 
 
