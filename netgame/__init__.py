@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from netgame.common import printing
 from netgame.common.version import VERSION
-from netgame.errors import InputError
-from netgame.errors import NetgameWarning
+from netgame.errors import InputError, NetgameWarning
 
 if TYPE_CHECKING:
     from netgame.commands.equilibrium import equilibrium

@@ -13,8 +13,7 @@ from pathlib import Path
 import pandas as pd
 
 from netgame import InputError
-from netgame.config.data import Data
-from netgame.config.data import TableFile
+from netgame.config.data import Data, TableFile
 from netgame.data.covariates import read_numbers
 from netgame.data.formats.detect import open_source
 from netgame.data.read import read_networks

@@ -13,8 +13,7 @@ from netgame.cli.app import app
 from netgame.model.formula import parse_terms
 from netgame.model.game import Game
 from netgame.model.network import Network
-from netgame.model.population import Covariate
-from netgame.model.population import Population
+from netgame.model.population import Covariate, Population
 from netgame.model.shocks import SHOCKS
 
 ROOT = Path(__file__).parents[1]

@@ -9,14 +9,10 @@ import numpy as np
 from netgame.analysis.columns import Column
 from netgame.common.arrays import Array
 from netgame.game.condition import Condition
-from netgame.game.smooth import Response
-from netgame.game.smooth import climb
-from netgame.game.smooth import respond
-from netgame.model.game import Design
-from netgame.model.game import Game
+from netgame.game.smooth import Response, climb, respond
+from netgame.model.game import Design, Game
 from netgame.model.terms.covariates import Trait
-from netgame.store.games import StoredGame
-from netgame.store.games import fitted_games
+from netgame.store.games import StoredGame, fitted_games
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,15 +8,12 @@ import numpy as np
 
 from netgame.analysis.columns import Column
 from netgame.analysis.fitted import Fitted
-from netgame.common.arrays import REPORT_STREAM
-from netgame.common.arrays import Array
+from netgame.common.arrays import REPORT_STREAM, Array
 from netgame.config.schema import Report
-from netgame.errors import Notice
-from netgame.errors import uncertified_notices
+from netgame.errors import Notice, uncertified_notices
 from netgame.game.draw import draw_networks
 from netgame.game.portfolio import Chooser
-from netgame.game.statistics import Statistics
-from netgame.game.statistics import describe
+from netgame.game.statistics import Statistics, describe
 from netgame.model.game import Payoffs
 from netgame.model.network import Network
 from netgame.runtime.progress import track

@@ -10,12 +10,7 @@ from typing import Annotated
 
 import typer
 
-from netgame.cli import estimate
-from netgame.cli import games
-from netgame.cli import init
-from netgame.cli import report
-from netgame.cli import runs
-from netgame.cli import simulate
+from netgame.cli import estimate, games, init, report, runs, simulate
 from netgame.common.version import VERSION
 
 app = typer.Typer(

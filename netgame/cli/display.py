@@ -6,8 +6,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from netgame.runtime.progress import Task
-from netgame.runtime.progress import listening
+from netgame.runtime.progress import Task, listening
 
 _PATIENCE = 2.0
 _LONGEST_SILENCE = 60.0

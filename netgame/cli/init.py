@@ -6,8 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from netgame.cli.shell import complain
-from netgame.cli.shell import plain_errors
+from netgame.cli.shell import complain, plain_errors
 from netgame.common.escaping import one_line
 from netgame.errors import InputError
 
@@ -25,8 +24,7 @@ def init(
       netgame init --nodes people.csv --edges links.csv
     """
     with plain_errors():
-        from netgame.commands.init import write_config
-        from netgame.commands.init import write_example
+        from netgame.commands.init import write_config, write_example
 
         if (nodes is None) != (edges is None):
             raise InputError("Give both --nodes and --edges, or neither for the example.")

@@ -3,8 +3,7 @@
 from netgame.cli import options
 from netgame.cli.shell import plain_errors
 from netgame.common.escaping import one_line
-from netgame.common.files import absolute
-from netgame.common.files import shown
+from netgame.common.files import absolute, shown
 
 
 def runs(runs: options.Runs = options.RUNS) -> None:
@@ -16,8 +15,7 @@ def runs(runs: options.Runs = options.RUNS) -> None:
     """
     with plain_errors():
         from netgame.reporting.formats import as_text
-        from netgame.reporting.table import Row
-        from netgame.reporting.table import Table
+        from netgame.reporting.table import Row, Table
         from netgame.store.directory import survey
 
         entries = []

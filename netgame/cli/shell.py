@@ -12,8 +12,7 @@ import typer
 import netgame
 from netgame.common.escaping import one_line
 from netgame.common.files import shown
-from netgame.errors import InputError
-from netgame.errors import NetgameWarning
+from netgame.errors import InputError, NetgameWarning
 
 SYSTEM_FAULT, BAD_INPUT, NO_RESULT, INTERRUPTED = 1, 2, 3, 130
 _WARNINGS_OF_A_KIND = 6

@@ -6,8 +6,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from netgame.cli import options
-from netgame.cli.shell import call
-from netgame.cli.shell import plain_errors
+from netgame.cli.shell import call, plain_errors
 from netgame.errors import InputError
 
 

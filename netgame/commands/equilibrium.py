@@ -6,20 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from netgame.commands.shared.counterfactual_table import compare
-from netgame.commands.shared.counterfactual_table import solve_baseline
-from netgame.commands.shared.game_setup import Setting
-from netgame.commands.shared.game_setup import build_setting
-from netgame.commands.shared.lifecycle import Job
-from netgame.commands.shared.lifecycle import execute
-from netgame.commands.shared.lifecycle import prepare
+from netgame.commands.shared.counterfactual_table import compare, solve_baseline
+from netgame.commands.shared.game_setup import Setting, build_setting
+from netgame.commands.shared.lifecycle import Job, execute, prepare
 from netgame.common.arrays import Array
 from netgame.config.load import ConfigLike
 from netgame.errors import Notice
 from netgame.game import outcomes
 from netgame.game.equilibrium import Equilibrium
-from netgame.game.selection import Equilibria
-from netgame.game.selection import carried
+from netgame.game.selection import Equilibria, carried
 from netgame.model.game import Game
 from netgame.store.directory import PathLike
 from netgame.store.games import store_game

@@ -4,21 +4,14 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from netgame.commands.shared.data_loading import TableLike
-from netgame.commands.shared.data_loading import read_data
+from netgame.commands.shared.data_loading import TableLike, read_data
 from netgame.commands.shared.fit_plans import plan_fits
-from netgame.commands.shared.fit_tables import Outcome
-from netgame.commands.shared.fit_tables import describe_fits
-from netgame.commands.shared.fit_tables import tabulate
-from netgame.commands.shared.inheritance import Drawn
-from netgame.commands.shared.inheritance import inherit_for_a_fit
-from netgame.commands.shared.lifecycle import Job
-from netgame.commands.shared.lifecycle import execute
-from netgame.commands.shared.lifecycle import prepare
+from netgame.commands.shared.fit_tables import Outcome, describe_fits, tabulate
+from netgame.commands.shared.inheritance import Drawn, inherit_for_a_fit
+from netgame.commands.shared.lifecycle import Job, execute, prepare
 from netgame.commands.shared.merged_warnings import merged_warnings
 from netgame.config.load import ConfigLike
-from netgame.errors import InputError
-from netgame.errors import suggest
+from netgame.errors import InputError, suggest
 from netgame.estimation.fit import fit
 from netgame.estimation.result import CONVERGED
 from netgame.runtime import parallel

@@ -9,10 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from netgame.common.escaping import one_line
-from netgame.common.files import absolute
-from netgame.common.files import shown
-from netgame.data.guess.files import Guess
-from netgame.data.guess.files import guess_files
+from netgame.common.files import absolute, shown
+from netgame.data.guess.files import Guess, guess_files
 from netgame.errors import InputError
 from netgame.store.directory import check_writable
 

@@ -1,7 +1,5 @@
 """`limit`: the limiting game, and how fast the finite one approaches it."""
 
-from netgame.errors import InputError, Notice
-from netgame.commands.shared.game_setup import Setting, in_shares
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -10,13 +8,10 @@ import numpy as np
 import pandas as pd
 
 from netgame.commands.equilibrium import solve_and_store
-from netgame.commands.shared.game_setup import build_setting
-from netgame.commands.shared.lifecycle import Job
-from netgame.commands.shared.lifecycle import execute
-from netgame.commands.shared.lifecycle import prepare
+from netgame.commands.shared.game_setup import Setting, build_setting, in_shares
+from netgame.commands.shared.lifecycle import Job, execute, prepare
 from netgame.config.load import ConfigLike
-from netgame.errors import Failure
-from netgame.errors import uncertified_notices
+from netgame.errors import Failure, InputError, Notice, uncertified_notices
 from netgame.game.selection import carried
 from netgame.runtime.progress import track
 from netgame.store.directory import PathLike
@@ -56,11 +51,15 @@ def _with_a_limit(job: Job) -> Setting:
         )
     if game.population.individual:
         if "sizes" in config.limit.model_fields_set and set(config.limit.sizes) - {size}:
-            raise InputError(f"Each person is a type here, so the only finite game has {size} people. Leave out limit.sizes.")
+            raise InputError(
+                f"Each person is a type here, so the only finite game has {size} people. Leave out limit.sizes."
+            )
         job.reconfigure(limit=config.limit.model_copy(update={"sizes": [size]}))
     if not any(term.counted for term in game.spillovers.values()):
         return setting
-    message = f"A fixed value per friend has no limit, so the coefficients are converted to 'scale: share' at n = {size:,}."
+    message = (
+        f"A fixed value per friend has no limit, so the coefficients are converted to 'scale: share' at n = {size:,}."
+    )
     job.run.warnings.append(Notice("rescaled", message))
     return in_shares(setting)
 

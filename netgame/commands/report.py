@@ -5,22 +5,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from netgame.commands.shared.lifecycle import Job
-from netgame.commands.shared.lifecycle import execute
-from netgame.commands.shared.lifecycle import prepare
-from netgame.common.files import absolute
-from netgame.common.files import shown
-from netgame.config.load import ConfigLike
-from netgame.config.load import load_config
-from netgame.config.load import validate
-from netgame.errors import InputError
-from netgame.errors import Notice
-from netgame.errors import suggest
+from netgame.commands.shared.lifecycle import Job, execute, prepare
+from netgame.common.files import absolute, shown
+from netgame.config.load import ConfigLike, load_config, validate
+from netgame.errors import InputError, Notice, suggest
 from netgame.store.contents import read_run
-from netgame.store.directory import DEFAULT_RUNS
-from netgame.store.directory import PathLike
-from netgame.store.directory import completed
-from netgame.store.directory import load_run
+from netgame.store.directory import DEFAULT_RUNS, PathLike, completed, load_run
 from netgame.store.run import Run
 
 

@@ -1,11 +1,5 @@
 """`simulate`: networks, link dynamics, or a Monte Carlo study."""
 
-from netgame.game.choices import chooser_for
-from netgame.game.choices import stop_notices
-from netgame.game.draw import surveyed
-from netgame.game.plausibility import implausible_draws
-from netgame.commands.shared.inheritance import RESPONDED
-from netgame.common.arrays import SURVEY_STREAM
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -13,26 +7,18 @@ import numpy as np
 import pandas as pd
 
 from netgame.commands.shared.dynamics_run import run_dynamics
-from netgame.commands.shared.game_setup import Setting
-from netgame.commands.shared.game_setup import build_setting
-from netgame.commands.shared.lifecycle import Job
-from netgame.commands.shared.lifecycle import execute
-from netgame.commands.shared.lifecycle import prepare
+from netgame.commands.shared.game_setup import Setting, build_setting
+from netgame.commands.shared.inheritance import RESPONDED
+from netgame.commands.shared.lifecycle import Job, execute, prepare
 from netgame.commands.shared.study_run import run_study
-from netgame.common.arrays import NETWORK_STREAM
+from netgame.common.arrays import NETWORK_STREAM, SURVEY_STREAM
 from netgame.config.load import ConfigLike
-from netgame.errors import InputError
-from netgame.errors import Notice
-from netgame.errors import uncertified_notices
-from netgame.game.draw import check_links
-from netgame.game.draw import check_people
-from netgame.game.draw import check_survey
-from netgame.game.draw import draw_network
-from netgame.game.portfolio import Chooser
-from netgame.game.smooth import best_rule
-from netgame.game.smooth import climb
-from netgame.model.game import Game
-from netgame.model.game import Payoffs
+from netgame.errors import InputError, Notice, uncertified_notices
+from netgame.game.choices import chooser_for, stop_notices
+from netgame.game.draw import check_links, check_people, check_survey, draw_network, surveyed
+from netgame.game.plausibility import implausible_draws
+from netgame.game.smooth import best_rule, climb
+from netgame.model.game import Game, Payoffs
 from netgame.model.network import Network
 from netgame.runtime.progress import track
 from netgame.store.directory import PathLike
@@ -71,7 +57,9 @@ def _draw_networks(job: Job) -> None:
     share = job.config.simulate.respondents
     check_people(setting.game.population.size, count)
     check_survey(setting.game, share)
-    if clash := ({"network", "id"} | ({RESPONDED} if share < 1 else set())) & {covariate.name for covariate in setting.game.population.covariates}:
+    if clash := ({"network", "id"} | ({RESPONDED} if share < 1 else set())) & {
+        covariate.name for covariate in setting.game.population.covariates
+    }:
         raise InputError(f"A covariate called '{clash.pop()}' would clash with a column of the node table. Rename it.")
     first, fitted, reference = setting.drawn(), _uses_fitted_beliefs(job, setting), None
     beliefs = setting.earlier_beliefs(first)
@@ -85,7 +73,11 @@ def _draw_networks(job: Job) -> None:
         run.warnings += solved.notices + _baseline_notices(setting, solved.selected.density)
         reference, payoffs, beliefs = solved.selected, solved.selected.payoffs, solved.selected.proposals
         check_links(count * (first.population.pairs * beliefs).sum())
-    known, networks, uncertified = {_key(first): (payoffs, chooser_for(first, setting.theta, payoffs, job.config.response))}, [], 0
+    known, networks, uncertified = (
+        {_key(first): (payoffs, chooser_for(first, setting.theta, payoffs, job.config.response))},
+        [],
+        0,
+    )
     for number in track(range(1, count + 1), "Drawing networks", count):
         game = setting.drawn(number)
         if _key(game) not in known:

@@ -4,8 +4,7 @@ import codecs
 import os
 from pathlib import Path
 
-from netgame.errors import InputError
-from netgame.errors import suggest
+from netgame.errors import InputError, suggest
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -10,8 +10,7 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from netgame.errors import shorten
-from netgame.errors import suggest
+from netgame.errors import shorten, suggest
 
 # R writes 100000 as 1e+05, NumPy 7 as 7.000000000000000000e+00, and Spark 0 as 0E-18.
 _WHOLE_WITH_EXPONENT = re.compile(

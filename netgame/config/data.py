@@ -5,13 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from netgame.config.base import Count
-from netgame.config.base import Number
-from netgame.config.base import PathText
-from netgame.config.base import Settings
-from netgame.config.base import Text
-from netgame.config.base import Texts
-from netgame.config.base import listed
+from netgame.config.base import Count, Number, PathText, Settings, Text, Texts, listed
 
 
 def _each_its_own_group(levels: Any) -> Any:

@@ -11,15 +11,11 @@ from typing import Any
 from pydantic import ValidationError
 
 from netgame.common import limits
-from netgame.common.files import absolute
-from netgame.common.files import decode
-from netgame.common.files import read_bytes
+from netgame.common.files import absolute, decode, read_bytes
 from netgame.config import syntax
 from netgame.config.data import TableFile
 from netgame.config.schema import Config
-from netgame.errors import InputError
-from netgame.errors import shorten
-from netgame.errors import suggest
+from netgame.errors import InputError, shorten, suggest
 
 ConfigLike = str | os.PathLike[str] | Mapping[str, Any] | None
 

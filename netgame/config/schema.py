@@ -4,18 +4,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
-from netgame.config.base import Coefficient
-from netgame.config.base import Count
-from netgame.config.base import Number
-from netgame.config.base import PathText
-from netgame.config.base import Settings
-from netgame.config.base import Size
-from netgame.config.base import Text
-from netgame.config.base import Whole
-from netgame.config.base import listed
-from netgame.config.data import Data
-from netgame.config.data import PairRule
-from netgame.config.data import TypeRule
+from netgame.config.base import Coefficient, Count, Number, PathText, Settings, Size, Text, Whole, listed
+from netgame.config.data import Data, PairRule, TypeRule
 
 Probabilities = Literal["population", "limit", "finite"]
 ResponseRule = Literal["global", "local"]

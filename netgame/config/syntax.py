@@ -6,8 +6,7 @@ from typing import Any, ClassVar
 import yaml
 
 from netgame.common import limits
-from netgame.errors import InputError
-from netgame.errors import shorten
+from netgame.errors import InputError, shorten
 
 _TAG = "tag:yaml.org,2002:"
 _WHOLE = r"[-+]?(?:0|[1-9][0-9]{0,199})"

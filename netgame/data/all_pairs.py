@@ -5,10 +5,8 @@ import numpy as np
 from netgame.common.arrays import Array
 from netgame.data.ids import Directory
 from netgame.data.table import Table
-from netgame.errors import InputError
-from netgame.errors import listing
-from netgame.model.network import distinct
-from netgame.model.network import link_keys
+from netgame.errors import InputError, listing
+from netgame.model.network import distinct, link_keys
 
 
 def refuse_all_pairs(table: Table, others: list[str], sources: Array, targets: Array, directory: Directory) -> None:

@@ -9,17 +9,9 @@ import numpy as np
 
 from netgame.common.arrays import Array
 from netgame.config.data import TypeRule
-from netgame.data.spelling import MISSING_WORDS
-from netgame.data.spelling import TRUTHS
-from netgame.data.spelling import as_number
-from netgame.data.spelling import as_year
-from netgame.data.spelling import means_missing
-from netgame.data.table import Column
-from netgame.data.table import Table
-from netgame.errors import InputError
-from netgame.errors import Notice
-from netgame.errors import listing
-from netgame.errors import suggest
+from netgame.data.spelling import MISSING_WORDS, TRUTHS, as_number, as_year, means_missing
+from netgame.data.table import Column, Table
+from netgame.errors import InputError, Notice, listing, suggest
 from netgame.model.population import Covariate
 
 _SUSPECT_CODES = {"-9", "-99", "-999", "-9999", "-1", "-88", "-98", "888", "998", "999", "9999", "99999"}

@@ -3,8 +3,7 @@
 from dataclasses import dataclass, replace
 
 from netgame.common.arrays import Array
-from netgame.config.data import Data
-from netgame.config.data import EdgeFile
+from netgame.config.data import Data, EdgeFile
 from netgame.data.ids import Directory
 from netgame.data.table import Table
 from netgame.errors import Notice

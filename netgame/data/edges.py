@@ -2,15 +2,11 @@
 
 from netgame.common.arrays import Array
 from netgame.data.all_pairs import refuse_all_pairs
-from netgame.data.dyads import Dyads
-from netgame.data.dyads import Reading
+from netgame.data.dyads import Dyads, Reading
 from netgame.data.layouts.choose import read_dyads
-from netgame.data.linked import LINK
-from netgame.data.linked import link_marks
-from netgame.data.nonresponse import observed
-from netgame.data.nonresponse import warn_of_absent_rows
-from netgame.data.strangers import refuse_blanks
-from netgame.data.strangers import strangers_notices
+from netgame.data.linked import LINK, link_marks
+from netgame.data.nonresponse import observed, warn_of_absent_rows
+from netgame.data.strangers import refuse_blanks, strangers_notices
 from netgame.data.table import Table
 
 

@@ -10,8 +10,7 @@ import pandas as pd
 from netgame.common.arrays import Array
 from netgame.config.base import canonical
 from netgame.data.roll import Roll
-from netgame.data.table import Column
-from netgame.data.table import Table
+from netgame.data.table import Column, Table
 from netgame.errors import InputError
 from netgame.runtime.resources import threaded
 

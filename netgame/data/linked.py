@@ -7,21 +7,11 @@ import numpy as np
 
 from netgame.common.arrays import Array
 from netgame.config.data import TieCodes
-from netgame.data.dyads import Dyads
-from netgame.data.dyads import Reading
-from netgame.data.spelling import TRUTHS
-from netgame.data.spelling import as_number
-from netgame.data.spelling import fold
-from netgame.data.spelling import is_filler
-from netgame.data.spelling import means_missing
-from netgame.data.table import CELL
-from netgame.data.table import Column
-from netgame.data.table import Table
-from netgame.errors import InputError
-from netgame.errors import counted
-from netgame.errors import listing
-from netgame.model.network import distinct
-from netgame.model.network import link_keys
+from netgame.data.dyads import Dyads, Reading
+from netgame.data.spelling import TRUTHS, as_number, fold, is_filler, means_missing
+from netgame.data.table import CELL, Column, Table
+from netgame.errors import InputError, counted, listing
+from netgame.model.network import distinct, link_keys
 
 LINK, NONE, MISSING, _UNKNOWN = 1, 0, -1, -2
 WEIGHT_NAMES = ("weight", "value", "freq")

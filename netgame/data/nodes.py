@@ -9,20 +9,12 @@ import pandas as pd
 
 from netgame.common.arrays import Array
 from netgame.config.data import TypeRule
-from netgame.data.covariates import Unplaced
-from netgame.data.covariates import classify
-from netgame.data.covariates import doubts
+from netgame.data.covariates import Unplaced, classify, doubts
 from netgame.data.losses import large_loss
 from netgame.data.roll import Roll
-from netgame.data.table import Column
-from netgame.data.table import Table
-from netgame.errors import InputError
-from netgame.errors import Notice
-from netgame.errors import counted
-from netgame.errors import listing
-from netgame.model.population import SMALLEST
-from netgame.model.population import Covariate
-from netgame.model.population import Population
+from netgame.data.table import Column, Table
+from netgame.errors import InputError, Notice, counted, listing
+from netgame.model.population import SMALLEST, Covariate, Population
 
 MISSING_LEVEL = "(missing)"
 

@@ -4,15 +4,11 @@ import numpy as np
 
 from netgame.common.arrays import Array
 from netgame.config.data import EdgeFile
-from netgame.data.dyads import Dyads
-from netgame.data.dyads import Reading
-from netgame.data.linked import LINK
-from netgame.data.linked import MISSING
+from netgame.data.dyads import Dyads, Reading
+from netgame.data.linked import LINK, MISSING
 from netgame.data.nodes import People
-from netgame.errors import InputError
-from netgame.errors import counted
-from netgame.model.network import link_ends
-from netgame.model.network import link_keys
+from netgame.errors import InputError, counted
+from netgame.model.network import link_ends, link_keys
 
 
 class MissingTies(InputError):

@@ -8,9 +8,7 @@ import numpy as np
 import pandas as pd
 
 from netgame.common.arrays import Array
-from netgame.config.data import Data
-from netgame.config.data import PairRule
-from netgame.config.data import TypeRule
+from netgame.config.data import Data, PairRule, TypeRule
 from netgame.data.covariates import read_values
 from netgame.data.dyadic_nodes import stack_ends
 from netgame.data.dyads import Reading
@@ -18,27 +16,15 @@ from netgame.data.edges import read_links
 from netgame.data.formats.detect import open_source
 from netgame.data.ids import Directory
 from netgame.data.layouts.columns import expected_names
-from netgame.data.losses import LARGE_SHARE
-from netgame.data.losses import large_loss
-from netgame.data.nodes import People
-from netgame.data.nodes import complete
-from netgame.data.nodes import number_people
+from netgame.data.losses import LARGE_SHARE, large_loss
+from netgame.data.nodes import People, complete, number_people
 from netgame.data.nonresponse import refuse_unasked
-from netgame.data.pairs.arrays import pair_arrays
-from netgame.data.pairs.arrays import refuse_too_many
-from netgame.data.pairs.between import Places
-from netgame.data.pairs.between import read_places
-from netgame.data.pairs.listed import Listed
-from netgame.data.pairs.listed import read_listed
-from netgame.data.pairs.listed import without_values
+from netgame.data.pairs.arrays import pair_arrays, refuse_too_many
+from netgame.data.pairs.between import Places, read_places
+from netgame.data.pairs.listed import Listed, read_listed, without_values
 from netgame.data.roll import read_roll
-from netgame.errors import InputError
-from netgame.errors import Notice
-from netgame.errors import counted
-from netgame.model.network import Network
-from netgame.model.network import distinct
-from netgame.model.network import link_ends
-from netgame.model.network import link_keys
+from netgame.errors import InputError, Notice, counted
+from netgame.model.network import Network, distinct, link_ends, link_keys
 from netgame.runtime.resources import threaded
 
 _BLOCK_LINKS = 1 << 18

@@ -9,9 +9,7 @@ from netgame.common.arrays import Array
 from netgame.config.data import Data
 from netgame.data.covariates import in_order
 from netgame.data.table import Table
-from netgame.errors import InputError
-from netgame.errors import counted
-from netgame.errors import listing
+from netgame.errors import InputError, counted, listing
 
 _YES, _NO = ("true", "1", "yes", "y", "t"), ("false", "no", "n", "f")
 

@@ -5,16 +5,11 @@ import re
 import numpy as np
 
 from netgame.common.arrays import Array
-from netgame.data.dyads import Dyads
-from netgame.data.dyads import Reading
+from netgame.data.dyads import Dyads, Reading
 from netgame.data.ids import BLANK
 from netgame.data.losses import large_loss
-from netgame.data.spelling import is_filler
-from netgame.data.spelling import means_missing
-from netgame.errors import InputError
-from netgame.errors import Notice
-from netgame.errors import counted
-from netgame.errors import listing
+from netgame.data.spelling import is_filler, means_missing
+from netgame.errors import InputError, Notice, counted, listing
 
 _SAMPLE_ROWS = 200_000
 

@@ -9,15 +9,8 @@ import pandas as pd
 
 from netgame.common.arrays import Array
 from netgame.config.base import canonical
-from netgame.data.spelling import CELL_ERRORS
-from netgame.data.spelling import MISSING_WORDS
-from netgame.data.spelling import UNCALCULATED
-from netgame.data.spelling import fold
-from netgame.data.spelling import is_number
-from netgame.errors import InputError
-from netgame.errors import listing
-from netgame.errors import shorten
-from netgame.errors import suggest
+from netgame.data.spelling import CELL_ERRORS, MISSING_WORDS, UNCALCULATED, fold, is_number
+from netgame.errors import InputError, listing, shorten, suggest
 
 CELL = "(cell)"  # The column that holds the entries of a matrix, once it has a row for each pair.
 VERTEX = "vertex"  # The column that holds a graph file's own key for each vertex.

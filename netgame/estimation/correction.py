@@ -8,9 +8,7 @@ from scipy import special
 
 from netgame.common.arrays import Array
 from netgame.errors import Failure
-from netgame.estimation.prediction import Exact
-from netgame.estimation.prediction import Prediction
-from netgame.estimation.prediction import Predictor
+from netgame.estimation.prediction import Exact, Prediction, Predictor
 
 if TYPE_CHECKING:
     from netgame.game.finite import Simulator

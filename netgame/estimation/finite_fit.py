@@ -5,18 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from netgame.errors import Failure
-from netgame.estimation.correction import correction_slopes
-from netgame.estimation.correction import simulate_correction
+from netgame.estimation.correction import correction_slopes, simulate_correction
 from netgame.estimation.inference import diagnostics
 from netgame.estimation.inference.variance import simulation_variance
 from netgame.estimation.moments.links import cell_parts
-from netgame.estimation.moments.system import Evaluation
-from netgame.estimation.moments.system import evaluate
+from netgame.estimation.moments.system import Evaluation, evaluate
 from netgame.estimation.problem import Problem
-from netgame.estimation.solver import Solution
-from netgame.estimation.solver import distance
-from netgame.estimation.solver import solve
-from netgame.estimation.solver import whitener
+from netgame.estimation.solver import Solution, distance, solve, whitener
 from netgame.runtime.progress import track
 
 _ROUNDS = 12

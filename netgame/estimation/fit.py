@@ -5,31 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from netgame.common.arrays import Array
-from netgame.errors import Failure
-from netgame.errors import Notice
-from netgame.errors import uncertified_notices
+from netgame.errors import Failure, Notice, uncertified_notices
 from netgame.estimation.finite_fit import solve_simulated
-from netgame.estimation.inference import bias
-from netgame.estimation.inference import checks
-from netgame.estimation.inference import diagnostics
-from netgame.estimation.inference import score
-from netgame.estimation.inference import strength
-from netgame.estimation.inference import variance
-from netgame.estimation.inference import verdicts
-from netgame.estimation.moments.links import CellConditions
-from netgame.estimation.moments.links import CellPart
-from netgame.estimation.moments.links import cell_parts
+from netgame.estimation.inference import bias, checks, diagnostics, score, strength, variance, verdicts
+from netgame.estimation.moments.links import CellConditions, CellPart, cell_parts
 from netgame.estimation.moments.system import Evaluation
 from netgame.estimation.problem import Problem
-from netgame.estimation.result import CONVERGED
-from netgame.estimation.result import Fit
-from netgame.estimation.result import full_covariance
+from netgame.estimation.result import CONVERGED, Fit, full_covariance
 from netgame.estimation.solver import distance
-from netgame.estimation.stages import approach
-from netgame.estimation.stages import solved
-from netgame.estimation.stages import with_null
-from netgame.estimation.undirected import equilibrium_notices
-from netgame.estimation.undirected import reach_equilibrium
+from netgame.estimation.stages import approach, solved, with_null
+from netgame.estimation.undirected import equilibrium_notices, reach_equilibrium
 
 
 def fit(problem: Problem) -> Fit:

@@ -11,15 +11,11 @@ import numpy as np
 from netgame.common.arrays import Array
 from netgame.game.condition import Condition
 from netgame.game.equilibrium import finite_equilibrium
-from netgame.game.smooth import Response
-from netgame.game.smooth import respond
-from netgame.model.game import Design
-from netgame.model.game import Game
-from netgame.model.interaction import Factored
-from netgame.model.interaction import Interaction
+from netgame.game.smooth import Response, respond
+from netgame.model.game import Design, Game
+from netgame.model.interaction import Factored, Interaction
 from netgame.model.shocks import SHOCKS
-from netgame.model.stacks import combine
-from netgame.model.stacks import matrix_product
+from netgame.model.stacks import combine, matrix_product
 
 if TYPE_CHECKING:
     from netgame.game.finite import Simulator

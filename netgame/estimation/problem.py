@@ -6,28 +6,21 @@ from functools import cached_property
 
 import numpy as np
 
-from netgame.common.arrays import Array
-from netgame.common.arrays import Seed
+from netgame.common.arrays import Array, Seed
 from netgame.config.schema import Estimator
-from netgame.estimation.first_step.choice import FirstStep
-from netgame.estimation.first_step.choice import estimate_beliefs
-from netgame.estimation.first_step.choice import linear_beliefs
+from netgame.estimation.first_step.choice import FirstStep, estimate_beliefs, linear_beliefs
 from netgame.estimation.moments.instruments import Exogenous
 from netgame.estimation.moments.links import CellConditions
 from netgame.estimation.moments.logit import LogitConditions
 from netgame.estimation.moments.system import Conditions
-from netgame.estimation.prediction import BestResponse
-from netgame.estimation.prediction import MutualConsent
-from netgame.estimation.prediction import Predictor
+from netgame.estimation.prediction import BestResponse, MutualConsent, Predictor
 from netgame.game.feedback import EXACT
 from netgame.model.formula import intercept_name
 from netgame.model.game import Game
-from netgame.model.grouping import Grouping
-from netgame.model.grouping import regrouped
+from netgame.model.grouping import Grouping, regrouped
 from netgame.model.network import Network
 from netgame.model.shocks import Shocks
-from netgame.model.terms.base import Spillover
-from netgame.model.terms.base import Term
+from netgame.model.terms.base import Spillover, Term
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,8 +9,7 @@ from netgame.model.game import Game
 from netgame.model.grouping import Grouping
 from netgame.model.population import Population
 from netgame.model.terms.base import Term
-from netgame.model.terms.nonseparable import CyclicSupport
-from netgame.model.terms.nonseparable import OwnDegree
+from netgame.model.terms.nonseparable import CyclicSupport, OwnDegree
 
 _ONE_BY_ONE = "Here each person is a type, so"
 

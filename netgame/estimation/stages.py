@@ -7,18 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from netgame.common.arrays import Array
-from netgame.errors import Failure
-from netgame.errors import listing
+from netgame.errors import Failure, listing
 from netgame.estimation.inference import diagnostics
 from netgame.estimation.moments.instruments import Exogenous
 from netgame.estimation.moments.links import CellConditions
-from netgame.estimation.moments.system import Conditions
-from netgame.estimation.moments.system import Evaluation
-from netgame.estimation.moments.system import evaluate
+from netgame.estimation.moments.system import Conditions, Evaluation, evaluate
 from netgame.estimation.prediction import BestResponse
 from netgame.estimation.problem import Problem
-from netgame.estimation.solver import Solution
-from netgame.estimation.solver import solve
+from netgame.estimation.solver import Solution, solve
 from netgame.model.terms.base import Spillover
 from netgame.model.terms.dependence import Dependence
 

@@ -5,16 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from netgame.errors import Failure
-from netgame.errors import Notice
-from netgame.errors import counted
+from netgame.errors import Failure, Notice, counted
 from netgame.estimation.inference import diagnostics
 from netgame.estimation.inference.diagnostics import Blocked
 from netgame.estimation.moments.links import cell_parts
-from netgame.estimation.moments.system import Evaluation
-from netgame.estimation.moments.system import evaluate
-from netgame.estimation.prediction import MutualConsent
-from netgame.estimation.prediction import ObservedConsent
+from netgame.estimation.moments.system import Evaluation, evaluate
+from netgame.estimation.prediction import MutualConsent, ObservedConsent
 from netgame.estimation.problem import Problem
 from netgame.estimation.stages import solved
 from netgame.game.condition import Condition

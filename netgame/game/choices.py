@@ -7,18 +7,12 @@ import numpy as np
 from scipy import special
 
 from netgame.common import limits
-from netgame.common.arrays import Array
-from netgame.common.arrays import Seed
-from netgame.common.arrays import generator
-from netgame.errors import InputError
-from netgame.errors import Notice
+from netgame.common.arrays import Array, Seed, generator
+from netgame.errors import InputError, Notice
 from netgame.game.portfolio import Chooser
-from netgame.game.response.individual import WIDEST_NORMAL
-from netgame.game.response.individual import choose_one_by_one
-from netgame.model.game import Game
-from netgame.model.game import Payoffs
-from netgame.model.interaction import Factored
-from netgame.model.interaction import Interaction
+from netgame.game.response.individual import WIDEST_NORMAL, choose_one_by_one
+from netgame.model.game import Game, Payoffs
+from netgame.model.interaction import Factored, Interaction
 from netgame.model.network import Network
 from netgame.model.population import Population
 from netgame.model.shocks import Shocks
@@ -81,13 +75,15 @@ def _shock_per_normal(shocks: Shocks) -> Array:
         z = WIDEST_NORMAL * np.sqrt((x + 1) / 2)
         return -shocks.quantile(special.ndtr(-z)) / z
 
-    coefficients = np.polynomial.chebyshev.cheb2poly(np.polynomial.chebyshev.chebinterpolate(ratio, 7))
-    return np.pad(coefficients, (0, 8 - len(coefficients))).astype(np.float32)
+    points = np.cos(np.linspace(0.01, np.pi - 0.01, 200))
+    return np.polynomial.polynomial.polyfit(points, ratio(points), 7).astype(np.float32)
 
 
 def _by_person(population: Population, cells: Array) -> Array:
     cells = np.asarray(cells, dtype=np.float32)
-    return np.ascontiguousarray(cells if population.individual else cells[population.type_of].take(population.type_of, 1))
+    return np.ascontiguousarray(
+        cells if population.individual else cells[population.type_of].take(population.type_of, 1)
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +113,9 @@ class Choices:
         weights = np.array([copula.own, copula.reverse], dtype=np.float32)
         effects = (copula.loadings @ normals.people).astype(np.float32)
         shocks = (normals.pairs, weights, effects, _shock_per_normal(game.shocks))
-        choose_one_by_one(self.utility, self.shared, self.factors, *shocks, chosen.degrees, chosen.targets, chosen.values)
+        choose_one_by_one(
+            self.utility, self.shared, self.factors, *shocks, chosen.degrees, chosen.targets, chosen.values
+        )
         return chosen
 
     def draw(self, seed: Seed) -> Network:

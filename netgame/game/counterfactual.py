@@ -9,13 +9,9 @@ from netgame.common.arrays import Array
 from netgame.game import outcomes
 from netgame.game.condition import Condition
 from netgame.game.equilibrium import Equilibrium
-from netgame.game.selection import Solver
-from netgame.game.selection import carried
-from netgame.game.smooth import Response
-from netgame.game.smooth import best_rule
-from netgame.game.smooth import climb
-from netgame.model.game import Game
-from netgame.model.game import Payoffs
+from netgame.game.selection import Solver, carried
+from netgame.game.smooth import Response, best_rule, climb
+from netgame.model.game import Game, Payoffs
 from netgame.model.population import Population
 
 _STEP = 1e-4  # In standard errors.
@@ -57,7 +53,9 @@ class Comparison:
         slopes = np.zeros((len(self.spread), len(values)))
         for position in np.flatnonzero(self.spread):
             change = _STEP * self.spread[position] * np.eye(len(self.spread))[position]
-            up, down = (measure(game, response.probabilities, response.value) for response in (rule(change), rule(-change)))
+            up, down = (
+                measure(game, response.probabilities, response.value) for response in (rule(change), rule(-change))
+            )
             slopes[position] = (up - down) / (2 * change[position])
         return Scenario(game.population, values, slopes)
 

@@ -1,20 +1,16 @@
 """Drawing networks, a block of people at a time."""
 
-from netgame.game.choices import Choices
 from collections.abc import Sequence
 
 import numpy as np
 
 from netgame.common import limits
-from netgame.common.arrays import Array
-from netgame.common.arrays import Seed
-from netgame.common.arrays import generator
+from netgame.common.arrays import Array, Seed, generator
 from netgame.errors import InputError
+from netgame.game.choices import Choices
 from netgame.game.jit import kernel
-from netgame.game.portfolio import Chooser
-from netgame.game.portfolio import sort_within_types
-from netgame.model.game import Game
-from netgame.model.game import Payoffs
+from netgame.game.portfolio import Chooser, sort_within_types
+from netgame.model.game import Game, Payoffs
 from netgame.model.network import Network
 from netgame.model.population import Population
 from netgame.model.shocks import Shocks
@@ -62,7 +58,9 @@ def check_survey(game: Game, share: float) -> None:
 def surveyed(network: Network, share: float, seed: Seed) -> Network:
     """What is seen if a random `share` of the people respond."""
     size = network.population.size
-    return network if share == 1 else network.as_surveyed(generator(seed).permutation(size) < max(1, round(share * size)))
+    return (
+        network if share == 1 else network.as_surveyed(generator(seed).permutation(size) < max(1, round(share * size)))
+    )
 
 
 def draw_network(payoffs: Payoffs, chooser: Chooser | Choices, directed: bool, seed: Seed) -> tuple[Network, int]:

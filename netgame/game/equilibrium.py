@@ -1,20 +1,16 @@
 """Finding symmetric equilibria: many starts in the smooth game, then simulation for the finite one."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import combinations
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from netgame.common.arrays import Array
-from netgame.common.arrays import Seed
-from netgame.common.arrays import generator
+from netgame.common.arrays import Array, Seed, generator
 from netgame.game.condition import Condition
-from netgame.game.smooth import Response
 from netgame.game.smooth import climb
-from netgame.model.game import Game
-from netgame.model.game import Payoffs
+from netgame.model.game import Game, Payoffs
 from netgame.runtime.progress import track
 
 if TYPE_CHECKING:

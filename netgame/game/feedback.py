@@ -3,8 +3,7 @@
 import numpy as np
 
 from netgame.common.arrays import Array
-from netgame.model.interaction import Interaction
-from netgame.model.interaction import apply
+from netgame.model.interaction import Interaction, apply
 
 EXACT = 1e-12
 SINGLE = 1e-6  # This tolerance is within reach of single precision, which is twice as fast.

@@ -1,22 +1,18 @@
 """The `finite` link probabilities: exact best responses to simulated shocks, with a control variate."""
 
-from netgame.model.interaction import dense
 from dataclasses import dataclass
 
 import numpy as np
 
 from netgame.common import limits
-from netgame.common.arrays import Array
-from netgame.common.arrays import Seed
+from netgame.common.arrays import Array, Seed
 from netgame.errors import InputError
-from netgame.game.draw import block_rows
-from netgame.game.draw import draw_shocks
+from netgame.game.draw import block_rows, draw_shocks
 from netgame.game.jit import kernel
-from netgame.game.portfolio import Chooser
-from netgame.game.portfolio import sort_within_types
+from netgame.game.portfolio import Chooser, sort_within_types
 from netgame.game.smooth import Response
 from netgame.model.game import Payoffs
-from netgame.model.interaction import diagonals
+from netgame.model.interaction import dense, diagonals
 from netgame.model.population import Population
 from netgame.model.shocks import Shocks
 from netgame.runtime.progress import track

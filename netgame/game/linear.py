@@ -1,6 +1,5 @@
 """Linear maps on T x T arrays, handled without a T^2 x T^2 matrix unless it is small."""
 
-from netgame.common import limits
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from netgame.common import limits
 from netgame.common.arrays import Array
 
 _DENSE_CELLS = 64

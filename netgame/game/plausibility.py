@@ -14,5 +14,7 @@ def implausible_draws(drawn: float, observed: float, response: str) -> list[Noti
         if response == "global" and drawn > observed
         else "Do not use it for counterfactuals. Drop a spillover, or fit it with 'method: simulated'."
     )
-    message = f"mean degree {drawn:.1f}, against {observed:.1f}. Networks drawn from the fit are that far from its data."
+    message = (
+        f"mean degree {drawn:.1f}, against {observed:.1f}. Networks drawn from the fit are that far from its data."
+    )
     return [Notice("implausible_draws", f"{message} {advice}")]

@@ -1,6 +1,5 @@
 """Best portfolios: for people in the game, and for any problem of the same form."""
 
-from netgame.model.interaction import dense
 import warnings
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,11 +10,11 @@ from numpy.typing import ArrayLike
 
 from netgame.common import limits
 from netgame.common.arrays import Array
-from netgame.errors import InputError
-from netgame.errors import NetgameWarning
+from netgame.errors import InputError, NetgameWarning
 from netgame.game.response.branching import choose_globally
 from netgame.game.response.local import choose_locally
 from netgame.model.game import Payoffs
+from netgame.model.interaction import dense
 
 
 @dataclass(frozen=True, eq=False)

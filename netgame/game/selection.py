@@ -6,14 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from netgame.common.arrays import Array
-from netgame.common.arrays import Seed
+from netgame.common.arrays import Array, Seed
 from netgame.config.schema import EquilibriumSearch
-from netgame.errors import Failure
-from netgame.errors import InputError
-from netgame.errors import Notice
-from netgame.errors import counted
-from netgame.errors import uncertified_notices
+from netgame.errors import Failure, InputError, Notice, counted, uncertified_notices
 from netgame.game.condition import Condition
 from netgame.game.equilibrium import (
     Equilibrium,

@@ -6,12 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from netgame.common.arrays import Array
-from netgame.common.arrays import Seed
-from netgame.errors import Failure
-from netgame.errors import Notice
-from netgame.game.choices import Choices
-from netgame.game.choices import CommonNormals
-from netgame.game.choices import stop_notices
+from netgame.errors import Failure, Notice
+from netgame.game.choices import Choices, CommonNormals, stop_notices
 from netgame.game.equilibrium import Equilibrium
 from netgame.model.game import Game
 from netgame.runtime.progress import track
@@ -101,6 +97,13 @@ class Player:
         errors = (played.frequencies - played.links.astype(np.float32)) * np.float32(scale)
         payoffs, value_errors = self.game.design(played.links).payoffs(theta), (played.values - played.value) * scale
         found = Equilibrium(
-            self.game, payoffs, played.links, played.value, growth, abs(growth), errors=errors, value_errors=value_errors
+            self.game,
+            payoffs,
+            played.links,
+            played.value,
+            growth,
+            abs(growth),
+            errors=errors,
+            value_errors=value_errors,
         )
         return found, stop_notices(played.stopped)

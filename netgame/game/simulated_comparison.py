@@ -7,15 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from netgame.common.arrays import Array
-from netgame.game.counterfactual import Comparison
-from netgame.game.counterfactual import Scenario
-from netgame.game.counterfactual import measure
+from netgame.game.counterfactual import Comparison, Scenario, measure
 from netgame.game.equilibrium import Equilibrium
-from netgame.game.selection import Solver
-from netgame.game.selection import carried
-from netgame.game.simulated import ROUGH_DRAWS
-from netgame.game.simulated import Played
-from netgame.game.simulated import Player
+from netgame.game.selection import Solver, carried
+from netgame.game.simulated import ROUGH_DRAWS, Played, Player
 from netgame.runtime.progress import track
 
 _STEP = 0.5  # In standard errors.
@@ -34,7 +29,9 @@ class SimulatedComparison(Comparison):
         values, vectors = np.linalg.eigh(self.covariance / spread / spread[:, None])
         for value, vector in zip(values, vectors.T, strict=True):
             axis = _STEP * np.sqrt(max(value, 0)) * vector * self.spread
-            changes += [change for change in (axis, -axis, axis / 5, -axis / 5) if value > 1e-12 and self._allows(change)][:1]
+            changes += [
+                change for change in (axis, -axis, axis / 5, -axis / 5) if value > 1e-12 and self._allows(change)
+            ][:1]
         return changes
 
     def _allows(self, change: Array) -> bool:
@@ -64,15 +61,26 @@ class SimulatedComparison(Comparison):
     def _changed(self, change: Array) -> Array:
         return self.theta + self._new_change(change)
 
-    def _simulated(self, player: Player, links: Array, value: Array, errors: tuple[Array, Array], moved: list[Played]) -> Scenario:
+    def _simulated(
+        self, player: Player, links: Array, value: Array, errors: tuple[Array, Array], moved: list[Played]
+    ) -> Scenario:
         game = player.game
         values, slopes = measure(game, links, value), None
         if moved:
             outcomes = np.array([measure(game, played.links, played.value) for played in moved])
             steps = np.array(self._changes[1:]) / np.where(self.spread > 0, self.spread, 1)
-            slopes = np.linalg.pinv(steps) @ (outcomes[1:] - outcomes[0]) / np.where(self.spread > 0, self.spread, 1)[:, None]
+            slopes = (
+                np.linalg.pinv(steps)
+                @ (outcomes[1:] - outcomes[0])
+                / np.where(self.spread > 0, self.spread, 1)[:, None]
+            )
         noise = np.array([measure(game, *batch) for batch in zip(*errors, strict=True)])  # The outcomes are linear.
-        return Scenario(game.population, values, np.zeros((len(self.spread), len(values))) if slopes is None else slopes, noise=noise)
+        return Scenario(
+            game.population,
+            values,
+            np.zeros((len(self.spread), len(values))) if slopes is None else slopes,
+            noise=noise,
+        )
 
     def _of(self, found: Equilibrium, moved: list[Played]) -> Scenario:
         assert found.value_errors is not None

@@ -6,10 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from netgame.common.arrays import Array
-from netgame.game.feedback import EXACT
-from netgame.game.feedback import SINGLE
-from netgame.game.feedback import conjugate_gradients
-from netgame.game.feedback import curvature_bound
+from netgame.game.feedback import EXACT, SINGLE, conjugate_gradients, curvature_bound
 from netgame.model.game import Payoffs
 from netgame.model.interaction import apply
 from netgame.model.stacks import mapped

@@ -7,22 +7,11 @@ from itertools import product
 from math import prod
 
 from netgame.common import limits
-from netgame.errors import InputError
-from netgame.errors import shorten
-from netgame.errors import suggest
-from netgame.model.population import Covariate
-from netgame.model.population import PairCovariate
-from netgame.model.terms import nonseparable
-from netgame.model.terms import separable
-from netgame.model.terms.base import Spillover
-from netgame.model.terms.base import Term
-from netgame.model.terms.covariates import COVARIATE_TERMS
-from netgame.model.terms.covariates import Constant
-from netgame.model.terms.covariates import CovariateTerm
-from netgame.model.terms.covariates import Distance
-from netgame.model.terms.covariates import Levelled
-from netgame.model.terms.covariates import Pair
-from netgame.model.terms.covariates import Product
+from netgame.errors import InputError, shorten, suggest
+from netgame.model.population import Covariate, PairCovariate
+from netgame.model.terms import nonseparable, separable
+from netgame.model.terms.base import Spillover, Term
+from netgame.model.terms.covariates import COVARIATE_TERMS, Constant, CovariateTerm, Distance, Levelled, Pair, Product
 from netgame.model.terms.dependence import DEPENDENCE
 from netgame.model.terms.nonseparable import Nonseparable
 

@@ -6,17 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from netgame.common.arrays import Array
-from netgame.model.interaction import Interaction
-from netgame.model.interaction import apply
-from netgame.model.interaction import diagonals
+from netgame.model.interaction import Interaction, apply, diagonals
 from netgame.model.network import Network
 from netgame.model.population import Population
 from netgame.model.shocks import Shocks
 from netgame.model.stacks import combine
-from netgame.model.terms.base import Spillover
-from netgame.model.terms.base import Term
-from netgame.model.terms.dependence import Copula
-from netgame.model.terms.dependence import Dependence
+from netgame.model.terms.base import Spillover, Term
+from netgame.model.terms.dependence import Copula, Dependence
 
 
 @dataclass(frozen=True, eq=False)

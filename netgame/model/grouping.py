@@ -7,12 +7,9 @@ import numpy as np
 
 from netgame.common import limits
 from netgame.common.arrays import Array
-from netgame.errors import InputError
-from netgame.errors import listing
+from netgame.errors import InputError, listing
 from netgame.model.network import Network
-from netgame.model.population import Covariate
-from netgame.model.population import PairCovariate
-from netgame.model.population import Population
+from netgame.model.population import Covariate, PairCovariate, Population
 from netgame.model.terms.base import Term
 
 

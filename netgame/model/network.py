@@ -8,8 +8,7 @@ import numpy as np
 
 from netgame.common.arrays import Array
 from netgame.model.population import Population
-from netgame.runtime.resources import jobs
-from netgame.runtime.resources import threaded
+from netgame.runtime.resources import jobs, threaded
 
 _BLOCK_ENTRIES = 1 << 22
 

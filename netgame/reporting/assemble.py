@@ -5,33 +5,21 @@ from dataclasses import replace
 from functools import cache
 
 from netgame.analysis.columns import Column
-from netgame.analysis.fitted import Fitted
-from netgame.analysis.fitted import structural_fits
-from netgame.analysis.goodness import Predictions
-from netgame.analysis.goodness import featured_columns
-from netgame.analysis.goodness import misfit_notices
-from netgame.analysis.goodness import predict
+from netgame.analysis.fitted import Fitted, structural_fits
+from netgame.analysis.goodness import Predictions, featured_columns, misfit_notices, predict
 from netgame.config.schema import Report
 from netgame.errors import Notice
 from netgame.model.terms.base import Spillover
 from netgame.reporting import fit_figures
-from netgame.reporting.canvas import Picture
-from netgame.reporting.canvas import drawing
-from netgame.reporting.effect_tables import decomposition_table
-from netgame.reporting.effect_tables import effects_table
-from netgame.reporting.formats import as_csv
-from netgame.reporting.formats import as_markdown
+from netgame.reporting.canvas import Picture, drawing
+from netgame.reporting.effect_tables import decomposition_table, effects_table
+from netgame.reporting.formats import as_csv, as_markdown
 from netgame.reporting.game_figures import game_figures
 from netgame.reporting.game_tables import game_tables
 from netgame.reporting.goodness_table import fit_table
-from netgame.reporting.latex import as_latex
-from netgame.reporting.latex import document
-from netgame.reporting.page import Section
-from netgame.reporting.page import render_page
-from netgame.reporting.regression import columns_of
-from netgame.reporting.regression import network_table
-from netgame.reporting.regression import regression_table
-from netgame.reporting.regression import separate_fits
+from netgame.reporting.latex import as_latex, document
+from netgame.reporting.page import Section, render_page
+from netgame.reporting.regression import columns_of, network_table, regression_table, separate_fits
 from netgame.reporting.style import Style
 from netgame.reporting.table import Table
 from netgame.store.directory import slug

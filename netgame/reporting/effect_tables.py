@@ -9,14 +9,10 @@ from netgame.analysis.decomposition import decomposition
 from netgame.analysis.effects import average_effects
 from netgame.analysis.fitted import Fitted
 from netgame.model.terms.base import Term
-from netgame.model.terms.covariates import Constant
-from netgame.model.terms.covariates import Trait
+from netgame.model.terms.covariates import Constant, Trait
 from netgame.reporting.regression import grouped
 from netgame.reporting.style import Style
-from netgame.reporting.table import Row
-from netgame.reporting.table import Table
-from netgame.reporting.table import number
-from netgame.reporting.table import with_errors
+from netgame.reporting.table import Row, Table, number, with_errors
 
 _PARTS = ("dyadic", "separable", "nonseparable")
 

@@ -8,22 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from netgame.analysis.columns import Column
-from netgame.analysis.goodness import ALL
-from netgame.analysis.goodness import NONE
-from netgame.analysis.goodness import SEPARABLE
-from netgame.analysis.goodness import Predictions
+from netgame.analysis.goodness import ALL, NONE, SEPARABLE, Predictions
 from netgame.common.arrays import Array
 from netgame.errors import counted
-from netgame.model.terms.base import Spillover
-from netgame.model.terms.base import Term
+from netgame.model.terms.base import Spillover, Term
 from netgame.model.terms.covariates import Constant
-from netgame.reporting.canvas import DASHES
-from netgame.reporting.canvas import Picture
-from netgame.reporting.canvas import circles
-from netgame.reporting.canvas import dots
-from netgame.reporting.canvas import finished
-from netgame.reporting.canvas import panels
-from netgame.reporting.canvas import wrapped
+from netgame.reporting.canvas import DASHES, Picture, circles, dots, finished, panels, wrapped
 from netgame.reporting.regression import grouped
 from netgame.reporting.style import Style
 from netgame.store.games import term_of

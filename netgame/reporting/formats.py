@@ -7,13 +7,8 @@ import textwrap
 
 from rich.cells import cell_len
 
-from netgame.common.escaping import for_csv
-from netgame.common.escaping import for_markdown
-from netgame.common.escaping import one_line
-from netgame.reporting.table import Cell
-from netgame.reporting.table import Figure
-from netgame.reporting.table import Table
-from netgame.reporting.table import plain
+from netgame.common.escaping import for_csv, for_markdown, one_line
+from netgame.reporting.table import Cell, Figure, Table, plain
 
 
 def as_text(table: Table) -> str:

@@ -3,14 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from netgame.reporting.canvas import DASHES
-from netgame.reporting.canvas import MARKERS
-from netgame.reporting.canvas import Picture
-from netgame.reporting.canvas import dots
-from netgame.reporting.canvas import finished
-from netgame.reporting.canvas import panels
-from netgame.reporting.canvas import plain_logarithmic
-from netgame.reporting.canvas import wrapped
+from netgame.reporting.canvas import DASHES, MARKERS, Picture, dots, finished, panels, plain_logarithmic, wrapped
 from netgame.reporting.style import Style
 from netgame.store.run import Run
 

@@ -3,17 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from netgame.errors import counted
-from netgame.errors import listing
+from netgame.errors import counted, listing
 from netgame.reporting.study_tables import study_table
 from netgame.reporting.style import Style
-from netgame.reporting.table import Row
-from netgame.reporting.table import Table
-from netgame.reporting.table import count
-from netgame.reporting.table import decimals
-from netgame.reporting.table import number
-from netgame.reporting.table import precise
-from netgame.reporting.table import with_errors
+from netgame.reporting.table import Row, Table, count, decimals, number, precise, with_errors
 from netgame.store.run import Run
 
 _MOST_CELL_TYPES = 6

@@ -2,12 +2,9 @@
 
 import numpy as np
 
-from netgame.analysis.goodness import Predictions
-from netgame.analysis.goodness import band
+from netgame.analysis.goodness import Predictions, band
 from netgame.errors import counted
-from netgame.reporting.table import Row
-from netgame.reporting.table import Table
-from netgame.reporting.table import number
+from netgame.reporting.table import Row, Table, number
 
 
 def fit_table(predictions: Predictions, digits: int) -> Table:

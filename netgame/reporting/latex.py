@@ -5,10 +5,7 @@ from collections.abc import Iterator, Sequence
 from itertools import accumulate
 
 from netgame.common.escaping import for_latex
-from netgame.reporting.table import Cell
-from netgame.reporting.table import Row
-from netgame.reporting.table import Table
-from netgame.reporting.table import plain
+from netgame.reporting.table import Cell, Row, Table, plain
 
 # What fits an article's text block at \footnotesize, with one-inch margins.
 _PAGE_CHARACTERS = 108

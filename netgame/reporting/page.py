@@ -7,8 +7,7 @@ from importlib import resources
 
 from netgame.errors import Notice
 from netgame.reporting.canvas import Picture
-from netgame.reporting.formats import as_html
-from netgame.reporting.formats import escape
+from netgame.reporting.formats import as_html, escape
 from netgame.reporting.table import Table
 from netgame.store.run import Run
 

@@ -9,15 +9,8 @@ import pandas as pd
 from netgame.analysis.columns import Column
 from netgame.model.terms.base import Term
 from netgame.reporting.style import Style
-from netgame.reporting.table import Cell
-from netgame.reporting.table import Figure
-from netgame.reporting.table import Row
-from netgame.reporting.table import Table
-from netgame.reporting.table import count
-from netgame.reporting.table import number
-from netgame.reporting.table import with_errors
-from netgame.store.games import caveats_of
-from netgame.store.games import term_of
+from netgame.reporting.table import Cell, Figure, Row, Table, count, number, with_errors
+from netgame.store.games import caveats_of, term_of
 from netgame.store.run import Run
 
 _GROUPS = (

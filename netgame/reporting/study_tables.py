@@ -4,9 +4,7 @@ import pandas as pd
 
 from netgame.errors import listing
 from netgame.reporting.style import Style
-from netgame.reporting.table import Row
-from netgame.reporting.table import Table
-from netgame.reporting.table import number
+from netgame.reporting.table import Row, Table, number
 from netgame.store.run import Run
 
 

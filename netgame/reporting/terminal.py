@@ -3,10 +3,7 @@
 from netgame.errors import counted
 from netgame.reporting.formats import as_text
 from netgame.reporting.game_tables import game_tables
-from netgame.reporting.regression import columns_of
-from netgame.reporting.regression import network_table
-from netgame.reporting.regression import regression_table
-from netgame.reporting.regression import separate_fits
+from netgame.reporting.regression import columns_of, network_table, regression_table, separate_fits
 from netgame.reporting.style import Style
 from netgame.store.run import Run
 

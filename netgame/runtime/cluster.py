@@ -6,8 +6,7 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
-from netgame.errors import InputError
-from netgame.errors import shorten
+from netgame.errors import InputError, shorten
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")

@@ -10,8 +10,7 @@ from functools import partial
 from typing import TypeVar
 
 from netgame.runtime.cluster import on_cluster
-from netgame.runtime.resources import jobs
-from netgame.runtime.resources import using
+from netgame.runtime.resources import jobs, using
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")

@@ -15,11 +15,8 @@ from pyarrow import parquet
 from netgame.common.escaping import for_csv
 from netgame.common.files import shown
 from netgame.config import syntax
-from netgame.errors import InputError
-from netgame.errors import Notice
-from netgame.store.disk import is_clutter
-from netgame.store.disk import sync
-from netgame.store.disk import write_atomically
+from netgame.errors import InputError, Notice
+from netgame.store.disk import is_clutter, sync, write_atomically
 from netgame.store.run import Run
 
 FORMAT = 1

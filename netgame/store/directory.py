@@ -10,20 +10,11 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from netgame.common.files import absolute
-from netgame.common.files import require
-from netgame.common.files import shown
+from netgame.common.files import absolute, require, shown
 from netgame.errors import InputError
-from netgame.store.contents import STUDY_PLAN
-from netgame.store.contents import Unreadable
-from netgame.store.contents import read_record
-from netgame.store.contents import read_run
-from netgame.store.contents import write_run
-from netgame.store.disk import sync
-from netgame.store.disk import temporary_beside
-from netgame.store.disk import visible_entries
-from netgame.store.replacing import own_files
-from netgame.store.replacing import replace_run
+from netgame.store.contents import STUDY_PLAN, Unreadable, read_record, read_run, write_run
+from netgame.store.disk import sync, temporary_beside, visible_entries
+from netgame.store.replacing import own_files, replace_run
 from netgame.store.run import Run
 
 PathLike = str | os.PathLike[str]

@@ -8,16 +8,10 @@ import numpy as np
 import pandas as pd
 
 from netgame.common.arrays import Array
-from netgame.errors import InputError
-from netgame.errors import Notice
-from netgame.errors import listing
-from netgame.errors import suggest
-from netgame.model.formula import intercept_name
-from netgame.model.formula import parse_term
-from netgame.model.formula import parse_terms
+from netgame.errors import InputError, Notice, listing, suggest
+from netgame.model.formula import intercept_name, parse_term, parse_terms
 from netgame.model.game import Game
-from netgame.model.grouping import Grouping
-from netgame.model.grouping import regrouped_people
+from netgame.model.grouping import Grouping, regrouped_people
 from netgame.model.population import Population
 from netgame.model.shocks import SHOCKS
 from netgame.model.terms.base import Term

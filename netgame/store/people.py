@@ -9,9 +9,7 @@ import pandas as pd
 
 from netgame.common.arrays import Array
 from netgame.model.network import Network
-from netgame.model.population import Covariate
-from netgame.model.population import PairCovariate
-from netgame.model.population import Population
+from netgame.model.population import Covariate, PairCovariate, Population
 from netgame.store.run import Run
 
 _VALUE = "pair({})"  # A column's name, which no covariate's own name could clash with.

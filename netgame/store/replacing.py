@@ -7,19 +7,14 @@ from pathlib import Path
 
 from netgame.common.files import shown
 from netgame.errors import InputError
-from netgame.store.contents import CONFIG
-from netgame.store.contents import RECORD
-from netgame.store.contents import Unreadable
-from netgame.store.contents import read_record
-from netgame.store.disk import TEMPORARY
-from netgame.store.disk import sync
-from netgame.store.disk import temporary_beside
-from netgame.store.disk import visible_entries
+from netgame.store.contents import CONFIG, RECORD, Unreadable, read_record
+from netgame.store.disk import TEMPORARY, sync, temporary_beside, visible_entries
 
 # What a run may have written, for when its own list cannot be read.
 _RESULTS = re.compile(
     r"(types|estimates|covariance|cells|diagnostics|checks|links|parameters|beliefs|equilibria|statistics|by_type|omega"
     r"|counterfactual|convergence|finite|nodes|edges|paths|steady_states|stationary|replications|summary)\.(parquet|csv)"
+    r"|(caveats|dyads|pairs|nonrespondents|rejections)\.parquet"
     r"|report\.html|tables/[^/]+\.(tex|md|csv)|figures/[^/]+\.(pdf|png)"
 )
 

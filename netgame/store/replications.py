@@ -9,14 +9,10 @@ from typing import Any
 from pydantic import BaseModel, StrictFloat, StrictInt
 
 from netgame.common.files import shown
-from netgame.errors import InputError
-from netgame.errors import listing
+from netgame.errors import InputError, listing
 from netgame.store.contents import STUDY_PLAN
 from netgame.store.directory import check_writable
-from netgame.store.disk import sync
-from netgame.store.disk import temporary_beside
-from netgame.store.disk import visible_entries
-from netgame.store.disk import write_atomically
+from netgame.store.disk import sync, temporary_beside, visible_entries, write_atomically
 
 
 class _Fit(BaseModel):

@@ -7,9 +7,7 @@ from typing import Any
 import pandas as pd
 
 from netgame.common import printing
-from netgame.errors import InputError
-from netgame.errors import Notice
-from netgame.errors import suggest
+from netgame.errors import InputError, Notice, suggest
 
 
 @dataclass(eq=False, repr=False)

@@ -1,9 +1,5 @@
 """One replication: draw networks, and fit every estimator to them. It depends only on the plan and its index."""
 
-from netgame.game.choices import chooser_for
-from netgame.game.draw import surveyed
-from netgame.model.grouping import Grouping
-from netgame.model.terms.base import Term
 import hashlib
 import json
 from dataclasses import dataclass, replace
@@ -12,26 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from netgame.common.arrays import STUDY_STREAM
-from netgame.common.arrays import Array
-from netgame.common.arrays import generator
+from netgame.common.arrays import STUDY_STREAM, Array, generator
 from netgame.common.version import VERSION
 from netgame.config.schema import Estimator
-from netgame.errors import Failure
-from netgame.errors import Notice
+from netgame.errors import Failure, Notice
 from netgame.estimation.fit import fit
-from netgame.estimation.problem import Problem
-from netgame.estimation.problem import Sample
-from netgame.estimation.result import CONVERGED
-from netgame.estimation.result import Fit
-from netgame.game.draw import check_links
-from netgame.game.draw import draw_network
-from netgame.game.portfolio import Chooser
-from netgame.game.selection import Equilibria
-from netgame.game.selection import Solver
-from netgame.game.selection import carried
+from netgame.estimation.problem import Problem, Sample
+from netgame.estimation.result import CONVERGED, Fit
+from netgame.game.choices import chooser_for
+from netgame.game.draw import check_links, draw_network, surveyed
+from netgame.game.selection import Equilibria, Solver, carried
 from netgame.model.game import Game
+from netgame.model.grouping import Grouping
 from netgame.model.population import Population
+from netgame.model.terms.base import Term
 
 _KEPT_EQUILIBRIA = 2000
 _TYPES, _LINKS, _FIT, _SURVEY = range(4)
@@ -87,7 +77,11 @@ class Plan:
                 (population.counts / population.counts.sum()).tolist(),
                 self.shares,
                 self.game.directed,
-                _fingerprint(population.codes, *(np.array(c.values or ()) for c in population.covariates), *population.pair_values.values()),
+                _fingerprint(
+                    population.codes,
+                    *(np.array(c.values or ()) for c in population.covariates),
+                    *population.pair_values.values(),
+                ),
             ],
             "model": [
                 self.game.shocks.name,
@@ -161,7 +155,17 @@ def replicate(plan: Plan, task: tuple[int, int]) -> dict[str, Any]:
         fits = dict.fromkeys(plan.estimators, Fit("no_equilibrium", []))
     else:
         fits = {
-            name: fit(Problem([sample.grouped(own.grouping) for sample in samples], own.terms, plan.game.shocks, own.settings, plan.truth, (*seed, _FIT), own.max_links))
+            name: fit(
+                Problem(
+                    [sample.grouped(own.grouping) for sample in samples],
+                    own.terms,
+                    plan.game.shocks,
+                    own.settings,
+                    plan.truth,
+                    (*seed, _FIT),
+                    own.max_links,
+                )
+            )
             for name, own in plan.estimators.items()
         }
     results = {name: _result(result, plan.game.names, bool(uncertified)) for name, result in fits.items()}

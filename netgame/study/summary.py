@@ -7,10 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from netgame.errors import Notice
-from netgame.errors import listing
-from netgame.estimation.result import CONVERGED
-from netgame.estimation.result import CRITICAL_VALUE
+from netgame.errors import Notice, listing
+from netgame.estimation.result import CONVERGED, CRITICAL_VALUE
 from netgame.study.replication import Plan
 
 _CAVEATS = {
@@ -62,7 +60,11 @@ def rejections_table(plan: Plan, results: Sequence[dict[str, Any]]) -> pd.DataFr
         if result["n"] == size and not np.isnan(p_value)
     ]
     frame = pd.DataFrame(rows, columns=["estimator", "n", "check", "rejected"]).astype({"rejected": float})
-    return frame.groupby(["estimator", "n", "check"], sort=False)["rejected"].agg(rejected="mean", replications="size").reset_index()
+    return (
+        frame.groupby(["estimator", "n", "check"], sort=False)["rejected"]
+        .agg(rejected="mean", replications="size")
+        .reset_index()
+    )
 
 
 def study_notices(plan: Plan, results: Sequence[dict[str, Any]]) -> list[Notice]:

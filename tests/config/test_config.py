@@ -9,8 +9,7 @@ from pydantic import BaseModel
 
 import netgame
 from netgame.config import syntax
-from netgame.config.load import load_config
-from netgame.config.load import parse_assignments
+from netgame.config.load import load_config, parse_assignments
 from netgame.config.schema import Config
 from tests.helpers import CONFIGS, ROOT, design
 

@@ -5,8 +5,7 @@ import pandas as pd
 import pytest
 
 from netgame import InputError
-from netgame.config.load import load_config
-from netgame.config.load import parse_assignments
+from netgame.config.load import load_config, parse_assignments
 from tests.data.reading import notices, read
 
 IDS = [11, 12, 13, 14, 15, 16]

@@ -11,8 +11,7 @@ from netgame.estimation.inference import variance
 from netgame.estimation.moments.pairs import PairMoment
 from netgame.estimation.moments.system import evaluate
 from netgame.estimation.prediction import BestResponse
-from netgame.estimation.problem import Problem
-from netgame.estimation.problem import Sample
+from netgame.estimation.problem import Problem, Sample
 from netgame.model.network import Network
 from tests.helpers import DIRECTED, UNDIRECTED, differences, random_network, small_game
 

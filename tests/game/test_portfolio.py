@@ -6,11 +6,8 @@ import pytest
 from scipy import optimize, sparse
 
 import netgame
-from netgame.game.draw import draw_network
-from netgame.game.draw import draw_networks
-from netgame.game.draw import draw_shocks
-from netgame.game.portfolio import Chooser
-from netgame.game.portfolio import sort_within_types
+from netgame.game.draw import draw_network, draw_networks, draw_shocks
+from netgame.game.portfolio import Chooser, sort_within_types
 from tests.helpers import small_game
 
 

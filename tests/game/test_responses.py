@@ -5,11 +5,9 @@ import pytest
 from scipy import optimize, special
 
 from netgame.game import smooth
-from netgame.game.draw import draw_network
-from netgame.game.draw import draw_shocks
+from netgame.game.draw import draw_network, draw_shocks
 from netgame.game.finite import Simulator
-from netgame.game.portfolio import Chooser
-from netgame.game.portfolio import sort_within_types
+from netgame.game.portfolio import Chooser, sort_within_types
 from netgame.game.smooth import respond
 from tests.helpers import small_game
 

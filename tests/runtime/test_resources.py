@@ -4,9 +4,7 @@ import pytest
 
 from netgame.runtime import resources
 from netgame.runtime.cgroups import cpu_limits
-from netgame.runtime.resources import allotted_cpus
-from netgame.runtime.resources import threaded
-from netgame.runtime.resources import using
+from netgame.runtime.resources import allotted_cpus, threaded, using
 
 
 def test_slurm_limits_the_default_jobs(monkeypatch):

@@ -1,6 +1,5 @@
 """The counterfactual table: baseline, fixed beliefs and new equilibrium, with delta-method intervals."""
 
-from netgame.commands.shared.game_setup import Setting
 from dataclasses import replace
 
 import numpy as np
@@ -9,13 +8,10 @@ import pandas as pd
 from netgame.commands.shared.game_setup import Setting
 from netgame.commands.shared.lifecycle import Job
 from netgame.common.arrays import Array
-from netgame.errors import Failure
-from netgame.errors import Notice
-from netgame.errors import uncertified_notices
+from netgame.errors import Failure, Notice, uncertified_notices
 from netgame.estimation.result import CRITICAL_VALUE
 from netgame.game import outcomes
-from netgame.game.counterfactual import Comparison
-from netgame.game.counterfactual import Scenario
+from netgame.game.counterfactual import Comparison, Scenario
 from netgame.game.equilibrium import Equilibrium
 
 
@@ -45,7 +41,9 @@ def compare(job: Job, setting: Setting, baseline: Equilibrium, new: Equilibrium)
     if covariance is not None and np.isnan(covariance).any():
         message = "'variance: network' gives a network's own intercept no standard error, so there are no intervals."
         run.warnings.append(Notice("no_intervals", message))
-    sources = np.array([earlier.game.names.index(name) if name in earlier.game.names else -1 for name in new.game.names])
+    sources = np.array(
+        [earlier.game.names.index(name) if name in earlier.game.names else -1 for name in new.game.names]
+    )
     games = (baseline, earlier.theta, spread, new.game, setting.theta, np.where(setting.overridden, -1, sources))
     comparison = Comparison(*games)
     if not new.game.has_smooth_form:

@@ -8,15 +8,10 @@ import pandas as pd
 
 from netgame.commands.shared.lifecycle import Job
 from netgame.common.files import absolute
-from netgame.config.data import Data
-from netgame.config.data import PairRule
-from netgame.config.data import TableFile
+from netgame.config.data import Data, PairRule, TableFile
 from netgame.data.read import read_networks
-from netgame.errors import InputError
-from netgame.errors import shorten
-from netgame.errors import suggest
-from netgame.model.formula import mentions
-from netgame.model.formula import squeezed
+from netgame.errors import InputError, shorten, suggest
+from netgame.model.formula import mentions, squeezed
 from netgame.model.network import Network
 from netgame.store.directory import PathLike
 

@@ -6,8 +6,7 @@ import pandas as pd
 from netgame.commands.shared.game_setup import build_setting
 from netgame.commands.shared.lifecycle import Job
 from netgame.common import limits
-from netgame.common.arrays import NETWORK_STREAM
-from netgame.common.arrays import generator
+from netgame.common.arrays import NETWORK_STREAM, generator
 from netgame.errors import InputError
 from netgame.game import dynamics
 from netgame.runtime.progress import track

@@ -8,33 +8,19 @@ import numpy as np
 
 from netgame.commands.shared.data_loading import by_coefficient
 from netgame.commands.shared.lifecycle import Job
-from netgame.commands.shared.model_terms import grouping_of
-from netgame.commands.shared.model_terms import model_terms
+from netgame.commands.shared.model_terms import grouping_of, model_terms
 from netgame.common.arrays import FIT_STREAM
-from netgame.config.schema import Config
-from netgame.config.schema import Estimator
-from netgame.config.schema import Specification
-from netgame.errors import InputError
-from netgame.errors import Notice
-from netgame.errors import counted
-from netgame.errors import listing
-from netgame.estimation.problem import Problem
-from netgame.estimation.problem import Sample
-from netgame.estimation.scope import check_settings
-from netgame.estimation.scope import grouping_for
-from netgame.model.formula import intercept_name
-from netgame.model.formula import parse_term
-from netgame.model.formula import squeezed
-from netgame.model.grouping import Grouping
-from netgame.model.grouping import check_size
-from netgame.model.grouping import regrouped
+from netgame.config.schema import Config, Estimator, Specification
+from netgame.errors import InputError, Notice, counted, listing
+from netgame.estimation.problem import Problem, Sample
+from netgame.estimation.scope import check_settings, grouping_for
+from netgame.model.formula import intercept_name, parse_term, squeezed
+from netgame.model.grouping import Grouping, check_size, regrouped
 from netgame.model.network import Network
-from netgame.model.population import PairCovariate
-from netgame.model.population import Population
+from netgame.model.population import PairCovariate, Population
 from netgame.model.shocks import SHOCKS
 from netgame.model.terms.base import Term
-from netgame.model.terms.covariates import Levelled
-from netgame.model.terms.covariates import factors_of
+from netgame.model.terms.covariates import Levelled, factors_of
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,17 +9,11 @@ import pandas as pd
 from scipy import special
 
 from netgame.commands.shared.fit_plans import FitPlan
-from netgame.estimation.result import CONVERGED
-from netgame.estimation.result import CRITICAL_VALUE
-from netgame.estimation.result import Fit
+from netgame.estimation.result import CONVERGED, CRITICAL_VALUE, Fit
 from netgame.model.grouping import Grouping
 from netgame.model.network import Network
 from netgame.store.games import describe_rules
-from netgame.store.people import cell_columns
-from netgame.store.people import describe_people
-from netgame.store.people import link_tables
-from netgame.store.people import pair_columns
-from netgame.store.people import people_tables
+from netgame.store.people import cell_columns, describe_people, link_tables, pair_columns, people_tables
 
 _ESTIMATES = ["specification", "term", "estimate", "std_error", "z", "p_value", "ci_low", "ci_high"]
 _COVARIANCE = ["specification", "network", "term", "other", "covariance"]

@@ -6,33 +6,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from netgame.commands.shared.data_loading import by_coefficient
-from netgame.commands.shared.data_loading import read_data
+from netgame.commands.shared.data_loading import by_coefficient, read_data
 from netgame.commands.shared.inheritance import inherit_game
 from netgame.commands.shared.lifecycle import Job
-from netgame.commands.shared.model_terms import grouping_of
-from netgame.commands.shared.model_terms import model_terms
+from netgame.commands.shared.model_terms import grouping_of, model_terms
 from netgame.commands.shared.population_block import described
 from netgame.common import limits
-from netgame.common.arrays import EQUILIBRIUM_STREAM
-from netgame.common.arrays import TYPES_STREAM
-from netgame.common.arrays import Array
-from netgame.common.arrays import generator
+from netgame.common.arrays import EQUILIBRIUM_STREAM, TYPES_STREAM, Array, generator
 from netgame.config.schema import Config
-from netgame.errors import InputError
-from netgame.errors import Notice
-from netgame.errors import listing
-from netgame.game.selection import Solver
-from netgame.game.selection import carried
-from netgame.model.formula import parse_term
-from netgame.model.formula import squeezed
+from netgame.errors import InputError, Notice, listing
+from netgame.game.selection import Solver, carried
+from netgame.model.formula import parse_term, squeezed
 from netgame.model.game import Game
-from netgame.model.grouping import check_size
-from netgame.model.grouping import regrouped_people
+from netgame.model.grouping import check_size, regrouped_people
 from netgame.model.population import Population
 from netgame.model.shocks import SHOCKS
-from netgame.model.terms.nonseparable import CyclicSupport
-from netgame.model.terms.nonseparable import OwnDegree
+from netgame.model.terms.base import Spillover
+from netgame.model.terms.nonseparable import CyclicSupport, OwnDegree
 from netgame.store.games import StoredGame
 
 
@@ -87,8 +77,14 @@ def build_setting(job: Job, default_size: int | None = None) -> Setting:
     terms = model_terms(_term_names(config, population, directed, earlier), model, population, directed)
     if earlier is None and config.population is None:
         population = regrouped_people(population, grouping_of(config, terms, [population]))[0]
-    game = Game(population, terms, SHOCKS[model.shocks], directed, model.max_links, earlier and earlier.game.stop)
-    if earlier and not earlier.game.has_smooth_form and (game.has_smooth_form or model.max_links != earlier.game.max_links):
+    game = Game(
+        population, terms, SHOCKS[model.shocks], directed, model.max_links, earlier.game.stop if earlier else None
+    )
+    if (
+        earlier
+        and not earlier.game.has_smooth_form
+        and (game.has_smooth_form or model.max_links != earlier.game.max_links)
+    ):
         game = replace(game, stop=game.stop or population.size)  # It is drawn, as the game that it is set against.
     if population.individual or not game.has_smooth_form:
         check_size(population, len(terms), is_individual=population.individual)
@@ -195,8 +191,10 @@ def in_shares(setting: Setting) -> Setting:
     """The same game with its spillovers divided by the number of people, the form that has a limit."""
 
     def converted(game: Game) -> tuple[Game, Array]:
-        terms = tuple(replace(term, counted=False) if j in game.spillovers else term for j, term in enumerate(game.terms))  # type: ignore[call-arg]
-        factors = [old.unit(game.population) / new.unit(game.population) for old, new in zip(game.terms, terms, strict=True)]
+        terms = tuple(replace(term, counted=False) if isinstance(term, Spillover) else term for term in game.terms)
+        factors = [
+            old.unit(game.population) / new.unit(game.population) for old, new in zip(game.terms, terms, strict=True)
+        ]
         return replace(game, terms=terms), np.array(factors)
 
     (game, factors), earlier = converted(setting.game), setting.earlier

@@ -8,19 +8,12 @@ import pandas as pd
 from netgame.commands.shared.fit_plans import present_terms
 from netgame.commands.shared.lifecycle import Job
 from netgame.config.load import validate
-from netgame.config.schema import Config
-from netgame.config.schema import Model
-from netgame.errors import InputError
-from netgame.errors import Notice
+from netgame.config.schema import Config, Model
+from netgame.errors import InputError, Notice
 from netgame.model.game import Game
 from netgame.model.terms.dependence import Dependence
-from netgame.store.games import StoredGame
-from netgame.store.games import caveats_of
-from netgame.store.games import chosen_specification
-from netgame.store.games import describe_rules
-from netgame.store.games import stored_game
-from netgame.store.people import covariates_of
-from netgame.store.people import pair_frame
+from netgame.store.games import StoredGame, caveats_of, chosen_specification, describe_rules, stored_game
+from netgame.store.people import covariates_of, pair_frame
 from netgame.store.run import Run
 
 RESPONDED = "respondent"  # The column of a simulated node table.

@@ -11,23 +11,12 @@ from typing import Any
 
 from netgame.common.files import absolute
 from netgame.common.version import VERSION
-from netgame.config.load import ConfigLike
-from netgame.config.load import load_config
-from netgame.config.schema import Config
-from netgame.config.schema import Origin
-from netgame.errors import Failure
-from netgame.errors import InputError
-from netgame.errors import NetgameWarning
+from netgame.config.load import ConfigLike, load_config
+from netgame.config.schema import Config, Origin
+from netgame.errors import Failure, InputError, NetgameWarning
 from netgame.runtime.resources import using
-from netgame.store.contents import checksum
-from netgame.store.contents import now
-from netgame.store.contents import write_run
-from netgame.store.directory import DEFAULT_RUNS
-from netgame.store.directory import PathLike
-from netgame.store.directory import check_replaceable
-from netgame.store.directory import check_writable
-from netgame.store.directory import load_run
-from netgame.store.directory import save
+from netgame.store.contents import checksum, now, write_run
+from netgame.store.directory import DEFAULT_RUNS, PathLike, check_replaceable, check_writable, load_run, save
 from netgame.store.run import Run
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "pyarrow", "numba", "matplotlib")

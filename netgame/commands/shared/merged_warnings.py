@@ -5,9 +5,7 @@ from collections.abc import Sequence
 from itertools import takewhile
 
 from netgame.commands.shared.fit_tables import Outcome
-from netgame.errors import Notice
-from netgame.errors import counted
-from netgame.errors import listing
+from netgame.errors import Notice, counted, listing
 
 # These describe the data more than a column, so the fullest message stands for all.
 _OF_THE_DATA = ("assumptions_rejected", "confounded", "poor_first_step")

@@ -3,16 +3,13 @@
 from collections.abc import Iterable, Sequence
 
 from netgame.common import limits
-from netgame.config.schema import Config
-from netgame.config.schema import ModelVariant
+from netgame.config.schema import Config, ModelVariant
 from netgame.errors import InputError
 from netgame.model.formula import parse_terms
-from netgame.model.grouping import Grouping
-from netgame.model.grouping import by_its_own_covariates
+from netgame.model.grouping import Grouping, by_its_own_covariates
 from netgame.model.population import Population
 from netgame.model.terms.base import Term
-from netgame.model.terms.dependence import Dependence
-from netgame.model.terms.dependence import dependence_terms
+from netgame.model.terms.dependence import Dependence, dependence_terms
 
 
 def model_terms(names: Iterable[str], model: ModelVariant, people: Population, directed: bool) -> tuple[Term, ...]:

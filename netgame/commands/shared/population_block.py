@@ -8,13 +8,9 @@ from netgame.common import limits
 from netgame.common.arrays import Array
 from netgame.config.data import TypeRule
 from netgame.config.schema import People
-from netgame.data.covariates import Unplaced
-from netgame.data.covariates import classify
-from netgame.errors import InputError
-from netgame.errors import listing
-from netgame.errors import suggest
-from netgame.model.population import Covariate
-from netgame.model.population import Population
+from netgame.data.covariates import Unplaced, classify
+from netgame.errors import InputError, listing, suggest
+from netgame.model.population import Covariate, Population
 from netgame.store.games import StoredGame
 
 

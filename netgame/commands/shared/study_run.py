@@ -1,34 +1,26 @@
 """`simulate` with a `study` block: run the replications that are missing, then summarise."""
 
-from dataclasses import replace
-from netgame.commands.shared.fit_plans import simulated_defaults, without_omitted
-from netgame.estimation.scope import grouping_for
-from netgame.model.grouping import Grouping, by_its_own_covariates, regrouped_people
-from netgame.model.game import Game
-from netgame.model.terms.dependence import Dependence
-from netgame.study.replication import Contender
-from netgame.config.schema import Estimator
-from netgame.study.summary import rejections_table
-from netgame.game.draw import check_survey
 from contextlib import closing
+from dataclasses import replace
 from functools import partial
 
-from netgame.commands.shared.fit_plans import with_exact_names
+from netgame.commands.shared.fit_plans import simulated_defaults, with_exact_names, without_omitted
 from netgame.commands.shared.game_setup import build_setting
 from netgame.commands.shared.lifecycle import Job
+from netgame.config.schema import Estimator
 from netgame.errors import InputError
-from netgame.estimation.scope import check_settings
-from netgame.game.draw import check_people
+from netgame.estimation.scope import check_settings, grouping_for
+from netgame.game.draw import check_people, check_survey
+from netgame.model.game import Game
+from netgame.model.grouping import Grouping, by_its_own_covariates, regrouped_people
+from netgame.model.terms.dependence import Dependence
 from netgame.runtime import parallel
 from netgame.runtime.progress import track
 from netgame.store.directory import new_directory
 from netgame.store.games import store_game
 from netgame.store.replications import Replications
-from netgame.study.replication import Plan
-from netgame.study.replication import replicate
-from netgame.study.summary import replications_table
-from netgame.study.summary import study_notices
-from netgame.study.summary import summary_table
+from netgame.study.replication import Contender, Plan, replicate
+from netgame.study.summary import rejections_table, replications_table, study_notices, summary_table
 
 
 def run_study(job: Job, shard: tuple[int, int] | None, scheduler: str | None) -> None:
@@ -71,14 +63,18 @@ def _plan(job: Job) -> Plan:
     check_people(max(sizes), networks)
     check_survey(game, config.simulate.respondents)
     if game.population.individual and sizes != [game.population.size]:
-        raise InputError(f"Each person is a type here, so a study has these {game.population.size} people. Leave out study.sizes.")
+        raise InputError(
+            f"Each person is a type here, so a study has these {game.population.size} people. Leave out study.sizes."
+        )
     named = {
         name: simulated_defaults(config, overrides, config.model.needs_simulation)
         for name, overrides in (study.estimators or {"main": {}}).items()
     }
     if not game.has_smooth_form:
         job.reconfigure(study=study.model_copy(update={"estimators": named}))
-    estimators = {name: _contender(name, config.estimate.overridden(own), game, networks) for name, own in named.items()}
+    estimators = {
+        name: _contender(name, config.estimate.overridden(own), game, networks) for name, own in named.items()
+    }
     near = setting.earlier_beliefs(game)
     return Plan(
         game,
@@ -99,7 +95,9 @@ def _contender(name: str, settings: Estimator, game: Game, networks: int) -> Con
     """Another method than `simulated` is fitted as if there were no dependence and no cap, to show what that costs."""
     settings, people = with_exact_names(settings, game.names, f"study.estimators.{name}"), game.population
     if settings.networks == "separate":
-        raise InputError(f"study.estimators.{name}: a study pools each replication's networks. Remove 'networks: separate'.")
+        raise InputError(
+            f"study.estimators.{name}: a study pools each replication's networks. Remove 'networks: separate'."
+        )
     terms, cap = without_omitted(game.terms, settings, people, game.directed), game.max_links
     if settings.method != "simulated":
         terms, cap = tuple(term for term in terms if not isinstance(term, Dependence)), None

@@ -11,19 +11,10 @@ from pathlib import Path
 import pandas as pd
 
 from netgame.common import limits
-from netgame.common.files import decode
-from netgame.common.files import read_bytes
-from netgame.common.files import refuse_larger
-from netgame.common.files import require
-from netgame.common.files import shown
+from netgame.common.files import decode, read_bytes, refuse_larger, require, shown
 from netgame.config.data import TableFile
-from netgame.data.formats import edgelist
-from netgame.data.formats import gml
-from netgame.data.formats import graphml
-from netgame.data.formats import pajek
-from netgame.data.formats import ucinet
-from netgame.data.formats.excel import check_unpacked_size
-from netgame.data.formats.excel import read_excel
+from netgame.data.formats import edgelist, gml, graphml, pajek, ucinet
+from netgame.data.formats.excel import check_unpacked_size, read_excel
 from netgame.data.formats.frame import from_frame
 from netgame.data.formats.header import Opening
 from netgame.data.formats.parquet import read_parquet
@@ -32,9 +23,7 @@ from netgame.data.formats.stata import read_stata
 from netgame.data.formats.text import read_text
 from netgame.data.spelling import fold
 from netgame.data.table import Table
-from netgame.errors import InputError
-from netgame.errors import Notice
-from netgame.errors import shorten
+from netgame.errors import InputError, Notice, shorten
 
 _HEAD_BYTES = 1 << 16
 _SIGNATURES = {b"PAR1": "parquet", b"<stata_dta>": "stata", b"PK\x03\x04": "excel", b"$FL2": "spss", b"$FL3": "spss"}

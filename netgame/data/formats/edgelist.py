@@ -5,12 +5,10 @@ from dataclasses import replace
 
 import pandas as pd
 
-from netgame.data.formats.header import Opening
-from netgame.data.formats.header import refuse_cells
+from netgame.data.formats.header import Opening, refuse_cells
 from netgame.data.formats.text import read_text
 from netgame.data.table import Table
-from netgame.errors import InputError
-from netgame.errors import shorten
+from netgame.errors import InputError, shorten
 
 NETWORKX = re.compile(r"(?:[ \t]*(?:#.*)?\n)*[^\n{\"]+[ \t,;]\{('.*)?\}[ \t]*(\n|\Z)")
 KONECT = re.compile(r"%[ \t]*(sym|asym|bip)[ \t]+\w+")

@@ -12,21 +12,11 @@ from zipfile import ZipFile
 
 from netgame.common import limits
 from netgame.config.base import canonical
-from netgame.data.formats.header import HEAD_ROWS
-from netgame.data.formats.header import Opening
-from netgame.data.formats.header import Row
-from netgame.data.formats.header import filled
-from netgame.data.formats.header import find_header
-from netgame.data.formats.header import refuse_cells
-from netgame.data.formats.header import to_frame
-from netgame.data.formats.xml import local
-from netgame.data.formats.xml import safe_parser
-from netgame.data.spelling import UNCALCULATED
-from netgame.data.spelling import fold
+from netgame.data.formats.header import HEAD_ROWS, Opening, Row, filled, find_header, refuse_cells, to_frame
+from netgame.data.formats.xml import local, safe_parser
+from netgame.data.spelling import UNCALCULATED, fold
 from netgame.data.table import Table
-from netgame.errors import InputError
-from netgame.errors import listing
-from netgame.errors import suggest
+from netgame.errors import InputError, listing, suggest
 
 _LAST_ROW = 1 << 20
 Span = tuple[int, int, int, int]  # The first column and row and then the last, from 1.

@@ -7,13 +7,9 @@ from dataclasses import replace
 import pandas as pd
 
 from netgame.common import limits
-from netgame.data.formats.header import Opening
-from netgame.data.formats.header import refuse_cells
-from netgame.data.table import CELL
-from netgame.data.table import VERTEX
-from netgame.data.table import Table
-from netgame.errors import InputError
-from netgame.errors import shorten
+from netgame.data.formats.header import Opening, refuse_cells
+from netgame.data.table import CELL, VERTEX, Table
+from netgame.errors import InputError, shorten
 
 
 def words(line: str) -> list[str]:

@@ -5,11 +5,9 @@ from xml.parsers import expat
 
 from netgame.data.formats.graph import Graph
 from netgame.data.formats.header import Opening
-from netgame.data.formats.xml import local
-from netgame.data.formats.xml import safe_parser
+from netgame.data.formats.xml import local, safe_parser
 from netgame.data.table import Table
-from netgame.errors import InputError
-from netgame.errors import shorten
+from netgame.errors import InputError, shorten
 
 START = re.compile(r"\s*<(\?xml|!--|!DOCTYPE|(\w+:)?graphml)")
 

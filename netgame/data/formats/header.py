@@ -9,14 +9,9 @@ from itertools import islice
 import pandas as pd
 
 from netgame.common import limits
-from netgame.config.data import EdgeFile
-from netgame.config.data import TableFile
-from netgame.data.spelling import fold
-from netgame.data.spelling import is_number
-from netgame.data.spelling import means_missing
-from netgame.errors import InputError
-from netgame.errors import Notice
-from netgame.errors import shorten
+from netgame.config.data import EdgeFile, TableFile
+from netgame.data.spelling import fold, is_number, means_missing
+from netgame.errors import InputError, Notice, shorten
 
 HEAD_ROWS = 200
 Row = tuple[int, list[str]]  # The line on which it ends, and its fields.

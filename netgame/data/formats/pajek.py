@@ -4,8 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from netgame.data.formats.graph import Graph
-from netgame.data.formats.graph import words
+from netgame.data.formats.graph import Graph, words
 from netgame.data.formats.header import Opening
 from netgame.data.spelling import is_number
 from netgame.data.table import Table

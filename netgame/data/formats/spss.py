@@ -7,8 +7,7 @@ import pandas as pd
 
 from netgame.config.base import canonical
 from netgame.data.formats.frame import from_frame
-from netgame.data.formats.header import Opening
-from netgame.data.formats.header import refuse_cells
+from netgame.data.formats.header import Opening, refuse_cells
 from netgame.data.table import Table
 from netgame.errors import InputError
 

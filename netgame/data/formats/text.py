@@ -10,12 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from netgame.config.data import EdgeFile
-from netgame.data.formats.header import HEAD_ROWS
-from netgame.data.formats.header import Header
-from netgame.data.formats.header import Opening
-from netgame.data.formats.header import Row
-from netgame.data.formats.header import find_header
-from netgame.data.formats.header import to_frame
+from netgame.data.formats.header import HEAD_ROWS, Header, Opening, Row, find_header, to_frame
 from netgame.data.table import Table
 from netgame.errors import InputError
 

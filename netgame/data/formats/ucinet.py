@@ -4,10 +4,8 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from netgame.data.formats.graph import Graph
-from netgame.data.formats.graph import words
-from netgame.data.formats.header import Opening
-from netgame.data.formats.header import Row
+from netgame.data.formats.graph import Graph, words
+from netgame.data.formats.header import Opening, Row
 from netgame.data.table import Table
 from netgame.errors import shorten
 

@@ -5,30 +5,19 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from netgame.config.data import Data
-from netgame.config.data import EdgeFile
-from netgame.config.data import NodeFile
+from netgame.config.data import Data, EdgeFile, NodeFile
 from netgame.data.dyads import Reading
 from netgame.data.formats.detect import open_source
-from netgame.data.guess.links import Keys
-from netgame.data.guess.links import guess_links
-from netgame.data.guess.people import GROUP_NAMES
-from netgame.data.guess.people import ID_NAMES
-from netgame.data.guess.people import Trait
-from netgame.data.guess.people import guess_id
-from netgame.data.guess.people import guess_respondent
-from netgame.data.guess.people import guess_traits
+from netgame.data.guess.links import Keys, guess_links
+from netgame.data.guess.people import GROUP_NAMES, ID_NAMES, Trait, guess_id, guess_respondent, guess_traits
 from netgame.data.ids import Directory
 from netgame.data.layouts.columns import expected_names
 from netgame.data.nonresponse import MissingTies
-from netgame.data.read import Dataset
-from netgame.data.read import read_networks
+from netgame.data.read import Dataset, read_networks
 from netgame.data.roll import read_roll
 from netgame.data.spelling import fold
 from netgame.data.table import Table
-from netgame.errors import InputError
-from netgame.errors import Notice
-from netgame.errors import counted
+from netgame.errors import InputError, Notice, counted
 
 _SIGNS_OF_MUTUAL_TIES = {
     "symmetric_edges": "every link is listed both ways",

@@ -8,10 +8,8 @@ from typing import Any
 import numpy as np
 
 from netgame.config.data import EdgeFile
-from netgame.data.dyads import Dyads
-from netgame.data.dyads import Reading
-from netgame.data.layouts.choose import is_matrix
-from netgame.data.layouts.choose import read_dyads
+from netgame.data.dyads import Dyads, Reading
+from netgame.data.layouts.choose import is_matrix, read_dyads
 from netgame.data.layouts.columns import named_ends
 from netgame.data.layouts.pair_list import holds_ids
 from netgame.data.layouts.waves import wave_column
@@ -24,15 +22,9 @@ from netgame.data.linked import (
     outlying_codes,
     two_answers,
 )
-from netgame.data.spelling import TRUTHS
-from netgame.data.spelling import as_number
-from netgame.data.spelling import fold
-from netgame.data.spelling import is_filler
-from netgame.data.spelling import stem
-from netgame.data.table import CELL
-from netgame.data.table import Table
-from netgame.errors import InputError
-from netgame.errors import listing
+from netgame.data.spelling import TRUTHS, as_number, fold, is_filler, stem
+from netgame.data.table import CELL, Table
+from netgame.errors import InputError, listing
 
 Keys = dict[str, Any]
 _SAMPLE_ROWS = 5_000

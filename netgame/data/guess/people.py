@@ -7,18 +7,11 @@ from typing import Any
 import numpy as np
 
 from netgame.common.arrays import Array
-from netgame.data.covariates import in_order
-from netgame.data.covariates import names_amounts
-from netgame.data.covariates import names_codes
-from netgame.data.linked import strengths
-from netgame.data.linked import two_answers
-from netgame.data.spelling import as_number
-from netgame.data.spelling import fold
-from netgame.data.table import VERTEX
-from netgame.data.table import Column
-from netgame.data.table import Table
-from netgame.errors import InputError
-from netgame.errors import listing
+from netgame.data.covariates import in_order, names_amounts, names_codes
+from netgame.data.linked import strengths, two_answers
+from netgame.data.spelling import as_number, fold
+from netgame.data.table import VERTEX, Column, Table
+from netgame.errors import InputError, listing
 
 ID_NAMES = ("id", "node", "node_id", "nodeid", "person", "person_id", "pid", "hh", "hhid", "name", "label")
 GROUP_NAMES = ("network", "village", "school_id", "group")

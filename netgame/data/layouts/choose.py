@@ -1,7 +1,6 @@
 """Telling a table's layout."""
 
-from netgame.data.dyads import Dyads
-from netgame.data.dyads import Reading
+from netgame.data.dyads import Dyads, Reading
 from netgame.data.layouts.columns import named_ends
 from netgame.data.layouts.graph import from_graph
 from netgame.data.layouts.matrix import from_matrix

@@ -8,8 +8,7 @@ import pandas as pd
 from netgame.common.arrays import Array
 from netgame.config.data import EdgeFile
 from netgame.data.dyads import Reading
-from netgame.data.spelling import as_number
-from netgame.data.spelling import fold
+from netgame.data.spelling import as_number, fold
 from netgame.data.table import Table
 from netgame.errors import InputError
 

@@ -5,15 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from netgame.data.dyads import Dyads
-from netgame.data.dyads import Reading
-from netgame.data.layouts.columns import networks_of
-from netgame.data.layouts.columns import other_columns
-from netgame.data.layouts.columns import selected_rows
-from netgame.data.table import VERTEX
-from netgame.data.table import Table
-from netgame.errors import InputError
-from netgame.errors import listing
+from netgame.data.dyads import Dyads, Reading
+from netgame.data.layouts.columns import networks_of, other_columns, selected_rows
+from netgame.data.table import VERTEX, Table
+from netgame.errors import InputError, listing
 
 _ENDS = ("source", "target")
 

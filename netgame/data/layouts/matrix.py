@@ -6,12 +6,9 @@ import numpy as np
 import pandas as pd
 
 from netgame.common.arrays import Array
-from netgame.data.dyads import Dyads
-from netgame.data.dyads import Reading
-from netgame.data.layouts.matrix_labels import as_ids
-from netgame.data.layouts.matrix_labels import read_labels
-from netgame.data.table import CELL
-from netgame.data.table import Table
+from netgame.data.dyads import Dyads, Reading
+from netgame.data.layouts.matrix_labels import as_ids, read_labels
+from netgame.data.table import CELL, Table
 from netgame.errors import InputError
 
 

@@ -8,8 +8,7 @@ import pandas as pd
 
 from netgame.data.dyads import Reading
 from netgame.data.spelling import shared_start
-from netgame.data.table import Column
-from netgame.data.table import Table
+from netgame.data.table import Column, Table
 from netgame.errors import InputError
 
 # How R, Stata, SPSS, pandas and spreadsheets head columns that have no names.

@@ -4,21 +4,12 @@ from contextlib import suppress
 
 import numpy as np
 
-from netgame.data.dyads import Dyads
-from netgame.data.dyads import Reading
+from netgame.data.dyads import Dyads, Reading
 from netgame.data.ids import BLANK
-from netgame.data.layouts.columns import named_ends
-from netgame.data.layouts.columns import networks_of
-from netgame.data.layouts.columns import other_columns
-from netgame.data.layouts.columns import selected_rows
-from netgame.data.layouts.columns import without_wordy_header
-from netgame.data.spelling import is_filler
-from netgame.data.spelling import means_missing
-from netgame.data.spelling import stem
+from netgame.data.layouts.columns import named_ends, networks_of, other_columns, selected_rows, without_wordy_header
+from netgame.data.spelling import is_filler, means_missing, stem
 from netgame.data.table import Table
-from netgame.errors import InputError
-from netgame.errors import counted
-from netgame.errors import listing
+from netgame.errors import InputError, counted, listing
 
 
 def from_list(table: Table, reading: Reading) -> Dyads:

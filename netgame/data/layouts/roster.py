@@ -9,20 +9,11 @@ import pandas as pd
 
 from netgame.common.arrays import Array
 from netgame.config.base import canonical
-from netgame.data.dyads import Dyads
-from netgame.data.dyads import Reading
-from netgame.data.layouts.columns import networks_of
-from netgame.data.layouts.columns import other_columns
-from netgame.data.layouts.columns import selected_rows
-from netgame.data.layouts.columns import usual_ends
-from netgame.data.layouts.columns import without_wordy_header
-from netgame.data.spelling import fold
-from netgame.data.spelling import is_filler
-from netgame.data.spelling import means_missing
-from netgame.data.spelling import stem
+from netgame.data.dyads import Dyads, Reading
+from netgame.data.layouts.columns import networks_of, other_columns, selected_rows, usual_ends, without_wordy_header
+from netgame.data.spelling import fold, is_filler, means_missing, stem
 from netgame.data.table import Table
-from netgame.errors import InputError
-from netgame.errors import listing
+from netgame.errors import InputError, listing
 
 _NAMED = "(named)"
 

@@ -6,13 +6,11 @@ from contextlib import suppress
 import pandas as pd
 
 from netgame.data.covariates import in_order
-from netgame.data.dyads import Dyads
-from netgame.data.dyads import Reading
+from netgame.data.dyads import Dyads, Reading
 from netgame.data.linked import LINK_NAMES
 from netgame.data.spelling import fold
 from netgame.data.table import CELL
-from netgame.errors import InputError
-from netgame.errors import listing
+from netgame.errors import InputError, listing
 
 _WAVE = re.compile(
     r"(.*[ _.])?(wave|round|period|year|yr|time|timepoint|t|phase|visit|semester|welle|vague|ola|relation|layer)"

@@ -8,16 +8,11 @@ import numpy as np
 from netgame.common import limits
 from netgame.common.arrays import Array
 from netgame.config.data import PairRule
-from netgame.data.nodes import MISSING_LEVEL
-from netgame.data.nodes import People
-from netgame.data.nodes import empty_levels
+from netgame.data.nodes import MISSING_LEVEL, People, empty_levels
 from netgame.data.pairs.between import Places
 from netgame.data.pairs.listed import Listed
 from netgame.data.roll import Roll
-from netgame.errors import InputError
-from netgame.errors import Notice
-from netgame.errors import counted
-from netgame.errors import listing
+from netgame.errors import InputError, Notice, counted, listing
 from netgame.model.population import PairCovariate
 
 _ROUNDING = 1e-6  # Two copies of a value may differ in the last digit of a 32-bit number.

@@ -6,12 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from netgame.common.arrays import Array
-from netgame.config.data import PairRule
-from netgame.config.data import TypeRule
+from netgame.config.data import PairRule, TypeRule
 from netgame.data.covariates import read_numbers
 from netgame.data.roll import Roll
-from netgame.errors import InputError
-from netgame.errors import Notice
+from netgame.errors import InputError, Notice
 from netgame.runtime.resources import threaded
 
 EARTH_RADIUS_KM = 6371.0088

@@ -5,30 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from netgame.common.arrays import Array
-from netgame.config.data import PairRule
-from netgame.config.data import TypeRule
-from netgame.data.covariates import Unplaced
-from netgame.data.covariates import classify
-from netgame.data.covariates import read_numbers
-from netgame.data.covariates import read_values
-from netgame.data.dyads import Dyads
-from netgame.data.dyads import Reading
+from netgame.config.data import PairRule, TypeRule
+from netgame.data.covariates import Unplaced, classify, read_numbers, read_values
+from netgame.data.dyads import Dyads, Reading
 from netgame.data.layouts.choose import read_dyads
-from netgame.data.linked import MISSING
-from netgame.data.linked import link_marks
+from netgame.data.linked import MISSING, link_marks
 from netgame.data.losses import large_loss
-from netgame.data.spelling import MISSING_WORDS
-from netgame.data.spelling import TRUTHS
-from netgame.data.spelling import as_number
-from netgame.data.strangers import refuse_blanks
-from netgame.data.strangers import strangers_notices
-from netgame.data.table import CELL
-from netgame.data.table import Table
-from netgame.errors import InputError
-from netgame.errors import listing
-from netgame.model.network import distinct
-from netgame.model.network import link_ends
-from netgame.model.network import link_keys
+from netgame.data.spelling import MISSING_WORDS, TRUTHS, as_number
+from netgame.data.strangers import refuse_blanks, strangers_notices
+from netgame.data.table import CELL, Table
+from netgame.errors import InputError, listing
+from netgame.model.network import distinct, link_ends, link_keys
 
 _SAMPLE_ROWS = 100_000
 

@@ -4,16 +4,11 @@ import numpy as np
 
 from netgame.common import limits
 from netgame.common.arrays import Array
-from netgame.errors import Failure
-from netgame.errors import InputError
-from netgame.errors import listing
+from netgame.errors import Failure, InputError, listing
 from netgame.estimation.first_step.frequency import Frequencies
-from netgame.estimation.first_step.linear import LinearBasis
-from netgame.estimation.first_step.linear import fit_linear
-from netgame.estimation.first_step.logit import Basis
-from netgame.estimation.first_step.logit import Logit
-from netgame.estimation.first_step.series import SeriesBasis
-from netgame.estimation.first_step.series import fit_series
+from netgame.estimation.first_step.linear import LinearBasis, fit_linear
+from netgame.estimation.first_step.logit import Basis, Logit
+from netgame.estimation.first_step.series import SeriesBasis, fit_series
 from netgame.model.game import Game
 from netgame.model.network import Network
 

@@ -5,14 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from netgame.common.arrays import Array
-from netgame.estimation.first_step.logit import Logit
-from netgame.estimation.first_step.logit import fit_logit
+from netgame.estimation.first_step.logit import Logit, fit_logit
 from netgame.model.game import Game
 from netgame.model.network import Network
-from netgame.model.stacks import collect
-from netgame.model.stacks import combine
-from netgame.model.stacks import matrix_product
-from netgame.model.stacks import weighted_products
+from netgame.model.stacks import collect, combine, matrix_product, weighted_products
 from netgame.model.terms import separable
 
 _REDUNDANT = 1e-13

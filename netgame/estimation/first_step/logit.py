@@ -9,8 +9,7 @@ from scipy import linalg
 
 from netgame.common.arrays import Array
 from netgame.errors import Failure
-from netgame.model.shocks import SHOCKS
-from netgame.model.shocks import softplus
+from netgame.model.shocks import SHOCKS, softplus
 
 _LOGISTIC = SHOCKS["logistic"]
 

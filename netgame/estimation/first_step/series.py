@@ -10,8 +10,7 @@ import numpy as np
 from scipy import linalg, special
 
 from netgame.common.arrays import Array
-from netgame.estimation.first_step.logit import Logit
-from netgame.estimation.first_step.logit import fit_logit
+from netgame.estimation.first_step.logit import Logit, fit_logit
 from netgame.model.network import Network
 from netgame.model.population import Population
 

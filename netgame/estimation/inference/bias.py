@@ -9,15 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from netgame.common.arrays import Array
-from netgame.common.arrays import Seed
-from netgame.common.arrays import generator
-from netgame.errors import Notice
-from netgame.errors import listing
-from netgame.estimation.moments.links import CellPart
-from netgame.estimation.moments.links import cell_parts
-from netgame.estimation.moments.system import Evaluation
-from netgame.estimation.moments.system import evaluate
+from netgame.common.arrays import Array, Seed, generator
+from netgame.errors import Notice, listing
+from netgame.estimation.moments.links import CellPart, cell_parts
+from netgame.estimation.moments.system import Evaluation, evaluate
 from netgame.estimation.prediction import BestResponse
 from netgame.estimation.problem import Problem
 from netgame.estimation.solver import inverse

@@ -1,23 +1,16 @@
 """Why a fit failed, or should be doubted, in plain words."""
 
-from netgame.model.terms.nonseparable import OwnDegree
-from netgame.game.plausibility import implausible_draws
-from netgame.game.smooth import best_rule
 from collections.abc import Sequence
 
 import numpy as np
 
-from netgame.errors import Failure
-from netgame.errors import Notice
-from netgame.errors import counted
-from netgame.errors import listing
-from netgame.estimation.moments.links import CellPart
-from netgame.estimation.moments.links import cell_parts
+from netgame.errors import Failure, Notice, counted, listing
+from netgame.estimation.moments.links import CellPart, cell_parts
 from netgame.estimation.moments.system import Evaluation
-from netgame.estimation.solver import Solution
-from netgame.estimation.solver import distance
-from netgame.estimation.solver import inverse
+from netgame.estimation.solver import Solution, distance, inverse
+from netgame.game.plausibility import implausible_draws
 from netgame.model.stacks import weighted_products
+from netgame.model.terms.nonseparable import OwnDegree
 
 
 class Blocked(Failure):
@@ -111,7 +104,11 @@ def local_solution(evaluation: Evaluation) -> list[Notice]:
     drawn = sum(np.vdot(network.pairs, rates) for network, rates in best) / sum(n.senders.sum() for n, _ in best)
     # With own_degree a jump to everyone nearly always pays, and draws take the local response.
     is_drawn_globally = not any(isinstance(term, OwnDegree) for term in parts[0].smooth.design.game.terms)
-    far = implausible_draws(drawn, links, "global") if is_drawn_globally and not parts[0].network.population.individual else []
+    far = (
+        implausible_draws(drawn, links, "global")
+        if is_drawn_globally and not parts[0].network.population.individual
+        else []
+    )
     return [Notice("local_solution", message), *far]
 
 

@@ -5,8 +5,7 @@ import numpy as np
 from netgame.estimation.inference import variance
 from netgame.estimation.inference.checks import Check
 from netgame.estimation.moments.links import CellConditions
-from netgame.estimation.moments.system import Evaluation
-from netgame.estimation.moments.system import evaluate
+from netgame.estimation.moments.system import Evaluation, evaluate
 from netgame.estimation.problem import Problem
 
 

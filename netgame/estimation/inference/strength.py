@@ -5,20 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from netgame.common.arrays import Array
-from netgame.errors import Notice
-from netgame.errors import counted
-from netgame.errors import listing
+from netgame.errors import Notice, counted, listing
 from netgame.estimation.first_step.frequency import Frequencies
 from netgame.estimation.first_step.logit import Logit
-from netgame.estimation.moments.links import CellPart
-from netgame.estimation.moments.links import cell_parts
+from netgame.estimation.moments.links import CellPart, cell_parts
 from netgame.estimation.moments.system import Evaluation
 from netgame.estimation.problem import Problem
 from netgame.estimation.solver import inverse
 from netgame.model.interaction import apply
-from netgame.model.stacks import collect
-from netgame.model.stacks import combine
-from netgame.model.stacks import weighted_products
+from netgame.model.stacks import collect, combine, weighted_products
 
 _WEAK_INFLATION = 10.0
 _WEAK_LOG_ODDS = 0.2

@@ -5,18 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from netgame.common.arrays import Array
-from netgame.errors import Notice
-from netgame.errors import listing
-from netgame.estimation.moments.links import CellConditions
-from netgame.estimation.moments.links import CellPart
+from netgame.errors import Notice, listing
+from netgame.estimation.moments.links import CellConditions, CellPart
 from netgame.estimation.moments.logit import LogitPart
-from netgame.estimation.moments.system import Conditions
-from netgame.estimation.moments.system import Evaluation
-from netgame.estimation.moments.system import Part
+from netgame.estimation.moments.system import Conditions, Evaluation, Part
 from netgame.estimation.solver import inverse
 from netgame.model.network import Network
-from netgame.model.stacks import combine
-from netgame.model.stacks import weighted_products
+from netgame.model.stacks import combine, weighted_products
 
 _ENOUGH_CLUSTERS = 10
 

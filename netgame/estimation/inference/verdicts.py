@@ -10,8 +10,7 @@ from netgame.estimation.inference.checks import Check
 from netgame.estimation.moments.system import Evaluation
 from netgame.estimation.problem import Problem
 from netgame.estimation.solver import inverse
-from netgame.model.terms.nonseparable import OwnDegree
-from netgame.model.terms.nonseparable import is_friends_in_common
+from netgame.model.terms.nonseparable import OwnDegree, is_friends_in_common
 
 _SURE = 3.3  # Standard deviations: one fit in a thousand, for each check.
 _RETURNED_SHARE = 0.05

@@ -5,12 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from netgame.common.arrays import Array
-from netgame.common.arrays import generator
-from netgame.estimation.moments.pairs import Expectation
-from netgame.estimation.moments.pairs import PairMoment
-from netgame.model.interaction import Factored
-from netgame.model.interaction import apply
+from netgame.common.arrays import Array, generator
+from netgame.estimation.moments.pairs import Expectation, PairMoment
+from netgame.model.interaction import Factored, apply
 
 _PROBES = 2
 _ENOUGH = 1e-8

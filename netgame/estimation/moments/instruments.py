@@ -5,10 +5,7 @@ from typing import TYPE_CHECKING
 
 from netgame.common.arrays import Array
 from netgame.errors import Failure
-from netgame.estimation.prediction import BestResponse
-from netgame.estimation.prediction import MutualConsent
-from netgame.estimation.prediction import Prediction
-from netgame.estimation.prediction import Predictor
+from netgame.estimation.prediction import BestResponse, MutualConsent, Prediction, Predictor
 from netgame.model.game import Game
 
 if TYPE_CHECKING:

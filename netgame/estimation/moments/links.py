@@ -10,17 +10,10 @@ from netgame.estimation.correction import Correction
 from netgame.estimation.first_step.choice import FirstStep
 from netgame.estimation.moments.individual_pairs import IndividualPairMoment
 from netgame.estimation.moments.pairs import PairMoment
-from netgame.estimation.moments.system import Conditions
-from netgame.estimation.moments.system import Evaluation
-from netgame.estimation.moments.system import Part
-from netgame.estimation.moments.system import quasi_likelihood
-from netgame.estimation.prediction import Prediction
-from netgame.estimation.prediction import Predictor
+from netgame.estimation.moments.system import Conditions, Evaluation, Part, quasi_likelihood
+from netgame.estimation.prediction import Prediction, Predictor
 from netgame.model.network import Network
-from netgame.model.stacks import collect
-from netgame.model.stacks import combine
-from netgame.model.stacks import mapped
-from netgame.model.stacks import weighted_products
+from netgame.model.stacks import collect, combine, mapped, weighted_products
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,9 +12,7 @@ from netgame.common import limits
 from netgame.common.arrays import Array
 from netgame.errors import InputError
 from netgame.estimation.first_step.choice import FirstStep
-from netgame.estimation.moments.system import Conditions
-from netgame.estimation.moments.system import Part
-from netgame.estimation.moments.system import quasi_likelihood
+from netgame.estimation.moments.system import Conditions, Part, quasi_likelihood
 from netgame.model.game import Design
 from netgame.model.network import Network
 

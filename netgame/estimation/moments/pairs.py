@@ -7,9 +7,7 @@ import numpy as np
 
 from netgame.common.arrays import Array
 from netgame.estimation.prediction import Prediction
-from netgame.model.interaction import Interaction
-from netgame.model.interaction import apply
-from netgame.model.interaction import diagonals
+from netgame.model.interaction import Interaction, apply, diagonals
 from netgame.model.network import Network
 from netgame.model.stacks import collect
 

@@ -1,21 +1,17 @@
 """The statistics that simulated moments match, one a coefficient, in the data and in drawn networks."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from netgame.common.arrays import Array
 from netgame.estimation.prediction import Prediction
-from netgame.game.choices import Choices
-from netgame.game.choices import Chosen
-from netgame.game.choices import CommonNormals
+from netgame.game.choices import Choices, Chosen, CommonNormals
 from netgame.game.jit import kernel
-from netgame.model.game import Design
-from netgame.model.game import Game
-from netgame.model.interaction import apply
-from netgame.model.interaction import diagonals
+from netgame.model.game import Design, Game
+from netgame.model.interaction import apply, diagonals
 from netgame.model.network import Network
 from netgame.model.terms import dependence
 from netgame.model.terms.base import Term
@@ -63,7 +59,9 @@ class Simulation:
         null, population = self.null, self.network.population
         links, couples = null.slopes.astype(np.float32), [null.design.nonseparable[j] for j in self._paired]
         for position, statistic in zip(self._paired, couples, strict=True):
-            others = apply(statistic, population.partners * null.probabilities) - diagonals(statistic) * null.probabilities
+            others = (
+                apply(statistic, population.partners * null.probabilities) - diagonals(statistic) * null.probabilities
+            )
             links[position] = -2 * others
         if self.influence is not None:
             links = links - self.influence.astype(np.float32)
@@ -111,7 +109,9 @@ class Simulation:
     def choices(self, theta: Array) -> Choices:
         utility, interaction = (
             np.tensordot(theta[list(positions)].astype(np.float32), statistics, 1)
-            for positions, statistics in zip((self.design.separable, self.design.nonseparable), self._statistics, strict=True)
+            for positions, statistics in zip(
+                (self.design.separable, self.design.nonseparable), self._statistics, strict=True
+            )
         )
         return Choices.of(self.game, theta, utility, interaction[None])
 
@@ -121,12 +121,14 @@ class Simulation:
         self.observed  # noqa: B018  The threads then find the weights ready.
 
         def measured(numbers: range) -> list[list[Array]]:
-            return [[self.measure(game.respond(normals)) for game in games] for normals in map(self.normals.__getitem__, numbers)]
+            return [
+                [self.measure(game.respond(normals)) for game in games]
+                for normals in map(self.normals.__getitem__, numbers)
+            ]
 
         step = max(1, -(-draws // 8))
         shares = [range(first, min(first + step, draws)) for first in range(0, draws, step)]
         return np.array([row for rows in threaded(measured, shares) for row in rows])
-
 
 
 @kernel

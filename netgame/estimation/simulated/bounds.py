@@ -53,12 +53,16 @@ class Bounds:
         for position in map(int, np.flatnonzero(self.movable)):
             low, high = self.limits(theta, position)
             edges = {-1: low, 0: 0.0, 1: high}
-            theta[position] = edges[self.held[position]] if position in self.held else np.clip(theta[position], low, high)
+            theta[position] = (
+                edges[self.held[position]] if position in self.held else np.clip(theta[position], low, high)
+            )
         return theta
 
     def crossed(self, theta: Array) -> dict[int, int]:
         """The free coefficients that lie beyond an edge, and which."""
-        sides = {int(j): int(np.searchsorted(self.limits(theta, j), theta[j])) - 1 for j in np.flatnonzero(self.free)}
+        sides = {
+            j: int(np.searchsorted(self.limits(theta, j), theta[j])) - 1 for j in np.flatnonzero(self.free).tolist()
+        }
         crossed = {position: side for position, side in sides.items() if side}
         followers = {_FOLLOWERS.get(self.terms[position]) for position in crossed}  # type: ignore[call-overload]
         return {position: side for position, side in crossed.items() if self.terms[position] not in followers}

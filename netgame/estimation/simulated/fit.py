@@ -5,36 +5,20 @@ from dataclasses import replace
 import numpy as np
 
 from netgame.common.arrays import Array
-from netgame.errors import Failure
-from netgame.errors import InputError
-from netgame.errors import Notice
-from netgame.errors import listing
-from netgame.estimation.inference import checks
-from netgame.estimation.inference import diagnostics
-from netgame.estimation.inference import score
-from netgame.estimation.inference import strength
-from netgame.estimation.inference import verdicts
+from netgame.errors import Failure, InputError, Notice, listing
+from netgame.estimation.inference import checks, diagnostics, score, strength, verdicts
 from netgame.estimation.moments import simulated as tallies
 from netgame.estimation.moments.instruments import Exogenous
 from netgame.estimation.moments.links import cell_parts
 from netgame.estimation.moments.simulated import Simulation
-from netgame.estimation.moments.system import Evaluation
-from netgame.estimation.moments.system import evaluate
-from netgame.estimation.moments.system import quasi_likelihood
-from netgame.estimation.prediction import BestResponse
-from netgame.estimation.prediction import Prediction
+from netgame.estimation.moments.system import Evaluation, evaluate
+from netgame.estimation.prediction import BestResponse, Prediction
 from netgame.estimation.problem import Problem
-from netgame.estimation.result import CONVERGED
-from netgame.estimation.result import Fit
-from netgame.estimation.result import full_covariance
+from netgame.estimation.result import CONVERGED, Fit, full_covariance
 from netgame.estimation.simulated.bounds import Bounds
-from netgame.estimation.simulated.search import Match
-from netgame.estimation.simulated.search import match
-from netgame.estimation.simulated.search import whitener
-from netgame.estimation.simulated.system import Sampled
-from netgame.estimation.simulated.system import System
-from netgame.game.choices import CommonNormals
-from netgame.game.choices import stop_notices
+from netgame.estimation.simulated.search import Match, match, whitener
+from netgame.estimation.simulated.system import Sampled, System
+from netgame.game.choices import CommonNormals, stop_notices
 from netgame.game.simulated import Player
 from netgame.game.smooth import Response
 from netgame.model.terms import dependence
@@ -60,7 +44,9 @@ def fit_by_simulation(problem: Problem) -> Fit:
     kind = "network" if problem.settings.variance == "network" else "simulated"
     meat = _moment_covariance(found.sampled, linearised, kind)[np.ix_(free, free)]
     white = whitener(found.sampled, free)[:, free]
-    whole, *halves = (_sandwich(j[np.ix_(free, free)], meat, white) for j in (found.jacobians.mean(axis=0), *found.jacobians))
+    whole, *halves = (
+        _sandwich(j[np.ix_(free, free)], meat, white) for j in (found.jacobians.mean(axis=0), *found.jacobians)
+    )
     covariance = full_covariance(problem, free, whole[0], kind)
     overall = checks.summed(each := _checks(found.sampled))
     stopped = sum(drawn[:, len(problem.terms) + tallies.STOPPED].mean() for drawn in found.sampled.draws)
@@ -121,7 +107,10 @@ def _simulations(problem: Problem, smooth: Problem) -> list[Simulation]:
 
 def _start(problem: Problem, system: System) -> Array:
     theta = problem.start()
-    given = {*(problem.truth if isinstance(problem.settings.start, str) else problem.settings.start), *problem.settings.fixed}
+    given = {
+        *(problem.truth if isinstance(problem.settings.start, str) else problem.settings.start),
+        *problem.settings.fixed,
+    }
     networks = [simulation.network for simulation in system.simulations]
     chance = sum(np.vdot(s.network.two_way_links, s.null.probabilities.T) for s in system.simulations)
     returned, links = (sum(getattr(n, name).sum() for n in networks) for name in ("returned_links", "two_way_links"))
@@ -168,7 +157,9 @@ def _moment_covariance(sampled: Sampled, linearised: Evaluation | None, kind: st
         replace(simulation, influence=part.instrument - part.augmented_instrument)
         for simulation, part in zip(system.simulations, cell_parts(linearised), strict=True)
     ]
-    return replace(system, simulations=simulations).sampled(sampled.theta, draws).covariance + sampled.covariance / draws
+    return (
+        replace(system, simulations=simulations).sampled(sampled.theta, draws).covariance + sampled.covariance / draws
+    )
 
 
 def _sandwich(jacobian: Array, meat: Array, white: Array) -> tuple[Array, float]:
@@ -197,7 +188,9 @@ def _checks(sampled: Sampled) -> list[checks.Check]:
         for name, slot in slots.items():
             values, base = drawn[:, first + slot], bases.get(name, network.senders.sum())
             spread = values.var(ddof=1) + (name == "linkless")
-            found.append(checks.Check(name, simulation.observed[first + slot], values.mean(), spread, base, network=network.name))
+            found.append(
+                checks.Check(name, simulation.observed[first + slot], values.mean(), spread, base, network=network.name)
+            )
     return found
 
 

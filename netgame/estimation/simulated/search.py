@@ -5,11 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from netgame.common.arrays import Array
-from netgame.errors import Failure
-from netgame.errors import listing
+from netgame.errors import Failure, listing
 from netgame.estimation.simulated.bounds import Bounds
-from netgame.estimation.simulated.system import Sampled
-from netgame.estimation.simulated.system import System
+from netgame.estimation.simulated.system import Sampled, System
 from netgame.runtime.progress import track
 
 _ROUGH_DRAWS = 32

@@ -29,7 +29,7 @@ def _axes(terms: Sequence[Term], gram: Array, free: Array) -> tuple[Array, Array
     shifts = np.zeros((int((values > 1e-11).sum()), len(terms)))
     shifts[:, linear] = (vectors[:, values > 1e-11] / np.sqrt(values[values > 1e-11])).T / lengths[linear]
     axes = list(_INDEX_STEP * shifts)
-    for position in np.flatnonzero(free & ~linear & (dependent | (lengths > 0))):
+    for position in np.flatnonzero(free & ~linear & (dependent | (lengths > 0))).tolist():
         term, unit = terms[position], np.eye(len(terms))[position]
         if isinstance(term, Dependence):
             axes.append(_DEPENDENCE_STEPS[term.kind] * unit)

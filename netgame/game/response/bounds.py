@@ -2,8 +2,7 @@
 
 from netgame.common.arrays import Array
 from netgame.game.jit import kernel
-from netgame.game.response.objective import best_count
-from netgame.game.response.objective import cross_effect
+from netgame.game.response.objective import best_count, cross_effect
 
 
 @kernel

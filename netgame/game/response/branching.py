@@ -4,15 +4,10 @@ import numpy as np
 
 from netgame.common.arrays import Array
 from netgame.game.jit import kernel
-from netgame.game.response.bounds import dominating_curvature
-from netgame.game.response.bounds import prune
-from netgame.game.response.bounds import tighten
-from netgame.game.response.cut import cut
-from netgame.game.response.cut import suits_cut
+from netgame.game.response.bounds import dominating_curvature, prune, tighten
+from netgame.game.response.cut import cut, suits_cut
 from netgame.game.response.local import ascend
-from netgame.game.response.objective import copy_into
-from netgame.game.response.objective import fill_gains
-from netgame.game.response.objective import objective
+from netgame.game.response.objective import copy_into, fill_gains, objective
 
 
 @kernel

@@ -4,8 +4,7 @@ import numpy as np
 
 from netgame.common.arrays import Array
 from netgame.game.jit import kernel
-from netgame.game.response.objective import copy_into
-from netgame.game.response.objective import cross_effect
+from netgame.game.response.objective import copy_into, cross_effect
 
 _FEWEST_TYPES_TO_CUT = 5  # With fewer, branching is faster.
 _MOST_LINKS_TO_CUT = 3000  # The cut holds a matrix of this size squared.

@@ -15,7 +15,14 @@ WIDEST_NORMAL = 6.0
 
 @kernel
 def _fill_gains(
-    utility: Array, own: Array, back: Array, weights: Array, effect: float, effects: Array, ratio: Array, gains: Array
+    utility: Array,
+    own: Array,
+    back: Array,
+    weights: Array,
+    effect: np.float32,
+    effects: Array,
+    ratio: Array,
+    gains: Array,
 ) -> None:
     """A shock is its normal z times a polynomial in z^2, with coefficients `ratio`."""
     a, b, c, d, e, f, g, h = ratio[0], ratio[1], ratio[2], ratio[3], ratio[4], ratio[5], ratio[6], ratio[7]
@@ -43,7 +50,7 @@ def _best(bits: Array) -> int:
 
 
 @kernel
-def _add(gains: Array, sign: float, row: Array) -> None:
+def _add(gains: Array, sign: np.float32, row: Array) -> None:
     for target in range(len(gains)):
         gains[target] += sign * row[target]
 
@@ -78,7 +85,16 @@ def choose_one_by_one(
     gains, scratch, held = np.empty(size, np.float32), np.empty(size, np.float32), np.empty(cap, np.float32)
     bits = gains.view(np.int32)
     for person in range(size):
-        _fill_gains(utility[person], normals[0, person], normals[1, person], weights, effects[0, person], effects[1], ratio, gains)
+        _fill_gains(
+            utility[person],
+            normals[0, person],
+            normals[1, person],
+            weights,
+            effects[0, person],
+            effects[1],
+            ratio,
+            gains,
+        )
         gains[person], chosen, count, value = _TAKEN, targets[person], 0, 0.0
         while True:
             added, dropped, least = _best(bits) if count < cap else -1, -1, -_MARGIN
@@ -88,7 +104,7 @@ def choose_one_by_one(
             if dropped >= 0 and (added < 0 or -least > gains[added]):
                 moved, sign, count = chosen[dropped], np.float32(-1), count - 1
                 chosen[dropped], held[dropped], gains[moved] = chosen[count], held[count], least
-                value -= least
+                value -= float(least)
             elif added >= 0:
                 moved, sign = added, np.float32(1)
                 chosen[count], held[count], count = added, gains[added], count + 1

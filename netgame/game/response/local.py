@@ -4,9 +4,7 @@ import numpy as np
 
 from netgame.common.arrays import Array
 from netgame.game.jit import kernel
-from netgame.game.response.objective import best_count
-from netgame.game.response.objective import cross_effect
-from netgame.game.response.objective import fill_gains
+from netgame.game.response.objective import best_count, cross_effect, fill_gains
 
 
 @kernel

@@ -13,9 +13,7 @@ import numpy as np
 
 from netgame.common.arrays import Array
 from netgame.model.interaction import Interaction
-from netgame.model.population import Covariate
-from netgame.model.population import PairCovariate
-from netgame.model.population import Population
+from netgame.model.population import Covariate, PairCovariate, Population
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,8 @@ from typing import Any
 import numpy as np
 
 from netgame.common.arrays import Array
-from netgame.model.population import Covariate
-from netgame.model.population import PairCovariate
-from netgame.model.population import Population
-from netgame.model.terms.base import Term
-from netgame.model.terms.base import shared
+from netgame.model.population import Covariate, PairCovariate, Population
+from netgame.model.terms.base import Term, shared
 
 
 class Constant(Term):

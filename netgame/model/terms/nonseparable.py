@@ -7,16 +7,10 @@ from typing import ClassVar
 import numpy as np
 
 from netgame.common.arrays import Array
-from netgame.model.interaction import Factored
-from netgame.model.interaction import Interaction
-from netgame.model.interaction import apply
-from netgame.model.population import Covariate
-from netgame.model.population import Population
+from netgame.model.interaction import Factored, Interaction, apply
+from netgame.model.population import Covariate, Population
 from netgame.model.stacks import matrix_product
-from netgame.model.terms.base import Spillover
-from netgame.model.terms.base import Term
-from netgame.model.terms.base import given_proposal
-from netgame.model.terms.base import shared
+from netgame.model.terms.base import Spillover, Term, given_proposal, shared
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,7 @@ import numpy as np
 from netgame.common.arrays import Array
 from netgame.model.population import Population
 from netgame.model.stacks import matrix_product
-from netgame.model.terms.base import Spillover
-from netgame.model.terms.base import given_proposal
+from netgame.model.terms.base import Spillover, given_proposal
 
 
 class Reciprocity(Spillover):
