@@ -16,5 +16,6 @@ study:
   replications: 500
   estimators:
     plain: {}
+    iv: {method: iv}
     corrected: {bias_correction: true}
     clustered: {bias_correction: true, variance: network}

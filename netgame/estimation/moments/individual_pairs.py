@@ -10,7 +10,6 @@ from netgame.estimation.moments.pairs import Expectation, PairMoment
 from netgame.model.interaction import Factored, apply
 
 _PROBES = 2
-_ENOUGH = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,10 +39,10 @@ class IndividualPairMoment(PairMoment):
         for probe in range(0 if response.payoffs.separable else _PROBES):
             noise = np.sqrt(spread / _PROBES) * generator((probe,)).choice([-1.0, 1.0], size=spread.shape)
             first, direct = apply(interaction, noise), apply(statistic, noise)
-            pull = response.amplify(first, _ENOUGH)
+            pull = response.amplify(first)
             links = noise + slope * pull
             valued = apply(statistic, links)
-            back = response.amplify(valued, _ENOUGH)
+            back = response.amplify(valued)
             by_sender += np.vecdot(links, valued) - np.vecdot(noise + 2 * slope * first, direct)
             on_slope += 2 * (back * pull - direct * first)
             on_spread += noise * (back - direct - apply(statistic, slope * first) - apply(interaction, slope * direct))

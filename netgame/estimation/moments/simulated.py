@@ -19,7 +19,7 @@ from netgame.model.terms.nonseparable import OwnDegree
 from netgame.runtime.resources import threaded
 
 # What is tallied besides the sums over links. The first four are matched, and the others are checked.
-OUT, IN, BOTH, SHARE_RETURNED, RETURNED, OUT_SQUARES, IN_SQUARES, LINKLESS, STOPPED, LINKS = range(10)
+OUT, IN, BOTH, SHARE_RETURNED, RETURNED, OUT_SQUARES, IN_SQUARES, LINKLESS, STOPPED = range(9)
 _MATCHED_BY = {
     dependence.SENDER_VARIANCE: OUT,
     dependence.RECEIVER_VARIANCE: IN,
@@ -30,7 +30,7 @@ _MATCHED_BY = {
 }
 
 
-def _tally_for(term: Term) -> int | None:
+def tally_for(term: Term) -> int | None:
     return OUT if isinstance(term, OwnDegree) and term.same is None else _MATCHED_BY.get(term)  # type: ignore[call-overload]
 
 
@@ -51,7 +51,7 @@ class Simulation:
 
     @cached_property
     def _paired(self) -> list[int]:
-        return [j for j in self.design.nonseparable if _tally_for(self.game.terms[j]) is None]
+        return [j for j in self.design.nonseparable if tally_for(self.game.terms[j]) is None]
 
     @cached_property
     def _weights(self) -> tuple[Array, Array]:
@@ -75,17 +75,17 @@ class Simulation:
         asked = np.ones(len(kinds), dtype=bool) if network.respondents is None else network.respondents
         sent = np.vecdot(network.population.partners, expected)[kinds]
         received = (network.senders @ expected)[kinds] - asked * expected.diagonal()[kinds]
-        return kinds.astype(np.int32), asked, np.array([sent, received])
+        return kinds.astype(np.uint32), asked, np.array([sent, received])
 
     @cached_property
     def _slots(self) -> tuple[list[int], list[int]]:
-        tallies = {j: tally for j, term in enumerate(self.game.terms) if (tally := _tally_for(term)) is not None}
+        tallies = {j: tally for j, term in enumerate(self.game.terms) if (tally := tally_for(term)) is not None}
         return list(tallies), list(tallies.values())
 
     def measure(self, chosen: Chosen) -> Array:
         """The matched statistics, and then all the tallies."""
         links, couples = self._weights
-        result, together = np.zeros(len(self.game.terms) + LINKS + 1), np.zeros(len(self._paired))
+        result, together = np.zeros(len(self.game.terms) + STOPPED + 1), np.zeros(len(self._paired))
         tallies, stop = result[len(self.game.terms) :], -1 if self.game.max_links else self.game.stop or -1
         _tally(chosen.degrees, chosen.targets, *self._people, links, couples, stop, result, together, tallies)
         tallies[SHARE_RETURNED] *= self.network.link_count  # So that networks count by their size.
@@ -146,29 +146,30 @@ def _tally(
     tallies: Array,
 ) -> None:
     """Over the respondents' links. Degrees enter as roots, which steady their variance."""
-    size, seen_both_ways = len(degrees), 0
+    size, seen_both_ways, returned = len(degrees), 0, 0
     roots, received = np.zeros((2, size)), np.zeros(size)
     for person in range(size):
         if not asked[person]:
             continue
         for link in range(degrees[person]):
-            target = targets[person, link]
+            target = np.uint32(targets[person, link])
             weights = links[kinds[person], kinds[target]]
             for k in range(len(weights)):
                 sums[k] += weights[k]
             for k in range(len(together)):
+                total = 0.0
                 for other in range(link):
-                    together[k] += 2 * couples[kinds[target], kinds[targets[person, other]], k]
+                    total += couples[kinds[target], kinds[np.uint32(targets[person, other])], k]
+                together[k] += 2 * total
             received[target] += 1
             if asked[target]:
                 seen_both_ways += 1
                 for back in range(degrees[target]):
-                    tallies[RETURNED] += targets[target, back] == person
+                    returned += targets[target, back] == person
         roots[0, person] = np.sqrt(degrees[person] + 0.375) - np.sqrt(expected[0, person] + 0.375)
         tallies[OUT_SQUARES] += (degrees[person] - expected[0, person]) ** 2
         tallies[LINKLESS] += degrees[person] == 0
         tallies[STOPPED] += degrees[person] == stop
-        tallies[LINKS] += degrees[person]
     for person in range(size):
         roots[1, person] = np.sqrt(received[person] + 0.375) - np.sqrt(expected[1, person] + 0.375)
         tallies[IN_SQUARES] += (received[person] - expected[1, person]) ** 2
@@ -178,4 +179,4 @@ def _tally(
         tallies[OUT] += out * out
         tallies[IN] += into * into
         tallies[BOTH] += out * into
-    tallies[SHARE_RETURNED] = tallies[RETURNED] / max(seen_both_ways, 1)
+    tallies[RETURNED], tallies[SHARE_RETURNED] = returned, returned / max(seen_both_ways, 1)

@@ -131,7 +131,7 @@ def _linearised(smooth: Problem, theta: Array) -> Evaluation | None:
     """The smooth moments with people linking at the first step's rates, for how the beliefs' error reaches them."""
     if not smooth.spillovers.any():
         return None
-    system = []
+    system, paired = [], tuple(j for j in smooth.paired if tallies.tally_for(smooth.terms[j]) is None)
     for conditions in smooth.cells:
         assert isinstance(conditions.predictor, BestResponse)
         design, own = conditions.predictor.design, theta[conditions.columns]
@@ -140,7 +140,7 @@ def _linearised(smooth: Problem, theta: Array) -> Evaluation | None:
         log_odds, slope = design.game.shocks.log_odds(index)
         regressors = design.regressors(response.probabilities)
         prediction = Prediction(own, design, response, regressors, log_odds, slope * regressors)
-        system.append(replace(conditions, predictor=Exogenous(prediction)))
+        system.append(replace(conditions, predictor=Exogenous(prediction), paired=paired))
     if (evaluation := evaluate(system, theta, smooth.free)) is None:
         raise Failure("not_converged", "The first step's error cannot be carried through this fit. Drop a spillover.")
     return evaluation

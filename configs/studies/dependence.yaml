@@ -1,0 +1,25 @@
+# Returned links and unequal people in the simulated hamlet, with a value of friends in common.
+data:
+  nodes: ../../data/hamlet/nodes.parquet
+types:
+  group: {}
+  wealth: {numeric: true}
+pairs:
+  distance: {between: [east, north], transform: log1p}
+model:
+  scale: count
+  dependence: [trait, pair]
+  terms: [same(group), receiver(wealth), absdiff(wealth), pair(distance), outward_support, own_degree]
+  parameters:
+    constant: -0.7
+    same(group): 0.8
+    receiver(wealth): 0.25
+    absdiff(wealth): -0.3
+    pair(distance): -1.5
+    outward_support: 0.4
+    own_degree: -0.03
+    trait(sender): 0.2
+    trait(receiver): 0.25
+    corr(pair): 0.6
+estimate: {draws: 200}
+study: {replications: 200}

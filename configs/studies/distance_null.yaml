@@ -1,0 +1,25 @@
+# The simulated hamlet's 200 people, with distance and wealth, and no spillover.
+data:
+  nodes: ../../data/hamlet/nodes.parquet
+types:
+  group: {}
+  wealth: {numeric: true}
+pairs:
+  distance: {between: [east, north], transform: log1p}
+model:
+  scale: count
+  terms: [same(group), receiver(wealth), absdiff(wealth), pair(distance), outward_support]
+  parameters:
+    constant: -0.4
+    same(group): 0.8
+    receiver(wealth): 0.25
+    absdiff(wealth): -0.3
+    pair(distance): -1.5
+    outward_support: 0
+estimate: {method: iv}
+study:
+  replications: 200
+  estimators:
+    iv: {}
+    pairs: {moments: pairs}
+    no_distance: {moments: pairs, omit: [pair(distance)]}

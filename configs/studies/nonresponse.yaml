@@ -1,0 +1,33 @@
+# The simulated village, of whom a random 60% respond.
+data:
+  nodes: ../../data/village/nodes.parquet
+types:
+  gender: {levels: [male, female]}
+  age: {levels: [under 30, 30-49, 50+]}
+  education: {levels: [low, high]}
+  caste: {levels: [general, scheduled, obc]}
+model:
+  scale: count
+  terms: [same(gender), same(age), same(education), same(caste),
+          sender(gender), sender(age), sender(education), sender(caste), outward_support]
+  parameters:
+    constant: -6.3
+    same(gender): 1.45
+    same(age): 0.25
+    same(education): 0.05
+    same(caste): 1.65
+    sender(gender=female): -0.2
+    sender(age=30-49): 0.05
+    sender(age=50+): 0.2
+    sender(education=high): 0.05
+    sender(caste=scheduled): 0.25
+    sender(caste=obc): -0.2
+    outward_support: 0.38
+equilibrium: {probabilities: population, response: local}
+simulate: {respondents: 0.6}
+estimate: {first_step: series, method: iv}
+study:
+  replications: 400
+  estimators:
+    iv: {}
+    iv_pairs: {moments: centred_pairs, variance: dyadic}
