@@ -12,10 +12,9 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 
 from netgame.errors import shorten, suggest
 
-# R writes 100000 as 1e+05, NumPy 7 as 7.000000000000000000e+00, and Spark 0 as 0E-18.
-_WHOLE_WITH_EXPONENT = re.compile(
-    r"[1-9](\.[0-9]{1,9})?e\+(0[5-9]|1[0-4])|[0-9]\.[0-9]{18}e\+(0[0-9]|1[0-4])|0E-[0-9]{1,2}"
-)
+# R writes 100000 as 1e+05, and Spark 0 as 0E-18.
+_SHORT_EXPONENT = re.compile(r"[1-9](\.[0-9]{1,9})?e\+(0[5-9]|1[0-4])|0E[-+][0-9]{1,2}")
+_EXPONENT = re.compile(r"[0-9]\.([0-9]+)[eE]\+(0[0-9]|1[0-4])")
 
 
 def canonical(value: object) -> str:
@@ -31,7 +30,9 @@ def canonical(value: object) -> str:
         text = unicodedata.normalize("NFC", text).replace("\xa0", " ")
     if whole := re.fullmatch(r"(-?[0-9]+)\.0+", text):
         return whole[1]
-    if _WHOLE_WITH_EXPONENT.fullmatch(text) and float(text).is_integer():
+    # Excel's 1.23457E+11 has lost digits, but 1.02E+02 shows them all.
+    is_exact = (parts := _EXPONENT.fullmatch(text)) is not None and len(parts[1]) >= int(parts[2])
+    if (is_exact or _SHORT_EXPONENT.fullmatch(text)) and float(text).is_integer():
         return str(int(float(text)))
     return text
 

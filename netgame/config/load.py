@@ -39,13 +39,22 @@ def load_config(source: ConfigLike, overrides: Mapping[str, Any] | None = None) 
         path, label = absolute(source), os.fspath(source)
         content = read_bytes(Path(source), limits.CONFIG_BYTES)
         digest = hashlib.sha256(content).hexdigest()
-        document = syntax.parse(decode(content, label)[0], label)
+        document = syntax.parse(_decoded(content, label), label)
         if not isinstance(document, dict):
             raise InputError(f"{label} is not a config: it needs keys such as 'data:'. `netgame init` writes one.")
         document["name"] = path.stem if document.get("name") is None else document["name"]
     for key, value in (overrides or {}).items():
         _assign(document, key, _plain(value))
     return Loaded(_with_absolute_paths(validate(document, label), path.parent if path else Path()), path, digest)
+
+
+def _decoded(content: bytes, label: str) -> str:
+    """A config that is not UTF-8 is read as Windows-1252 only where that gives words: it has no way to warn."""
+    text, guessed = decode(content, label)
+    for run in re.finditer(r"[^\0-\x7f]{2,}", re.sub(r"(?m)(^|\s)#.*", r"\1", text) if guessed else ""):
+        if len(run[0]) > 3 or not all(letter.isalpha() or letter in "\xa0«»“”„" for letter in run[0]):
+            raise InputError(f"{label} is not UTF-8, and '{shorten(run[0], 20)}' looks garbled. Save it as UTF-8.")
+    return text
 
 
 def parse_assignments(assignments: list[str]) -> dict[str, Any]:

@@ -46,6 +46,8 @@ def parse(text: str, source: str) -> Any:
         line = mark.line if mark else 0
         if "\t" in "".join(text.split("\n")[line : line + 1]):
             raise InputError(f"{source}, line {line + 1}: YAML does not allow a tab here. Use spaces.") from None
+        if "\xa0" in "".join(text.split("\n")[max(line - 1, 0) : line + 1]):
+            raise InputError(f"{source}, line {line + 1}: a no-break space is here or just above. Retype it.") from None
         problem = ", ".join(filter(None, [error.context, error.problem]))
         raise InputError(
             f"{source}, line {line + 1}: this is not valid YAML ({problem}). Check the indentation and the "

@@ -1,5 +1,6 @@
 """From a column of values to a covariate's levels, by the rule under `types`."""
 
+import difflib
 import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -48,8 +49,8 @@ def read_values(
     """The column's name in the table, and its values with the declared missing codes removed."""
     found = table.require(rule.column or name, f"{block}.{name}")
     declared = {member for group in (rule.levels or {}).values() for member in group}
-    column, labels = table.column(found, [*declared, *rule.missing]), table.value_labels.get(found, {})
-    quantitative = bool(rule.numeric or rule.cuts or rule.quantiles)
+    quantitative, labels = bool(rule.numeric or rule.cuts or rule.quantiles), table.value_labels.get(found, {})
+    column = table.amounts(found, rule.missing) if quantitative else table.column(found, [*declared, *rule.missing])
     if table.decimal and (lacking := declared - set(column.values)):
         column = _with_words(column, table.raw(found), lacking)
 
@@ -77,7 +78,7 @@ def read_numbers(
     missing = missing + [code for code, label in labels.items() if label in missing]
     numbers = table.floats(found)
     if numbers is None:
-        column = table.column(found, missing)
+        column = table.amounts(found, missing)
         column = column.recoded(None if v in missing or v.lower() in MISSING_WORDS else v for v in column.values)
         parsed = [TRUTHS.get(value.lower(), as_number(value)) for value in column.values]
         if None in parsed:
@@ -242,6 +243,18 @@ def _quantile_cuts(name: str, numbers: Array, bins: int) -> list[float]:
     return cuts.tolist()
 
 
+def _odd_ones_out(name: str, values: Sequence[str], counts: Array) -> list[str]:
+    """The values that only one person has. Among households that is nothing odd, unless one looks misspelt."""
+    single, people, levels = [values[code] for code in np.flatnonzero(counts == 1).tolist()], counts.sum(), len(values)
+    is_lone = len(single) == 1 and levels <= 12 and not names_codes(name)
+    if is_lone or people >= (10 if levels > 12 else 3) * levels:
+        return single
+    common = [value for value, count in zip(values, counts, strict=True) if count >= 5 and value.isalpha()]
+    if len(single) * len(common) > 2_000 or names_codes(name):
+        return []
+    return [value for value in single if difflib.get_close_matches(value, common, n=1, cutoff=0.8)]
+
+
 def doubts(name: str, rule: TypeRule, values: Sequence[str], counts: Array) -> list[Notice]:
     """Values that were taken at face value but are often something else. `counts` are the people with each."""
     if rule.levels is not None:
@@ -249,18 +262,16 @@ def doubts(name: str, rule: TypeRule, values: Sequence[str], counts: Array) -> l
     numbers = np.array([number for value in values if (number := as_number(value)) is not None])
     suspects = [value for value in values if means_missing(value) and value.lower() != "none"]
     notices = _possible_codes(f"types.{name}", suspects + _outlying_codes(numbers))
-    people, single = int(counts.sum()), np.flatnonzero(counts == 1).tolist()
-    # Among households, one person alone is nothing odd.
-    is_fine_grained = people < (10 if len(values) > 12 else 3) * len(values)
-    if len(single) and not (is_fine_grained or rule.numeric or rule.cuts or rule.quantiles):
+    people, is_quantity = int(counts.sum()), bool(rule.numeric or rule.cuts or rule.quantiles)
+    if not is_quantity and (single := _odd_ones_out(name, values, counts)):
         message = (
             f"types.{name}: only one person has {'each of ' * (len(single) > 1)}"
-            f"{listing(repr(values[code]) for code in single)}. If that is a slip or a code for a missing value, "
+            f"{listing(map(repr, single))}. If that is a slip or a code for a missing value, "
             f"mend it or list it under types.{name}.missing. If not, list or group it under types.{name}.levels."
         )
         notices.append(Notice("rare_level", message))
     is_sparse = people < 10 * len(numbers) and not names_codes(name)
-    if len(numbers) > 20 and (is_sparse or (numbers % 1).any()) and not (rule.numeric or rule.cuts or rule.quantiles):
+    if len(numbers) > 20 and (is_sparse or (numbers % 1).any()) and not is_quantity:
         message = (
             f"types.{name} has {len(values):,} values for {people:,} people, and each is a level. If it is a "
             f"quantity, write {name}: {{numeric: true}}, or bin it: {name}: {{quantiles: 3}}."

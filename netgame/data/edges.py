@@ -22,6 +22,8 @@ def read_links(table: Table, reading: Reading, kept: Array) -> tuple[Array, Arra
         outside = (sources < 0) | (targets < 0)
         reading.notices.extend(strangers_notices(links, outside, reading, "link"))
         sources, targets = sources[~outside], targets[~outside]
+    if not len(sources):
+        reading.warn("no_links", f"{table.label} gives no link. Check the file, and its keys under {reading.key}.")
     if _nothing_told_links_apart(dyads, links, reading):
         refuse_all_pairs(table, dyads.others, sources, targets, reading.directory)
     return sources, targets

@@ -68,13 +68,21 @@ def link_column(dyads: Dyads, reading: Reading) -> str | None:
     if usual and (table.has_header or file.values or None not in strengths(table.column(usual[0]))):
         return usual[0]
     for name in others:
-        if binary := two_answers(table.head(100_000), name):
-            keys = f"'link: {name}'" + " and 'values'" * (binary != "0/1")
-            message = (
-                f"{table.label}: every row was read as a link. If the {binary} column '{name}' marks the links, set"
-            )
-            reading.warn("assumed_columns", f"{message} {keys}.")
+        _warn_if_marker(dyads, name, reading)
     return None
+
+
+def _warn_if_marker(dyads: Dyads, name: str, reading: Reading) -> None:
+    head = dyads.table.head(100_000)
+    kind = two_answers(head, name)
+    with suppress(InputError):
+        # A few codes beside most pairs of people are more likely answers than traits of links.
+        is_coded = kind is None and len(head) == len(dyads) and 1 < len(head.raw(name).values) <= 5
+        kind = "coded" if is_coded and density(dyads, reading) > 0.7 else kind
+    if kind:
+        keys = f"'link: {name}'" + " and 'values'" * (kind != "0/1")
+        message = f"every row was read as a link. If the {kind} column '{name}' marks the links, set {keys}."
+        reading.warn("assumed_columns", f"{head.label}: {message}")
 
 
 def two_answers(table: Table, name: str) -> str | None:

@@ -78,18 +78,23 @@ def warn_of_absent_rows(dyads: Dyads, reading: Reading, kept: Array) -> None:
 
 
 def refuse_unasked(label: str, file: EdgeFile, keys: Array, people: People) -> None:
-    if people.roll.respondents is None:
+    """`keys` are one file's links between people's numbers."""
+    roll = people.roll
+    if roll.respondents is None:
         return
     rows = np.concatenate(people.rows)
     sources, targets = (rows[end] for end in link_ends(keys))
-    if (unasked := ~people.roll.respondents[sources]).any():
-        first, advice = int(unasked.argmax()), "Mend data.nodes.respondent, or remove those links."
-        if file.reverse:
-            advice = (
-                "With 'reverse', respondents report the links that they receive, and 'respondent' covers only links "
-                "that they send. Drop 'reverse', or keep only respondents with 'data.nodes.where'."
-            )
+    advice = "Mend data.nodes.respondent, or remove those links."
+    if file.reverse:
+        advice = (
+            "With 'reverse', respondents report the links that they receive, and 'respondent' covers only links that "
+            "they send. Drop 'reverse', or keep only respondents with 'data.nodes.where'."
+        )
+    if (unasked := ~roll.respondents[sources]).any():
+        first = int(unasked.argmax())
         raise InputError(
             f"{label}: {counted(unasked.sum(), 'link')} from people who are not respondents, such as "
-            f"{people.roll.id_at(sources[first])} to {people.roll.id_at(targets[first])}. {advice}"
+            f"{roll.id_at(sources[first])} to {roll.id_at(targets[first])}. {advice}"
         )
+    if file.reverse and (file.targets or file.split) and not roll.respondents[rows].all():
+        raise InputError(f"{label} cannot tell of links to nonrespondents. {advice}")

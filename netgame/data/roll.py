@@ -8,10 +8,12 @@ import pandas as pd
 from netgame.common.arrays import Array
 from netgame.config.data import Data
 from netgame.data.covariates import in_order
+from netgame.data.spelling import fold, is_number
 from netgame.data.table import Table
 from netgame.errors import InputError, counted, listing
 
 _YES, _NO = ("true", "1", "yes", "y", "t"), ("false", "no", "n", "f")
+_SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +41,12 @@ def read_roll(table: Table, data: Data) -> Roll:
     if table.find(data.nodes.id) is None and table.unnamed_index is not None:
         table = replace(table, frame=table.frame.assign(**{data.nodes.id: table.unnamed_index.to_numpy()}))
     id_column = table.require(data.nodes.id, "data.nodes.id")
+    if (
+        len(table) > 1
+        and fold(table.id_at(id_column, len(table) - 1)) in _SUMMARIES
+        and is_number(table.id_at(id_column, 0))
+    ):
+        raise InputError(f"{table.place(len(table) - 1)}: this row sums up the others, and is no person. Remove it.")
     selected = table.matching(data.nodes.where, "data.nodes.where")
     whole, table = table, table.subset(selected)
     if not len(table):

@@ -12,6 +12,7 @@ UNCALCULATED = "#UNCALCULATED!"  # Stands for a formula whose result the workboo
 CELL_ERRORS = frozenset(
     {"#DIV/0!", "#REF!", "#VALUE!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!", "#ERROR!", UNCALCULATED}
 )
+_GAPS = " \xa0\u202f'"
 _NUMBER = re.compile(r"\s*[-+]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][-+]?[0-9]+)?\s*")
 
 
@@ -42,6 +43,17 @@ def as_number(text: str) -> float | None:
     except ValueError:
         return None
     return number if math.isfinite(number) and "_" not in text else None
+
+
+def ungrouped(values: list[str]) -> list[str] | None:
+    """Numbers such as 15,300.75 or 15 300,75 written plainly, if one convention alone fits them all."""
+    present = [value for value in values if value and value.lower() not in MISSING_WORDS]
+    for group, mark in ((",", "."), (".", ","), (_GAPS, "."), (_GAPS, ",")):
+        number = re.compile(rf"[-+]?([0-9]+|[1-9][0-9]{{0,2}}([{group}][0-9]{{3}})+)([{mark}][0-9]+)?")
+        if all(map(number.fullmatch, present)) and not all(map(is_number, present)):
+            plain = str.maketrans(mark, ".", group)
+            return [value.translate(plain) if number.fullmatch(value) else "" for value in values]
+    return None
 
 
 def as_year(text: str) -> float | None:

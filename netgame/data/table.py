@@ -1,7 +1,7 @@
 """A user's table, whatever it was read from, with its values in one spelling."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -9,7 +9,7 @@ import pandas as pd
 
 from netgame.common.arrays import Array
 from netgame.config.base import canonical
-from netgame.data.spelling import CELL_ERRORS, MISSING_WORDS, UNCALCULATED, fold, is_number
+from netgame.data.spelling import CELL_ERRORS, MISSING_WORDS, UNCALCULATED, fold, is_number, ungrouped
 from netgame.errors import InputError, listing, shorten, suggest
 
 CELL = "(cell)"  # The column that holds the entries of a matrix, once it has a row for each pair.
@@ -182,6 +182,12 @@ class Table:
         if self.decimal and present and all(map(is_number, present)):
             values = [self._number(name, value, present) if is_number(value) else "" for value in values]
         return column.recoded(canonical(value) or None for value in values)
+
+    def amounts(self, name: str, declared: Sequence[str]) -> Column:
+        """A column that is meant to hold numbers, so that marks between thousands may be dropped."""
+        column = self.column(name, declared)
+        values = ungrouped([value if value not in declared else "" for value in column.values])
+        return column if values is None else column.recoded(canonical(value) or None for value in values)
 
     def _number(self, name: str, value: str, column: list[str]) -> str:
         mark = "," if "," in value else "." if "." in value else ""

@@ -71,6 +71,14 @@ def test_faults_name_their_place(here, text, message):
         load_config("bad.yaml")
 
 
+def test_a_legacy_code_page_is_read_only_where_it_gives_words(here):
+    (here / "c.yaml").write_bytes("name: Größe".encode("cp1252"))
+    assert load_config("c.yaml").config.name == "Größe"
+    (here / "c.yaml").write_bytes("name: Zürich".encode("gbk"))
+    with pytest.raises(netgame.InputError, match="looks garbled"):
+        load_config("c.yaml")
+
+
 def test_overrides_reach_shorthands_lists_and_bracketed_names():
     assignments = [
         "data.nodes.where.village=52",

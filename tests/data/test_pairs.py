@@ -77,6 +77,15 @@ def test_distances_between_node_columns():
     np.testing.assert_allclose(values(between=["x", "y"], metric="haversine"), ordered(expected))
 
 
+@pytest.mark.parametrize("marks", [",.", ".,", " ,"])
+def test_numbers_with_thousands_are_not_categories(here, marks):
+    written = ONCE.assign(z=[f"{z * 100.25:,.2f}".translate(str.maketrans(",.", marks)) for z in ONCE["z"]])
+    written.to_csv("z", sep=";", index=False)
+    np.testing.assert_allclose(values(path="z", symmetric=True), ordered(GAPS * 100.25))
+    with pytest.raises(InputError, match="'7 km' for 11 to 12 is not a number"):
+        values(ONCE.assign(z=ONCE["z"].map("{:g} km".format)), symmetric=True)
+
+
 def test_categories(here):
     words = ONCE.assign(z=np.select([ONCE["z"] > 40, ONCE["z"] > 20], ["close", "near"], "none"))
     expected = ordered((GAPS > 20) * 1 + (GAPS > 40))

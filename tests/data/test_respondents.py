@@ -27,6 +27,7 @@ def test_respondents_follow_the_peoples_order(here, yes, no):
     [
         ([1, 0, 1, 1, 1, 1], {}, "1 link from people who are not respondents, such as 2 to 6"),
         ([1, 1, 0, 1, 1, 1], {"edges": {"path": "e", "reverse": True}}, "3 to 1. With 'reverse'"),
+        ([1, 1, 1, 1, 0, 1], {"edges": {"path": "e", "targets": "rest", "reverse": True}}, "links to nonrespondents"),
         (1, {"directed": False}, "not both sides' consent"),
         ("done", {}, "nobody has true, 1 or yes in 'asked'"),
     ],

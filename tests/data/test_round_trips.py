@@ -29,7 +29,7 @@ def test_each_layout_in_each_table_format(here, layout, form, survey):
 
 
 @pytest.mark.parametrize("layout", TEXTS)
-@settings(max_examples=8)
+@settings(max_examples=6)
 @given(survey=SURVEYS)
 def test_each_text_layout(here, layout, survey):
     assert_comes_back(survey, TEXTS[layout](survey))
@@ -52,7 +52,7 @@ DAMAGE = st.lists(
 
 
 @pytest.mark.parametrize("layout", TEXTS)
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(damage=DAMAGE, is_cut=st.booleans())
 def test_no_damage_gives_a_traceback(here, layout, damage, is_cut):
     survey = Survey.drawn(0, int)

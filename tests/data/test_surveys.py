@@ -63,6 +63,7 @@ FAULTS = {
         lambda: writers.TABLES["several to a cell"](SURVEY, "csv") | {"split": None},
         "several ids.*split: ';'",
     ),
+    "codes without link": (lambda: table(SURVEY.coded_pairs()[5:], "csv"), "coded column 'q'"),
     "labelled no": (labelled_pairs, "2 is labelled 'no'"),
     "matrix of 1 and 2": (lambda: matrix_csv(with_gaps(SURVEY.matrix(1, 2))), "codes 1 and 2"),
     "zero and blank": (lambda: matrix_csv(with_gaps(SURVEY.matrix())), "is missing.*respondent"),
@@ -149,6 +150,8 @@ def test_a_note_of_several_lines_is_not_a_stray_quotation_mark(here):
 def test_households_of_one_are_not_slips():
     nodes = TWENTY.assign(household=[1, 1, 1, 2, 3, 3, 4, 4, 4, 4, 5, 6, 6, 7, 7, 7, 8, 9, 9, 10])
     assert not read(nodes, RING, {"household": {}}).notices
+    nodes = TWENTY.assign(town=[*["Mysore"] * 6, "Mysroe", *"abcdefghijklm"])
+    assert "only one person has 'Mysroe'." in notices(read(nodes, RING, {"town": {}}))
 
 
 def levels(nodes, rule, **data):

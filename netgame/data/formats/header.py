@@ -106,7 +106,7 @@ def _locate(rows: list[list[str]], width: int, expected: set[str], opening: Open
     if is_list and opening.is_id(rows[position][0]):
         return position, False
     names_nobody = not any(opening.is_id(field) or is_number(field) for field in rows[position])
-    is_roster = width > 2 or (isinstance(file, EdgeFile) and file.targets)
+    is_roster = width > 3 or (isinstance(file, EdgeFile) and file.targets)
     if is_roster and names_nobody and any(opening.is_id(fields[0]) for fields in rows[position + 1 : position + 5]):
         return position, True
     return position, _looks_like_header(rows[position], rows[position + 1 :])
@@ -119,7 +119,9 @@ def _looks_like_header(first: Sequence[str], rest: Sequence[Sequence[str]]) -> b
     if len(first) == len(rest[0]) - 1 or (not first[0].strip() and all(field.strip() for field in first[1:])):
         return True
     rest = rest[_import_rows(rest) :]
-    return any(_is_word(name) and _are_numbers(column) for name, *column in zip(first, *rest, strict=False))
+    # Gaps among the numbers are allowed only under a row that has no number itself.
+    fits = (lambda column: all(map(is_number, column))) if any(map(is_number, first)) else _are_numbers
+    return any(_is_word(name) and fits(column) for name, *column in zip(first, *rest, strict=False))
 
 
 def _is_word(text: str) -> bool:

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from netgame.config.base import canonical
 from netgame.data.dyads import Reading
 from netgame.data.spelling import shared_start
 from netgame.data.table import Column, Table
@@ -16,7 +17,8 @@ _PLACEHOLDERS = re.compile(r"|v|var0*|col|column ?|c|_c|\.\.\.|unnamed: ", re.IG
 
 
 def as_ids(labels: Iterable[object]) -> Column:
-    return Table("", pd.DataFrame({"id": list(map(str, labels))}, dtype=object)).ids("id")
+    ids = [canonical(str(label)) or None for label in labels]
+    return Column(np.arange(len(ids)), []).recoded(ids)
 
 
 def read_labels(table: Table, reading: Reading) -> tuple[Column, Column] | None:

@@ -57,7 +57,7 @@ def _check_not_roster(dyads: Dyads, is_named: bool, reading: Reading) -> None:
     if not dyads.others or len(senders) > 2 * len(reading.directory.roll.whole) or reading.file.link:
         return
     senders = senders[senders >= 0]
-    if len(senders) < 4 or len(np.unique(senders)) < 0.9 * len(senders):
+    if len(senders) < 4 or np.count_nonzero(np.bincount(senders)) < 0.9 * len(senders):
         return
     alike = [name for name in dyads.others if not table.has_header or stem(name) == stem(dyads.ends[1])]
     if not (further := [name for name in alike if holds_ids(table, name, reading)]):

@@ -1,5 +1,6 @@
 """The values that a file gives for pairs of people."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -168,7 +169,9 @@ def _is_categorical(table: Table, column: str, rule: PairRule) -> bool:
         labels.get(value, value) for value in sample.column(column, rule.missing).values if value not in rule.missing
     }
     words = {word.lower() for word in words - set(rule.missing)} - (MISSING_WORDS - {"none"})
-    return not words <= TRUTHS.keys() and all(as_number(word) is None for word in words)
+    # "12 km" and "$1,200" are numbers that need mending, and not categories.
+    amounts = sum(re.match(r"\W{0,2}\d", word) is not None for word in words)
+    return not words <= TRUTHS.keys() and amounts < len(words) / 2 and all(as_number(word) is None for word in words)
 
 
 def _categorical(name: str, rule: PairRule, dyads: Dyads, found: str, reading: Reading) -> Listed:
