@@ -1,19 +1,21 @@
 """How many cores a computation may use."""
 
-import math
 import os
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar
+
+from netgame.runtime.cgroups import cpu_limits
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _jobs: ContextVar[int | None] = ContextVar("jobs", default=None)
+_cpu_limits = cache(cpu_limits)  # Every parallel loop asks, and the answer takes a dozen files.
 
 
 def allotted_cpus() -> int:
@@ -21,10 +23,7 @@ def allotted_cpus() -> int:
     counts = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
     with suppress(KeyError, ValueError):
         counts.append(int(os.environ["SLURM_CPUS_PER_TASK"]))
-    with suppress(OSError, ValueError):
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        counts.append(math.ceil(int(quota) / int(period)))
-    return max(1, min(counts))
+    return max(1, min(counts + _cpu_limits()))
 
 
 def jobs() -> int:
@@ -50,14 +49,36 @@ def using(count: int | None) -> Iterator[None]:
         _jobs.reset(token)
 
 
-def threaded(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
-    """Map in order over the allowed threads, which themselves start no more."""
+def threaded(
+    function: Callable[[Item], Result], items: Sequence[Item], meanwhile: Callable[[], object] | None = None
+) -> Iterator[Result]:
+    """Map in order over the allowed threads, which themselves start no more.
+
+    `meanwhile` is work for this thread, which it does while the others run, if there are any.
+    """
     count = min(jobs(), len(items)) if len(items) > 1 else 1
     if count == 1:
+        if meanwhile is not None:
+            meanwhile()
         yield from map(function, items)
         return
     pool = ThreadPoolExecutor(count, initializer=_jobs.set, initargs=(1,))
     try:
-        yield from pool.map(function, items)
+        results = pool.map(function, items)
+        if meanwhile is not None:
+            with _quick_turns():
+                meanwhile()
+        yield from results
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def _quick_turns() -> Iterator[None]:
+    """A thread that returns from a kernel would otherwise wait 5 ms for one that is running Python."""
+    usual = sys.getswitchinterval()
+    sys.setswitchinterval(1e-4)
+    try:
+        yield
+    finally:
+        sys.setswitchinterval(usual)
