@@ -1,8 +1,5 @@
 """From a column of values to a covariate's levels, by the rule under `types`."""
 
-import difflib
-import re
-from collections import defaultdict
 from collections.abc import Callable, Sequence
 from itertools import pairwise
 
@@ -10,21 +7,11 @@ import numpy as np
 
 from netgame.common.arrays import Array
 from netgame.config.data import TypeRule
-from netgame.data.spelling import MISSING_WORDS, TRUTHS, as_number, as_year, means_missing
+from netgame.data.doubts import lookalikes, outlying_numbers, possible_codes
+from netgame.data.spelling import MISSING_WORDS, TRUTHS, as_number, as_year
 from netgame.data.table import Column, Table
 from netgame.errors import InputError, Notice, listing, suggest
 from netgame.model.population import Covariate
-
-_SUSPECT_CODES = {"-9", "-99", "-999", "-9999", "-1", "-88", "-98", "888", "998", "999", "9999", "99999"}
-_SUSPECT_CODES |= {"-2147483648", "-99999", "999999", "9999999"}
-_NAMES_OF_CODES = re.compile(
-    r"house|hh|family|clan|dep|class|school|village|group|team|firm|dorm|major|region|district|county|state|country"
-    r"|zip|caste|tribe|office|room|block|ward|compound|occupation|industry|sector|code|(^|[^a-z])id|id$"
-)
-_NAMES_OF_AMOUNTS = re.compile(
-    r"size|income|wealth|age$|^age|year|count$|number_of|^n_|num_|score|rate|share|dist$|distance|paid|educ|schooling"
-    r"|tenure|seniority|experience|salary|earning|asset|^land|height|weight|hours|gpa|born|birth"
-)
 
 
 def in_order(values: Sequence[str]) -> list[str]:
@@ -32,15 +19,6 @@ def in_order(values: Sequence[str]) -> list[str]:
     if all(as_number(value) is not None for value in values):
         return sorted(values, key=lambda value: (float(value), value))
     return sorted(values)
-
-
-def names_amounts(name: str) -> bool:
-    return _NAMES_OF_AMOUNTS.search(name.lower().replace("village", "")) is not None
-
-
-def names_codes(name: str) -> bool:
-    """Whether a column of this name usually numbers groups, such as households, and measures nothing."""
-    return _NAMES_OF_CODES.search(name.lower()) is not None and not names_amounts(name)
 
 
 def read_values(
@@ -61,7 +39,7 @@ def read_values(
         return value if quantitative or (value in declared and label not in declared) else label
 
     if not quantitative:
-        notices += _lookalikes(table, found, f"{block}.{name}", rule)
+        notices += lookalikes(table, found, f"{block}.{name}", rule)
     return found, column.recoded(map(cleaned, column.values))
 
 
@@ -91,30 +69,8 @@ def read_numbers(
     if codes := [code for code in map(as_number, missing) if code is not None]:
         stored = np.array(codes, dtype=np.float32 if table.frame[found].dtype == np.float32 else float)
         numbers = np.where(np.isin(numbers, stored), np.nan, numbers)
-    notices += _possible_codes(key, _outlying_codes(numbers))
+    notices += possible_codes(key, outlying_numbers(numbers))
     return numbers
-
-
-def _outlying_codes(numbers: Array) -> list[str]:
-    """Usual codes for a missing value that lie far from all the other numbers."""
-    suspects: list[str] = []
-    while len(numbers):
-        ends = {f"{extreme.reduce(numbers):.15g}" for extreme in (np.fmin, np.fmax)} & _SUSPECT_CODES
-        if not ends:
-            low, high = np.fmin.reduce(numbers), np.fmax.reduce(numbers)
-            reach = 3 * (high - low) + 10
-            # Among numbers that are never negative, such as distances, a negative code stands out at any size.
-            return [v for v in suspects if not low - reach < float(v) < high + reach or float(v) < -1 < 0 <= low]
-        suspects += sorted(ends)
-        numbers = numbers[~np.isin(numbers, [float(end) for end in ends])]
-    return []
-
-
-def _possible_codes(key: str, suspects: list[str]) -> list[Notice]:
-    message = (
-        f"{key}: {listing(suspects)} was taken as a real value. If it marks a missing one, list it under {key}.missing."
-    )
-    return [Notice("possible_missing_code", message)] if suspects else []
 
 
 def _with_words(column: Column, raw: Column, words: set[str]) -> Column:
@@ -122,36 +78,6 @@ def _with_words(column: Column, raw: Column, words: set[str]) -> Column:
     found = raw.recoded(value.strip() if value.strip() in words else None for value in raw.values)
     codes = np.where((column.codes < 0) & (found.codes >= 0), len(column.values) + found.codes, column.codes)
     return Column(codes, column.values + found.values)
-
-
-def _lookalikes(table: Table, found: str, key: str, rule: TypeRule) -> list[Notice]:
-    """Values that differ only by case or spaces, and Stata codes that share a label."""
-    spellings, codes = defaultdict(list), defaultdict(list)
-    for value in table.raw(found).values:
-        spellings["".join(value.split()).casefold()].append(value)
-        codes[table.value_labels.get(found, {}).get(value, value)].append(value)
-    notices = []
-    for group in spellings.values():
-        trimmed = {value.strip() for value in group}
-        if len(group) > 1 and "" not in trimmed and (len(trimmed) == 1 or rule.levels is None):
-            outcome = (
-                "They count as one level."
-                if len(trimmed) == 1
-                else f"They count as different levels: group them under {key}.levels if they are one."
-            )
-            message = (
-                f"{table.label}: '{found}' has values that differ only by case or spaces: "
-                f"{listing(map(repr, group))}. {outcome}"
-            )
-            notices.append(Notice("similar_levels", message))
-    for label, group in codes.items():
-        if len(group) > 1 and rule.levels is None:
-            message = (
-                f"{table.label}: codes {listing(group)} of '{found}' share the label '{label}' and count as one level. "
-                f"List the codes under {key}.levels to keep them apart."
-            )
-            notices.append(Notice("similar_levels", message))
-    return notices[:5]
 
 
 def bin_labels(rule: TypeRule) -> list[str]:
@@ -241,40 +167,3 @@ def _quantile_cuts(name: str, numbers: Array, bins: int) -> list[float]:
             f"{listing(f'{cut:g}' for cut in cuts)}). Ask for fewer, or give 'cuts'."
         )
     return cuts.tolist()
-
-
-def _odd_ones_out(name: str, values: Sequence[str], counts: Array) -> list[str]:
-    """The values that only one person has. Among households that is nothing odd, unless one looks misspelt."""
-    single, people, levels = [values[code] for code in np.flatnonzero(counts == 1).tolist()], counts.sum(), len(values)
-    is_lone = len(single) == 1 and levels <= 12 and not names_codes(name)
-    if is_lone or people >= (10 if levels > 12 else 3) * levels:
-        return single
-    common = [value for value, count in zip(values, counts, strict=True) if count >= 5 and value.isalpha()]
-    if len(single) * len(common) > 2_000 or names_codes(name):
-        return []
-    return [value for value in single if difflib.get_close_matches(value, common, n=1, cutoff=0.8)]
-
-
-def doubts(name: str, rule: TypeRule, values: Sequence[str], counts: Array) -> list[Notice]:
-    """Values that were taken at face value but are often something else. `counts` are the people with each."""
-    if rule.levels is not None:
-        return []
-    numbers = np.array([number for value in values if (number := as_number(value)) is not None])
-    suspects = [value for value in values if means_missing(value) and value.lower() != "none"]
-    notices = _possible_codes(f"types.{name}", suspects + _outlying_codes(numbers))
-    people, is_quantity = int(counts.sum()), bool(rule.numeric or rule.cuts or rule.quantiles)
-    if not is_quantity and (single := _odd_ones_out(name, values, counts)):
-        message = (
-            f"types.{name}: only one person has {'each of ' * (len(single) > 1)}"
-            f"{listing(map(repr, single))}. If that is a slip or a code for a missing value, "
-            f"mend it or list it under types.{name}.missing. If not, list or group it under types.{name}.levels."
-        )
-        notices.append(Notice("rare_level", message))
-    is_sparse = people < 10 * len(numbers) and not names_codes(name)
-    if len(numbers) > 20 and (is_sparse or (numbers % 1).any()) and not is_quantity:
-        message = (
-            f"types.{name} has {len(values):,} values for {people:,} people, and each is a level. If it is a "
-            f"quantity, write {name}: {{numeric: true}}, or bin it: {name}: {{quantiles: 3}}."
-        )
-        notices.append(Notice("many_levels", message))
-    return notices

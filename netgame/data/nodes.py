@@ -9,7 +9,8 @@ import pandas as pd
 
 from netgame.common.arrays import Array
 from netgame.config.data import TypeRule
-from netgame.data.covariates import Unplaced, classify, doubts
+from netgame.data.covariates import Unplaced, classify
+from netgame.data.doubts import doubts
 from netgame.data.losses import large_loss
 from netgame.data.roll import Roll
 from netgame.data.table import Column, Table

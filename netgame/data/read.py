@@ -53,7 +53,7 @@ def read_networks(
     wanted += [name for name in (data.group, data.nodes.respondent) if name]
     wanted += [column for rule in pairs.values() for column in rule.between or []]
     table = open_source(data.nodes, nodes, "data.nodes", [*wanted, *(data.nodes.ends or [])], notices)
-    directory = Directory(read_roll(stack_ends(table, data.nodes, wanted) if data.nodes.ends else table, data))
+    directory = Directory(read_roll(stack_ends(table, data.nodes, wanted) if data.nodes.ends else table, data, notices))
     people = _read_people(directory, data, rules, pairs, pair_frames, notices)
     keys = []
     for file in data.edges:

@@ -10,7 +10,7 @@ from netgame.config.data import Data
 from netgame.data.covariates import in_order
 from netgame.data.spelling import fold, is_number
 from netgame.data.table import Table
-from netgame.errors import InputError, counted, listing
+from netgame.errors import InputError, Notice, counted, listing
 
 _YES, _NO = ("true", "1", "yes", "y", "t"), ("false", "no", "n", "f")
 _SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")
@@ -37,21 +37,24 @@ class Roll:
         return f"{counted(len(rows), 'person', 'people')} ({first})"
 
 
-def read_roll(table: Table, data: Data) -> Roll:
+def read_roll(table: Table, data: Data, notices: list[Notice]) -> Roll:
     if table.find(data.nodes.id) is None and table.unnamed_index is not None:
         table = replace(table, frame=table.frame.assign(**{data.nodes.id: table.unnamed_index.to_numpy()}))
     id_column = table.require(data.nodes.id, "data.nodes.id")
-    if (
-        len(table) > 1
-        and fold(table.id_at(id_column, len(table) - 1)) in _SUMMARIES
-        and is_number(table.id_at(id_column, 0))
-    ):
-        raise InputError(f"{table.place(len(table) - 1)}: this row sums up the others, and is no person. Remove it.")
+    table = _without_summary(table, id_column, notices)
     selected = table.matching(data.nodes.where, "data.nodes.where")
     whole, table = table, table.subset(selected)
     if not len(table):
         raise InputError(f"{table.label} leaves 0 people. Check the file, and data.nodes.where.")
     return Roll(whole, table, selected, id_column, *_groups(table, data.group), _respondents(table, data))
+
+
+def _without_summary(table: Table, name: str, notices: list[Notice]) -> Table:
+    last = len(table) - 1
+    if last < 1 or fold(table.id_at(name, last)) not in _SUMMARIES or not is_number(table.id_at(name, 0)):
+        return table
+    notices.append(Notice("skipped_rows", f"{table.place(last)}: '{table.id_at(name, last)}' is no person: skipped."))
+    return table.head(last)
 
 
 def _groups(table: Table, group: str | None) -> tuple[Array, list[str]]:

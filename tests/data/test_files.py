@@ -214,7 +214,6 @@ def test_ids_match_across_spellings():
         ({"nodes": NODES.assign(id=NODES["id"].map("0{}".format))}, "It has '01'"),
         ({"nodes": NODES.assign(size=[1, None, 1, 2, 2, 1, 2])}, "row 2: 'size' is missing"),
         ({"nodes": NODES.assign(size=[1, 1, "big", 2, 2, 1, 2])}, "row 3: the size 'big' is not a number"),
-        ({"nodes": NODES.assign(id=[1, 2, 3, 4, 5, 6, "Total"])}, "row 7: this row sums up the others"),
         ({"nodes": NODES[1:]}, r"row 1: the id '1' is not among the people.*\(4 such links"),
         ({"edges": EDGES + 100, "outside": "drop"}, "no link joins two people"),
         (

@@ -136,8 +136,9 @@ def test_large_losses_come_first_with_their_cause(here):
     assert [notice.code for notice in one_village.notices] == ["dropped_rows"]
 
 
-def test_question_text_is_skipped_with_a_warning(here):
-    Path("n").write_text(NODES.to_csv(index=False).replace("\n", "\nYour number,What kind are you?\n", 1))
+@pytest.mark.parametrize(("above", "below"), [("Your number,What kind are you?\n", ""), ("", "Total,11")])
+def test_question_text_and_totals_are_skipped_with_a_warning(here, above, below):
+    Path("n").write_text(NODES.to_csv(index=False).replace("\n", f"\n{above}", 1) + below)
     dataset = read("n", EDGES)
     assert content(dataset) == CLEAN and "skipped_rows" in notices(dataset)
 

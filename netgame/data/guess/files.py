@@ -86,7 +86,7 @@ def _open_nodes(path: Path) -> tuple[Table, dict[str, Any]]:
 
 
 def _guess_edges(nodes: Table, data: Data, remarks: list[str]) -> Keys:
-    file, directory = data.edges[0], Directory(read_roll(nodes, data))
+    file, directory = data.edges[0], Directory(read_roll(nodes, data, []))
     reading, expected = Reading(file, "data.edges", data, directory, []), [*expected_names(file), data.nodes.id]
     try:
         table = open_source(file, None, reading.key, expected, [], directory.knows)

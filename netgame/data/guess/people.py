@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from netgame.common.arrays import Array
-from netgame.data.covariates import in_order, names_amounts, names_codes
+from netgame.data.covariates import in_order
+from netgame.data.doubts import names_amounts, names_codes
 from netgame.data.linked import strengths, two_answers
 from netgame.data.spelling import as_number, fold
 from netgame.data.table import VERTEX, Column, Table
