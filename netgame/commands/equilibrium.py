@@ -96,13 +96,15 @@ def _tables(number: int, found: Equilibrium, selected: bool) -> dict[str, pd.Dat
         "density_simulation_se": float(np.linalg.norm([population.density(error) for error in errors])),
     }
     by_type = dict(zip(outcomes.BY_TYPE, outcomes.by_type(*state), strict=True))
+    tables = {
+        "equilibria": pd.DataFrame(key | {"stable": found.stable} | cells),
+        "statistics": pd.DataFrame([key | statistics]),
+        "by_type": pd.DataFrame(key | {"type": population.labels, "count": population.counts} | by_type),
+    }
+    if population.individual or not found.game.has_smooth_form:  # Omega belongs to the paper's game among types.
+        return tables
     eigenvalues, omega = outcomes.legendre(found)
     legendre = cell_columns(
         population, component=np.arange(1, population.types + 1), eigenvalue=eigenvalues, omega=omega
     )
-    return {
-        "equilibria": pd.DataFrame(key | {"stable": found.stable} | cells),
-        "statistics": pd.DataFrame([key | statistics]),
-        "by_type": pd.DataFrame(key | {"type": population.labels, "count": population.counts} | by_type),
-        "omega": pd.DataFrame(key | legendre).drop(columns="receiver"),
-    }
+    return tables | {"omega": pd.DataFrame(key | legendre).drop(columns="receiver")}

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from netgame.commands.equilibrium import solve_and_store
-from netgame.commands.shared.game_setup import build_setting
+from netgame.commands.shared.game_setup import Setting, build_setting, in_shares
 from netgame.commands.shared.lifecycle import Job, execute, prepare
 from netgame.config.load import ConfigLike
-from netgame.errors import Failure, uncertified_notices
+from netgame.errors import Failure, InputError, Notice, uncertified_notices
 from netgame.game.selection import carried
 from netgame.runtime.progress import track
 from netgame.store.directory import PathLike
@@ -39,9 +39,34 @@ def limit(
     return execute(prepare("limit", config, overrides, out, runs, from_run, specification, network), _limit, jobs)
 
 
+def _with_a_limit(job: Job) -> Setting:
+    config = job.config
+    is_sized = job.parent is not None or config.model.scale == "count"  # A value per friend needs its own n.
+    setting = build_setting(job, default_size=None if is_sized else max(config.limit.sizes, default=1000))
+    game, size = setting.game, setting.game.population.size
+    if not game.has_smooth_form:
+        raise InputError(
+            "With 'model.dependence', 'model.max_links' or a simulated fit, netgame has no limiting game. "
+            "Use `netgame equilibrium`."
+        )
+    if game.population.individual:
+        if "sizes" in config.limit.model_fields_set and set(config.limit.sizes) - {size}:
+            raise InputError(
+                f"Each person is a type here, so the only finite game has {size} people. Leave out limit.sizes."
+            )
+        job.reconfigure(limit=config.limit.model_copy(update={"sizes": [size]}))
+    if not any(term.counted for term in game.spillovers.values()):
+        return setting
+    message = (
+        f"A fixed value per friend has no limit, so the coefficients are converted to 'scale: share' at n = {size:,}."
+    )
+    job.run.warnings.append(Notice("rescaled", message))
+    return in_shares(setting)
+
+
 def _limit(job: Job) -> None:
+    setting = _with_a_limit(job)
     run, sizes = job.run, job.config.limit.sizes
-    setting = build_setting(job, default_size=max(sizes, default=1000) if job.parent is None else None)
     limiting = solve_and_store(job, setting, setting.game.in_the_limit()).selected
     kinds = dict.fromkeys([job.config.equilibrium.probabilities, "population"])
     rows, cells = [], []

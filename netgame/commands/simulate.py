@@ -8,13 +8,15 @@ import pandas as pd
 
 from netgame.commands.shared.dynamics_run import run_dynamics
 from netgame.commands.shared.game_setup import Setting, build_setting
+from netgame.commands.shared.inheritance import RESPONDED
 from netgame.commands.shared.lifecycle import Job, execute, prepare
 from netgame.commands.shared.study_run import run_study
-from netgame.common.arrays import NETWORK_STREAM
+from netgame.common.arrays import NETWORK_STREAM, SURVEY_STREAM
 from netgame.config.load import ConfigLike
 from netgame.errors import InputError, Notice, uncertified_notices
-from netgame.game.draw import check_links, check_people, draw_network
-from netgame.game.portfolio import Chooser
+from netgame.game.choices import chooser_for, stop_notices
+from netgame.game.draw import check_links, check_people, check_survey, draw_network, surveyed
+from netgame.game.plausibility import implausible_draws
 from netgame.game.smooth import best_rule, climb
 from netgame.model.game import Game, Payoffs
 from netgame.model.network import Network
@@ -52,8 +54,12 @@ def simulate(
 
 def _draw_networks(job: Job) -> None:
     setting, count, run = build_setting(job), job.config.simulate.networks, job.run
+    share = job.config.simulate.respondents
     check_people(setting.game.population.size, count)
-    if clash := {"network", "id"} & {covariate.name for covariate in setting.game.population.covariates}:
+    check_survey(setting.game, share)
+    if clash := ({"network", "id"} | ({RESPONDED} if share < 1 else set())) & {
+        covariate.name for covariate in setting.game.population.covariates
+    }:
         raise InputError(f"A covariate called '{clash.pop()}' would clash with a column of the node table. Rename it.")
     first, fitted, reference = setting.drawn(), _uses_fitted_beliefs(job, setting), None
     beliefs = setting.earlier_beliefs(first)
@@ -67,25 +73,38 @@ def _draw_networks(job: Job) -> None:
         run.warnings += solved.notices + _baseline_notices(setting, solved.selected.density)
         reference, payoffs, beliefs = solved.selected, solved.selected.payoffs, solved.selected.proposals
         check_links(count * (first.population.pairs * beliefs).sum())
-    known, networks, uncertified = {_key(first): payoffs}, [], 0
+    known, networks, uncertified = (
+        {_key(first): (payoffs, chooser_for(first, setting.theta, payoffs, job.config.response))},
+        [],
+        0,
+    )
     for number in track(range(1, count + 1), "Drawing networks", count):
         game = setting.drawn(number)
         if _key(game) not in known:
-            known[_key(game)] = (
+            payoffs = (
                 setting.solver.follow(game, setting.theta, reference).payoffs
                 if reference
                 else _fitted_payoffs(job, setting, game)
             )
-        chooser = Chooser.of(known[_key(game)], job.config.response)
-        drawn, doubtful = draw_network(
-            known[_key(game)], chooser, game.directed, (job.config.seed, NETWORK_STREAM, number)
-        )
+            known[_key(game)] = payoffs, chooser_for(game, setting.theta, payoffs, job.config.response)
+        drawn, doubtful = draw_network(*known[_key(game)], game.directed, (job.config.seed, NETWORK_STREAM, number))
         networks.append(drawn)
         uncertified += doubtful
-    run.warnings += uncertified_notices(uncertified)
+    run.warnings += uncertified_notices(uncertified) + _doubts(setting, networks, job.config.response)
+    networks = [surveyed(drawn, share, (job.config.seed, SURVEY_STREAM, n)) for n, drawn in enumerate(networks, 1)]
     store_game(run, first, setting.theta, beliefs)
     run.tables |= _tables(networks)
     run.record["beliefs"] = "fitted" if fitted else "equilibrium"
+
+
+def _doubts(setting: Setting, networks: Sequence[Network], response: str) -> list[Notice]:
+    game, earlier = setting.game, setting.earlier
+    degrees = np.concatenate([np.diff(network.offsets) for network in networks])
+    notices = stop_notices(float(np.mean(degrees == game.stop))) if game.max_links is None else []
+    if earlier is not None and earlier.probabilities is not None and not setting.changed:
+        fitted = game.population.density(earlier.probabilities) * (game.population.size - 1)
+        notices += implausible_draws(float(degrees.mean()), fitted, response)
+    return notices
 
 
 def _baseline_notices(setting: Setting, density: float) -> list[Notice]:
@@ -93,6 +112,9 @@ def _baseline_notices(setting: Setting, density: float) -> list[Notice]:
     earlier = setting.earlier
     if earlier is None or earlier.probabilities is None or not setting.changed:
         return setting.misfit_notices(density, "The equilibrium")
+    if not earlier.game.has_smooth_form:
+        baseline = setting.solver.solve(earlier.game, earlier.theta, earlier.beliefs).selected
+        return setting.misfit_notices(baseline.density, "Even without the change, the equilibrium")
     found = setting.solver.smooth(earlier.game, earlier.theta, earlier.beliefs)
     fitted = earlier.game.population.density(earlier.probabilities)
     plausible = [e.density for e in found if e.stable and (setting.solver.response == "local" or not e.local_only)]
@@ -120,6 +142,8 @@ def _fitted_payoffs(job: Job, setting: Setting, game: Game) -> Payoffs:
     beliefs = setting.earlier_beliefs(game)
     assert beliefs is not None
     payoffs, local = game.design(beliefs).payoffs(setting.theta), job.config.response == "local"
+    if not game.has_smooth_form:
+        return payoffs
     sparse = climb(payoffs, 0.0, steps=200)
     expected = sparse if local else best_rule(payoffs, steps=200)
     check_links(job.config.simulate.networks * (game.population.pairs * expected.probabilities).sum())
@@ -141,6 +165,8 @@ def _tables(networks: Sequence[Network]) -> dict[str, pd.DataFrame]:
             c.name: np.array(c.values or c.levels)[population.codes_of(c)][population.type_of]
             for c in population.covariates
         }
+        if network.respondents is not None:
+            traits[RESPONDED] = network.respondents
         nodes.append(
             pd.DataFrame(
                 {"network": np.int32(number), "id": np.arange(1, population.size + 1, dtype=np.int32)} | traits

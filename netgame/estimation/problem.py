@@ -114,6 +114,10 @@ class Problem:
         return tuple(np.flatnonzero(wanted).tolist()) if self.settings.moments != "links" else ()
 
     @property
+    def by_pairs(self) -> Array:
+        return self.where(lambda term: bool(self.paired) and not term.separable)
+
+    @property
     def centred(self) -> bool:
         return self.settings.moments == "centred_pairs" or not self.directed
 

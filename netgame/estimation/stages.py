@@ -67,7 +67,7 @@ def _instrumented_root(problem: Problem) -> Evaluation:
     if solution.outcome != "converged" and (spillovers & hard).any() and (spillovers & ~hard).any():
         with suppress(Failure):
             solution = solved(problem, _staged(problem, system))
-    by_links = spillovers & ~hard if problem.paired else spillovers
+    by_links = spillovers & ~problem.by_pairs
     is_cut_short = solution.outcome == "exhausted" and problem.settings.iterations < 50
     if solution.outcome != "converged" and by_links.any() and not is_cut_short:
         names = listing(name for name, chosen in zip(problem.names, by_links, strict=True) if chosen)

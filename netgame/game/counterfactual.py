@@ -25,34 +25,37 @@ class Scenario:
     values: Array
     slopes: Array
     uncertified: int = 0
+    noise: Array | None = None  # [batch, outcome], in the form of `Simulated.errors`.
+
+
+def measure(game: Game, proposals: Array, value: Array) -> Array:
+    state = (game.population, game.links(proposals), value)
+    return np.concatenate([outcomes.overall(*state), outcomes.by_type(*state).ravel()])
 
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """`inherited[i]` says that the new theta[i] is the baseline's, and so shares its error."""
+    """`sources[i]` is the baseline's coefficient whose value and error the new theta[i] shares, or -1."""
 
     baseline: Equilibrium
     old_theta: Array
     spread: Array
     game: Game
     theta: Array
-    inherited: Array
+    sources: Array
 
     def _new_change(self, change: Array) -> Array:
-        return np.pad(change, (0, len(self.theta) - len(change))) * self.inherited
+        return np.append(change, 0)[self.sources]
 
     def _scenario(self, game: Game, proposals: Array, value: Array, rule: Callable[[Array], Response]) -> Scenario:
         """Levels from the solved game, and their derivatives from the smooth one around it."""
-
-        def measure(proposals: Array, value: Array) -> Array:
-            state = (game.population, game.links(proposals), value)
-            return np.concatenate([outcomes.overall(*state), outcomes.by_type(*state).ravel()])
-
-        values = measure(proposals, value)
+        values = measure(game, proposals, value)
         slopes = np.zeros((len(self.spread), len(values)))
         for position in np.flatnonzero(self.spread):
             change = _STEP * self.spread[position] * np.eye(len(self.spread))[position]
-            up, down = (measure(response.probabilities, response.value) for response in (rule(change), rule(-change)))
+            up, down = (
+                measure(game, response.probabilities, response.value) for response in (rule(change), rule(-change))
+            )
             slopes[position] = (up - down) / (2 * change[position])
         return Scenario(game.population, values, slopes)
 

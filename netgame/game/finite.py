@@ -12,7 +12,7 @@ from netgame.game.jit import kernel
 from netgame.game.portfolio import Chooser, sort_within_types
 from netgame.game.smooth import Response
 from netgame.model.game import Payoffs
-from netgame.model.interaction import diagonals
+from netgame.model.interaction import dense, diagonals
 from netgame.model.population import Population
 from netgame.model.shocks import Shocks
 from netgame.runtime.progress import track
@@ -57,7 +57,7 @@ class Simulator:
         counts, below, advantage, uncertified = self._choose(payoffs, np.ascontiguousarray(control))
         surprise = _batch_means(below) - partners * rule.probabilities
         if rule.is_peak:
-            pull = np.einsum("str,bsr->bst", payoffs.interaction, payoffs.acceptance * surprise)
+            pull = np.einsum("str,bsr->bst", dense(payoffs.interaction), payoffs.acceptance * surprise)
             surprise = surprise + partners * rule.density * rule.amplify(pull)
         batches = (_batch_means(counts) - surprise) / np.maximum(partners, 1)
         mean = batches.mean(axis=0)

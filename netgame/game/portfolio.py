@@ -14,6 +14,7 @@ from netgame.errors import InputError, NetgameWarning
 from netgame.game.response.branching import choose_globally
 from netgame.game.response.local import choose_locally
 from netgame.model.game import Payoffs
+from netgame.model.interaction import dense
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +31,7 @@ class Chooser:
 
     @classmethod
     def of(cls, payoffs: Payoffs, response: str) -> "Chooser":
-        population, interaction = payoffs.population, payoffs.interaction
+        population, interaction = payoffs.population, dense(payoffs.interaction)
         scale = np.ascontiguousarray(np.maximum(payoffs.acceptance, 1e-100))
         if (scale != 1).any():
             interaction = interaction * scale[:, :, None] * scale[:, None, :]

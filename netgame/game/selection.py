@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -23,8 +23,10 @@ from netgame.model.population import Population
 
 if TYPE_CHECKING:
     from netgame.game.finite import Simulator
+    from netgame.game.simulated import Player
 
 _SHOCKS_FOR_AN_EQUILIBRIUM = 20_000_000
+_NETWORKS_FOR_AN_EQUILIBRIUM = 400
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,9 +52,25 @@ class Solver:
     settings: EquilibriumSearch
     response: str
     seed: Seed
+    normals: dict[int, Any] = field(default_factory=dict)
+
+    @property
+    def draws(self) -> int:
+        """Of whole networks, in a game without a smooth form."""
+        return self.settings.draws or _NETWORKS_FOR_AN_EQUILIBRIUM
+
+    def player(self, game: Game) -> "Player":
+        """Games of one size share their normals, so that a comparison of two is precise."""
+        from netgame.game.choices import CommonNormals
+        from netgame.game.simulated import Player
+
+        size = game.population.size
+        return Player(game, self.normals.setdefault(size, CommonNormals(size, (*self.seed, 2))))
 
     def is_simulated(self, game: Game, theta: Array) -> bool:
         """Without friends in common the smooth game is already exact."""
+        if not game.has_smooth_form:
+            return True
         interacting = any(not term.separable and value for term, value in zip(game.terms, theta, strict=True))
         return interacting and self.settings.probabilities == "finite" and not game.population.limiting
 
@@ -63,6 +81,8 @@ class Solver:
         return Simulator(game.population, game.shocks, draws, (*self.seed, 1), self.response)
 
     def smooth(self, game: Game, theta: Array, near: Array | None = None) -> list[Equilibrium]:
+        if not game.has_smooth_form:
+            return []
         hints = [] if near is None else [near]
         found = search(game, theta, self.settings.starts, (*self.seed, 0), hints)
         if not found and self.is_simulated(game, theta):
@@ -78,6 +98,9 @@ class Solver:
         prefer_stable: bool = False,
     ) -> Equilibria:
         """All the equilibria found. Unless the settings select one, it is the nearest to `near`."""
+        if not game.has_smooth_form:
+            played, stopped = self.player(game).equilibrium(theta, near, self.draws)
+            return Equilibria([played], 0, stopped)
         found = list(self.smooth(game, theta, near) if smooth is None else smooth)
         notices: list[Notice] = []
         if self.response == "local":
@@ -99,6 +122,8 @@ class Solver:
     def follow(self, game: Game, theta: Array, reference: Equilibrium) -> Equilibrium:
         """The equilibrium that continues `reference` in a slightly different population."""
         start = carried(reference.proposals, reference.game.population, game.population)
+        if not game.has_smooth_form:
+            return self.solve(game, theta, start).selected
         index = Condition(game, theta).solve(game.shocks.index_of(start))
         found = None if index is None else smooth_equilibrium(game, theta, index)
         if self.is_simulated(game, theta):

@@ -1,6 +1,6 @@
 """The `population` and `limit` link probabilities: equation (2) of docs/method.md."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -98,6 +98,12 @@ class Response:
             return False
         return True
 
+    def steadied(self) -> "Response":
+        """Without the feedback among one person's links, if that feedback explodes."""
+        if self.is_peak:
+            return self
+        return Response(replace(self.payoffs, interaction=self.payoffs.interaction * 0.0), self.index)
+
     @cached_property
     def value(self) -> Array:
         """Each sender's payoff from this rule, summed over partners."""
@@ -105,11 +111,15 @@ class Response:
         gain = payoffs.base + payoffs.auxiliary(self.probabilities) / 2 - self.index
         return (payoffs.reach * (self.probabilities * gain + payoffs.shocks.surplus(self.index))).sum(axis=1)
 
+    @cached_property
+    def rival(self) -> "Response":
+        return best_rule(self.payoffs, steps=60)
+
     def beaten(self) -> Array:
         """The senders who would gain by a jump to the rule reached from no links or from all of them."""
         if self.payoffs.separable:
             return np.zeros(len(self.index), dtype=bool)
-        return best_rule(self.payoffs, steps=60).value > self.value + 1e-7 * (1 + np.abs(self.value))
+        return self.rival.value > self.value + 1e-7 * (1 + np.abs(self.value))
 
 
 def _times(matrices: Array, rows: Array) -> Array:

@@ -38,6 +38,7 @@ class StoredGame:
     covariance: Array | None = None
     probabilities: Array | None = None
     separate: bool = False
+    local: bool = False  # Whether the fit is only a local solution.
 
 
 def describe_rules(game: Game) -> dict[str, Any]:
@@ -116,7 +117,8 @@ def fitted_games(run: Run, specification: str) -> dict[str, StoredGame]:
         game = _game(run, population, names[1:], rules_of(run, specification))
         game = game.stopped_for(observed[name]) if observed else game
         theta = np.array([values[term] for term in names])
-        games[name] = StoredGame(game, theta, beliefs, matrix, probabilities, separate)
+        local = bool(diagnostics.loc[diagnostics["network"].isin([name, ""]), "local_solution"].any())
+        games[name] = StoredGame(game, theta, beliefs, matrix, probabilities, separate, local)
     return games
 
 

@@ -15,17 +15,29 @@ from netgame.errors import Failure, Notice
 from netgame.estimation.fit import fit
 from netgame.estimation.problem import Problem, Sample
 from netgame.estimation.result import CONVERGED, Fit
-from netgame.game.draw import check_links, draw_network
-from netgame.game.portfolio import Chooser
+from netgame.game.choices import chooser_for
+from netgame.game.draw import check_links, draw_network, surveyed
 from netgame.game.selection import Equilibria, Solver, carried
 from netgame.model.game import Game
+from netgame.model.grouping import Grouping
 from netgame.model.population import Population
+from netgame.model.terms.base import Term
 
 _KEPT_EQUILIBRIA = 2000
-_TYPES, _LINKS, _FIT = range(3)
+_TYPES, _LINKS, _FIT, _SURVEY = range(4)
 
 # Solved equilibria, kept for this process's later replications. Each depends only on its key.
 _solved: dict[tuple[object, ...], Equilibria | Failure] = {}
+
+
+@dataclass(frozen=True, eq=False)
+class Contender:
+    """One of a study's estimators, and the model that it fits."""
+
+    settings: Estimator
+    terms: tuple[Term, ...]
+    grouping: Grouping
+    max_links: int | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +50,9 @@ class Plan:
     networks: int
     sizes: list[int]
     replications: int
-    estimators: dict[str, Estimator]
+    estimators: dict[str, Contender]
     seed: int
+    respondents: float = 1.0
     version: str = VERSION
 
     @property
@@ -64,17 +77,25 @@ class Plan:
                 (population.counts / population.counts.sum()).tolist(),
                 self.shares,
                 self.game.directed,
+                _fingerprint(
+                    population.codes,
+                    *(np.array(c.values or ()) for c in population.covariates),
+                    *population.pair_values.values(),
+                ),
             ],
             "model": [
                 self.game.shocks.name,
                 list(self.truth.items()),
-                None if self.near is None else self.near.tolist(),
+                None if self.near is None else _fingerprint(self.near),
+                [term.counted for term in self.game.spillovers.values()],
+                [self.game.max_links, self.game.stop],
             ],
             "equilibrium": [self.solver.settings.model_dump(), self.solver.response],
             "simulate.networks": self.networks,
+            "simulate.respondents": self.respondents,
             "study.sizes": self.sizes,
             "study.replications": self.replications,
-            "study.estimators": {name: settings.model_dump() for name, settings in self.estimators.items()},
+            "study.estimators": {name: own.settings.model_dump() for name, own in self.estimators.items()},
         }
 
     @cached_property
@@ -89,7 +110,7 @@ class Plan:
                 found = self._solve(population)
             except Failure as failure:
                 found = failure
-            if len(_solved) < _KEPT_EQUILIBRIA // population.types:
+            if len(_solved) < _KEPT_EQUILIBRIA // population.types or population.individual:
                 _solved[key] = found
         if isinstance(found, Failure):
             raise Failure(found.notice.code, found.notice.message)
@@ -101,7 +122,11 @@ class Plan:
             reference = self.equilibrium(typical)
             return Equilibria([self.solver.follow(game, self.theta, reference.selected)], 0, reference.notices)
         near = None if self.near is None else carried(self.near, self.game.population, population)
-        return self.solver.solve(game, self.theta, near)
+        return replace(self.solver, normals={}).solve(game, self.theta, near)  # The normals are not kept.
+
+
+def _fingerprint(*arrays: Array) -> str:
+    return hashlib.sha256(b"".join(np.ascontiguousarray(array).tobytes() for array in arrays)).hexdigest()
 
 
 def replicate(plan: Plan, task: tuple[int, int]) -> dict[str, Any]:
@@ -121,16 +146,27 @@ def replicate(plan: Plan, task: tuple[int, int]) -> dict[str, Any]:
             solved = plan.equilibrium(population)
             found, notices = solved.selected, solved.notices
             check_links(plan.networks * (population.pairs * found.proposals).sum())
-            chooser = Chooser.of(found.payoffs, plan.solver.response)
+            chooser = chooser_for(plan.game.among(population), plan.theta, found.payoffs, plan.solver.response)
             drawn, doubtful = draw_network(found.payoffs, chooser, plan.game.directed, (*seed, _LINKS, network))
+            drawn = surveyed(drawn, plan.respondents, (*seed, _SURVEY, network))
             samples.append(Sample(replace(drawn, name=str(network + 1))))
             uncertified += doubtful + found.uncertified
     except Failure:
         fits = dict.fromkeys(plan.estimators, Fit("no_equilibrium", []))
     else:
         fits = {
-            name: fit(Problem(samples, plan.game.terms, plan.game.shocks, settings, plan.truth, (*seed, _FIT)))
-            for name, settings in plan.estimators.items()
+            name: fit(
+                Problem(
+                    [sample.grouped(own.grouping) for sample in samples],
+                    own.terms,
+                    plan.game.shocks,
+                    own.settings,
+                    plan.truth,
+                    (*seed, _FIT),
+                    own.max_links,
+                )
+            )
+            for name, own in plan.estimators.items()
         }
     results = {name: _result(result, plan.game.names, bool(uncertified)) for name, result in fits.items()}
     return {"n": size, "replication": number, "estimators": results, "notices": [[n.code, n.message] for n in notices]}
@@ -138,12 +174,8 @@ def replicate(plan: Plan, task: tuple[int, int]) -> dict[str, Any]:
 
 def _result(result: Fit, names: list[str], uncertified: bool) -> dict[str, Any]:
     """Of network intercepts, the first stands for the constant."""
-    positions = [0, *range(len(result.names) - len(names) + 1, len(result.names))]
-    numbers = (
-        np.array([result.theta[positions], result.std_errors[positions]])
-        if result.status == CONVERGED
-        else np.full((2, len(names)), np.nan)
-    )
+    found = dict(zip(["constant", *result.names[1:]], zip(result.theta, result.std_errors, strict=True), strict=False))
+    numbers = np.array([found.get(name, (np.nan, np.nan)) for name in names]).T
     codes = {notice.code for notice in result.notices if result.status == CONVERGED} | (
         {"uncertified_response"} if uncertified else set()
     )
@@ -153,4 +185,5 @@ def _result(result: Fit, names: list[str], uncertified: bool) -> dict[str, Any]:
         "warnings": sorted(codes),
         "estimate": numbers[0].tolist(),
         "std_error": numbers[1].tolist(),
+        "p_values": {check.name: check.p_value for check in result.checks if not check.network},
     }

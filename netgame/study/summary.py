@@ -17,7 +17,7 @@ _CAVEATS = {
         "so a small error shows only that the search began near the truth"
     ),
     "weakly_identified": "were weakly identified",
-    "first_step_bias": "were warned of bias from pooling first steps",
+    "first_step_bias": "were warned of bias from the first step",
     "local_solution": "are local solutions",
     "uncertified_response": "used a best response that was not proved optimal",
     "approximation": "use the logit approximation, which is biased upward",
@@ -47,6 +47,24 @@ def summary_table(plan: Plan, replications: pd.DataFrame) -> pd.DataFrame:
         rows.append((name, size, term, truth, *figures, len(fitted), len(group)))
     columns = ["truth", "bias", "rmse", "mean_std_error", "coverage", "converged", "replications"]
     return pd.DataFrame(rows, columns=["estimator", "n", "term", *columns])
+
+
+def rejections_table(plan: Plan, results: Sequence[dict[str, Any]]) -> pd.DataFrame:
+    """How often each check and score test rejects at 5%, whether or not the fit converged."""
+    rows = [
+        (name, size, check, p_value < 0.05)
+        for name in plan.estimators
+        for size in plan.sizes
+        for result in sorted(results, key=lambda result: result["replication"])
+        for check, p_value in result["estimators"][name].get("p_values", {}).items()
+        if result["n"] == size and not np.isnan(p_value)
+    ]
+    frame = pd.DataFrame(rows, columns=["estimator", "n", "check", "rejected"]).astype({"rejected": float})
+    return (
+        frame.groupby(["estimator", "n", "check"], sort=False)["rejected"]
+        .agg(rejected="mean", replications="size")
+        .reset_index()
+    )
 
 
 def study_notices(plan: Plan, results: Sequence[dict[str, Any]]) -> list[Notice]:

@@ -21,6 +21,8 @@ def solve_baseline(job: Job, setting: Setting, limiting: bool) -> Equilibrium:
     assert earlier is not None
     population = earlier.game.population
     game = earlier.game.in_the_limit() if limiting else earlier.game.among(population.apportioned(population.size))
+    if not setting.game.has_smooth_form and game.has_smooth_form:  # Both are drawn, from the same normals.
+        game = replace(game, stop=game.population.size)
     solver = replace(solver, settings=solver.settings.model_copy(update={"select": None}))
     try:
         solved = solver.solve(game, earlier.theta, setting.earlier_beliefs(game))
@@ -39,7 +41,16 @@ def compare(job: Job, setting: Setting, baseline: Equilibrium, new: Equilibrium)
     if covariance is not None and np.isnan(covariance).any():
         message = "'variance: network' gives a network's own intercept no standard error, so there are no intervals."
         run.warnings.append(Notice("no_intervals", message))
-    comparison = Comparison(baseline, earlier.theta, spread, new.game, setting.theta, ~setting.overridden)
+    sources = np.array(
+        [earlier.game.names.index(name) if name in earlier.game.names else -1 for name in new.game.names]
+    )
+    games = (baseline, earlier.theta, spread, new.game, setting.theta, np.where(setting.overridden, -1, sources))
+    comparison = Comparison(*games)
+    if not new.game.has_smooth_form:
+        from netgame.game.simulated_comparison import SimulatedComparison
+
+        known = np.zeros((len(spread),) * 2) if covariance is None else np.nan_to_num(covariance)
+        comparison = SimulatedComparison(*games, known, setting.solver)
     try:
         scenarios = {
             "baseline": comparison.before(),
@@ -86,4 +97,8 @@ def _rows(name: str, scenario: Scenario, baseline: Scenario, covariance: Array |
         frame[prefix.rstrip("_") or "value"], frame[f"{prefix}std_error"] = values, errors
         frame[f"{prefix}ci_low"] = values - CRITICAL_VALUE * errors
         frame[f"{prefix}ci_high"] = values + CRITICAL_VALUE * errors
+    if scenario.noise is not None and baseline.noise is not None:
+        frame["simulation_se"] = np.linalg.norm(scenario.noise, axis=0)
+        noise = np.linalg.norm(scenario.noise - baseline.noise[:, before], axis=0)
+        frame["change_simulation_se"] = np.where(before >= 0, noise, np.nan)
     return frame

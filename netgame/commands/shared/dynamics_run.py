@@ -25,6 +25,8 @@ def run_dynamics(job: Job) -> None:
             "simulate.dynamics: the paper's processes are for a directed network of one type, without friends in "
             "common. Remove 'population.types' and the outward and cyclic terms."
         )
+    if not game.has_smooth_form or job.config.simulate.respondents < 1:
+        raise InputError("simulate.dynamics cannot honour 'dependence', 'max_links' or 'respondents'. Leave them out.")
     pairs = int(game.population.pairs.item())
     periods = options.periods or (_SWEEPS * pairs if sequential else _ROUNDS)
     most = limits.DYNAMICS_UPDATES if sequential else limits.DYNAMICS_ROUNDS

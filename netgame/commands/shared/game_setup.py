@@ -1,21 +1,28 @@
 """The game that `equilibrium`, `limit` and `simulate` play: from the config, an earlier run, or both."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from netgame.commands.shared.data_loading import by_coefficient, read_data
 from netgame.commands.shared.inheritance import inherit_game
 from netgame.commands.shared.lifecycle import Job
+from netgame.commands.shared.model_terms import grouping_of, model_terms
 from netgame.commands.shared.population_block import described
+from netgame.common import limits
 from netgame.common.arrays import EQUILIBRIUM_STREAM, TYPES_STREAM, Array, generator
 from netgame.config.schema import Config
 from netgame.errors import InputError, Notice, listing
 from netgame.game.selection import Solver, carried
-from netgame.model.formula import parse_term, parse_terms
+from netgame.model.formula import parse_term, squeezed
 from netgame.model.game import Game
+from netgame.model.grouping import check_size, regrouped_people
 from netgame.model.population import Population
 from netgame.model.shocks import SHOCKS
+from netgame.model.terms.base import Spillover
+from netgame.model.terms.nonseparable import CyclicSupport, OwnDegree
 from netgame.store.games import StoredGame
 
 
@@ -65,58 +72,148 @@ class Setting:
 
 def build_setting(job: Job, default_size: int | None = None) -> Setting:
     earlier = inherit_game(job) if job.parent else None
-    config, people = job.config, job.config.population
-    directed = earlier.game.directed if earlier else config.data is None or config.data.directed
-    shares = False
-    if people is not None and (earlier is None or people.types or people.n):
-        if people.directed is not None:
-            if earlier and people.directed != directed:
-                raise InputError("population.directed differs from the run in --from. Leave it out.")
-            directed = people.directed
-        population, shares = described(people, config.types, earlier, default_size)
-        if earlier is not None and earlier.separate:
-            _refuse_new_levels(population, earlier.game.population)
-    elif earlier is not None:
-        population = earlier.game.population
-        shares = bool((population.counts % 1).any())
-    elif config.data is not None:
-        networks = read_data(job)
-        if len(networks) > 1:
-            raise InputError("A game is played in one network. Pick it with 'data.nodes.where', and drop 'data.group'.")
-        population = networks[0].population
-    else:
-        raise InputError("The config describes no people. Add 'population: {n: 100}' or a 'data' block, or use --from.")
-
-    terms = parse_terms(_term_names(config, population, directed, earlier), population.covariates, directed)
-    game = Game(population, terms, SHOCKS[config.model.shocks], directed)
-    given = by_coefficient(config.model.parameters, game.names, "model.parameters")
+    population, shares, directed = _people(job, earlier, default_size)
+    config, model = job.config, job.config.model
+    terms = model_terms(_term_names(config, population, directed, earlier), model, population, directed)
+    if earlier is None and config.population is None:
+        population = regrouped_people(population, grouping_of(config, terms, [population]))[0]
+    game = Game(
+        population, terms, SHOCKS[model.shocks], directed, model.max_links, earlier.game.stop if earlier else None
+    )
+    if (
+        earlier
+        and not earlier.game.has_smooth_form
+        and (game.has_smooth_form or model.max_links != earlier.game.max_links)
+    ):
+        game = replace(game, stop=game.stop or population.size)  # It is drawn, as the game that it is set against.
+    if population.individual or not game.has_smooth_form:
+        check_size(population, len(terms), is_individual=population.individual)
+    given = by_coefficient(model.parameters, game.names, "model.parameters")
     inherited = dict(zip(earlier.game.names, earlier.theta, strict=True)) if earlier else {}
     values = inherited | given
     if lacking := [name for name in game.names if name not in values]:
         advice = "" if earlier else " Or take fitted values from an earlier run with --from."
         raise InputError(f"model.parameters needs a value for: {listing(lacking)}.{advice}")
     theta = np.array([values[name] for name in game.names], dtype=float)
-    changed = earlier is not None and (values != inherited or _census(population) != _census(earlier.game.population))
+    _check_playable(game, theta)
+    _choose_how_to_solve(job, game, earlier)
+    changed = earlier is not None and _outline(game, theta) != _outline(earlier.game, earlier.theta)
     overridden = np.array([name in given and given[name] != inherited.get(name) for name in game.names])
-    solver = Solver(config.equilibrium, config.response, (config.seed, EQUILIBRIUM_STREAM))
+    solver = Solver(job.config.equilibrium, job.config.response, (config.seed, EQUILIBRIUM_STREAM))
     return Setting(game, theta, shares, solver, earlier, overridden, changed)
 
 
-def _census(population: Population) -> dict[str, float]:
-    return dict(zip(population.labels, population.counts, strict=True))
+def _outline(game: Game, theta: Array) -> tuple[Any, ...]:
+    census = dict(zip(game.population.labels, game.population.counts, strict=True))
+    return dict(zip(game.names, theta, strict=True)), census, game.max_links
+
+
+def _people(job: Job, earlier: StoredGame | None, default_size: int | None) -> tuple[Population, bool, bool]:
+    """The population, whether it is given by shares, and whether links are directed."""
+    config, people = job.config, job.config.population
+    directed = earlier.game.directed if earlier else config.data is None or config.data.directed
+    if people is not None and (earlier is None or people.types or people.n):
+        if config.pairs or (earlier and earlier.game.population.individual):
+            raise InputError(
+                "Each person is a type here, or has pair covariates, so 'population' cannot replace the people. "
+                "Leave it out."
+            )
+        if people.directed is not None and earlier and people.directed != directed:
+            raise InputError("population.directed differs from the run in --from. Leave it out.")
+        population, shares = described(people, config.types, earlier, default_size)
+        if earlier is not None and earlier.separate:
+            _refuse_new_levels(population, earlier.game.population)
+        return population, shares, directed if people.directed is None else people.directed
+    if earlier is not None:
+        return earlier.game.population, bool((earlier.game.population.counts % 1).any()), directed
+    if config.data is None:
+        raise InputError("The config describes no people. Add 'population: {n: 100}' or a 'data' block, or use --from.")
+    has_links = any(file.path for file in config.data.edges)  # A game needs only the people.
+    networks = read_data(job, edges=None if has_links else pd.DataFrame({"source": [], "target": []}, dtype=int))
+    if len(networks) > 1:
+        raise InputError("A game is played in one network. Pick it with 'data.nodes.where', and drop 'data.group'.")
+    return networks[0].population, False, directed
+
+
+def _check_playable(game: Game, theta: Array) -> None:
+    try:
+        game.copula(theta)
+    except ValueError as error:
+        raise InputError(f"model.parameters: {error}.") from None
+    if not game.has_smooth_form and any(isinstance(term, CyclicSupport) for term in game.terms):
+        raise InputError("'cyclic_support' cannot be drawn with 'model.dependence' or 'model.max_links'. Drop one.")
+    if game.population.individual and not game.directed and not all(term.separable for term in game.terms):
+        raise InputError(
+            "Each person is a type here, and an undirected game then has no nonseparable terms: they would need "
+            "every two proposals' joint probability. Use 'degree', or bin the covariates."
+        )
+
+
+def _choose_how_to_solve(job: Job, game: Game, earlier: StoredGame | None) -> None:
+    """Where the usual choices are out of reach, unset keys take those that work. Set ones are honoured or refused."""
+    config, search = job.config, job.config.equilibrium
+    defaults: dict[str, Any] = {}
+    if not game.has_smooth_form:
+        _refuse_for_simulated(config)
+        defaults = {"response": "local", "starts": 1}
+    elif game.population.individual:
+        defaults = {"response": "local", "starts": 1, "probabilities": "population"}
+        is_exact = "probabilities" in search.model_fields_set and search.probabilities == "finite"
+        if is_exact and game.population.size > limits.TYPES and not all(term.separable for term in game.terms):
+            raise InputError(
+                f"'equilibrium.probabilities: finite' is limited to {limits.TYPES} types, and here each person is "
+                "one. Set it to 'population'."
+            )
+    elif earlier and earlier.local and any(isinstance(term, OwnDegree) for term in earlier.game.terms):
+        defaults = {"response": "local"}  # A positive own_degree makes linking to everyone the global optimum.
+    if config.simulate.response or search.response:
+        defaults.pop("response", None)
+    unset = {key: value for key, value in defaults.items() if key == "response" or key not in search.model_fields_set}
+    job.reconfigure(equilibrium=search.model_copy(update=unset))
+
+
+def _refuse_for_simulated(config: Config) -> None:
+    search = config.equilibrium
+    unhonoured = {
+        "'response: global'": "global" in (config.simulate.response, search.response),
+        "'equilibrium.probabilities: population'": search.probabilities == "population",
+        "equilibrium.select": search.select not in (None, 1),
+        "equilibrium.starts": "starts" in search.model_fields_set and search.starts > 1,
+    }
+    for key in (key for key, is_set in unhonoured.items() if is_set):
+        raise InputError(
+            f"With 'model.dependence', 'model.max_links' or a simulated fit, one equilibrium is found by drawing "
+            f"local responses, so {key} cannot be honoured. Leave it out."
+        )
+
+
+def in_shares(setting: Setting) -> Setting:
+    """The same game with its spillovers divided by the number of people, the form that has a limit."""
+
+    def converted(game: Game) -> tuple[Game, Array]:
+        terms = tuple(replace(term, counted=False) if isinstance(term, Spillover) else term for term in game.terms)
+        factors = [
+            old.unit(game.population) / new.unit(game.population) for old, new in zip(game.terms, terms, strict=True)
+        ]
+        return replace(game, terms=terms), np.array(factors)
+
+    (game, factors), earlier = converted(setting.game), setting.earlier
+    if earlier is not None:
+        old, own = converted(earlier.game)
+        covariance = None if earlier.covariance is None else earlier.covariance * np.outer(own, own)
+        earlier = replace(earlier, game=old, theta=earlier.theta * own, covariance=covariance)
+    return replace(setting, game=game, theta=setting.theta * factors, earlier=earlier)
 
 
 def _term_names(config: Config, population: Population, directed: bool, earlier: StoredGame | None) -> list[str]:
     """The model's terms, and those that only `parameters` gives a value to, where that is meant."""
-    names, covariates = list(config.model.terms), population.covariates
+    names, covariates = list(config.model.terms), population.all_covariates
     if earlier is not None:
         return names + [name for name in config.model.parameters if name not in names]
     optional = [name for specification in config.specifications.values() for name in specification.terms]
-    valued = {"".join(name.split()) for name in config.model.parameters}
+    valued = {squeezed(name) for name in config.model.parameters}
     return names + [
-        name
-        for name in optional
-        if any("".join(t.name.split()) in valued for t in parse_term(name, covariates, directed))
+        name for name in optional if any(squeezed(t.name) in valued for t in parse_term(name, covariates, directed))
     ]
 
 

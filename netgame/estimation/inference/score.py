@@ -34,7 +34,7 @@ def score_tests(problem: Problem, null: Evaluation) -> list[Check]:
         for matrix in (null.jacobian, null.scale, variance.moment_covariance(null, kind))
     )
     spillovers = problem.spillovers[problem.free]
-    paired = problem.where(lambda term: bool(problem.paired) and not term.separable)[problem.free]
+    paired = problem.by_pairs[problem.free]
     names, tests = np.array(problem.names)[problem.free], []
     for position in np.flatnonzero(spillovers):
         nuisance = ~spillovers | (paired & paired[position])

@@ -46,7 +46,7 @@ class Term(ABC):
     @abstractmethod
     def statistic(self, population: Population, links: Array) -> Interaction: ...
 
-    def unit(self, population: Population) -> Array | float:
+    def unit(self, population: Population) -> float:
         """How far the change moves a link's utility, for a coefficient of 1."""
         return 1.0
 
@@ -72,7 +72,7 @@ class Spillover(Term):
         """
         raise TypeError(f"{self.name} is a directed term")
 
-    def unit(self, population: Population) -> Array | float:
+    def unit(self, population: Population) -> float:
         return 1 / self.divisor(population)
 
 

@@ -1,0 +1,141 @@
+"""Matching the statistics: damped Newton steps on few draws, and then full ones on many."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from netgame.common.arrays import Array
+from netgame.errors import Failure, listing
+from netgame.estimation.simulated.bounds import Bounds
+from netgame.estimation.simulated.system import Sampled, System
+from netgame.runtime.progress import track
+
+_ROUGH_DRAWS = 32
+_ROUGH_STEPS, _FINE_STEPS = 40, 10
+_NEAR, _MATCHED, _AT_MOST = 0.7, 0.1, 0.3  # The moments' length, in standard deviations.
+_LONGEST_STEP = 5.0  # Along the axes of differences.
+_STALE = 1.5  # A Jacobian is taken again after a move of this length.
+_PATIENCE = 3  # Steps that press against an edge before a coefficient is held there.
+
+
+@dataclass(frozen=True, eq=False)
+class Match:
+    sampled: Sampled
+    bounds: Bounds
+    jacobians: Array  # From each half of the draws.
+    distance: float
+    steps: int
+
+
+def whitener(sampled: Sampled, free: Array) -> Array:
+    """From all the moments to independent ones of variance 1. Few draws say little about their correlations."""
+    covariance = sampled.covariance[np.ix_(free, free)]
+    spread = np.sqrt(np.maximum(covariance.diagonal(), 1e-300))
+    values, vectors = np.linalg.eigh(covariance / spread / spread[:, None])
+    floor = 1e-10 if len(sampled.draws[0]) > 2 * len(sampled.gaps[0]) else 1e-2 * values[-1] / len(values)
+    return (vectors / np.sqrt(np.maximum(values, floor))).T / spread @ np.eye(len(free))[free]
+
+
+@dataclass(eq=False)
+class _Search:
+    system: System
+    bounds: Bounds
+    current: Sampled
+    steps: int = 0
+
+    def distance(self) -> float:
+        return float(np.linalg.norm(whitener(self.current, self.bounds.free) @ self.current.moments))
+
+    def advance(self, effort: tuple[int, int], goal: float, most: int, title: str) -> Array:
+        """Step until the moments are within `goal`, or no step helps. Returns the last Jacobians."""
+        draws, pressed, radius = len(self.current.draws[0]), np.zeros(len(self.bounds.terms)), _LONGEST_STEP
+        jacobians, moved = self.system.jacobians(self.current.theta, self.bounds, *effort), 0.0
+        for _ in track(range(most), title, most):
+            if moved > _STALE:
+                jacobians, moved = self.system.jacobians(self.current.theta, self.bounds, *effort), 0.0
+            if self.distance() <= goal:
+                break
+            theta, axes = self.current.theta, self.system.axes(self.bounds.free)
+            white = whitener(self.current, self.bounds.free)
+            gap, slopes = white @ self.current.moments, white @ jacobians.mean(axis=0) @ axes.T
+            crossed = self.bounds.crossed(theta + _damped(slopes, gap, radius) @ axes)
+            pressed = np.array([count + 1 if j in crossed else 0 for j, count in enumerate(pressed)])
+            if pressed.max() >= _PATIENCE:
+                self.bounds = self.bounds.holding(int(pressed.argmax()), crossed[int(pressed.argmax())])
+                self.current, moved = self.system.sampled(self.bounds.projected(theta), draws), np.inf
+                continue
+            for length in radius * 0.4 ** np.arange(4):  # Near a fold the draws explode, and the step shortens.
+                step = _damped(slopes, gap, length)
+                trial = self.system.sampled(self._within_bounds(theta, step @ axes), draws)
+                if np.linalg.norm(white @ trial.moments) < np.linalg.norm(gap):
+                    self.current, self.steps = trial, self.steps + 1
+                    moved, radius = moved + float(np.linalg.norm(step)), min(_LONGEST_STEP, 2 * length)
+                    break
+                if np.linalg.norm(step) < length:
+                    radius = float(np.linalg.norm(step))
+            else:
+                if not (moved or crossed):
+                    break
+                moved = np.inf if moved else 0.0
+        return jacobians
+
+    def _within_bounds(self, theta: Array, step: Array) -> Array:
+        """A coefficient goes only part of the way to an edge, where its statistic may have no slope."""
+        target = self.bounds.projected(theta + step)
+        for position in self.bounds.crossed(theta + step):
+            target[position] = theta[position] + 0.6 * (target[position] - theta[position])
+        return self.bounds.projected(target)
+
+
+def _damped(slopes: Array, gap: Array, longest: float) -> Array:
+    """Newton's step or, if that is too long, Levenberg and Marquardt's of about the longest length."""
+    left, values, right = np.linalg.svd(slopes, full_matrices=False)
+    for damping in (1e-12, *np.geomspace(1e-6, 1e4, 60)):
+        step = values / (values**2 + damping * np.median(values) ** 2 + 1e-300) * (left.T @ gap)
+        if np.linalg.norm(step) <= longest:
+            break
+    return step @ right
+
+
+def match(system: System, theta: Array, bounds: Bounds, draws: int, names: list[str]) -> Match:
+    networks, rough = len(system.simulations), min(draws, _ROUGH_DRAWS)
+    search = _Search(system, bounds, system.sampled(bounds.projected(theta), rough))
+    quick = (2, max(2, 12 // networks))
+    search.advance(quick, _NEAR, _ROUGH_STEPS, "Approaching the moments")
+    if search.bounds.held:  # A rough search may have held a coefficient too early.
+        _release(search, quick)
+    if search.distance() > 10 * _NEAR:
+        raise _unmatched(search, names)
+    search.current = system.sampled(search.current.theta, draws)
+    effort = (max(2, draws // 16 // networks), max(4, draws // 2 // max(1, networks // 8)))
+    jacobians = search.advance(effort, _MATCHED, _FINE_STEPS, "Matching the moments")
+    if search.distance() > _AT_MOST:
+        raise _unmatched(search, names)
+    return Match(search.current, search.bounds, jacobians, search.distance(), search.steps)
+
+
+def _release(search: _Search, effort: tuple[int, int]) -> None:
+    """Free a held coefficient whose own statistic, which rises with it, asks for a value inside its range."""
+    moments, held = search.current.moments, search.bounds.held
+    sizes = moments / np.sqrt(np.maximum(search.current.covariance.diagonal(), 1e-300))
+    if all(side * sizes[position] > -0.5 for position, side in held.items()):
+        return
+    theta = search.current.theta.copy()
+    for position, side in held.items():
+        theta[position] -= side * (0.1 if side < 0 else 0.02)
+    search.bounds = replace(search.bounds, held={})
+    search.current = search.system.sampled(search.bounds.projected(theta), len(search.current.draws[0]))
+    search.advance(effort, _NEAR, _ROUGH_STEPS, "Approaching the moments")
+
+
+def _unmatched(search: _Search, names: list[str]) -> Failure:
+    current = search.current
+    sizes = search.bounds.free * np.abs(current.moments) / np.sqrt(np.maximum(current.covariance.diagonal(), 1e-300))
+    worst = [names[position] for position in np.argsort(-sizes) if sizes[position] > sizes.max() / 2]
+    return Failure(
+        "not_converged",
+        f"No convergence: no coefficients were found whose networks match the data's statistics, which stay "
+        f"{search.distance():.2g} standard deviations away. Furthest: {listing(worst, 3)}. The data may ask for more "
+        "clustering than the game can hold. Add covariates, drop a spillover, or try other values under "
+        "'estimate.start'.",
+    )
