@@ -89,6 +89,7 @@ FORMS = {
     "row names": text(index=True, quoting=2),
     "row names without heading": text(index=True, index_label=False, sep=" ", quoting=2),
     "header case": lambda frame, path: frame.rename(columns=lambda name: f" {name.upper()} ").to_csv(path, index=False),
+    "exponent ids": text(lambda t: t.replace("\n1,", "\n1.00E+00,")),
     "float ids": text(lambda t: t.replace("1,", "1.0,")),
     "joined files": text(lambda t: t.replace("\n3", "\n" + t.split("\n")[0] + "\n3")),
 }
