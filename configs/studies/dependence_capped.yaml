@@ -13,11 +13,11 @@ model:
   max_links: 6
   terms: [same(group), receiver(wealth), absdiff(wealth), pair(distance), outward_support, own_degree]
   parameters:
-    constant: -0.7
+    constant: -1.4
     same(group): 0.8
     receiver(wealth): 0.25
     absdiff(wealth): -0.3
-    pair(distance): -1.5
+    pair(distance): -1.2
     outward_support: 0.4
     own_degree: -0.03
     trait(sender): 0.2

@@ -10,11 +10,11 @@ model:
   scale: count
   terms: [same(group), receiver(wealth), absdiff(wealth), pair(distance), outward_support]
   parameters:
-    constant: -0.7
+    constant: -1.5
     same(group): 0.8
     receiver(wealth): 0.25
     absdiff(wealth): -0.3
-    pair(distance): -1.5
+    pair(distance): -1.2
     outward_support: 0.3
 estimate: {method: iv}
 study:
@@ -22,4 +22,3 @@ study:
   estimators:
     iv: {}
     pairs: {moments: pairs}
-    no_distance: {moments: pairs, omit: [pair(distance)]}

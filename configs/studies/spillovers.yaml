@@ -11,7 +11,7 @@ model:
   terms: [same(gender), same(age), same(education), same(caste),
           sender(gender), sender(age), sender(education), sender(caste), reciprocity, outward_support]
   parameters:
-    constant: -6.35
+    constant: -6.4
     same(gender): 1.45
     same(age): 0.25
     same(education): 0.05
@@ -22,8 +22,8 @@ model:
     sender(education=high): 0.05
     sender(caste=scheduled): 0.25
     sender(caste=obc): -0.2
-    reciprocity: 4
-    outward_support: 0.3
+    reciprocity: 2
+    outward_support: 0.25
 equilibrium: {probabilities: population, response: local}
 estimate: {first_step: series}
 study:

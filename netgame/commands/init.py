@@ -1,7 +1,6 @@
 """`init`: a working example, or a config for the user's own files."""
 
 import json
-import os
 import re
 from collections.abc import Mapping
 from importlib import resources
@@ -10,6 +9,7 @@ from typing import Any
 
 from netgame.common.escaping import one_line
 from netgame.common.files import absolute, shown
+from netgame.common.relative import relative_path
 from netgame.data.guess.files import Guess, guess_files
 from netgame.errors import InputError
 from netgame.store.directory import check_writable
@@ -41,7 +41,7 @@ def _write(directory: Path, files: dict[str, bytes]) -> None:
 def write_config(directory: Path, nodes: Path, edges: Path) -> tuple[Path, Guess]:
     """A config whose guesses are checked by reading the files with it."""
     guess = guess_files(absolute(nodes), absolute(edges))
-    paths = [os.path.relpath(absolute(path), absolute(directory)) for path in (nodes, edges)]
+    paths = [relative_path(absolute(path), absolute(directory)) for path in (nodes, edges)]
     lines = [
         "# Written by `netgame init`. Its choices are guesses: read them before you trust the results.",
         *_data_lines(guess, *paths),

@@ -111,12 +111,7 @@ def _checked(problem: Problem, result: Fit, evaluation: Evaluation | None, null:
         if own is evaluation and result.details["variance"] not in ("dyadic", "network"):
             shown = covariance[np.ix_(problem.free, problem.free)]
             notices += verdicts.understated_errors(problem, evaluation, shown, overall)
-        # The degrees are judged at the estimate here, since that is what took them up.
-        exact = [
-            checks.sent_degrees(m.network, m.prediction, p.prediction)
-            for m, p in zip(cell_parts(means), cell_parts(own), strict=True)
-        ]
-        notices += verdicts.confounded(problem, overall + checks.summed(exact), checks.summed(independent)[0])
+        notices += verdicts.confounded(problem, overall, checks.summed(independent)[0])
     tests = score.score_tests(problem, null) if null else []
     return replace(
         result, notices=result.notices + notices, checks=overall + tests + (each if len(own.parts) > 1 else [])

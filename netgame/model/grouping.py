@@ -36,7 +36,7 @@ def by_its_own_covariates(terms: Iterable[Term], populations: Sequence[Populatio
     return Grouping(names, max(types) > limits.TYPES or is_thin)
 
 
-def check_size(population: Population, coefficients: int, name: str = "", is_individual: bool = True) -> None:
+def check_room(population: Population, coefficients: int, name: str = "", is_individual: bool = True) -> None:
     """Refuse what cannot be worked out person by person."""
     where, size = f"Network {name}" if name else "The network", population.size
     if size > limits.INDIVIDUALS and not is_individual:

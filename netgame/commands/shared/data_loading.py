@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from typing import TypeAlias, TypeVar
 
 import pandas as pd
@@ -9,6 +10,7 @@ import pandas as pd
 from netgame.commands.shared.lifecycle import Job
 from netgame.common.files import absolute
 from netgame.config.data import Data, PairRule, TableFile
+from netgame.data.formats.detect import check_size
 from netgame.data.read import read_networks
 from netgame.errors import InputError, shorten, suggest
 from netgame.model.formula import mentions, squeezed
@@ -45,6 +47,8 @@ def read_data(
     used = {name: rule for name, rule in rules.items() if mentions(names, name)}
     frames = {name: given for name, given in pairs.items() if isinstance(given, pd.DataFrame)}
     paths = [file.path for file in (data.nodes, *data.edges, *used.values()) if file.path]
+    for path in paths:
+        check_size(Path(path))
     with ThreadPoolExecutor(1) as pool:  # Hashing a large file takes as long as reading it.
         hashing = pool.submit(job.note_inputs, paths)
         dataset = read_networks(data, config.types, _frame(nodes), _frame(edges), used, frames)

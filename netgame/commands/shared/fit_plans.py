@@ -15,7 +15,7 @@ from netgame.errors import InputError, Notice, counted, listing
 from netgame.estimation.problem import Problem, Sample
 from netgame.estimation.scope import check_settings, grouping_for
 from netgame.model.formula import intercept_name, parse_term, squeezed
-from netgame.model.grouping import Grouping, check_size, regrouped
+from netgame.model.grouping import Grouping, check_room, regrouped
 from netgame.model.network import Network
 from netgame.model.population import PairCovariate, Population
 from netgame.model.shocks import SHOCKS
@@ -60,7 +60,7 @@ def plan_fits(job: Job, networks: list[Network]) -> tuple[list[FitPlan], list[Ne
             grouping_of(config, terms[name], populations), terms[name], settings[name], populations
         )
         for network in networks if groupings[name].individual or settings[name].method == "simulated" else []:
-            check_size(network.population, len(terms[name]), network.name, groupings[name].individual)
+            check_room(network.population, len(terms[name]), network.name, groupings[name].individual)
         _check_cap(models[name].max_links, networks)
     if not first.population.individual:
         used = {covariate for grouping in groupings.values() for covariate in grouping.covariates}

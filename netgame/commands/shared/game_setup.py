@@ -18,7 +18,7 @@ from netgame.errors import InputError, Notice, listing
 from netgame.game.selection import Solver, carried
 from netgame.model.formula import parse_term, squeezed
 from netgame.model.game import Game
-from netgame.model.grouping import check_size, regrouped_people
+from netgame.model.grouping import check_room, regrouped_people
 from netgame.model.population import Population
 from netgame.model.shocks import SHOCKS
 from netgame.model.terms.base import Spillover
@@ -87,7 +87,7 @@ def build_setting(job: Job, default_size: int | None = None) -> Setting:
     ):
         game = replace(game, stop=game.stop or population.size)  # It is drawn, as the game that it is set against.
     if population.individual or not game.has_smooth_form:
-        check_size(population, len(terms), is_individual=population.individual)
+        check_room(population, len(terms), is_individual=population.individual)
     given = by_coefficient(model.parameters, game.names, "model.parameters")
     inherited = dict(zip(earlier.game.names, earlier.theta, strict=True)) if earlier else {}
     values = inherited | given
@@ -130,6 +130,7 @@ def _people(job: Job, earlier: StoredGame | None, default_size: int | None) -> t
         raise InputError("The config describes no people. Add 'population: {n: 100}' or a 'data' block, or use --from.")
     has_links = any(file.path for file in config.data.edges)  # A game needs only the people.
     networks = read_data(job, edges=None if has_links else pd.DataFrame({"source": [], "target": []}, dtype=int))
+    job.run.warnings = [notice for notice in job.run.warnings if has_links or notice.code != "no_links"]
     if len(networks) > 1:
         raise InputError("A game is played in one network. Pick it with 'data.nodes.where', and drop 'data.group'.")
     return networks[0].population, False, directed
