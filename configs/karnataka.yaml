@@ -1,4 +1,5 @@
-# Favours in village 52 of the Karnataka survey: the paper's four columns, and one with pair moments.
+# Favours in village 52 of the Karnataka survey: the paper's four columns, the same with pair moments, and
+# three that docs/estimators.md recommends.
 # `make karnataka RAW=path/to/Raw_csv` prepares the data and runs this. See docs/replication.md.
 name: karnataka
 data:
@@ -10,6 +11,9 @@ types:
   age: {cuts: [30, 50], labels: [under 30, 30-49, 50+]}
   education: {cuts: [5], labels: [low, high]}
   caste: {levels: {general: [general], scheduled: [scheduled caste, scheduled tribe], obc: [obc]}}
+  household: {}
+pairs:
+  gap: {between: household, transform: log1p}  # Household numbers stand in for distance.
 model:
   shocks: logistic
   terms: [same(gender), same(age), same(education), same(caste),
@@ -20,6 +24,17 @@ specifications:
   outward: [outward_support]
   full: [reciprocity, in_degree, out_degree, inward_support, outward_support]
   pairs: {terms: [outward_support], estimate: {moments: pairs}}
+  iv:
+    terms: [reciprocity, in_degree, out_degree, inward_support]
+    model: {scale: count}
+    estimate: {method: iv, variance: dyadic}
+  own_degree:
+    terms: [outward_support, own_degree]
+    model: {scale: count}
+    estimate: {method: iv, variance: dyadic, moments: centred_pairs}
+  neighbours:
+    terms: [same(household), pair(gap)]
+    estimate: {method: iv, variance: dyadic, first_step: linear}
 estimate:
   first_step: series
   probabilities: population

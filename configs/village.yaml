@@ -1,5 +1,5 @@
 # A simulated village of 395 people, drawn with outward support 150 and no other spillover.
-# The columns are the paper's four, and one with pair moments.
+# That is 0.38 for each friend in common. The settings are those that docs/estimators.md recommends.
 name: village
 data:
   nodes: ../data/village/nodes.parquet  # id, gender, age, education, caste
@@ -11,16 +11,17 @@ types:  # The first level is the base.
   caste: {levels: [general, scheduled, obc]}
 model:
   shocks: logistic
+  scale: count  # A spillover is the effect of one more friend.
   terms: [same(gender), same(age), same(education), same(caste),
           sender(gender), sender(age), sender(education), sender(caste)]
 specifications:  # Each adds terms, and is a column of the table.
   dyadic: []
   separable: [reciprocity, in_degree, out_degree, inward_support]
   outward: [outward_support]
-  full: [reciprocity, in_degree, out_degree, inward_support, outward_support]
-  pairs: {terms: [outward_support], estimate: {moments: pairs}}
+  pairs: {terms: [outward_support, own_degree], estimate: {moments: centred_pairs}}
 estimate:
+  method: iv
+  variance: dyadic
   first_step: series
-  probabilities: population
 report:
   title: A simulated village

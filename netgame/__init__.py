@@ -11,6 +11,7 @@ from netgame.common.version import VERSION
 from netgame.errors import InputError, NetgameWarning
 
 if TYPE_CHECKING:
+    from netgame.commands.analyses import decomposition, fit_statistics, marginal_effects
     from netgame.commands.equilibrium import equilibrium
     from netgame.commands.estimate import estimate
     from netgame.commands.limit import limit
@@ -26,10 +27,13 @@ __all__ = [
     "NetgameWarning",
     "Run",
     "best_portfolio",
+    "decomposition",
     "equilibrium",
     "estimate",
+    "fit_statistics",
     "limit",
     "load_run",
+    "marginal_effects",
     "report",
     "simulate",
 ]
@@ -38,6 +42,9 @@ __all__ = [
 _HOMES = {
     "Run": "store.run",
     "best_portfolio": "game.portfolio",
+    "decomposition": "commands.analyses",
+    "fit_statistics": "commands.analyses",
+    "marginal_effects": "commands.analyses",
     "equilibrium": "commands.equilibrium",
     "estimate": "commands.estimate",
     "limit": "commands.limit",

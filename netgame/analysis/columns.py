@@ -1,13 +1,14 @@
 """One specification's fit, as a stored run holds it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
 from netgame.estimation.result import CONVERGED
 from netgame.model.terms.base import Term
-from netgame.store.games import term_of
+from netgame.store.games import grouping_in, term_of
 from netgame.store.run import Run
 
 
@@ -26,5 +27,22 @@ class Column:
         return self.diagnostics.status == CONVERGED
 
     @property
+    def is_simulated(self) -> bool:
+        return self.diagnostics.method == "simulated"
+
+    @property
+    def is_individual(self) -> bool:
+        return grouping_in(self.run, self.specification).individual
+
+    @cached_property
     def terms(self) -> list[Term]:
         return [term_of(self.run, name) for name in self.estimates.index if not name.startswith("constant(")]
+
+
+def columns_in(run: Run) -> list[Column]:
+    """Each titled by its specification. Networks that were fitted one by one are not columns."""
+    diagnostics, columns = run.tables["diagnostics"], []
+    for row in diagnostics[diagnostics["network"] == ""].itertuples():
+        estimates = run.estimates[run.estimates["specification"] == row.specification].set_index("term")
+        columns.append(Column(run, row.specification, row.specification, row, estimates))
+    return columns

@@ -7,10 +7,21 @@ import numpy as np
 from netgame.analysis.fitted import Fitted
 from netgame.common.arrays import Array
 
+_PARTS = ("dyadic", "separable", "nonseparable")
+TOTAL = "Total variance"
 
-def decomposition(networks: Mapping[str, Fitted]) -> tuple[float, Array]:
-    """Over pairs of people: the variance of the index, and the covariance of its three parts."""
+
+def _parts(fitted: Fitted) -> Array:
+    """[part, cell]. As in the paper, a link's correction for its interaction with itself counts as separable."""
+    dyadic, base = fitted.game.dyadic_utility(fitted.stored.theta), fitted.response.payoffs.base
+    return np.array([dyadic, base - dyadic, fitted.response.index - base]).reshape(3, -1)
+
+
+def decompose(networks: Mapping[str, Fitted]) -> dict[str, float]:
+    """Over pairs of people: the variance of the index, and the pieces that add up to it."""
     weights = np.concatenate([fitted.pairs.ravel() for fitted in networks.values()])
-    parts = np.hstack([fitted.parts().reshape(3, -1) for fitted in networks.values()])
-    index = np.concatenate([fitted.response.index.ravel() for fitted in networks.values()])
-    return float(np.cov(index, aweights=weights, ddof=0)), np.cov(parts, aweights=weights, ddof=0)
+    parts = np.hstack([_parts(fitted) for fitted in networks.values()])
+    covariance = np.cov(parts, aweights=weights, ddof=0)
+    pieces = {f"Variance of {part}": covariance[i, i] for i, part in enumerate(_PARTS)}
+    pieces |= {f"2 Cov({_PARTS[i]}, {_PARTS[j]})": 2 * covariance[i, j] for i, j in ((0, 1), (0, 2), (1, 2))}
+    return {TOTAL: float(np.cov(parts.sum(axis=0), aweights=weights, ddof=0)), **pieces}

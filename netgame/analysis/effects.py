@@ -1,30 +1,127 @@
-"""Average marginal effects on the probability of a link."""
+"""Average marginal effects on the probability of a link, with intervals from draws of the coefficients."""
 
 from collections.abc import Mapping
+from dataclasses import replace
+from math import prod
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from netgame.analysis.columns import Column
 from netgame.analysis.fitted import Fitted
-from netgame.model.terms.covariates import Constant
+from netgame.common.arrays import REPORT_STREAM, Array, generator
+from netgame.model.terms.base import Spillover, Term
+from netgame.model.terms.covariates import CovariateTerm, Levelled, Trait, factors_of
+
+_DRAWS = 1000
+_SAMPLED_CELLS = 400  # Over all networks. The draws are averaged over these, and then scaled to all the cells.
+
+Cells = tuple[Array, Array]
+Shift = dict[int, Any]  # By coefficient, the change in its statistic.
 
 
-def average_effects(column: Column, networks: Mapping[str, Fitted]) -> dict[str, tuple[float, float]]:
-    """Each term's average effect on the probability of a link, with its delta-method standard error."""
-    covariance = column.run.covariance(column.specification)
-    names, first = list(covariance.index), next(iter(networks.values()))
-    own_intercepts = len(names) - len(first.game.terms)
-    unknown = own_intercepts > 0 and bool(np.isnan(covariance.iloc[0, 0]))
-    pairs, effects = sum(fitted.pairs.sum() for fitted in networks.values()), {}
-    for position, term in enumerate(first.game.terms):
-        if isinstance(term, Constant):
-            continue
-        total, gradient = 0.0, np.zeros(len(names))
-        for number_of_network, fitted in enumerate(networks.values()):
-            value, slopes = fitted.effect(position)
-            total += value
-            gradient[min(number_of_network, own_intercepts)] += slopes[0]
-            gradient[own_intercepts + 1 :] += slopes[1:]
-        variance = np.nan if unknown else max(gradient @ covariance.fillna(0).to_numpy() @ gradient, 0)
-        effects[term.name] = (total / pairs, np.sqrt(variance) / pairs)
+def has_effect(term: Term) -> bool:
+    """A product has none of its own: it moves with its factors."""
+    return isinstance(term, CovariateTerm | Spillover)
+
+
+def _shifts(fitted: Fitted, position: int, cells: Cells) -> tuple[Shift, Shift]:
+    """From the data to the state before the term's change, and from there to the state after it."""
+    game, statistics, term = fitted.game, fitted.design.separable, fitted.game.terms[position]
+    is_dummy = isinstance(term, Levelled) and term.level is not None
+
+    def is_cleared(factor: Term) -> bool:
+        if is_dummy:
+            return isinstance(factor, Levelled) and replace(factor, level=term.level) == term  # type: ignore[attr-defined]
+        return term.binary and factor == term
+
+    before, change = {}, {position: term.unit(game.population)}
+    for other, sibling in enumerate(game.terms):
+        factors = factors_of(sibling) or (sibling,)
+        if any(map(is_cleared, factors)):
+            before[other] = -statistics[other][cells]
+        if other != position and term in factors:
+            values = [factor.statistic(game.population, np.zeros(0))[cells] for factor in factors]
+            raised = [
+                1.0 if f == term and is_cleared(f) else v + (f == term) for f, v in zip(factors, values, strict=True)
+            ]
+            change[other] = prod(raised) - (0 if other in before else prod(values))
+    return before, change
+
+
+def _effects(fitted: Fitted, cells: Cells, weights: Array, thetas: Array, slopes: Array | None) -> Array:
+    """[draw, term]: the weighted sum of the changes in these cells' link probability."""
+    game, cdf = fitted.game, fitted.game.shocks.cdf
+    sides = [cells] if game.directed else [cells, cells[::-1]]
+    precision = float if slopes is None else np.float32
+    errors, thetas = (thetas - fitted.stored.theta).astype(precision), thetas.astype(precision)
+    indices = [fitted.response.index[side].astype(precision)[None] for side in sides]
+    if slopes is not None:
+        indices = [
+            index + errors @ slopes[:, *side].astype(precision) for index, side in zip(indices, sides, strict=True)
+        ]
+    as_fitted, effects = [cdf(index) for index in indices], np.full(thetas.shape, np.nan)
+
+    def moved(index: Array, shift: Shift) -> Array:
+        return index + sum(thetas[:, [j]] * np.asarray(step, dtype=precision) for j, step in shift.items())
+
+    for position, term in enumerate(game.terms):
+        if has_effect(term):
+            # A trait moves one end's proposal, and everything else moves both.
+            before, after = list(as_fitted), list(as_fitted)
+            for end, side in enumerate(sides[:1] if isinstance(term, Trait) else sides):
+                cleared, change = _shifts(fitted, position, side)
+                index = moved(indices[end], cleared)
+                before[end], after[end] = cdf(index) if cleared else as_fitted[end], cdf(moved(index, change))
+            effects[:, position] = (prod(after) - prod(before)) @ weights.astype(precision)
     return effects
+
+
+def _sample(fitted: Fitted, count: int) -> tuple[Cells, Array]:
+    """Cells at even steps of their importance, in order of probability, and the pairs that each stands for."""
+    cells, probabilities = np.nonzero(fitted.pairs), fitted.response.probabilities
+    if len(cells[0]) <= count:
+        return (cells[0], cells[1]), fitted.pairs[cells]
+    order = np.argsort(probabilities[cells], kind="stable")
+    cells = (cells[0][order], cells[1][order])
+    importance = probabilities[cells] + np.average(probabilities[cells], weights=fitted.pairs[cells])
+    total = np.cumsum(fitted.pairs[cells] * importance)
+    chosen = np.searchsorted(total, (np.arange(count) + 0.5) / count * total[-1])
+    return (cells[0][chosen], cells[1][chosen]), total[-1] / count / importance[chosen]
+
+
+def _errors(covariance: Array, seed: int) -> Array:
+    """[draw, coefficient], in opposite pairs, after a first row of zeros."""
+    spread = np.sqrt(np.maximum(covariance.diagonal(), 1e-300))
+    values, vectors = np.linalg.eigh(covariance / spread / spread[:, None])
+    normals = generator((seed, REPORT_STREAM)).standard_normal((max(_DRAWS // 2, 2 * len(spread)), len(spread)))
+    normals = np.linalg.qr(normals)[0] * np.sqrt(len(normals))  # Their covariance is then exact.
+    errors = normals * np.sqrt(np.maximum(values, 0)) @ vectors.T * spread
+    return np.vstack([0 * spread, errors, -errors])
+
+
+def average_effects(column: Column, networks: Mapping[str, Fitted], seed: int = 0) -> pd.DataFrame:
+    """By term: the average effect on the probability of a link, its 95% interval, and the p-value of none."""
+    covariance, terms = column.run.covariance(column.specification), next(iter(networks.values())).game.terms
+    own_intercepts = len(covariance) - len(terms)
+    errors = _errors(covariance.fillna(0).to_numpy(), seed)
+    effects, drawn = np.zeros(len(terms)), np.zeros((len(errors), len(terms)))
+    for number, fitted in enumerate(networks.values()):
+        theta, everywhere = fitted.stored.theta, np.nonzero(fitted.pairs)
+        effects += _effects(fitted, (everywhere[0], everywhere[1]), fitted.pairs[everywhere], theta[None], None)[0]
+        own = errors[:, [min(number, own_intercepts), *range(own_intercepts + 1, len(covariance))]]
+        drawn += _effects(
+            fitted, *_sample(fitted, max(20, _SAMPLED_CELLS // len(networks))), theta + own, fitted.slopes()
+        )
+    pairs = sum(fitted.pairs.sum() for fitted in networks.values())
+    with np.errstate(divide="ignore", invalid="ignore"):
+        scale = np.where(np.abs(np.log(effects / drawn[0])) < 1, effects / drawn[0], 1)
+    drawn = np.clip(drawn[1:] * scale / pairs, -1, 1)
+    if own_intercepts > 0 and np.isnan(covariance.iloc[0, 0]):  # Clustering by network leaves their error unknown.
+        drawn[:] = np.nan
+    low, high = np.quantile(drawn, [0.025, 0.975], axis=0)
+    p_value = np.where(low < high, 2 * np.minimum((drawn <= 0).mean(axis=0), (drawn >= 0).mean(axis=0)), np.nan)
+    columns = {"effect": effects / pairs, "ci_low": low, "ci_high": high, "p_value": np.minimum(p_value, 1)}
+    frame = pd.DataFrame(columns, index=pd.Index([term.name for term in terms], name="term"))
+    return frame[[has_effect(term) for term in terms]]

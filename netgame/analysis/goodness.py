@@ -1,29 +1,35 @@
 """Networks drawn from fitted games, set against the observed ones."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from netgame.analysis.columns import Column
 from netgame.analysis.fitted import Fitted
 from netgame.common.arrays import REPORT_STREAM, Array
 from netgame.config.schema import Report
 from netgame.errors import Notice, uncertified_notices
+from netgame.game.choices import Choices, chooser_for, stop_notices
 from netgame.game.draw import draw_networks
+from netgame.game.plausibility import implausible_draws
 from netgame.game.portfolio import Chooser
 from netgame.game.statistics import Statistics, describe
 from netgame.model.game import Payoffs
 from netgame.model.network import Network
+from netgame.model.terms import dependence
+from netgame.model.terms.nonseparable import OwnDegree
 from netgame.runtime.progress import track
 from netgame.runtime.resources import threaded
+from netgame.store.games import observed_networks
 from netgame.store.people import networks_of
 
 ALL, SEPARABLE, NONE = "All spillovers", "Separable spillovers", "No spillovers"
 _USUAL_DRAWS, _FEWEST_DRAWS = 100, 10
 _USUAL_SHOCKS, _MOST_SHOCKS = 200_000_000, 4_000_000_000
-Scenario = list[tuple[Payoffs, Chooser]]  # One game for each network.
+Scenario = list[tuple[Payoffs, Chooser | Choices, Array | None]]  # For each network, a game and who responds.
 
 
 @dataclass(eq=False)
@@ -33,6 +39,7 @@ class Predictions:
     observed: Statistics
     directed: bool
     draws: int
+    surveyed: bool = False
     drawn: dict[Column, dict[str, list[Statistics]]] = field(default_factory=dict)
     responses: dict[Column, str] = field(default_factory=dict)
     notices: list[Notice] = field(default_factory=list)
@@ -73,9 +80,10 @@ def predict(
     settings: Report,
     seed: int,
     meanwhile: Callable[[], object] | None = None,
+    with_scenarios: bool = True,
 ) -> Predictions:
     """`meanwhile` is called while other threads draw, if anything is drawn."""
-    run, featured = next(iter(fits)).run, featured_columns(list(fits))
+    run, featured = next(iter(fits)).run, featured_columns(list(fits)) if with_scenarios else []
     networks = list(networks_of(run).values())
     plans = [
         (column, name, keep)
@@ -84,7 +92,7 @@ def predict(
     ]
     shocks = len(plans) * sum(network.population.size**2 for network in networks)
     draws = _affordable_draws(shocks) if settings.draws is None else settings.draws
-    result = Predictions(describe(networks), networks[0].directed, draws)
+    result = Predictions(describe(networks), networks[0].directed, draws, "nonrespondents" in run.tables)
     if draws == 0 and settings.draws is None:
         message = (
             "The networks are too large to draw many times, so the fit is not simulated. Set 'report.draws' to insist."
@@ -92,19 +100,40 @@ def predict(
         result.notices.append(Notice("not_simulated", message))
     if draws:
         for column in fits:
-            automatic = "local" if column.diagnostics.local_solution else "global"
+            automatic = (
+                "local"
+                if column.diagnostics.local_solution or column.is_simulated or column.is_individual
+                else "global"
+            )
             result.responses[column] = automatic if settings.response == "auto" else settings.response
-        scenarios = [_games(fits[column].values(), keep, result.responses[column]) for column, _, keep in plans]
+        scenarios = [_games(column, fits[column], keep, result.responses[column]) for column, _, keep in plans]
         drawn, uncertified = _draw(scenarios, result.directed, draws, seed, meanwhile)
         for (column, name, _), statistics in zip(plans, drawn, strict=True):
             result.drawn.setdefault(column, {})[name] = statistics
         result.notices += uncertified_notices(uncertified)
+        result.notices += [notice for column in fits for notice in _doubts(result, column, fits[column])]
     return result
 
 
-def _games(fits: Iterable[Fitted], keep: Array, response: str) -> Scenario:
-    payoffs = [f.stored.game.design(np.asarray(f.stored.beliefs)).payoffs(f.stored.theta * keep) for f in fits]
-    return [(payoff, Chooser.of(payoff, response)) for payoff in payoffs]
+def _games(column: Column, fits: Mapping[str, Fitted], keep: Array, response: str) -> Scenario:
+    observed = observed_networks(column.run, column.specification) if "nonrespondents" in column.run.tables else {}
+    scenario: Scenario = []
+    for name, fitted in fits.items():
+        game, theta = fitted.stored.game, fitted.stored.theta * keep
+        payoffs = game.design(np.asarray(fitted.stored.beliefs)).payoffs(theta)
+        scenario.append(
+            (payoffs, chooser_for(game, theta, payoffs, response), observed[name].respondents if observed else None)
+        )
+    return scenario
+
+
+def _doubts(predictions: Predictions, column: Column, fits: Mapping[str, Fitted]) -> list[Notice]:
+    degrees = np.concatenate([draw.out_degrees for draw in predictions.drawn[column][ALL]])
+    notices = implausible_draws(degrees.mean(), predictions.observed.out_degrees.mean(), predictions.responses[column])
+    game = next(iter(fits.values())).game
+    if len(fits) == 1 and game.max_links is None:
+        notices += stop_notices(float(np.mean(degrees == game.stop)))
+    return [notice.about(column.specification) for notice in notices]
 
 
 def _draw(
@@ -114,17 +143,18 @@ def _draw(
     # A network meets the same shocks in every scenario, so they are drawn and sorted once.
     sharing: dict[tuple[int, str, bytes], list[int]] = {}
     for number, scenario in enumerate(scenarios):
-        for position, (payoffs, chooser) in enumerate(scenario):
-            sharing.setdefault((position, payoffs.shocks.name, chooser.starts.tobytes()), []).append(number)
+        for position, (payoffs, chooser, _) in enumerate(scenario):
+            layout = chooser.starts.tobytes() if isinstance(chooser, Chooser) else b""
+            sharing.setdefault((position, payoffs.shocks.name, layout), []).append(number)
 
     def one(draw: int) -> tuple[list[Statistics], int]:
         networks: list[dict[int, Network]] = [{} for _ in scenarios]
         uncertified = 0
         for (position, _, _), numbers in sharing.items():
-            payoffs, choosers = zip(*(scenarios[number][position] for number in numbers), strict=True)
+            payoffs, choosers, asked = zip(*(scenarios[number][position] for number in numbers), strict=True)
             drawn = draw_networks(payoffs[0], choosers, directed, (seed, REPORT_STREAM, draw, position))
-            for number, (network, doubtful) in zip(numbers, drawn, strict=True):
-                networks[number][position] = network
+            for number, respondents, (network, doubtful) in zip(numbers, asked, drawn, strict=True):
+                networks[number][position] = network.as_surveyed(respondents)
                 uncertified += doubtful
         return [describe([own[position] for position in sorted(own)]) for own in networks], uncertified
 
@@ -139,6 +169,30 @@ def band(predictions: Predictions, column: Column, statistic: str) -> Array:
     values = np.array([summary[statistic] for summary in predictions.summaries[column]])
     values = values[~np.isnan(values)]
     return np.array([values.mean(), *np.quantile(values, [0.025, 0.975])]) if len(values) else np.full(3, np.nan)
+
+
+def _matched(column: Column) -> set[str]:
+    """The statistics that the fit's own moments pin down, or nearly."""
+    estimated = [term for term in column.terms if not np.isnan(column.estimates.at[term.name, "std_error"])]
+    by_term = {
+        dependence.SENDER_VARIANCE: "S.d. of out-degree",
+        dependence.RECEIVER_VARIANCE: "S.d. of in-degree",
+        dependence.RECEIVER_LOADING: "S.d. of in-degree",
+        dependence.CORRELATION: "Reciprocity",
+        OwnDegree(): "S.d. of out-degree" if column.diagnostics.moments != "links" else "",
+    }
+    return {"Mean degree", *(statistic for term, statistic in by_term.items() if term in estimated)}
+
+
+def comparison(predictions: Predictions, column: Column) -> pd.DataFrame:
+    observed, matched = predictions.observed.summary(predictions.directed), _matched(column)
+    rows = [
+        (value, *(band(predictions, column, name) if predictions.drawn else [np.nan] * 3), name in matched)
+        for name, value in observed.items()
+    ]
+    return pd.DataFrame(
+        rows, pd.Index(list(observed), name="statistic"), ["observed", "mean", "low", "high", "matched"]
+    )
 
 
 def misfit_notices(predictions: Predictions) -> list[Notice]:

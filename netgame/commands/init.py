@@ -14,15 +14,16 @@ from netgame.data.guess.files import Guess, guess_files
 from netgame.errors import InputError
 from netgame.store.directory import check_writable
 
-_EXAMPLE = ("configs/village.yaml", "data/village/nodes.parquet", "data/village/edges.parquet")
+_EXAMPLE = ("configs/**/*.yaml", "data/village/*.parquet", "data/hamlet/*.parquet")
 
 
 def write_example(directory: Path) -> Path:
     """The wheel carries the example; a checkout has it at its root."""
     packaged = Path(str(resources.files("netgame"))) / "example"
     root = packaged if packaged.is_dir() else packaged.parents[1]
-    _write(directory, {name: (root / name).read_bytes() for name in _EXAMPLE})
-    return directory / _EXAMPLE[0]
+    paths = [path for pattern in _EXAMPLE for path in sorted(root.glob(pattern))]
+    _write(directory, {path.relative_to(root).as_posix(): path.read_bytes() for path in paths})
+    return directory / "configs/village.yaml"
 
 
 def _write(directory: Path, files: dict[str, bytes]) -> None:

@@ -111,6 +111,7 @@ def _checked(problem: Problem, result: Fit, evaluation: Evaluation | None, null:
         if own is evaluation and result.details["variance"] not in ("dyadic", "network"):
             shown = covariance[np.ix_(problem.free, problem.free)]
             notices += verdicts.understated_errors(problem, evaluation, shown, overall)
+        notices += verdicts.contradicted(problem, result.theta, np.nan_to_num(result.covariance), overall)
         notices += verdicts.confounded(problem, overall, checks.summed(independent)[0])
     tests = score.score_tests(problem, null) if null else []
     return replace(

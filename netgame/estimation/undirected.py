@@ -17,6 +17,7 @@ from netgame.game.condition import Condition
 
 _SHORTEST_STRIDE = 1 / 8
 _CERTAIN = 0.99
+_EXTREME_FEEDBACK = 4.0
 _NO_EQUILIBRIUM = (
     "No convergence: no equilibrium near the data solves the moments. Strong spillovers make the equilibrium "
     "magnify any misfit. Add 'degree' or sender() terms so that it can follow the data, use fewer types, or "
@@ -112,10 +113,11 @@ def _unanchored(problem: Problem, found: Evaluation, anchored: bool) -> Evaluati
 
 def equilibrium_notices(evaluation: Evaluation) -> list[Notice]:
     """Fitted equilibria that solve the moments, yet should be doubted."""
-    unstable, certain, pairs = 0, 0.0, 0.0
+    unstable, certain, pairs, strongest = 0, 0.0, 0.0, 0.0
     for part in cell_parts(evaluation):
         smooth, response = part.smooth, part.smooth.response
-        unstable += Condition(smooth.design.game, smooth.theta).reaction(response).extreme_eigenvalues()[0] >= 1
+        growth, radius = Condition(smooth.design.game, smooth.theta).reaction(response).extreme_eigenvalues()
+        unstable, strongest = unstable + (growth >= 1), max(strongest, radius)
         hidden = (response.probabilities > _CERTAIN) & (smooth.probabilities < 0.5)
         certain, pairs = certain + part.network.pairs[hidden].sum(), pairs + part.network.pairs.sum()
     notices = []
@@ -126,6 +128,13 @@ def equilibrium_notices(evaluation: Evaluation) -> list[Notice]:
             "counterfactuals can have the opposite sign."
         )
         notices.append(Notice("unstable_equilibrium", message))
+    if strongest > _EXTREME_FEEDBACK:
+        message = (
+            f"A small change in beliefs moves the fit's best responses {strongest:,.0f} times as far. The spillover "
+            "and the constant nearly cancel, and serve only to even out the degrees, so their sizes mean little. "
+            "Drop the spillover, or add terms for what makes degrees differ."
+        )
+        notices.append(Notice("extreme_feedback", message))
     if certain > 0.05 * pairs:
         message = (
             f"In the fit, {certain / pairs:.0%} of proposals are all but certain, though most of them are refused. "

@@ -118,9 +118,8 @@ class Choices:
         )
         return chosen
 
-    def draw(self, seed: Seed) -> Network:
-        population = self.game.population
-        proposals = Network.from_links(population, *self.respond(Normals.drawn(population.size, seed)).ends())
+    def network(self, normals: Normals) -> Network:
+        proposals = Network.from_links(self.game.population, *self.respond(normals).ends())
         return proposals if self.game.directed else proposals.mutual()
 
 

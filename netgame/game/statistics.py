@@ -16,7 +16,7 @@ _NAMED, _NAMED_BY = 1, 2  # How the person in hand stands to a neighbour, as bit
 
 @dataclass(frozen=True, eq=False)
 class Statistics:
-    """By person, over all the networks. `support` leaves out people who form no link."""
+    """By person, over all the networks. `out_degrees` leaves out nonrespondents, and `support` those without links."""
 
     out_degrees: Array
     in_degrees: Array
@@ -47,10 +47,12 @@ def describe(networks: Sequence[Network]) -> Statistics:
     links = returned = paths = closed = 0
     for network in networks:
         outgoing, incoming, supported, mutual, triangles = _count(network)
-        out_degrees.append(outgoing)
+        asked = network.respondents
+        out_degrees.append(outgoing if asked is None else outgoing[asked])
+        returnable = len(network.targets) if asked is None else int(incoming[asked].sum())
         in_degrees.append(incoming)
         support.append(supported[outgoing > 0] / outgoing[outgoing > 0])
-        links, returned, closed = links + len(network.targets), returned + mutual, closed + triangles
+        links, returned, closed = links + returnable, returned + mutual, closed + triangles
         paths += int(outgoing @ incoming) - mutual
     return Statistics(
         np.concatenate(out_degrees),

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cache
 
 from netgame.analysis.columns import Column
+from netgame.analysis.effects import has_effect
 from netgame.analysis.fitted import Fitted, structural_fits
 from netgame.analysis.goodness import Predictions, featured_columns, misfit_notices, predict
 from netgame.config.schema import Report
@@ -12,14 +13,17 @@ from netgame.errors import Notice
 from netgame.model.terms.base import Spillover
 from netgame.reporting import fit_figures
 from netgame.reporting.canvas import Picture, drawing
+from netgame.reporting.check_tables import check_tables, checks_by_network
 from netgame.reporting.effect_tables import decomposition_table, effects_table
 from netgame.reporting.formats import as_csv, as_markdown
 from netgame.reporting.game_figures import game_figures
 from netgame.reporting.game_tables import game_tables
 from netgame.reporting.goodness_table import fit_table
 from netgame.reporting.latex import as_latex, document
+from netgame.reporting.network_tables import network_table, separate_fits
 from netgame.reporting.page import Section, render_page
-from netgame.reporting.regression import columns_of, network_table, regression_table, separate_fits
+from netgame.reporting.people_figures import goodness_figure, rates_figure
+from netgame.reporting.regression import columns_of, regression_table
 from netgame.reporting.style import Style
 from netgame.reporting.table import Table
 from netgame.store.directory import slug
@@ -54,11 +58,14 @@ def _estimation(runs: Sequence[Run], style: Style, settings: Report, seed: int, 
     @cache
     def undrawn() -> tuple[list[Exhibit], dict[Run, Picture]]:
         """What needs no drawn networks, and so is made while they are drawn."""
-        exhibits = _estimates(columns, fits, style) + [shown for run in runs for shown in _by_network(run, style)]
-        by_run = {run: [column for column in fitted if column.run is run] for run in runs}
+        exhibits = _estimates(columns, fits, style, seed) + [shown for run in runs for shown in _by_network(run, style)]
+        by_run = {run: [c for c in fitted if c.run is run and not c.is_individual] for run in runs}
         return exhibits, {run: fit_figures.cell_probabilities(own) for run, own in by_run.items() if own}
 
-    sections = []
+    sections, apart = (
+        [],
+        [t for run in runs for name in separate_fits(run) for t in checks_by_network(run, name, style)],
+    )
     for run in runs:
         checks: list[Exhibit] = []
         if own := {column: networks for column, networks in fits.items() if column.run is run}:
@@ -68,18 +75,27 @@ def _estimation(runs: Sequence[Run], style: Style, settings: Report, seed: int, 
             checks += [fit_table(predictions, style.digits), *_drawn_figures(predictions)]
         if cells := undrawn()[1].get(run):
             checks.append(cells)
+        by_person = [column for column in own if column.is_individual]
+        checks += filter(
+            None, (rates_figure(column, own[column], style, column is by_person[0]) for column in by_person)
+        )
         sections.append(Section(f"Fit: {style.name(run.config['name'])}", checks))
-    return [Section("Estimates", undrawn()[0]), *sections]
+    return [Section("Estimates", undrawn()[0]), Section("Checks", [*check_tables(columns, style), *apart]), *sections]
 
 
-def _estimates(columns: Sequence[Column], fits: Mapping[Column, Mapping[str, Fitted]], style: Style) -> list[Exhibit]:
+def _estimates(
+    columns: Sequence[Column], fits: Mapping[Column, Mapping[str, Fitted]], style: Style, seed: int
+) -> list[Exhibit]:
     exhibits: list[Exhibit | None] = [regression_table(columns, style)] if columns else []
     if fitted := [column for column in columns if column.fitted]:
         exhibits.append(fit_figures.coefficients(fitted, style))
-    varied = {column: networks for column, networks in fits.items() if any(t.name != "constant" for t in column.terms)}
-    social = {column: fits[column] for column in varied if any(isinstance(t, Spillover) for t in column.terms)}
+    varied = {column: networks for column, networks in fits.items() if any(map(has_effect, column.terms))}
+    smooth = {column: networks for column, networks in varied.items() if not column.is_simulated}
+    social = {column: fits[column] for column in smooth if any(isinstance(t, Spillover) for t in column.terms)}
     if varied:
-        exhibits += [effects_table(varied, style), decomposition_table(social or varied, style)]
+        exhibits.append(effects_table(varied, style, seed))
+    if smooth:
+        exhibits.append(decomposition_table(social or smooth, style))
     return [exhibit for exhibit in exhibits if exhibit is not None]
 
 
@@ -91,6 +107,8 @@ def _by_network(run: Run, style: Style) -> Iterator[Exhibit]:
 
 
 def _drawn_figures(predictions: Predictions) -> Iterator[Picture]:
+    if any(column.is_simulated for column in predictions.drawn):
+        yield goodness_figure(predictions)
     if predictions.drawn:
         main, *others = featured_columns(list(predictions.drawn))
         yield fit_figures.support(predictions, main, "support")

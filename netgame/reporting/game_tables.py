@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from netgame.errors import counted, listing
-from netgame.reporting.study_tables import study_table
+from netgame.reporting.study_tables import rejections_table, study_table
 from netgame.reporting.style import Style
 from netgame.reporting.table import Row, Table, count, decimals, number, precise, with_errors
 from netgame.store.run import Run
@@ -25,6 +25,7 @@ def game_tables(run: Run, style: Style) -> list[Table]:
         "edges": _networks,
         "paths": _dynamics,
         "summary": study_table,
+        "rejections": rejections_table,
     }
     tables = [build(run, run.tables[name], style) for name, build in builders.items() if name in run.tables]
     return [table for table in tables if table is not None and table.rows]
@@ -51,7 +52,8 @@ def _equilibria(run: Run, frame: pd.DataFrame, style: Style) -> Table:
     if frame["local_only"].any():
         notes.append("(local): an equilibrium only if people improve one link at a time.")
     if len(run.tables["types"]) > _MOST_CELL_TYPES:
-        notes.append("The run's equilibria, by_type and omega tables hold the details by type.")
+        details = "equilibria, by_type and omega" if "omega" in run.tables else "equilibria and by_type"
+        notes.append(f"The run's {details} tables hold the details by type.")
     return Table("equilibria", f"Equilibria of {game}", header, rows, notes)
 
 
@@ -72,7 +74,11 @@ def _probabilities(run: Run, frame: pd.DataFrame, style: Style) -> Table | None:
 
 
 def _by_type(run: Run, frame: pd.DataFrame, style: Style) -> Table | None:
-    if len(run.tables["types"]) == 1 or not (style.readable or _few_types(run)):
+    if (
+        len(run.tables["types"]) == 1
+        or run.record["model"].get("individual")
+        or not (style.readable or _few_types(run))
+    ):
         return None
     rows = []
     for row, people in zip(frame.itertuples(), frame["count"], strict=True):
@@ -104,6 +110,19 @@ def _counterfactual(run: Run, frame: pd.DataFrame, style: Style) -> Table:
         rows += with_errors(["Level"], list(own["value"]), list(own["std_error"]), digits)
         changes = own.iloc[1:]
         rows += with_errors(["Change"], [np.nan, *changes["change"]], [np.nan, *changes["change_std_error"]], digits)
+        if "simulation_se" in own:
+            rows.append(
+                Row(["Simulation s.e. of the level", *(number(value, digits + 1) for value in own["simulation_se"])])
+            )
+            rows.append(
+                Row(
+                    [
+                        "Simulation s.e. of the change",
+                        "",
+                        *(number(value, digits + 1) for value in changes["change_simulation_se"]),
+                    ]
+                )
+            )
         if changes["change_std_error"].notna().any():
             for end in ("low", "high"):
                 rows.append(
@@ -114,6 +133,9 @@ def _counterfactual(run: Run, frame: pd.DataFrame, style: Style) -> Table:
         f"{style.coefficient(run, row.term)} from {row.baseline:.4g} to {row.value:.4g}"
         for row in parameters[parameters["value"] != parameters["baseline"]].itertuples()
     ]
+    if "baseline_cap" in run.record:
+        old, new = run.record["baseline_cap"] or "none", run.record["model"]["max_links"] or "none"
+        changed.append(f"the cap on links, from {old} to {new}")
     if run.config["population"]:
         changed.append(
             f"the population, from {run.record['baseline_people']:,} to "
@@ -141,13 +163,14 @@ def _convergence(run: Run, frame: pd.DataFrame, style: Style) -> Table:
 def _networks(run: Run, frame: pd.DataFrame, style: Style) -> Table:
     people = run.tables["nodes"].groupby("network").size()
     links = np.bincount(frame["network"], minlength=len(people) + 1)[1:]
-    ends = 1 if run.record["model"]["directed"] else 2
+    share, ends = run.config["simulate"].get("respondents", 1), 1 if run.record["model"]["directed"] else 2
     rows = []
     for (network, size), made in zip(people.items(), links[:_MOST_ROWS], strict=False):
-        degree = ends * made / size
+        degree = ends * made / max(1, round(share * size))
         rows.append(Row([str(network), count(size), count(made), precise(degree / (size - 1), 4), number(degree, 2)]))
     response = run.config["simulate"]["response"] or run.config["equilibrium"]["response"] or "global"
     notes = [f"{counted(len(people), 'network')} of {response} best responses to {run.record['beliefs']} beliefs."]
+    notes += [f"Only the links of a random {share:.0%} of the people are kept."] * (share < 1)
     return Table(
         "networks", "Simulated networks", ["Network", "People", "Links", "Density", "Mean degree"], rows, notes
     )

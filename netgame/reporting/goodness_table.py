@@ -1,26 +1,28 @@
 """The table of observed against drawn statistics."""
 
-import numpy as np
-
-from netgame.analysis.goodness import Predictions, band
+from netgame.analysis.goodness import Predictions, comparison
 from netgame.errors import counted
-from netgame.reporting.table import Row, Table, number
+from netgame.reporting.table import Row, Table, interval, number
 
 
 def fit_table(predictions: Predictions, digits: int) -> Table:
     rows, columns = [], list(predictions.drawn)
+    frames, is_marked = [comparison(predictions, column) for column in columns], any(c.is_simulated for c in columns)
     for statistic, observed in predictions.observed.summary(predictions.directed).items():
-        bands = [band(predictions, column, statistic) for column in columns]
-        missed = [bool(observed < low or observed > high) for _, low, high in bands]
-        means = [number(mean, digits, "!" * miss) for (mean, _, _), miss in zip(bands, missed, strict=True)]
+        own = [frame.loc[statistic] for frame in frames]
+        missed = [bool(observed < row.low or observed > row.high) for row in own]
+        means = [number(row["mean"], digits, "!" * miss) for row, miss in zip(own, missed, strict=True)]
         rows.append(Row([statistic, number(observed, digits), *means], flagged=bool(missed) and all(missed)))
         if columns:
-            ranges = ["" if np.isnan(low) else f"[{low:.{digits}f}, {high:.{digits}f}]" for _, low, high in bands]
-            rows.append(Row(["", "", *ranges], tight=True))
+            rows.append(Row(["", "", *(interval(row.low, row.high, digits) for row in own)], tight=True))
+        if is_marked:
+            rows.append(Row(["", "", *("matched" if row.matched else "test" for row in own)], tight=True))
     notes = [
         "Reciprocity is the share of links that are returned." * predictions.directed,
         "Transitivity is the share of two-step paths that a link closes. Support is the share of a person's links "
         "for which someone is connected to both ends.",
+        "A matched statistic, or a close relative, was used in the fit. The others test it." * is_marked,
+        "Both in the data and in the draws, only respondents' links are counted." * predictions.surveyed,
     ]
     if columns:
         rows.append(Row(["Response", "", *(predictions.responses[column] for column in columns)], rule=True))

@@ -1,16 +1,17 @@
-"""Regression tables: specifications side by side, and networks that were fitted one by one."""
+"""The regression table: specifications side by side."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import zip_longest
 
 import numpy as np
-import pandas as pd
 
-from netgame.analysis.columns import Column
-from netgame.model.terms.base import Term
+from netgame.analysis.columns import Column, columns_in
+from netgame.model.terms.base import Spillover, Term
+from netgame.model.terms.separable import Reciprocity
 from netgame.reporting.style import Style
 from netgame.reporting.table import Cell, Figure, Row, Table, count, number, with_errors
-from netgame.store.games import caveats_of, term_of
+from netgame.store.games import caveats_of, rules_of
 from netgame.store.run import Run
 
 _GROUPS = (
@@ -24,11 +25,22 @@ _GROUPS = (
     "Constant",
 )
 _METHOD_ROWS = {
+    "method": "Method",
     "first_step": "First step",
     "probabilities": "Probabilities",
     "instrument": "Instrument",
     "moments": "Moments",
     "variance": "Variance",
+}
+_METHODS = {
+    "gmm": "GMM",
+    "iv": "GMM on exogenous instruments ('iv')",
+    "simulated": "simulated moments",
+    "logit": "the logit approximation",
+}
+_SCALES = {
+    "share": "On the 'share' scale, degrees and support are divided by n - 2.",
+    "count": "On the 'count' scale, a spillover is the effect of one more friend.",
 }
 _VARIANCES = {
     "model": "'model' lets one person's links depend on each other as the game implies",
@@ -36,6 +48,7 @@ _VARIANCES = {
     "sender": "'sender' is clustered by sender",
     "dyadic": "'dyadic' is clustered over all pairs that share a person",
     "network": "'network' is clustered by network",
+    "simulated": "'simulated' comes from networks drawn from the fit, and includes the simulation's error",
 }
 _CAVEATS = {
     "weakly_identified": "weak",
@@ -48,37 +61,47 @@ _CAVEATS = {
     "few_clusters": "few clusters",
     "unstable_equilibrium": "unstable",
     "certain_proposals": "extreme",
+    "extreme_feedback": "extreme",
+    "weak_instruments": "weak",
+    "poor_first_step": "poor beliefs",
+    "contrary_sign": "contrary",
+    "confounded": "confounded",
+    "understated_errors": "small errors",
+    "at_bound": "at bound",
+    "stopped_portfolios": "stopped",
 }
 _CAVEAT_NOTES = {
     "weak": "'weak': a spillover is weakly identified.",
     "local": "'local': the fit is a local solution of people's choice problem.",
     "approximation": "'approximation': the logit approximation, which is biased upward.",
-    "biased": "'biased': the networks' first steps bias an estimate by over half a standard error.",
+    "biased": "'biased': the first step biases an estimate by over half a standard error.",
     "few clusters": "'few clusters': some standard errors rest on under ten clusters.",
     "unstable": "'unstable': the fitted equilibrium is unstable.",
-    "extreme": "'extreme': many fitted proposals are all but certain.",
+    "extreme": "'extreme': the fit rests on all but certain proposals, or on a feedback that cancels the constant.",
+    "poor beliefs": "'poor beliefs': the first step is too noisy, or misses a term.",
+    "contrary": "'contrary': reciprocity is negative though links are often returned.",
+    "confounded": "'confounded': differences in degrees may pass for friends in common.",
+    "small errors": "'small errors': the dyadic standard errors are much larger.",
+    "at bound": "'at bound': a coefficient is held at the edge of its range.",
+    "stopped": "'stopped': some drawn people were stopped from adding links.",
     "indefinite": "'indefinite': the covariance is not positive definite.",
 }
 
 
 def _caveats(column: Column) -> list[str]:
     codes = [notice.code for notice in caveats_of(column.run, column.specification)]
-    return [word for code, word in _CAVEATS.items() if code in codes and column.fitted]
+    return list(dict.fromkeys(word for code, word in _CAVEATS.items() if code in codes and column.fitted))
 
 
 def columns_of(runs: Sequence[Run], style: Style) -> list[Column]:
     columns = []
     for position, run in enumerate(runs, 1):
-        diagnostics = run.tables["diagnostics"]
         prefix = style.name(run.config["name"])
         if [other.config["name"] for other in runs].count(run.config["name"]) > 1:
             prefix += f" {position}"
-        for row in diagnostics[diagnostics["network"] == ""].itertuples():
-            title = style.name(row.specification)
-            estimates = run.estimates[run.estimates["specification"] == row.specification].set_index("term")
-            columns.append(
-                Column(run, row.specification, f"{prefix}: {title}" if len(runs) > 1 else title, row, estimates)
-            )
+        for column in columns_in(run):
+            title = style.name(column.specification)
+            columns.append(replace(column, title=f"{prefix}: {title}" if len(runs) > 1 else title))
     return columns
 
 
@@ -109,9 +132,14 @@ def _coefficient_rows(term: Term, columns: Sequence[Column], style: Style, rule:
     first, *rest = with_errors([style.term(term)], values, errors, style.digits, style.stars)
     fixed = [False, *(np.isnan(errors) & ~np.isnan(values))]
     if any(fixed):
+        words = ["", *("at bound" if _is_held(term, column) else "fixed" for column in columns)]
         below = rest[0].cells if rest else [""] * len(fixed)
-        rest = [Row(["fixed" if held else cell for held, cell in zip(fixed, below, strict=True)], tight=True)]
+        rest = [Row([word if held else cell for word, held, cell in zip(words, fixed, below, strict=True)], tight=True)]
     return [replace(first, rule=rule), *rest]
+
+
+def _is_held(term: Term, column: Column) -> bool:
+    return any(n.code == "at_bound" and term.name in n.message for n in caveats_of(column.run, column.specification))
 
 
 def _footer(columns: Sequence[Column], style: Style) -> list[Row]:
@@ -128,6 +156,10 @@ def _footer(columns: Sequence[Column], style: Style) -> list[Row]:
     for key, label in _METHOD_ROWS.items():
         if len(_choices(columns, key)) > 1 and (key != "instrument" or _own_instrument(columns)):
             rows.append([label, *(getattr(c.diagnostics, key) if c.fitted else "" for c in columns)])
+    if len(set(scales := [_scale(column) for column in columns]) - {""}) > 1:
+        rows.append(["Scale", *scales])
+    if any(caps := [rules_of(column.run, column.specification).get("max_links") for column in columns]):
+        rows.append(["Cap on links", *(count(cap) if cap else "" for cap in caps)])
     if any(fit.bias_corrected for fit in fits):
         rows.append(["Bias corrected", *("yes" if fit.bias_corrected else "no" for fit in fits)])
     if not style.readable or not all(column.fitted for column in columns):
@@ -140,13 +172,20 @@ def _footer(columns: Sequence[Column], style: Style) -> list[Row]:
                 [label, *("" if np.isnan(v) else Figure(v, f"{v:.0e}" if v < 1 else f"{v:.0f}") for v in values)]
             )
     if any(_caveats(column) for column in columns):
-        rows.append(["Caveats", *(", ".join(_caveats(column)) for column in columns)])
+        for line, words in enumerate(zip_longest(*map(_caveats, columns), fillvalue="")):
+            rows.append(["" if line else "Caveats", *words])
     return [Row(cells) for cells in rows]
 
 
 def _choices(columns: Sequence[Column], key: str) -> list[str]:
     """The values that the fits took. A fit without spillovers has no first step to choose."""
     return list(dict.fromkeys(value for c in columns if c.fitted and (value := getattr(c.diagnostics, key)) != "none"))
+
+
+def _scale(column: Column) -> str:
+    """Empty where no coefficient depends on it."""
+    is_scaled = any(isinstance(term, Spillover) and not isinstance(term, Reciprocity) for term in column.terms)
+    return rules_of(column.run, column.specification).get("scale", "share") if is_scaled else ""
 
 
 def _own_instrument(columns: Sequence[Column]) -> bool:
@@ -164,47 +203,11 @@ def _notes(columns: Sequence[Column], style: Style) -> list[str]:
     moments = [choice.removesuffix("s").replace("_", " ") for choice in _choices(columns, "moments")]
     parts.append(" or ".join(moments) + " moments")
     variances = "; ".join(_VARIANCES[kind] for kind in _choices(columns, "variance"))
-    notes = [f"GMM with {', '.join(parts)}."]
+    methods = " or ".join(_METHODS[method] for method in _choices(columns, "method"))
+    notes = [f"{methods[0].upper()}{methods[1:]}, with {', '.join(parts)}."]
+    notes += [note for scale, note in _SCALES.items() if scale in map(_scale, columns)]
     if not all(model["directed"] for model in models):
         notes.append("Undirected links need both proposals, whose probabilities solve the equilibrium condition.")
     notes.append(f"Standard errors, in parentheses, include the error in the estimated beliefs. Variance: {variances}.")
     notes += [note for word, note in _CAVEAT_NOTES.items() if any(word in _caveats(column) for column in columns)]
     return notes + (["* p < 0.10, ** p < 0.05, *** p < 0.01."] if style.stars else [])
-
-
-def separate_fits(run: Run) -> dict[str, pd.DataFrame]:
-    """For each specification fitted network by network, the estimates that can be compared."""
-    diagnostics = run.tables["diagnostics"]
-    names = diagnostics.loc[diagnostics["network"] != "", "specification"].unique()
-    fits = {}
-    for name in names:
-        rows = run.estimates[run.estimates["specification"] == name]
-        rebased = [n.message for n in run.warnings if n.code == "changed_base"]
-        keep = [
-            not any(
-                m.startswith(f"{name}, network {network}: ") and f"so {term.partition('=')[0]})" in m for m in rebased
-            )
-            for network, term in zip(rows["network"], rows["term"], strict=True)
-        ]
-        fits[name] = rows[np.array(keep, dtype=bool)]
-    return fits
-
-
-def network_table(run: Run, specification: str, estimates: pd.DataFrame, style: Style) -> Table:
-    rows = []
-    for terms in grouped(term_of(run, name) for name in estimates["term"].unique()).values():
-        for term in terms:
-            own = estimates[estimates["term"] == term.name]
-            quartiles = [number(value, style.digits) for value in own["estimate"].quantile([0.25, 0.5, 0.75])]
-            signs = [count((own["ci_high"] < 0).sum()), count((own["ci_low"] > 0).sum())]
-            spread = number(own["std_error"].median(), style.digits)
-            rows.append(Row([style.term(term), count(len(own)), *quartiles, spread, *signs]))
-    diagnostics = run.tables["diagnostics"]
-    statuses = diagnostics.loc[diagnostics["specification"] == specification, "status"].value_counts()
-    notes = [
-        f"Networks: {', '.join(f'{number} ' + str(status).replace('_', ' ') for status, number in statuses.items())}.",
-        "The last two columns count 95% intervals below and above zero. A network is left out of a row if it lacks "
-        "that level or its base.",
-    ]
-    header = ["", "Networks", "25%", "Median", "75%", "Median s.e.", "Below 0", "Above 0"]
-    return Table("networks", f"One fit a network: {style.name(specification)}", header, rows, notes)

@@ -29,7 +29,7 @@ def _stacked(run: Run, frame: pd.DataFrame, style: Style) -> Table:
         rows.append(
             Row([f"{name}, n = {size}: {first['converged']} of {first['replications']} converged"], heading=True)
         )
-        for row in group.itertuples():
+        for row in (group.dropna(subset="bias") if first["converged"] else group).itertuples():
             figures = [number(value, 4) for value in (row.truth, row.bias, row.rmse, row.mean_std_error)]
             rows.append(Row([row.term, *figures, number(row.coverage)]))
     header = ["", "Truth", "Bias", "Root MSE", "Mean s.e.", "Coverage"]
@@ -57,3 +57,12 @@ def _side_by_side(run: Run, frame: pd.DataFrame, style: Style) -> Table:
     )
     notes = [f"Simulated data. True values: {truth}.", *_notes(run)]
     return Table("monte_carlo", "Monte Carlo study", header, rows, notes, 2, [style.name(name) for name in estimators])
+
+
+def rejections_table(run: Run, frame: pd.DataFrame, style: Style) -> Table:
+    estimators, rows = list(frame["estimator"].unique()), []
+    for (size, check), own in frame.groupby(["n", "check"], sort=False):
+        shares = own.set_index("estimator")["rejected"].reindex(estimators)
+        rows.append(Row([str(size), str(check), *(number(share) for share in shares)]))
+    notes = ["The share of replications in which each rejects at 5%, whether or not the fit converged."]
+    return Table("rejections", "Checks and score tests", ["n", "", *map(style.name, estimators)], rows, notes, 2)

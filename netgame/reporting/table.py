@@ -63,6 +63,10 @@ def precise(value: float, least: int = 3) -> Cell:
     return number(value, decimals(value, least))
 
 
+def interval(low: float, high: float, digits: int) -> str:
+    return "" if math.isnan(low) else f"[{low:z.{digits}f}, {high:z.{digits}f}]"
+
+
 def count(value: float) -> Cell:
     return "" if math.isnan(value) else Figure(round(value), f"{round(value):,}")
 
@@ -82,9 +86,10 @@ def with_errors(
 
 
 def _stars(value: float, error: float) -> str:
-    if not error > 0:
-        return ""
-    p_value = math.erfc(abs(value / error) / math.sqrt(2))
+    return stars_for(math.erfc(abs(value / error) / math.sqrt(2))) if error > 0 else ""
+
+
+def stars_for(p_value: float) -> str:
     return "*" * sum(p_value < level for level in (0.1, 0.05, 0.01))
 
 

@@ -1,9 +1,11 @@
 """What a command prints."""
 
 from netgame.errors import counted
+from netgame.reporting.check_tables import brief_checks, checks_by_network
 from netgame.reporting.formats import as_text
 from netgame.reporting.game_tables import game_tables
-from netgame.reporting.regression import columns_of, network_table, regression_table, separate_fits
+from netgame.reporting.network_tables import network_table, separate_fits
+from netgame.reporting.regression import columns_of, regression_table
 from netgame.reporting.style import Style
 from netgame.store.run import Run
 
@@ -26,6 +28,7 @@ def summarise(run: Run) -> str:
         tables = game_tables(run, style)
     else:
         columns = columns_of([run], style)
-        tables = [regression_table(columns, style)] if columns else []
-        tables += [network_table(run, name, estimates, style) for name, estimates in separate_fits(run).items()]
+        tables = [regression_table(columns, style), *brief_checks(columns)] if columns else []
+        for name, estimates in separate_fits(run).items():
+            tables += [network_table(run, name, estimates, style), *checks_by_network(run, name, style)]
     return "\n\n".join(map(as_text, tables)) or "There are no results. The warnings say why."

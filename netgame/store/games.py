@@ -11,7 +11,8 @@ from netgame.common.arrays import Array
 from netgame.errors import InputError, Notice, listing, suggest
 from netgame.model.formula import intercept_name, parse_term, parse_terms
 from netgame.model.game import Game
-from netgame.model.grouping import Grouping, regrouped_people
+from netgame.model.grouping import Grouping, regrouped, regrouped_people
+from netgame.model.network import Network
 from netgame.model.population import Population
 from netgame.model.shocks import SHOCKS
 from netgame.model.terms.base import Term
@@ -89,6 +90,11 @@ def grouping_in(run: Run, specification: str) -> Grouping:
     if rules := rules_of(run, specification):
         return Grouping(tuple(rules["covariates"]), rules["individual"])
     return Grouping(tuple(covariate.name for covariate in covariates_of(run)))
+
+
+def observed_networks(run: Run, specification: str) -> dict[str, Network]:
+    """With people grouped and numbered as in this specification's games."""
+    return {name: regrouped(network, grouping_in(run, specification)) for name, network in networks_of(run).items()}
 
 
 def fitted_games(run: Run, specification: str) -> dict[str, StoredGame]:

@@ -71,6 +71,8 @@ def compare(job: Job, setting: Setting, baseline: Equilibrium, new: Equilibrium)
     run.tables["counterfactual"] = pd.concat(frames, ignore_index=True)
     old = dict(zip(earlier.game.names, earlier.theta, strict=True))
     run.tables["parameters"]["baseline"] = [old.get(name, 0.0) for name in new.game.names]
+    if earlier.game.max_links != new.game.max_links:
+        run.record["baseline_cap"] = earlier.game.max_links
     run.record["baseline_people"] = baseline.game.population.size
 
 

@@ -4,7 +4,7 @@ import platform
 import sys
 import time
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ from netgame.common.files import absolute
 from netgame.common.version import VERSION
 from netgame.config.load import ConfigLike, load_config
 from netgame.config.schema import Config, Origin
-from netgame.errors import Failure, InputError, NetgameWarning
+from netgame.errors import Failure, InputError, NetgameWarning, Notice
 from netgame.runtime.resources import using
 from netgame.store.contents import checksum, now, write_run
 from netgame.store.directory import DEFAULT_RUNS, PathLike, check_replaceable, check_writable, load_run, save
@@ -111,6 +111,11 @@ def execute(job: Job, work: Callable[[Job], None], jobs: int | None, in_place: b
             write_run(run, run.directory, job.files)
     elif job.out is not None or job.runs is not None:
         save(run, job.files, job.out, job.runs or Path(DEFAULT_RUNS))
-    for notice in run.warnings:
-        warnings.warn(f"{notice.code}: {notice.message}", NetgameWarning, stacklevel=3)
+    issue_warnings(run.warnings, depth=2)
     return run
+
+
+def issue_warnings(notices: Iterable[Notice], depth: int = 1) -> None:
+    """As if from the user's call, which is `depth` calls above the caller."""
+    for notice in notices:
+        warnings.warn(f"{notice.code}: {notice.message}", NetgameWarning, stacklevel=depth + 2)

@@ -8,7 +8,7 @@ from netgame.commands.shared.fit_tables import Outcome
 from netgame.errors import Notice, counted, listing
 
 # These describe the data more than a column, so the fullest message stands for all.
-_OF_THE_DATA = ("assumptions_rejected", "confounded", "poor_first_step")
+_OF_THE_DATA = ("assumptions_rejected", "confounded", "poor_first_step", "contrary_sign")
 # These open with what is particular to a column, and end alike.
 _ENDING_ALIKE = ("understated_errors", "first_step_bias", "weak_instruments", "implausible_draws", "at_bound")
 _FEW = 3
@@ -20,7 +20,7 @@ def merged_warnings(outcomes: Sequence[Outcome]) -> list[Notice]:
     for outcome in outcomes:
         for notice in outcome.fit.notices:
             is_failure = notice.code == outcome.fit.status
-            if notice.code in _OF_THE_DATA:
+            if notice.code in _OF_THE_DATA or (notice.code == "local_solution" and not outcome.plan.network):
                 key: tuple[object, ...] = (notice.code,)
             elif notice.code in _ENDING_ALIKE:
                 key = (notice.code, is_failure, _sentences(notice.message)[1])
@@ -50,10 +50,10 @@ def _subjects(outcomes: Sequence[Outcome]) -> str:
 
 def _merged(group: list[tuple[Outcome, Notice]]) -> Notice:
     outcomes, notices = zip(*group, strict=True)
-    fullest = max(notices, key=lambda notice: len(notice.message))
+    fullest = max(notices, key=lambda notice: notice.message.count(";") + notice.message.count(". "))
     if len({notice.message for notice in notices}) == 1:
         return fullest.about(_subjects(outcomes))
-    if fullest.code in _OF_THE_DATA or sum(bool(outcome.plan.network) for outcome in outcomes) > _FEW:
+    if fullest.code not in _ENDING_ALIKE or sum(bool(outcome.plan.network) for outcome in outcomes) > _FEW:
         shown = outcomes[notices.index(fullest)].plan.subject
         return Notice(fullest.code, f"{_subjects(outcomes)}: {fullest.message} (This is for {shown}.)")
     openings: dict[str, list[Outcome]] = {}

@@ -88,18 +88,10 @@ def corrected(problem: Problem, evaluation: Evaluation) -> Evaluation:
 
 
 def leading_bias(problem: Problem, evaluation: Evaluation) -> Array:
-    """Of the moments. With fixed instruments it is a sum of squares, which few directions measure well."""
-    most = (
-        1
-        if problem.instrumented and problem.individual
-        else 2
-        if problem.instrumented
-        else 4
-        if problem.individual
-        else _DIRECTIONS_TO_WARN
-    )
-    directions = max(min(most, 2), most // len(problem.samples))
-    return evaluation.total(_biases(problem, evaluation, _at_the_same_multiplier, directions))
+    """Of the moments. With fixed instruments it is a sum of squares, and the linear first step has few directions."""
+    directions = _DIRECTIONS_TO_WARN // (2 if problem.instrumented else 1) // (8 if problem.individual else 1)
+    each = max(directions // len(problem.samples), min(directions, 2))
+    return evaluation.total(_biases(problem, evaluation, _at_the_same_multiplier, each))
 
 
 def bias_notices(problem: Problem, evaluation: Evaluation, uncorrected: Evaluation, covariance: Array) -> list[Notice]:
@@ -117,12 +109,12 @@ def bias_notices(problem: Problem, evaluation: Evaluation, uncorrected: Evaluati
     ]
     if not notable:
         return []
-    if problem.instrumented:
-        advice = "Use a smoother first step" + (
-            "." if uncorrected is not evaluation else ", or set 'bias_correction: true'."
-        )
+    cause = "The first step's noise" if uncorrected is evaluation else "What the correction leaves"
+    effect = "biases these by about so many standard errors, or more"
+    if not problem.instrumented:
+        advice = "and can show spillovers that are not there. Set 'method: iv'."
+    elif uncorrected is evaluation:
+        advice = "even with 'method: iv'. Set 'bias_correction: true', or drop a spillover."
     else:
-        advice = "It can show spillovers that are not there: set 'method: iv'."
-    remains = " The correction leaves this much." if uncorrected is not evaluation else ""
-    message = f"{listing(notable, 5)}. The first step's noise biases these by at least so many standard errors."
-    return [Notice("first_step_bias", f"{message}{remains} {advice}")]
+        advice = "even with 'method: iv'. Drop a spillover, or use fewer types."
+    return [Notice("first_step_bias", f"{listing(notable, 5)}. {cause} {effect}, {advice}")]

@@ -19,7 +19,7 @@ _WEAK_INFLATION = 10.0
 _WEAK_LOG_ODDS = 0.2
 _STRONG_F = 10.0
 _FEW_PAIRS = 20
-_MISSED = 5.0  # Standard deviations.
+_MISSED = 3.0  # Standard deviations.
 
 
 def weak_spillovers(problem: Problem, evaluation: Evaluation, covariance: Array) -> list[Notice]:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from netgame.common.arrays import Array
 from netgame.errors import Notice
 from netgame.estimation.inference import variance
 from netgame.estimation.inference.checks import Check
@@ -11,10 +12,11 @@ from netgame.estimation.moments.system import Evaluation
 from netgame.estimation.problem import Problem
 from netgame.estimation.solver import inverse
 from netgame.model.terms.nonseparable import OwnDegree, is_friends_in_common
+from netgame.model.terms.separable import Reciprocity
 
 _SURE = 3.3  # Standard deviations: one fit in a thousand, for each check.
 _RETURNED_SHARE = 0.05
-_DEGREE_RATIO = 1.25
+_DEGREE_RATIO = 1.4
 _MISFIT_LOG_ODDS = 0.2
 _LINKLESS_SHARE = 0.03
 _UNDERSTATED = 1.3
@@ -65,9 +67,7 @@ def rejected_assumptions(problem: Problem, checks: Sequence[Check]) -> list[Noti
     return [Notice("assumptions_rejected", message)]
 
 
-def understated_errors(
-    problem: Problem, evaluation: Evaluation, shown: np.ndarray, checks: Sequence[Check]
-) -> list[Notice]:
+def understated_errors(problem: Problem, evaluation: Evaluation, shown: Array, checks: Sequence[Check]) -> list[Notice]:
     """Where no check is in doubt, a larger dyadic error is that estimator's own noise."""
     if not any(abs(check.z) > _SURE for check in checks):
         return []
@@ -81,6 +81,19 @@ def understated_errors(
         "Set 'variance: dyadic'."
     )
     return [Notice("understated_errors", message)]
+
+
+def contradicted(problem: Problem, theta: Array, covariance: Array, checks: Sequence[Check]) -> list[Notice]:
+    """Reciprocity is measured from how cells differ from their mirror images, and not from the returned links."""
+    position = next((j for j, term in enumerate(problem.coefficients) if isinstance(term, Reciprocity)), None)
+    if position is None or not 0 < 2 * np.sqrt(max(covariance[position, position], 0)) < -theta[position]:
+        return []
+    message = (
+        "'reciprocity' is negative, yet links are returned far more often than the fit says. It is standing in for "
+        "sender() or receiver() terms that the model leaves out: add them, and set 'first_step: linear'."
+    )
+    is_returned = any(check.name == "returned_links" and check.gap > 0 and _complaint(check) for check in checks)
+    return [Notice("contrary_sign", message)] if is_returned else []
 
 
 def confounded(problem: Problem, checks: Sequence[Check], independent: Check) -> list[Notice]:

@@ -1,0 +1,66 @@
+"""The numbers behind a report, for Python users."""
+
+import pandas as pd
+
+from netgame.analysis.columns import Column, columns_in
+from netgame.analysis.decomposition import TOTAL, decompose
+from netgame.analysis.effects import average_effects
+from netgame.analysis.fitted import Fitted, structural_fits
+from netgame.commands.shared.lifecycle import issue_warnings
+from netgame.config.load import validate
+from netgame.errors import InputError
+from netgame.runtime.resources import using
+from netgame.store.directory import PathLike, load_run
+from netgame.store.run import Run
+
+
+def _fits(source: Run | PathLike) -> dict[Column, dict[str, Fitted]]:
+    run = source if isinstance(source, Run) else load_run(source)
+    if run.command != "estimate" or not (fits := structural_fits(columns_in(run))):
+        raise InputError(
+            "That run holds no fit of the game to all its data. Give a run of `estimate` with a specification that "
+            "converged, by another method than 'logit' and without 'networks: separate'."
+        )
+    return fits
+
+
+def _stacked(frames: dict[Column, pd.DataFrame]) -> pd.DataFrame:
+    named = {column.specification: frame for column, frame in frames.items()}
+    return pd.concat(named, names=["specification"]).reset_index()
+
+
+def marginal_effects(run: Run | PathLike) -> pd.DataFrame:
+    """Each term's average effect on a link's probability: `specification, term, effect, ci_low, ci_high, p_value`."""
+    with using(None):
+        return _stacked({c: average_effects(c, own, c.run.config["seed"]) for c, own in _fits(run).items()})
+
+
+def decomposition(run: Run | PathLike) -> pd.DataFrame:
+    """The variance of the fitted index and its pieces: `specification, part, value, share`.
+
+    Fits by simulated moments have no such index, and are left out.
+    """
+    with using(None):
+        parts = {c: decompose(own) for c, own in _fits(run).items() if not c.is_simulated}
+    rows = [
+        (column.specification, part, value, value / own[TOTAL] if own[TOTAL] > 1e-20 else float("nan"))
+        for column, own in parts.items()
+        for part, value in own.items()
+    ]
+    return pd.DataFrame(rows, columns=["specification", "part", "value", "share"])
+
+
+def fit_statistics(run: Run | PathLike, *, draws: int | None = None) -> pd.DataFrame:
+    """Networks drawn from each fit, against the data: `specification, statistic, observed, mean, low, high, matched`.
+
+    `low` and `high` bound the central 95% of the draws, and `matched` says that the fit was made to match it.
+    """
+    from netgame.analysis.goodness import comparison, predict
+
+    fits = _fits(run)
+    config = next(iter(fits)).run.config
+    settings = validate({"report": config["report"] | ({} if draws is None else {"draws": draws})}, "draws").report
+    with using(None):
+        predictions = predict(fits, settings, config["seed"], with_scenarios=False)
+    issue_warnings(predictions.notices)
+    return _stacked({column: comparison(predictions, column) for column in fits})

@@ -1,0 +1,102 @@
+"""The checks of the model's assumptions, and the score tests of its spillovers."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from netgame.analysis.columns import Column
+from netgame.reporting.style import Style
+from netgame.reporting.table import Cell, Row, Table, count, number
+from netgame.store.run import Run
+
+_SCORE = "no_spillover("
+_LABELS = {
+    "returned_links": "Returned links",
+    "out_degrees": "Variance of out-degrees",
+    "in_degrees": "Variance of in-degrees",
+    "degrees": "Variance of degrees",
+    "cells": "Misfit of the cells",
+    "linkless": "People who name no one",
+}
+_SCORE_NOTE = (
+    "A score test asks whether a spillover is zero when no other is present. It needs no estimate, and it rests on "
+    "the covariate terms being right."
+)
+
+
+def _checks_of(column: Column) -> pd.DataFrame:
+    checks = column.run.tables.get("checks", pd.DataFrame(columns=["specification", "network", "check"]))
+    return checks[(checks["specification"] == column.specification) & (checks["network"] == "")].set_index("check")
+
+
+def _names(frames: Sequence[pd.DataFrame], of_scores: bool) -> list[str]:
+    return [
+        name
+        for name in dict.fromkeys(n for frame in frames for n in frame.index)
+        if name.startswith(_SCORE) == of_scores
+    ]
+
+
+def _cells(frames: Sequence[pd.DataFrame], name: str, key: str, digits: int, bracketed: bool = False) -> list[Cell]:
+    return [number(frame.at[name, key] if name in frame.index else np.nan, digits, "", bracketed) for frame in frames]
+
+
+def brief_checks(columns: Sequence[Column]) -> list[Table]:
+    frames = [_checks_of(column) for column in columns]
+    checks, scores = _names(frames, False), _names(frames, True)
+    rows = [Row([name, *_cells(frames, name, "z", 1)]) for name in checks]
+    rows += [Row([name, *_cells(frames, name, "z", 2)], rule=name == scores[0]) for name in scores]
+    notes = ["Each is standard normal if the model holds.", *[_SCORE_NOTE] * bool(scores)]
+    title = "Checks and score tests (z)" if scores else "Checks (z)"
+    return [Table("checks", title, ["", *(column.title for column in columns)], rows, notes)] if rows else []
+
+
+def check_tables(columns: Sequence[Column], style: Style) -> list[Table]:
+    frames, header = [_checks_of(column) for column in columns], ["", *(column.title for column in columns)]
+    rows = []
+    for name in _names(frames, False):
+        digits = 2 if name.endswith("degrees") else 0
+        rows.append(Row([_LABELS.get(name, name)], heading=True))
+        for key, places in (("observed", digits), ("expected", digits or 1), ("z", 1)):
+            rows.append(Row([key.capitalize() if key != "z" else key, *_cells(frames, name, key, places)]))
+    notes = [
+        "Each z is standard normal if the model holds. Degrees are measured within types where types have several "
+        "people, and the misfit is Pearson's statistic. A column without estimates is checked without its spillovers."
+    ]
+    tables = [Table("checks", "Checks of the assumptions", header, rows, notes)]
+    rows = []
+    for name in _names(frames, True):
+        column = next(column for column, frame in zip(columns, frames, strict=True) if name in frame.index)
+        label = style.coefficient(column.run, name.removeprefix(_SCORE).removesuffix(")"))
+        rows += [Row([label], heading=True), Row(["z", *_cells(frames, name, "z", 2)])]
+        rows.append(Row(["p-value", *_cells(frames, name, "p_value", 3)]))
+    tables.append(Table("score_tests", "Score tests of no spillover", header, rows, [_SCORE_NOTE]))
+    return [table for table in tables if table.rows]
+
+
+def checks_by_network(run: Run, specification: str, style: Style) -> list[Table]:
+    """For networks fitted one by one, with or without estimates."""
+    if "checks" not in run.tables:
+        return []
+    checks, rows = run.tables["checks"], []
+    for name, own in checks[checks["specification"] == specification].dropna(subset="z").groupby("check", sort=False):
+        rejected = own[own["p_value"] < 0.05]
+        sides = [count((rejected["z"] < 0).sum()), count((rejected["z"] > 0).sum())]
+        rows.append(
+            Row(
+                [
+                    _LABELS.get(str(name), str(name)) if style.readable else str(name),
+                    count(len(own)),
+                    number(own["z"].median(), 1),
+                    *sides,
+                ]
+            )
+        )
+    header = ["", "Networks", "Median z", "Too low", "Too high"]
+    notes = ["The last two columns count rejections at 5%."]
+    return (
+        [Table("network_checks", f"Checks by network: {style.name(specification)}", header, rows, notes)]
+        if rows
+        else []
+    )

@@ -1,0 +1,54 @@
+"""Figures for fits with pair or continuous covariates, and for fits by simulated moments."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from netgame.analysis.columns import Column
+from netgame.analysis.fitted import Fitted
+from netgame.analysis.goodness import Predictions, comparison
+from netgame.analysis.link_rates import link_rates
+from netgame.errors import counted
+from netgame.reporting.canvas import Picture, dots, finished, panels, wrapped
+from netgame.reporting.style import Style
+from netgame.store.directory import slug
+
+_MOST_PANELS = 12
+
+
+def rates_figure(column: Column, networks: Mapping[str, Fitted], style: Style, is_first: bool) -> Picture | None:
+    if not (rates := list(link_rates(column, networks).items())[:_MOST_PANELS]):
+        return None
+    figure, axes = panels(len(rates), 3, min(6.5, 1.5 + 2.5 * len(rates)), 2.5)
+    for panel, (term, frame) in zip(axes, rates, strict=True):
+        (fitted,) = panel.plot(
+            frame["value"], 100 * frame["fitted"], "s--" if len(frame) < 3 else "--", color="0.4", mfc="white"
+        )
+        observed = dots(panel, frame["value"], 100 * frame["observed"], 0)
+        panel.set(xlabel=wrapped(style.term(term)), ylim=(0, None))
+        if len(frame) < 3:
+            panel.set_xticks(frame["value"])
+    axes[0].set_ylabel("Pairs that are linked (%)")
+    figure.legend([observed, fitted], ["Observed", "Fitted"], loc="outside upper center", ncols=2)
+    name = "link_rates" if is_first else f"link_rates_{slug(column.specification)}"
+    caption = "Pairs of people are put in up to ten bins by each covariate, as it enters the model."
+    return finished(figure, name, f"Link rates along the covariates: {column.title}", caption)
+
+
+def goodness_figure(predictions: Predictions) -> Picture:
+    frames = {column: comparison(predictions, column) for column in predictions.drawn}
+    statistics, heights = list(next(iter(frames.values())).index), np.arange(len(frames))
+    figure, axes = panels(len(statistics), 3, 6.5, 0.75 + 0.22 * len(frames), sharey=True)
+    for panel, statistic in zip(axes, statistics, strict=True):
+        rows = [frame.loc[statistic] for frame in frames.values()]
+        line = panel.axvline(rows[0].observed, color="black", linewidth=0.9)
+        panel.hlines(heights, [row.low for row in rows], [row.high for row in rows], color="0.45")
+        for height, row in zip(heights, rows, strict=True):
+            dots(panel, [row["mean"]], [height], int(row.matched))
+        panel.set(title=statistic, xlim=(0, 1.1 * np.nan_to_num([[row.high, row.observed] for row in rows]).max() or 1))
+    axes[0].set_yticks(heights, [wrapped(column.title, 20) for column in frames])
+    axes[0].set_ylim(len(frames) - 0.5, -0.5)
+    marks = [dots(axes[0], [], [], series) for series in (1, 0)]
+    figure.legend([line, *marks], ["Observed", "Drawn, matched", "Drawn, a test"], loc="outside upper center", ncols=3)
+    caption = f"Means and central 95% ranges over {counted(predictions.draws, 'draw')} at the estimated beliefs."
+    return finished(figure, "fit", "Drawn networks against the observed one", caption)
