@@ -6,6 +6,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from typer.testing import CliRunner
 
 import netgame
@@ -19,6 +20,8 @@ from netgame.model.shocks import SHOCKS
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
 CONFIGS = ROOT / "configs"
+PAPER_VILLAGE = ROOT / "tests/fixtures/released/village.yaml"  # The simulated village, by the paper's estimator.
+HAMLET = ROOT / "data/hamlet"
 NETGAME = [sys.executable, "-m", "netgame"]
 
 TRUTH = {"constant": -1, "sender(x)": 1, "absdiff(x)": -2, "out_degree": 1, "outward_support": 1}
@@ -34,8 +37,9 @@ DIRECTED = [
     "outward_support(both, same=g)",
     "cyclic_support",
     "cyclic_support(same=g)",
+    "own_degree",
 ]
-UNDIRECTED = ["degree", "support", "support(same=g)", "cyclic_support", "cyclic_support(same=g)"]
+UNDIRECTED = ["degree", "support", "support(same=g)", "cyclic_support", "cyclic_support(same=g)", "own_degree"]
 
 
 def small_game(terms, counts=(3, 1, 2), shocks="logistic", directed=True):
@@ -80,7 +84,7 @@ def simulated(types=4, each=60, networks=1):
 
 @cache
 def village_run():
-    return netgame.estimate(CONFIGS / "village.yaml")
+    return netgame.estimate(PAPER_VILLAGE)
 
 
 def fit(run, **settings):
@@ -93,6 +97,33 @@ def by_term(run, column="estimate"):
 
 def codes(run):
     return [notice.code for notice in run.warnings]
+
+
+def assert_recovers(run, truth, fixed=()):
+    assert run.status == "finished"
+    errors = (by_term(run) - pd.Series(truth)) / by_term(run, "std_error")
+    assert errors.drop(list(fixed)).abs().max(skipna=False) < 3
+
+
+def all_pairs(run):
+    nodes = run.tables["nodes"]
+    pairs = nodes.merge(nodes, on="network", suffixes=("", "_j")).query("id != id_j")
+    links = run.tables["edges"].rename(columns={"source": "id", "target": "id_j"}).assign(link=1)
+    return pairs.merge(links, how="left").fillna({"link": 0}).assign(one=1, gap=lambda d: (d.x - d.x_j).abs())
+
+
+def checks(run):
+    return run.tables["checks"].query("network == ''").set_index("check")
+
+
+def hamlet(terms, model=(), **settings):
+    return {
+        "data": {name: HAMLET / f"{name}.parquet" for name in ("nodes", "edges")},
+        "types": {"group": {}, "wealth": {"numeric": True}},
+        "pairs": {"distance": {"between": ["east", "north"], "transform": "log1p"}},
+        "model": {"scale": "count", "terms": terms, **dict(model)},
+        "estimate": settings,
+    }
 
 
 def differences(function, point, step=1e-6):

@@ -11,13 +11,13 @@ model:
   dependence: [trait, pair]
   terms: [same(group), receiver(wealth), absdiff(wealth), pair(distance), outward_support, own_degree]
   parameters:
-    constant: -1.4
+    constant: -1.15
     same(group): 0.8
     receiver(wealth): 0.25
     absdiff(wealth): -0.3
     pair(distance): -1.2
     outward_support: 0.4
-    own_degree: -0.03
+    own_degree: -0.08
     trait(sender): 0.2
     trait(receiver): 0.25
     corr(pair): 0.6

@@ -10,12 +10,12 @@ model:
   scale: count
   terms: [same(group), receiver(wealth), absdiff(wealth), pair(distance), outward_support]
   parameters:
-    constant: -1.5
+    constant: -1.55
     same(group): 0.8
     receiver(wealth): 0.25
     absdiff(wealth): -0.3
     pair(distance): -1.2
-    outward_support: 0.3
+    outward_support: 0.25
 estimate: {method: iv}
 study:
   replications: 200

@@ -54,6 +54,9 @@ class Factored:
     def __sub__(self, other: Any) -> "Factored":
         return self + other * -1.0
 
+    def __rsub__(self, other: Any) -> "Factored":
+        return self * -1.0 + other
+
     def __abs__(self) -> "Factored":
         """An upper bound on the absolute values."""
         return Factored(self.size, tuple((np.abs(a), np.abs(b), np.abs(c)) for a, b, c in self.products))

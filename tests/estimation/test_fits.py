@@ -6,16 +6,21 @@ import pytest
 import statsmodels.api as sm
 
 import netgame
-from tests.helpers import TRUTH, by_term, codes, design, fit, simulated, undirected_design, village_run
+from tests.helpers import (
+    TRUTH,
+    all_pairs,
+    assert_recovers,
+    by_term,
+    codes,
+    design,
+    fit,
+    simulated,
+    undirected_design,
+    village_run,
+)
 
 WRONG = {"constant": 0.5, "sender(x)": -1, "absdiff(x)": 0.5, "out_degree": -1, "outward_support": 3}
 DYADIC = {"model": {"terms": ["sender(x)", "absdiff(x)"]}}
-
-
-def assert_recovers(run, truth, fixed=()):
-    assert run.status == "finished"
-    errors = (by_term(run) - pd.Series(truth)) / by_term(run, "std_error")
-    assert errors.drop(list(fixed)).abs().max(skipna=False) < 3
 
 
 @pytest.mark.parametrize(
@@ -72,13 +77,6 @@ def test_undirected_recovery_from_an_unstable_equilibrium():
     assert_recovers(run, parameters, fixed=["sender(x)"])
     assert "unstable_equilibrium" in codes(run)
     assert not {"unstable_equilibrium", "certain_proposals"} & set(codes(fit(netgame.simulate(undirected_design()))))
-
-
-def all_pairs(run):
-    nodes = run.tables["nodes"]
-    pairs = nodes.merge(nodes, on="network", suffixes=("", "_j")).query("id != id_j")
-    links = run.tables["edges"].rename(columns={"source": "id", "target": "id_j"}).assign(link=1)
-    return pairs.merge(links, how="left").fillna({"link": 0}).assign(one=1, gap=lambda d: (d.x - d.x_j).abs())
 
 
 @pytest.mark.parametrize("intercepts", [False, True])

@@ -32,7 +32,7 @@ def village(shared, tmp_path_factory):
 def test_village_52(shared, village, variance):
     run = netgame.estimate(CONFIGS / "karnataka.yaml", **village, overrides={"estimate.variance": variance})
     expected, diagnostics = pd.read_csv(shared / "expected/village52.csv"), run.tables["diagnostics"]
-    assert_agrees(run.estimates[run.estimates["specification"] != "pairs"], expected, variance)
+    assert_agrees(run.estimates[run.estimates["specification"].isin(expected["specification"])], expected, variance)
     assert diagnostics.loc[0, ["people", "links", "pair_types"]].tolist() == [395, 2172, 1084]
     np.testing.assert_allclose(
         diagnostics["log_quasi_likelihood"][:4], expected["log_quasi_likelihood"].unique(), atol=1e-3
@@ -132,3 +132,107 @@ def test_an_undirected_fit_in_the_far_tail_is_flagged(shared):
         "model": {"terms": ["same(gender)", "same(year)", "sender(year)", "support"]},
     }
     assert "certain_proposals" in [notice.code for notice in netgame.estimate(config).warnings]
+
+
+def karnataka(shared, specifications, village=52, **overrides):
+    tables = {name: pd.read_parquet(shared / f"data/karnataka/{name}.parquet") for name in ("nodes", "edges")}
+    nodes = tables["nodes"].query("village == @village")
+    edges = tables["edges"][tables["edges"]["source"].isin(nodes["id"])]
+    overrides = {key.replace("__", "."): value for key, value in overrides.items()} | {"specifications": specifications}
+    return netgame.estimate(CONFIGS / "karnataka.yaml", nodes=nodes, edges=edges, overrides=overrides)
+
+
+def test_village_52_with_exogenous_instruments(shared):
+    columns = {"in_degree": ["in_degree"], "separable": SPILLOVERS[:4], "outward": SPILLOVERS[4:]}
+    run = karnataka(shared, columns, estimate__method="iv")
+    assert_agrees(run.estimates, pd.read_csv(shared / "expected/village52_iv.csv"), "model")
+    assert all(
+        codes(run).count(code) == 1 for code in ("assumptions_rejected", "understated_errors", "weak_instruments")
+    )
+
+
+def test_village_52_with_own_degree(village):
+    run = netgame.estimate(CONFIGS / "karnataka.yaml", **village, specification="own_degree")
+    np.testing.assert_allclose(393 * run.estimates[["estimate", "std_error"]][-2:], [[134, 69], [19.0, 5.3]], rtol=0.02)
+
+
+@pytest.mark.parametrize("variance", ["model", "dyadic"])
+def test_village_52_with_household_and_gap(shared, variance):
+    near = ["same(household)", "pair(gap)"]
+    columns = {"dyadic": near, "reciprocity": [*near, "reciprocity"], "separable": near + SPILLOVERS[:4]}
+    run = karnataka(shared, columns, estimate={"method": "iv", "variance": variance})
+    assert_agrees(run.estimates, pd.read_csv(shared / "expected/village52_pairs.csv"), variance)
+
+
+@pytest.mark.parametrize("variance", ["model", "dyadic"])
+def test_nyakatoke(shared, variance):
+    folder = shared / "data/nyakatoke"
+    dyadic = {"path": folder / "Nyakatoke dyadic.dta", "symmetric": True}
+    kinship = {"levels": {"none": [0], "distant": [1], "near": [2], "close": [3]}}
+    config = {
+        "data": {"nodes": folder / "nodes.parquet", "edges": folder / "Nyakatoke directed.dta", "missing": "drop"},
+        "types": {"religion": {}, "wealth": {"numeric": True}},
+        "pairs": {"distance": dyadic | {"transform": "log"}, "kinship": dyadic | kinship},
+        "model": {
+            "terms": ["pair(distance)", "pair(kinship)", "same(religion)", "absdiff(wealth)", "receiver(wealth)"]
+        },
+        "specifications": {"dyadic": [], "reciprocity": ["reciprocity"], "outward": ["outward_support"]},
+        "estimate": {"method": "iv", "variance": variance},
+    }
+    assert_agrees(netgame.estimate(config).estimates, pd.read_csv(shared / "expected/nyakatoke.csv"), variance)
+
+
+def test_lazega_friendships_agree_with_amen(shared):
+    folder, traits = shared / "data/lazega_amen", ("female", "seniority", "age", "practice")
+    terms = [
+        "pair(advice)",
+        "pair(cowork)",
+        "same(practice)",
+        *(f"{end}({x})" for end in ("sender", "receiver") for x in traits),
+    ]
+    config = {
+        "data": {name: folder / f"{name}.parquet" for name in ("nodes", "edges")},
+        "types": {name: {"numeric": True} for name in traits},
+        "pairs": {name: {"path": folder / "pairs.parquet", "column": name} for name in ("advice", "cowork")},
+        "model": {"shocks": "normal", "dependence": ["effects", "pair"], "terms": terms},
+    }
+    root = np.sqrt(1.286)  # Of the variance of amen's shock.
+    amen = {
+        "pair(cowork)": (1.009, 0.065 / root),
+        "same(practice)": (0.396, 0.055 / root),
+        "var(sender)": (0.124, 0.035 / root**2),
+        "var(receiver)": (0.098, 0.029 / root**2),
+        "cov(sender, receiver)": (0.010, 0.021 / root**2),
+        "corr(pair)": (0.083, 0.054),
+    }
+    ours = by_term(netgame.estimate(config))
+    assert all(abs(ours[name] - mean) < 2 * spread for name, (mean, spread) in amen.items())
+
+
+def test_networks_drawn_from_the_simulated_fit_look_like_village_52(village):
+    run = netgame.estimate(CONFIGS / "karnataka_dependence.yaml", **village, specification="simulated")
+    table = netgame.fit_statistics(run, draws=50).set_index("statistic")
+    ratios = table["mean"] / table["observed"]
+    assert ratios[table["matched"]].between(0.85, 1.15).all() and table["matched"].sum() == 4
+    assert ratios["Transitivity"] > 0.6 and not run.warnings
+
+
+@pytest.mark.parametrize(("first_step", "code"), [("frequency", "poor_first_step"), ("auto", "contrary_sign")])
+def test_degenerate_fits_of_lazegas_ages_name_their_cause(shared, first_step, code):
+    config = {
+        "data": {name: shared / f"data/lazega/{name}.parquet" for name in ("nodes", "edges")},
+        "types": {"age": {"numeric": True}},
+        "model": {"terms": ["absdiff(age)", "reciprocity"]},
+    }
+    assert code in codes(netgame.estimate(config | {"estimate": {"first_step": first_step}}))
+
+
+@pytest.mark.parametrize(("number", "is_extreme"), [(3, True), (2, False)])
+def test_a_degree_that_only_cancels_the_constant_is_flagged(shared, number, is_extreme):
+    run = karnataka(shared, {"degree": ["degree"]}, number, data__directed=False)
+    assert run.status == "finished" and ("extreme_feedback" in codes(run)) == is_extreme
+
+
+def test_village_52_has_no_root_for_outward_support_among_neighbours_but_a_score_test(shared, here):
+    run = karnataka(shared, {"s": ["same(household)", "pair(gap)", "outward_support"]}, estimate={"method": "iv"})
+    assert run.status == "failed" and "weak_instruments" in codes(run) and "no_spillover(outward_support)" in str(run)

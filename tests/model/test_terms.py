@@ -23,6 +23,7 @@ def by_person(name, p, g, i, j, k):
         "outward_support": p[j, k] + p[k, j],
         "outward_support(both)": p[j, k] * p[k, j],
         "outward_support(either)": 1 - (1 - p[j, k]) * (1 - p[k, j]),
+        "own_degree": 1,
         "cyclic_support": sum(p[j, m] * p[m, k] + p[k, m] * p[m, j] for m in fourths) / (n - 3),
     }
     plain = name.replace("(same=g)", "").replace(", same=g", "")

@@ -2,83 +2,15 @@ import csv
 import html
 import shutil
 import subprocess
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
-import statsmodels.api as sm
-from scipy import special
 
 import netgame
-from netgame.analysis import effects
-from netgame.analysis.decomposition import decomposition
-from netgame.analysis.fitted import structural_fits
-from netgame.game.condition import Condition
-from netgame.reporting.regression import columns_of
-from netgame.reporting.style import Style
-from tests.helpers import CONFIGS, codes, differences, fit, simulated, undirected_design, village_run
+from tests.helpers import CONFIGS, codes, fit, simulated
 
 HOSTILE = ["R&D_50%", "<b>", "[/b]", "$x", "=1+1", "$a^b$ \\input{x}|", "\x1b[31m\u03b3\u2265\u4e2d\u00e9"]
-
-
-def first_fit(run, position=0):
-    return list(structural_fits(columns_of([run], Style())).items())[position]
-
-
-def test_decomposition_adds_up_to_the_variance_of_the_stored_log_odds():
-    total, parts = decomposition(first_fit(village_run(), 3)[1])
-    cells = village_run().tables["cells"].query("specification == 'full'")
-    assert total == pytest.approx(np.repeat(special.logit(cells["probability"]), cells["pairs"]).var(ddof=0))
-    assert parts.sum() == pytest.approx(total) and (parts.diagonal() > 0).all()
-
-
-def test_marginal_effects_equal_statsmodels():
-    nodes, edges = (pd.read_parquet(CONFIGS.parent / f"data/village/{name}.parquet") for name in ("nodes", "edges"))
-    run = netgame.estimate(
-        {"types": {"gender": {}, "caste": {}}, "model": {"terms": ["same(caste)", "sender(gender)"]}},
-        nodes=nodes,
-        edges=edges,
-    )
-    pairs = nodes.merge(nodes, how="cross").query("id_x != id_y")
-    linked = pd.MultiIndex.from_frame(pairs[["id_x", "id_y"]]).isin(
-        pd.MultiIndex.from_frame(edges[["source", "target"]])
-    )
-    regressors = sm.add_constant(
-        np.column_stack([pairs["caste_x"] == pairs["caste_y"], pairs["gender_x"] == "male"]).astype(float)
-    )
-    theirs = sm.Logit(linked.astype(float), regressors).fit(disp=0).get_margeff(dummy=True)
-    np.testing.assert_allclose(
-        list(effects.average_effects(*first_fit(run)).values()),
-        np.column_stack([theirs.margeff, theirs.margeff_se]),
-        rtol=1e-5,
-    )
-
-
-def test_one_more_friend_in_common_adds_gamma_over_n_minus_2():
-    cells, gamma = (
-        village_run().tables["cells"].query("specification == 'pairs'"),
-        village_run().estimates["estimate"].iloc[-1],
-    )
-    expected = np.average(
-        special.expit(special.logit(cells["probability"]) + gamma / 393) - cells["probability"], weights=cells["pairs"]
-    )
-    assert effects.average_effects(*first_fit(village_run(), 4))["outward_support"][0] == pytest.approx(expected)
-
-
-@pytest.mark.parametrize("directed", [True, False])
-def test_gradients_of_effects(directed):
-    fitted = first_fit(fit(simulated() if directed else netgame.simulate(undirected_design())))[1][""]
-
-    def moved(theta):
-        beliefs = fitted.stored.beliefs
-        if not directed:
-            beliefs = fitted.game.shocks.cdf(Condition(fitted.game, theta).solve(fitted.response.index))
-        return replace(fitted, stored=replace(fitted.stored, theta=theta, beliefs=beliefs))
-
-    for position in range(1, 5):
-        expected = differences(lambda theta, j=position: moved(theta).effect(j)[0], fitted.stored.theta, 1e-4)
-        np.testing.assert_allclose(fitted.effect(position)[1], expected, rtol=1e-4, atol=1e-3)
 
 
 @pytest.fixture(scope="module")

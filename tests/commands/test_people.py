@@ -1,0 +1,127 @@
+"""Every command on the simulated hamlet: with pair covariates, and with dependence."""
+
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import netgame
+from tests.helpers import CONFIGS, HAMLET, by_term, codes, design, hamlet, simulated
+
+
+@pytest.fixture(scope="module")
+def moved(tmp_path_factory):
+    """A fit whose input files are gone, in another place than it was written."""
+    folder = tmp_path_factory.mktemp("hamlet")
+    nodes, edges = (pd.read_parquet(HAMLET / f"{name}.parquet") for name in ("nodes", "edges"))
+    overrides = {
+        "specifications.dependence.estimate.draws": 80,
+        "specifications.no_distance": {"terms": ["reciprocity"]},
+    }
+    netgame.estimate(CONFIGS / "hamlet.yaml", nodes=nodes, edges=edges, overrides=overrides, out=folder / "run")
+    return netgame.load_run(shutil.move(folder / "run", folder / "elsewhere"))
+
+
+@pytest.fixture(scope="module")
+def small():
+    nodes, edges = (pd.read_parquet(HAMLET / f"{name}.parquet") for name in ("nodes", "edges"))
+    config = hamlet(
+        ["pair(distance)", "outward_support", "cyclic_support"], fixed={"outward_support": 0.2, "cyclic_support": 0.02}
+    )
+    return netgame.estimate(config, nodes=nodes[::4], edges=edges, overrides={"data.outside": "drop"})
+
+
+def outcome(run, name="mean_degree"):
+    return run.tables["counterfactual"].query("type == '' and outcome == @name").set_index("scenario")
+
+
+@pytest.mark.parametrize(("specification", "returned"), [("distance", (0, 0.15)), ("dependence", (0.3, 0.5))])
+def test_draws_from_a_moved_fit_resemble_it_and_can_be_fitted_again(moved, specification, returned):
+    drawn = netgame.simulate({"simulate": {"networks": 10}}, from_run=moved, specification=specification)
+    edges = drawn.tables["edges"]
+    back = edges.merge(edges.rename(columns={"source": "target", "target": "source"}))
+    assert len(edges) / 10 == pytest.approx(len(moved.tables["links"]), rel=0.15)
+    assert returned[0] < len(back) / len(edges) < returned[1]
+    again = netgame.estimate({"model": {"terms": ["pair(distance)"]}}, from_run=drawn)
+    assert -1.5 < by_term(again)["pair(distance)"] < -1
+
+
+def test_a_counterfactual_changes_a_pair_coefficient(small):
+    run = netgame.equilibrium({"model": {"parameters": {"pair(distance)": -2}}}, from_run=small)
+    degrees = outcome(run)
+    assert (
+        degrees.at["new equilibrium", "value"] < degrees.at["fixed beliefs", "value"] < degrees.at["baseline", "value"]
+    )
+    assert (degrees["std_error"] > 0).all() and "Counterfactual" in str(run)
+
+
+def test_the_smooth_limiting_and_exact_games_among_individuals_agree(small):
+    smooth, limit = netgame.equilibrium(from_run=small), netgame.limit(from_run=small)
+    exact = netgame.equilibrium(
+        {"equilibrium": {"probabilities": "finite", "response": "global", "draws": 64}}, from_run=small
+    )
+    densities = [run.tables["statistics"]["density"][0] for run in (smooth, limit, exact)]
+    assert densities == pytest.approx([densities[0]] * 3, rel=0.1) and "rescaled" in codes(limit)
+
+
+def test_a_simulated_counterfactual_has_both_kinds_of_error(moved, here):
+    changes = {"model": {"parameters": {"outward_support": 0}}, "equilibrium": {"draws": 64}}
+    run = netgame.equilibrium(changes, from_run=moved)
+    degrees = outcome(run)
+    assert degrees.at["baseline", "value"] == pytest.approx(len(moved.tables["links"]) / 200, rel=0.1)
+    new = degrees.loc["new equilibrium"]
+    assert new["change"] < 0 < new["change_simulation_se"] < new["change_std_error"] < -new["change"] * 1.5
+    assert "Simulation s.e." in (netgame.report(run).directory / "tables/counterfactual.md").read_text()
+
+
+def test_a_cap_can_be_a_counterfactual():
+    fitted = netgame.estimate({"model": {"terms": ["absdiff(x)"]}}, from_run=simulated(each=10))
+    degrees = outcome(netgame.equilibrium({"model": {"max_links": 2}, "equilibrium": {"draws": 64}}, from_run=fitted))
+    assert degrees.at["new equilibrium", "value"] <= 2 < degrees.at["baseline", "value"]
+
+
+def test_the_report_shows_rates_along_covariates_and_what_was_matched(moved, here):
+    folder = netgame.report(moved, overrides={"report.draws": 10}).directory
+    assert {"link_rates", "link_rates_dependence", "fit"} <= {path.stem for path in folder.glob("figures/*.pdf")}
+    assert "Correlation within a pair" in (folder / "tables/estimates.md").read_text()
+    assert "Pair's distance" in (folder / "tables/marginal_effects.md").read_text()
+    table = netgame.fit_statistics(moved, draws=20).query("specification == 'dependence'").set_index("statistic")
+    assert table["matched"].tolist() == [True] * 4 + [False] * 2
+    np.testing.assert_allclose(table["mean"][:4], table["observed"][:4], rtol=0.1)
+
+
+def test_a_study_redraws_networks_on_the_fitted_people(small):
+    run = netgame.simulate(
+        {"study": {"replications": 2}, "estimate": {"omit": ["cyclic_support", "outward_support"]}},
+        from_run=small,
+        jobs=1,
+    )
+    assert run.tables["summary"]["converged"].tolist() == [2] * 4 and run.tables["summary"]["rmse"].notna().sum() == 2
+
+
+@pytest.mark.parametrize(
+    ("command", "specification", "changes", "message"),
+    [
+        ("limit", "dependence", {}, "no limiting game"),
+        ("equilibrium", "dependence", {"equilibrium.response": "global"}, "cannot be honoured"),
+        ("equilibrium", "dependence", {"equilibrium.probabilities": "population"}, "cannot be honoured"),
+        ("equilibrium", "dependence", {"equilibrium.select": "densest"}, "cannot be honoured"),
+        ("simulate", "dependence", {"model.parameters.trait(sender)": 1.2}, "less than 1"),
+        ("simulate", "distance", {"population.n": 50}, "cannot replace the people"),
+        ("simulate", "distance", {"study.sizes": [50]}, "Leave out study.sizes"),
+        ("limit", "distance", {"limit.sizes": [50]}, "Leave out limit.sizes"),
+        ("simulate", "distance", {"model.scale": "share"}, "has count"),
+    ],
+)
+def test_a_key_that_cannot_be_honoured_is_refused(moved, command, specification, changes, message):
+    with pytest.raises(netgame.InputError, match=message):
+        getattr(netgame, command)(from_run=moved, specification=specification, overrides=changes)
+
+
+def test_both_scales_have_one_limit():
+    counted = design()
+    counted["model"] |= {"scale": "count"}
+    counted["model"]["parameters"] |= {"out_degree": 1 / 238, "outward_support": 1 / 238}
+    limits = [netgame.limit(config | {"limit": {"sizes": []}}).tables["equilibria"] for config in (design(), counted)]
+    pd.testing.assert_frame_equal(*limits)

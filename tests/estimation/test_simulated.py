@@ -1,0 +1,157 @@
+"""Simulated moments: the statistics against sums over pairs, recovery, bounds, and refusals."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import netgame
+from netgame.config.schema import Estimator
+from netgame.estimation.problem import Problem, Sample
+from netgame.estimation.simulated import fit as simulated_fit
+from netgame.estimation.stages import with_null
+from netgame.model.terms.dependence import dependence_terms
+from tests.helpers import assert_recovers, by_term, codes, fit, random_network, small_game
+
+UTILITY = {"constant": -2.4, "sender(x)": 0.3, "absdiff(x)": -2.0}
+TRAIT = {"trait(sender)": 0.25, "trait(receiver)": 0.3, "corr(pair)": 0.5}
+EFFECTS = {"var(sender)": 0.1, "var(receiver)": 0.15, "cov(sender, receiver)": -0.05}
+
+
+def game(parameters, dependence, networks=1, respondents=1, **model):
+    values = UTILITY | parameters
+    terms = [name for name in values if name not in {"constant", *TRAIT, *EFFECTS}]
+    return {
+        "types": {"x": {"numeric": True}},
+        "population": {"types": [{"x": x, "count": 30} for x in (0, 0.25, 0.5, 0.75, 1)]},
+        "model": {"scale": "count", "terms": terms, "parameters": values, "dependence": dependence} | model,
+        "simulate": {"networks": networks, "respondents": respondents},
+        "equilibrium": {"draws": 64},
+    }
+
+
+@cache
+def unequal():
+    return netgame.simulate(game(TRAIT, ["trait", "pair"]))
+
+
+def test_the_statistics_are_sums_over_pairs():
+    small = small_game(["absdiff(x)", "in_degree", "outward_support", "own_degree"], (7, 5, 2, 6))
+    network, links = random_network(small.population, 0.3)
+    terms = small.terms + dependence_terms(["trait", "pair"])
+    problem = with_null(Problem([Sample(network)], terms, small.shocks, Estimator(method="simulated")))
+    (simulation,) = simulated_fit._simulations(problem, simulated_fit._without_dependence(problem))
+    by_person, apart = np.ix_(*[small.population.type_of] * 2), 1 - np.eye(20)
+    null = simulation.null.probabilities[by_person] * apart
+    support, residuals = (null + null.T) / 18, links - null
+    out, into = (np.sqrt(links.sum(axis) + 3 / 8) - np.sqrt(null.sum(axis) + 3 / 8) for axis in (1, 0))
+    out, into = out - out.mean(), into - into.mean()
+    together = np.einsum("ij,jk,ik", residuals, support, residuals) - np.einsum("ij,jk,ik", null, support, null)
+    by_links = [(links * instrument[by_person]).sum() for instrument in simulation.null.slopes[:3]]
+    expected = [*by_links, together, out @ out, out @ into, into @ into, (links * links.T).sum()]
+    np.testing.assert_allclose(simulation.observed[:8], expected, rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("parameters", "dependence", "options"),
+    [
+        (EFFECTS | {"corr(pair)": -0.3}, ["effects", "pair"], {"shocks": "normal"}),
+        (TRAIT | {"outward_support": 0.3, "own_degree": -0.05}, ["trait", "pair"], {"max_links": 12}),
+        (TRAIT | {"reciprocity": 1.0}, ["trait", "pair"], {"respondents": 0.7}),
+        ({}, [], {"max_links": 4}),
+        (TRAIT, ["trait", "pair"], {"networks": 3}),
+    ],
+)
+def test_recovers_the_truth(parameters, dependence, options):
+    config = game(parameters | ({"constant": -1.0} if "shocks" in options else {}), dependence, **options)
+    run = fit(netgame.simulate(config), draws=100)
+    assert_recovers(run, config["model"]["parameters"])
+    assert run.tables["diagnostics"]["method"][0] == "simulated" and "assumptions_rejected" not in codes(run)
+
+
+def test_without_dependence_it_agrees_with_the_smooth_estimator():
+    drawn = netgame.simulate(game({}, []) | {"equilibrium": {}})
+    smooth, matched = fit(drawn), fit(drawn, method="simulated", draws=1600)
+    assert ((by_term(matched) - by_term(smooth)).abs() < 0.15 * by_term(smooth, "std_error")).all()
+    np.testing.assert_allclose(by_term(matched, "std_error"), by_term(smooth, "std_error"), rtol=0.08)
+
+
+def test_the_first_steps_error_is_that_of_the_smooth_estimator():
+    drawn = netgame.simulate(game({"constant": -2.0, "reciprocity": 3.0}, []) | {"equilibrium": {}})
+    smooth, matched = (fit(drawn, first_step="frequency", method=method, draws=1600) for method in ("iv", "simulated"))
+    np.testing.assert_allclose(by_term(matched, "std_error"), by_term(smooth, "std_error"), rtol=0.15)
+
+
+def test_the_seed_alone_decides_and_the_stored_config_repeats_it(here):
+    config = {"estimate": {"draws": 60}}
+    one, two = (
+        netgame.estimate(
+            config, from_run=netgame.simulate(game(TRAIT, ["trait", "pair"]), out="drawn"), jobs=jobs, out="fit"
+        )
+        for jobs in (1, 2)
+    )
+    for other in (two, netgame.estimate("fit/config.yaml")):
+        pd.testing.assert_frame_equal(one.estimates, other.estimates, check_exact=True)
+    moved = by_term(netgame.estimate(config | {"seed": 1}, from_run="drawn")) - by_term(one)
+    assert 0 < (moved.abs() / by_term(one, "std_error")).max() < 0.7
+
+
+def test_the_warnings_point_to_dependence_and_stop_once_it_is_modelled():
+    ignored = netgame.estimate({"model": {"terms": list(UTILITY)[1:]}}, from_run=unequal())
+    assert any("model.dependence: [trait, pair]" in notice.message for notice in ignored.warnings)
+    partly = netgame.estimate({"model": {"dependence": "trait"}, "estimate": {"draws": 60}}, from_run=unequal())
+    assert codes(partly) == ["assumptions_rejected"] and "[trait, pair]" in partly.warnings[0].message
+    assert codes(fit(unequal(), draws=100)) == []
+
+
+def test_links_that_are_nearly_all_returned_hold_the_correlation_at_one():
+    nodes, edges = unequal().tables["nodes"], unequal().tables["edges"]
+    back = edges.rename(columns={"source": "target", "target": "source"})
+    config = game({}, ["pair"]) | {"estimate": {"draws": 60}}
+    run = netgame.estimate(
+        config,
+        nodes=nodes.assign(x=nodes["x"]),
+        edges=pd.concat([edges, back[back.index % 50 > 0]]).drop_duplicates(),
+        overrides={
+            "model.dependence": ["effects", "pair"],
+            "estimate.fixed": {"var(sender)": 0.2, "var(receiver)": 0.02, "cov(sender, receiver)": 0},
+        },
+    )
+    assert by_term(run)["corr(pair)"] == 1 and np.isnan(by_term(run, "std_error")["corr(pair)"])
+    assert any(n.code == "at_bound" and "directed: false" in n.message for n in run.warnings) and "at bound" in str(run)
+
+
+def test_degrees_that_vary_too_little_hold_a_variance_at_zero():
+    drawn = netgame.simulate(game({}, [], max_links=3))
+    run = netgame.estimate(
+        {"model": {"terms": list(UTILITY)[1:], "dependence": "effects"}, "estimate": {"draws": 60}}, from_run=drawn
+    )
+    assert by_term(run)[["var(sender)", "cov(sender, receiver)"]].tolist() == [0, 0] and "at_bound" in codes(run)
+
+
+def test_moments_that_cannot_be_matched_are_a_named_failure():
+    run = fit(unequal(), draws=60, fixed={"constant": -40, "sender(x)": 0})
+    assert run.status == "failed" and run.estimates.empty and codes(run) == ["not_converged"]
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"model.max_links": 3}, "have more links"),
+        ({"model.dependence": "effects", "model.terms": ["own_degree"]}, "both widen the out-degrees"),
+        ({"model.dependence": ["effects", "trait"]}, "'trait' or 'effects'"),
+        ({"model.terms": ["cyclic_support"]}, "no statistic for 'cyclic_support'"),
+        ({"model.terms": ["var(sender)"]}, r"comes with 'model.dependence: \[effects\]'"),
+        ({"data.directed": False}, "model.dependence is for directed networks"),
+        ({"estimate.method": "iv"}, "method: simulated"),
+        ({"estimate.response": "global"}, "local best responses"),
+        ({"estimate.bias_correction": True}, "cannot honour 'bias_correction'"),
+        ({"estimate.fixed": {"corr(pair)": 2}}, "between -1 and 1"),
+        ({"estimate.draws": 5}, "must be above"),
+    ],
+)
+def test_refusals(changes, message):
+    tables = {name: unequal().tables[name] for name in ("nodes", "edges")}
+    with pytest.raises(netgame.InputError, match=message):
+        netgame.estimate(game(TRAIT, ["trait", "pair"]), **tables, overrides=changes)
