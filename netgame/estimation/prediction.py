@@ -88,11 +88,11 @@ class BestResponse(Predictor):
     tolerance: float | None = None  # Of the slopes, where they are found by iteration.
 
     def predict(self, theta: Array, near: Prediction | None) -> Prediction | None:
-        design, payoffs, auxiliary = self.design, self.design.payoffs(theta), None
-        if near is not None and design.game.population.individual and not payoffs.separable:
+        design, guess = self.design, None
+        if near is not None and design.nonseparable:
             move = combine(theta - near.theta, near.index_slopes)
-            auxiliary = near.response.index + move - payoffs.base if np.abs(move).max() < 1 else None
-        if (response := respond(payoffs, auxiliary)) is None:
+            guess = near.response.index + move if np.abs(move).max() < 2 else None
+        if (response := respond(design.payoffs(theta), near.response if near else None, guess)) is None:
             return None
         if design.nonseparable:
             index_slopes = response.amplify(design.regressors(response.probabilities), self.tolerance, overwrite=True)

@@ -56,7 +56,9 @@ def inverse(evaluation: Evaluation, jacobian: Array | None = None) -> tuple[Arra
     return result, values[:rank]
 
 
-def solve(current: Evaluation, iterations: int) -> Solution:
+def solve(current: Evaluation, iterations: int, patience: int | None = None) -> Solution:
+    """With `patience`, give up once that many steps have together brought the moments hardly any closer."""
+    sizes: list[float] = []
     history: list[tuple[Array, Array]] = []
     step, length, blocked = np.zeros(current.free.sum()), 1.0, 0
     for _ in range(iterations):
@@ -68,6 +70,9 @@ def solve(current: Evaluation, iterations: int) -> Solution:
             return Solution(current, "diverging", step)
         if size < _CONVERGED:
             return Solution(current, "converged", step)
+        sizes.append(size)
+        if patience and len(sizes) > patience and size > 0.9 * sizes[-1 - patience]:
+            return Solution(current, "fold" if blocked else "stalled", step)
         history = [*history[-_MEMORY:], (current.theta[current.free], step)] if move < 0.3 else []
         trial = _accelerated(current, white, history) if len(history) > 1 else None
         if trial is None:
@@ -75,7 +80,7 @@ def solve(current: Evaluation, iterations: int) -> Solution:
             length = min(2 * length if blocked else 1, 1, 10 / max(move, 1e-300))
             trial, length, hit_fold = _line_search(current, white, step, length)
             blocked = blocked + 1 if hit_fold or (blocked and length < 1) else 0
-        if trial is None and not current.is_score:
+        if trial is None and not current.is_score and not patience:
             trial = _newton(current, white)
         if trial is None or blocked > 60 or (blocked > 3 and length < 1e-3):
             return Solution(current, "fold" if blocked else "stalled", step)

@@ -19,6 +19,7 @@ from netgame.model.terms.base import Spillover
 from netgame.model.terms.dependence import Dependence
 
 _ROUGH = 1e-2
+_PATIENCE = 4
 
 
 def with_null(problem: Problem) -> Problem:
@@ -32,10 +33,10 @@ def with_null(problem: Problem) -> Problem:
     return replace(problem, null=null)
 
 
-def solved(problem: Problem, current: Evaluation) -> Solution:
+def solved(problem: Problem, current: Evaluation, patience: int | None = None) -> Solution:
     if not problem.settings.allow_unidentified:
         diagnostics.check_identified(current, problem.names)
-    solution = solve(current, problem.settings.iterations)
+    solution = solve(current, problem.settings.iterations, patience)
     diagnostics.check_converged(solution, problem.names)
     return solution
 
@@ -47,12 +48,12 @@ def approach(problem: Problem) -> Evaluation:
     return _staged(problem, problem.system)
 
 
-def _staged(problem: Problem, system: Sequence[Conditions]) -> Evaluation:
+def _staged(problem: Problem, system: Sequence[Conditions], patience: int | None = None) -> Evaluation:
     free, hard = problem.free, _hard(problem)
     current = _feasible(problem, system, problem.start(), free)
     if problem.settings.allow_unidentified or not (hard & free).any():
         return current
-    easy = solved(problem, _feasible(problem, _links_only(system), current.theta, free & ~hard))
+    easy = solved(problem, _feasible(problem, _links_only(system), current.theta, free & ~hard), patience)
     return _feasible(problem, system, easy.evaluation.theta, free)
 
 
@@ -61,12 +62,13 @@ def _instrumented_root(problem: Problem) -> Evaluation:
     system = _roughened(problem) if problem.individual and _hard(problem).any() else problem.system
     start = _feasible(problem, system, problem.start(), problem.free)
     diagnostics.check_identified(start, problem.names)
-    solution = solve(start, problem.settings.iterations)
+    patience = _PATIENCE if problem.individual else None  # There, crawling on toward no root would take minutes.
+    solution = solve(start, problem.settings.iterations, patience)
     del start
     hard, spillovers = _hard(problem), problem.spillovers & problem.free
     if solution.outcome != "converged" and (spillovers & hard).any() and (spillovers & ~hard).any():
         with suppress(Failure):
-            solution = solved(problem, _staged(problem, system))
+            solution = solve(_staged(problem, system, patience), problem.settings.iterations, patience)
     by_links = spillovers & ~problem.by_pairs
     is_cut_short = solution.outcome == "exhausted" and problem.settings.iterations < 50
     if solution.outcome != "converged" and by_links.any() and not is_cut_short:

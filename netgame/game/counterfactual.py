@@ -35,7 +35,10 @@ def measure(game: Game, proposals: Array, value: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """`sources[i]` is the baseline's coefficient whose value and error the new theta[i] shares, or -1."""
+    """`sources[i]` is the baseline's coefficient whose value and error the new theta[i] shares, or -1.
+
+    `units[i]` is their ratio, where the two were converted to another scale at different sizes.
+    """
 
     baseline: Equilibrium
     old_theta: Array
@@ -43,9 +46,10 @@ class Comparison:
     game: Game
     theta: Array
     sources: Array
+    units: Array
 
     def _new_change(self, change: Array) -> Array:
-        return np.append(change, 0)[self.sources]
+        return np.append(change, 0)[self.sources] * self.units
 
     def _scenario(self, game: Game, proposals: Array, value: Array, rule: Callable[[Array], Response]) -> Scenario:
         """Levels from the solved game, and their derivatives from the smooth one around it."""

@@ -8,6 +8,7 @@ import numpy as np
 from netgame.common.arrays import Array
 from netgame.errors import Failure, Notice
 from netgame.game.choices import Choices, CommonNormals, stop_notices
+from netgame.game.condition import Condition
 from netgame.game.equilibrium import Equilibrium
 from netgame.model.game import Game
 from netgame.runtime.progress import track
@@ -68,6 +69,15 @@ class Player:
         up, down = (population.density(self.play(theta, beliefs * scale, ROUGH_DRAWS).links) for scale in (1.05, 0.95))
         return (up - down) / max(0.1 * population.density(beliefs), 1e-300)
 
+    def _eigenvalues(self, theta: Array, beliefs: Array, of_density: float) -> tuple[float, float]:
+        """The best response's largest real part and modulus. Changes other than the density's are the smooth game's."""
+        index = self.game.shocks.index_of(np.clip(beliefs, 1e-9, 1 - 1e-9))
+        condition = Condition(self.game, theta)
+        growth, radius = condition.reaction(condition.response(index).steadied()).extreme_eigenvalues()
+        # That game has no cap, and so overstates. Beliefs that have settled by themselves are stable.
+        growth = max(of_density, growth if growth < 1 else of_density)
+        return growth, max(radius if radius > 1.001 * growth else growth, abs(of_density))
+
     def settle(self, theta: Array, beliefs: Array, draws: int) -> Array:
         population, speed, last = self.game.population, 1.0, np.zeros(beliefs.shape)
         one_link = 1 / (draws * population.pairs.sum())
@@ -87,13 +97,15 @@ class Player:
 
     def equilibrium(self, theta: Array, near: Array | None, draws: int) -> tuple[Equilibrium, list[Notice]]:
         """The one that beliefs reach from `near`, or from the empty network."""
-        beliefs, growth = np.zeros(self.game.population.pairs.shape) if near is None else near, 0.0
+        beliefs = np.zeros(self.game.population.pairs.shape) if near is None else near
+        feedback = growth = radius = 0.0
         if theta[list(self.game.spillovers)].any():
             beliefs = self.settle(theta, self.settle(theta, beliefs, min(draws, ROUGH_DRAWS)), draws)
-            growth = self.feedback(theta, beliefs)
+            feedback = self.feedback(theta, beliefs)
+            growth, radius = self._eigenvalues(theta, beliefs, feedback)
         played = self.play(theta, beliefs, draws, _BATCHES)
         # One batch's luck moves the beliefs too, and so comes back multiplied.
-        scale = 1 / (np.sqrt(_BATCHES * (_BATCHES - 1)) * (1 - np.clip(growth, 0, 0.95)))
+        scale = 1 / (np.sqrt(_BATCHES * (_BATCHES - 1)) * (1 - np.clip(feedback, 0, 0.95)))
         errors = (played.frequencies - played.links.astype(np.float32)) * np.float32(scale)
         payoffs, value_errors = self.game.design(played.links).payoffs(theta), (played.values - played.value) * scale
         found = Equilibrium(
@@ -102,7 +114,7 @@ class Player:
             played.links,
             played.value,
             growth,
-            abs(growth),
+            radius,
             errors=errors,
             value_errors=value_errors,
         )

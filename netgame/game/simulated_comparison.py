@@ -44,13 +44,17 @@ class SimulatedComparison(Comparison):
 
     def _followed(self, equilibrium: Equilibrium, theta: Callable[[Array], Array]) -> list[Played]:
         """For each change, the play after as many rounds as take nearly all the way to the new equilibrium."""
-        rounds = int(np.ceil(np.log(0.03) / np.log(np.clip(abs(equilibrium.growth), 0.01, 0.9))))
+        # Beliefs that would overshoot move only part of the way in a round.
+        speed = 1 / (1 + equilibrium.radius) if equilibrium.radius > equilibrium.growth else 1.0
+        rate = np.clip(1 - speed * (1 - max(equilibrium.growth, 0)), 1e-9, 0.9)
+        rounds = 1 + int(np.ceil(np.log(0.03) / np.log(rate))) * bool(equilibrium.radius)
         player, results = self.solver.player(equilibrium.game), []
         changes = self._changes if len(self._changes) > 1 else []
         for change in track(changes, "Following the estimates' error", len(changes)):
-            played = player.play(theta(change), equilibrium.proposals, ROUGH_DRAWS)
-            for _ in range(rounds - 1):
-                played = player.play(theta(change), played.links, ROUGH_DRAWS)
+            beliefs = equilibrium.proposals
+            for _ in range(rounds):
+                played = player.play(theta(change), beliefs, ROUGH_DRAWS)
+                beliefs = beliefs + speed * (played.links - beliefs)
             results.append(played)
         return results
 

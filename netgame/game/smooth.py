@@ -1,7 +1,8 @@
 """The `population` and `limit` link probabilities: equation (2) of docs/method.md."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -127,32 +128,39 @@ def _times(matrices: Array, rows: Array) -> Array:
     return (matrices @ stacked.transpose(1, 2, 0)).transpose(2, 0, 1).reshape(rows.shape)
 
 
-def respond(payoffs: Payoffs, near: Array | None = None) -> Response | None:
+def respond(payoffs: Payoffs, near: Response | None = None, guess: Array | None = None) -> Response | None:
     """The solution that grows out of the separable one as W is scaled up, or None beyond its fold.
 
-    `near` is the auxiliary term of that solution in a game much like this one.
+    `near` is that solution in a game much like this one, and `guess` the index that it predicts here.
     """
     if payoffs.separable:
         return Response(payoffs, payoffs.base)
-    if near is not None and (index := _iterate(payoffs, 1.0, 0.8, near)) is not None:
-        return Response(payoffs, index)
+    if near is not None and guess is not None:
+        # Plain steps are the cheaper where the multiplier has to be found by iteration.
+        index = _iterate(payoffs, guess, 0.8) if len(guess) > _MANY_TYPES_FOR_SLOPES else None
+        if index is None:
+            index = _iterate(payoffs, guess, 0.5, lambda gap: near.amplify(gap, 1e-2))
+        if index is not None:
+            return Response(payoffs, index)
     for damping, contraction in ((1.0, 0.8), (0.5, 0.9)):
-        if (index := _iterate(payoffs, damping, contraction)) is not None:
+        if (index := _iterate(payoffs, payoffs.base, contraction, partial(np.multiply, damping))) is not None:
             return Response(payoffs, index)
     return _continue(payoffs)
 
 
-def _iterate(payoffs: Payoffs, damping: float, contraction: float, auxiliary: Array | float = 0.0) -> Array | None:
-    """Plain iteration, trusted only while every step shrinks: a jump to another branch needs growing ones."""
-    index, allowed = payoffs.base + auxiliary, 3.0
+def _iterate(
+    payoffs: Payoffs, index: Array, contraction: float, step: Callable[[Array], Array] = np.asarray
+) -> Array | None:
+    """Trusted only while the gap keeps shrinking: a jump to another branch needs it to grow."""
+    allowed, tolerance = 3.0, _TOLERANCE_AMONG_INDIVIDUALS if payoffs.population.individual else _TOLERANCE
     while True:
-        step = payoffs.base + payoffs.auxiliary(payoffs.shocks.cdf(index)) - index
-        size = np.abs(step).max()
-        if size < (_TOLERANCE_AMONG_INDIVIDUALS if payoffs.population.individual else _TOLERANCE):
-            return index + step
+        gap = payoffs.base + payoffs.auxiliary(payoffs.shocks.cdf(index)) - index
+        size = np.abs(gap).max()
+        if size < tolerance:
+            return index + gap
         if not size <= allowed:
             return None
-        index, allowed = index + damping * step, contraction * size
+        index, allowed = index + step(gap), contraction * size
 
 
 def _continue(payoffs: Payoffs) -> Response | None:
@@ -166,7 +174,7 @@ def _continue(payoffs: Payoffs) -> Response | None:
         response = _newton(scaled, scaled.base + auxiliary)
         if response is None:
             stride = (target - reached) / 2
-            if stride < 1 / 20:
+            if stride < (1 / 3 if payoffs.population.individual else 1 / 20):  # Each attempt is dear among them.
                 break
         elif target == 1.0:
             return response
@@ -176,7 +184,7 @@ def _continue(payoffs: Payoffs) -> Response | None:
 
 
 def _newton(payoffs: Payoffs, index: Array) -> Response | None:
-    for _ in range(40):
+    for _ in range(10 if payoffs.population.individual else 40):
         response = Response(payoffs, index)
         gap = payoffs.base + payoffs.auxiliary(response.probabilities) - index
         if not np.isfinite(gap).all() or (step := _newton_step(response, gap)) is None:

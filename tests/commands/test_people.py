@@ -125,3 +125,49 @@ def test_both_scales_have_one_limit():
     counted["model"]["parameters"] |= {"out_degree": 1 / 238, "outward_support": 1 / 238}
     limits = [netgame.limit(config | {"limit": {"sizes": []}}).tables["equilibria"] for config in (design(), counted)]
     pd.testing.assert_frame_equal(*limits)
+
+
+@pytest.mark.parametrize("spillovers", [{"in_degree": -0.3}, {"in_degree": 0.13, "out_degree": -0.13}])
+def test_a_cap_that_never_binds_leaves_a_counterfactuals_errors(spillovers):
+    config = {
+        "model": {"scale": "count", "shocks": "logistic", "terms": ["sender(x)", "absdiff(x)", *spillovers]},
+        "estimate": {"fixed": spillovers},
+    }
+    fitted = netgame.estimate(config, from_run=simulated(each=20))
+    smooth, drawn = (
+        netgame.equilibrium({"model": {"parameters": {"absdiff(x)": -2}} | cap}, from_run=fitted)
+        for cap in ({}, {"max_links": 79})
+    )
+    np.testing.assert_allclose(outcome(drawn)["std_error"], outcome(smooth)["std_error"], rtol=0.2)
+    assert drawn.tables["statistics"]["largest_real_part"][0] == pytest.approx(
+        smooth.tables["statistics"]["largest_real_part"][0], abs=0.05
+    )
+
+
+def test_the_limit_of_a_larger_village_carries_the_error_of_a_value_per_friend():
+    fitted = netgame.estimate(
+        {"model": {"scale": "count", "terms": ["sender(x)", "absdiff(x)", "out_degree"]}}, from_run=simulated(each=20)
+    )
+    larger = {"population": {"n": 100}, "limit": {"sizes": []}}
+    finite, limit = (
+        outcome(command(larger, from_run=fitted), "density") for command in (netgame.equilibrium, netgame.limit)
+    )
+    assert limit["change_std_error"].iloc[-1] == pytest.approx(finite["change_std_error"].iloc[-1], rel=0.15)
+
+
+def test_a_columns_own_model_survives_a_config_that_serves_both_commands(moved):
+    config = {key: moved.config[key] for key in ("model", "specifications")}
+    assert netgame.simulate(config, from_run=moved).config["model"]["dependence"] == ["trait", "pair"]
+
+
+def test_the_scale_outlives_a_game_without_spillovers():
+    drawn = netgame.simulate(from_run=netgame.estimate(hamlet(["same(group)"])))
+    assert netgame.estimate({"model": {"terms": ["own_degree"]}}, from_run=drawn).config["model"]["scale"] == "count"
+
+
+def test_a_simulated_fits_effects_do_not_depend_on_its_draws():
+    smooth, matched = (
+        netgame.estimate(hamlet(["pair(distance)", "same(group)"], method=method, draws=40))
+        for method in ("gmm", "simulated")
+    )
+    np.testing.assert_allclose(*(netgame.marginal_effects(run)["effect"] for run in (matched, smooth)), rtol=0.03)

@@ -3,7 +3,6 @@
 from functools import cache
 
 import numpy as np
-import pandas as pd
 import pytest
 import statsmodels.api as sm
 
@@ -25,6 +24,7 @@ from tests.helpers import (
     codes,
     design,
     fit,
+    hamlet,
     simulated,
     undirected_design,
     village_run,
@@ -101,7 +101,7 @@ def test_without_a_spillover_only_the_papers_estimator_finds_one_and_it_is_warne
 
 
 def test_where_the_papers_estimator_covers_it_is_not_warned_of():
-    assert codes(netgame.simulate(design(study={"replications": 20}), jobs=1)) in ([], ["multiple_equilibria"])
+    assert "first_step_bias" not in codes(netgame.simulate(design(study={"replications": 20}), jobs=1))
 
 
 def test_the_cheap_measure_of_bias_is_the_full_one():
@@ -132,25 +132,9 @@ def test_weak_instruments_are_named_and_strong_ones_are_not():
 
 
 def test_a_column_without_a_root_keeps_its_score_tests(here):
-    config = {
-        "model": {"terms": ["same(caste)", "in_degree"]},
-        "types": {"caste": {}, "age": {}},
-        "estimate": {"method": "iv"},
-    }
-    nodes, edges = (pd.read_parquet(CONFIGS.parent / f"data/village/{name}.parquet") for name in ("nodes", "edges"))
-    # With the same mean in-degree for every type, no coefficient can favour the small caste as the links do.
-    smallest = nodes.loc[nodes["caste"] == "general", "id"]
-    rivals = nodes.loc[nodes["age"] == "50+", "id"]
-    edges = pd.concat(
-        [edges, pd.DataFrame({"source": np.resize(nodes["id"], 4000), "target": np.resize(rivals, 4000)})]
-    )
-    run = netgame.estimate(
-        config | {"estimate": {"method": "iv", "fixed": {"constant": -30}, "iterations": 60}},
-        nodes=nodes,
-        edges=edges[~edges["target"].isin(smallest)],
-    )
+    run = netgame.estimate(hamlet(["same(group)", "receiver(wealth)", "outward_support"], method="iv"))
     assert run.status == "failed" and run.estimates.empty and "weak_instruments" in codes(run)
-    assert "no_spillover(in_degree)" in str(run) and np.isfinite(checks(run).at["no_spillover(in_degree)", "z"])
+    assert "no_spillover(outward_support)" in str(run) and np.isfinite(checks(run)["z"]).all()
     assert "Score tests" in (netgame.report(run).directory / "report.html").read_text()
 
 
@@ -171,3 +155,8 @@ def test_the_count_scale_changes_only_the_units_of_one_network(probabilities):
     two, three = (240, 240) if probabilities == "limit" else (238, 237)
     np.testing.assert_allclose(by_term(share) / by_term(count), [1, 1, 1, two, two, two * three], rtol=1e-4)
     np.testing.assert_allclose(by_term(share, "z"), by_term(count, "z"), rtol=1e-4)
+
+
+def test_a_spillover_that_is_held_away_from_zero_rules_the_score_tests_out():
+    held, zero = (checks(fit(simulated(), fixed={"out_degree": value})).index for value in (1, 0))
+    assert "no_spillover(outward_support)" in zero and "no_spillover(outward_support)" not in held

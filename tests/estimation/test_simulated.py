@@ -155,3 +155,45 @@ def test_refusals(changes, message):
     tables = {name: unequal().tables[name] for name in ("nodes", "edges")}
     with pytest.raises(netgame.InputError, match=message):
         netgame.estimate(game(TRAIT, ["trait", "pair"]), **tables, overrides=changes)
+
+
+@pytest.mark.parametrize("intercepts", [False, True])
+def test_pooled_errors_are_the_smooth_ones_where_a_network_lacks_the_base_level(intercepts):
+    drawn = netgame.simulate(game({}, [], networks=3) | {"equilibrium": {}})
+    nodes = drawn.tables["nodes"].query("x < 0.6 and (network == 1 or x > 0)")
+    config = {
+        "types": {"x": {}},
+        "model": {"terms": ["sender(x)", "same(x)"]},
+        "data": {"group": "network", "outside": "drop"},
+    }
+    smooth, matched = (
+        netgame.estimate(
+            config | {"estimate": {"method": method, "network_intercepts": intercepts}},
+            nodes=nodes,
+            edges=drawn.tables["edges"],
+        )
+        for method in ("gmm", "simulated")
+    )
+    np.testing.assert_allclose(by_term(matched, "std_error"), by_term(smooth, "std_error"), rtol=0.15)
+
+
+def test_a_fixed_covariance_is_given_room_by_the_variances():
+    run = netgame.estimate(
+        {
+            "model": {"dependence": ["effects", "pair"]},
+            "estimate": {"draws": 60, "fixed": {"cov(sender, receiver)": 0.06}},
+        },
+        from_run=unequal(),
+    )
+    assert by_term(run)[["var(sender)", "var(receiver)"]].prod() >= 0.06**2 * (1 - 1e-9)
+
+
+def test_a_spillover_has_its_score_test():
+    run = netgame.estimate(
+        {
+            "model": {"terms": [*list(UTILITY)[1:], "reciprocity"], "dependence": ["trait", "pair"]},
+            "estimate": {"draws": 60},
+        },
+        from_run=unequal(),
+    )
+    assert abs(run.tables["checks"].set_index("check").at["no_spillover(reciprocity)", "z"]) < 3

@@ -44,7 +44,10 @@ def compare(job: Job, setting: Setting, baseline: Equilibrium, new: Equilibrium)
     sources = np.array(
         [earlier.game.names.index(name) if name in earlier.game.names else -1 for name in new.game.names]
     )
-    games = (baseline, earlier.theta, spread, new.game, setting.theta, np.where(setting.overridden, -1, sources))
+    sources = np.where(setting.overridden, -1, sources)
+    old_values = np.append(earlier.theta, 0)[sources]
+    units = np.divide(setting.theta, old_values, out=np.ones(len(sources)), where=old_values != 0)
+    games = (baseline, earlier.theta, spread, new.game, setting.theta, sources, units)
     comparison = Comparison(*games)
     if not new.game.has_smooth_form:
         from netgame.game.simulated_comparison import SimulatedComparison

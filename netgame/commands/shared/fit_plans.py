@@ -21,6 +21,7 @@ from netgame.model.population import PairCovariate, Population
 from netgame.model.shocks import SHOCKS
 from netgame.model.terms.base import Term
 from netgame.model.terms.covariates import Levelled, factors_of
+from netgame.model.terms.dependence import DEPENDENCE
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,6 +122,8 @@ def _check_cap(cap: int | None, networks: Sequence[Network]) -> None:
 
 def without_omitted(terms: Sequence[Term], settings: Estimator, people: Population, directed: bool) -> tuple[Term, ...]:
     omitted = {t.name for name in settings.omit for t in parse_term(name, people.all_covariates, directed)}
+    if joining := omitted & {term.name for term in DEPENDENCE}:
+        raise InputError(f"estimate.omit: {listing(joining)} is not a term. Hold it at 0 under 'estimate.fixed'.")
     return (terms[0], *(term for term in terms[1:] if term.name not in omitted))
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from netgame.commands.shared.fit_plans import present_terms
 from netgame.commands.shared.lifecycle import Job
 from netgame.config.load import validate
-from netgame.config.schema import Config, Model
+from netgame.config.schema import Config, Model, Specification
 from netgame.errors import InputError, Notice
 from netgame.model.game import Game
 from netgame.model.terms.dependence import Dependence
@@ -33,8 +33,14 @@ def _utility_names(game: Game) -> list[str]:
     return [term.name for term in game.terms[1:] if not isinstance(term, Dependence)]
 
 
-def _rules(game: Game) -> dict[str, Any]:
-    return {"shocks": game.shocks.name, "dependence": game.dependence} | describe_rules(game)
+def _rules(job: Job, game: Game) -> dict[str, Any]:
+    rules = {"shocks": game.shocks.name, "dependence": game.dependence} | describe_rules(game)
+    if game.spillovers:
+        return rules
+    assert job.parent is not None  # No term shows the scale, but one that is added should have the parent's.
+    theirs = validate(job.parent.config, _LABEL)
+    chosen = _chosen(job, theirs) if job.parent.command == "estimate" else None
+    return rules | {"scale": (chosen.model if chosen else {}).get("scale", theirs.model.scale)}
 
 
 def inherit_game(job: Job) -> StoredGame:
@@ -42,14 +48,14 @@ def inherit_game(job: Job) -> StoredGame:
     parent, origin, model = job.parent, job.config.origin, job.config.model
     assert parent is not None and origin is not None
     earlier = stored_game(parent, origin.specification, origin.network)
-    rules = _rules(earlier.game)
+    rules = _rules(job, earlier.game)
+    if parent.command == "estimate" and (own := _chosen(job, job.config)):  # One config serves both commands.
+        model = model.model_copy(update=own.model)
     for key in ("shocks", "scale") if earlier.game.spillovers else ("shocks",):
         if key in model.model_fields_set and getattr(model, key) != rules[key]:
             raise InputError(
                 f"model.{key} is {getattr(model, key)}, but the run in --from has {rules[key]}. Leave it out."
             )
-    if not earlier.game.spillovers:
-        rules["scale"] = parent.config["model"].get("scale", "share")
     unset = {key: value for key, value in rules.items() if key not in model.model_fields_set}
     model = model.model_copy(update=unset | {"terms": _utility_names(earlier.game)})
     job.reconfigure(model=model, types=validate(parent.config, _LABEL).types, data=None, pairs={}, specifications={})
@@ -57,8 +63,8 @@ def inherit_game(job: Job) -> StoredGame:
         name = chosen_specification(parent, origin.specification)
         job.reconfigure(origin=origin.model_copy(update={"specification": name}))
         subject = f"{name}, network {origin.network}" if earlier.separate else name
-        own = caveats_of(parent, name, origin.network if earlier.separate else "")
-        job.run.warnings += [Notice(notice.code, f"In the fit {subject}: {notice.message}") for notice in own]
+        caveats = caveats_of(parent, name, origin.network if earlier.separate else "")
+        job.run.warnings += [Notice(notice.code, f"In the fit {subject}: {notice.message}") for notice in caveats]
     return earlier
 
 
@@ -69,7 +75,7 @@ def inherit_for_a_fit(job: Job) -> Drawn:
     first = parent.tables["types"]["network"].iloc[0] if "types" in parent.tables else None
     earlier = stored_game(parent, config.origin.specification, config.origin.network or first or None)
     theirs, takes_model = validate(parent.config, _LABEL), not config.model.terms and not config.specifications
-    model = _with_values(config.model, earlier, takes_model)
+    model = _with_values(job, earlier, takes_model)
     if takes_model:
         model = model.model_copy(update={"terms": _inherited_terms(job, earlier, theirs)})
     job.reconfigure(model=model, types=config.types or theirs.types, pairs=config.pairs or theirs.pairs)
@@ -81,8 +87,8 @@ def inherit_for_a_fit(job: Job) -> Drawn:
     return Drawn()
 
 
-def _with_values(model: Model, earlier: StoredGame, takes_model: bool) -> Model:
-    rules = _rules(earlier.game)
+def _with_values(job: Job, earlier: StoredGame, takes_model: bool) -> Model:
+    model, rules = job.config.model, _rules(job, earlier.game)
     wanted = rules if takes_model else ("shocks", "scale")
     values = dict(zip(earlier.game.names, earlier.theta.tolist(), strict=True)) | model.parameters
     return model.model_copy(
@@ -90,7 +96,7 @@ def _with_values(model: Model, earlier: StoredGame, takes_model: bool) -> Model:
     )
 
 
-def _chosen(job: Job, theirs: Config) -> Any:
+def _chosen(job: Job, theirs: Config) -> Specification | None:
     assert job.parent is not None and job.config.origin is not None
     return theirs.specifications.get(chosen_specification(job.parent, job.config.origin.specification))
 

@@ -70,7 +70,7 @@ def _plan(job: Job) -> Plan:
         name: simulated_defaults(config, overrides, config.model.needs_simulation)
         for name, overrides in (study.estimators or {"main": {}}).items()
     }
-    if not game.has_smooth_form:
+    if any(own.get("method") == "simulated" for own in named.values()):
         job.reconfigure(study=study.model_copy(update={"estimators": named}))
     estimators = {
         name: _contender(name, config.estimate.overridden(own), game, networks) for name, own in named.items()

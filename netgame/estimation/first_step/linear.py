@@ -8,6 +8,7 @@ from netgame.common.arrays import Array
 from netgame.estimation.first_step.logit import Logit, fit_logit
 from netgame.model.game import Game
 from netgame.model.network import Network
+from netgame.model.population import Population
 from netgame.model.stacks import collect, combine, matrix_product, weighted_products
 from netgame.model.terms import separable
 
@@ -31,11 +32,18 @@ class LinearBasis:
         spillovers = [kind().statistic(population, links) for kind in separable.DIRECTED]
         spillovers.append(matrix_product(population.partners * links, ties) - links * ties.diagonal())
         # Degrees vary little around their mean, and rounding would hide that variation.
-        statistics += [statistic - population.density(statistic) for statistic in spillovers]
+        centred = [statistic - population.density(statistic) for statistic in spillovers]
+        varying = [
+            part
+            for part, whole in zip(centred, spillovers, strict=True)
+            if population.density(part**2) > 1e-20 * population.density(whole**2)
+        ]
+        return cls.spanning(statistics + varying, population)
+
+    @classmethod
+    def spanning(cls, statistics: list[Array], population: Population) -> "LinearBasis":
         gram = weighted_products(statistics, population.pairs, statistics)
-        lengths = np.sqrt(gram.diagonal())
-        lengths[-len(spillovers) :] += [1e-6 * np.sqrt(np.vdot(population.pairs, each**2)) for each in spillovers]
-        lengths[lengths == 0] = 1
+        lengths = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), 1))
         values, vectors = np.linalg.eigh(gram / lengths / lengths[:, None])
         keep = values > _REDUNDANT * values[-1]
         return cls(statistics, vectors[:, keep] / np.sqrt(values[keep]) / lengths[:, None])

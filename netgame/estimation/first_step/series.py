@@ -4,6 +4,7 @@ Working with those factors spares a matrix with a row for every cell.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -60,14 +61,24 @@ class SeriesBasis:
         one_end = (sender @ self.extra.T)[..., :, None] + (receiver @ self.extra.T)[..., None, :]
         return fitted + self.linear[0, 0] * one_end
 
-    def information(self, weights: Array) -> Array:
-        def block(senders: Array, receivers: Array, other_senders: Array, other_receivers: Array) -> Array:
-            left = senders[:, :, None] * other_senders[:, None, :]
-            right = np.tensordot(weights, receivers[:, :, None] * other_receivers[:, None, :], 1)
-            sums = np.tensordot(left, right, (0, 0)).transpose(0, 2, 1, 3)
-            return sums.reshape(sums.shape[0] * sums.shape[1], sums.shape[2] * sums.shape[3])
+    @cached_property
+    def _products(self) -> dict[tuple[int, int], tuple[Array, Array]]:
+        """For two blocks of regressors, the products of their senders' factors and of their receivers'."""
 
-        return np.block([[block(*first, *second) for second in self._factors] for first in self._factors])
+        def outer(first: Array, second: Array) -> Array:
+            return first[:, :, None] * second[:, None, :]
+
+        pairs = combinations_with_replacement(enumerate(self._factors), 2)
+        return {(i, j): (outer(one[0], other[0]), outer(one[1], other[1])) for (i, one), (j, other) in pairs}
+
+    def information(self, weights: Array) -> Array:
+        blocks, types = {}, len(weights)
+        for (i, j), (left, right) in self._products.items():
+            sums = left.reshape(types, left[0].size).T @ (weights @ right.reshape(types, right[0].size))
+            sums = sums.reshape(*left.shape[1:], *right.shape[1:]).transpose(0, 2, 1, 3)
+            blocks[i, j] = sums.reshape(sums.shape[0] * sums.shape[1], sums.shape[2] * sums.shape[3])
+            blocks.setdefault((j, i), blocks[i, j].T)
+        return np.vstack([np.hstack([blocks[i, j] for j in range(3)]) for i in range(3)])
 
 
 def _extended(basis: Array, columns: list[Array]) -> Array:

@@ -24,6 +24,8 @@ def at_the_null(problem: Problem) -> Evaluation | None:
 
 def score_tests(problem: Problem, null: Evaluation) -> list[Check]:
     """Each moment is taken net of the covariate terms and, if it is a pair moment, of the other pair moments."""
+    if problem.start()[problem.spillovers & ~problem.free].any():  # The game without spillovers is then ruled out.
+        return []
     spread = np.sqrt(np.maximum(null.scale.diagonal(), 1e-300))
     kind = variance.available(
         "sender" if problem.approximate and problem.settings.variance != "network" else problem.settings.variance, null

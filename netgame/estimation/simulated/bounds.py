@@ -50,6 +50,10 @@ class Bounds:
         theta[variances] = np.maximum(theta[variances], 0)
         theta[loadings] /= np.sqrt(max(1, np.sum(theta[loadings] ** 2) / _MOST_VARIANCE))
         theta[variances] /= max(1, np.sum(theta[variances]) / _MOST_VARIANCE)
+        if variances and not self.movable[both := self.terms.index(COVARIANCE)]:  # They must leave room for it.
+            theta[variances] = np.maximum(theta[variances], 1e-4 * bool(theta[both]))
+            room = self.limits(theta, both)[1]
+            theta[variances] *= max(1, abs(theta[both]) / room) ** (2 / len(variances)) if room else 1
         for position in map(int, np.flatnonzero(self.movable)):
             low, high = self.limits(theta, position)
             edges = {-1: low, 0: 0.0, 1: high}

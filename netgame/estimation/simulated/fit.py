@@ -6,6 +6,8 @@ import numpy as np
 
 from netgame.common.arrays import Array
 from netgame.errors import Failure, InputError, Notice, listing
+from netgame.estimation.first_step.linear import LinearBasis
+from netgame.estimation.first_step.logit import fit_logit
 from netgame.estimation.inference import checks, diagnostics, score, strength, verdicts
 from netgame.estimation.moments import simulated as tallies
 from netgame.estimation.moments.instruments import Exogenous
@@ -32,6 +34,17 @@ _UNSTEADY = 1.6
 
 def fit_by_simulation(problem: Problem) -> Fit:
     smooth = _without_dependence(problem)
+    try:
+        result = _matched(problem, smooth)
+    except Failure as failure:
+        result = Fit(failure.notice.code, [failure.notice])
+    # Joined shocks leave each link's probability as it is, so link moments with dyadic errors still test it.
+    linked = replace(smooth, settings=smooth.settings.model_copy(update={"moments": "links", "variance": "dyadic"}))
+    null = score.at_the_null(linked) if problem.max_links is None and linked.spillovers.any() else None
+    return replace(result, checks=result.checks + (score.score_tests(linked, null) if null else []))
+
+
+def _matched(problem: Problem, smooth: Problem) -> Fit:
     if (null := score.at_the_null(smooth)) is not None:
         diagnostics.check_identified(null, smooth.names)
     system = System(_simulations(problem, smooth), problem.coefficients)
@@ -63,10 +76,7 @@ def fit_by_simulation(problem: Problem) -> Fit:
         message = f"'variance: {problem.settings.variance}' does not apply: the standard errors come from the draws."
         notices.append(Notice("variance_replaced", message))
     beliefs = [simulation.design.links for simulation in system.simulations]
-    probabilities = [
-        Player(simulation.game, simulation.normals).play(theta[simulation.columns], own, draws).links
-        for simulation, own in zip(system.simulations, beliefs, strict=True)
-    ]
+    probabilities = [_probabilities(each, theta[each.columns], draws) for each in system.simulations]
     first_steps = {conditions.first_step.name for conditions in smooth.system if conditions.first_step}
     details = {
         "iterations": found.steps,
@@ -160,6 +170,18 @@ def _moment_covariance(sampled: Sampled, linearised: Evaluation | None, kind: st
     return (
         replace(system, simulations=simulations).sampled(sampled.theta, draws).covariance + sampled.covariance / draws
     )
+
+
+def _probabilities(simulation: Simulation, theta: Array, draws: int) -> Array:
+    """The drawn link frequencies. One pair's is too coarse, so among individuals they are smoothed by a logit."""
+    design, null, population = simulation.design, simulation.null, simulation.game.population
+    frequencies = Player(simulation.game, simulation.normals).play(theta, design.links, draws).links
+    if not population.individual:
+        return frequencies
+    regressors = [design.regressor(position, null.probabilities) for position in range(len(design.game.terms))]
+    degrees = np.broadcast_to(frequencies.sum(axis=1, keepdims=True), frequencies.shape)
+    basis = LinearBasis.spanning([*regressors, null.log_odds, null.log_odds**2, np.log1p(degrees)], population)
+    return fit_logit(basis, frequencies, population.pairs, null.log_odds, "linear").beliefs * population.pairs
 
 
 def _sandwich(jacobian: Array, meat: Array, white: Array) -> tuple[Array, float]:

@@ -11,6 +11,7 @@ from netgame.estimation.simulated.system import Sampled, System
 from netgame.runtime.progress import track
 
 _ROUGH_DRAWS = 32
+_POOLED_SHIFTS = 64
 _ROUGH_STEPS, _FINE_STEPS = 40, 10
 _NEAR, _MATCHED, _AT_MOST = 0.7, 0.1, 0.3  # The moments' length, in standard deviations.
 _LONGEST_STEP = 5.0  # Along the axes of differences.
@@ -107,7 +108,11 @@ def match(system: System, theta: Array, bounds: Bounds, draws: int, names: list[
     if search.distance() > 10 * _NEAR:
         raise _unmatched(search, names)
     search.current = system.sampled(search.current.theta, draws)
-    effort = (max(2, draws // 16 // networks), max(4, draws // 2 // max(1, networks // 8)))
+    shifts = max(2, draws // 16)
+    if networks > 1:  # The networks' noise averages out, except in the slope of each one's own intercept.
+        shares_constant = len(system.terms) == len(system.simulations[0].columns)
+        shifts = -(-_POOLED_SHIFTS // networks) + 1 if shares_constant else _POOLED_SHIFTS // 2
+    effort = (shifts, max(4, draws // 2 // max(1, networks // 8)))
     jacobians = search.advance(effort, _MATCHED, _FINE_STEPS, "Matching the moments")
     if search.distance() > _AT_MOST:
         raise _unmatched(search, names)

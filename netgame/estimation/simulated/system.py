@@ -109,6 +109,7 @@ class System:
                 drawn = simulation.drawn([up, down], shift_draws if is_shift else other_draws)[..., : len(terms)]
                 steps[number] = (up - down) * own.free
                 changes[:, number] = [(half[:, 0] - half[:, 1]).mean(axis=0) for half in (drawn[::2], drawn[1::2])]
-            units = np.maximum(np.linalg.norm(steps, axis=0), 1e-300)
+            # In these units the least slopes that fit are the true ones, also where a network lacks a base level.
+            units = 1 / np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal() / gram[0, 0], 1))
             pieces.append((np.linalg.pinv(steps / units) @ changes / units[:, None]).mT * own.free)
         return np.array([self.total([piece[half] for piece in pieces]) for half in range(2)])
