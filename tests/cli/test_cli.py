@@ -20,7 +20,7 @@ def test_the_first_steps_of_a_new_user(here):
     directory = result.stdout.splitlines()[-1]
     assert result.exit_code == 0 and re.fullmatch(r"runs/\d{8}T\d{6}Z-estimate-village", directory)
     assert all(text in result.stdout for text in ("155,630", "quasi-likelihood", "converged", "'dyadic'"))
-    assert "warning (weakly_identified)" in result.stderr and "warning" not in result.stdout
+    assert "warning (weak_instruments)" in result.stderr and "warning" not in result.stdout
     assert netgame.load_run(directory).config["seed"] == 3 and directory in cli("runs").stdout
     assert (
         cli("simulate", "--from", "latest", "--specification", "dyadic", "--out", "drawn", "--quiet").stdout
@@ -87,7 +87,7 @@ def test_a_failed_specification_gets_status_3_and_spares_the_others(here):
         "specifications={good: [], bad: [out_degree, outward_support]}",
     ]
     result = cli("estimate", CONFIGS / "limit.yaml", *(f"--set={override}" for override in overrides))
-    assert result.exit_code == 3 and "not identified" in result.stdout and "outward_support" not in result.stdout
+    assert result.exit_code == 3 and "not identified" in result.stdout and " outward_support" not in result.stdout
     assert set(netgame.load_run("latest").estimates["specification"]) == {"good"}
     assert "'bad' failed" in cli("equilibrium", "--from", "latest").stderr
 

@@ -272,7 +272,7 @@ def test_estimate_from_a_fit_keeps_its_estimator():
         run.estimates.drop(columns="specification"),
     )
     changed = fit(run, variance="sender").tables["diagnostics"].iloc[0]
-    assert (changed["variance"], changed["moments"]) == ("sender", "pairs")
+    assert (changed["variance"], changed["moments"]) == ("sender", "centred_pairs")
 
 
 def test_a_level_that_nobody_drew_is_left_out_of_the_refit():

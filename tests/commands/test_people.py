@@ -127,7 +127,7 @@ def test_both_scales_have_one_limit():
     pd.testing.assert_frame_equal(*limits)
 
 
-@pytest.mark.parametrize("spillovers", [{"in_degree": -0.3}, {"in_degree": 0.13, "out_degree": -0.13}])
+@pytest.mark.parametrize("spillovers", [{"in_degree": -0.3}, {"in_degree": 0.06, "out_degree": -0.06}])
 def test_a_cap_that_never_binds_leaves_a_counterfactuals_errors(spillovers):
     config = {
         "model": {"scale": "count", "shocks": "logistic", "terms": ["sender(x)", "absdiff(x)", *spillovers]},

@@ -92,6 +92,7 @@ def test_overrides_reach_shorthands_lists_and_bracketed_names():
     )
     assert config.data.edges[0].reverse and config.estimate.fixed == {"sender(age=1.5)": 0.001}
     assert config.specifications["outward"].model_dump() == {
+        "model": {},
         "terms": ["outward_support"],
         "estimate": {"moments": "pairs"},
     }

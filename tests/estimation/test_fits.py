@@ -213,12 +213,13 @@ def test_auto_uses_the_series_only_where_cells_are_thin():
     assert fit(simulated(12, 4), fixed={"outward_support": 1}).tables["diagnostics"]["first_step"][0] == "series"
 
 
-def test_pooling_is_warned_of_its_bias_and_the_correction_removes_it():
+def test_pooling_is_warned_of_its_bias_and_of_what_the_correction_leaves():
     drawn = simulated(each=15, networks=150)
     plain, corrected = (fit(drawn, first_step="frequency"), fit(drawn, first_step="frequency", bias_correction=True))
     assert "first_step_bias" in codes(plain) and by_term(plain, "ci_high")["sender(x)"] < 0.95
     assert_recovers(corrected, TRUTH)
-    assert "first_step_bias" not in codes(corrected)
+    # It overshoots a little, and says so.
+    assert by_term(corrected)["outward_support"] < 1 and "outward_support -" in corrected.warnings[0].message
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import logit
 
 import netgame
 from tests.helpers import CONFIGS, ROOT, by_term, codes
@@ -37,7 +38,7 @@ def test_village_52(shared, village, variance):
     np.testing.assert_allclose(
         diagnostics["log_quasi_likelihood"][:4], expected["log_quasi_likelihood"].unique(), atol=1e-3
     )
-    assert any(n.message.startswith("outward: Weakly") and "moments: pairs" in n.message for n in run.warnings)
+    assert any(n.message.startswith("outward, full: Weakly") and "moments: pairs" in n.message for n in run.warnings)
 
 
 @pytest.mark.parametrize(
@@ -233,6 +234,24 @@ def test_a_degree_that_only_cancels_the_constant_is_flagged(shared, number, is_e
     assert run.status == "finished" and ("extreme_feedback" in codes(run)) == is_extreme
 
 
-def test_village_52_has_no_root_for_outward_support_among_neighbours_but_a_score_test(shared, here):
-    run = karnataka(shared, {"s": ["same(household)", "pair(gap)", "outward_support"]}, estimate={"method": "iv"})
-    assert run.status == "failed" and "weak_instruments" in codes(run) and "no_spillover(outward_support)" in str(run)
+def test_village_52_has_a_far_root_for_outward_support_among_neighbours(shared):
+    """Undamped iteration does not reach it, so it is checked here from the stored tables alone."""
+    near = ["same(household)", "pair(gap)"]
+    run = karnataka(shared, {"null": near, "full": [*near, "outward_support"]}, estimate={"method": "iv"})
+
+    def square(table, column=None):
+        values = np.zeros((395, 395))
+        values[table["source"], table["target"]] = table[column] if column else 1
+        return values
+
+    full, null = (table for _, table in run.tables["dyads"].groupby("specification"))
+    start, fitted, beliefs = square(null, "probability"), square(full, "probability"), square(full, "belief")
+    instrument, links = start @ (start + start.T), square(run.tables["links"])
+    assert abs(np.vdot(instrument, links - fitted)) < 1e-5 * abs(np.vdot(instrument, links - start))
+    # Along one sender's row, what is left of the log odds is a function of the covariates.
+    theta = run.estimates.query("specification == 'full'").set_index("term")["estimate"]
+    rest = logit(fitted[0, 1:]) - theta["outward_support"] * (fitted @ (beliefs + beliefs.T))[0, 1:] / 393
+    levels = np.array(list(run.tables["types"]["levels"]))
+    same = theta[[f"same({x})" for x in ("gender", "age", "education", "caste", "household")]]
+    covariates = (levels[1:] == levels[0]) @ same + theta["pair(gap)"] * square(run.tables["pairs"], "pair(gap)")[0, 1:]
+    assert np.ptp(rest - covariates) < 1e-5 and {"understated_errors", "confounded"} <= set(codes(run))

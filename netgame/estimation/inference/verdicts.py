@@ -77,8 +77,8 @@ def understated_errors(problem: Problem, evaluation: Evaluation, shown: Array, c
     if not (ratios > _UNDERSTATED).any():
         return []
     message = (
-        f"up to {ratios.max():.1f} times. The 'dyadic' standard errors are that much larger than those shown. "
-        "Set 'variance: dyadic'."
+        f"errors up to {ratios.max():.1f} times too small. The 'dyadic' standard errors are that much larger than "
+        "those shown. Set 'variance: dyadic'."
     )
     return [Notice("understated_errors", message)]
 
