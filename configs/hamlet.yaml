@@ -1,5 +1,5 @@
-# A simulated hamlet of 200 people with coordinates. It was drawn from configs/studies/dependence.yaml: a friend in
-# common is worth 0.4, links are returned, and people differ in sociability.
+# A simulated hamlet of 200 people with coordinates. It was drawn from configs/studies/dependence_small.yaml:
+# a friend in common is worth 0.4, links are returned, and people differ in sociability.
 name: hamlet
 data:
   nodes: ../data/hamlet/nodes.parquet  # id, group, wealth, east, north

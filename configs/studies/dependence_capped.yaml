@@ -1,7 +1,7 @@
-# Returned links and unequal people in the simulated hamlet, with a value of friends in common,
+# Returned links and unequal people among 400 simulated people, with a value of friends in common,
 # in a survey that takes six names at most.
 data:
-  nodes: ../../data/hamlet/nodes.parquet
+  nodes: ../../data/hamlet/larger.parquet
 types:
   group: {}
   wealth: {numeric: true}

@@ -1,6 +1,6 @@
-# Returned links and unequal people in the simulated hamlet, without a value of friends in common.
+# Returned links and unequal people among 400 simulated people, without a value of friends in common.
 data:
-  nodes: ../../data/hamlet/nodes.parquet
+  nodes: ../../data/hamlet/larger.parquet
 types:
   group: {}
   wealth: {numeric: true}

@@ -37,7 +37,7 @@ class CellMap:
     def fixed_point(self, shifts: Array, tolerance: float = 1e-11) -> Array:
         """The x [..., s, t] with x = shifts + apply(x). Raises LinAlgError where there is none."""
         rows = shifts.reshape(-1, self.cells)
-        if self.cells <= max(_DENSE_CELLS, 12 * len(rows)):
+        if self.cells <= max(_DENSE_CELLS, 32 * len(rows)):  # About the steps that iteration takes for a row.
             return np.linalg.solve(np.eye(self.cells) - self._matrix, rows.T).T.reshape(shifts.shape)
         from scipy.sparse.linalg import gmres
 

@@ -18,7 +18,7 @@ from netgame.estimation.prediction import BestResponse, Prediction
 from netgame.estimation.problem import Problem
 from netgame.estimation.result import CONVERGED, Fit, full_covariance
 from netgame.estimation.simulated.bounds import Bounds
-from netgame.estimation.simulated.search import Match, match, whitener
+from netgame.estimation.simulated.search import Match, match, unsteadiness, whitener
 from netgame.estimation.simulated.system import Sampled, System
 from netgame.game.choices import CommonNormals, stop_notices
 from netgame.game.simulated import Player
@@ -57,15 +57,13 @@ def _matched(problem: Problem, smooth: Problem) -> Fit:
     kind = "network" if problem.settings.variance == "network" else "simulated"
     meat = _moment_covariance(found.sampled, linearised, kind)[np.ix_(free, free)]
     white = whitener(found.sampled, free)[:, free]
-    whole, *halves = (
-        _sandwich(j[np.ix_(free, free)], meat, white) for j in (found.jacobians.mean(axis=0), *found.jacobians)
-    )
-    covariance = full_covariance(problem, free, whole[0], kind)
+    sandwich, condition = _sandwich(found.jacobians.mean(axis=0)[np.ix_(free, free)], meat, white)
+    covariance = full_covariance(problem, free, sandwich, kind)
     overall = checks.summed(each := _checks(found.sampled))
     stopped = sum(drawn[:, len(problem.terms) + tallies.STOPPED].mean() for drawn in found.sampled.draws)
     notices = [
         *_held_notices(problem, found),
-        *_weak_notices(problem, free, whole[0], [half for half, _ in halves]),
+        *_weak_notices(problem, found, sandwich),
         *(strength.weak_instruments(smooth, linearised) if linearised else []),
         *strength.poor_first_step(smooth),
         *stop_notices(stopped / sum(sample.network.senders.sum() for sample in problem.samples)),
@@ -81,7 +79,7 @@ def _matched(problem: Problem, smooth: Problem) -> Fit:
     details = {
         "iterations": found.steps,
         "gradient_norm": found.distance,
-        "condition_number": whole[1],
+        "condition_number": condition,
         "first_step": " and ".join(sorted(first_steps)) or "none",
         "method": "simulated",
         "probabilities": "finite",
@@ -224,13 +222,12 @@ def _held_notices(problem: Problem, found: Match) -> list[Notice]:
     return [Notice("at_bound", message)] if held else []
 
 
-def _weak_notices(problem: Problem, free: Array, covariance: Array, halves: list[Array]) -> list[Notice]:
+def _weak_notices(problem: Problem, found: Match, covariance: Array) -> list[Notice]:
     """Coefficients that stand in for each other, or whose error differs between the halves of the draws."""
-    errors = np.sqrt(np.maximum(covariance.diagonal(), 1e-300))
+    free, errors = found.bounds.free, np.sqrt(np.maximum(covariance.diagonal(), 1e-300))
     social = problem.where(lambda term: isinstance(term, Dependence) or not term.separable)[free]
     correlations = np.abs(covariance / errors / errors[:, None] - np.eye(len(errors))) * np.outer(social, social)
-    ratios = np.sqrt(np.maximum(halves[0].diagonal(), 1e-300) / np.maximum(halves[1].diagonal(), 1e-300))
-    weak = (correlations > _COLLINEAR).any(axis=1) | (np.maximum(ratios, 1 / ratios) > _UNSTEADY)
+    weak = (correlations > _COLLINEAR).any(axis=1) | (unsteadiness(found.sampled, free, found.jacobians) > _UNSTEADY)
     message = (
         f"Weakly identified: {listing(np.array(problem.names)[free][weak])}. They move the statistics in nearly the "
         "same way as other terms, so their intervals may mislead. Drop one, or hold it under 'estimate.fixed'."

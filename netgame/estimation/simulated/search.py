@@ -16,6 +16,7 @@ _ROUGH_STEPS, _FINE_STEPS = 40, 10
 _NEAR, _MATCHED, _AT_MOST = 0.7, 0.1, 0.3  # The moments' length, in standard deviations.
 _LONGEST_STEP = 5.0  # Along the axes of differences.
 _STALE = 1.5  # A Jacobian is taken again after a move of this length.
+_STEADY, _MORE_EFFORT = 1.25, 4  # If the halves' standard errors differ by more, the Jacobian gets more draws.
 _PATIENCE = 3  # Steps that press against an edge before a coefficient is held there.
 
 
@@ -116,7 +117,17 @@ def match(system: System, theta: Array, bounds: Bounds, draws: int, names: list[
     jacobians = search.advance(effort, _MATCHED, _FINE_STEPS, "Matching the moments")
     if search.distance() > _AT_MOST:
         raise _unmatched(search, names)
+    if unsteadiness(search.current, search.bounds.free, jacobians).max(initial=1) > _STEADY:
+        jacobians = system.jacobians(search.current.theta, search.bounds, *(_MORE_EFFORT * each for each in effort))
     return Match(search.current, search.bounds, jacobians, search.distance(), search.steps)
+
+
+def unsteadiness(sampled: Sampled, free: Array, jacobians: Array) -> Array:
+    """For each free coefficient, the ratio of the standard errors that the two halves of the draws give."""
+    slopes = (whitener(sampled, free) @ jacobians)[..., free]
+    lengths = np.maximum(np.linalg.norm(slopes, axis=(0, 1)), 1e-300)
+    errors = np.maximum(np.linalg.norm(np.linalg.pinv(slopes / lengths), axis=2), 1e-300)
+    return errors.max(axis=0) / errors.min(axis=0)
 
 
 def _release(search: _Search, effort: tuple[int, int]) -> None:

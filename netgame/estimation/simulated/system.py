@@ -7,13 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from netgame.common.arrays import Array
-from netgame.estimation.moments.simulated import Simulation
+from netgame.estimation.moments.simulated import Simulation, tally_for
 from netgame.estimation.simulated.bounds import Bounds
 from netgame.model.stacks import weighted_products
 from netgame.model.terms.base import Term
 from netgame.model.terms.dependence import Dependence
 
 _INDEX_STEP = 0.1  # Root mean square over links. It changes about a tenth of them, and is still nearly linear.
+_CLUSTERING_STEP = 0.035  # Friends in common feed on themselves, and a longer step would overstate their slope.
 _DEPENDENCE_STEPS = {"trait": 0.05, "effects": 0.02, "pair": 0.04}
 
 
@@ -34,7 +35,8 @@ def _axes(terms: Sequence[Term], gram: Array, free: Array) -> tuple[Array, Array
         if isinstance(term, Dependence):
             axes.append(_DEPENDENCE_STEPS[term.kind] * unit)
         else:
-            axes.append(_INDEX_STEP / lengths[position] * (unit - shifts.T @ (shifts @ gram[position])))
+            step = _CLUSTERING_STEP if tally_for(term) is None else _INDEX_STEP
+            axes.append(step / lengths[position] * (unit - shifts.T @ (shifts @ gram[position])))
     return np.reshape(axes, (len(axes), len(terms))), np.arange(len(axes)) < len(shifts)
 
 

@@ -1,0 +1,25 @@
+# The design of dependence.yaml among the hamlet's 200 people, who are too few to part own_degree from the trait.
+data:
+  nodes: ../../data/hamlet/nodes.parquet
+types:
+  group: {}
+  wealth: {numeric: true}
+pairs:
+  distance: {between: [east, north], transform: log1p}
+model:
+  scale: count
+  dependence: [trait, pair]
+  terms: [same(group), receiver(wealth), absdiff(wealth), pair(distance), outward_support, own_degree]
+  parameters:
+    constant: -1.15
+    same(group): 0.8
+    receiver(wealth): 0.25
+    absdiff(wealth): -0.3
+    pair(distance): -1.2
+    outward_support: 0.4
+    own_degree: -0.08
+    trait(sender): 0.2
+    trait(receiver): 0.25
+    corr(pair): 0.6
+estimate: {draws: 200}
+study: {replications: 200}
