@@ -4,13 +4,17 @@ import sys
 import warnings
 
 import netgame
-from benchmarks import estimation, game, report, scale, study
+from benchmarks import estimation, game, people, report, scale, study
 
 BENCHMARKS = {
     "village": estimation.village,
     "command": estimation.command,
     "finite": estimation.finite,
     "pooled": estimation.pooled,
+    "pairs": people.pair_covariates,
+    "simulated": people.simulated,
+    "people_scale": people.people_scale,
+    "simulated_scale": people.simulated_scale,
     "report": report.village,
     "report_million": report.million,
     "response": game.response,

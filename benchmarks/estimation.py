@@ -1,8 +1,9 @@
 """Fits of village-sized networks, against statsmodels."""
 
+import compileall
 import os
 import tempfile
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -18,36 +19,51 @@ LOGIT = "statsmodels' Logit, first column"
 FOUR = {"dyadic": [], "separable": SPILLOVERS[:4], "outward": SPILLOVERS[4:], "full": SPILLOVERS}
 
 
-@cache
-def logit_seconds() -> float:
-    """The first column on all pairs of people, with the design already built."""
+def square(table: pd.DataFrame, size: int, column: str | None = None) -> np.ndarray:
+    values = np.zeros((size, size))
+    values[table["source"], table["target"]] = table[column] if column else 1
+    return values
+
+
+def logit_against(run: netgame.Run) -> float:
+    """The run's covariate terms on all pairs of people, with the design already built."""
     import statsmodels.api as sm
 
-    run = netgame.estimate(VILLAGE, specification="dyadic")
-    types, links = run.tables["types"], run.tables["links"]
+    types = run.tables["types"]
     people = pd.DataFrame(np.repeat(list(types["levels"]), types["count"].astype(int), axis=0))
-    linked = np.zeros((len(people),) * 2)
-    linked[links["source"], links["target"]] = 1
     senders, receivers = np.nonzero(1 - np.eye(len(people)))
     same = people.to_numpy()[senders] == people.to_numpy()[receivers]
-    dummies = pd.get_dummies(people, drop_first=True).to_numpy()[senders]
-    design, outcome = sm.add_constant(np.hstack([same, dummies]).astype(float)), linked[senders, receivers]
+    columns = [same[:, :4], pd.get_dummies(people.iloc[:, :4], drop_first=True).to_numpy()[senders]]
+    if "pair(gap)" in set(run.estimates["term"]):
+        columns += [same[:, 4], square(run.tables["pairs"], len(people), "pair(gap)")[senders, receivers]]
+    design = sm.add_constant(np.column_stack(columns).astype(float))
+    outcome = square(run.tables["links"], len(people))[senders, receivers]
     likelihood = run.tables["diagnostics"]["log_quasi_likelihood"][0]
     assert abs(sm.Logit(outcome, design).fit(disp=0).llf - likelihood) < 1e-6
     return best(lambda: sm.Logit(outcome, design).fit(disp=0).bse)
 
 
+@cache
+def logit_seconds() -> float:
+    return logit_against(netgame.estimate(VILLAGE, specification="dyadic"))
+
+
 def village() -> None:
-    seconds = best(lambda: netgame.estimate(VILLAGE, overrides={"specifications": FOUR}))
-    show(f"Four columns of {LABEL}, from its files", seconds, LOGIT, logit_seconds())
+    gmm, iv = (
+        best(partial(netgame.estimate, VILLAGE, overrides={"specifications": FOUR, "estimate.method": method}), 9)
+        for method in ("gmm", "iv")
+    )
+    show(f"Four columns of {LABEL}, from its files", gmm, LOGIT, logit_seconds())
+    show("The same by iv", iv, "by gmm", gmm)
 
 
 def command() -> None:
+    compileall.compile_dir(ROOT / "netgame", quiet=1)  # As pip does, for the libraries too.
     libraries = "numpy, scipy.linalg, scipy.special, pandas, pyarrow.parquet, pydantic, yaml, typer, rich"
     imports = best(lambda: python("-c", f"import {libraries}"))
     with tempfile.TemporaryDirectory() as runs:
         seconds = best(lambda: python("-m", "netgame", "estimate", VILLAGE, "--runs", runs))
-    show(f"`netgame estimate` on {LABEL}, five columns", seconds, "importing its libraries", imports)
+    show(f"`netgame estimate` on {LABEL}, all columns", seconds, "importing its libraries", imports)
     show("`netgame --help`", best(lambda: python("-m", "netgame", "--help")), "the same imports", imports)
 
 
@@ -69,7 +85,7 @@ def pooled() -> None:
         config, group, label = CONFIGS / "village.yaml", "network", "simulated"
         drawn = netgame.simulate(CONFIGS / "simulate.yaml", overrides={"simulate.networks": 75})
         tables = {name: drawn.tables[name] for name in ("nodes", "edges")}
-    overrides = {"data.group": group, "specifications": {"full": SPILLOVERS}}
+    overrides = {"data.group": group, "specifications": {"full": SPILLOVERS}, "estimate": {"first_step": "series"}}
     assert netgame.estimate(config, **tables, overrides=overrides).status == "finished"
     seconds = best(lambda: netgame.estimate(config, **tables, overrides=overrides), 2)
     show(f"75 {label} villages pooled, five spillovers", seconds, LOGIT, logit_seconds())
