@@ -22,6 +22,20 @@ _PLAIN_SCALARS = {
 class _Loader(yaml.SafeLoader):
     yaml_implicit_resolvers: ClassVar[dict[Any, Any]] = {}  # type: ignore[misc]
 
+    def __init__(self, text: str, source: str) -> None:
+        super().__init__(text)
+        self.source, self.depth = source, 0
+
+    def get_event(self) -> Any:
+        """Refuse deep nesting before the recursive composer meets it, and explicit tags, which no key needs."""
+        event = super().get_event()
+        self.depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
+        if self.depth > limits.CONFIG_DEPTH:
+            raise _too_deep(self.source, event.start_mark)
+        if getattr(event, "tag", None):
+            raise InputError(f"{self.source}, line {event.start_mark.line + 1}: quote text that starts with '!'.")
+        return event
+
 
 class _Dumper(yaml.SafeDumper):
     """Quotes whatever either this reader or an ordinary one would not take for text."""
@@ -37,8 +51,7 @@ for _name, _pattern in _PLAIN_SCALARS.items():
 
 def parse(text: str, source: str) -> Any:
     try:
-        _check_events(text, source)
-        loader = _Loader(text)
+        loader = _Loader(text, source)
         root = loader.get_single_node()
         return None if root is None else _Builder(loader, source).build(root, 0)
     except yaml.MarkedYAMLError as error:
@@ -68,18 +81,6 @@ def dump(document: Any) -> str:
 
 def _too_deep(source: str, mark: Any) -> InputError:
     return InputError(f"{source}, line {mark.line + 1}: nested more than {limits.CONFIG_DEPTH} deep, the limit.")
-
-
-def _check_events(text: str, source: str) -> None:
-    """Refuse deep nesting before the recursive composer meets it, and explicit tags, which no key needs."""
-    depth = 0
-    for event in yaml.parse(text, _Loader):
-        mark: Any = event.start_mark
-        depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
-        if depth > limits.CONFIG_DEPTH:
-            raise _too_deep(source, mark)
-        if getattr(event, "tag", None):
-            raise InputError(f"{source}, line {mark.line + 1}: quote text that starts with '!'.")
 
 
 class _Builder:

@@ -58,6 +58,8 @@ def possible_codes(key: str, suspects: list[str]) -> list[Notice]:
 
 def lookalikes(table: Table, found: str, key: str, rule: TypeRule) -> list[Notice]:
     """Values that differ only by case or spaces, and Stata codes that share a label."""
+    if table.frame[found].dtype.kind in "biuf" and found not in table.value_labels:
+        return []
     spellings, codes = defaultdict(list), defaultdict(list)
     for value in table.raw(found).values:
         spellings["".join(value.split()).casefold()].append(value)

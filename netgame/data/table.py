@@ -114,6 +114,8 @@ class Table:
         except (TypeError, NotImplementedError):
             raise InputError(f"{self.label}: column '{name}' holds lists or records, not plain values.") from None
         values = np.asarray(distinct)
+        if values.dtype.kind in "iu":
+            return Column(codes, list(map(str, values.tolist())))
         if values.dtype.kind == "f":  # A 32-bit 0.1 should read 0.1.
             return Column(codes, [canonical(float(str(value))) for value in values])
         plain = (value.decode(errors="replace") if isinstance(value, bytes) else value for value in distinct.tolist())
@@ -176,6 +178,8 @@ class Table:
 
     def column(self, name: str, declared: Iterable[str] = ()) -> Column:
         """Values as they would be in clean Parquet, before any labels. A spreadsheet's errors must be `declared`."""
+        if self.frame[name].dtype.kind in "iu":
+            return self.raw(name)
         column = self._without_errors(name, declared)
         values = [value.strip() for value in column.values]
         present = [value for value in values if value and value.lower() not in MISSING_WORDS]

@@ -35,11 +35,15 @@ class Prediction:
 
     @cached_property
     def probabilities(self) -> Array:
-        return SHOCKS["logistic"].cdf(self.log_odds)
+        is_logit = self.log_odds is self.response.index
+        return self.response.probabilities if is_logit else SHOCKS["logistic"].cdf(self.log_odds)
 
     @cached_property
     def variance(self) -> Array:
-        return self.probabilities * SHOCKS["logistic"].cdf(-self.log_odds)
+        is_far_from_one = self.log_odds.max() < 5
+        return self.probabilities * (
+            1 - self.probabilities if is_far_from_one else SHOCKS["logistic"].cdf(-self.log_odds)
+        )
 
     def belief_weights(self, on_index: Array, on_interaction: Interaction | None = None) -> Array:
         """In a directed game: from weights on the index, and directly on W, to weights on the beliefs."""
@@ -86,13 +90,14 @@ class BestResponse(Predictor):
 
     design: Design
     tolerance: float | None = None  # Of the slopes, where they are found by iteration.
+    hasty: bool = False  # As in `respond`: a search that may have no root must not linger at the fold.
 
     def predict(self, theta: Array, near: Prediction | None) -> Prediction | None:
         design, guess = self.design, None
         if near is not None and design.nonseparable:
             move = combine(theta - near.theta, near.index_slopes)
             guess = near.response.index + move if np.abs(move).max() < 2 else None
-        if (response := respond(design.payoffs(theta), near.response if near else None, guess)) is None:
+        if (response := respond(design.payoffs(theta), near.response if near else None, guess, self.hasty)) is None:
             return None
         if design.nonseparable:
             index_slopes = response.amplify(design.regressors(response.probabilities), self.tolerance, overwrite=True)

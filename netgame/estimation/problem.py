@@ -123,7 +123,9 @@ class Problem:
 
     def start(self) -> Array:
         given = {**(self.truth if isinstance(self.settings.start, str) else self.settings.start), **self.settings.fixed}
-        if self.null is not None and (self.settings.method in ("iv", "simulated") or self.is_linear):
+        # Where the start decides among several solutions, it is the one that the user knows of.
+        is_open = self.directed and not (given or self.settings.allow_unidentified)
+        if self.null is not None and (self.settings.method in ("iv", "simulated") or self.is_linear or is_open):
             return np.array([given.get(name, value) for name, value in zip(self.names, self.null, strict=True)])
         theta = np.array([given.get(name, 0.0) for name in self.names])
         for position in range(self.intercepts):
@@ -188,7 +190,7 @@ class Problem:
             played = game.in_the_limit() if probabilities == "limit" else game
             if network.directed:
                 # Slopes that are also the instrument must be smooth in theta, to the search's own tolerance.
-                return BestResponse(played.design(beliefs), None if self.instrumented else EXACT)
+                return BestResponse(played.design(beliefs), None if self.instrumented else EXACT, self.instrumented)
             return MutualConsent(played, np.full(beliefs.shape, self._density_index([sample])))
 
         main = predictor(settings.probabilities)

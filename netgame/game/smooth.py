@@ -114,7 +114,7 @@ class Response:
 
     @cached_property
     def rival(self) -> "Response":
-        return best_rule(self.payoffs, steps=60)
+        return best_rule(self.payoffs, steps=60, tolerance=1e-3)  # Its value is off by the square of that.
 
     def beaten(self) -> Array:
         """The senders who would gain by a jump to the rule reached from no links or from all of them."""
@@ -128,10 +128,13 @@ def _times(matrices: Array, rows: Array) -> Array:
     return (matrices @ stacked.transpose(1, 2, 0)).transpose(2, 0, 1).reshape(rows.shape)
 
 
-def respond(payoffs: Payoffs, near: Response | None = None, guess: Array | None = None) -> Response | None:
+def respond(
+    payoffs: Payoffs, near: Response | None = None, guess: Array | None = None, hasty: bool = False
+) -> Response | None:
     """The solution that grows out of the separable one as W is scaled up, or None beyond its fold.
 
     `near` is that solution in a game much like this one, and `guess` the index that it predicts here.
+    If `hasty`, a solution that cannot be reached from there counts as none.
     """
     if payoffs.separable:
         return Response(payoffs, payoffs.base)
@@ -142,6 +145,8 @@ def respond(payoffs: Payoffs, near: Response | None = None, guess: Array | None 
             index = _iterate(payoffs, guess, 0.5, lambda gap: near.amplify(gap, 1e-2))
         if index is not None:
             return Response(payoffs, index)
+        if (response := _newton(payoffs, guess)) is not None or hasty:
+            return response
     for damping, contraction in ((1.0, 0.8), (0.5, 0.9)):
         if (index := _iterate(payoffs, payoffs.base, contraction, partial(np.multiply, damping))) is not None:
             return Response(payoffs, index)
@@ -189,7 +194,7 @@ def _newton(payoffs: Payoffs, index: Array) -> Response | None:
         gap = payoffs.base + payoffs.auxiliary(response.probabilities) - index
         if not np.isfinite(gap).all() or (step := _newton_step(response, gap)) is None:
             return None
-        if np.abs(step).max() < 1e-7:  # Convergence is quadratic, so this step leaves about 1e-14.
+        if np.abs(step).max() < 1e-7:  # Convergence is quadratic, so this step leaves about 1e-13.
             return Response(payoffs, index + step) if response.is_peak else None
         # Short steps cannot cross a fold unnoticed. Cells that stay deep in a tail may move freely.
         moved = index + step
@@ -200,12 +205,13 @@ def _newton(payoffs: Payoffs, index: Array) -> Response | None:
 
 def _newton_step(response: Response, gap: Array) -> Array | None:
     if len(gap) > _MANY_TYPES_FOR_A_STEP or response.payoffs.population.individual:
-        tolerance = SINGLE if response.payoffs.population.individual else EXACT
+        # A step need be no more exact than the gap that it leaves.
+        tolerance = float(np.clip(np.abs(gap).max(), SINGLE, 1e-2))
         return conjugate_gradients(response.payoffs.interaction, np.sqrt(response.sensitivity), gap, tolerance)
     return np.linalg.solve(response.feedback(), gap[:, :, None])[:, :, 0] if response.is_peak else None
 
 
-def climb(payoffs: Payoffs, start: float, steps: int = 5000) -> Response:
+def climb(payoffs: Payoffs, start: float, steps: int = 5000, tolerance: float = _TOLERANCE) -> Response:
     """The rule at which a person comes to rest who begins by proposing with probability `start`."""
     shocks, rivalry = payoffs.shocks, (abs(payoffs.interaction) - payoffs.interaction) / 2
     index = payoffs.base + np.maximum(payoffs.auxiliary(np.full(payoffs.base.shape, start)), 0)
@@ -215,12 +221,12 @@ def climb(payoffs: Payoffs, start: float, steps: int = 5000) -> Response:
     for _ in range(steps):
         step = payoffs.base + payoffs.auxiliary(shocks.cdf(index)) - index
         index = index + damping * step
-        if np.abs(step).max() < (1e-6 if payoffs.population.individual else _TOLERANCE):
+        if np.abs(step).max() < max(tolerance, 1e-6 * payoffs.population.individual):
             break
     return Response(payoffs, index)
 
 
-def best_rule(payoffs: Payoffs, steps: int = 5000) -> Response:
+def best_rule(payoffs: Payoffs, steps: int = 5000, tolerance: float = _TOLERANCE) -> Response:
     """For each sender, the better of the rules reached from no links and from all of them."""
-    sparse, dense = climb(payoffs, 0.0, steps), climb(payoffs, 1.0, steps)
+    sparse, dense = (climb(payoffs, start, steps, tolerance) for start in (0.0, 1.0))
     return Response(payoffs, np.where((dense.value > sparse.value)[:, None], dense.index, sparse.index))

@@ -10,9 +10,11 @@ from netgame.model.interaction import Interaction, apply, diagonals
 from netgame.model.network import Network
 from netgame.model.population import Population
 from netgame.model.shocks import Shocks
-from netgame.model.stacks import combine
+from netgame.model.stacks import Stack, combine
 from netgame.model.terms.base import Spillover, Term
 from netgame.model.terms.dependence import Copula, Dependence
+
+_TYPES_TO_STACK = 500  # Beyond, most statistics are views, and a stack of them would be the largest array in memory.
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +65,11 @@ class Game:
         }
 
     @cached_property
+    def _dyadic_stack(self) -> Stack:
+        statistics = list(self.dyadic_statistics.values())
+        return statistics if self.population.types > _TYPES_TO_STACK else np.array(statistics)
+
+    @cached_property
     def _dyadic_utilities(self) -> dict[bytes, Array]:
         return {}
 
@@ -70,10 +77,14 @@ class Game:
         """The part that no belief affects. The last one is kept, since solvers try many beliefs at one theta."""
         own, kept = np.asarray(theta, dtype=float)[list(self.dyadic_statistics)], self._dyadic_utilities
         if (utility := kept.get(own.tobytes())) is None:
-            utility = combine(own, list(self.dyadic_statistics.values()))
+            utility = combine(own, self._dyadic_stack)
             kept.clear()
             kept[own.tobytes()] = utility
         return utility
+
+    @cached_property
+    def no_interaction(self) -> Interaction:
+        return np.broadcast_to(0.0, (1, self.population.types, self.population.types))
 
     def in_the_limit(self) -> "Game":
         return self.among(replace(self.population, limiting=True))
@@ -147,7 +158,7 @@ class Design:
 
     def payoffs(self, theta: Array) -> Payoffs:
         game, utility = self.game, self.game.dyadic_utility(theta)
-        interaction = np.broadcast_to(0.0, (1, *self.links.shape))
+        interaction = game.no_interaction
         for position in game.spillovers:
             if position in self.separable:
                 utility = utility + theta[position] * self.separable[position]

@@ -11,6 +11,7 @@ from netgame.model.population import Population
 from netgame.runtime.resources import jobs, threaded
 
 _BLOCK_ENTRIES = 1 << 22
+_FEW_LINKS = 1 << 17  # Up to here, one pass over all the links beats a pass for each type.
 
 
 def link_keys(sources: Array, targets: Array) -> Array:
@@ -134,6 +135,8 @@ class Network:
         if self.population.individual:
             return self.links * self.links.T
         population, starts = self.population, self.population.starts
+        if len(self.sources) <= _FEW_LINKS:
+            return self.mutual().links
 
         def returned_to(sender: int) -> Array:
             sides = [(side, slice(*side.offsets[starts[sender : sender + 2]])) for side in both_ways]
@@ -143,8 +146,7 @@ class Network:
             return np.bincount(population.type_of[targets], minlength=population.types)
 
         both_ways, senders = (self, self.reversed), range(population.types)
-        rows = threaded(returned_to, senders) if len(self.sources) > _BLOCK_ENTRIES else map(returned_to, senders)
-        return np.array(list(rows), dtype=float)
+        return np.array(list(threaded(returned_to, senders)), dtype=float)
 
     def as_surveyed(self, respondents: Array | None) -> "Network":
         """What a survey of these people would see of a directed network."""
@@ -193,8 +195,9 @@ class Network:
             )
             totals[first:last] = links @ weights[:, sender].T
 
-        if len(self.sources) <= _BLOCK_ENTRIES:
-            return np.concatenate([counts @ weights[:, sender].T for sender, counts in self.count_blocks()])
+        if len(self.sources) <= _FEW_LINKS:
+            each = weights[:, population.type_of[self.sources], population.type_of[self.targets]]
+            return np.array([np.bincount(self.sources, row, population.size) for row in each]).T
         from scipy import sparse
 
         list(threaded(fill, range(population.types)))

@@ -57,7 +57,9 @@ class Logistic(Shocks):
     name = "logistic"
 
     def cdf(self, index: Array) -> Array:
-        return 1 / (1 + np.exp(np.minimum(-index, 709)))
+        odds = np.asarray(np.exp(-np.maximum(index, -709.0)))
+        odds += 1
+        return np.reciprocal(odds, out=odds)
 
     def log_cdf(self, index: Array) -> Array:
         return -softplus(-index)

@@ -5,6 +5,7 @@ fit the processor's cache, on all allowed threads. The blocks are fixed, so thre
 """
 
 from collections.abc import Callable, Sequence
+from functools import reduce
 
 import numpy as np
 
@@ -45,7 +46,7 @@ def weighted_products(first: Stack, weights: Array | None, second: Stack) -> Arr
         right = left if second is first else _rows(second, block)
         return (left if weights is None else left * weights[block].ravel()) @ right.T
 
-    return sum(_over_blocks(part, first[0].shape), start=np.zeros((len(first), len(second))))
+    return reduce(np.add, _over_blocks(part, first[0].shape))
 
 
 def collect(stack: Stack, cells: Array) -> Array:
@@ -56,6 +57,8 @@ def collect(stack: Stack, cells: Array) -> Array:
 def combine(coefficients: Array, stack: Stack) -> Array:
     """From [..., k] to the arrays' sum with these coefficients, [..., s, t]."""
     shape = stack[0].shape
+    if shape[0] * shape[1] < _THREADED_CELLS:
+        return (coefficients @ _rows(stack, slice(None))).reshape(*coefficients.shape[:-1], *shape)
     total = np.empty((*coefficients.shape[:-1], *shape))
 
     def fill(block: slice) -> None:

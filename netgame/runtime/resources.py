@@ -2,8 +2,9 @@
 
 import os
 import sys
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache
@@ -56,21 +57,27 @@ def threaded(
 
     `meanwhile` is work for this thread, which it does while the others run, if there are any.
     """
-    count = min(jobs(), len(items)) if len(items) > 1 else 1
-    if count == 1:
+    if len(items) < 2 or jobs() == 1:
         if meanwhile is not None:
             meanwhile()
         yield from map(function, items)
         return
-    pool = ThreadPoolExecutor(count, initializer=_jobs.set, initargs=(1,))
+    futures = deque(_pool(jobs(), os.getpid()).submit(function, item) for item in items)
     try:
-        results = pool.map(function, items)
         if meanwhile is not None:
             with _quick_turns():
                 meanwhile()
-        yield from results
+        while futures:
+            yield futures[0].result()
+            futures.popleft()
     finally:
-        pool.shutdown(cancel_futures=True)
+        wait([future for future in futures if not future.cancel()])
+
+
+@cache
+def _pool(threads: int, process: int) -> ThreadPoolExecutor:
+    """Starting threads takes as long as a small product. A forked process has none of its parent's."""
+    return ThreadPoolExecutor(threads, initializer=_jobs.set, initargs=(1,))
 
 
 @contextmanager

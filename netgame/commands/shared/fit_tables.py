@@ -72,7 +72,7 @@ def tabulate(outcomes: Sequence[Outcome], networks: Sequence[Network]) -> dict[s
     tables = {
         "estimates": _joined([_estimates(outcome) for outcome in fitted], _ESTIMATES + separate),
         "covariance": _joined([_covariance(outcome) for outcome in fitted], _COVARIANCE),
-        "cells": _joined([frame for outcome in by_type for frame in _cells(outcome)], _CELLS),
+        "cells": _joined([_cells(outcome) for outcome in by_type], _CELLS),
         "diagnostics": pd.DataFrame([_diagnostics(outcome) for outcome in outcomes]),
         "checks": pd.DataFrame(checks, columns=_CHECKS),
         "caveats": pd.DataFrame(caveats, columns=["specification", "network", "code", "message"]),
@@ -113,13 +113,13 @@ def _covariance(outcome: Outcome) -> pd.DataFrame:
     return pd.DataFrame(outcome.keys | columns)
 
 
-def _cells(outcome: Outcome) -> list[pd.DataFrame]:
-    frames = []
+def _cells(outcome: Outcome) -> pd.DataFrame:
+    pieces = []
     for network, beliefs, fitted in zip(outcome.networks, outcome.fit.beliefs, outcome.fit.probabilities, strict=True):
         counts = {"pairs": network.pairs.astype(np.int64), "links": network.links.astype(np.int64)}
-        columns = cell_columns(network.population, **counts, belief=beliefs, probability=fitted)
-        frames.append(pd.DataFrame(outcome.keys | {"network": network.name} | columns))
-    return frames
+        name = np.array(network.name, dtype=object)
+        pieces.append(cell_columns(network.population, network=name, **counts, belief=beliefs, probability=fitted))
+    return pd.DataFrame(outcome.keys | {key: np.concatenate([piece[key] for piece in pieces]) for key in pieces[0]})
 
 
 def _dyads(outcomes: Sequence[Outcome], networks: Sequence[Network]) -> pd.DataFrame:

@@ -64,7 +64,7 @@ def fit_logit(basis: Basis, links: Array, pairs: Array, odds: Array, name: str) 
     def likelihood(log_odds: Array) -> float:
         return float(np.vdot(links, log_odds)) - float(np.vdot(pairs, softplus(log_odds)))
 
-    current = likelihood(odds)
+    current, last = likelihood(odds), np.inf
     for _ in range(300):
         beliefs = _LOGISTIC.cdf(odds)
         information = basis.information(pairs * beliefs * (1 - beliefs))
@@ -77,5 +77,9 @@ def fit_logit(basis: Basis, links: Array, pairs: Array, odds: Array, name: str) 
             return Logit(_LOGISTIC.cdf(odds + change), pairs, basis, factor, name)
         while (improved := likelihood(odds + change)) < current - 1e-12 * abs(current):
             change /= 2
+        # Beliefs that sink toward 0 would do so by only one in log odds a step.
+        if score @ step > 0.2 * last and (further := likelihood(odds + 3 * change)) > improved:
+            change, improved = 3 * change, further
+        last = score @ step
         odds, current = odds + change, improved
     raise Failure("not_converged", f"The '{name}' first step did not converge. Merge rare levels, or try another.")

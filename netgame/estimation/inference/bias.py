@@ -20,7 +20,7 @@ from netgame.estimation.stages import solved
 from netgame.model.stacks import collect
 
 _DIRECTIONS_TO_CORRECT = 128  # Over all networks, with at least four each.
-_DIRECTIONS_TO_WARN = 16  # With at least two each.
+_DIRECTIONS_TO_WARN = 16  # With at least one each.
 _STEP = 1e-2
 _NOTABLE = 0.5  # In standard errors. Such a bias brings a 95% interval's coverage down to 92%.
 
@@ -90,7 +90,7 @@ def corrected(problem: Problem, evaluation: Evaluation) -> Evaluation:
 def leading_bias(problem: Problem, evaluation: Evaluation) -> Array:
     """Of the moments. With fixed instruments it is a sum of squares, and the linear first step has few directions."""
     directions = _DIRECTIONS_TO_WARN // (2 if problem.instrumented else 1) // (8 if problem.individual else 1)
-    each = max(directions // len(problem.samples), min(directions, 2))
+    each = -(-directions // len(problem.samples))
     return evaluation.total(_biases(problem, evaluation, _at_the_same_multiplier, each))
 
 

@@ -95,7 +95,8 @@ class CellConditions(Conditions):
             return None
         weights = network.weight * network.pairs * prediction.variance
         moments = network.weight * collect(guide.slopes, network.links - network.pairs * prediction.probabilities)
-        scale = weighted_products(guide.slopes, weights, guide.slopes)
+        is_fixed = last is not None and guide is last.guide  # The scale is only a yardstick, and can then stay.
+        scale = last.scale.copy() if last and is_fixed else weighted_products(guide.slopes, weights, guide.slopes)
         jacobian = scale.copy() if guide is prediction else weighted_products(guide.slopes, weights, prediction.slopes)
         kind = IndividualPairMoment if network.population.individual else PairMoment
         pairs = {j: kind(network, prediction, prediction.design.nonseparable[j], self.centred) for j in self.paired}

@@ -59,6 +59,16 @@ def quasi_likelihood(links: Array, pairs: Array, log_odds: Array) -> float:
     return -float(np.vdot(pairs, softplus(-np.abs(log_odds))) + np.vdot((log_odds > 0) * pairs - links, log_odds))
 
 
+def added_up(pieces: Sequence[Array], columns: Sequence[Array], size: int) -> Array:
+    """One vector or matrix a network, each over that network's columns of all the coefficients."""
+    if len(columns[0]) == size:
+        return np.sum(pieces, axis=0)
+    total = np.zeros((size,) * pieces[0].ndim)
+    for own, piece in zip(columns, pieces, strict=True):
+        total[np.ix_(*[own] * piece.ndim)] += piece
+    return total
+
+
 @dataclass(frozen=True, eq=False)
 class Evaluation:
     """All networks' moments at one theta, for the coefficients that are `free`."""
@@ -71,11 +81,8 @@ class Evaluation:
 
     def total(self, pieces: Sequence[Array]) -> Array:
         """Add up one vector or matrix a network, and keep the free coefficients."""
-        dimensions = pieces[0].ndim
-        total = np.zeros((len(self.theta),) * dimensions)
-        for conditions, piece in zip(self.system, pieces, strict=True):
-            total[np.ix_(*[conditions.columns] * dimensions)] += piece
-        return total[np.ix_(*[self.free] * dimensions)]
+        total = added_up(pieces, [conditions.columns for conditions in self.system], len(self.theta))
+        return total[self.free] if total.ndim == 1 else total[self.free][:, self.free]
 
     @cached_property
     def moments(self) -> Array:

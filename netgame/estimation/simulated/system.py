@@ -8,6 +8,7 @@ import numpy as np
 
 from netgame.common.arrays import Array
 from netgame.estimation.moments.simulated import Simulation, tally_for
+from netgame.estimation.moments.system import added_up
 from netgame.estimation.simulated.bounds import Bounds
 from netgame.model.stacks import weighted_products
 from netgame.model.terms.base import Term
@@ -72,10 +73,7 @@ class System:
     terms: list[Term]
 
     def total(self, pieces: Sequence[Array]) -> Array:
-        total = np.zeros((len(self.terms),) * pieces[0].ndim)
-        for simulation, piece in zip(self.simulations, pieces, strict=True):
-            total[np.ix_(*[simulation.columns] * piece.ndim)] += piece
-        return total
+        return added_up(pieces, [simulation.columns for simulation in self.simulations], len(self.terms))
 
     @cached_property
     def _grams(self) -> list[Array]:
