@@ -209,5 +209,6 @@ def _notes(columns: Sequence[Column], style: Style) -> list[str]:
     if not all(model["directed"] for model in models):
         notes.append("Undirected links need both proposals, whose probabilities solve the equilibrium condition.")
     notes.append(f"Standard errors, in parentheses, include the error in the estimated beliefs. Variance: {variances}.")
-    notes += [note for word, note in _CAVEAT_NOTES.items() if any(word in _caveats(column) for column in columns)]
+    words = {word for column in columns for word in _caveats(column)}
+    notes += [note for word, note in _CAVEAT_NOTES.items() if word in words]
     return notes + (["* p < 0.10, ** p < 0.05, *** p < 0.01."] if style.stars else [])

@@ -55,7 +55,7 @@ def _parquet_writer(frame: pd.DataFrame) -> Callable[[Path], None]:
     options: dict[str, Any] = {}
     if ends:  # Sorted links take a quarter of the space, and of the time, as differences.
         options = {
-            "use_dictionary": [name for name in frame if name not in ends],
+            "use_dictionary": [name for name in frame if name not in ends and frame[name].dtype.kind != "f"],
             "column_encoding": dict.fromkeys(ends, "DELTA_BINARY_PACKED"),
             "compression": "none",
             "write_statistics": False,

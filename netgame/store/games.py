@@ -70,9 +70,8 @@ def term_of(run: Run, name: str) -> Term:
 def caveats_of(run: Run, specification: str, network: str | None = "") -> list[Notice]:
     """One fit's own warnings. Without a table of them, a run names the fit at the start of each."""
     if "caveats" in run.tables:
-        rows = run.tables["caveats"]
-        rows = rows[(rows["specification"] == specification) & (rows["network"] == network)]
-        return [Notice(code, message) for code, message in zip(rows["code"], rows["message"], strict=True)]
+        rows = run.tables["caveats"].to_numpy(dtype=object)
+        return [Notice(code, message) for *fit, code, message in rows if fit == [specification, network]]
     subject = f"{specification}, network {network}: " if network else f"{specification}: "
     return [Notice(n.code, n.message.removeprefix(subject)) for n in run.warnings if n.message.startswith(subject)]
 
