@@ -123,9 +123,7 @@ class Problem:
 
     def start(self) -> Array:
         given = {**(self.truth if isinstance(self.settings.start, str) else self.settings.start), **self.settings.fixed}
-        # Where the start decides among several solutions, it is the one that the user knows of.
-        is_open = self.directed and not (given or self.settings.allow_unidentified)
-        if self.null is not None and (self.settings.method in ("iv", "simulated") or self.is_linear or is_open):
+        if self.null is not None and (self.settings.method in ("iv", "simulated") or self.is_linear):
             return np.array([given.get(name, value) for name, value in zip(self.names, self.null, strict=True)])
         theta = np.array([given.get(name, 0.0) for name in self.names])
         for position in range(self.intercepts):

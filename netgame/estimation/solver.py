@@ -56,11 +56,8 @@ def inverse(evaluation: Evaluation, jacobian: Array | None = None) -> tuple[Arra
     return result, values[:rank]
 
 
-def solve(current: Evaluation, iterations: int, patience: int | None = None, rough: bool = False) -> Solution:
-    """With `patience`, give up once that many steps have together brought the moments hardly any closer.
-
-    A `rough` solution only serves as a start.
-    """
+def solve(current: Evaluation, iterations: int, patience: int | None = None) -> Solution:
+    """With `patience`, give up once that many steps have together brought the moments hardly any closer."""
     sizes: list[float] = []
     history: list[tuple[Array, Array]] = []
     step, length, blocked = np.zeros(current.free.sum()), 1.0, 0
@@ -71,7 +68,7 @@ def solve(current: Evaluation, iterations: int, patience: int | None = None, rou
         move = current.largest_move(step)
         if size < _FLAT and move > 0.3:  # The fit no longer improves, yet the steps do not shrink.
             return Solution(current, "diverging", step)
-        if size < _CONVERGED or (rough and size < 1 and move < 0.3):
+        if size < _CONVERGED:
             return Solution(current, "converged", step)
         sizes.append(size)
         if patience and len(sizes) > patience and size > 0.9 * sizes[-1 - patience]:

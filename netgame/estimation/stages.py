@@ -33,10 +33,10 @@ def with_null(problem: Problem) -> Problem:
     return replace(problem, null=null)
 
 
-def solved(problem: Problem, current: Evaluation, patience: int | None = None, rough: bool = False) -> Solution:
+def solved(problem: Problem, current: Evaluation, patience: int | None = None) -> Solution:
     if not problem.settings.allow_unidentified:
         diagnostics.check_identified(current, problem.names)
-    solution = solve(current, problem.settings.iterations, patience, rough)
+    solution = solve(current, problem.settings.iterations, patience)
     diagnostics.check_converged(solution, problem.names)
     return solution
 
@@ -53,9 +53,7 @@ def _staged(problem: Problem, system: Sequence[Conditions], patience: int | None
     current = _feasible(problem, system, problem.start(), free)
     if problem.settings.allow_unidentified or not (hard & free).any():
         return current
-    easy = solved(
-        problem, _feasible(problem, _links_only(system), current.theta, free & ~hard), patience, problem.directed
-    )
+    easy = solved(problem, _feasible(problem, _links_only(system), current.theta, free & ~hard), patience)
     return _feasible(problem, system, easy.evaluation.theta, free)
 
 

@@ -244,7 +244,7 @@ def test_village_52_has_a_far_root_for_outward_support_among_neighbours(shared):
         values[table["source"], table["target"]] = table[column] if column else 1
         return values
 
-    full, null = (table for _, table in run.tables["dyads"].groupby("specification"))
+    null, full = (run.tables["dyads"].query(f"specification == '{name}'") for name in ("null", "full"))
     start, fitted, beliefs = square(null, "probability"), square(full, "probability"), square(full, "belief")
     instrument, links = start @ (start + start.T), square(run.tables["links"])
     assert abs(np.vdot(instrument, links - fitted)) < 1e-5 * abs(np.vdot(instrument, links - start))
