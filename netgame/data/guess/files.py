@@ -17,7 +17,7 @@ from netgame.data.read import Dataset, read_networks
 from netgame.data.roll import read_roll
 from netgame.data.spelling import fold
 from netgame.data.table import Table
-from netgame.errors import InputError, Notice, counted
+from netgame.errors import InputError, Notice, counted, listing
 
 _SIGNS_OF_MUTUAL_TIES = {
     "symmetric_edges": "every link is listed both ways",
@@ -67,7 +67,7 @@ def guess_files(nodes: Path, edges: Path) -> Guess:
     signs = [_SIGNS_OF_MUTUAL_TIES[notice.code] for notice in dataset.notices if notice.code in _SIGNS_OF_MUTUAL_TIES]
     mutual = signs[0] if signs and "respondent" not in node_keys else None
     traits, spare = guess_traits(table, {node_keys["id"], group, respondent}, remarks)
-    remarks += _remarks(dataset, group, mutual, traits)
+    remarks += _remarks(dataset, group, mutual, traits, spare)
     has_strangers = any("outside the population" in notice.message for notice in dataset.notices)
     notices = [notice for notice in dataset.notices if not (mutual and notice.code in _SIGNS_OF_MUTUAL_TIES)]
     return Guess(node_keys, edge_keys, group, mutual, has_strangers, traits, spare, remarks, notices)
@@ -111,11 +111,15 @@ def _read_in_groups(data: Data, table: Table) -> tuple[Dataset, str | None]:
     return read_networks(data, {}), data.group
 
 
-def _remarks(dataset: Dataset, group: str | None, mutual: str | None, traits: list[Trait]) -> list[str]:
+def _remarks(
+    dataset: Dataset, group: str | None, mutual: str | None, traits: list[Trait], spare: list[Trait]
+) -> list[str]:
     remarks = [f"Ties are undirected ({mutual})." if mutual else "Links are directed."]
     if group:
         remarks.append(f"'{group}' names separate networks, which share one set of parameters.")
     remarks += [f"Covariate {trait.name}: {trait.remark}." for trait in traits] or ["No column suits as a covariate."]
+    if spare:
+        remarks.append(f"Left out, as comments under 'types': {listing(trait.name for trait in spare)}.")
     if networks := dataset.networks:
         people, links = sum(n.population.size for n in networks), sum(n.link_count for n in networks)
         links //= 2 if mutual == _SIGNS_OF_MUTUAL_TIES["symmetric_edges"] else 1

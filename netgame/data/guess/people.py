@@ -17,7 +17,7 @@ from netgame.errors import InputError, listing
 ID_NAMES = ("id", "node", "node_id", "nodeid", "person", "person_id", "pid", "hh", "hhid", "name", "label")
 GROUP_NAMES = ("network", "village", "school_id", "group")
 _RESPONDED = re.compile(r"(is|was|has)?[ _]?(surveyed|respondent|responded|interviewed|asked|participated|sampled)")
-_MOST_TYPES, _MOST_LEVELS, _MOST_CODED_TYPES = 24, 6, 100
+_MOST_TYPES, _MOST_LEVELS, _MOST_CODED_TYPES = 40, 6, 100
 
 
 @dataclass(frozen=True)

@@ -52,9 +52,11 @@ def rejected_assumptions(problem: Problem, checks: Sequence[Check]) -> list[Noti
         if problem.settings.method == "simulated":
             advice.append(f"Set {modelled}." if lacking else "Add 'own_degree', or use 'dependence: effects'.")
         else:
+            is_robust = problem.settings.variance in ("dyadic", "network")
             advice.append(
-                "Report 'variance: dyadic'" + (f", or model this with {modelled}." if problem.directed else ".")
+                "The errors shown allow for this, and draws do not." if is_robust else "Set 'variance: dyadic'."
             )
+            advice += [f"To model it, set {modelled}."] if problem.directed else []
         if any(check.name == "out_degrees" and check.name in failed and check.gap < 0 for check in checks):
             advice.append("If the survey capped the names, set 'model.max_links'.")
     if "cells" in failed:
