@@ -143,6 +143,6 @@ def stop_notices(share: float) -> list[Notice]:
     """`share` is that of the drawn people whose portfolio was stopped."""
     message = (
         f"{share:.1%} of drawn people would go on adding links, and were stopped at twice the largest observed "
-        "degree. The results then depend on that stop. Add 'own_degree', or set 'model.max_links'."
+        "degree. The results then depend on that stop. Set 'model.max_links', or let 'own_degree' hold them back."
     )
     return [Notice("stopped_portfolios", message)] if share > _OFTEN_STOPPED else []

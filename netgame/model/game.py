@@ -49,6 +49,9 @@ class Game:
         return not self.dependence and self.max_links is None and self.stop is None
 
     def stopped_for(self, network: Network) -> "Game":
+        """Only a nonseparable term can make a portfolio run away."""
+        if all(term.separable for term in self.terms):
+            return replace(self, stop=self.population.size)
         return replace(self, stop=2 * max(int(np.diff(network.offsets).max()), 1))
 
     def copula(self, theta: Array) -> Copula:

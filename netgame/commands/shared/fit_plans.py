@@ -70,7 +70,8 @@ def plan_fits(job: Job, networks: list[Network]) -> tuple[list[FitPlan], list[Ne
     samples, plans = [Sample(network) for network in networks], []
     for position, name in enumerate(specifications):
         truth = _truth(config.model.parameters, terms[name]) if settings[name].start == "truth" else {}
-        grouped, seed = [sample.grouped(groupings[name]) for sample in samples], (config.seed, FIT_STREAM, position)
+        grouped = [sample.grouped(groupings[name]) for sample in samples]
+        seed = (config.seed, FIT_STREAM, 0 if settings[name].method == "simulated" else position)
         problem = Problem(
             grouped, terms[name], SHOCKS[config.model.shocks], settings[name], truth, seed, models[name].max_links
         )

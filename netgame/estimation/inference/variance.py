@@ -13,7 +13,7 @@ from netgame.estimation.solver import inverse
 from netgame.model.network import Network
 from netgame.model.stacks import combine, weighted_products
 
-_ENOUGH_CLUSTERS = 10
+ENOUGH_CLUSTERS = 10
 
 
 def available(kind: str, evaluation: Evaluation) -> str:
@@ -40,10 +40,10 @@ def covariance(evaluation: Evaluation, kind: str, names: Sequence[str]) -> tuple
     if kind not in ("model", "independent"):
         free = [name for name, is_free in zip(names, evaluation.free, strict=True) if is_free]
         counts = zip(free, effective_clusters(evaluation, bread, kind), strict=True)
-        few = [name for name, count in counts if count < _ENOUGH_CLUSTERS]
+        few = [name for name, count in counts if count < ENOUGH_CLUSTERS]
         if kind == "network":  # Network intercepts get no standard error.
             few = [name for name in few if not name.startswith("constant(")]
-        notices += _few_clusters(few, kind)
+        notices += few_clusters(few, kind)
     if kind == "dyadic" and result.size:
         spread = np.sqrt(np.maximum((bread @ evaluation.scale @ bread.T).diagonal(), 1e-300))
         values, vectors = np.linalg.eigh(result / spread / spread[:, None])
@@ -82,11 +82,11 @@ def effective_clusters(evaluation: Evaluation, bread: Array, kind: str) -> Array
     return total**2 / np.maximum(squares, 1e-300)
 
 
-def _few_clusters(names: list[str], kind: str) -> list[Notice]:
+def few_clusters(names: list[str], kind: str) -> list[Notice]:
     message = (
-        f"The '{kind}' standard errors are probably too small for {listing(names)}: fewer than {_ENOUGH_CLUSTERS} "
+        f"The '{kind}' standard errors are probably too small for {listing(names)}: fewer than {ENOUGH_CLUSTERS} "
         f"{'networks' if kind == 'network' else 'people'} carry the evidence. "
-        "Merge rare levels, or compare another variance."
+        f"{'Compare' if kind == 'network' else 'Merge rare levels, or compare'} another variance."
     )
     return [Notice("few_clusters", message)] if names else []
 

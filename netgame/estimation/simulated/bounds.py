@@ -71,6 +71,11 @@ class Bounds:
         followers = {_FOLLOWERS.get(self.terms[position]) for position in crossed}  # type: ignore[call-overload]
         return {position: side for position, side in crossed.items() if self.terms[position] not in followers}
 
+    def given(self, theta: Array) -> "Bounds":
+        """With whatever is held because the user has fixed at zero the coefficient that it follows."""
+        idle = [_FOLLOWERS.get(self.terms[j]) for j in np.flatnonzero(~self.movable & (theta == 0))]  # type: ignore[call-overload]
+        return replace(self, held={j: 0 for j, term in enumerate(self.terms) if term in idle and self.movable[j]})
+
     def holding(self, position: int, side: int) -> "Bounds":
         held, follower = self.held | {position: side}, _FOLLOWERS.get(self.terms[position])  # type: ignore[call-overload]
         if follower in self.terms and self.movable[self.terms.index(follower)]:

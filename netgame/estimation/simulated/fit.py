@@ -8,7 +8,7 @@ from netgame.common.arrays import Array
 from netgame.errors import Failure, InputError, Notice, listing
 from netgame.estimation.first_step.linear import LinearBasis
 from netgame.estimation.first_step.logit import fit_logit
-from netgame.estimation.inference import checks, diagnostics, score, strength, verdicts
+from netgame.estimation.inference import checks, diagnostics, score, strength, variance, verdicts
 from netgame.estimation.moments import simulated as tallies
 from netgame.estimation.moments.instruments import Exogenous
 from netgame.estimation.moments.links import cell_parts
@@ -29,7 +29,8 @@ from netgame.model.terms.dependence import Dependence
 _DRAWS, _FEWEST_DRAWS = 400, 64
 _STARTS = {"trait": 0.15, "effects": 0.05}
 _COLLINEAR = 0.95
-_UNSTEADY = 1.6
+_UNSTEADY = 0.15
+_USELESS = 1.0  # A standard error, in log odds for one more friend.
 
 
 def fit_by_simulation(problem: Problem) -> Fit:
@@ -39,9 +40,13 @@ def fit_by_simulation(problem: Problem) -> Fit:
     except Failure as failure:
         result = Fit(failure.notice.code, [failure.notice])
     # Joined shocks leave each link's probability as it is, so link moments with dyadic errors still test it.
+    # They do not see clustering, and so add nothing to an estimate of it.
+    wanted = smooth.spillovers & smooth.where(lambda term: term.separable or result.status != CONVERGED)
     linked = replace(smooth, settings=smooth.settings.model_copy(update={"moments": "links", "variance": "dyadic"}))
-    null = score.at_the_null(linked) if problem.max_links is None and linked.spillovers.any() else None
-    return replace(result, checks=result.checks + (score.score_tests(linked, null) if null else []))
+    if problem.max_links is not None or not wanted.any() or (null := score.at_the_null(linked)) is None:
+        return result
+    tests = zip(score.score_tests(linked, null), wanted[smooth.spillovers & smooth.free], strict=False)
+    return replace(result, checks=result.checks + [test for test, is_wanted in tests if is_wanted])
 
 
 def _matched(problem: Problem, smooth: Problem) -> Fit:
@@ -51,11 +56,13 @@ def _matched(problem: Problem, smooth: Problem) -> Fit:
     draws = problem.settings.draws or max(_FEWEST_DRAWS, round(_DRAWS / np.sqrt(len(problem.samples))))
     if draws <= 2 * len(problem.terms) + 2:
         raise InputError(f"estimate.draws must be above {2 * len(problem.terms) + 2} for so many statistics.")
-    found = match(system, _start(problem, system), Bounds(problem.coefficients, problem.free), draws, problem.names)
+    start = _start(problem, system)
+    bounds = Bounds(problem.coefficients, problem.free).given(start)
+    found = match(system, start, bounds, draws, problem.names)
     theta, free = found.sampled.theta, found.bounds.free
     linearised = _linearised(smooth, theta[: len(smooth.names)])
     kind = "network" if problem.settings.variance == "network" else "simulated"
-    meat = _moment_covariance(found.sampled, linearised, kind)[np.ix_(free, free)]
+    meat = _moment_covariance(found, linearised, kind)[np.ix_(free, free)]
     white = whitener(found.sampled, free)[:, free]
     sandwich, condition = _sandwich(found.jacobians.mean(axis=0)[np.ix_(free, free)], meat, white)
     covariance = full_covariance(problem, free, sandwich, kind)
@@ -70,6 +77,8 @@ def _matched(problem: Problem, smooth: Problem) -> Fit:
         *verdicts.rejected_assumptions(problem, overall),
         *verdicts.confounded(problem, overall, next(check for check in overall if check.name == "out_degrees")),
     ]
+    if kind == "network" and len(problem.samples) < variance.ENOUGH_CLUSTERS:
+        notices += variance.few_clusters(list(np.array(problem.names)[free]), kind)
     if problem.settings.variance not in ("model", "network"):
         message = f"'variance: {problem.settings.variance}' does not apply: the standard errors come from the draws."
         notices.append(Notice("variance_replaced", message))
@@ -154,9 +163,9 @@ def _linearised(smooth: Problem, theta: Array) -> Evaluation | None:
     return evaluation
 
 
-def _moment_covariance(sampled: Sampled, linearised: Evaluation | None, kind: str) -> Array:
+def _moment_covariance(found: Match, linearised: Evaluation | None, kind: str) -> Array:
     """Each draw's statistics are taken net of what its links would have done to the beliefs."""
-    system, draws = sampled.system, len(sampled.draws[0])
+    sampled, system, draws = found.sampled, found.sampled.system, len(found.sampled.draws[0])
     if kind == "network":
         return system.total([np.outer(gap, gap) for gap in sampled.gaps]) * len(sampled.gaps) / (len(sampled.gaps) - 1)
     if linearised is None:
@@ -165,9 +174,9 @@ def _moment_covariance(sampled: Sampled, linearised: Evaluation | None, kind: st
         replace(simulation, influence=part.instrument - part.augmented_instrument)
         for simulation, part in zip(system.simulations, cell_parts(linearised), strict=True)
     ]
-    return (
-        replace(system, simulations=simulations).sampled(sampled.theta, draws).covariance + sampled.covariance / draws
-    )
+    more = max(1, found.effort // 2)  # What unsteadies the Jacobian, a rare large portfolio, does so here too.
+    netted = replace(system, simulations=simulations).sampled(sampled.theta, more * draws)
+    return netted.covariance + sampled.covariance / draws
 
 
 def _probabilities(simulation: Simulation, theta: Array, draws: int) -> Array:
@@ -215,7 +224,7 @@ def _checks(sampled: Sampled) -> list[checks.Check]:
 
 
 def _held_notices(problem: Problem, found: Match) -> list[Notice]:
-    held = [f"{problem.names[position]} at {found.sampled.theta[position]:.3g}" for position in found.bounds.held]
+    held = [f"{problem.names[position]} at {found.sampled.theta[position] + 0.0:.3g}" for position in found.bounds.held]
     message = f"{listing(held)}. Held at the edge of its range, with no standard error and its statistic unmatched."
     if any(problem.coefficients[j] == dependence.CORRELATION and side > 0 for j, side in found.bounds.held.items()):
         message += " So many links are returned that the network may be better read with 'data.directed: false'."
@@ -223,13 +232,20 @@ def _held_notices(problem: Problem, found: Match) -> list[Notice]:
 
 
 def _weak_notices(problem: Problem, found: Match, covariance: Array) -> list[Notice]:
-    """Coefficients that stand in for each other, or whose error differs between the halves of the draws."""
+    """Coefficients that stand in for each other, and standard errors that would change with the seed."""
     free, errors = found.bounds.free, np.sqrt(np.maximum(covariance.diagonal(), 1e-300))
     social = problem.where(lambda term: isinstance(term, Dependence) or not term.separable)[free]
+    units = np.array([term.unit(problem.games[0].population) for term in problem.coefficients])[free]
     correlations = np.abs(covariance / errors / errors[:, None] - np.eye(len(errors))) * np.outer(social, social)
-    weak = (correlations > _COLLINEAR).any(axis=1) | (unsteadiness(found.sampled, free, found.jacobians) > _UNSTEADY)
-    message = (
-        f"Weakly identified: {listing(np.array(problem.names)[free][weak])}. They move the statistics in nearly the "
-        "same way as other terms, so their intervals may mislead. Drop one, or hold it under 'estimate.fixed'."
+    weak = (correlations > _COLLINEAR).any(axis=1) | (social & (errors * units > _USELESS))
+    unsteady = ~weak & (unsteadiness(found.sampled, free, found.jacobians) > _UNSTEADY)
+    causes = (
+        "They move the statistics in nearly the same way as other terms, so their intervals may mislead. Drop one, or "
+        "hold it under 'estimate.fixed'.",
+        "Their standard errors change with the seed. Raise 'estimate.draws'.",
     )
-    return [Notice("weakly_identified", message)] if weak.any() else []
+    return [
+        Notice("weakly_identified", f"Weakly identified: {listing(np.array(problem.names)[free][flagged])}. {cause}")
+        for flagged, cause in zip((weak, unsteady), causes, strict=True)
+        if flagged.any()
+    ]

@@ -16,7 +16,9 @@ _ROUGH_STEPS, _FINE_STEPS = 40, 10
 _NEAR, _MATCHED, _AT_MOST = 0.7, 0.1, 0.3  # The moments' length, in standard deviations.
 _LONGEST_STEP = 5.0  # Along the axes of differences.
 _STALE = 1.5  # A Jacobian is taken again after a move of this length.
-_STEADY, _MORE_EFFORT = 1.25, 4  # If the halves' standard errors differ by more, the Jacobian gets more draws.
+_STEADY = 0.07  # The standard errors' own relative error, above which the Jacobian gets more draws.
+_MORE_EFFORT = (4, 16)
+_SKEWED = 1.3
 _PATIENCE = 3  # Steps that press against an edge before a coefficient is held there.
 
 
@@ -24,7 +26,8 @@ _PATIENCE = 3  # Steps that press against an edge before a coefficient is held t
 class Match:
     sampled: Sampled
     bounds: Bounds
-    jacobians: Array  # From each half of the draws.
+    jacobians: Array  # From each batch of the draws.
+    effort: int  # How many times the usual draws they took.
     distance: float
     steps: int
 
@@ -117,17 +120,22 @@ def match(system: System, theta: Array, bounds: Bounds, draws: int, names: list[
     jacobians = search.advance(effort, _MATCHED, _FINE_STEPS, "Matching the moments")
     if search.distance() > _AT_MOST:
         raise _unmatched(search, names)
-    if unsteadiness(search.current, search.bounds.free, jacobians).max(initial=1) > _STEADY:
-        jacobians = system.jacobians(search.current.theta, search.bounds, *(_MORE_EFFORT * each for each in effort))
-    return Match(search.current, search.bounds, jacobians, search.distance(), search.steps)
+    # A few draws with a runaway portfolio can make up much of a slope, and a jackknife seldom sees enough of them.
+    times, steady = 1, _STEADY / 2 if search.current.skewness > _SKEWED else _STEADY
+    for more in _MORE_EFFORT:
+        if unsteadiness(search.current, search.bounds.free, jacobians).max(initial=0) > steady:
+            times = more
+            jacobians = system.jacobians(search.current.theta, search.bounds, 2 * effort[0], times * effort[1])
+    return Match(search.current, search.bounds, jacobians, times, search.distance(), search.steps)
 
 
 def unsteadiness(sampled: Sampled, free: Array, jacobians: Array) -> Array:
-    """For each free coefficient, the ratio of the standard errors that the two halves of the draws give."""
-    slopes = (whitener(sampled, free) @ jacobians)[..., free]
+    """For each free coefficient, the relative error that the Jacobian's noise gives its standard error: a jackknife."""
+    others = len(jacobians) - 1
+    slopes = (whitener(sampled, free) @ (jacobians.sum(axis=0) - jacobians) / others)[..., free]
     lengths = np.maximum(np.linalg.norm(slopes, axis=(0, 1)), 1e-300)
     errors = np.maximum(np.linalg.norm(np.linalg.pinv(slopes / lengths), axis=2), 1e-300)
-    return errors.max(axis=0) / errors.min(axis=0)
+    return np.log(errors).std(axis=0) * np.sqrt(others)
 
 
 def _release(search: _Search, effort: tuple[int, int]) -> None:
@@ -148,10 +156,13 @@ def _unmatched(search: _Search, names: list[str]) -> Failure:
     current = search.current
     sizes = search.bounds.free * np.abs(current.moments) / np.sqrt(np.maximum(current.covariance.diagonal(), 1e-300))
     worst = [names[position] for position in np.argsort(-sizes) if sizes[position] > sizes.max() / 2]
+    advice = "Free a coefficient that is held, or add covariates."
+    if search.bounds.movable.all() and not all(term.separable for term in search.bounds.terms):
+        advice = "The data may ask for more clustering than the game can hold. Add covariates, or drop a spillover."
+    elif search.bounds.movable.all():
+        advice = "Add covariates, or drop a term."
     return Failure(
         "not_converged",
         f"No convergence: no coefficients were found whose networks match the data's statistics, which stay "
-        f"{search.distance():.2g} standard deviations away. Furthest: {listing(worst, 3)}. The data may ask for more "
-        "clustering than the game can hold. Add covariates, drop a spillover, or try other values under "
-        "'estimate.start'.",
+        f"{search.distance():.2g} standard deviations away. Furthest: {listing(worst, 3)}. {advice}",
     )

@@ -14,6 +14,7 @@ from netgame.model.stacks import weighted_products
 from netgame.model.terms.base import Term
 from netgame.model.terms.dependence import Dependence
 
+_BATCHES = 10
 _INDEX_STEP = 0.1  # Root mean square over links. It changes about a tenth of them, and is still nearly linear.
 _CLUSTERING_STEP = 0.035  # Friends in common feed on themselves, and a longer step would overstate their slope.
 _DEPENDENCE_STEPS = {"trait": 0.05, "effects": 0.02, "pair": 0.04}
@@ -66,6 +67,14 @@ class Sampled:
         """Of one network's statistics, without the simulation's error."""
         return self.system.total([np.atleast_2d(np.cov(self._matched(draws).T)) for draws in self.draws])
 
+    @cached_property
+    def skewness(self) -> float:
+        """The largest among the statistics."""
+        cubes = self.system.total(
+            [(self._matched(draws - draws.mean(axis=0)) ** 3).mean(axis=0) for draws in self.draws]
+        )
+        return float((cubes / np.maximum(self.covariance.diagonal(), 1e-100) ** 1.5).max())
+
 
 @dataclass(frozen=True, eq=False)
 class System:
@@ -93,7 +102,7 @@ class System:
         return Sampled(self, theta, [s.drawn([theta[s.columns]], draws)[:, 0] for s in self.simulations])
 
     def jacobians(self, theta: Array, bounds: Bounds, shift_draws: int, other_draws: int) -> Array:
-        """The statistics' derivative from each half of the draws, by central differences with common normals.
+        """The statistics' derivative from each batch of the draws, by central differences with common normals.
 
         A shift of utility moves the statistics by several standard deviations, and so needs the fewest draws.
         """
@@ -103,13 +112,21 @@ class System:
             own = replace(bounds, terms=terms, movable=bounds.movable[columns])
             own = replace(own, held={list(columns).index(position): side for position, side in bounds.held.items()})
             axes, are_shifts = _axes(terms, gram / gram[0, 0], own.free)
-            steps, changes = np.zeros((len(axes), len(terms))), np.zeros((2, len(axes), len(terms)))
+            steps, changes = np.zeros((len(axes), len(terms))), np.zeros((_BATCHES, len(axes), len(terms)))
             for number, (axis, is_shift) in enumerate(zip(axes, are_shifts, strict=True)):
                 up, down = (own.projected(theta[columns] + sign * axis) for sign in (1, -1))
                 drawn = simulation.drawn([up, down], shift_draws if is_shift else other_draws)[..., : len(terms)]
                 steps[number] = (up - down) * own.free
-                changes[:, number] = [(half[:, 0] - half[:, 1]).mean(axis=0) for half in (drawn[::2], drawn[1::2])]
+                changes[:, number] = _by_batch(drawn[:, 0] - drawn[:, 1])
             # In these units the least slopes that fit are the true ones, also where a network lacks a base level.
             units = 1 / np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal() / gram[0, 0], 1))
             pieces.append((np.linalg.pinv(steps / units) @ changes / units[:, None]).mT * own.free)
-        return np.array([self.total([piece[half] for piece in pieces]) for half in range(2)])
+        return np.array([self.total([piece[batch] for piece in pieces]) for batch in range(_BATCHES)])
+
+
+def _by_batch(values: Array) -> Array:
+    """Batches whose mean is that of all the draws. Too few draws to split stand for every batch."""
+    mean = values.mean(axis=0)
+    if len(values) < _BATCHES:
+        return mean
+    return np.array([mean + (values[b::_BATCHES] - mean).sum(axis=0) * _BATCHES / len(values) for b in range(_BATCHES)])
