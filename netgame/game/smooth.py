@@ -99,11 +99,17 @@ class Response:
             return False
         return True
 
-    def steadied(self) -> "Response":
-        """Without the feedback among one person's links, if that feedback explodes."""
-        if self.is_peak:
-            return self
-        return Response(replace(self.payoffs, interaction=self.payoffs.interaction * 0.0), self.index)
+    def steadied(self, strongest: float) -> "Response":
+        """With W scaled down until no eigenvalue of W D is above `strongest`.
+
+        Whole links cannot feed on each other as far as the smooth game's probabilities can.
+        """
+
+        def scaled(factor: float) -> Response:
+            return Response(replace(self.payoffs, interaction=self.payoffs.interaction * factor), self.index)
+
+        factors = (factor for factor in 0.85 ** np.arange(20) if scaled(factor / strongest).is_peak)
+        return scaled(next(factors, 0.0))
 
     @cached_property
     def value(self) -> Array:

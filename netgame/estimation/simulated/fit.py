@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from netgame.common.arrays import Array
-from netgame.errors import Failure, InputError, Notice, listing
+from netgame.errors import Failure, InputError, Notice
 from netgame.estimation.first_step.linear import LinearBasis
 from netgame.estimation.first_step.logit import fit_logit
 from netgame.estimation.inference import checks, diagnostics, score, strength, variance, verdicts
@@ -18,8 +18,9 @@ from netgame.estimation.prediction import BestResponse, Prediction
 from netgame.estimation.problem import Problem
 from netgame.estimation.result import CONVERGED, Fit, full_covariance
 from netgame.estimation.simulated.bounds import Bounds
-from netgame.estimation.simulated.search import Match, match, unsteadiness, whitener
-from netgame.estimation.simulated.system import Sampled, System
+from netgame.estimation.simulated.caveats import held_notices, weak_notices
+from netgame.estimation.simulated.search import Match, match
+from netgame.estimation.simulated.system import Sampled, System, whitener
 from netgame.game.choices import CommonNormals, stop_notices
 from netgame.game.simulated import Player
 from netgame.game.smooth import Response
@@ -28,9 +29,7 @@ from netgame.model.terms.dependence import Dependence
 
 _DRAWS, _FEWEST_DRAWS = 400, 64
 _STARTS = {"trait": 0.15, "effects": 0.05}
-_COLLINEAR = 0.95
-_UNSTEADY = 0.15
-_USELESS = 1.0  # A standard error, in log odds for one more friend.
+_STRONGEST_FEEDBACK = 0.6  # Beyond it, the smooth game overstates how far drawn networks follow the beliefs.
 
 
 def fit_by_simulation(problem: Problem) -> Fit:
@@ -69,8 +68,8 @@ def _matched(problem: Problem, smooth: Problem) -> Fit:
     overall = checks.summed(each := _checks(found.sampled))
     stopped = sum(drawn[:, len(problem.terms) + tallies.STOPPED].mean() for drawn in found.sampled.draws)
     notices = [
-        *_held_notices(problem, found),
-        *_weak_notices(problem, found, sandwich),
+        *held_notices(problem, found),
+        *weak_notices(problem, found, sandwich),
         *(strength.weak_instruments(smooth, linearised) if linearised else []),
         *strength.poor_first_step(smooth),
         *stop_notices(stopped / sum(sample.network.senders.sum() for sample in problem.samples)),
@@ -153,7 +152,7 @@ def _linearised(smooth: Problem, theta: Array) -> Evaluation | None:
         assert isinstance(conditions.predictor, BestResponse)
         design, own = conditions.predictor.design, theta[conditions.columns]
         index = design.game.shocks.index_of(np.clip(design.links, 1e-12, 1 - 1e-12))
-        response = Response(design.payoffs(own), index).steadied()
+        response = Response(design.payoffs(own), index).steadied(_STRONGEST_FEEDBACK)
         log_odds, slope = design.game.shocks.log_odds(index)
         regressors = design.regressors(response.probabilities)
         prediction = Prediction(own, design, response, regressors, log_odds, slope * regressors)
@@ -221,31 +220,3 @@ def _checks(sampled: Sampled) -> list[checks.Check]:
                 checks.Check(name, simulation.observed[first + slot], values.mean(), spread, base, network=network.name)
             )
     return found
-
-
-def _held_notices(problem: Problem, found: Match) -> list[Notice]:
-    held = [f"{problem.names[position]} at {found.sampled.theta[position] + 0.0:.3g}" for position in found.bounds.held]
-    message = f"{listing(held)}. Held at the edge of its range, with no standard error and its statistic unmatched."
-    if any(problem.coefficients[j] == dependence.CORRELATION and side > 0 for j, side in found.bounds.held.items()):
-        message += " So many links are returned that the network may be better read with 'data.directed: false'."
-    return [Notice("at_bound", message)] if held else []
-
-
-def _weak_notices(problem: Problem, found: Match, covariance: Array) -> list[Notice]:
-    """Coefficients that stand in for each other, and standard errors that would change with the seed."""
-    free, errors = found.bounds.free, np.sqrt(np.maximum(covariance.diagonal(), 1e-300))
-    social = problem.where(lambda term: isinstance(term, Dependence) or not term.separable)[free]
-    units = np.array([term.unit(problem.games[0].population) for term in problem.coefficients])[free]
-    correlations = np.abs(covariance / errors / errors[:, None] - np.eye(len(errors))) * np.outer(social, social)
-    weak = (correlations > _COLLINEAR).any(axis=1) | (social & (errors * units > _USELESS))
-    unsteady = ~weak & (unsteadiness(found.sampled, free, found.jacobians) > _UNSTEADY)
-    causes = (
-        "They move the statistics in nearly the same way as other terms, so their intervals may mislead. Drop one, or "
-        "hold it under 'estimate.fixed'.",
-        "Their standard errors change with the seed. Raise 'estimate.draws'.",
-    )
-    return [
-        Notice("weakly_identified", f"Weakly identified: {listing(np.array(problem.names)[free][flagged])}. {cause}")
-        for flagged, cause in zip((weak, unsteady), causes, strict=True)
-        if flagged.any()
-    ]

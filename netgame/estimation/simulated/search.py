@@ -7,13 +7,16 @@ import numpy as np
 from netgame.common.arrays import Array
 from netgame.errors import Failure, listing
 from netgame.estimation.simulated.bounds import Bounds
-from netgame.estimation.simulated.system import Sampled, System
+from netgame.estimation.simulated.ridge import ridge_position, with_secant
+from netgame.estimation.simulated.system import Sampled, System, whitener
 from netgame.runtime.progress import track
 
 _ROUGH_DRAWS = 32
 _POOLED_SHIFTS = 64
 _ROUGH_STEPS, _FINE_STEPS = 40, 10
 _NEAR, _MATCHED, _AT_MOST = 0.7, 0.1, 0.3  # The moments' length, in standard deviations.
+# Sampling error can put the data just past the turn of the ridge, where they are near the model but have no root.
+_PAST_THE_TURN = 1.0
 _LONGEST_STEP = 5.0  # Along the axes of differences.
 _STALE = 1.5  # A Jacobian is taken again after a move of this length.
 _STEADY = 0.07  # The standard errors' own relative error, above which the Jacobian gets more draws.
@@ -28,17 +31,9 @@ class Match:
     bounds: Bounds
     jacobians: Array  # From each batch of the draws.
     effort: int  # How many times the usual draws they took.
+    is_on_the_ridge: bool
     distance: float
     steps: int
-
-
-def whitener(sampled: Sampled, free: Array) -> Array:
-    """From all the moments to independent ones of variance 1. Few draws say little about their correlations."""
-    covariance = sampled.covariance[np.ix_(free, free)]
-    spread = np.sqrt(np.maximum(covariance.diagonal(), 1e-300))
-    values, vectors = np.linalg.eigh(covariance / spread / spread[:, None])
-    floor = 1e-10 if len(sampled.draws[0]) > 2 * len(sampled.gaps[0]) else 1e-2 * values[-1] / len(values)
-    return (vectors / np.sqrt(np.maximum(values, floor))).T / spread @ np.eye(len(free))[free]
 
 
 @dataclass(eq=False)
@@ -118,6 +113,10 @@ def match(system: System, theta: Array, bounds: Bounds, draws: int, names: list[
         shifts = -(-_POOLED_SHIFTS // networks) + 1 if shares_constant else _POOLED_SHIFTS // 2
     effort = (shifts, max(4, draws // 2 // max(1, networks // 8)))
     jacobians = search.advance(effort, _MATCHED, _FINE_STEPS, "Matching the moments")
+    if search.distance() > (_AT_MOST if ridge_position(search.bounds) is None else _PAST_THE_TURN):
+        raise _unmatched(search, names)
+    if (secants := with_secant(search.current, search.bounds, jacobians)) is not None:
+        return Match(search.current, search.bounds, secants, 1, True, search.distance(), search.steps)
     if search.distance() > _AT_MOST:
         raise _unmatched(search, names)
     # A few draws with a runaway portfolio can make up much of a slope, and a jackknife seldom sees enough of them.
@@ -126,7 +125,7 @@ def match(system: System, theta: Array, bounds: Bounds, draws: int, names: list[
         if unsteadiness(search.current, search.bounds.free, jacobians).max(initial=0) > steady:
             times = more
             jacobians = system.jacobians(search.current.theta, search.bounds, 2 * effort[0], times * effort[1])
-    return Match(search.current, search.bounds, jacobians, times, search.distance(), search.steps)
+    return Match(search.current, search.bounds, jacobians, times, False, search.distance(), search.steps)
 
 
 def unsteadiness(sampled: Sampled, free: Array, jacobians: Array) -> Array:

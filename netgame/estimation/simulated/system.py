@@ -124,6 +124,15 @@ class System:
         return np.array([self.total([piece[batch] for piece in pieces]) for batch in range(_BATCHES)])
 
 
+def whitener(sampled: Sampled, free: Array) -> Array:
+    """From all the moments to independent ones of variance 1. Few draws say little about their correlations."""
+    covariance = sampled.covariance[np.ix_(free, free)]
+    spread = np.sqrt(np.maximum(covariance.diagonal(), 1e-300))
+    values, vectors = np.linalg.eigh(covariance / spread / spread[:, None])
+    floor = 1e-10 if len(sampled.draws[0]) > 2 * len(sampled.gaps[0]) else 1e-2 * values[-1] / len(values)
+    return (vectors / np.sqrt(np.maximum(values, floor))).T / spread @ np.eye(len(free))[free]
+
+
 def _by_batch(values: Array) -> Array:
     """Batches whose mean is that of all the draws. Too few draws to split stand for every batch."""
     mean = values.mean(axis=0)
