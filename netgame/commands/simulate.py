@@ -90,7 +90,10 @@ def _draw_networks(job: Job) -> None:
         drawn, doubtful = draw_network(*known[_key(game)], game.directed, (job.config.seed, NETWORK_STREAM, number))
         networks.append(drawn)
         uncertified += doubtful
-    run.warnings += uncertified_notices(uncertified) + _doubts(setting, networks, job.config.response)
+    said, doubts = {notice.code for notice in run.warnings}, _doubts(setting, networks, job.config.response)
+    run.warnings += uncertified_notices(uncertified) + [
+        n for n in doubts if n.code not in said & {"stopped_portfolios"}
+    ]
     networks = [surveyed(drawn, share, (job.config.seed, SURVEY_STREAM, n)) for n, drawn in enumerate(networks, 1)]
     store_game(run, first, setting.theta, beliefs)
     run.tables |= _tables(networks)

@@ -70,6 +70,7 @@ Size = Annotated[int, BeforeValidator(_number), Field(ge=4, le=10**12)]
 class Settings(BaseModel):
     model_config = ConfigDict(frozen=True, defer_build=True)
 
+    nullable: ClassVar[tuple[str, ...]] = ()  # Keys whose null overrules what --from would give.
     shorthand: ClassVar[str] = ""  # The key that a value given in place of the whole block stands for.
 
     @model_validator(mode="before")
@@ -86,4 +87,4 @@ class Settings(BaseModel):
             if key not in known:
                 raise ValueError(f"Unknown key '{shorten(str(key))}'. {suggest(str(key), known)}")
         # A key with nothing after it takes its default.
-        return {key: value for key, value in block.items() if value is not None}
+        return {key: value for key, value in block.items() if value is not None or key in cls.nullable}

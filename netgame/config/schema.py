@@ -46,6 +46,8 @@ class People(Settings):
 class ModelVariant(Settings):
     """The keys of a model that one specification may set differently."""
 
+    nullable = ("max_links",)
+
     scale: Literal["share", "count"] = "share"
     dependence: Annotated[list[Literal["trait", "effects", "pair"]], BeforeValidator(listed)] = []
     max_links: Count | None = None

@@ -73,7 +73,7 @@ class Player:
         """The best response's largest real part and modulus. Changes other than the density's are the smooth game's."""
         index = self.game.shocks.index_of(np.clip(beliefs, 1e-9, 1 - 1e-9))
         condition = Condition(self.game, theta)
-        growth, radius = condition.reaction(condition.response(index).steadied(0.9)).extreme_eigenvalues()
+        growth, radius = condition.reaction(condition.response(index).steadied()).extreme_eigenvalues()
         # That game has no cap, and so overstates. Beliefs that have settled by themselves are stable.
         growth = max(of_density, growth if growth < 1 else of_density)
         return growth, max(radius if radius > 1.001 * growth else growth, abs(of_density))

@@ -99,17 +99,20 @@ class Response:
             return False
         return True
 
-    def steadied(self, strongest: float) -> "Response":
+    def _scaled(self, factor: float) -> "Response":
+        return Response(replace(self.payoffs, interaction=self.payoffs.interaction * factor), self.index)
+
+    def steadied(self) -> "Response":
+        """Without the feedback among one person's links, if that feedback explodes."""
+        return self if self.is_peak else self._scaled(0.0)
+
+    def damped(self, strongest: float) -> "Response":
         """With W scaled down until no eigenvalue of W D is above `strongest`.
 
         Whole links cannot feed on each other as far as the smooth game's probabilities can.
         """
-
-        def scaled(factor: float) -> Response:
-            return Response(replace(self.payoffs, interaction=self.payoffs.interaction * factor), self.index)
-
-        factors = (factor for factor in 0.85 ** np.arange(20) if scaled(factor / strongest).is_peak)
-        return scaled(next(factors, 0.0))
+        factors = (factor for factor in 0.85 ** np.arange(20) if self._scaled(factor / strongest).is_peak)
+        return self._scaled(next(factors, 0.0))
 
     @cached_property
     def value(self) -> Array:

@@ -28,6 +28,7 @@ _TOO_MANY = (
     f"the model has more than {limits.COEFFICIENTS} coefficients, which is the limit. Group levels under 'types', "
     "or use same() in place of dummies."
 )
+_TIMES = r"\*(?![^(]*\))"
 
 AnyCovariate = Covariate | PairCovariate
 
@@ -37,8 +38,8 @@ def intercept_name(network: str) -> str:
 
 
 def squeezed(name: str) -> str:
-    """A coefficient's name without the spaces that users may place differently."""
-    return "".join(name.split())
+    """A coefficient's name without what users may write differently: spaces, and the order of a product's factors."""
+    return "*".join(sorted(re.split(_TIMES, "".join(name.split()))))
 
 
 def mentions(names: Iterable[str], pair_covariate: str) -> bool:
@@ -62,7 +63,7 @@ def parse_terms(
 def parse_term(name: str, covariates: Sequence[AnyCovariate], directed: bool, scale: str = "share") -> list[Term]:
     if known := [term for term in DEPENDENCE if squeezed(term.name) == squeezed(name)]:
         return list(known)
-    parser, factors = _Parser(covariates, directed, scale == "count"), re.split(r"\*(?![^(]*\))", name)
+    parser, factors = _Parser(covariates, directed, scale == "count"), re.split(_TIMES, name)
     try:
         try:
             return parser.single(name)  # First, since a level may itself hold a star.
@@ -118,6 +119,8 @@ class _Parser:
     def _covariate(self, name: str, of_pairs: bool = False) -> AnyCovariate:
         if name in (listed := self._listed(of_pairs)):
             return listed[name]
+        if re.search(r"\)\s*[:#&x]+\s*\w+\(", name):
+            raise InputError("Write a product with a star, as in sender(gender) * pair(kin).")
         raise InputError(f"'{name}' is not listed under '{'pairs' if of_pairs else 'types'}'. {suggest(name, listed)}")
 
     def _covariate_terms(self, kind: type[CovariateTerm], argument: str) -> list[Term]:

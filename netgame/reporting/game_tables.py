@@ -133,6 +133,7 @@ def _counterfactual(run: Run, frame: pd.DataFrame, style: Style) -> Table:
         f"{style.coefficient(run, row.term)} from {row.baseline:.4g} to {row.value:.4g}"
         for row in parameters[parameters["value"] != parameters["baseline"]].itertuples()
     ]
+    changed += [f"{style.coefficient(run, name)} to 0" for name in run.record.get("baseline_only", [])]
     if "baseline_cap" in run.record:
         old, new = run.record["baseline_cap"] or "none", run.record["model"]["max_links"] or "none"
         changed.append(f"the cap on links, from {old} to {new}")
@@ -141,7 +142,10 @@ def _counterfactual(run: Run, frame: pd.DataFrame, style: Style) -> Table:
             f"the population, from {run.record['baseline_people']:,} to "
             f"{run.tables['types']['count'].sum():,.0f} people"
         )
-    notes = [f"Changed: {listing(changed)}.", "The baseline is the earlier game's equilibrium nearest to its beliefs."]
+    notes = [
+        f"Changed: {listing(changed) or 'nothing'}.",
+        "The baseline is the earlier game's equilibrium nearest to its beliefs.",
+    ]
     if frame["std_error"].notna().any():
         notes.append("Standard errors, in parentheses, are by the delta method from the estimates' covariance.")
     header = ["", *(name.capitalize() for name in frame["scenario"].unique())]

@@ -201,14 +201,19 @@ def _notes(columns: Sequence[Column], style: Style) -> list[str]:
         if (chosen := _choices(columns, key)) and (key != "instrument" or _own_instrument(columns)):
             parts.append(f"{' or '.join(chosen)} {noun}")
     moments = [choice.removesuffix("s").replace("_", " ") for choice in _choices(columns, "moments")]
-    parts.append(" or ".join(moments) + " moments")
+    parts += [" or ".join(moments) + " moments"] if moments != ["simulated"] else []
     variances = "; ".join(_VARIANCES[kind] for kind in _choices(columns, "variance"))
     methods = " or ".join(_METHODS[method] for method in _choices(columns, "method"))
     notes = [f"{methods[0].upper()}{methods[1:]}, with {', '.join(parts)}."]
     notes += [note for scale, note in _SCALES.items() if scale in map(_scale, columns)]
     if not all(model["directed"] for model in models):
         notes.append("Undirected links need both proposals, whose probabilities solve the equilibrium condition.")
-    notes.append(f"Standard errors, in parentheses, include the error in the estimated beliefs. Variance: {variances}.")
+    errors = (
+        ", in parentheses, include the error in the estimated beliefs"
+        if _choices(columns, "first_step")
+        else " are in parentheses"
+    )
+    notes.append(f"Standard errors{errors}. Variance: {variances}.")
     words = {word for column in columns for word in _caveats(column)}
     notes += [note for word, note in _CAVEAT_NOTES.items() if word in words]
     return notes + (["* p < 0.10, ** p < 0.05, *** p < 0.01."] if style.stars else [])

@@ -5,9 +5,10 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import special
 
 import netgame
-from tests.helpers import CONFIGS, HAMLET, by_term, codes, design, hamlet, simulated
+from tests.helpers import CONFIGS, HAMLET, by_term, codes, design, fit, hamlet, simulated
 
 
 @pytest.fixture(scope="module")
@@ -171,3 +172,34 @@ def test_a_simulated_fits_effects_do_not_depend_on_its_draws():
         for method in ("gmm", "simulated")
     )
     np.testing.assert_allclose(*(netgame.marginal_effects(run)["effect"] for run in (matched, smooth)), rtol=0.03)
+
+
+def test_a_product_is_one_coefficient_in_either_order():
+    forward, backward = "sender(wealth) * pair(distance)", "pair(distance)*sender(wealth)"
+    fitted = netgame.estimate(hamlet(["pair(distance)", forward, backward]))
+    assert list(fitted.estimates["term"]) == ["constant", "pair(distance)", forward]
+    one, other = (
+        outcome(netgame.equilibrium({"model": {"parameters": {name: 0.1}}}, from_run=fitted))
+        for name in (forward, backward)
+    )
+    pd.testing.assert_frame_equal(one, other)
+
+
+def test_lifting_a_cap_gives_the_degrees_of_the_uncapped_game():
+    values = {"constant": -1.5, "sender(x)": 0.3, "absdiff(x)": -1}
+    capped = design(each=10) | {"model": {"terms": list(values)[1:], "parameters": values, "max_links": 8}}
+    drawn = netgame.simulate(capped | {"equilibrium": {"draws": 32}})
+    fitted = netgame.estimate({"estimate": {"draws": 64}}, from_run=drawn)
+    lifted = netgame.equilibrium(from_run=fitted, overrides={"model.max_links": None, "model.parameters.constant": 1})
+    theta, x = by_term(fitted), np.repeat(np.linspace(0, 1, 4), 10)
+    chances = special.expit(1 + theta["sender(x)"] * x[:, None] + theta["absdiff(x)"] * np.abs(x[:, None] - x))
+    expected = (chances.sum() - chances.trace()) / 40
+    assert expected > 16 and outcome(lifted).at["new equilibrium", "value"] == pytest.approx(expected, rel=0.01)
+    assert "the cap on links, from 8 to none" in " ".join(str(lifted).split())
+
+
+def test_a_study_says_if_its_equilibrium_is_far_from_the_fit():
+    settings = {"study": {"replications": 1}, "equilibrium": {"probabilities": "population", "select": "densest"}}
+    fits = (fit(simulated(), fixed=held) for held in ({}, {"out_degree": 4}))
+    near, far = (codes(netgame.simulate(settings, from_run=fitted, jobs=1)) for fitted in fits)
+    assert "baseline_misfit" in far and "baseline_misfit" not in near

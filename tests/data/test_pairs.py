@@ -178,3 +178,24 @@ def test_nyakatoke_from_its_stata_files(shared):
     assert distance.shape == (116, 116) and "3 people (47, 63, 91)" in notices(found)
     assert distance.sum() == pytest.approx(2 * np.log(raw["distance"].astype(float)).sum())
     assert sorted(np.bincount(kinship[np.triu_indices(116, 1)])) == sorted(raw["kinship"].value_counts())
+
+
+@pytest.mark.parametrize(
+    ("table", "rule", "is_warned"),
+    [
+        (ONCE, {}, True),
+        (ONCE, {"symmetric": True}, False),
+        (ONCE, {"symmetric": False}, False),
+        (as_list(FLOWS), {}, False),
+    ],
+)
+def test_pairs_that_are_all_listed_one_way_are_warned_of_unless_that_is_declared(table, rule, is_warned):
+    assert ("one_way_edges" in {notice.code for notice in dataset(table, absent=0, **rule).notices}) == is_warned
+
+
+def test_labelled_codes_keep_their_order(here):
+    labels = {0: "no relation", 1: "Nephew", 2: "brother"}
+    coded = as_list(FLOWS % 3).astype({"z": int})
+    coded.to_stata("kin.dta", write_index=False, value_labels={"z": labels})
+    levels, array = values(path="kin.dta")
+    assert levels == tuple(labels.values()) and (array == ordered(FLOWS % 3)).all()

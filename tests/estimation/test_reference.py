@@ -255,3 +255,20 @@ def test_village_52_has_a_far_root_for_outward_support_among_neighbours(shared):
     same = theta[[f"same({x})" for x in ("gender", "age", "education", "caste", "household")]]
     covariates = (levels[1:] == levels[0]) @ same + theta["pair(gap)"] * square(run.tables["pairs"], "pair(gap)")[0, 1:]
     assert np.ptp(rest - covariates) < 1e-5 and {"understated_errors", "confounded"} <= set(codes(run))
+
+
+def simulated_village(shared, number):
+    near = {"terms": ["same(household)", "pair(gap)", "outward_support", "own_degree"]}
+    column = near | {"model": {"dependence": ["trait", "pair"], "scale": "count"}}
+    return karnataka(shared, {"simulated": column}, number, estimate={"draws": 200})
+
+
+def test_a_village_past_the_turn_of_the_ridge_is_fitted_and_named_weak(shared):
+    run = simulated_village(shared, 14)
+    assert run.status == "finished" and "A much lower own_degree" in run.warnings[-1].message
+    assert by_term(run, "ci_high")["own_degree"] > -0.05  # Which is where other villages are.
+
+
+def test_a_smooth_game_near_its_fold_does_not_inflate_the_first_steps_error(shared):
+    """Shifting village 23's beliefs and drawing again moves outward_support by 0.4 of a standard error of 0.16."""
+    assert by_term(simulated_village(shared, 23), "std_error")["outward_support"] < 0.25

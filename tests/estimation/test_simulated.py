@@ -197,3 +197,14 @@ def test_a_spillover_has_its_score_test():
         from_run=unequal(),
     )
     assert abs(run.tables["checks"].set_index("check").at["no_spillover(reciprocity)", "z"]) < 3
+
+
+def test_a_variance_fixed_at_zero_holds_its_covariance():
+    settings = {"model": {"dependence": ["effects"]}, "estimate": {"fixed": {"var(sender)": 0}, "draws": 64}}
+    run = netgame.estimate(settings, from_run=unequal())
+    assert run.status == "finished" and "at_bound" in codes(run) and by_term(run)["cov(sender, receiver)"] == 0
+
+
+def test_clustering_on_few_networks_is_warned_of():
+    drawn = netgame.simulate(game({"corr(pair)": 0.5}, ["pair"], networks=3))
+    assert "few_clusters" in codes(fit(drawn, variance="network", draws=32))

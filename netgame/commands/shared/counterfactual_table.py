@@ -14,6 +14,8 @@ from netgame.game import outcomes
 from netgame.game.counterfactual import Comparison, Scenario
 from netgame.game.equilibrium import Equilibrium
 
+_NEAR_A_FOLD = 0.9
+
 
 def solve_baseline(job: Job, setting: Setting, limiting: bool) -> Equilibrium:
     """The earlier game's equilibrium nearest to its beliefs. `equilibrium.select` is for the new game."""
@@ -41,6 +43,12 @@ def compare(job: Job, setting: Setting, baseline: Equilibrium, new: Equilibrium)
     if covariance is not None and np.isnan(covariance).any():
         message = "'variance: network' gives a network's own intercept no standard error, so there are no intervals."
         run.warnings.append(Notice("no_intervals", message))
+    if covariance is not None and (near := [e.growth for e in (baseline, new) if _NEAR_A_FOLD < e.growth < 1]):
+        message = (
+            f"An equilibrium is close to a fold: beliefs feed back {max(near):.0%} of any change. Its outcomes are "
+            "far from linear in the coefficients, so their intervals may mislead."
+        )
+        run.warnings.append(Notice("extreme_feedback", message))
     sources = np.array(
         [earlier.game.names.index(name) if name in earlier.game.names else -1 for name in new.game.names]
     )
@@ -74,6 +82,8 @@ def compare(job: Job, setting: Setting, baseline: Equilibrium, new: Equilibrium)
     run.tables["counterfactual"] = pd.concat(frames, ignore_index=True)
     old = dict(zip(earlier.game.names, earlier.theta, strict=True))
     run.tables["parameters"]["baseline"] = [old.get(name, 0.0) for name in new.game.names]
+    if dropped := [name for name in old if name not in new.game.names]:
+        run.record["baseline_only"] = dropped
     if earlier.game.max_links != new.game.max_links:
         run.record["baseline_cap"] = earlier.game.max_links
     run.record["baseline_people"] = baseline.game.population.size

@@ -122,10 +122,10 @@ def _check_cap(cap: int | None, networks: Sequence[Network]) -> None:
 
 
 def without_omitted(terms: Sequence[Term], settings: Estimator, people: Population, directed: bool) -> tuple[Term, ...]:
-    omitted = {t.name for name in settings.omit for t in parse_term(name, people.all_covariates, directed)}
-    if joining := omitted & {term.name for term in DEPENDENCE}:
+    omitted = {squeezed(t.name) for name in settings.omit for t in parse_term(name, people.all_covariates, directed)}
+    if joining := [term.name for term in DEPENDENCE if squeezed(term.name) in omitted]:
         raise InputError(f"estimate.omit: {listing(joining)} is not a term. Hold it at 0 under 'estimate.fixed'.")
-    return (terms[0], *(term for term in terms[1:] if term.name not in omitted))
+    return (terms[0], *(term for term in terms[1:] if squeezed(term.name) not in omitted))
 
 
 def with_exact_names(

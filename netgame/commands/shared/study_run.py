@@ -1,6 +1,6 @@
 """`simulate` with a `study` block: run the replications that are missing, then summarise."""
 
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import replace
 from functools import partial
 
@@ -8,7 +8,7 @@ from netgame.commands.shared.fit_plans import simulated_defaults, with_exact_nam
 from netgame.commands.shared.game_setup import build_setting
 from netgame.commands.shared.lifecycle import Job
 from netgame.config.schema import Estimator
-from netgame.errors import InputError
+from netgame.errors import Failure, InputError
 from netgame.estimation.scope import check_settings, grouping_for
 from netgame.game.draw import check_people, check_survey
 from netgame.model.game import Game
@@ -76,7 +76,7 @@ def _plan(job: Job) -> Plan:
         name: _contender(name, config.estimate.overridden(own), game, networks) for name, own in named.items()
     }
     near = setting.earlier_beliefs(game)
-    return Plan(
+    plan = Plan(
         game,
         setting.theta,
         setting.shares,
@@ -89,6 +89,11 @@ def _plan(job: Job) -> Plan:
         config.seed,
         config.simulate.respondents,
     )
+    if setting.earlier is not None and setting.earlier.probabilities is not None and not setting.changed:
+        with suppress(Failure):  # Each replication then says so.
+            density = plan.equilibrium(game.population.apportioned(game.population.size)).selected.density
+            job.run.warnings += setting.misfit_notices(density, "The equilibrium that the study draws from")
+    return plan
 
 
 def _contender(name: str, settings: Estimator, game: Game, networks: int) -> Contender:

@@ -55,7 +55,8 @@ def guess_id(table: Table) -> tuple[str, str | None]:
     if usual:
         return usual[0], None  # Reading it will name the duplicate.
     raise InputError(
-        f"{table.label} has no column with a different value for each person, among {listing(table.names)}. Add an id."
+        f"{table.label} has no column with a different value for each person, among {listing(table.names)}. Add an id. "
+        "If its rows are pairs of people, write the config yourself with 'data.nodes.ends'."
     )
 
 

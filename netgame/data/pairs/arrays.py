@@ -17,6 +17,7 @@ from netgame.model.population import PairCovariate
 
 _ROUNDING = 1e-6  # Two copies of a value may differ in the last digit of a 32-bit number.
 _TILE = 256
+_ENOUGH_PAIRS = 5
 
 
 def refuse_too_many(roll: Roll, kept: Array) -> None:
@@ -94,7 +95,7 @@ def _used_levels(
 
 def _from_file(key: str, rule: PairRule, listed: Listed, people: People, notices: list[Notice]) -> Iterator[Array]:
     senders, receivers = people.numbers[listed.dyads.sources], people.numbers[listed.dyads.targets]
-    first, unlisted = 0, []
+    first, unlisted, given, returned = 0, [], 0, 0
     for network, rows in zip(people.populations, people.rows, strict=True):
         size = len(rows)
         inside = (senders >= first) & (senders < first + size) & (receivers >= 0)
@@ -105,8 +106,18 @@ def _from_file(key: str, rule: PairRule, listed: Listed, people: People, notices
             raise _unlisted(key, rule, listed, array, people, rows)
         if not len(cells):
             unlisted.append(network)
+        if listed.absent is not None and "symmetric" not in rule.model_fields_set:
+            tied = array != listed.absent
+            np.fill_diagonal(tied, False)
+            given, returned = given + int(tied.sum()), returned + int((tied & tied.T).sum())
         first += size
         yield array
+    if given >= _ENOUGH_PAIRS and not returned:
+        message = (
+            f"{listed.dyads.table.label} lists none of its {given:,} pairs both ways, so {key} holds in one direction "
+            f"only. If it holds in both, as kinship does, set '{key}.symmetric: true'; if not, set it to false."
+        )
+        notices.append(Notice("one_way_edges", message))
     if 0 < len(unlisted) < len(people.populations):
         message = (
             f"{listed.dyads.table.label} lists no pair in {counted(len(unlisted), 'network')} ({listing(unlisted)}), "

@@ -191,6 +191,10 @@ def _categorical(name: str, rule: PairRule, dyads: Dyads, found: str, reading: R
             f"{dyads.table.place(row)}: the value '{column.at(row)}' for {dyads.pair(row)} {unplaced.reason}"
         ) from None
     levels = covariate.levels
+    if rule.levels is None and (labels := dyads.table.value_labels.get(found)):  # The file's own order is the codes'.
+        codes = {label: as_number(code) or 0 for code, label in reversed(list(labels.items()))}
+        order = np.argsort([codes.get(level, np.inf) for level in levels], kind="stable")
+        levels, positions = tuple(levels[k] for k in order), np.argsort(order)[positions]
     if rule.absent is not None and rule.levels is None:  # Pairs that are not listed make the natural base.
         base = positions[-1]
         levels = (levels[base], *levels[:base], *levels[base + 1 :])

@@ -50,8 +50,8 @@ def weak_instruments(problem: Problem, evaluation: Evaluation, doubtful: Array |
     instrumented = (problem.spillovers & ~problem.by_pairs)[problem.free]
     weak = instrumented & (doubtful | (_strengths(evaluation, instrumented) < _STRONG_F))
     message = (
-        f"{listing(np.array(problem.names)[problem.free][weak])}. The instruments say little about these, so "
-        f"their intervals may mislead: rely on the score tests.{_pair_advice(problem, weak)}"
+        f"{listing(np.array(problem.names)[problem.free][weak])}. The instruments are weak here, so "
+        f"the intervals may mislead: rely on the score tests.{_pair_advice(problem, weak)}"
     )
     return [Notice("weak_instruments", message)] if weak.any() else []
 

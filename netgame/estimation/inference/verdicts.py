@@ -50,7 +50,7 @@ def rejected_assumptions(problem: Problem, checks: Sequence[Check]) -> list[Noti
             lacking.insert(0, "trait")
         modelled = f"'model.dependence: [{', '.join(taken_up + lacking)}]'"
         if problem.settings.method == "simulated":
-            advice.append(f"Set {modelled}." if lacking else "Add 'own_degree', or use 'dependence: effects'.")
+            advice.append(f"Set {modelled}." if lacking else _what_is_left(problem))
         else:
             is_robust = problem.settings.variance in ("dyadic", "network")
             advice.append(
@@ -67,6 +67,15 @@ def rejected_assumptions(problem: Problem, checks: Sequence[Check]) -> list[Noti
         advice.append("If some were not surveyed, leave them out.")
     message = f"The data reject the model's assumptions: {'; '.join(failed.values())}. {' '.join(advice)}"
     return [Notice("assumptions_rejected", message)]
+
+
+def _what_is_left(problem: Problem) -> str:
+    """For a simulated fit that already has the kinds of dependence that the checks call for."""
+    if problem.settings.fixed:
+        return "Free what is held under 'estimate.fixed'."
+    if "trait" in problem.games[0].dependence and not any(isinstance(term, OwnDegree) for term in problem.terms):
+        return "Add 'own_degree', or use 'dependence: effects'."
+    return "Add covariates, and report this misfit."
 
 
 def understated_errors(problem: Problem, evaluation: Evaluation, shown: Array, checks: Sequence[Check]) -> list[Notice]:

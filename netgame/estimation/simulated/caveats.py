@@ -5,10 +5,10 @@ import numpy as np
 from netgame.common.arrays import Array
 from netgame.errors import Notice, listing
 from netgame.estimation.problem import Problem
-from netgame.estimation.simulated.ridge import ridge_position
 from netgame.estimation.simulated.search import Match, unsteadiness
 from netgame.model.terms import dependence
 from netgame.model.terms.dependence import Dependence
+from netgame.model.terms.nonseparable import OwnDegree
 
 _COLLINEAR = 0.95
 _UNSTEADY = 0.15
@@ -30,10 +30,10 @@ def weak_notices(problem: Problem, found: Match, covariance: Array) -> list[Noti
     units = np.array([term.unit(problem.games[0].population) for term in problem.coefficients])[free]
     correlations = np.abs(covariance / errors / errors[:, None] - np.eye(len(errors))) * np.outer(social, social)
     weak = (correlations > _COLLINEAR).any(axis=1) | (social & (errors * units > _USELESS))
-    if found.is_on_the_ridge:
-        weak[np.flatnonzero(free) == ridge_position(found.bounds)] = True
-    unsteady = ~weak & (unsteadiness(found.sampled, free, found.jacobians) > _UNSTEADY)
-    ridge = "A much lower own_degree with a higher trait(sender) fits about as well. " * found.is_on_the_ridge
+    unsteady = unsteadiness(found.sampled, free, found.jacobians) > _UNSTEADY
+    if found.is_near_the_turn:
+        weak |= unsteady | problem.where(lambda term: isinstance(term, OwnDegree))[free]
+    ridge = "A much lower own_degree with a higher trait(sender) fits about as well. " * found.is_near_the_turn
     causes = (
         f"They move the statistics in nearly the same way as other terms, so their intervals may mislead. "
         f"{ridge}Drop one, or hold it under 'estimate.fixed'.",
@@ -41,6 +41,6 @@ def weak_notices(problem: Problem, found: Match, covariance: Array) -> list[Noti
     )
     return [
         Notice("weakly_identified", f"Weakly identified: {listing(np.array(problem.names)[free][flagged])}. {cause}")
-        for flagged, cause in zip((weak, unsteady), causes, strict=True)
+        for flagged, cause in zip((weak, unsteady & ~weak), causes, strict=True)
         if flagged.any()
     ]

@@ -152,7 +152,7 @@ def _linearised(smooth: Problem, theta: Array) -> Evaluation | None:
         assert isinstance(conditions.predictor, BestResponse)
         design, own = conditions.predictor.design, theta[conditions.columns]
         index = design.game.shocks.index_of(np.clip(design.links, 1e-12, 1 - 1e-12))
-        response = Response(design.payoffs(own), index).steadied(_STRONGEST_FEEDBACK)
+        response = Response(design.payoffs(own), index).damped(_STRONGEST_FEEDBACK)
         log_odds, slope = design.game.shocks.log_odds(index)
         regressors = design.regressors(response.probabilities)
         prediction = Prediction(own, design, response, regressors, log_odds, slope * regressors)

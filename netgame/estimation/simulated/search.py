@@ -7,7 +7,7 @@ import numpy as np
 from netgame.common.arrays import Array
 from netgame.errors import Failure, listing
 from netgame.estimation.simulated.bounds import Bounds
-from netgame.estimation.simulated.ridge import ridge_position, with_secant
+from netgame.estimation.simulated.ridge import is_near_the_turn
 from netgame.estimation.simulated.system import Sampled, System, whitener
 from netgame.runtime.progress import track
 
@@ -31,7 +31,7 @@ class Match:
     bounds: Bounds
     jacobians: Array  # From each batch of the draws.
     effort: int  # How many times the usual draws they took.
-    is_on_the_ridge: bool
+    is_near_the_turn: bool
     distance: float
     steps: int
 
@@ -113,12 +113,11 @@ def match(system: System, theta: Array, bounds: Bounds, draws: int, names: list[
         shifts = -(-_POOLED_SHIFTS // networks) + 1 if shares_constant else _POOLED_SHIFTS // 2
     effort = (shifts, max(4, draws // 2 // max(1, networks // 8)))
     jacobians = search.advance(effort, _MATCHED, _FINE_STEPS, "Matching the moments")
-    if search.distance() > (_AT_MOST if ridge_position(search.bounds) is None else _PAST_THE_TURN):
+    is_flat = is_near_the_turn(search.current, search.bounds, jacobians)
+    if search.distance() > (_PAST_THE_TURN if is_flat else _AT_MOST):
         raise _unmatched(search, names)
-    if (secants := with_secant(search.current, search.bounds, jacobians)) is not None:
-        return Match(search.current, search.bounds, secants, 1, True, search.distance(), search.steps)
-    if search.distance() > _AT_MOST:
-        raise _unmatched(search, names)
+    if is_flat:  # No number of draws would steady a slope of about zero.
+        return Match(search.current, search.bounds, jacobians, 1, True, search.distance(), search.steps)
     # A few draws with a runaway portfolio can make up much of a slope, and a jackknife seldom sees enough of them.
     times, steady = 1, _STEADY / 2 if search.current.skewness > _SKEWED else _STEADY
     for more in _MORE_EFFORT:

@@ -1,6 +1,6 @@
 """Terms that depend on covariates alone."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import prod
 from typing import Any
 
@@ -96,8 +96,14 @@ class Pair(Levelled):
 
 @dataclass(frozen=True)
 class Product(Term):
-    factors: tuple[CovariateTerm, ...]
+    """Two products are the same whatever the order of their factors."""
+
+    factors: tuple[CovariateTerm, ...] = field(compare=False)
+    _sorted: tuple[CovariateTerm, ...] = field(init=False, repr=False)
     keyword, title, group, change = "product", "Products", "Interactions", "one unit more, with its factors held"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "_sorted", tuple(sorted(self.factors, key=lambda factor: factor.name)))
 
     @property
     def covariates(self) -> tuple[Covariate | PairCovariate, ...]:
