@@ -4,7 +4,7 @@ NETGAME := $(BIN)/netgame
 INSTALLED := .venv/installed
 export RAW
 
-.PHONY: demo install test lint bench village karnataka studies paper FORCE
+.PHONY: demo install test lint bench village hamlet karnataka studies paper FORCE
 .DELETE_ON_ERROR:
 
 demo: $(INSTALLED)
@@ -44,11 +44,15 @@ village: $(INSTALLED)
 	$(NETGAME) simulate configs/simulate.yaml --out runs/simulated-village
 	cp runs/simulated-village/nodes.parquet runs/simulated-village/edges.parquet data/village/
 
+hamlet: $(INSTALLED)
+	$(BIN)/python scripts/hamlet.py
+
 # The real village. With RAW it is converted on every call, but its files change only if their content does.
 KARNATAKA := data/karnataka/nodes.parquet data/karnataka/edges.parquet
 
 karnataka: $(KARNATAKA) $(INSTALLED)
 	$(NETGAME) estimate configs/karnataka.yaml
+	$(NETGAME) estimate configs/karnataka_dependence.yaml
 
 data/karnataka/edges.parquet: $(if $(RAW),FORCE) | $(INSTALLED)
 	@test -n "$$RAW" || { echo "Name the archive's folder with RAW=path/to/Raw_csv. See docs/replication.md." >&2; exit 2; }
@@ -59,7 +63,11 @@ data/karnataka/nodes.parquet: | data/karnataka/edges.parquet ;
 # A stopped study resumes. A changed config starts it afresh, which the copy beside it detects.
 STUDIES := $(patsubst configs/studies/%.yaml,paper/runs/%/run.json,$(wildcard configs/studies/*.yaml))
 
-studies: $(STUDIES)
+studies: $(STUDIES) paper/runs/sociability.txt
+
+paper/runs/sociability.txt: scripts/sociability.py | $(INSTALLED)
+	@mkdir -p $(@D)
+	$(BIN)/python $< > $@
 
 $(STUDIES): paper/runs/%/run.json: configs/studies/%.yaml | $(INSTALLED)
 	@mkdir -p paper/runs

@@ -1,6 +1,7 @@
 """Fits of village-sized networks, against statsmodels."""
 
 import compileall
+import json
 import os
 import tempfile
 from functools import cache, partial
@@ -61,9 +62,14 @@ def command() -> None:
     compileall.compile_dir(ROOT / "netgame", quiet=1)  # As pip does, for the libraries too.
     libraries = "numpy, scipy.linalg, scipy.special, pandas, pyarrow.parquet, pydantic, yaml, typer, rich"
     imports = best(lambda: python("-c", f"import {libraries}"))
+    for config in dict.fromkeys([CONFIGS / "village.yaml", VILLAGE]):
+        with tempfile.TemporaryDirectory() as runs:
+            seconds = best(partial(python, "-m", "netgame", "estimate", config, "--runs", runs))
+        show(f"`netgame estimate {config.name}`", seconds, "importing its libraries", imports)
     with tempfile.TemporaryDirectory() as runs:
-        seconds = best(lambda: python("-m", "netgame", "estimate", VILLAGE, "--runs", runs))
-    show(f"`netgame estimate` on {LABEL}, all columns", seconds, "importing its libraries", imports)
+        four = f"specifications={json.dumps(FOUR)}"
+        seconds = best(partial(python, "-m", "netgame", "estimate", VILLAGE, "--set", four, "--runs", runs))
+    show("The same with the paper's four columns", seconds, "the same imports", imports)
     show("`netgame --help`", best(lambda: python("-m", "netgame", "--help")), "the same imports", imports)
 
 

@@ -8,7 +8,7 @@ import pytest
 from scipy import special
 
 import netgame
-from tests.helpers import CONFIGS, HAMLET, by_term, codes, design, fit, hamlet, simulated
+from tests.helpers import CONFIGS, HAMLET, by_term, codes, design, hamlet, simulated
 
 
 @pytest.fixture(scope="module")
@@ -199,7 +199,9 @@ def test_lifting_a_cap_gives_the_degrees_of_the_uncapped_game():
 
 
 def test_a_study_says_if_its_equilibrium_is_far_from_the_fit():
-    settings = {"study": {"replications": 1}, "equilibrium": {"probabilities": "population", "select": "densest"}}
-    fits = (fit(simulated(), fixed=held) for held in ({}, {"out_degree": 4}))
-    near, far = (codes(netgame.simulate(settings, from_run=fitted, jobs=1)) for fitted in fits)
+    fitted = netgame.estimate(CONFIGS / "village.yaml", specification="pairs")
+    near, far = (
+        codes(netgame.simulate({"study": {"replications": 1}, "equilibrium": search}, from_run=fitted, jobs=1))
+        for search in ({"probabilities": "population", "select": end} for end in ("sparsest", "densest"))
+    )
     assert "baseline_misfit" in far and "baseline_misfit" not in near
