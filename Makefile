@@ -14,7 +14,7 @@ demo: $(INSTALLED)
 install: $(INSTALLED)
 
 test: .venv/dev
-	$(BIN)/pytest
+	$(BIN)/pytest -n auto --maxprocesses 4
 
 lint: .venv/dev
 	$(BIN)/ruff check .

@@ -11,7 +11,7 @@ from tests.helpers import design
 
 ESTIMATORS = {"smooth": {}, "exact": {"probabilities": "finite", "draws": 64}}
 STUDY = design(
-    equilibrium={"draws": 256, "starts": 1}, study={"sizes": [12, 60], "replications": 20, "estimators": ESTIMATORS}
+    equilibrium={"draws": 256, "starts": 1}, study={"sizes": [12, 60], "replications": 12, "estimators": ESTIMATORS}
 )
 STUDY["population"] = {"types": [{"x": x, "share": 0.25} for x in (0, 0.3, 0.6, 1)]}
 

@@ -49,7 +49,7 @@ def test_dask_survives_a_lost_worker(here):
             for worker in workers:
                 worker.kill()
                 worker.wait()
-    assert done_at_loss[0] < 40
+    assert done_at_loss[0] < 24
     assert_same(run, serial_run())
 
 

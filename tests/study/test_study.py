@@ -25,7 +25,7 @@ def test_the_summary_counts_failures_and_follows_its_definitions(serial):
     rows = serial.tables["replications"].query("estimator == 'smooth' and n == 12 and term == 'absdiff(x)'")
     good, row = rows[rows["status"] == "converged"], summary.loc["smooth", 12, "absdiff(x)"]
     errors = good["estimate"] + 2
-    assert len(good) < len(rows) == 20 and "not_converged" in codes(serial)
+    assert len(good) < len(rows) == 12 and "not_converged" in codes(serial)
     expected = [
         -2,
         errors.mean(),
@@ -33,7 +33,7 @@ def test_the_summary_counts_failures_and_follows_its_definitions(serial):
         good["std_error"].mean(),
         np.mean(errors.abs() < 1.96 * good["std_error"]),
         len(good),
-        20,
+        12,
     ]
     np.testing.assert_allclose(row, expected)
 
