@@ -20,7 +20,8 @@ class Check:
     """A statistic with its mean and variance under the fit. All add up over networks.
 
     `base` is what it is measured against: links, people, or the information in the cells. `surprise` is
-    its distance from the mean, where observed less expected would be a noisier measure.
+    its distance from the mean, where observed less expected would be a noisier measure. `doubt` is the standard
+    error that the estimates give the mean. Networks share the estimates, so it adds up as it is, and not in squares.
     """
 
     name: str
@@ -29,6 +30,7 @@ class Check:
     variance: float
     base: float = 1.0
     surprise: float | None = None
+    doubt: float = 0.0
     network: str = ""
 
     @property
@@ -37,7 +39,7 @@ class Check:
 
     @property
     def z(self) -> float:
-        return self.gap / np.sqrt(self.variance) if self.variance > 0 else np.nan
+        return self.gap / np.sqrt(variance) if (variance := self.variance + self.doubt**2) > 0 else np.nan
 
     @property
     def p_value(self) -> float:
@@ -55,7 +57,7 @@ def summed(checks: Sequence[Check]) -> list[Check]:
     """One of each check, for all the networks together."""
     totals = []
     for name in dict.fromkeys(check.name for check in checks):
-        rows = [(c.observed, c.expected, c.variance, c.base, c.gap) for c in checks if c.name == name]
+        rows = [(c.observed, c.expected, c.variance, c.base, c.gap, c.doubt) for c in checks if c.name == name]
         totals.append(Check(name, *np.sum(rows, axis=0).tolist()))
     return totals
 
@@ -104,9 +106,8 @@ def degree_spread(network: Network, degrees: Array, centres: Array, counted: Arr
 
 
 def _spread_check(name: str, squares: float, freedom: Array, spread: Array, kurtosis: Array, doubt: float = 0) -> Check:
-    return Check(
-        name, squares, float(freedom @ spread), freedom @ np.maximum(2 * spread**2 + kurtosis, 0) + doubt, freedom.sum()
-    )
+    variance = freedom @ np.maximum(2 * spread**2 + kurtosis, 0)
+    return Check(name, squares, float(freedom @ spread), variance, freedom.sum(), doubt=doubt)
 
 
 def sent_degrees(network: Network, means: Prediction, fit: Prediction | None, covariance: Array | None = None) -> Check:
@@ -126,7 +127,7 @@ def sent_degrees(network: Network, means: Prediction, fit: Prediction | None, co
             slopes, pull = np.zeros(len(covariance)), response.sensitivity * amplified
             for position, statistic in fit.design.nonseparable.items():
                 slopes[position] = 2 * freedom @ np.vecdot(pull, apply(statistic, noise))
-            doubt = float(slopes @ covariance @ slopes)
+            doubt = float(np.sqrt(max(slopes @ covariance @ slopes, 0)))
     return _spread_check("out_degrees" if network.directed else "degrees", squares, freedom, spread, kurtosis, doubt)
 
 

@@ -18,7 +18,7 @@ _NEAR, _MATCHED, _AT_MOST = 0.7, 0.1, 0.3  # The moments' length, in standard de
 # Sampling error can put the data just past the turn of the ridge, where they are near the model but have no root.
 _PAST_THE_TURN = 1.0
 _LONGEST_STEP = 5.0  # Along the axes of differences.
-_STALE = 1.5  # A Jacobian is taken again after a move of this length.
+_STALE, _FRESH = 1.5, 0.2  # A Jacobian is taken again after a move of this length: to steer, and for standard errors.
 _STEADY = 0.07  # The standard errors' own relative error, above which the Jacobian gets more draws.
 _MORE_EFFORT = (4, 16)
 _SKEWED = 1.3
@@ -42,6 +42,7 @@ class _Search:
     bounds: Bounds
     current: Sampled
     steps: int = 0
+    since: float = 0.0  # How far it has moved since the last Jacobians were taken.
 
     def distance(self) -> float:
         return float(np.linalg.norm(whitener(self.current, self.bounds.free) @ self.current.moments))
@@ -77,6 +78,7 @@ class _Search:
                 if not (moved or crossed):
                     break
                 moved = np.inf if moved else 0.0
+        self.since = moved
         return jacobians
 
     def _within_bounds(self, theta: Array, step: Array) -> Array:
@@ -118,6 +120,8 @@ def match(system: System, theta: Array, bounds: Bounds, draws: int, names: list[
         raise _unmatched(search, names)
     if is_flat:  # No number of draws would steady a slope of about zero.
         return Match(search.current, search.bounds, jacobians, 1, True, search.distance(), search.steps)
+    if search.since > _FRESH:
+        jacobians = system.jacobians(search.current.theta, search.bounds, *effort)
     # A few draws with a runaway portfolio can make up much of a slope, and a jackknife seldom sees enough of them.
     times, steady = 1, _STEADY / 2 if search.current.skewness > _SKEWED else _STEADY
     for more in _MORE_EFFORT:

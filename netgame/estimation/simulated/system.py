@@ -112,12 +112,17 @@ class System:
             own = replace(bounds, terms=terms, movable=bounds.movable[columns])
             own = replace(own, held={list(columns).index(position): side for position, side in bounds.held.items()})
             axes, are_shifts = _axes(terms, gram / gram[0, 0], own.free)
-            steps, changes = np.zeros((len(axes), len(terms))), np.zeros((_BATCHES, len(axes), len(terms)))
-            for number, (axis, is_shift) in enumerate(zip(axes, are_shifts, strict=True)):
-                up, down = (own.projected(theta[columns] + sign * axis) for sign in (1, -1))
-                drawn = simulation.drawn([up, down], shift_draws if is_shift else other_draws)[..., : len(terms)]
-                steps[number] = (up - down) * own.free
-                changes[:, number] = _by_batch(drawn[:, 0] - drawn[:, 1])
+            ends = np.reshape(
+                [own.projected(theta[columns] + s * axis) for axis in axes for s in (1, -1)], (-1, 2, len(terms))
+            )
+            steps, changes = (ends[:, 0] - ends[:, 1]) * own.free, np.zeros((_BATCHES, len(axes), len(terms)))
+            # Many draws are not all kept, so the directions that need them share one pass.
+            passes = [([j], shift_draws) for j in np.flatnonzero(are_shifts)] + [
+                (list(np.flatnonzero(~are_shifts)), other_draws)
+            ]
+            for chosen, draws in filter(all, passes):
+                drawn = simulation.drawn(list(ends[chosen].reshape(-1, len(terms))), draws)[..., : len(terms)]
+                changes[:, chosen] = _by_batch(drawn[:, ::2] - drawn[:, 1::2])
             # In these units the least slopes that fit are the true ones, also where a network lacks a base level.
             units = 1 / np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal() / gram[0, 0], 1))
             pieces.append((np.linalg.pinv(steps / units) @ changes / units[:, None]).mT * own.free)
