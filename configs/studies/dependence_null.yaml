@@ -22,4 +22,4 @@ model:
     trait(receiver): 0.25
     corr(pair): 0.6
 estimate: {draws: 200}
-study: {replications: 200}
+study: {replications: 160}

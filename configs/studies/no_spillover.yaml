@@ -27,7 +27,7 @@ model:
     outward_support: 0
 estimate: {first_step: series}
 study:
-  replications: 1000
+  replications: 400
   estimators:
     paper_degrees: {omit: [outward_support]}
     iv_degrees: {method: iv, omit: [outward_support]}
