@@ -60,11 +60,8 @@ def _staged(problem: Problem, system: Sequence[Conditions], patience: int | None
 def _instrumented_root(problem: Problem) -> Evaluation:
     """Straight from the fit without spillovers or, failing that, by way of the separable ones."""
     system = _roughened(problem) if problem.individual and _hard(problem).any() else problem.system
-    start = _feasible(problem, system, problem.start(), problem.free)
-    diagnostics.check_identified(start, problem.names)
     patience = _PATIENCE if problem.individual else None  # There, crawling on toward no root would take minutes.
-    solution = solve(start, problem.settings.iterations, patience)
-    del start
+    solution = solve(_identified_start(problem, system), problem.settings.iterations, patience)
     hard, spillovers = _hard(problem), problem.spillovers & problem.free
     if solution.outcome != "converged" and (spillovers & hard).any() and (spillovers & ~hard).any():
         with suppress(Failure):
@@ -86,6 +83,13 @@ def _instrumented_root(problem: Problem) -> Evaluation:
     exact = evaluate(problem.system, found.theta, problem.free, found)
     assert exact is not None  # The same games were solved a moment ago.
     return exact
+
+
+def _identified_start(problem: Problem, system: Sequence[Conditions]) -> Evaluation:
+    """Handed straight to the solver, so that its arrays are freed after the first step."""
+    start = _feasible(problem, system, problem.start(), problem.free)
+    diagnostics.check_identified(start, problem.names)
+    return start
 
 
 def _roughened(problem: Problem) -> list[Conditions]:

@@ -16,6 +16,14 @@ from netgame.model.stacks import matrix_product
 Factor = Array | float
 
 
+def _times(first: Factor, second: Factor) -> Factor:
+    """Most factors are 1, and a copy of the other would cost n x n numbers."""
+    for one, other in ((first, second), (second, first)):
+        if np.ndim(one) == 0 and one == 1:
+            return other
+    return first * second
+
+
 @dataclass(frozen=True, eq=False)
 class Factored:
     """The sum over `products` of left[s, t] * middle[t, r] * right[s, r]. A factor may be a number."""
@@ -44,7 +52,9 @@ class Factored:
 
     def __mul__(self, other: Any) -> "Factored":
         pairs = product(self.products, self._products_of(other))
-        return Factored(self.size, tuple((a[0] * b[0], a[1] * b[1], a[2] * b[2]) for a, b in pairs))
+        return Factored(
+            self.size, tuple((_times(a[0], b[0]), _times(a[1], b[1]), _times(a[2], b[2])) for a, b in pairs)
+        )
 
     __radd__, __rmul__ = __add__, __mul__
 
@@ -73,10 +83,10 @@ class Factored:
 
     def sum(self, axis: int | None = None) -> Any:
         """Over everything, or over senders if `axis` is 0."""
-        parts = [
+        total: Any = sum(
             middle * matrix_product(self._square(left).T, self._square(right)) for left, middle, right in self.products
-        ]
-        return np.sum(parts, axis=axis)
+        )
+        return total if axis == 0 else total.sum()
 
     def times(self, rows: Array) -> Array:
         total: Any = 0.0
