@@ -57,7 +57,8 @@ class Logistic(Shocks):
     name = "logistic"
 
     def cdf(self, index: Array) -> Array:
-        odds = np.asarray(np.exp(-np.maximum(index, -709.0)))
+        lowest = -88.0 if np.result_type(index) == np.float32 else -709.0  # Where exp would overflow.
+        odds = np.asarray(np.exp(-np.maximum(index, lowest)))
         odds += 1
         return np.reciprocal(odds, out=odds)
 
