@@ -37,13 +37,18 @@ def _width(table: Table, column: int) -> int:
     return max(len(text) - sum(map(text.count, " .,[]()*!")) // 2 for text in map(plain, cells)) + 2
 
 
+def _is_starred(rows: Sequence[Row]) -> bool:
+    return any(not isinstance(cell, str) and cell.stars for row in rows for cell in row.cells)
+
+
 def _column_groups(table: Table) -> Iterator[list[int]]:
     stubs = list(range(table.stubs))
     room = _PAGE_CHARACTERS - sum(min(_width(table, column), _STUB_CHARACTERS) for column in stubs)
     group: list[int] = []
+    for_stars = 2 * _is_starred(table.rows)
     for first in range(table.stubs, len(table.header), table.span):
         block = list(range(first, first + table.span))
-        if group and sum(_width(table, column) for column in group + block) > room:
+        if group and sum(_width(table, column) + for_stars for column in group + block) > room:
             yield stubs + group
             group = []
         group += block
@@ -80,8 +85,7 @@ def _cell(cell: Cell) -> str:
 def _float(table: Table, columns: list[int], rows: Sequence[Row], first: bool, last: bool) -> str:
     wrapped = _wrapped_columns(table)
     stubs = [r"p{0.38\linewidth}" if column in wrapped else "l" for column in range(table.stubs)]
-    starred = any(not isinstance(cell, str) and cell.stars for row in rows for cell in row.cells)
-    gap = r"r@{\hspace{1.6em}}" if starred else "r"
+    gap = r"r@{\hspace{1.6em}}" if _is_starred(rows) else "r"
     lines = [r"\begin{table}[htbp]", r"\centering\footnotesize\setlength{\tabcolsep}{4pt}"]
     if first:
         lines += [rf"\caption{{{for_latex(table.title)}}}\label{{tab:{table.name.replace('_', '-')}}}\smallskip"]
