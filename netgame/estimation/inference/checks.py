@@ -127,7 +127,7 @@ def sent_degrees(network: Network, means: Prediction, fit: Prediction | None, co
             slopes, pull = np.zeros(len(covariance)), response.sensitivity * amplified
             for position, statistic in fit.design.nonseparable.items():
                 slopes[position] = 2 * freedom @ np.vecdot(pull, apply(statistic, noise))
-            doubt = float(np.sqrt(max(slopes @ covariance @ slopes, 0)))
+            doubt = max(float(slopes @ covariance @ slopes), 0.0) ** 0.5
     return _spread_check("out_degrees" if network.directed else "degrees", squares, freedom, spread, kurtosis, doubt)
 
 
