@@ -1,5 +1,6 @@
 """Small games and networks that several test modules use."""
 
+import signal
 import subprocess
 import sys
 from functools import cache
@@ -139,6 +140,7 @@ def cli(*arguments):
 
 
 def start(*arguments, **options):
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # A shell's background job ignores it, as would the child.
     return subprocess.Popen(
         [*NETGAME, *map(str, arguments)], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options
     )

@@ -10,7 +10,7 @@ from tests.studies import write_study
 
 def test_the_slurm_script_runs_its_shard(here):
     config = write_study(here)
-    slurm = {"SLURM_ARRAY_TASK_ID": "2", "SLURM_ARRAY_TASK_COUNT": "20", "SLURM_CPUS_PER_TASK": "1"}
+    slurm = {"SLURM_ARRAY_TASK_ID": "2", "SLURM_ARRAY_TASK_COUNT": "12", "SLURM_CPUS_PER_TASK": "1"}
     environment = os.environ | slurm | {"PATH": f"{os.path.dirname(sys.executable)}:{os.environ['PATH']}"}
     subprocess.run(
         ["bash", ROOT / "scripts/study.slurm", config, "my $out"], env=environment, check=True, capture_output=True

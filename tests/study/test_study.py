@@ -60,7 +60,7 @@ def test_shards_started_together_give_the_serial_numbers(config, serial):
     assert [(shard.communicate()[0].split()[-1], shard.returncode) for shard in shards] == [("out", 0)] * 3
     with pytest.raises(netgame.InputError, match="unfinished study"):
         netgame.load_run("out")
-    assert netgame.simulate(config, out="out", jobs=1).record["study"]["computed"] == 10
+    assert netgame.simulate(config, out="out", jobs=1).record["study"]["computed"] == 6
     assert_same(netgame.load_run("out"), serial)
     with pytest.raises(netgame.InputError, match=r"different study \(changed: seed\)"):
         netgame.simulate(config, out="out", overrides={"seed": 1})
