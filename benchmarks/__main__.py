@@ -13,7 +13,6 @@ BENCHMARKS = {
     "pooled": estimation.pooled,
     "pairs": people.pair_covariates,
     "simulated": people.simulated,
-    "people_scale": people.people_scale,
     "simulated_scale": people.simulated_scale,
     "report": report.village,
     "report_million": report.million,
@@ -21,6 +20,7 @@ BENCHMARKS = {
     "draw": game.draw,
     "links": scale.links,
     "types": scale.types,
+    "people_scale": people.people_scale,
     "workers": study.workers,
 }
 

@@ -72,8 +72,8 @@ def _scaling(terms: list[str], study: str, sizes: tuple[int, ...], **changes: ob
 
 
 def people_scale() -> None:
-    _scaling(["reciprocity"], "distance_null", (500, 2_000, 5_000), estimate={"method": "iv"})
     _scaling(["outward_support"], "distance_null", (500, 2_000), estimate={"method": "iv", "moments": "pairs"})
+    _scaling(["reciprocity"], "distance_null", (500, 2_000, 5_000), estimate={"method": "iv"})
 
 
 def simulated_scale() -> None:
