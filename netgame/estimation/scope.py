@@ -9,7 +9,7 @@ from netgame.model.game import Game
 from netgame.model.grouping import Grouping
 from netgame.model.population import Population
 from netgame.model.terms.base import Term
-from netgame.model.terms.nonseparable import CyclicSupport, OwnDegree
+from netgame.model.terms.nonseparable import CyclicSupport, is_plain_own_degree
 
 _ONE_BY_ONE = "Here each person is a type, so"
 
@@ -62,7 +62,7 @@ def _check_undirected(settings: Estimator, game: Game) -> None:
 
 
 def _check_simulated(settings: Estimator, game: Game) -> None:
-    if "effects" in game.dependence and any(isinstance(term, OwnDegree) and term.same is None for term in game.terms):
+    if "effects" in game.dependence and any(is_plain_own_degree(term) for term in game.terms):
         raise InputError(
             "Not identified: 'own_degree' and the sender effects of 'dependence: effects' both widen the out-degrees. "
             "Drop 'own_degree', or use 'dependence: trait'."

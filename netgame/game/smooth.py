@@ -182,9 +182,7 @@ def _continue(payoffs: Payoffs) -> Response | None:
     reached, stride, auxiliary = 0.0, 1.0, np.zeros(payoffs.base.shape)
     for _ in range(60):
         target = min(1.0, reached + stride)
-        scaled = Payoffs(
-            payoffs.population, payoffs.shocks, payoffs.utility, payoffs.interaction * target, payoffs.acceptance
-        )
+        scaled = replace(payoffs, interaction=payoffs.interaction * target)
         response = _newton(scaled, scaled.base + auxiliary)
         if response is None:
             stride = (target - reached) / 2

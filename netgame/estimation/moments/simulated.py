@@ -15,7 +15,7 @@ from netgame.model.interaction import apply, diagonals
 from netgame.model.network import Network
 from netgame.model.terms import dependence
 from netgame.model.terms.base import Term
-from netgame.model.terms.nonseparable import OwnDegree
+from netgame.model.terms.nonseparable import is_plain_own_degree
 from netgame.runtime.resources import threaded
 
 # What is tallied besides the sums over links. The first four are matched, and the others are checked.
@@ -31,7 +31,7 @@ _MATCHED_BY = {
 
 
 def tally_for(term: Term) -> int | None:
-    return OUT if isinstance(term, OwnDegree) and term.same is None else _MATCHED_BY.get(term)  # type: ignore[call-overload]
+    return OUT if is_plain_own_degree(term) else _MATCHED_BY.get(term)  # type: ignore[call-overload]
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,14 +9,14 @@ from netgame.common.arrays import Array
 from netgame.estimation.simulated.bounds import Bounds
 from netgame.estimation.simulated.system import Sampled, whitener
 from netgame.model.terms.dependence import SENDER_LOADING
-from netgame.model.terms.nonseparable import OwnDegree
+from netgame.model.terms.nonseparable import is_plain_own_degree
 
 _FLAT = 0.3  # What is left of own_degree's slope once the other coefficients offset it, in s.d. for one step.
 
 
 def is_near_the_turn(sampled: Sampled, bounds: Bounds, jacobians: Array) -> bool:
     free = {term: position for position, term in enumerate(bounds.terms) if bounds.free[position]}
-    own = [position for term, position in free.items() if isinstance(term, OwnDegree) and term.same is None]
+    own = [position for term, position in free.items() if is_plain_own_degree(term)]
     if not own or SENDER_LOADING not in free:
         return False
     slopes = whitener(sampled, bounds.free) @ jacobians.mean(axis=0)

@@ -163,3 +163,8 @@ DIRECTED: tuple[type[Spillover], ...] = (
     OwnDegree,
 )
 UNDIRECTED: tuple[type[Spillover], ...] = (Support, UndirectedCyclicSupport, OwnDegree)
+
+
+def is_plain_own_degree(term: Term) -> bool:
+    """Not restricted to a shared trait, and so a matter of out-degrees alone."""
+    return isinstance(term, OwnDegree) and term.same is None
