@@ -1,4 +1,4 @@
-"""What a release offers and computes. tests/fixtures/released holds these for 0.1.0, and is never regenerated."""
+"""What a release offers and computes. The `released` fixtures hold these, and are never regenerated."""
 
 import inspect
 import json
@@ -13,10 +13,12 @@ from netgame.cli.app import app
 from netgame.config.schema import Config
 
 FOLDER = Path(__file__).parent / "fixtures/released"
+SECOND = Path(__file__).parent / "fixtures/released-0.2.0"
 
 
 def run(command, config, overrides=None, **options):
-    return getattr(netgame, command)(config and FOLDER / f"{config}.yaml", overrides=overrides, jobs=1, **options)
+    path = config and next(found for folder in (FOLDER, SECOND) for found in folder.glob(f"{config}.yaml"))
+    return getattr(netgame, command)(path, overrides=overrides, jobs=1, **options)
 
 
 def village():
@@ -59,14 +61,36 @@ CASES = {
         run("simulate", "pairs", {"study.replications": 3, "study.sizes": [100], "equilibrium.draws": 500})
     ],
 }
-_SOLVER_COLUMNS = {"iterations", "gradient_norm", "residual", "message"}
+STORED = Path(__file__).parent / "fixtures/format1-0.2.0"
+NEARER = {"model.parameters": {"pair(distance)": -1.0}}
+# Each is the stored run of that name. Games start from the stored fits, so their numbers are exact.
+SECOND_CASES = {
+    "estimate-people": lambda **to: run("estimate", "people", **to),
+    "estimate-nonrespondents": lambda **to: run("estimate", "nonrespondents", **to),
+    "estimate-dependence": lambda **to: run("estimate", "dependence", **to),
+    "simulate-capped": lambda **to: run("simulate", "capped", **to),
+    "estimate-capped": lambda **to: run("estimate", None, from_run=STORED / "simulate-capped", **to),
+    "simulate-people": lambda **to: run("simulate", None, from_run=STORED / "estimate-people", **to),
+    "simulate-dependence": lambda **to: run("simulate", None, from_run=STORED / "estimate-dependence", **to),
+    "counterfactual-people": lambda **to: run("equilibrium", None, NEARER, from_run=STORED / "estimate-people", **to),
+    "counterfactual-dependence": lambda **to: run(
+        "equilibrium", None, NEARER | {"equilibrium.draws": 64}, from_run=STORED / "estimate-dependence", **to
+    ),
+    "limit-people": lambda **to: run(
+        "limit", None, from_run=STORED / "estimate-people", specification="reciprocity", **to
+    ),
+    "study-rejections": lambda **to: run(
+        "simulate", "capped", {"study": {"replications": 2, "estimators": {"iv": {"method": "iv"}}}}, **to
+    ),
+}
+SOLVER_COLUMNS = {"iterations", "gradient_norm", "residual", "message"}
 
 
 def numbers(result):
     """Each table's columns. A long one is given by its checksum if it is exact, and by a sample if not."""
     found = {}
     for name, table in result.tables.items():
-        for column in set(table) - _SOLVER_COLUMNS:
+        for column in set(table) - SOLVER_COLUMNS:
             values = table[column].tolist()
             if len(values) > 80 and table[column].dtype.kind == "f":
                 values = values[:: len(values) // 19 + 1]

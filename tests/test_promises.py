@@ -6,38 +6,46 @@ tests/store/test_runs.py keeps the other promise, that its run directories open.
 import json
 from importlib import import_module
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import netgame
 from tests import released
 
-
-def stored(name):
-    return json.loads((released.FOLDER / f"{name}.json").read_text())
+each_release = pytest.mark.parametrize("release", [released.FOLDER, released.SECOND], ids=lambda path: path.name)
 
 
-def test_exported_names_keep_their_import_paths():
-    for name, home in stored("homes").items():
+def stored(name, release=released.FOLDER):
+    return json.loads((release / f"{name}.json").read_text())
+
+
+@each_release
+def test_exported_names_keep_their_import_paths(release):
+    for name, home in stored("homes", release).items():
         assert name in netgame.__all__ and getattr(import_module(home), name) is getattr(netgame, name)
     assert issubclass(netgame.InputError, ValueError) and issubclass(netgame.NetgameWarning, UserWarning)
 
 
-@pytest.mark.parametrize("name", stored("signatures"))
-def test_functions_take_their_released_arguments(name):
-    then, now = stored("signatures")[name], released.signatures()[name]
-    positional = [parameter for parameter in then if parameter[1] != "KEYWORD_ONLY"]
-    assert now[: len(positional)] == positional and all(parameter in now for parameter in then)
-    assert all(parameter[2] is not None for parameter in now if parameter not in then), "a new argument is required"
+@each_release
+def test_functions_take_their_released_arguments(release):
+    for name, then in stored("signatures", release).items():
+        now = released.signatures()[name]
+        positional = [parameter for parameter in then if parameter[1] != "KEYWORD_ONLY"]
+        assert now[: len(positional)] == positional and all(parameter in now for parameter in then), name
+        assert all(parameter[2] is not None for parameter in now if parameter not in then), "a new argument is required"
 
 
-def test_commands_take_their_released_flags():
+@each_release
+def test_commands_take_their_released_flags(release):
     now = released.flags()
-    assert {flag: now.get(flag) for flag in stored("flags")} == stored("flags")
+    assert {flag: now.get(flag) for flag in stored("flags", release)} == stored("flags", release)
 
 
-def test_configs_take_their_released_keys_and_words():
+@each_release
+def test_configs_take_their_released_keys_and_words(release):
     now = released.keys()
-    assert not [key for key, words in stored("keys").items() if key not in now or set(words) - set(now[key])]
+    assert not [key for key, words in stored("keys", release).items() if key not in now or set(words) - set(now[key])]
 
 
 @pytest.mark.parametrize("case", released.CASES)
@@ -51,3 +59,29 @@ def test_released_configs_give_the_released_numbers(case):
         if any(isinstance(value, float) for value in values):
             values = pytest.approx(values, rel=1e-6, abs=1e-9, nan_ok=True)
         assert now[key] == values, key
+
+
+@pytest.mark.parametrize("case", released.SECOND_CASES)
+def test_configs_of_the_second_release_repeat_their_stored_runs(case):
+    then, now = netgame.load_run(released.STORED / case), released.SECOND_CASES[case]()
+    assert now.status == then.status and set(now.tables) >= set(then.tables)
+    if case in ("estimate-dependence", "estimate-capped"):
+        assert_within_another_seeds_reach(now, then)
+        return
+    for name, table in then.tables.items():
+        ours = now.tables[name]
+        if "check" in table:  # Later releases add checks.
+            ours = ours[ours["check"].isin(table["check"])].reset_index(drop=True)
+        if name != "caveats":
+            columns = [column for column in table if column not in released.SOLVER_COLUMNS]
+            pd.testing.assert_frame_equal(
+                ours[columns], table[columns], rtol=1e-5, atol=1e-7, check_dtype=False, check_categorical=False
+            )
+
+
+def assert_within_another_seeds_reach(now, then):
+    """A fit by simulated moments may move by a third of a standard error."""
+    assert now.estimates["term"].tolist() == then.estimates["term"].tolist()
+    moved = (now.estimates["estimate"] - then.estimates["estimate"]) / then.estimates["std_error"]
+    assert moved.abs().max(skipna=False) < 1 / 3
+    np.testing.assert_allclose(now.estimates["std_error"], then.estimates["std_error"], rtol=0.15)

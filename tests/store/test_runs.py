@@ -11,7 +11,7 @@ from netgame.store import contents
 from tests.helpers import CONFIGS, ROOT, design
 
 GAME = CONFIGS / "dynamics.yaml"
-FIXTURES = sorted((ROOT / "tests/fixtures/format1").iterdir())
+FIXTURES = sorted((ROOT / "tests/fixtures").glob("format1*/*"))
 
 
 def test_a_stored_config_gives_the_same_numbers(here):
@@ -164,11 +164,13 @@ def test_format_1_runs_open_whole(here, fixture):
     """Never regenerate these: they stand for the runs that users have stored."""
     run = netgame.load_run(shutil.copytree(fixture, here / "moved"))
     assert set(run.tables) == {path.stem for path in fixture.glob("*.parquet")}
-    assert all(len(table) for table in run.tables.values()) and "no results" not in str(run)
+    may_be_empty = {"caveats", "cells"}  # A fit among individuals has no cells.
+    assert all(len(table) for name, table in run.tables.items() if name not in may_be_empty)
+    assert "no results" not in str(run)
     if run.command != "report":
         assert "<table>" in (netgame.report(run, overrides={"report.draws": 2}).directory / "report.html").read_text()
         network = run.tables["types"]["network"][0] or None
-        reused = netgame.equilibrium(
-            {"equilibrium": {"probabilities": "population", "starts": 2}}, from_run=run, network=network
-        )
+        is_drawn = fixture.name.endswith(("dependence", "capped", "rejections"))
+        search = {"draws": 32} if is_drawn else {"probabilities": "population", "starts": 2}
+        reused = netgame.equilibrium({"equilibrium": search}, from_run=run, network=network)
         assert reused.status == "finished"
