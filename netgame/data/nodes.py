@@ -1,7 +1,7 @@
 """Who is in the population, and of which type."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +12,7 @@ from netgame.config.data import TypeRule
 from netgame.data.covariates import Unplaced, classify
 from netgame.data.doubts import doubts
 from netgame.data.losses import large_loss
+from netgame.data.pairs.between import Places
 from netgame.data.roll import Roll
 from netgame.data.table import Column, Table
 from netgame.errors import InputError, Notice, counted, listing
@@ -27,6 +28,7 @@ class People:
     roll: Roll
     numbers: Array
     populations: dict[str, Population]
+    places: Mapping[str, Places] = field(default_factory=dict)  # Behind each pair covariate that `between` makes.
 
     @cached_property
     def rows(self) -> list[Array]:

@@ -37,6 +37,7 @@ _GRAVE = ("large_loss", "shifted_ids")  # These come first.
 class Dataset:
     networks: list[Network]
     notices: list[Notice]
+    people: People
 
 
 def read_networks(
@@ -66,7 +67,7 @@ def read_networks(
     united = keys[0] if len(keys) == 1 else distinct(np.concatenate(keys))
     networks = _split(*link_ends(united), people, data.directed)
     notices += _symmetry(networks) + _one_way(networks)
-    return Dataset(networks, sorted(dict.fromkeys(notices), key=lambda notice: notice.code not in _GRAVE))
+    return Dataset(networks, sorted(dict.fromkeys(notices), key=lambda notice: notice.code not in _GRAVE), people)
 
 
 def _read_people(
@@ -112,7 +113,7 @@ def _read_people(
         name: population.one_by_one({covariate: values[position] for covariate, values in arrays.items()})
         for position, (name, population) in enumerate(people.populations.items())
     }
-    return replace(people, populations=populations)
+    return replace(people, populations=populations, places=places)
 
 
 def _cleaned(label: str, sources: Array, targets: Array, people: People, notices: list[Notice]) -> Array:
@@ -158,7 +159,7 @@ def _split(sources: Array, targets: Array, people: People, directed: bool) -> li
     for (name, population), first, (start, end) in zip(people.populations.items(), firsts, blocks, strict=False):
         ends = [array[start:end] - first if first else array[start:end] for array in (sources, targets)]
         build = Network if directed else Network.from_links
-        network = build(population, ends[0], ends[1], directed, name)
+        network = replace(build(population, ends[0], ends[1], directed, name), rows=people.rows[len(networks)])
         if responded is not None and not (respondents := responded[people.rows[len(networks)]]).all():
             network = replace(network, respondents=respondents)
         networks.append(network)

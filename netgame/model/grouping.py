@@ -86,5 +86,7 @@ def regrouped(network: Network, grouping: Grouping) -> Network:
     if numbers is None:
         return network if population is network.population else replace(network, population=population)
     renumbered = Network.from_links(population, numbers[network.sources], numbers[network.targets], True, network.name)
-    respondents = None if network.respondents is None else network.respondents[np.argsort(numbers)]
-    return replace(renumbered, directed=network.directed, respondents=respondents)
+    order = np.argsort(numbers)
+    respondents = None if network.respondents is None else network.respondents[order]
+    rows = None if network.rows is None else network.rows[order]
+    return replace(renumbered, directed=network.directed, respondents=respondents, rows=rows)

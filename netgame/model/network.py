@@ -50,6 +50,7 @@ class Network:
     """Distinct links in order of source and target. An undirected link is held in both directions.
 
     `respondents` marks, by person, those whose own links were observed. None stands for everyone.
+    `rows` gives each person's row in the node table, for a network that was read from one.
     """
 
     population: Population
@@ -58,6 +59,7 @@ class Network:
     directed: bool = True
     name: str = ""
     respondents: Array | None = None
+    rows: Array | None = None
 
     @classmethod
     def from_links(
