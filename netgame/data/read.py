@@ -37,7 +37,7 @@ _GRAVE = ("large_loss", "shifted_ids")  # These come first.
 class Dataset:
     networks: list[Network]
     notices: list[Notice]
-    people: People
+    people: People | None = None
 
 
 def read_networks(
