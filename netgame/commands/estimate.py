@@ -11,12 +11,14 @@ from netgame.commands.shared.inheritance import Drawn, inherit_for_a_fit
 from netgame.commands.shared.lifecycle import Job, execute, prepare
 from netgame.commands.shared.merged_warnings import merged_warnings
 from netgame.config.load import ConfigLike
+from netgame.data.scenarios.roster import take_roster
 from netgame.errors import InputError, suggest
 from netgame.estimation.fit import fit
 from netgame.estimation.result import CONVERGED
 from netgame.runtime import parallel
 from netgame.runtime.progress import track
 from netgame.store.directory import PathLike
+from netgame.store.roster import store_roster
 from netgame.store.run import Run
 
 
@@ -55,7 +57,11 @@ def _estimate(
     if not isinstance(pairs, Mapping | None):
         raise InputError('pairs must be a dict from a covariate\'s name to its table, such as {"kin": frame}.')
     nodes, edges = (drawn.nodes if nodes is None else nodes), (drawn.edges if edges is None else edges)
-    plans, networks = plan_fits(job, read_data(job, nodes, edges, {**drawn.pairs, **(pairs or {})}))
+    dataset = read_data(job, nodes, edges, {**drawn.pairs, **(pairs or {})})
+    plans, networks = plan_fits(job, dataset.networks)
+    assert dataset.people is not None
+    roster = take_roster(dataset.people, networks, job.config)
+    del dataset  # The node table may be large.
     apart, fits = [plan for plan in plans if plan.network], {}
     results = parallel.completed(fit, [plan.problem for plan in apart])
     for index, result in track(results, "Fitting each network", len(apart)):
@@ -66,6 +72,7 @@ def _estimate(
     outcomes, run = [Outcome(plan, fits[plan]) for plan in plans], job.run
     run.record["model"] = describe_fits(outcomes, networks)
     run.tables |= tabulate(outcomes, networks)
+    store_roster(run, roster)
     run.warnings += merged_warnings(outcomes)
     if any(outcome.fit.status != CONVERGED for outcome in outcomes):
         run.status = "failed"

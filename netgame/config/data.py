@@ -105,6 +105,7 @@ class Data(Settings):
     outside: Literal["error", "drop"] = "error"
     missing: Literal["error", "drop", "level"] = "error"
     group: Text | None = None
+    keep_ids: bool = True
 
 
 class TypeRule(Settings):

@@ -6,18 +6,21 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
 from netgame.common import limits
 from netgame.common.files import absolute, decode, read_bytes
 from netgame.config import syntax
+from netgame.config.base import listed
 from netgame.config.data import TableFile
+from netgame.config.scenarios import NOT_STORED, ScenarioSettings, is_frame
 from netgame.config.schema import Config
 from netgame.errors import InputError, shorten, suggest
 
 ConfigLike = str | os.PathLike[str] | Mapping[str, Any] | None
+File = TypeVar("File", bound=TableFile)
 
 
 @dataclass(frozen=True)
@@ -44,7 +47,7 @@ def load_config(source: ConfigLike, overrides: Mapping[str, Any] | None = None) 
             raise InputError(f"{label} is not a config: it needs keys such as 'data:'. `netgame init` writes one.")
         document["name"] = path.stem if document.get("name") is None else document["name"]
     for key, value in (overrides or {}).items():
-        _assign(document, key, _plain(value))
+        _assign(document, key, _plain(value, tuple(_steps(key))))
     return Loaded(_with_absolute_paths(validate(document, label), path.parent if path else Path()), path, digest)
 
 
@@ -105,21 +108,35 @@ def _explain(error: ValidationError, place: tuple[str, ...]) -> str:
     return f"{key}: {message}" if key else message
 
 
-def _plain(value: Any, depth: int = 0) -> Any:
-    """A copy in YAML's own types, so that NumPy values and tuples can be validated and stored."""
-    if depth > limits.CONFIG_DEPTH:
+def _plain(value: Any, place: tuple[Any, ...] = ()) -> Any:
+    """A copy in YAML's own types, so that NumPy values and tuples can be validated and stored.
+
+    `place` holds the keys that lead to the value. In a scenario a DataFrame stands for a file, and is left as it is.
+    """
+    if len(place) > limits.CONFIG_DEPTH:
         raise InputError(f"The config is nested more than {limits.CONFIG_DEPTH} deep, the limit.")
-    if hasattr(value, "to_dict"):
+    in_scenario = place[:1] == ("scenarios",)
+    if in_scenario and is_frame(value):
+        return value
+    takes_list = in_scenario and (place[-1] in ("ids", "remove") or place[-2:-1] == ("where",))
+    if hasattr(value, "to_dict") and not takes_list:
         value = value.to_dict()
     elif hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return {key: _plain(item, depth + 1) for key, item in value.items()}
-    return [_plain(item, depth + 1) for item in value] if isinstance(value, list | tuple | range) else value
+        return {key: _plain(item, (*place, key)) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [_plain(item, (*place, position)) for position, item in enumerate(value)]
+    return value
+
+
+def _steps(key: str) -> list[str]:
+    """The parts of a dotted key. A dot inside a coefficient's bracket divides nothing."""
+    return re.findall(r"(?:[^.(]|\([^)]*\))+", key) or [key]
 
 
 def _assign(document: dict[str, Any], key: str, value: Any) -> None:
-    steps = re.findall(r"(?:[^.(]|\([^)]*\))+", key) or [key]
+    steps = _steps(key)
     shorthands = {"nodes": "path", "edges": "path", "from": "run", "dynamics": "process"}
     block: Any = document
     for depth, step in enumerate(steps):
@@ -132,7 +149,9 @@ def _assign(document: dict[str, Any], key: str, value: Any) -> None:
             block[slot] = value
             return
         inner = block[slot] if isinstance(block, list) else block.get(slot)
-        if isinstance(inner, list) and depth == 1 and steps[0] == "specifications":
+        if steps[0] == "scenarios":
+            inner = _spelt_out(inner, steps[2 : depth + 1], steps[depth + 1])
+        elif isinstance(inner, list) and depth == 1 and steps[0] == "specifications":
             inner = {"terms": inner}
         elif isinstance(inner, list) and len(inner) == 1 and not steps[depth + 1].isdecimal() and step == "edges":
             inner = inner[0]
@@ -143,11 +162,38 @@ def _assign(document: dict[str, Any], key: str, value: Any) -> None:
         block[slot] = block = inner
 
 
+def _spelt_out(value: Any, place: list[str], following: str) -> Any:
+    """What a scenario's shorthand stands for, so that the key `following` can be set in it."""
+    is_file = isinstance(value, str | os.PathLike) or is_frame(value)
+    match place:
+        case ["people"] if following.isdecimal():
+            return [{}] if value is None else listed(value)
+        case ["people"] if isinstance(value, list):
+            return _spelt_out(value[0], place, following) if len(value) == 1 else value
+        case ["remove"] if isinstance(value, list):
+            return {"ids": value}
+        case ["people" | "remove" | "add"] | ["people" | "pairs", _] if is_file:
+            return {"path": value}
+    return value
+
+
 def _with_absolute_paths(config: Config, base: Path) -> Config:
-    def located(file: TableFile) -> TableFile:
-        return file.model_copy(update={"path": file.path and str(absolute(file.path, base))})
+    def located(file: File) -> File:
+        if not file.path or file.path == NOT_STORED:
+            return file
+        return file.model_copy(update={"path": str(absolute(file.path, base))})
+
+    def with_located_files(scenario: ScenarioSettings) -> ScenarioSettings:
+        files = {
+            "people": [located(change) for change in scenario.people],
+            "remove": scenario.remove and located(scenario.remove),
+            "add": scenario.add and located(scenario.add),
+            "pairs": {name: located(change) for name, change in scenario.pairs.items()},
+        }
+        return scenario.model_copy(update=files)
 
     changes: dict[str, Any] = {"pairs": {name: located(rule) for name, rule in config.pairs.items()}}
+    changes["scenarios"] = {name: with_located_files(scenario) for name, scenario in config.scenarios.items()}
     if config.data:
         files = {"nodes": located(config.data.nodes), "edges": [located(file) for file in config.data.edges]}
         changes["data"] = config.data.model_copy(update=files)

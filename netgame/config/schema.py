@@ -6,6 +6,7 @@ from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_
 
 from netgame.config.base import Coefficient, Count, Number, PathText, Settings, Size, Text, Whole, listed
 from netgame.config.data import Data, PairRule, TypeRule
+from netgame.config.scenarios import ScenarioSettings
 
 Probabilities = Literal["population", "limit", "finite"]
 ResponseRule = Literal["global", "local"]
@@ -189,6 +190,7 @@ class Config(Settings):
     specifications: dict[Text, Specification] = {}
     estimate: Estimator = Field(default_factory=Estimator)
     equilibrium: EquilibriumSearch = Field(default_factory=EquilibriumSearch)
+    scenarios: dict[Text, ScenarioSettings] = {}
     limit: LimitSizes = Field(default_factory=LimitSizes)
     simulate: Simulation = Field(default_factory=Simulation)
     study: Study | None = None

@@ -71,7 +71,7 @@ def cell_columns(population: Population, **arrays: Array) -> dict[str, Any]:
 
 
 def link_tables(networks: Sequence[Network]) -> dict[str, pd.DataFrame]:
-    """People are numbered from 0 through the rows of the types table, so that no id is stored."""
+    """People are numbered from 0 through the rows of the types table. Their ids are in the roster."""
     firsts = np.cumsum([0, *(network.population.size for network in networks)])
     ends = [
         [end + np.int32(first) if first else end for end in network.listed_once()]

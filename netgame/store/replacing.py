@@ -14,7 +14,7 @@ from netgame.store.disk import TEMPORARY, sync, temporary_beside, visible_entrie
 _RESULTS = re.compile(
     r"(types|estimates|covariance|cells|diagnostics|checks|links|parameters|beliefs|equilibria|statistics|by_type|omega"
     r"|counterfactual|convergence|finite|nodes|edges|paths|steady_states|stationary|replications|summary)\.(parquet|csv)"
-    r"|(caveats|dyads|pairs|nonrespondents|rejections)\.parquet"
+    r"|(caveats|dyads|pairs|nonrespondents|rejections|people|dropped|places)\.parquet"
     r"|report\.html|tables/[^/]+\.(tex|md|csv)|figures/[^/]+\.(pdf|png)"
 )
 

@@ -123,6 +123,12 @@ def test_the_reference_lists_exactly_the_schemas_keys():
         for table in ("nodes", "edges")
     }
     shared |= {f"pairs.NAME.{key[11:]}" for key in documented | shared if key.startswith("data.edges.")}
+    # A scenario's files take the keys of the fit's.
+    of_tables = {key[11:] for key in documented if key.startswith("data.TABLE.")} | {"id"}
+    blocks = {f"scenarios.NAME.{block}" for block in ("people", "remove", "add")}
+    shared |= {f"{block}.{key}" for block in blocks for key in of_tables}
+    shared |= {f"scenarios.NAME.{key}" for key in documented | shared if key.startswith("pairs.NAME.")}
+    documented -= {*blocks, "scenarios.NAME.pairs.NAME"}
     assert {key for key in documented if "TABLE" not in key} | shared == set(schema_keys(Config))
 
 

@@ -11,10 +11,9 @@ from netgame.commands.shared.lifecycle import Job
 from netgame.common.files import absolute
 from netgame.config.data import Data, PairRule, TableFile
 from netgame.data.formats.detect import check_size
-from netgame.data.read import read_networks
+from netgame.data.read import Dataset, read_networks
 from netgame.errors import InputError, shorten, suggest
 from netgame.model.formula import mentions, squeezed
-from netgame.model.network import Network
 from netgame.store.directory import PathLike
 
 TableLike: TypeAlias = pd.DataFrame | PathLike | None
@@ -25,7 +24,7 @@ File = TypeVar("File", bound=TableFile)
 
 def read_data(
     job: Job, nodes: TableLike = None, edges: TableLike = None, pairs: Mapping[str, TableLike] | None = None
-) -> list[Network]:
+) -> Dataset:
     """The tables take the place of the files in the config. Pair covariates that no term uses are not read."""
     config, pairs = job.config, pairs or {}
     if config.data is None and (nodes is None or edges is None):
@@ -54,7 +53,7 @@ def read_data(
         dataset = read_networks(data, config.types, _frame(nodes), _frame(edges), used, frames)
         hashing.result()
     job.run.warnings += dataset.notices
-    return dataset.networks
+    return dataset
 
 
 def _check_listed(names: list[str], rules: Mapping[str, PairRule]) -> None:

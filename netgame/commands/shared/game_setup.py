@@ -129,7 +129,8 @@ def _people(job: Job, earlier: StoredGame | None, default_size: int | None) -> t
     if config.data is None:
         raise InputError("The config describes no people. Add 'population: {n: 100}' or a 'data' block, or use --from.")
     has_links = any(file.path for file in config.data.edges)  # A game needs only the people.
-    networks = read_data(job, edges=None if has_links else pd.DataFrame({"source": [], "target": []}, dtype=int))
+    no_links = pd.DataFrame({"source": [], "target": []}, dtype=int)
+    networks = read_data(job, edges=None if has_links else no_links).networks
     job.run.warnings = [notice for notice in job.run.warnings if has_links or notice.code != "no_links"]
     if len(networks) > 1:
         raise InputError("A game is played in one network. Pick it with 'data.nodes.where', and drop 'data.group'.")

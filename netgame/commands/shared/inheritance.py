@@ -127,11 +127,12 @@ def _inherit_networks(job: Job, parent: Run, game: Game) -> Drawn:
     nodes, people = parent.tables["nodes"], game.population
     networks = nodes["network"].unique()
     surveyed = {"respondent": RESPONDED} if parent.config["simulate"].get("respondents", 1) < 1 else {}
-    blocks = {
+    blocks: dict[str, Any] = {
         "data": {"nodes": surveyed, "directed": game.directed, "group": "network" if len(networks) > 1 else None},
         "types": {c.name: {"numeric": True} if c.values else {"levels": list(c.levels)} for c in people.covariates},
         "pairs": {c.name: {"column": "value", "levels": c.levels and list(c.levels)} for c in people.pair_values},
     }
+    blocks["data"]["keep_ids"] = job.config.data is None or job.config.data.keep_ids
     read = validate(blocks, _LABEL)
     job.reconfigure(data=read.data, types=read.types, pairs=read.pairs)
     pairs = {
