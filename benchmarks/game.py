@@ -7,9 +7,10 @@ import numpy as np
 
 import netgame
 from benchmarks.timing import CONFIGS, best, show
-from netgame.game.draw import draw_network, draw_shocks
+from netgame.game.draw import draw_shocks
 from netgame.game.portfolio import Chooser, sort_within_types
 from netgame.model.game import Payoffs
+from netgame.simulation.draw import draw_network
 from netgame.store.games import stored_game
 
 

@@ -1,35 +1,63 @@
 """What can go wrong, and the wording that messages share."""
 
 import difflib
-from collections.abc import Iterable
-from dataclasses import dataclass
+import shlex
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+
+def as_flags(remedy: Iterable[str]) -> str:
+    """A remedy as it can be pasted into a shell."""
+    return " ".join(f"--set {shlex.quote(assignment)}" for assignment in remedy)
 
 
 class InputError(ValueError):
-    """The config or the data is at fault. The message says where, and what to do."""
+    """The config or the data is at fault. The message says where, and what to do.
+
+    Where a combination of settings is refused, `remedy` lists `--set` arguments that give a working one.
+    """
+
+    def __init__(self, message: str = "", remedy: Sequence[str] = ()) -> None:
+        super().__init__(f"{message} This works: {as_flags(remedy)}" if remedy else message)
+        self.reason = message
+        self.remedy = list(remedy)
 
 
 class NetgameWarning(UserWarning):
     """A run's warning, as Python callers see it."""
 
 
+@dataclass(frozen=True, eq=False)
+class Advice:
+    """A sentence that says what to do, and the settings that do it."""
+
+    text: str
+    settings: Mapping[str, Any] = field(default_factory=dict)
+
+
 @dataclass(frozen=True)
 class Notice:
-    """A warning that is stored with a run."""
+    """A warning that is stored with a run. `remedy` lists the `--set` arguments that carry out its advice.
+
+    `advice` holds what might help, best first, until a command has found out which of it applies to its config.
+    """
 
     code: str
     message: str
+    remedy: list[str] = field(default_factory=list, hash=False)
+    advice: tuple[Advice, ...] = field(default=(), compare=False, repr=False)
 
     def about(self, subject: str) -> "Notice":
-        return Notice(self.code, f"{subject}: {self.message}")
+        return replace(self, message=f"{subject}: {self.message}")
 
 
 class Failure(Exception):
     """Valid input that has no answer: a model that is not identified, or a search that did not converge."""
 
-    def __init__(self, code: str, message: str) -> None:
-        super().__init__(code, message)
-        self.notice = Notice(code, message)
+    def __init__(self, code: str, message: str, *advice: Advice) -> None:
+        super().__init__(code, message, *advice)
+        self.notice = Notice(code, message, advice=advice)
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:

@@ -11,6 +11,7 @@ import typer
 import netgame
 from netgame.cli.app import app
 from netgame.config.schema import Config
+from netgame.simulation.dependence import kinds
 
 FOLDER = Path(__file__).parent / "fixtures/released"
 SECOND = Path(__file__).parent / "fixtures/released-0.2.0"
@@ -135,4 +136,5 @@ def keys():
             walk(part, f"{path}.{key}".lstrip("."))
 
     walk(schema, "")
+    found["model.dependence"] = set(kinds())  # Commands check its words, since a new file can add one.
     return {path: sorted(words) for path, words in found.items() if path}

@@ -11,24 +11,28 @@ from netgame.analysis.columns import Column
 from netgame.analysis.fitted import Fitted
 from netgame.common.arrays import REPORT_STREAM, Array
 from netgame.config.schema import Report
-from netgame.errors import Notice, uncertified_notices
-from netgame.game.choices import Choices, chooser_for, stop_notices
-from netgame.game.draw import draw_networks
-from netgame.game.plausibility import implausible_draws
+from netgame.errors import Advice, Notice, uncertified_notices
+from netgame.game.plausibility import implausible_draws, stop_notices
 from netgame.game.portfolio import Chooser
 from netgame.game.statistics import Statistics, describe
 from netgame.model.game import Payoffs
 from netgame.model.network import Network
-from netgame.model.terms import dependence
-from netgame.model.terms.nonseparable import OwnDegree
+from netgame.model.terms.nonseparable import is_plain_own_degree
 from netgame.runtime.progress import track
 from netgame.runtime.resources import threaded
+from netgame.simulation import statistics
+from netgame.simulation.dependence.base import Coefficient
+from netgame.simulation.draw import Choices, chooser_for, draw_networks
+from netgame.simulation.statistics import Statistic
 from netgame.store.games import observed_networks
 from netgame.store.people import networks_of
 
 ALL, SEPARABLE, NONE = "All spillovers", "Separable spillovers", "No spillovers"
 _USUAL_DRAWS, _FEWEST_DRAWS = 100, 10
 _USUAL_SHOCKS, _MOST_SHOCKS = 200_000_000, 4_000_000_000
+_LOCAL = Advice("Set 'report.response: local'.", {"report.response": "local"})
+_INSIST = Advice("Set 'report.draws' to insist.", {"report.draws": _FEWEST_DRAWS})
+
 Scenario = list[tuple[Payoffs, Chooser | Choices, Array | None]]  # For each network, a game and who responds.
 
 
@@ -94,10 +98,8 @@ def predict(
     draws = _affordable_draws(shocks) if settings.draws is None else settings.draws
     result = Predictions(describe(networks), networks[0].directed, draws, "nonrespondents" in run.tables)
     if draws == 0 and settings.draws is None:
-        message = (
-            "The networks are too large to draw many times, so the fit is not simulated. Set 'report.draws' to insist."
-        )
-        result.notices.append(Notice("not_simulated", message))
+        message = "The networks are too large to draw many times, so the fit is not simulated."
+        result.notices.append(Notice("not_simulated", message, advice=(_INSIST,)))
     if draws:
         for column in fits:
             automatic = (
@@ -108,8 +110,8 @@ def predict(
             result.responses[column] = automatic if settings.response == "auto" else settings.response
         scenarios = [_games(column, fits[column], keep, result.responses[column]) for column, _, keep in plans]
         drawn, uncertified = _draw(scenarios, result.directed, draws, seed, meanwhile)
-        for (column, name, _), statistics in zip(plans, drawn, strict=True):
-            result.drawn.setdefault(column, {})[name] = statistics
+        for (column, name, _), described in zip(plans, drawn, strict=True):
+            result.drawn.setdefault(column, {})[name] = described
         result.notices += uncertified_notices(uncertified)
         result.notices += [notice for column in fits for notice in _doubts(result, column, fits[column])]
     return result
@@ -129,7 +131,9 @@ def _games(column: Column, fits: Mapping[str, Fitted], keep: Array, response: st
 
 def _doubts(predictions: Predictions, column: Column, fits: Mapping[str, Fitted]) -> list[Notice]:
     degrees = np.concatenate([draw.out_degrees for draw in predictions.drawn[column][ALL]])
-    notices = implausible_draws(degrees.mean(), predictions.observed.out_degrees.mean(), predictions.responses[column])
+    notices = implausible_draws(
+        degrees.mean(), predictions.observed.out_degrees.mean(), predictions.responses[column], _LOCAL
+    )
     game = next(iter(fits.values())).game
     if len(fits) == 1 and game.max_links is None:
         notices += stop_notices(float(np.mean(degrees == game.stop)))
@@ -158,10 +162,10 @@ def _draw(
                 uncertified += doubtful
         return [describe([own[position] for position in sorted(own)]) for own in networks], uncertified
 
-    statistics, uncertified = zip(
+    described, uncertified = zip(
         *track(threaded(one, range(draws), meanwhile), "Drawing networks from the fits", draws), strict=True
     )
-    return [list(own) for own in zip(*statistics, strict=True)], sum(uncertified)
+    return [list(own) for own in zip(*described, strict=True)], sum(uncertified)
 
 
 def band(predictions: Predictions, column: Column, statistic: str) -> Array:
@@ -173,15 +177,20 @@ def band(predictions: Predictions, column: Column, statistic: str) -> Array:
 
 def _matched(column: Column) -> set[str]:
     """The statistics that the fit's own moments pin down, or nearly."""
-    estimated = [term for term in column.terms if not np.isnan(column.estimates.at[term.name, "std_error"])]
-    by_term = {
-        dependence.SENDER_VARIANCE: "S.d. of out-degree",
-        dependence.RECEIVER_VARIANCE: "S.d. of in-degree",
-        dependence.RECEIVER_LOADING: "S.d. of in-degree",
-        dependence.CORRELATION: "Reciprocity",
-        OwnDegree(): "S.d. of out-degree" if column.diagnostics.moments != "links" else "",
+    by_statistic: dict[Statistic, tuple[str, ...]] = {
+        statistics.out_degree_spread: ("S.d. of out-degree",),
+        statistics.in_degree_spread: ("S.d. of in-degree", "S.d. of degree"),
+        statistics.share_returned: ("Reciprocity",),
     }
-    return {"Mean degree", *(statistic for term, statistic in by_term.items() if term in estimated)}
+    matched = {"Mean degree"}
+    for term in column.terms:
+        if np.isnan(column.estimates.at[term.name, "std_error"]):
+            continue
+        if isinstance(term, Coefficient):
+            matched.update(by_statistic.get(term.matched_by, ()))
+        elif is_plain_own_degree(term) and column.diagnostics.moments != "links":
+            matched.add("S.d. of out-degree")
+    return matched
 
 
 def comparison(predictions: Predictions, column: Column) -> pd.DataFrame:

@@ -29,6 +29,7 @@ def common(
         int | None, Option("--jobs", metavar="N", help="Cores to use. By default, all that are allotted.")
     ] = None,
     quiet: Annotated[bool, Option("--quiet", help="Print only the run's directory, and warnings.")] = False,
+    verbose: Annotated[bool, Option("--verbose", help="Print every warning in full, with its remedy.")] = False,
 ) -> None:
     """Of every command that makes a run."""
 

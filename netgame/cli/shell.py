@@ -1,8 +1,8 @@
 """Calling a command for a person at a terminal: progress, results, warnings and the exit status."""
 
+import shutil
 import sys
 import warnings
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from typing import Any
@@ -12,10 +12,10 @@ import typer
 import netgame
 from netgame.common.escaping import one_line
 from netgame.common.files import shown
-from netgame.errors import InputError, NetgameWarning
+from netgame.errors import InputError, NetgameWarning, as_flags
 
 SYSTEM_FAULT, BAD_INPUT, NO_RESULT, INTERRUPTED = 1, 2, 3, 130
-_WARNINGS_OF_A_KIND = 6
+_USUAL_TERMINAL = (100, 24)  # For a log file, which has no size.
 
 
 def complain(text: str) -> None:
@@ -28,7 +28,11 @@ def plain_errors(after_stop: str = "") -> Iterator[None]:
         yield
         return
     except InputError as error:
-        message, status = f"error: {error}", BAD_INPUT
+        complain(f"error: {error.reason}")
+        if error.remedy:
+            complain("This works:")
+            complain(f"  {as_flags(error.remedy)}")
+        raise typer.Exit(BAD_INPUT) from None
     except BrokenPipeError:
         raise
     except OSError as error:
@@ -46,12 +50,19 @@ def plain_errors(after_stop: str = "") -> Iterator[None]:
 
 
 def call(
-    command: str, *arguments: Any, assignments: list[str] | None, seed: int | None, quiet: bool, **options: Any
+    command: str,
+    *arguments: Any,
+    assignments: list[str] | None,
+    seed: int | None,
+    quiet: bool,
+    verbose: bool,
+    **options: Any,
 ) -> None:
     resume = "A study keeps its finished replications: repeat the command with their directory as --out."
     with plain_errors(resume if command == "simulate" else ""), warnings.catch_warnings():
         from netgame.cli.display import showing_progress
         from netgame.config.load import parse_assignments
+        from netgame.reporting.verdict import verdict
 
         warnings.simplefilter("ignore", NetgameWarning)
         overrides = parse_assignments(assignments or []) | ({} if seed is None else {"seed": seed})
@@ -59,14 +70,10 @@ def call(
             run = getattr(netgame, command)(*arguments, overrides=overrides, **options)
         if not quiet:
             print(run, end="\n\n", flush=True)
-        seen: Counter[str] = Counter()
-        for notice in run.warnings:
-            seen[notice.code] += 1
-            if seen[notice.code] <= _WARNINGS_OF_A_KIND:
-                complain(f"warning ({notice.code}): {notice.message}")
-        for code, total in seen.items():
-            if total > _WARNINGS_OF_A_KIND:
-                complain(f"warning ({code}): and {total - _WARNINGS_OF_A_KIND} more of this kind, listed in run.json.")
+        width = shutil.get_terminal_size(_USUAL_TERMINAL).columns
+        if run.warnings or not quiet:
+            for line in verdict(run, width, verbose=verbose):
+                print(line, file=sys.stderr if run.warnings else sys.stdout, flush=True)
         print(shown(run.directory))
     if run.status == "failed":
         raise typer.Exit(NO_RESULT)

@@ -6,7 +6,7 @@ from netgame.analysis.columns import Column, columns_in
 from netgame.analysis.decomposition import TOTAL, decompose
 from netgame.analysis.effects import average_effects
 from netgame.analysis.fitted import Fitted, structural_fits
-from netgame.commands.shared.lifecycle import issue_warnings
+from netgame.commands.job.lifecycle import issue_warnings
 from netgame.config.load import validate
 from netgame.errors import InputError
 from netgame.runtime.resources import using

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from netgame.commands.shared.counterfactual_table import compare, solve_baseline
-from netgame.commands.shared.game_setup import Setting, build_setting
-from netgame.commands.shared.lifecycle import Job, execute, prepare
+from netgame.commands.games.counterfactual import compare, solve_baseline
+from netgame.commands.games.setting import Setting, build_setting
+from netgame.commands.job.lifecycle import Job, execute, prepare
 from netgame.common.arrays import Array
 from netgame.config.load import ConfigLike
-from netgame.errors import Notice
+from netgame.errors import InputError, Notice
 from netgame.game import outcomes
 from netgame.game.equilibrium import Equilibrium
 from netgame.game.selection import Equilibria, carried
@@ -41,6 +41,11 @@ def equilibrium(
 
     def work(job: Job) -> None:
         setting = build_setting(job)
+        if not (setting.game.directed or setting.game.has_smooth_form):
+            raise InputError(
+                "An undirected game with 'model.dependence' has no beliefs, and so no equilibrium to search for. To "
+                "ask what if, add a 'scenarios' block. To draw networks, use `netgame simulate`."
+            )
         solve_and_store(job, setting, setting.typical() if setting.earlier else setting.drawn())
 
     return execute(prepare("equilibrium", config, overrides, out, runs, from_run, specification, network), work, jobs)

@@ -1,22 +1,20 @@
 """`estimate`: fit each specification to the data."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
-from netgame.commands.shared.data_loading import TableLike, read_data
-from netgame.commands.shared.fit_plans import plan_fits
-from netgame.commands.shared.fit_tables import Outcome, describe_fits, tabulate
-from netgame.commands.shared.inheritance import Drawn, inherit_for_a_fit
-from netgame.commands.shared.lifecycle import Job, execute, prepare
-from netgame.commands.shared.merged_warnings import merged_warnings
+from netgame.commands.fitting.plans import plan_fits
+from netgame.commands.fitting.running import fit_all
+from netgame.commands.fitting.tables import Outcome, describe_fits, tabulate
+from netgame.commands.fitting.tasks import tasks_for, with_needed_covariates
+from netgame.commands.fitting.warnings import merged_warnings
+from netgame.commands.job.data_loading import TableLike, read_data
+from netgame.commands.job.inheritance import Drawn, inherit_for_a_fit
+from netgame.commands.job.lifecycle import Job, execute, prepare
 from netgame.config.load import ConfigLike
 from netgame.data.scenarios.roster import take_roster
 from netgame.errors import InputError, suggest
-from netgame.estimation.fit import fit
 from netgame.estimation.result import CONVERGED
-from netgame.runtime import parallel
-from netgame.runtime.progress import track
 from netgame.store.directory import PathLike
 from netgame.store.roster import store_roster
 from netgame.store.run import Run
@@ -58,21 +56,22 @@ def _estimate(
         raise InputError('pairs must be a dict from a covariate\'s name to its table, such as {"kin": frame}.')
     nodes, edges = (drawn.nodes if nodes is None else nodes), (drawn.edges if edges is None else edges)
     dataset = read_data(job, nodes, edges, {**drawn.pairs, **(pairs or {})})
-    plans, networks = plan_fits(job, dataset.networks)
+    populations = {network.name: network.population for network in dataset.networks}
+    plans, columns = plan_fits(job, populations, dataset.networks[0].directed)
+    networks = with_needed_covariates(dataset.networks, plans)
     assert dataset.people is not None
     roster = take_roster(dataset.people, networks, job.config)
     del dataset  # The node table may be large.
-    apart, fits = [plan for plan in plans if plan.network], {}
-    results = parallel.completed(fit, [plan.problem for plan in apart])
-    for index, result in track(results, "Fitting each network", len(apart)):
-        fits[apart[index]] = result
-    together = [plan for plan in plans if not plan.network]
-    for plan in track(together, "Fitting specifications", len(together)):
-        fits[plan] = fit(replace(plan.problem))  # A copy, so that what it computes is freed with it.
-    outcomes, run = [Outcome(plan, fits[plan]) for plan in plans], job.run
+
+    tasks = tasks_for(plans, networks, job.config)
+    fits = fit_all(tasks, columns)
+    outcomes = [Outcome(task, fit) for task, fit in zip(tasks, fits, strict=True)]
+
+    run = job.run
     run.record["model"] = describe_fits(outcomes, networks)
     run.tables |= tabulate(outcomes, networks)
     store_roster(run, roster)
+    run.warnings += [notice.about(task.subject) for task in tasks for notice in task.notices]
     run.warnings += merged_warnings(outcomes)
-    if any(outcome.fit.status != CONVERGED for outcome in outcomes):
+    if any(fit.status != CONVERGED for fit in fits):
         run.status = "failed"

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from netgame.commands.equilibrium import solve_and_store
-from netgame.commands.shared.game_setup import Setting, build_setting, in_shares
-from netgame.commands.shared.lifecycle import Job, execute, prepare
+from netgame.commands.games.setting import Setting, build_setting, in_shares
+from netgame.commands.job.lifecycle import Job, execute, prepare
 from netgame.config.load import ConfigLike
 from netgame.errors import Failure, InputError, Notice, uncertified_notices
 from netgame.game.selection import carried

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from netgame.commands.shared.lifecycle import Job, execute, prepare
+from netgame.commands.job.lifecycle import Job, execute, prepare
 from netgame.common.files import absolute, shown
 from netgame.config.load import ConfigLike, load_config, validate
 from netgame.errors import InputError, Notice, suggest

@@ -6,24 +6,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from netgame.commands.shared.dynamics_run import run_dynamics
-from netgame.commands.shared.game_setup import Setting, build_setting
-from netgame.commands.shared.inheritance import RESPONDED
-from netgame.commands.shared.lifecycle import Job, execute, prepare
-from netgame.commands.shared.study_run import run_study
+from netgame.commands.games.dynamics import run_dynamics
+from netgame.commands.games.setting import Setting, build_setting
+from netgame.commands.games.solving import solver_for
+from netgame.commands.games.study import run_study
+from netgame.commands.job.inheritance import RESPONDED
+from netgame.commands.job.lifecycle import Job, execute, prepare
 from netgame.common.arrays import NETWORK_STREAM, SURVEY_STREAM
 from netgame.config.load import ConfigLike
-from netgame.errors import InputError, Notice, uncertified_notices
-from netgame.game.choices import chooser_for, stop_notices
-from netgame.game.draw import check_links, check_people, check_survey, draw_network, surveyed
-from netgame.game.plausibility import implausible_draws
+from netgame.errors import Advice, InputError, Notice, uncertified_notices
+from netgame.game.draw import check_links, check_people, check_survey, surveyed
+from netgame.game.plausibility import implausible_draws, stop_notices
 from netgame.game.smooth import best_rule, climb
 from netgame.model.game import Game, Payoffs
 from netgame.model.network import Network
 from netgame.runtime.progress import track
+from netgame.simulation.draw import chooser_for, draw_network
 from netgame.store.directory import PathLike
 from netgame.store.games import store_game
 from netgame.store.run import Run
+
+_LOCAL = Advice("Set 'simulate.response: local'.", {"simulate.response": "local", "equilibrium.response": None})
 
 
 def simulate(
@@ -70,7 +73,7 @@ def _draw_networks(job: Job) -> None:
         smooth = setting.solver.smooth(first, setting.theta, beliefs)
         check_links(count * min(((first.population.pairs * e.proposals).sum() for e in smooth), default=0))
         solved = setting.solver.solve(first, setting.theta, beliefs, smooth)
-        run.warnings += solved.notices + _baseline_notices(setting, solved.selected.density)
+        run.warnings += solved.notices + _baseline_notices(job, setting, solved.selected.density)
         reference, payoffs, beliefs = solved.selected, solved.selected.payoffs, solved.selected.proposals
         check_links(count * (first.population.pairs * beliefs).sum())
     known, networks, uncertified = (
@@ -106,11 +109,11 @@ def _doubts(setting: Setting, networks: Sequence[Network], response: str) -> lis
     notices = stop_notices(float(np.mean(degrees == game.stop))) if game.max_links is None else []
     if earlier is not None and earlier.probabilities is not None and not setting.changed:
         fitted = game.population.density(earlier.probabilities) * (game.population.size - 1)
-        notices += implausible_draws(float(degrees.mean()), fitted, response)
+        notices += implausible_draws(float(degrees.mean()), fitted, response, _LOCAL)
     return notices
 
 
-def _baseline_notices(setting: Setting, density: float) -> list[Notice]:
+def _baseline_notices(job: Job, setting: Setting, density: float) -> list[Notice]:
     """After a change, it is the unchanged game that should resemble the fit."""
     earlier = setting.earlier
     if earlier is None or earlier.probabilities is None or not setting.changed:
@@ -118,7 +121,7 @@ def _baseline_notices(setting: Setting, density: float) -> list[Notice]:
     if not earlier.game.has_smooth_form:
         baseline = setting.solver.solve(earlier.game, earlier.theta, earlier.beliefs).selected
         return setting.misfit_notices(baseline.density, "Even without the change, the equilibrium")
-    found = setting.solver.smooth(earlier.game, earlier.theta, earlier.beliefs)
+    found = solver_for(earlier.game, job.config).smooth(earlier.game, earlier.theta, earlier.beliefs)
     fitted = earlier.game.population.density(earlier.probabilities)
     plausible = [e.density for e in found if e.stable and (setting.solver.response == "local" or not e.local_only)]
     nearest = min(plausible or [density], key=lambda value: abs(value - fitted))
@@ -151,11 +154,8 @@ def _fitted_payoffs(job: Job, setting: Setting, game: Game) -> Payoffs:
     expected = sparse if local else best_rule(payoffs, steps=200)
     check_links(job.config.simulate.networks * (game.population.pairs * expected.probabilities).sum())
     if not local and sparse.beaten().any():
-        message = (
-            "Some people's best portfolio is far denser than the fitted one, so these networks are too. "
-            "Set 'simulate.response: local' for networks like the fit."
-        )
-        job.run.warnings.append(Notice("local_solution", message))
+        message = "Some people's best portfolio is far denser than the fitted one, so these networks are too."
+        job.run.warnings.append(Notice("local_solution", message, advice=(_LOCAL,)))
     return payoffs
 
 

@@ -1,10 +1,11 @@
 """From a file or a dict, and overrides, to a validated config whose paths are absolute."""
 
 import hashlib
+import json
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -22,12 +23,19 @@ from netgame.errors import InputError, shorten, suggest
 ConfigLike = str | os.PathLike[str] | Mapping[str, Any] | None
 File = TypeVar("File", bound=TableFile)
 
+_QUOTED = r'"(?:[^"\\]|\\.)*"'
+_STORED_BLOCKS = {"seed", "from", "population", "specifications", "equilibrium", "limit", "study", "report"}
+_STORED_KEYS = 15  # Under `estimate`, in the first release.
+
 
 @dataclass(frozen=True)
 class Loaded:
+    """`written` holds the keys that the user set, which those of a run's stored config are not."""
+
     config: Config
     path: Path | None = None
     digest: str | None = None
+    written: Mapping[str, Any] = field(default_factory=dict)
 
 
 def load_config(source: ConfigLike, overrides: Mapping[str, Any] | None = None) -> Loaded:
@@ -46,9 +54,13 @@ def load_config(source: ConfigLike, overrides: Mapping[str, Any] | None = None) 
         if not isinstance(document, dict):
             raise InputError(f"{label} is not a config: it needs keys such as 'data:'. `netgame init` writes one.")
         document["name"] = path.stem if document.get("name") is None else document["name"]
+    written = {} if _is_stored(document) else document
     for key, value in (overrides or {}).items():
-        _assign(document, key, _plain(value, tuple(_steps(key))))
-    return Loaded(_with_absolute_paths(validate(document, label), path.parent if path else Path()), path, digest)
+        _assign(document, key, _plain(value, tuple(key_steps(key))))
+        if written is not document:
+            _assign(written, key, _plain(value, tuple(key_steps(key))))
+    config = _with_absolute_paths(validate(document, label), path.parent if path else Path())
+    return Loaded(config, path, digest, written)
 
 
 def _decoded(content: bytes, label: str) -> str:
@@ -64,7 +76,7 @@ def parse_assignments(assignments: list[str]) -> dict[str, Any]:
     overrides = {}
     for assignment in assignments:
         # A coefficient's name may itself hold an equals sign, inside its bracket.
-        match = re.fullmatch(r"((?:[^=(]|\([^)]*\))+)=(.*)", assignment, flags=re.DOTALL)
+        match = re.fullmatch(rf"((?:{_QUOTED}|[^=(\"]|\([^)]*\))+)=(.*)", assignment, flags=re.DOTALL)
         if not match:
             raise InputError(f"--set {shorten(assignment)}: write key.path=value, as in estimate.variance=sender.")
         overrides[match[1].strip()] = syntax.parse(match[2], f"--set {match[1]}")
@@ -130,13 +142,32 @@ def _plain(value: Any, place: tuple[Any, ...] = ()) -> Any:
     return value
 
 
-def _steps(key: str) -> list[str]:
-    """The parts of a dotted key. A dot inside a coefficient's bracket divides nothing."""
-    return re.findall(r"(?:[^.(]|\([^)]*\))+", key) or [key]
+def key_steps(key: str) -> list[str]:
+    """The parts of a dotted key. A dot inside a coefficient's bracket, or in double quotes, divides nothing."""
+    steps = re.findall(rf"{_QUOTED}(?=\.|$)|(?:[^.(]|\([^)]*\))+", key) or [key]
+    return [syntax.parse(step, f"--set {key}") if re.fullmatch(_QUOTED, step) else step for step in steps]
+
+
+def key_step(name: str) -> str:
+    """A name as one part of a dotted key."""
+    return name if re.fullmatch(r"\w+(?:[ -]\w+)*", name) else json.dumps(name, ensure_ascii=not name.isprintable())
+
+
+def value_at(block: Any, key: str) -> Any:
+    """What a document holds under a dotted key, or None."""
+    for step in key_steps(key):
+        block = block.get(step) if isinstance(block, Mapping) else None
+    return block
+
+
+def _is_stored(document: Mapping[str, Any]) -> bool:
+    """A run's own config.yaml spells out every block and every key of the estimator, which nobody does by hand."""
+    estimator = document.get("estimate")
+    return document.keys() >= _STORED_BLOCKS and isinstance(estimator, Mapping) and len(estimator) >= _STORED_KEYS
 
 
 def _assign(document: dict[str, Any], key: str, value: Any) -> None:
-    steps = _steps(key)
+    steps = key_steps(key)
     shorthands = {"nodes": "path", "edges": "path", "from": "run", "dynamics": "process"}
     block: Any = document
     for depth, step in enumerate(steps):

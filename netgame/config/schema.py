@@ -50,15 +50,9 @@ class ModelVariant(Settings):
     nullable = ("max_links",)
 
     scale: Literal["share", "count"] = "share"
-    dependence: Annotated[list[Literal["trait", "effects", "pair"]], BeforeValidator(listed)] = []
+    dependence: TermNames = []  # The kinds in netgame/simulation/dependence, against which commands check them.
+    circle_size: Annotated[Count, Field(ge=2)] = 5
     max_links: Count | None = None
-
-    @field_validator("dependence")
-    @classmethod
-    def _one_kind_of_effect(cls, kinds: list[str]) -> list[str]:
-        if {"trait", "effects"} <= set(kinds):
-            raise ValueError("Give 'trait' or 'effects': a trait is two effects that are perfectly correlated.")
-        return kinds
 
     @property
     def needs_simulation(self) -> bool:
@@ -75,7 +69,7 @@ class Estimator(Settings):
     first_step: Literal["auto", "frequency", "series", "linear"] = "auto"
     probabilities: Probabilities = "population"
     instrument: Probabilities | None = None
-    moments: Literal["links", "pairs", "centred_pairs"] = "links"
+    moments: Literal["links", "pairs", "centred_pairs", "direction"] = "links"
     method: Literal["gmm", "iv", "simulated", "logit"] = "gmm"
     variance: Literal["model", "independent", "sender", "dyadic", "network"] = "model"
     draws: Count | None = None
@@ -88,18 +82,6 @@ class Estimator(Settings):
     network_intercepts: bool = False
     bias_correction: bool = False
     omit: TermNames = []
-
-    @model_validator(mode="after")
-    def _compatible(self) -> Self:
-        if self.instrument == "finite" and self.probabilities != "finite":
-            raise ValueError("'instrument: finite' needs 'probabilities: finite'.")
-        if self.method == "logit" and (self.moments != "links" or self.probabilities == "finite"):
-            raise ValueError("'method: logit' takes neither 'moments: pairs' nor 'probabilities: finite'.")
-        if self.method == "iv" and self.instrument == "finite":
-            raise ValueError("'method: iv' takes its instruments from the covariates. Leave out 'instrument: finite'.")
-        if self.networks == "separate" and (self.variance == "network" or self.network_intercepts):
-            raise ValueError("'variance: network' and 'network_intercepts' need 'networks: pooled'.")
-        return self
 
     def overridden(self, overrides: dict[str, Any]) -> "Estimator":
         return Estimator.model_validate(self.model_dump() | overrides)

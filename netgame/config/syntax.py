@@ -1,6 +1,8 @@
 """Reading and writing YAML without its surprises: `no` is text, `010` is not 8, and `1e-8` is a number."""
 
+import json
 import re
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import yaml
@@ -77,6 +79,20 @@ def parse(text: str, source: str) -> Any:
 
 def dump(document: Any) -> str:
     return yaml.dump(document, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=110)
+
+
+def inline(value: Any) -> str:
+    """On one line, with quotation marks only where they are needed."""
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{inline(key)}: {inline(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(inline, value)) + "]"
+    if not isinstance(value, str):
+        return json.dumps(value)
+    is_plain = re.fullmatch(r"[A-Za-z]\w*(\([\w=]+\))?|0|-?[1-9][0-9]{0,14}", value, re.ASCII) is not None
+    if is_plain and value.lower() not in ("true", "false", "null"):
+        return value
+    return json.dumps(value, ensure_ascii=not value.isprintable())
 
 
 def _too_deep(source: str, mark: Any) -> InputError:

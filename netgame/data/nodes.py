@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,11 +13,13 @@ from netgame.config.data import TypeRule
 from netgame.data.covariates import Unplaced, classify
 from netgame.data.doubts import doubts
 from netgame.data.losses import large_loss
-from netgame.data.pairs.between import Places
 from netgame.data.roll import Roll
 from netgame.data.table import Column, Table
 from netgame.errors import InputError, Notice, counted, listing
 from netgame.model.population import SMALLEST, Covariate, Population
+
+if TYPE_CHECKING:
+    from netgame.data.pairs.between import Places
 
 MISSING_LEVEL = "(missing)"
 
@@ -28,7 +31,7 @@ class People:
     roll: Roll
     numbers: Array
     populations: dict[str, Population]
-    places: Mapping[str, Places] = field(default_factory=dict)  # Behind each pair covariate that `between` makes.
+    places: Mapping[str, "Places"] = field(default_factory=dict)  # Behind each pair covariate that `between` makes.
 
     @cached_property
     def rows(self) -> list[Array]:

@@ -8,6 +8,7 @@ from scipy import special
 
 from netgame.common.arrays import Array
 from netgame.errors import Failure
+from netgame.estimation import advice
 from netgame.estimation.prediction import Exact, Prediction, Predictor
 
 if TYPE_CHECKING:
@@ -32,7 +33,7 @@ def simulate_correction(predictor: Predictor, smooth: Prediction, simulator: "Si
     exact = predictor.exact(smooth, simulator)
     if exact is None:
         raise Failure(
-            "not_converged", "The finite game has no equilibrium near the smooth one. Try 'probabilities: population'."
+            "not_converged", "The finite game has no equilibrium near the smooth one.", advice.POPULATION_PROBABILITIES
         )
     shift = special.logit(np.clip(exact.probabilities, 1e-300, 1 - 1e-16)) - np.clip(smooth.log_odds, -690, 36)
     return Correction(smooth.theta, shift, slopes, exact)

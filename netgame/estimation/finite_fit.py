@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from netgame.errors import Failure
+from netgame.estimation import advice
 from netgame.estimation.correction import correction_slopes, simulate_correction
 from netgame.estimation.inference import diagnostics
 from netgame.estimation.inference.variance import simulation_variance
@@ -49,8 +50,8 @@ def solve_simulated(problem: Problem, start: Evaluation) -> Solution:
             current = corrected.moved((current.theta - corrected.theta)[problem.free] / turn) or current
     raise Failure(
         "not_converged",
-        "No convergence: the estimates keep moving when the finite-n probabilities are simulated again. Raise "
-        "'estimate.draws', or use 'probabilities: population'.",
+        "No convergence: the estimates keep moving when the finite-n probabilities are simulated again.",
+        advice.POPULATION_PROBABILITIES,
     )
 
 
@@ -64,9 +65,7 @@ def _smooth_fit(problem: Problem, start: Evaluation) -> Evaluation:
     current = smooth.evaluation if smooth.outcome == "converged" else start
     is_large = all(sample.network.population.size >= _SMOOTH_ENOUGH for sample in problem.samples)
     if problem.settings.response == "global" and is_large and (notices := diagnostics.local_solution(current)):
-        raise Failure(
-            "not_converged", f"{notices[0].message} Finite-n probabilities need 'estimate.response: local' to match it."
-        )
+        raise Failure("not_converged", notices[0].message, advice.LOCAL_RESPONSE)
     return current
 
 

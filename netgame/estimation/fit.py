@@ -6,6 +6,7 @@ import numpy as np
 
 from netgame.common.arrays import Array
 from netgame.errors import Failure, Notice, uncertified_notices
+from netgame.estimation import advice, similarity
 from netgame.estimation.finite_fit import solve_simulated
 from netgame.estimation.inference import bias, checks, diagnostics, score, strength, variance, verdicts
 from netgame.estimation.moments.links import CellConditions, CellPart, cell_parts
@@ -18,14 +19,28 @@ from netgame.estimation.undirected import equilibrium_notices, reach_equilibrium
 
 
 def fit(problem: Problem) -> Fit:
-    """A fit that fails still has its checks and score tests, if the covariate terms alone could be fitted."""
-    null = evaluation = None
+    """Estimates, checks and warnings. A fit that fails still has whatever checks its covariate terms allow."""
     try:
         problem = _prepared(problem)
+    except Failure as failure:
+        result = Fit(failure.notice.code, [failure.notice])
+    else:
         if problem.settings.method == "simulated":
             from netgame.estimation.simulated.fit import fit_by_simulation
 
-            return fit_by_simulation(problem)
+            result = replace(fit_by_simulation(problem), null=problem.null)
+        else:
+            result = _fit_smoothly(problem)
+    if not problem.directed:
+        doubts = similarity.undirected_support(problem) if result.status == CONVERGED else []
+        return replace(result, notices=result.notices + doubts)
+    verdict = similarity.judge_direction(problem, result)
+    return replace(result, notices=result.notices + verdict.notices, checks=[*result.checks, verdict.check])
+
+
+def _fit_smoothly(problem: Problem) -> Fit:
+    null = evaluation = None
+    try:
         null = score.at_the_null(problem)
         result, evaluation = _estimated(problem)
     except Failure as failure:
@@ -69,7 +84,8 @@ def _estimated(problem: Problem) -> tuple[Fit, Evaluation]:
     if is_equilibrium:
         notices += equilibrium_notices(evaluation)
     local = diagnostics.local_solution(evaluation)
-    notices += strength.poor_first_step(problem) + variance_notices + local + _method_notices(problem, evaluation, kind)
+    notices += strength.poor_first_step(problem, [conditions.first_step for conditions in evaluation.system])
+    notices += variance_notices + local + _method_notices(problem, evaluation, kind)
     first_steps = {conditions.first_step.name for conditions in evaluation.system if conditions.first_step}
     details = {
         "log_quasi_likelihood": evaluation.likelihood,
@@ -137,6 +153,7 @@ def _unidentified(problem: Problem, evaluation: Evaluation) -> list[Notice]:
             "not_identified",
             "Not identified: at the solution some combination of the coefficients moves only cells whose "
             "probability is 0 or 1. Merge rare levels, or drop a term.",
+            advice.FEWER_SPILLOVERS,
         )
     message = (
         "Not identified, and fitted only because 'allow_unidentified' is set. The estimates are the solution "
@@ -146,12 +163,9 @@ def _unidentified(problem: Problem, evaluation: Evaluation) -> list[Notice]:
 
 
 def _method_notices(problem: Problem, evaluation: Evaluation, kind: str) -> list[Notice]:
-    notices, asked = [], problem.settings.variance
+    notices = variance.replaced(problem.settings.variance, kind)
     if problem.approximate:
         message = "The logit approximation is biased upward for friends in common. Use it only to try specifications."
-        notices.append(Notice("approximation", message))
-    if asked not in (kind, "model"):
-        message = f"'variance: {asked}' does not apply to this estimator, so the standard errors are '{kind}'."
-        notices.append(Notice("variance_replaced", message))
+        notices.append(Notice("approximation", message, advice=(advice.RECOMMENDED_MODEL, advice.PAIR_MOMENTS)))
     corrections = [c.correction for c in evaluation.system if isinstance(c, CellConditions) and c.correction]
     return notices + uncertified_notices(sum(correction.exact.uncertified for correction in corrections))

@@ -59,6 +59,7 @@ class Problem:
     seed: Seed = (0,)
     max_links: int | None = None
     null: Array | None = None
+    circle_size: int = 5
 
     @property
     def directed(self) -> bool:
@@ -106,7 +107,10 @@ class Problem:
 
     @property
     def is_linear(self) -> bool:
-        return self.directed and (self.settings.first_step == "linear" or self.individual)
+        """The direction test needs covariates that say who is near whom, and a series can miss those."""
+        first_step = self.settings.first_step
+        is_by_direction = first_step == "auto" and self.settings.moments == "direction"
+        return self.directed and (first_step == "linear" or self.individual or is_by_direction)
 
     @cached_property
     def paired(self) -> tuple[int, ...]:
@@ -140,7 +144,8 @@ class Problem:
     @cached_property
     def games(self) -> list[Game]:
         populations = (sample.network.population for sample in self.samples)
-        return [Game(people, self.terms, self.shocks, self.directed, self.max_links) for people in populations]
+        rules = (self.terms, self.shocks, self.directed, self.max_links)
+        return [Game(people, *rules, circle_size=self.circle_size) for people in populations]
 
     def columns(self, position: int) -> Array:
         """Where one network's coefficients stand in theta."""

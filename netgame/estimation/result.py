@@ -10,6 +10,7 @@ from netgame.estimation.inference.checks import Check
 from netgame.estimation.problem import Problem
 
 CONVERGED = "converged"
+DIRECTION = "direction(outward_support)"
 CRITICAL_VALUE = 1.959963984540054
 
 
@@ -29,6 +30,8 @@ class Fit:
     probabilities: list[Array] = field(default_factory=list)
     details: dict[str, object] = field(default_factory=dict)
     checks: list[Check] = field(default_factory=list)
+    null: Array | None = None  # The theta that fits the covariate terms alone.
+    implied_direction: float | None = None  # The direction test's coefficient in networks drawn from the fit.
 
     @property
     def std_errors(self) -> Array:

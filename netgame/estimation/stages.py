@@ -8,6 +8,7 @@ import numpy as np
 
 from netgame.common.arrays import Array
 from netgame.errors import Failure, listing
+from netgame.estimation import advice
 from netgame.estimation.inference import diagnostics
 from netgame.estimation.moments.instruments import Exogenous
 from netgame.estimation.moments.links import CellConditions
@@ -70,11 +71,13 @@ def _instrumented_root(problem: Problem) -> Evaluation:
     is_cut_short = solution.outcome == "exhausted" and problem.settings.iterations < 50
     if solution.outcome != "converged" and by_links.any() and not is_cut_short:
         names = listing(name for name, chosen in zip(problem.names, by_links, strict=True) if chosen)
-        advice = " For friends in common, use pair moments." if (by_links & hard).any() else ""
+        remedies = (advice.RECOMMENDED_MODEL, advice.PAIR_MOMENTS) if (by_links & hard).any() else ()
         raise Failure(
             "weak_instruments",
             f"The moments have no root: the instruments do not pin down {names}. Report the score tests, which "
-            f"need no estimate, or drop a spillover.{advice}",
+            "need no estimate.",
+            *remedies,
+            advice.FEWER_SPILLOVERS,
         )
     diagnostics.check_converged(solution, problem.names)
     found = solution.evaluation

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from netgame.errors import Failure, Notice, counted
+from netgame.estimation import advice
 from netgame.estimation.inference import diagnostics
 from netgame.estimation.inference.diagnostics import Blocked
 from netgame.estimation.moments.links import cell_parts
@@ -18,10 +19,10 @@ from netgame.game.condition import Condition
 _SHORTEST_STRIDE = 1 / 8
 _CERTAIN = 0.99
 _EXTREME_FEEDBACK = 4.0
+_REMEDIES = (advice.RECOMMENDED_MODEL, advice.FEWER_SPILLOVERS)
 _NO_EQUILIBRIUM = (
     "No convergence: no equilibrium near the data solves the moments. Strong spillovers make the equilibrium "
-    "magnify any misfit. Add 'degree' or sender() terms so that it can follow the data, use fewer types, or "
-    "try the other 'moments'."
+    "magnify any misfit."
 )
 
 
@@ -42,7 +43,9 @@ def reach_equilibrium(problem: Problem, easy: Evaluation) -> Evaluation:
         found.append(_impose(problem, easy))
     except Failure as failure:
         if not found:
-            raise (Failure("not_converged", _NO_EQUILIBRIUM) if isinstance(failure, Blocked) else failure) from None
+            raise (
+                Failure("not_converged", _NO_EQUILIBRIUM, *_REMEDIES) if isinstance(failure, Blocked) else failure
+            ) from None
     return max(found, key=lambda evaluation: evaluation.likelihood)
 
 
@@ -60,7 +63,7 @@ def _at_observed_links(problem: Problem, easy: Evaluation) -> Evaluation:
 
 def _solved_from(problem: Problem, start: Evaluation | None) -> Evaluation:
     if start is None:
-        raise Blocked("not_converged", _NO_EQUILIBRIUM)
+        raise Blocked("not_converged", _NO_EQUILIBRIUM, *_REMEDIES)
     return solved(problem, start).evaluation
 
 
@@ -127,19 +130,17 @@ def equilibrium_notices(evaluation: Evaluation) -> list[Notice]:
             f"The fit lies at an unstable equilibrium{where}: adjusting beliefs would lead away from it, and "
             "counterfactuals can have the opposite sign."
         )
-        notices.append(Notice("unstable_equilibrium", message))
+        notices.append(Notice("unstable_equilibrium", message, advice=_REMEDIES))
     if strongest > _EXTREME_FEEDBACK:
         message = (
             f"A small change in beliefs moves the fit's best responses {strongest:,.0f} times as far. The spillover "
-            "and the constant nearly cancel, and serve only to even out the degrees, so their sizes mean little. "
-            "Drop the spillover, or add terms for what makes degrees differ."
+            "and the constant nearly cancel, and serve only to even out the degrees, so their sizes mean little."
         )
-        notices.append(Notice("extreme_feedback", message))
+        notices.append(Notice("extreme_feedback", message, advice=_REMEDIES))
     if certain > 0.05 * pairs:
         message = (
             f"In the fit, {certain / pairs:.0%} of proposals are all but certain, though most of them are refused. "
-            "Such a fit rests on the far tail of the shocks, and its coefficients mean little. Drop a spillover, "
-            "or try the other 'moments'."
+            "Such a fit rests on the far tail of the shocks, and its coefficients mean little."
         )
-        notices.append(Notice("certain_proposals", message))
+        notices.append(Notice("certain_proposals", message, advice=_REMEDIES))
     return notices

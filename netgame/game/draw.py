@@ -7,7 +7,6 @@ import numpy as np
 from netgame.common import limits
 from netgame.common.arrays import Array, Seed, generator
 from netgame.errors import InputError
-from netgame.game.choices import Choices, Normals
 from netgame.game.jit import kernel
 from netgame.game.portfolio import Chooser, sort_within_types
 from netgame.model.game import Game, Payoffs
@@ -63,26 +62,10 @@ def surveyed(network: Network, share: float, seed: Seed) -> Network:
     )
 
 
-def draw_network(payoffs: Payoffs, chooser: Chooser | Choices, directed: bool, seed: Seed) -> tuple[Network, int]:
-    """Everyone's best response to fresh shocks, and how many of them are not certified."""
-    return draw_networks(payoffs, [chooser], directed, seed)[0]
-
-
-def draw_networks(
-    payoffs: Payoffs, choosers: Sequence[Chooser | Choices], directed: bool, seed: Seed
-) -> list[tuple[Network, int]]:
-    """One network for each chooser, all from the same shocks. `payoffs` gives the people and the distribution."""
-    by_type = [chooser for chooser in choosers if isinstance(chooser, Chooser)]
-    if by_type:
-        assert len(by_type) == len(choosers)
-        return _draw_by_type(payoffs, by_type, directed, seed)
-    normals = Normals.drawn(payoffs.population.size, seed)
-    return [(chooser.network(normals), 0) for chooser in choosers if isinstance(chooser, Choices)]
-
-
-def _draw_by_type(
+def draw_by_type(
     payoffs: Payoffs, choosers: Sequence[Chooser], directed: bool, seed: Seed
 ) -> list[tuple[Network, int]]:
+    """One network for each chooser, all from the same shocks, and how many responses in it are not certified."""
     population = payoffs.population
     size, rows, starts = population.size, block_rows(population), population.starts
 

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from netgame.common.arrays import Array, Seed
 from netgame.config.schema import EquilibriumSearch
-from netgame.errors import Failure, InputError, Notice, counted, uncertified_notices
+from netgame.errors import Advice, Failure, InputError, Notice, counted, uncertified_notices
 from netgame.game.condition import Condition
 from netgame.game.equilibrium import (
     Equilibrium,
@@ -23,10 +23,17 @@ from netgame.model.population import Population
 
 if TYPE_CHECKING:
     from netgame.game.finite import Simulator
-    from netgame.game.simulated import Player
 
 _SHOCKS_FOR_AN_EQUILIBRIUM = 20_000_000
-_NETWORKS_FOR_AN_EQUILIBRIUM = 400
+
+_SMOOTH_AND_LOCAL = Advice(
+    "To study it, set 'equilibrium.response: local' and 'equilibrium.probabilities: population'.",
+    {"equilibrium.response": "local", "simulate.response": None, "equilibrium.probabilities": "population"},
+)
+_SMOOTH = Advice(
+    "To study it, set 'equilibrium.probabilities: population'.", {"equilibrium.probabilities": "population"}
+)
+_LOCAL = Advice("Set 'equilibrium.response: local'.", {"equilibrium.response": "local", "simulate.response": None})
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,28 +56,14 @@ def carried(beliefs: Array, source: Population, target: Population) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Solver:
+    """For games that have a smooth form."""
+
     settings: EquilibriumSearch
     response: str
     seed: Seed
-    normals: dict[int, Any] = field(default_factory=dict)
-
-    @property
-    def draws(self) -> int:
-        """Of whole networks, in a game without a smooth form."""
-        return self.settings.draws or _NETWORKS_FOR_AN_EQUILIBRIUM
-
-    def player(self, game: Game) -> "Player":
-        """Games of one size share their normals, so that a comparison of two is precise."""
-        from netgame.game.choices import CommonNormals
-        from netgame.game.simulated import Player
-
-        size = game.population.size
-        return Player(game, self.normals.setdefault(size, CommonNormals(size, (*self.seed, 2))))
 
     def is_simulated(self, game: Game, theta: Array) -> bool:
         """Without friends in common the smooth game is already exact."""
-        if not game.has_smooth_form:
-            return True
         interacting = any(not term.separable and value for term, value in zip(game.terms, theta, strict=True))
         return interacting and self.settings.probabilities == "finite" and not game.population.limiting
 
@@ -81,8 +74,6 @@ class Solver:
         return Simulator(game.population, game.shocks, draws, (*self.seed, 1), self.response)
 
     def smooth(self, game: Game, theta: Array, near: Array | None = None) -> list[Equilibrium]:
-        if not game.has_smooth_form:
-            return []
         hints = [] if near is None else [near]
         found = search(game, theta, self.settings.starts, (*self.seed, 0), hints)
         if not found and self.is_simulated(game, theta):
@@ -98,9 +89,6 @@ class Solver:
         prefer_stable: bool = False,
     ) -> Equilibria:
         """All the equilibria found. Unless the settings select one, it is the nearest to `near`."""
-        if not game.has_smooth_form:
-            played, stopped = self.player(game).equilibrium(theta, near, self.draws)
-            return Equilibria([played], 0, stopped)
         found = list(self.smooth(game, theta, near) if smooth is None else smooth)
         notices: list[Notice] = []
         if self.response == "local":
@@ -113,8 +101,9 @@ class Solver:
             raise Failure(
                 "not_converged",
                 f"No equilibrium was found from {counted(self.settings.starts, 'start')}. Where best responses jump "
-                "between a sparse and a dense portfolio there may be none that converges. Weaken the spillovers, "
-                "raise 'equilibrium.starts' or 'equilibrium.draws', or try 'equilibrium.response: local'.",
+                "between a sparse and a dense portfolio there may be none that converges.",
+                _LOCAL,
+                _SMOOTH,
             )
         position = self._select(found, near, prefer_stable)
         return Equilibria(found, position, notices + self._notices(found, position))
@@ -122,8 +111,6 @@ class Solver:
     def follow(self, game: Game, theta: Array, reference: Equilibrium) -> Equilibrium:
         """The equilibrium that continues `reference` in a slightly different population."""
         start = carried(reference.proposals, reference.game.population, game.population)
-        if not game.has_smooth_form:
-            return self.solve(game, theta, start).selected
         index = Condition(game, theta).solve(game.shocks.index_of(start))
         found = None if index is None else smooth_equilibrium(game, theta, index)
         if self.is_simulated(game, theta):
@@ -145,17 +132,16 @@ class Solver:
             densities = ", ".join(f"{equilibrium.density:.4g}" for equilibrium in skipped)
             message = (
                 f"The smooth game also rests at density {densities}, but only if people improve one link at a time: "
-                "some would gain by a jump to a much denser portfolio. To study it, set "
-                "'equilibrium.response: local' and 'equilibrium.probabilities: population'."
+                "some would gain by a jump to a much denser portfolio."
             )
-            notices.append(Notice("local_solution", message))
+            notices.append(Notice("local_solution", message, advice=(_SMOOTH_AND_LOCAL,)))
         if found and None in refined:
             lost = ", ".join(f"{seed.density:.4g}" for seed, new in zip(seeds, refined, strict=True) if new is None)
             message = (
                 f"The smooth game also rests at density {lost}, but no equilibrium of the finite game was found "
-                "near there. Set 'equilibrium.probabilities: population' to study it."
+                "near there."
             )
-            notices.append(Notice("lost_equilibrium", message))
+            notices.append(Notice("lost_equilibrium", message, advice=(_SMOOTH,)))
         return found, notices
 
     def _select(self, found: list[Equilibrium], near: Array | None, prefer_stable: bool) -> int:
@@ -190,7 +176,7 @@ class Solver:
         if selected.local_only and self.response == "global":
             message = (
                 "The selected equilibrium is a local solution: some types would gain by a jump to a much denser "
-                "portfolio. It goes with 'equilibrium.response: local'."
+                "portfolio."
             )
-            notices.append(Notice("local_solution", message))
+            notices.append(Notice("local_solution", message, advice=(_LOCAL,)))
         return notices

@@ -12,7 +12,6 @@ from netgame.model.population import Covariate, PairCovariate
 from netgame.model.terms import nonseparable, separable
 from netgame.model.terms.base import Spillover, Term
 from netgame.model.terms.covariates import COVARIATE_TERMS, Constant, CovariateTerm, Distance, Levelled, Pair, Product
-from netgame.model.terms.dependence import DEPENDENCE
 from netgame.model.terms.nonseparable import Nonseparable
 
 _ALTERNATIVES = {
@@ -61,8 +60,6 @@ def parse_terms(
 
 
 def parse_term(name: str, covariates: Sequence[AnyCovariate], directed: bool, scale: str = "share") -> list[Term]:
-    if known := [term for term in DEPENDENCE if squeezed(term.name) == squeezed(name)]:
-        return list(known)
     parser, factors = _Parser(covariates, directed, scale == "count"), re.split(_TIMES, name)
     try:
         try:

@@ -1,5 +1,6 @@
 """A game, and the payoffs that its terms give to a person who holds some beliefs."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,7 +13,7 @@ from netgame.model.population import Population
 from netgame.model.shocks import Shocks
 from netgame.model.stacks import Stack, combine
 from netgame.model.terms.base import Spillover, Term
-from netgame.model.terms.dependence import Copula, Dependence
+from netgame.model.terms.dependence import Dependence
 
 _TYPES_TO_STACK = 500  # Beyond, most statistics are views, and a stack of them would be the largest array in memory.
 
@@ -22,6 +23,7 @@ class Game:
     """Everything but the coefficients. People choose proposals: a directed proposal is always accepted.
 
     `max_links` is a survey's cap. `stop` only keeps a draw from running away where there is none.
+    In a fitted game, `null` has the coefficients of the covariate terms when those are fitted alone.
     """
 
     population: Population
@@ -30,6 +32,8 @@ class Game:
     directed: bool = True
     max_links: int | None = None
     stop: int | None = None
+    circle_size: int = 5
+    null: Mapping[str, float] | None = None
 
     @property
     def names(self) -> list[str]:
@@ -54,9 +58,18 @@ class Game:
             return replace(self, stop=self.population.size)
         return replace(self, stop=2 * max(int(np.diff(network.offsets).max()), 1))
 
-    def copula(self, theta: Array) -> Copula:
-        pairs = zip(self.terms, theta, strict=True)
-        return Copula.of({term: value for term, value in pairs if isinstance(term, Dependence)})
+    @property
+    def most_links(self) -> int:
+        """Of one drawn person."""
+        everyone = self.population.size - 1
+        return min(self.max_links or self.stop or everyone, everyone)
+
+    def closeness(self, theta: Array) -> Array:
+        """[s, t]: the expected links between two people by their covariates alone, which circles follow."""
+        if self.null is not None:
+            theta = np.array([self.null.get(name, 0.0) for name in self.names])
+        proposals = self.shocks.cdf(self.dyadic_utility(theta))
+        return proposals + proposals.T if self.directed else proposals * proposals.T
 
     @cached_property
     def dyadic_statistics(self) -> dict[int, Array]:

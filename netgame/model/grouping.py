@@ -36,14 +36,10 @@ def by_its_own_covariates(terms: Iterable[Term], populations: Sequence[Populatio
     return Grouping(names, max(types) > limits.TYPES or is_thin)
 
 
-def check_room(population: Population, coefficients: int, name: str = "", is_individual: bool = True) -> None:
+def check_room(population: Population, coefficients: int, name: str = "") -> None:
     """Refuse what cannot be worked out person by person."""
-    where, size = f"Network {name}" if name else "The network", population.size
-    if size > limits.INDIVIDUALS and not is_individual:
-        raise InputError(
-            f"{where} has {size:,} people, and with 'method: simulated', 'model.dependence' or 'model.max_links' "
-            f"the limit is {limits.INDIVIDUALS:,}. Use 'method: iv' and 'variance: dyadic'."
-        )
+    where = f"Network {name}" if name else "The network"
+    size = population.size
     if size > limits.INDIVIDUALS:
         levels = listing(f"{c.name}: {len(c.levels):,}" for c in population.covariates)
         raise InputError(
@@ -51,7 +47,7 @@ def check_room(population: Population, coefficients: int, name: str = "", is_ind
             f"{limits.INDIVIDUALS:,} people. The levels are {levels}. Bin continuous covariates with 'quantiles' "
             "or 'cuts', and group or drop others."
         )
-    if is_individual and coefficients * size**2 > limits.INDIVIDUAL_ENTRIES:
+    if coefficients * size**2 > limits.INDIVIDUAL_ENTRIES:
         raise InputError(
             f"{where} has {size:,} people who are each a type, which leaves room for "
             f"{limits.INDIVIDUAL_ENTRIES // size**2} coefficients, not {coefficients}. Drop some terms."

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 
+from netgame.analysis.clustering import clustering, has_circles
 from netgame.analysis.columns import Column
 from netgame.analysis.effects import has_effect
 from netgame.analysis.fitted import Fitted, structural_fits
@@ -14,6 +15,7 @@ from netgame.model.terms.base import Spillover
 from netgame.reporting import fit_figures
 from netgame.reporting.canvas import Picture, drawing
 from netgame.reporting.check_tables import check_tables, checks_by_network
+from netgame.reporting.clustering import clustering_figure, clustering_table
 from netgame.reporting.effect_tables import decomposition_table, effects_table
 from netgame.reporting.formats import as_csv, as_markdown
 from netgame.reporting.game_figures import game_figures
@@ -73,6 +75,10 @@ def _estimation(runs: Sequence[Run], style: Style, settings: Report, seed: int, 
             found = predictions.notices + misfit_notices(predictions)
             notices += [notice.about(run.config["name"]) if len(runs) > 1 else notice for notice in found]
             checks += [fit_table(predictions, style.digits), *_drawn_figures(predictions)]
+            for column in filter(has_circles, predictions.drawn):
+                steps = clustering(column, own[column], predictions.draws, seed)
+                checks.append(clustering_table(column, steps, predictions.draws, style.digits))
+                checks.append(clustering_figure(column, steps, predictions.draws))
         if cells := undrawn()[1].get(run):
             checks.append(cells)
         by_person = [column for column in own if column.is_individual]

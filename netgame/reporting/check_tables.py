@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from netgame.analysis.columns import Column
+from netgame.estimation.result import DIRECTION
 from netgame.reporting.style import Style
-from netgame.reporting.table import Cell, Row, Table, count, number
+from netgame.reporting.table import Cell, Row, Table, count, number, with_errors
 from netgame.store.run import Run
 
 _SCORE = "no_spillover("
@@ -18,6 +19,8 @@ _LABELS = {
     "degrees": "Variance of degrees",
     "cells": "Misfit of the cells",
     "linkless": "People who name no one",
+    "incoming_pairs": "Nearness of those who name one person",
+    DIRECTION: "Direction test",
 }
 _SCORE_NOTE = (
     "A score test asks whether a spillover is zero when no other is present. It needs no estimate, and it rests on "
@@ -34,12 +37,41 @@ def _names(frames: Sequence[pd.DataFrame], of_scores: bool) -> list[str]:
     return [
         name
         for name in dict.fromkeys(n for frame in frames for n in frame.index)
-        if name.startswith(_SCORE) == of_scores
+        if name.startswith(_SCORE) == of_scores and name != DIRECTION
     ]
 
 
 def _cells(frames: Sequence[pd.DataFrame], name: str, key: str, digits: int, bracketed: bool = False) -> list[Cell]:
     return [number(frame.at[name, key] if name in frame.index else np.nan, digits, "", bracketed) for frame in frames]
+
+
+def _direction_tests(columns: Sequence[Column]) -> pd.DataFrame:
+    """A row for each column. Its note is empty in an undirected fit, and in one from before the test was made."""
+    rows = [_checks_of(column).reindex([DIRECTION], columns=["observed", "z", "note"]) for column in columns]
+    tests = pd.DataFrame([row.iloc[0].to_dict() for row in rows])
+    return tests.assign(note=[note if isinstance(note, str) else "" for note in tests["note"]])
+
+
+def direction_rows(columns: Sequence[Column], style: Style) -> list[Row]:
+    """For the table of estimates: the test's coefficient, and what it says."""
+    tests = _direction_tests(columns)
+    if not tests["note"].any():
+        return []
+    errors = (tests["observed"] / tests["z"]).tolist()
+    label = "Nearer friends, sender less receiver" if style.readable else DIRECTION
+    return [
+        Row([_LABELS[DIRECTION]], heading=True),
+        *with_errors([label], tests["observed"].tolist(), errors, style.digits, style.stars),
+        Row(["Reading", *(note.partition(": ")[0] for note in tests["note"])], tight=True),
+    ]
+
+
+def direction_notes(columns: Sequence[Column]) -> list[str]:
+    readings = [note.partition(": ") for note in dict.fromkeys(_direction_tests(columns)["note"]) if note]
+    meaning = "The direction test asks whether a one-way link starts from the one whose friends are nearer the other."
+    return [meaning] * bool(readings) + [
+        f"'{word}': {sentence[0].lower()}{sentence[1:]}" for word, _, sentence in readings
+    ]
 
 
 def brief_checks(columns: Sequence[Column]) -> list[Table]:

@@ -32,7 +32,7 @@ def effects_table(fits: Mapping[Column, Mapping[str, Fitted]], style: Style, see
             digits = decimals(widest, style.digits)
             values = [number(100 * row.effect, digits, stars_for(row.p_value) * style.stars) for row in own]
             ranges = [interval(100 * row.ci_low, 100 * row.ci_high, digits) for row in own]
-            rows += [Row([style.term(term), *values]), *[Row(["", *ranges], tight=True)] * bool(widest)]
+            rows += [Row([style.term(term), *values]), *[Row(["95% interval", *ranges], tight=True)] * bool(widest)]
             changes.append((style.term(term) if group == "Spillovers" else term.title, _change(term)))
     rates = [100 * column.diagnostics.links / column.diagnostics.pairs for column in fits]
     rows.append(Row(["Mean link probability", *(number(rate, style.digits) for rate in rates)], rule=True))

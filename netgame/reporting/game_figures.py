@@ -23,10 +23,22 @@ def game_figures(run: Run, style: Style) -> list[Picture]:
     return [picture for picture in pictures if picture is not None]
 
 
+def _level_ticks(run: Run) -> dict[int, str]:
+    """Types are in order of the first covariate. A tick stands at the middle type of each of its levels."""
+    if not (covariates := run.record["model"]["covariates"]):
+        return {}
+    places: dict[str, list[int]] = {}
+    for place, levels in enumerate(run.tables["types"]["levels"]):
+        places.setdefault(levels[0], []).append(place)
+    shown = list(places.items())[:: -(-len(places) // _MOST_LABELS)]
+    return {own[len(own) // 2]: wrapped(f"{covariates[0]['name']}={level}", 16) for level, own in shown}
+
+
 def _equilibria(run: Run, frame: pd.DataFrame, style: Style) -> Picture | None:
     labels = [wrapped(style.name(label), 16) for label in run.tables["types"]["type"]]
     if len(labels) == 1:
         return None
+    ticks = dict(enumerate(labels)) if len(labels) <= _MOST_LABELS else _level_ticks(run)
     groups = list(frame.groupby("equilibrium"))[:_MOST_PANELS]
     figure, axes = panels(len(groups), 2, min(7.5, 0.9 + 3.3 * len(groups)), 3.2, sharey=True)
     for panel, (number, cells) in zip(axes, groups, strict=True):
@@ -37,9 +49,8 @@ def _equilibria(run: Run, frame: pd.DataFrame, style: Style) -> Picture | None:
             xlabel="Receiver's type",
         )
         panel.spines[:].set_visible(True)
-        if len(labels) <= _MOST_LABELS:
-            panel.set_xticks(range(len(labels)), labels, rotation=90 * (len(labels) > 2), fontsize=7)
-            panel.set_yticks(range(len(labels)), labels, fontsize=7)
+        panel.set_xticks(list(ticks), list(ticks.values()), rotation=90 * (len(ticks) > 2), fontsize=7)
+        panel.set_yticks(list(ticks), list(ticks.values()), fontsize=7)
     axes[0].set_ylabel("Sender's type")
     caption = "Each panel has its own scale. Types are in the order of the table by type."
     return finished(figure, "equilibria", "Equilibrium link probabilities", caption)

@@ -138,9 +138,10 @@ def _counterfactual(run: Run, frame: pd.DataFrame, style: Style) -> Table:
         old, new = run.record["baseline_cap"] or "none", run.record["model"]["max_links"] or "none"
         changed.append(f"the cap on links, from {old} to {new}")
     if run.config["population"]:
+        before = run.record["baseline_people"]
+        after = round(run.tables["types"]["count"].sum())
         changed.append(
-            f"the population, from {run.record['baseline_people']:,} to "
-            f"{run.tables['types']['count'].sum():,.0f} people"
+            "the mix of types" if before == after else f"the population, from {before:,} to {after:,} people"
         )
     notes = [
         f"Changed: {listing(changed) or 'nothing'}.",

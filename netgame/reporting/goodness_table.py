@@ -14,9 +14,9 @@ def fit_table(predictions: Predictions, digits: int) -> Table:
         means = [number(row["mean"], digits, "!" * miss) for row, miss in zip(own, missed, strict=True)]
         rows.append(Row([statistic, number(observed, digits), *means], flagged=bool(missed) and all(missed)))
         if columns:
-            rows.append(Row(["", "", *(interval(row.low, row.high, digits) for row in own)], tight=True))
+            rows.append(Row(["95% of draws", "", *(interval(row.low, row.high, digits) for row in own)], tight=True))
         if is_marked:
-            rows.append(Row(["", "", *("matched" if row.matched else "test" for row in own)], tight=True))
+            rows.append(Row(["Role", "", *("matched" if row.matched else "test" for row in own)], tight=True))
     notes = [
         "Reciprocity is the share of links that are returned." * predictions.directed,
         "Transitivity is the share of two-step paths that a link closes. Support is the share of a person's links "

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib import resources
 
-from netgame.errors import Notice
+from netgame.errors import Notice, as_flags
 from netgame.reporting.canvas import Picture
 from netgame.reporting.formats import as_html, escape
 from netgame.reporting.table import Table
@@ -45,10 +45,16 @@ def render_page(title: str, notices: Sequence[Notice], sections: Sequence[Sectio
 def _warnings(notices: Sequence[Notice]) -> str:
     if not notices:
         return '<p class="note">No warnings.</p>'
-    items = [f"<li><code>{escape(notice.code)}</code> {escape(notice.message)}</li>" for notice in notices]
+    items = [
+        f"<li><code>{escape(notice.code)}</code> {escape(notice.message)}{_remedy(notice)}</li>" for notice in notices
+    ]
     rest = items[_OPEN_WARNINGS:]
     more = f"<details><summary>{len(rest)} more</summary><ul>{''.join(rest)}</ul></details>" if rest else ""
     return f'<section class="warnings"><h2>Warnings</h2><ul>{"".join(items[:_OPEN_WARNINGS])}</ul>{more}</section>'
+
+
+def _remedy(notice: Notice) -> str:
+    return f" <code>{escape(as_flags(notice.remedy))}</code>" if notice.remedy else ""
 
 
 def _picture(picture: Picture) -> str:

@@ -7,10 +7,13 @@ from itertools import zip_longest
 import numpy as np
 
 from netgame.analysis.columns import Column, columns_in
+from netgame.model.formula import squeezed
 from netgame.model.terms.base import Spillover, Term
 from netgame.model.terms.separable import Reciprocity
+from netgame.reporting.check_tables import direction_notes, direction_rows
 from netgame.reporting.style import Style
 from netgame.reporting.table import Cell, Figure, Row, Table, count, number, with_errors
+from netgame.reporting.warning_kinds import kind_of, rank
 from netgame.store.games import caveats_of, rules_of
 from netgame.store.run import Run
 
@@ -50,47 +53,12 @@ _VARIANCES = {
     "network": "'network' is clustered by network",
     "simulated": "'simulated' comes from networks drawn from the fit, and includes the simulation's error",
 }
-_CAVEATS = {
-    "weakly_identified": "weak",
-    "local_solution": "local",
-    "not_identified": "not identified",
-    "approximation": "approximation",
-    "uncertified_response": "uncertified",
-    "indefinite_variance": "indefinite",
-    "first_step_bias": "biased",
-    "few_clusters": "few clusters",
-    "unstable_equilibrium": "unstable",
-    "certain_proposals": "extreme",
-    "extreme_feedback": "extreme",
-    "weak_instruments": "weak",
-    "poor_first_step": "poor beliefs",
-    "contrary_sign": "contrary",
-    "confounded": "confounded",
-    "understated_errors": "small errors",
-    "at_bound": "at bound",
-    "stopped_portfolios": "stopped",
-}
-_CAVEAT_NOTES = {
-    "weak": "'weak': a spillover is weakly identified.",
-    "local": "'local': the fit is a local solution of people's choice problem.",
-    "approximation": "'approximation': the logit approximation, which is biased upward.",
-    "biased": "'biased': the first step biases an estimate by over half a standard error.",
-    "few clusters": "'few clusters': some standard errors rest on under ten clusters.",
-    "unstable": "'unstable': the fitted equilibrium is unstable.",
-    "extreme": "'extreme': the fit rests on all but certain proposals, or on a feedback that cancels the constant.",
-    "poor beliefs": "'poor beliefs': the first step is too noisy, or misses a term.",
-    "contrary": "'contrary': reciprocity is negative though links are often returned.",
-    "confounded": "'confounded': differences in degrees may pass for friends in common.",
-    "small errors": "'small errors': the dyadic standard errors are much larger.",
-    "at bound": "'at bound': a coefficient is held at the edge of its range.",
-    "stopped": "'stopped': some drawn people were stopped from adding links.",
-    "indefinite": "'indefinite': the covariance is not positive definite.",
-}
 
 
-def _caveats(column: Column) -> list[str]:
-    codes = [notice.code for notice in caveats_of(column.run, column.specification)]
-    return list(dict.fromkeys(word for code, word in _CAVEATS.items() if code in codes and column.fitted))
+def _caveats(column: Column) -> dict[str, str]:
+    """The meaning of each word in a column's Caveats. A column without estimates has its status instead."""
+    codes = {notice.code for notice in caveats_of(column.run, column.specification) if column.fitted}
+    return {kind_of(code).word: kind_of(code).meaning for code in sorted(codes, key=rank)}
 
 
 def columns_of(runs: Sequence[Run], style: Style) -> list[Column]:
@@ -114,10 +82,12 @@ def grouped(terms: Iterable[Term]) -> dict[str, list[Term]]:
 
 def regression_table(columns: Sequence[Column], style: Style) -> Table:
     rows: list[Row] = []
-    for group, terms in grouped(term for column in columns for term in column.terms).items():
-        rows += [] if group == "Constant" else [Row([group], heading=True)]
-        for term in terms:
+    groups = grouped(term for column in columns for term in column.terms)
+    for group in _GROUPS:
+        rows += [Row([group], heading=True)] if group in groups and group != "Constant" else []
+        for term in groups.get(group, []):
             rows += _coefficient_rows(term, columns, style, rule=group == "Constant")
+        rows += direction_rows(columns, style) if group == "Spillovers" else []
     footer = _footer(columns, style)
     rows += [replace(footer[0], rule=True), *footer[1:]]
     names = dict.fromkeys(column.run.config["name"] for column in columns)
@@ -132,14 +102,19 @@ def _coefficient_rows(term: Term, columns: Sequence[Column], style: Style, rule:
     first, *rest = with_errors([style.term(term)], values, errors, style.digits, style.stars)
     fixed = [False, *(np.isnan(errors) & ~np.isnan(values))]
     if any(fixed):
-        words = ["", *("at bound" if _is_held(term, column) else "fixed" for column in columns)]
+        words = ["", *(_without_error(term, column) for column in columns)]
         below = rest[0].cells if rest else [""] * len(fixed)
         rest = [Row([word if held else cell for word, held, cell in zip(words, fixed, below, strict=True)], tight=True)]
     return [replace(first, rule=rule), *rest]
 
 
-def _is_held(term: Term, column: Column) -> bool:
-    return any(n.code == "at_bound" and term.name in n.message for n in caveats_of(column.run, column.specification))
+def _without_error(term: Term, column: Column) -> str:
+    """Why a coefficient has no standard error: the user fixed it, or the search ended at the edge of its range."""
+    config = column.run.config
+    own = config["specifications"].get(column.specification, {}).get("estimate", {})
+    return (
+        "fixed" if squeezed(term.name) in map(squeezed, own.get("fixed", config["estimate"]["fixed"])) else "at bound"
+    )
 
 
 def _footer(columns: Sequence[Column], style: Style) -> list[Row]:
@@ -194,7 +169,7 @@ def _own_instrument(columns: Sequence[Column]) -> bool:
 
 def _notes(columns: Sequence[Column], style: Style) -> list[str]:
     if not any(column.fitted for column in columns):
-        return ["No specification has estimates. The warnings say why."]
+        return ["No specification has estimates. The warnings say why.", *direction_notes(columns)]
     models = [column.run.record["model"] for column in columns]
     parts = [f"{' or '.join(dict.fromkeys(model['shocks'] for model in models))} shocks"]
     for key, noun in (("first_step", "first step"), ("probabilities", "probabilities"), ("instrument", "instrument")):
@@ -214,6 +189,7 @@ def _notes(columns: Sequence[Column], style: Style) -> list[str]:
         else " are in parentheses"
     )
     notes.append(f"Standard errors{errors}. Variance: {variances}.")
-    words = {word for column in columns for word in _caveats(column)}
-    notes += [note for word, note in _CAVEAT_NOTES.items() if word in words]
+    notes += direction_notes(columns)
+    meanings = {word: meaning for column in columns for word, meaning in _caveats(column).items()}
+    notes += [f"'{word}': {meaning}." for word, meaning in meanings.items()]
     return notes + (["* p < 0.10, ** p < 0.05, *** p < 0.01."] if style.stars else [])

@@ -3,7 +3,6 @@
 import hashlib
 import json
 from collections.abc import Callable, Mapping
-from dataclasses import asdict
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -23,7 +22,16 @@ FORMAT = 1
 RECORD = "run.json"
 CONFIG = "config.yaml"
 STUDY_PLAN = "study.json"
-_ALSO_CSV = ("estimates", "summary", "diagnostics", "checks", "counterfactual", "convergence")
+_ALSO_CSV = (
+    "estimates",
+    "summary",
+    "diagnostics",
+    "checks",
+    "counterfactual",
+    "convergence",
+    "scenarios",
+    "scenario_people",
+)
 _COMMANDS = ("estimate", "equilibrium", "limit", "simulate", "report")
 _RECORD_TYPES = {
     "warnings": list,
@@ -80,7 +88,7 @@ def write_run(run: Run, directory: Path, extra: Mapping[str, bytes]) -> None:
         "format": FORMAT,
         "command": run.command,
         "status": run.status,
-        "warnings": [asdict(notice) for notice in run.warnings],
+        "warnings": [{"code": n.code, "message": n.message, "remedy": n.remedy} for n in run.warnings],
         **run.record,
         "config": run.config,
     }
@@ -145,6 +153,11 @@ def read_record(directory: Path) -> dict[str, Any]:
     return record
 
 
+def _notice(warning: Mapping[str, Any]) -> Notice:
+    """The first two releases stored no remedy."""
+    return Notice(str(warning["code"]), str(warning["message"]), [str(each) for each in warning.get("remedy", [])])
+
+
 def read_run(directory: Path) -> Run:
     record, tables = read_record(directory), {}
     for name, digest in record["files"].items():
@@ -155,8 +168,8 @@ def read_run(directory: Path) -> Run:
                 raise damaged(directory, f"{name} has changed since it was written")
             tables[name.removesuffix(".parquet")] = parquet.ParquetFile(directory / name).read().to_pandas()
     try:
-        notices = [Notice(str(warning["code"]), str(warning["message"])) for warning in record.pop("warnings")]
-    except (TypeError, KeyError):
+        notices = [_notice(warning) for warning in record.pop("warnings")]
+    except (TypeError, KeyError, AttributeError):
         raise damaged(directory, f"{RECORD} is incomplete") from None
     del record["format"], record["checksum"]
     return Run(record.pop("command"), record.pop("config"), tables, notices, record.pop("status"), record, directory)

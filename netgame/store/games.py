@@ -1,7 +1,7 @@
 """How a run stores its game, and how later commands get it back."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,13 +9,14 @@ import pandas as pd
 
 from netgame.common.arrays import Array
 from netgame.errors import InputError, Notice, listing, suggest
-from netgame.model.formula import intercept_name, parse_term, parse_terms
+from netgame.model.formula import AnyCovariate, intercept_name, parse_term, parse_terms
 from netgame.model.game import Game
 from netgame.model.grouping import Grouping, regrouped, regrouped_people
 from netgame.model.network import Network
 from netgame.model.population import Population
 from netgame.model.shocks import SHOCKS
 from netgame.model.terms.base import Term
+from netgame.simulation.dependence import coefficient_named
 from netgame.store.people import (
     cell_columns,
     covariates_of,
@@ -45,11 +46,16 @@ class StoredGame:
 def describe_rules(game: Game) -> dict[str, Any]:
     """What the coefficients' names leave unsaid."""
     is_counted = any(term.counted for term in game.spillovers.values())
-    return {"scale": "count" if is_counted else "share", "max_links": game.max_links}
+    return {
+        "scale": "count" if is_counted else "share",
+        "max_links": game.max_links,
+        "dependence": game.dependence,
+        "circle_size": game.circle_size,
+    }
 
 
 def store_game(run: Run, game: Game, theta: Array, beliefs: Array | None) -> None:
-    shared = {"shocks": game.shocks.name, "directed": game.directed, "stop": game.stop}
+    shared = {"shocks": game.shocks.name, "directed": game.directed, "stop": game.stop, "null": game.null}
     run.record["model"] = shared | describe_people(game.population) | describe_rules(game)
     run.tables |= people_tables({"": game.population}, first=1)
     run.tables["parameters"] = pd.DataFrame({"term": game.names, "value": theta})
@@ -64,7 +70,10 @@ def rules_of(run: Run, specification: str | None = None) -> Mapping[str, Any]:
 
 
 def term_of(run: Run, name: str) -> Term:
-    return parse_term(name, (*covariates_of(run), *pair_covariates_of(run)), run.record["model"]["directed"])[0]
+    return (
+        coefficient_named(name)
+        or parse_term(name, (*covariates_of(run), *pair_covariates_of(run)), run.record["model"]["directed"])[0]
+    )
 
 
 def caveats_of(run: Run, specification: str, network: str | None = "") -> list[Notice]:
@@ -78,11 +87,24 @@ def caveats_of(run: Run, specification: str, network: str | None = "") -> list[N
 
 def _game(run: Run, population: Population, names: Sequence[str], rules: Mapping[str, Any]) -> Game:
     model = run.record["model"]
-    terms = parse_terms(
-        names, (*covariates_of(run), *pair_covariates_of(run)), model["directed"], rules.get("scale", "share")
-    )
-    shocks = SHOCKS[model["shocks"]]
-    return Game(population, terms, shocks, model["directed"], rules.get("max_links"), rules.get("stop"))
+    kinds = rules.get("dependence", ["effects"])  # Before runs listed the kinds, only this one had var(sender).
+    joining = {name: found for name in names if (found := coefficient_named(name, kinds))}
+    covariates: tuple[AnyCovariate, ...] = (*covariates_of(run), *pair_covariates_of(run))
+    of_utility = [name for name in names if name not in joining]
+    terms = parse_terms(of_utility, covariates, model["directed"], rules.get("scale", "share"))
+    given = {key: rules[key] for key in ("max_links", "stop", "circle_size", "null") if key in rules}
+    return Game(population, (*terms, *joining.values()), SHOCKS[model["shocks"]], model["directed"], **given)
+
+
+def _null_of(run: Run, specification: str, network: str) -> dict[str, float] | None:
+    """One network's coefficients when the covariate terms are fitted alone."""
+    if "covariates_alone" not in run.tables:
+        return None
+    rows = run.tables["covariates_alone"]
+    rows = rows[(rows["specification"] == specification) & rows["network"].isin([network, ""])]
+    values: dict[str, float] = dict(zip(rows["term"], rows["estimate"].tolist(), strict=True))
+    own = {"constant": values["constant" if "constant" in values else intercept_name(network)]}
+    return own | {term: value for term, value in values.items() if term.partition("(")[0] != "constant"}
 
 
 def grouping_in(run: Run, specification: str) -> Grouping:
@@ -120,7 +142,8 @@ def fitted_games(run: Run, specification: str) -> dict[str, StoredGame]:
         if (diagnostics["variance"] == "network").any() and names[0] != "constant":
             matrix[0, 0] = np.nan
         game = _game(run, population, names[1:], rules_of(run, specification))
-        game = game.stopped_for(observed[name]) if observed else game
+        if observed:
+            game = replace(game.stopped_for(observed[name]), null=_null_of(run, specification, name))
         theta = np.array([values[term] for term in names])
         local = bool(diagnostics.loc[diagnostics["network"].isin([name, ""]), "local_solution"].any())
         games[name] = StoredGame(game, theta, beliefs, matrix, probabilities, separate, local)

@@ -15,8 +15,9 @@ class Run:
     """A command's results. `print(run)` shows them as the command line does.
 
     `status` is "finished", "failed" (something was not identified or did not converge) or, for one shard
-    of a study, "unfinished". Each of `warnings` has a `code` and a `message`. `tables` holds the DataFrames
-    that docs/runs.md lists, `config` the full config, and `record` the rest of run.json.
+    of a study, "unfinished". Each of `warnings` has a `code`, a `message` and a `remedy`, the list of `--set`
+    arguments that carries out its advice. `tables` holds the DataFrames that docs/runs.md lists, `config` the
+    full config, and `record` the rest of run.json.
     """
 
     command: str

@@ -15,13 +15,13 @@ from netgame.errors import Failure, Notice
 from netgame.estimation.fit import fit
 from netgame.estimation.problem import Problem, Sample
 from netgame.estimation.result import CONVERGED, Fit
-from netgame.game.choices import chooser_for
-from netgame.game.draw import check_links, draw_network, surveyed
+from netgame.game.draw import check_links, surveyed
 from netgame.game.selection import Equilibria, Solver, carried
 from netgame.model.game import Game
 from netgame.model.grouping import Grouping
 from netgame.model.population import Population
 from netgame.model.terms.base import Term
+from netgame.simulation.draw import chooser_for, draw_network
 
 _KEPT_EQUILIBRIA = 2000
 _TYPES, _LINKS, _FIT, _SURVEY = range(4)
@@ -88,7 +88,7 @@ class Plan:
                 list(self.truth.items()),
                 None if self.near is None else _fingerprint(self.near),
                 [term.counted for term in self.game.spillovers.values()],
-                [self.game.max_links, self.game.stop],
+                [self.game.max_links, self.game.stop, self.game.circle_size, self.game.null],
             ],
             "equilibrium": [self.solver.settings.model_dump(), self.solver.response],
             "simulate.networks": self.networks,
@@ -122,7 +122,7 @@ class Plan:
             reference = self.equilibrium(typical)
             return Equilibria([self.solver.follow(game, self.theta, reference.selected)], 0, reference.notices)
         near = None if self.near is None else carried(self.near, self.game.population, population)
-        return replace(self.solver, normals={}).solve(game, self.theta, near)  # The normals are not kept.
+        return replace(self.solver).solve(game, self.theta, near)  # A copy, so that its normals are not kept.
 
 
 def _fingerprint(*arrays: Array) -> str:
@@ -136,6 +136,7 @@ def replicate(plan: Plan, task: tuple[int, int]) -> dict[str, Any]:
     seed, everyone = (plan.seed, STUDY_STREAM, size, number), plan.game.population
     samples, uncertified = [], 0
     notices: list[Notice] = []
+    equilibrium = {}
     try:
         for network in range(plan.networks):
             population = (
@@ -144,7 +145,9 @@ def replicate(plan: Plan, task: tuple[int, int]) -> dict[str, Any]:
                 else everyone.apportioned(size)
             )
             solved = plan.equilibrium(population)
-            found, notices = solved.selected, solved.notices
+            found = solved.selected
+            notices = solved.notices
+            equilibrium = {"density": found.density}
             check_links(plan.networks * (population.pairs * found.proposals).sum())
             chooser = chooser_for(plan.game.among(population), plan.theta, found.payoffs, plan.solver.response)
             drawn, doubtful = draw_network(found.payoffs, chooser, plan.game.directed, (*seed, _LINKS, network))
@@ -164,12 +167,14 @@ def replicate(plan: Plan, task: tuple[int, int]) -> dict[str, Any]:
                     plan.truth,
                     (*seed, _FIT),
                     own.max_links,
+                    circle_size=plan.game.circle_size,
                 )
             )
             for name, own in plan.estimators.items()
         }
     results = {name: _result(result, plan.game.names, bool(uncertified)) for name, result in fits.items()}
-    return {"n": size, "replication": number, "estimators": results, "notices": [[n.code, n.message] for n in notices]}
+    warnings = [[notice.code, notice.message] for notice in notices]
+    return {"n": size, "replication": number, "estimators": results, "notices": warnings, **equilibrium}
 
 
 def _result(result: Fit, names: list[str], uncertified: bool) -> dict[str, Any]:

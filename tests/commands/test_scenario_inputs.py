@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import netgame
-from netgame.commands.scenario_inputs import read_scenarios
-from netgame.commands.shared.lifecycle import prepare
+from netgame.commands.games.scenario_inputs import read_scenarios
+from netgame.commands.job.lifecycle import prepare
 from netgame.config import syntax
 from netgame.config.load import load_config, parse_assignments
 from netgame.store.games import stored_game

@@ -48,7 +48,7 @@ def test_scalars_hold_no_surprises(text, value):
         ("estimate: {start: truht}", "estimate.start: .* Did you mean 'truth'"),
         ("estimate: {start: {constant: a}}", "estimate.start.constant: .*number"),
         ("specifications: {a: {estimate: {moment: pairs}}}", "specifications.a.estimate: .* Did you mean 'moments'"),
-        ("study: {estimators: {a: {instrument: finite}}}", "study.estimators.a: .*needs 'probabilities: finite'"),
+        ("study: {estimators: {a: {instrument: finit}}}", "study.estimators.a.instrument: .*Did you mean 'finite'"),
         ("types: {a: {cuts: [2, 1]}}", "types.a: The cuts must rise"),
         ("types: {a: {cuts: [1], labels: [x]}}", "2 different labels"),
         ("population: {n: 9, types: [{x: 0, share: 0.7}, {x: 1, share: 0.7}]}", "add up to 1.4"),

@@ -52,7 +52,7 @@ def test_the_observed_values_are_counted_from_the_links():
     found, cells = checks(run := fitted(matrix)), run.tables["cells"]
     degrees = pd.Series(matrix.sum(axis=1))
     within = ((degrees - degrees.groupby([PEOPLE["g"], PEOPLE["h"]]).transform("mean")) ** 2).sum() / (300 - 9)
-    assert found["observed"].drop(["cells", "in_degrees"]).tolist() == pytest.approx(
+    assert found["observed"].drop(["cells", "in_degrees", "direction(outward_support)"]).tolist() == pytest.approx(
         [(matrix & matrix.T).sum(), within, (~matrix.any(axis=1)).sum()]
     )
     probability, pairs = (cells[name].to_numpy().reshape(9, 9) for name in ("probability", "pairs"))
@@ -62,10 +62,10 @@ def test_the_observed_values_are_counted_from_the_links():
 @pytest.mark.parametrize(
     ("matrix", "check", "advice"),
     [
-        (returned(drawn()), "returned_links", "[pair]"),
-        (drawn(sender=0.5), "out_degrees", "[trait]"),
-        (drawn(receiver=0.5), "in_degrees", "variance: dyadic"),
-        (drawn(pattern=1.0), "cells", "add terms"),
+        (returned(drawn()), "returned_links", "recommended model"),
+        (drawn(sender=0.5), "out_degrees", "recommended model"),
+        (drawn(receiver=0.5), "in_degrees", "recommended model"),
+        (drawn(pattern=1.0), "cells", "covariate terms leave out"),
         (drawn() & (np.arange(300) % 7 > 0)[:, None], "linkless", "respondent"),
         (drawn() & (np.cumsum(drawn(), axis=1) <= 4), "out_degrees", "max_links"),
     ],
@@ -76,13 +76,17 @@ def test_each_broken_assumption_is_named_with_its_remedy(matrix, check, advice):
 
 
 def test_small_errors_are_warned_of_unless_they_are_dyadic():
-    assert "variance: dyadic" in message(fitted(drawn(sender=0.5)), "understated_errors")
+    assert "times as large" in message(fitted(drawn(sender=0.5)), "understated_errors")
     assert "understated_errors" not in codes(fitted(drawn(sender=0.5), variance="dyadic"))
 
 
-def test_what_repeats_across_columns_is_said_once():
+def test_columns_share_a_warning_only_if_it_is_true_of_each():
     run = fitted(returned(drawn(sender=0.5)), specifications={"a": [], "b": ["reciprocity"], "c": ["in_degree"]})
-    assert message(run, "assumptions_rejected").startswith("a, b, c: ") and "b" in message(run, "understated_errors")
+    for name, _, code, own in run.tables["caveats"].itertuples(index=False):
+        subjects = [
+            n.message.removesuffix(f": {own}") for n in run.warnings if n.code == code and n.message.endswith(own)
+        ]
+        assert sum(name in subject.split(", ") for subject in subjects) == 1
     assert run.tables["caveats"].query("code == 'assumptions_rejected'")["specification"].tolist() == ["a", "b", "c"]
 
 
@@ -91,7 +95,7 @@ def test_sociability_passes_for_friends_in_common_until_own_degree_takes_it_up(r
     alone, both = (
         fitted(drawn(2, 0.5, receiver), ["outward_support", *more], **PAIRS) for more in ([], ["own_degree"])
     )
-    assert by_term(alone, "z")["outward_support"] > 3 and "own_degree" in message(alone, "confounded")
+    assert by_term(alone, "z")["outward_support"] > 3 and "confounded" in codes(alone)
     assert abs(by_term(both, "z")["outward_support"]) < 2 and "confounded" not in codes(both)
 
 
@@ -126,6 +130,6 @@ def test_an_undirected_fit_from_the_model_passes():
 def test_draws_far_from_the_data_are_warned_of_wherever_they_are_drawn(here):
     run = fitted(drawn(2, 0.6, 0.6), ["outward_support"], **PAIRS)
     report = netgame.report(run, overrides={"report.draws": 2, "report.response": "global"})
-    assert all("response: local" in message(r, "implausible_draws") for r in (run, report))
+    assert "implausible_draws" in codes(run) and report.warnings[0].remedy == ["report.response=local"]
     assert codes(netgame.simulate(from_run=run)).count("implausible_draws") == 2  # The fit's, and its own.
     assert "implausible_draws" not in codes(netgame.simulate(from_run=fitted(drawn())))

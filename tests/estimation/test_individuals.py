@@ -214,9 +214,9 @@ def test_collinear_pair_covariates_are_named():
 @pytest.mark.parametrize(
     ("terms", "changes", "message"),
     [
-        (["reciprocity"], {"estimate.first_step": "series"}, "first_step: linear"),
-        (["outward_support"], {"estimate.moments": "centred_pairs"}, "moments: pairs"),
-        (["outward_support"], {"estimate.method": "logit"}, "method: iv"),
+        (["reciprocity"], {"estimate.first_step": "series"}, "first_step=linear"),
+        (["outward_support"], {"estimate.moments": "centred_pairs"}, "moments=pairs"),
+        (["outward_support"], {"estimate.method": "logit"}, "method=iv"),
         (["support"], {"data.directed": False}, "centred on the mean of a type"),
         (["pair(distanse)"], {}, "Did you mean 'distance'"),
         (["reciprocity * pair(distance)"], {}, "Only covariate terms"),

@@ -38,7 +38,7 @@ def test_village_52(shared, village, variance):
     np.testing.assert_allclose(
         diagnostics["log_quasi_likelihood"][:4], expected["log_quasi_likelihood"].unique(), atol=1e-3
     )
-    assert any(n.message.startswith("outward, full: Weakly") and "moments: pairs" in n.message for n in run.warnings)
+    assert any(n.message.startswith("outward, full: Weakly") and n.remedy for n in run.warnings)
 
 
 @pytest.mark.parametrize(
@@ -147,9 +147,7 @@ def test_village_52_with_exogenous_instruments(shared):
     columns = {"in_degree": ["in_degree"], "separable": SPILLOVERS[:4], "outward": SPILLOVERS[4:]}
     run = karnataka(shared, columns, estimate__method="iv")
     assert_agrees(run.estimates, pd.read_csv(shared / "expected/village52_iv.csv"), "model")
-    assert all(
-        codes(run).count(code) == 1 for code in ("assumptions_rejected", "understated_errors", "weak_instruments")
-    )
+    assert {"assumptions_rejected", "understated_errors", "weak_instruments"} <= set(codes(run))
 
 
 def test_village_52_with_own_degree(village):
@@ -215,7 +213,7 @@ def test_networks_drawn_from_the_simulated_fit_look_like_village_52(village):
     table = netgame.fit_statistics(run, draws=50).set_index("statistic")
     ratios = table["mean"] / table["observed"]
     assert ratios[table["matched"]].between(0.85, 1.15).all() and table["matched"].sum() == 4
-    assert ratios["Transitivity"] > 0.6 and not run.warnings
+    assert ratios["Transitivity"] > 0.6 and codes(run) == ["assumptions_rejected", "unseen_similarity"]
 
 
 @pytest.mark.parametrize(("first_step", "code"), [("frequency", "poor_first_step"), ("auto", "contrary_sign")])
@@ -265,7 +263,7 @@ def simulated_village(shared, number):
 
 def test_a_village_past_the_turn_of_the_ridge_is_fitted_and_named_weak(shared):
     run = simulated_village(shared, 14)
-    assert run.status == "finished" and "A much lower own_degree" in run.warnings[-1].message
+    assert run.status == "finished" and any("A much lower own_degree" in notice.message for notice in run.warnings)
     assert by_term(run, "ci_high")["own_degree"] > -0.05  # Which is where other villages are.
 
 

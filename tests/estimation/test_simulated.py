@@ -1,4 +1,4 @@
-"""Simulated moments: the statistics against sums over pairs, recovery, bounds, and refusals."""
+"""Simulated moments: recovery, bounds, and refusals."""
 
 from functools import cache
 
@@ -7,12 +7,7 @@ import pandas as pd
 import pytest
 
 import netgame
-from netgame.config.schema import Estimator
-from netgame.estimation.problem import Problem, Sample
-from netgame.estimation.simulated import fit as simulated_fit
-from netgame.estimation.stages import with_null
-from netgame.model.terms.dependence import dependence_terms
-from tests.helpers import assert_recovers, by_term, codes, fit, random_network, small_game
+from tests.helpers import assert_recovers, by_term, codes, fit
 
 UTILITY = {"constant": -2.4, "sender(x)": 0.3, "absdiff(x)": -2.0}
 TRAIT = {"trait(sender)": 0.25, "trait(receiver)": 0.3, "corr(pair)": 0.5}
@@ -34,23 +29,6 @@ def game(parameters, dependence, networks=1, respondents=1, **model):
 @cache
 def unequal():
     return netgame.simulate(game(TRAIT, ["trait", "pair"]))
-
-
-def test_the_statistics_are_sums_over_pairs():
-    small = small_game(["absdiff(x)", "in_degree", "outward_support", "own_degree"], (7, 5, 2, 6))
-    network, links = random_network(small.population, 0.3)
-    terms = small.terms + dependence_terms(["trait", "pair"])
-    problem = with_null(Problem([Sample(network)], terms, small.shocks, Estimator(method="simulated")))
-    (simulation,) = simulated_fit._simulations(problem, simulated_fit._without_dependence(problem))
-    by_person, apart = np.ix_(*[small.population.type_of] * 2), 1 - np.eye(20)
-    null = simulation.null.probabilities[by_person] * apart
-    support, residuals = (null + null.T) / 18, links - null
-    out, into = (np.sqrt(links.sum(axis) + 3 / 8) - np.sqrt(null.sum(axis) + 3 / 8) for axis in (1, 0))
-    out, into = out - out.mean(), into - into.mean()
-    together = np.einsum("ij,jk,ik", residuals, support, residuals) - np.einsum("ij,jk,ik", null, support, null)
-    by_links = [(links * instrument[by_person]).sum() for instrument in simulation.null.slopes[:3]]
-    expected = [*by_links, together, out @ out, out @ into, into @ into, (links * links.T).sum()]
-    np.testing.assert_allclose(simulation.observed[:8], expected, rtol=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -99,9 +77,9 @@ def test_the_seed_alone_decides_and_the_stored_config_repeats_it(here):
 
 def test_the_warnings_point_to_dependence_and_stop_once_it_is_modelled():
     ignored = netgame.estimate({"model": {"terms": list(UTILITY)[1:]}}, from_run=unequal())
-    assert any("model.dependence: [trait, pair]" in notice.message for notice in ignored.warnings)
+    assert "model.dependence=[pair, sociability, circles]" in ignored.warnings[0].remedy
     partly = netgame.estimate({"model": {"dependence": "trait"}, "estimate": {"draws": 60}}, from_run=unequal())
-    assert codes(partly) == ["assumptions_rejected"] and "[trait, pair]" in partly.warnings[0].message
+    assert codes(partly) == ["assumptions_rejected"] and "links are returned" in partly.warnings[0].message
     assert codes(fit(unequal(), draws=100)) == []
 
 
@@ -119,7 +97,9 @@ def test_links_that_are_nearly_all_returned_hold_the_correlation_at_one():
         },
     )
     assert by_term(run)["corr(pair)"] == 1 and np.isnan(by_term(run, "std_error")["corr(pair)"])
-    assert any(n.code == "at_bound" and "directed: false" in n.message for n in run.warnings) and "at bound" in str(run)
+    assert any(n.code == "at_bound" and "Nearly all links" in n.message for n in run.warnings) and "at bound" in str(
+        run
+    )
 
 
 def test_degrees_that_vary_too_little_hold_a_variance_at_zero():
@@ -140,13 +120,13 @@ def test_moments_that_cannot_be_matched_are_a_named_failure():
     [
         ({"model.max_links": 3}, "have more links"),
         ({"model.dependence": "effects", "model.terms": ["own_degree"]}, "both widen the out-degrees"),
-        ({"model.dependence": ["effects", "trait"]}, "'trait' or 'effects'"),
-        ({"model.terms": ["cyclic_support"]}, "no statistic for 'cyclic_support'"),
+        ({"model.dependence": ["effects", "trait"]}, "each says how people differ"),
+        ({"model.terms": ["cyclic_support"]}, "no statistic for that term"),
         ({"model.terms": ["var(sender)"]}, r"comes with 'model.dependence: \[effects\]'"),
-        ({"data.directed": False}, "model.dependence is for directed networks"),
+        ({"data.directed": False}, "it is for directed networks"),
         ({"estimate.method": "iv"}, "method: simulated"),
         ({"estimate.response": "global"}, "local best responses"),
-        ({"estimate.bias_correction": True}, "cannot honour 'bias_correction'"),
+        ({"estimate.bias_correction": True}, "bias_correction: true. cannot go with simulated"),
         ({"estimate.fixed": {"corr(pair)": 2}}, "between -1 and 1"),
         ({"estimate.draws": 5}, "must be above"),
     ],

@@ -6,8 +6,9 @@ import pytest
 from scipy import optimize, sparse
 
 import netgame
-from netgame.game.draw import draw_network, draw_networks, draw_shocks
+from netgame.game.draw import draw_shocks
 from netgame.game.portfolio import Chooser, sort_within_types
+from netgame.simulation.draw import draw_network, draw_networks
 from tests.helpers import small_game
 
 

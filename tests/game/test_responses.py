@@ -5,10 +5,11 @@ import pytest
 from scipy import optimize, special
 
 from netgame.game import smooth
-from netgame.game.draw import draw_network, draw_shocks
+from netgame.game.draw import draw_shocks
 from netgame.game.finite import Simulator
 from netgame.game.portfolio import Chooser, sort_within_types
 from netgame.game.smooth import respond
+from netgame.simulation.draw import draw_network
 from tests.helpers import small_game
 
 PORTFOLIOS = np.array(list(itertools.product([0.0, 1.0], repeat=6)))

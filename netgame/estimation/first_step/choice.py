@@ -5,6 +5,7 @@ import numpy as np
 from netgame.common import limits
 from netgame.common.arrays import Array
 from netgame.errors import Failure, InputError, listing
+from netgame.estimation import advice
 from netgame.estimation.first_step.frequency import Frequencies
 from netgame.estimation.first_step.linear import LinearBasis, fit_linear
 from netgame.estimation.first_step.logit import Basis, Logit
@@ -33,7 +34,7 @@ def estimate_beliefs(network: Network, method: str) -> FirstStep:
             f"The series first step would have {basis.size:,} terms, and the limit is {limits.SERIES_TERMS:,}. Set "
             "'first_step: linear', or group some levels."
         )
-    _check_reach(network, basis, "series", "Merge rare levels, or set 'first_step: linear'.")
+    _check_reach(network, basis, "series", "Merging rare levels would help.")
     return fit_series(network, basis)
 
 
@@ -47,11 +48,11 @@ def linear_beliefs(network: Network, game: Game, theta: Array) -> FirstStep:
 
 def _frequencies(network: Network, name: str) -> Frequencies:
     if not network.senders.all():
-        raise _unformed(network, name, "Merge rare levels, or set 'first_step: linear'.")
+        raise _unformed(network, name, "Merging rare levels would help.")
     return Frequencies(network.links / np.maximum(network.pairs, 1), network.pairs, name)
 
 
-def _check_reach(network: Network, basis: Basis, name: str, advice: str) -> None:
+def _check_reach(network: Network, basis: Basis, name: str, hint: str) -> None:
     """The respondents' pairs must pin down the regressors' fit for everyone."""
     if network.senders.all():
         return
@@ -59,15 +60,18 @@ def _check_reach(network: Network, basis: Basis, name: str, advice: str) -> None
         np.linalg.eigvalsh(basis.information(pairs)) for pairs in (network.pairs, network.population.pairs)
     )
     if (seen > 1e-10 * seen[-1]).sum() < (everyone > 1e-10 * everyone[-1]).sum():
-        raise _unformed(network, name, advice)
+        raise _unformed(network, name, hint)
 
 
-def _unformed(network: Network, name: str, advice: str) -> Failure:
+def _unformed(network: Network, name: str, hint: str) -> Failure:
     silent = [label for label, senders in zip(network.population.labels, network.senders, strict=True) if not senders]
     who = (
         "people who did not respond"
         if network.population.individual
         else f"types with no respondent ({listing(silent, 3)})"
     )
+    remedies = [] if name == "linear" else [advice.LINEAR_FIRST_STEP]
     where = f" in network {network.name}" if network.name else ""
-    return Failure("not_identified", f"The '{name}' first step cannot form beliefs about {who}{where}. {advice}")
+    return Failure(
+        "not_identified", f"The '{name}' first step cannot form beliefs about {who}{where}. {hint}", *remedies
+    )

@@ -11,6 +11,7 @@ import numpy as np
 
 from netgame.common.arrays import Array, Seed, generator
 from netgame.errors import Notice, listing
+from netgame.estimation import advice
 from netgame.estimation.moments.links import CellPart, cell_parts
 from netgame.estimation.moments.system import Evaluation, evaluate
 from netgame.estimation.prediction import BestResponse
@@ -110,11 +111,8 @@ def bias_notices(problem: Problem, evaluation: Evaluation, uncorrected: Evaluati
     if not notable:
         return []
     cause = "The first step's noise" if uncorrected is evaluation else "What the correction leaves"
-    effect = "biases these by about so many standard errors, or more"
+    message = f"{cause} biases these by about so many standard errors, or more: {listing(notable, 5)}."
     if not problem.instrumented:
-        advice = "and can show spillovers that are not there. Set 'method: iv'."
-    elif uncorrected is evaluation:
-        advice = "even with 'method: iv'. Set 'bias_correction: true', or drop a spillover."
-    else:
-        advice = "even with 'method: iv'. Drop a spillover, or use fewer types."
-    return [Notice("first_step_bias", f"{listing(notable, 5)}. {cause} {effect}, {advice}")]
+        message += " It can show spillovers that are not there."
+    remedies = (advice.INSTRUMENTS, advice.BIAS_CORRECTION, advice.FEWER_SPILLOVERS)
+    return [Notice("first_step_bias", message, advice=remedies)]

@@ -32,6 +32,7 @@ class Check:
     surprise: float | None = None
     doubt: float = 0.0
     network: str = ""
+    note: str = ""  # What it shows, or why it is empty, in plain words.
 
     @property
     def gap(self) -> float:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from netgame.errors import Failure, Notice, counted, listing
+from netgame.estimation import advice
 from netgame.estimation.moments.links import CellPart, cell_parts
 from netgame.estimation.moments.system import Evaluation
 from netgame.estimation.solver import Solution, distance, inverse
@@ -28,15 +29,14 @@ def check_identified(evaluation: Evaluation, names: Sequence[str]) -> None:
     paired = len(first.pairs) if isinstance(first, CellPart) else 0
     cells = sum(conditions.network.pair_types for conditions in evaluation.system)
     if isinstance(first, CellPart) and len(free_names) > cells + paired:
-        remedies = "Add a covariate or a level, drop a term, or hold one under 'estimate.fixed'."
-        if first.prediction.design.nonseparable and not paired:
-            remedies += " 'moments: pairs' adds a moment for each term of friends in common."
         raise Failure(
             "not_identified",
             f"Not identified: there are {len(free_names)} parameters but only "
             f"{counted(cells, 'link probability', 'link probabilities')}, one for each "
             f"{'' if directed else 'unordered '}pair of types"
-            f"{', and ' + counted(paired, 'pair moment') if paired else ''}. {remedies}",
+            f"{', and ' + counted(paired, 'pair moment') if paired else ''}. A covariate or a level would add some.",
+            *([] if paired else [advice.PAIR_MOMENTS]),
+            advice.FEWER_SPILLOVERS,
         )
     grams = []
     for part in evaluation.parts:
@@ -49,18 +49,16 @@ def check_identified(evaluation: Evaluation, names: Sequence[str]) -> None:
     gram = evaluation.total(grams)
     lengths = np.sqrt(gram.diagonal())
     if (lengths == 0).any():
-        idle = listing(name for name, length in zip(free_names, lengths, strict=True) if length == 0)
-        raise Failure("not_identified", f"Not identified: {idle} is zero for every pair of people. Drop it.")
+        idle = [name for name, length in zip(free_names, lengths, strict=True) if length == 0]
+        message = f"Not identified: {listing(idle)} is zero for every pair of people."
+        raise Failure("not_identified", message, advice.without(*idle))
     values, vectors = np.linalg.eigh(gram / lengths / lengths[:, None])
     involved = np.linalg.norm(vectors[:, values < 1e-12], axis=1) > 1e-4
     if involved.any():
-        collinear = listing((name for name, hit in zip(free_names, involved, strict=True) if hit), 12)
+        collinear = [name for name, hit in zip(free_names, involved, strict=True) if hit]
         hint = "" if directed else " Links do not show who held back, so sender(x) and receiver(x) look alike."
-        raise Failure(
-            "not_identified",
-            f"Not identified: these terms are collinear: {collinear}. Drop one, or hold one under "
-            f"'estimate.fixed'.{hint}",
-        )
+        message = f"Not identified: these terms are collinear: {listing(collinear, 12)}.{hint}"
+        raise Failure("not_identified", message, advice.without(collinear[-1]))
 
 
 def check_converged(solution: Solution, names: Sequence[str]) -> None:
@@ -76,17 +74,22 @@ def check_converged(solution: Solution, names: Sequence[str]) -> None:
     gap = f"{distance(evaluation):.2g} standard errors from zero"
     messages = {
         "diverging": f"A coefficient runs to infinity: {listing(moving)}. Some group of pairs has no links, or "
-        "only links, and the model can fit it exactly. Merge that level with another, or drop the term.",
+        "only links, and the model can fit it exactly. Merging that level with another would help.",
         "fold": "No convergence: the search is pressed against the point where the sparse solution of the link "
         f"probabilities ceases to exist, with the moments still {gap}. The data ask for stronger spillovers "
-        "than the model can hold. Drop a spillover, or try the other 'moments'.",
-        "stalled": f"No convergence: no step brings the moments closer than {gap}. Least settled: "
-        f"{listing(moving)}. Try other values under 'estimate.start', or fewer spillovers.",
+        "than the model can hold.",
+        "stalled": f"No convergence: no step brings the moments closer than {gap}. Least settled: {listing(moving)}.",
         "exhausted": f"No convergence in {counted(evaluation.steps, 'iteration')}: the moments are still {gap}. "
-        f"Least settled: {listing(moving)}. Raise 'estimate.iterations', or try other values under 'estimate.start'.",
+        f"Least settled: {listing(moving)}.",
     }
     kind = Blocked if solution.outcome in ("fold", "stalled") else Failure
-    raise kind("not_converged", messages[solution.outcome])
+    remedies = (advice.RECOMMENDED_MODEL, advice.PAIR_MOMENTS, advice.FEWER_SPILLOVERS)
+    has_spillovers = any(part.smooth.design.game.spillovers for part in cell_parts(evaluation))
+    furthest = _free(names, evaluation)[int(moves.argmax())]
+    by_outcome = {"diverging": (advice.without(furthest),), "exhausted": (advice.MORE_ITERATIONS,)}
+    raise kind(
+        "not_converged", messages[solution.outcome], *by_outcome.get(solution.outcome, ()), *remedies * has_spillovers
+    )
 
 
 def local_solution(evaluation: Evaluation) -> list[Notice]:

@@ -1,11 +1,14 @@
 """Spillovers that the data say little about, and first steps that cannot carry them."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from netgame.common.arrays import Array
-from netgame.errors import Notice, counted, listing
+from netgame.errors import Advice, Notice, counted, listing
+from netgame.estimation import advice
+from netgame.estimation.first_step.choice import FirstStep
 from netgame.estimation.first_step.frequency import Frequencies
 from netgame.estimation.first_step.logit import Logit
 from netgame.estimation.moments.links import CellPart, cell_parts
@@ -36,13 +39,14 @@ def weak_spillovers(problem: Problem, evaluation: Evaluation, covariance: Array)
             f"Weakly identified: {listing(names[weak])}. The other terms explain nearly all the variation across "
             f"types, so the data say little about it, and its interval may mislead."
         )
-        notices.append(Notice("weakly_identified", message + _pair_advice(problem, weak)))
+        notices.append(Notice("weakly_identified", message, advice=_advice(problem, weak)))
     return notices
 
 
-def _pair_advice(problem: Problem, flagged: Array) -> str:
+def _advice(problem: Problem, flagged: Array) -> tuple[Advice, ...]:
+    """Link frequencies say little of a nonseparable term, and other statistics can say more."""
     by_links = (problem.where(lambda term: not term.separable) & ~problem.by_pairs)[problem.free]
-    return " Set 'moments: pairs', which uses the clustering itself." if (flagged & by_links).any() else ""
+    return (advice.RECOMMENDED_MODEL, advice.PAIR_MOMENTS) if (flagged & by_links).any() else ()
 
 
 def weak_instruments(problem: Problem, evaluation: Evaluation, doubtful: Array | bool = False) -> list[Notice]:
@@ -51,9 +55,9 @@ def weak_instruments(problem: Problem, evaluation: Evaluation, doubtful: Array |
     weak = instrumented & (doubtful | (_strengths(evaluation, instrumented) < _STRONG_F))
     message = (
         f"{listing(np.array(problem.names)[problem.free][weak])}. The instruments are weak here, so "
-        f"the intervals may mislead: rely on the score tests.{_pair_advice(problem, weak)}"
+        f"the intervals may mislead: rely on the score tests."
     )
-    return [Notice("weak_instruments", message)] if weak.any() else []
+    return [Notice("weak_instruments", message, advice=_advice(problem, weak))] if weak.any() else []
 
 
 def _strengths(evaluation: Evaluation, wanted: Array) -> Array:
@@ -104,29 +108,28 @@ def _pair_information(evaluation: Evaluation) -> Array:
     return evaluation.total(pieces)
 
 
-def poor_first_step(problem: Problem) -> list[Notice]:
+def poor_first_step(problem: Problem, steps: Sequence[FirstStep | None]) -> list[Notice]:
     """Frequencies of a few pairs are the links themselves. A series can miss what the model's own terms see."""
-    steps = [conditions.first_step for conditions in problem.system]
     pairs = np.concatenate([np.zeros(0), *(s.pairs[s.pairs > 0] for s in steps if isinstance(s, Frequencies))])
     if len(pairs) and (typical := np.median(pairs)) < _FEW_PAIRS:
         message = (
             f"The typical cell holds {counted(round(typical), 'pair')}, so its frequency is mostly the links that it "
-            "is to explain, and returned links pass for a spillover. Set 'first_step: linear', or use fewer types."
+            "is to explain, and returned links pass for a spillover."
         )
-        return [Notice("poor_first_step", message)]
+        return [Notice("poor_first_step", message, advice=(advice.LINEAR_FIRST_STEP,))]
     game = problem.games[0]
     scores, variances = np.zeros((2, len(game.dyadic_statistics)))
-    for conditions, own, step in zip(problem.system, problem.games, steps, strict=True):
+    for sample, own, step in zip(problem.samples, problem.games, steps, strict=True):
         if isinstance(step, Logit) and step.name == "series":
             statistics, weights = np.array(list(own.dyadic_statistics.values())), step.pairs * step.variance
             unspanned = statistics - step.response(weights * statistics)
-            scores += collect(unspanned, conditions.network.links - step.pairs * step.beliefs)
+            scores += collect(unspanned, sample.network.links - step.pairs * step.beliefs)
             variances += collect(unspanned**2 + 1e-8 * statistics**2, weights)
     missed = [
         game.names[j] for j, hit in zip(game.dyadic_statistics, scores**2 > _MISSED**2 * variances, strict=True) if hit
     ]
     message = (
         f"The series first step misses {listing(missed)}, so the beliefs are wrong where that term matters, and "
-        "the spillovers take up the error. Set 'first_step: linear'."
+        "the spillovers take up the error."
     )
-    return [Notice("poor_first_step", message)] if missed else []
+    return [Notice("poor_first_step", message, advice=(advice.LINEAR_FIRST_STEP,))] if missed else []

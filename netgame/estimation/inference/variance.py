@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from netgame.common.arrays import Array
-from netgame.errors import Notice, listing
+from netgame.errors import Advice, Notice, listing
 from netgame.estimation.moments.links import CellConditions, CellPart
 from netgame.estimation.moments.logit import LogitPart
 from netgame.estimation.moments.system import Conditions, Evaluation, Part
@@ -26,6 +26,12 @@ def available(kind: str, evaluation: Evaluation) -> str:
     if part.pairs and kind in ("model", "independent"):
         kind = "sender"
     return "dyadic" if kind == "sender" and not directed else kind
+
+
+def replaced(asked: str, used: str) -> list[Notice]:
+    message = f"'variance: {asked}' does not apply to this estimator, so the standard errors are '{used}'."
+    leave_out = Advice("Leave it out.", {"variance": None})
+    return [] if asked in (used, "model") else [Notice("variance_replaced", message, advice=(leave_out,))]
 
 
 def moment_covariance(evaluation: Evaluation, kind: str) -> Array:
@@ -85,8 +91,8 @@ def effective_clusters(evaluation: Evaluation, bread: Array, kind: str) -> Array
 def few_clusters(names: list[str], kind: str) -> list[Notice]:
     message = (
         f"The '{kind}' standard errors are probably too small for {listing(names)}: fewer than {ENOUGH_CLUSTERS} "
-        f"{'networks' if kind == 'network' else 'people'} carry the evidence. "
-        f"{'Compare' if kind == 'network' else 'Merge rare levels, or compare'} another variance."
+        f"{'networks' if kind == 'network' else 'people'} carry the evidence."
+        f"{'' if kind == 'network' else ' Merging rare levels would help.'}"
     )
     return [Notice("few_clusters", message)] if names else []
 
@@ -99,8 +105,7 @@ def _indefinite(repaired: bool) -> Notice:
     )
     return Notice(
         "indefinite_variance",
-        f"The dyadic covariance is not positive definite, as happens with few people a type. {consequence} "
-        "Compare another variance.",
+        f"The dyadic covariance is not positive definite, as happens with few people a type. {consequence}",
     )
 
 

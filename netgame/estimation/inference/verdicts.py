@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from netgame.common.arrays import Array
-from netgame.errors import Notice
+from netgame.errors import Advice, Notice
+from netgame.estimation import advice
 from netgame.estimation.inference import variance
 from netgame.estimation.inference.checks import Check
 from netgame.estimation.moments.system import Evaluation
@@ -19,6 +20,7 @@ _RETURNED_SHARE = 0.05
 _DEGREE_RATIO = 1.4
 _MISFIT_LOG_ODDS = 0.2
 _LINKLESS_SHARE = 0.03
+_CLUSTERING_RATIO = 1.4
 _UNDERSTATED = 1.3
 
 
@@ -33,6 +35,8 @@ def _complaint(check: Check) -> str | None:
         return f"{check.name.replace('_', '-')} have {observed / expected:.1f} times the fit's variance"
     if check.name == "cells" and excess > _MISFIT_LOG_ODDS**2:
         return f"the terms miss the cells' log odds by about {np.sqrt(excess):.1f}"
+    if check.name == "incoming_pairs" and check.gap > (_CLUSTERING_RATIO - 1) * abs(expected):
+        return "those who name one person are far nearer each other than in the fit"
     if check.name == "linkless" and excess > _LINKLESS_SHARE:
         return f"{observed:,.0f} people name no one, against {expected:,.0f}"
     return None
@@ -42,40 +46,23 @@ def rejected_assumptions(problem: Problem, checks: Sequence[Check]) -> list[Noti
     failed = {check.name: complaint for check in checks if (complaint := _complaint(check))}
     if not failed:
         return []
-    advice = []
+    message = f"The data reject the model's assumptions: {'; '.join(failed.values())}."
+    remedies: tuple[Advice, ...] = ()
     if failed.keys() - {"cells", "linkless"}:
-        taken_up = problem.games[0].dependence
-        lacking = [] if "pair" in taken_up or "returned_links" not in failed else ["pair"]
-        if not {"trait", "effects"} & set(taken_up) and failed.keys() & {"out_degrees", "in_degrees"}:
-            lacking.insert(0, "trait")
-        modelled = f"'model.dependence: [{', '.join(taken_up + lacking)}]'"
-        if problem.settings.method == "simulated":
-            advice.append(f"Set {modelled}." if lacking else _what_is_left(problem))
-        else:
-            is_robust = problem.settings.variance in ("dyadic", "network")
-            advice.append(
-                "The errors shown allow for this, and draws do not." if is_robust else "Set 'variance: dyadic'."
-            )
-            advice += [f"To model it, set {modelled}."] if problem.directed else []
-        if any(check.name == "out_degrees" and check.name in failed and check.gap < 0 for check in checks):
-            advice.append("If the survey capped the names, set 'model.max_links'.")
+        remedies = (advice.RECOMMENDED_MODEL,)
+        if problem.settings.method != "simulated":
+            remedies += (advice.DYADIC_ERRORS,)
+            if problem.settings.variance in ("dyadic", "network"):
+                message += " The standard errors allow for this, and drawn networks do not."
+    is_narrow = any(check.name == "out_degrees" and check.name in failed and check.gap < 0 for check in checks)
+    if is_narrow and problem.max_links is None:
+        message += " If the survey capped the names, set 'model.max_links'."
     if "cells" in failed:
-        advice.append("A pattern that the covariate terms leave out looks like a spillover: add terms.")
-    if "linkless" in failed and problem.directed:
-        advice.append("If some were not surveyed, set 'data.nodes.respondent'.")
-    elif "linkless" in failed:
-        advice.append("If some were not surveyed, leave them out.")
-    message = f"The data reject the model's assumptions: {'; '.join(failed.values())}. {' '.join(advice)}"
-    return [Notice("assumptions_rejected", message)]
-
-
-def _what_is_left(problem: Problem) -> str:
-    """For a simulated fit that already has the kinds of dependence that the checks call for."""
-    if problem.settings.fixed:
-        return "Free what is held under 'estimate.fixed'."
-    if "trait" in problem.games[0].dependence and not any(isinstance(term, OwnDegree) for term in problem.terms):
-        return "Add 'own_degree', or use 'dependence: effects'."
-    return "Add covariates, and report this misfit."
+        message += " A pattern that the covariate terms leave out looks like a spillover."
+    if "linkless" in failed:
+        what_to_do = "set 'data.nodes.respondent'" if problem.directed else "leave them out"
+        message += f" If some were not surveyed, {what_to_do}."
+    return [Notice("assumptions_rejected", message, advice=remedies)]
 
 
 def understated_errors(problem: Problem, evaluation: Evaluation, shown: Array, checks: Sequence[Check]) -> list[Notice]:
@@ -87,11 +74,8 @@ def understated_errors(problem: Problem, evaluation: Evaluation, shown: Array, c
     ratios = np.sqrt(np.maximum(dyadic, 0) / np.maximum(shown.diagonal(), 1e-300))
     if not (ratios > _UNDERSTATED).any():
         return []
-    message = (
-        f"errors up to {ratios.max():.1f} times too small. The 'dyadic' standard errors are that much larger than "
-        "those shown. Set 'variance: dyadic'."
-    )
-    return [Notice("understated_errors", message)]
+    message = f"The 'dyadic' standard errors are up to {ratios.max():.1f} times as large as those shown."
+    return [Notice("understated_errors", message, advice=(advice.DYADIC_ERRORS,))]
 
 
 def contradicted(problem: Problem, theta: Array, covariance: Array, checks: Sequence[Check]) -> list[Notice]:
@@ -101,10 +85,10 @@ def contradicted(problem: Problem, theta: Array, covariance: Array, checks: Sequ
         return []
     message = (
         "'reciprocity' is negative, yet links are returned far more often than the fit says. It is standing in for "
-        "sender() or receiver() terms that the model leaves out: add them, and set 'first_step: linear'."
+        "sender() or receiver() terms that the model leaves out: add them."
     )
     is_returned = any(check.name == "returned_links" and check.gap > 0 and _complaint(check) for check in checks)
-    return [Notice("contrary_sign", message)] if is_returned else []
+    return [Notice("contrary_sign", message, advice=(advice.LINEAR_FIRST_STEP,))] if is_returned else []
 
 
 def confounded(problem: Problem, checks: Sequence[Check], independent: Check) -> list[Notice]:
@@ -120,9 +104,7 @@ def confounded(problem: Problem, checks: Sequence[Check], independent: Check) ->
         return []
     direction = "more" if is_unequal or independent.gap > 0 else "less"
     cause = "differences in sociability look" if direction == "more" else "a cap on names looks"
-    remedy = "'model.dependence: trait'" if direction == "more" else "'model.max_links'"
-    message = (
-        f"Degrees vary {direction} than independent links allow, and {cause} like a value of friends in common. "
-        f"Add 'own_degree', with pair moments{f', or set {remedy}' if problem.directed else ''}."
-    )
-    return [Notice("confounded", message)]
+    message = f"Degrees vary {direction} than independent links allow, and {cause} like a value of friends in common."
+    if direction == "less" and problem.directed and problem.max_links is None:
+        message += " If the survey had one, set 'model.max_links'."
+    return [Notice("confounded", message, advice=(advice.RECOMMENDED_MODEL, advice.OWN_DEGREE))]

@@ -1,83 +1,110 @@
-"""The range of the coefficients of dependence, and which of them are held at its edge."""
+"""The range of each coefficient, and which are held at its edge."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from enum import IntEnum
+from functools import cached_property
 
 import numpy as np
 
 from netgame.common.arrays import Array
+from netgame.estimation.simulated.setup import matched_by
 from netgame.model.terms.base import Term
-from netgame.model.terms.dependence import (
-    CORRELATION,
-    COVARIANCE,
-    RECEIVER_LOADING,
-    RECEIVER_VARIANCE,
-    SENDER_LOADING,
-    SENDER_VARIANCE,
-)
+from netgame.model.terms.nonseparable import is_plain_own_degree
+from netgame.simulation.dependence import kinds
+from netgame.simulation.dependence.base import Coefficient, Range
 
-_MOST_VARIANCE = 0.9  # Of the effects together. The rest is the pair's own.
-# Without the first, the second has no statistic to go by.
-_FOLLOWERS = {RECEIVER_LOADING: SENDER_LOADING, SENDER_VARIANCE: COVARIANCE, RECEIVER_VARIANCE: COVARIANCE}
+_MOST_VARIANCE = 0.95  # Of all the effects together. The rest is the pair's own.
+_ON_THE_EDGE = 1e-12
+
+
+class Edge(IntEnum):
+    LOW = -1
+    HIGH = 1
 
 
 @dataclass(frozen=True, eq=False)
 class Bounds:
-    """`held` maps a position to the edge that it is held at: -1 the lower, 1 the upper, and 0 for zero."""
+    """`movable` marks the coefficients that the user has not fixed, and `held` those of them that are at an edge."""
 
     terms: list[Term]
     movable: Array
-    held: dict[int, int] = field(default_factory=dict)
+    directed: bool
+    held: Mapping[int, Edge] = field(default_factory=dict)
 
-    @property
+    @cached_property
     def free(self) -> Array:
         return self.movable & ~np.isin(np.arange(len(self.terms)), list(self.held))
 
-    def limits(self, theta: Array, position: int) -> tuple[float, float]:
-        term = self.terms[position]
-        if term == COVARIANCE:
-            variances = [max(theta[self.terms.index(other)], 0) for other in (SENDER_VARIANCE, RECEIVER_VARIANCE)]
-            return -np.sqrt(np.prod(variances)), np.sqrt(np.prod(variances))
-        if term == CORRELATION:
-            return -1, 1
-        return (0, np.inf) if term in _FOLLOWERS else (-np.inf, np.inf)
+    @cached_property
+    def _dependence(self) -> dict[int, Coefficient]:
+        return {position: term for position, term in enumerate(self.terms) if isinstance(term, Coefficient)}
+
+    @cached_property
+    def rivals(self) -> dict[int, int]:
+        """`own_degree` and a variance that share a statistic, each by the other.
+
+        One can then only narrow the out-degrees and the other only widen them, and at most one is not zero.
+        """
+        movable = np.flatnonzero(self.movable).tolist()
+        for narrowing in (position for position in movable if is_plain_own_degree(self.terms[position])):
+            for widening in (position for position in movable if position in self._dependence):
+                if matched_by(self.terms[widening]) is matched_by(self.terms[narrowing]):
+                    return {narrowing: widening, widening: narrowing}
+        return {}
+
+    @cached_property
+    def bounded(self) -> list[int]:
+        """The movable coefficients that have a range."""
+        return [position for position in sorted({*self._dependence, *self.rivals}) if self.movable[position]]
+
+    def values(self, theta: Array) -> dict[str, float]:
+        return {term.name: float(theta[position]) for position, term in self._dependence.items()}
+
+    def limits(self, theta: Array, position: int) -> Range:
+        """A coefficient has the room that the fixed ones and the earlier ones leave."""
+        if position not in self._dependence:
+            return Range(-np.inf, 0.0)
+        term = self._dependence[position]
+        later = [other.name for at, other in self._dependence.items() if at >= position and self.movable[at]]
+        values = self.values(theta)
+        claimed = values | dict.fromkeys(later, 0.0)
+        names = {other.kind for other in self._dependence.values()}
+        room = _MOST_VARIANCE - sum(kinds()[name].variance(claimed, self.directed) for name in sorted(names))
+        fixed = [other.name for at, other in self._dependence.items() if not self.movable[at]]
+        return kinds()[term.kind].limits(term.name, values, max(room, 0.0), fixed, self.directed)
 
     def projected(self, theta: Array) -> Array:
+        """With the held coefficients at their edges, and the others within their ranges."""
         theta = theta.copy()
-        loadings, variances = (
-            [j for j, term in enumerate(self.terms) if term in kinds and self.movable[j]]
-            for kinds in ((SENDER_LOADING, RECEIVER_LOADING), (SENDER_VARIANCE, RECEIVER_VARIANCE))
-        )
-        theta[variances] = np.maximum(theta[variances], 0)
-        theta[loadings] /= np.sqrt(max(1, np.sum(theta[loadings] ** 2) / _MOST_VARIANCE))
-        theta[variances] /= max(1, np.sum(theta[variances]) / _MOST_VARIANCE)
-        if variances and not self.movable[both := self.terms.index(COVARIANCE)]:  # They must leave room for it.
-            theta[variances] = np.maximum(theta[variances], 1e-4 * bool(theta[both]))
-            room = self.limits(theta, both)[1]
-            theta[variances] *= max(1, abs(theta[both]) / room) ** (2 / len(variances)) if room else 1
-        for position in map(int, np.flatnonzero(self.movable)):
+        for position in self.bounded * 2:  # A range may depend on a later coefficient.
             low, high = self.limits(theta, position)
-            edges = {-1: low, 0: 0.0, 1: high}
-            theta[position] = (
-                edges[self.held[position]] if position in self.held else np.clip(theta[position], low, high)
-            )
+            if position in self.held:
+                theta[position] = low if self.held[position] is Edge.LOW else high
+            else:
+                theta[position] = min(max(theta[position], low), high)
         return theta
 
-    def crossed(self, theta: Array) -> dict[int, int]:
-        """The free coefficients that lie beyond an edge, and which."""
-        sides = {
-            j: int(np.searchsorted(self.limits(theta, j), theta[j])) - 1 for j in np.flatnonzero(self.free).tolist()
-        }
-        crossed = {position: side for position, side in sides.items() if side}
-        followers = {_FOLLOWERS.get(self.terms[position]) for position in crossed}  # type: ignore[call-overload]
-        return {position: side for position, side in crossed.items() if self.terms[position] not in followers}
+    def reached(self, theta: Array) -> dict[int, Edge]:
+        """The movable coefficients that lie at an edge or beyond it, and which."""
+        edges = {}
+        for position in self.bounded:
+            low, high = self.limits(theta, position)
+            if theta[position] <= low + _ON_THE_EDGE:
+                edges[position] = Edge.LOW
+            elif theta[position] >= high - _ON_THE_EDGE:
+                edges[position] = Edge.HIGH
+        return edges
 
-    def given(self, theta: Array) -> "Bounds":
-        """With whatever is held because the user has fixed at zero the coefficient that it follows."""
-        idle = [_FOLLOWERS.get(self.terms[j]) for j in np.flatnonzero(~self.movable & (theta == 0))]  # type: ignore[call-overload]
-        return replace(self, held={j: 0 for j, term in enumerate(self.terms) if term in idle and self.movable[j]})
+    def holding(self, held: Mapping[int, Edge]) -> "Bounds":
+        return replace(self, held=dict(held))
 
-    def holding(self, position: int, side: int) -> "Bounds":
-        held, follower = self.held | {position: side}, _FOLLOWERS.get(self.terms[position])  # type: ignore[call-overload]
-        if follower in self.terms and self.movable[self.terms.index(follower)]:
-            held[self.terms.index(follower)] = 0
-        return replace(self, held=held)
+    def may_leave(self, theta: Array, position: int) -> bool:
+        """Whether a held coefficient has anywhere to go."""
+        low, high = self.limits(theta, position)
+        return low < high and self.rivals.get(position, position) in self.held
+
+    def of_network(self, columns: Array) -> "Bounds":
+        """For one network's own coefficients, which are theta[columns]."""
+        held = {columns.tolist().index(position): edge for position, edge in self.held.items()}
+        return Bounds([self.terms[position] for position in columns], self.movable[columns], self.directed, held)

@@ -4,11 +4,14 @@ import numpy as np
 
 from netgame.common.arrays import Array
 from netgame.errors import Notice, listing
+from netgame.estimation import advice
 from netgame.estimation.problem import Problem
+from netgame.estimation.simulated.bounds import Edge
+from netgame.estimation.simulated.moments import is_linear
 from netgame.estimation.simulated.search import Match, unsteadiness
-from netgame.model.terms import dependence
-from netgame.model.terms.dependence import Dependence
 from netgame.model.terms.nonseparable import OwnDegree
+from netgame.simulation.dependence.base import Coefficient
+from netgame.simulation.dependence.pair import CORRELATION
 
 _COLLINEAR = 0.95
 _UNSTEADY = 0.15
@@ -16,31 +19,40 @@ _USELESS = 1.0  # A standard error, in log odds for one more friend.
 
 
 def held_notices(problem: Problem, found: Match) -> list[Notice]:
-    held = [f"{problem.names[position]} at {found.sampled.theta[position] + 0.0:.3g}" for position in found.bounds.held]
-    message = f"{listing(held)}. Held at the edge of its range, with no standard error and its statistic unmatched."
-    if any(problem.coefficients[j] == dependence.CORRELATION and side > 0 for j, side in found.bounds.held.items()):
-        message += " So many links are returned that the network may be better read with 'data.directed: false'."
+    """Coefficients at the edge of their range, unless that is a zero which is simply a result."""
+    held = {}
+    for position, edge in found.bounds.held.items():
+        term = problem.coefficients[position]
+        is_a_result = not isinstance(term, Coefficient) or (term.may_be_zero and edge is Edge.LOW)
+        if not is_a_result:
+            held[term] = found.sampled.theta[position]
+    values = listing(f"{term.name} at {value:z.3g}" for term, value in held.items())
+    message = f"{values}. Held at the edge of its range, with no standard error and its statistic unmatched."
+    if held.get(CORRELATION, 0) > 0:
+        message += " Nearly all links are returned, so few pairs show a direction."
     return [Notice("at_bound", message)] if held else []
 
 
 def weak_notices(problem: Problem, found: Match, covariance: Array) -> list[Notice]:
     """Coefficients that stand in for each other, and standard errors that would change with the seed."""
-    free, errors = found.bounds.free, np.sqrt(np.maximum(covariance.diagonal(), 1e-300))
-    social = problem.where(lambda term: isinstance(term, Dependence) or not term.separable)[free]
+    free = found.bounds.free
+    names = np.array(problem.names)[free]
+    errors = np.sqrt(np.maximum(covariance.diagonal(), np.finfo(float).tiny))
+    social = ~problem.where(is_linear)[free]
     units = np.array([term.unit(problem.games[0].population) for term in problem.coefficients])[free]
     correlations = np.abs(covariance / errors / errors[:, None] - np.eye(len(errors))) * np.outer(social, social)
     weak = (correlations > _COLLINEAR).any(axis=1) | (social & (errors * units > _USELESS))
-    unsteady = unsteadiness(found.sampled, free, found.jacobians) > _UNSTEADY
+    unsteady = unsteadiness(found.sampled, free, found.jacobian) > _UNSTEADY
     if found.is_near_the_turn:
         weak |= unsteady | problem.where(lambda term: isinstance(term, OwnDegree))[free]
-    ridge = "A much lower own_degree with a higher trait(sender) fits about as well. " * found.is_near_the_turn
-    causes = (
-        f"They move the statistics in nearly the same way as other terms, so their intervals may mislead. "
-        f"{ridge}Drop one, or hold it under 'estimate.fixed'.",
-        "Their standard errors change with the seed. Raise 'estimate.draws'.",
-    )
-    return [
-        Notice("weakly_identified", f"Weakly identified: {listing(np.array(problem.names)[free][flagged])}. {cause}")
-        for flagged, cause in zip((weak, unsteady & ~weak), causes, strict=True)
-        if flagged.any()
-    ]
+
+    notices = []
+    if weak.any():
+        message = f"Weakly identified: {listing(names[weak])}. The data say little, and the intervals may mislead."
+        if found.is_near_the_turn:
+            message += " A much lower own_degree with a higher trait(sender) fits about as well."
+        notices.append(Notice("weakly_identified", message, advice=(advice.RECOMMENDED_MODEL,)))
+    if (unsteady := unsteady & ~weak).any():
+        message = f"The standard errors of {listing(names[unsteady])} change with the seed, even with many draws."
+        notices.append(Notice("weakly_identified", message, advice=(advice.RECOMMENDED_MODEL,)))
+    return notices

@@ -1,39 +1,54 @@
-"""Matching the statistics: damped Newton steps on few draws, and then full ones on many."""
+"""Matching the statistics: damped Newton steps on few draws, and then on many."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from netgame.common.arrays import Array
 from netgame.errors import Failure, listing
+from netgame.estimation import advice
 from netgame.estimation.simulated.bounds import Bounds
 from netgame.estimation.simulated.ridge import is_near_the_turn
-from netgame.estimation.simulated.system import Sampled, System, whitener
+from netgame.estimation.simulated.steps import Step, plan_step
+from netgame.estimation.simulated.system import Jacobian, JacobianDraws, Sampled, System
 from netgame.runtime.progress import track
 
-_ROUGH_DRAWS = 32
-_POOLED_SHIFTS = 64
-_ROUGH_STEPS, _FINE_STEPS = 40, 10
-_NEAR, _MATCHED, _AT_MOST = 0.7, 0.1, 0.3  # The moments' length, in standard deviations.
-# Sampling error can put the data just past the turn of the ridge, where they are near the model but have no root.
-_PAST_THE_TURN = 1.0
-_LONGEST_STEP = 5.0  # Along the axes of differences.
-_STALE, _FRESH = 1.5, 0.2  # A Jacobian is taken again after a move of this length: to steer, and for standard errors.
+# The moments' length, in standard deviations.
+_NEAR = 0.7
+_HOPELESS = 7.0  # After the rough search.
+_MATCHED = 0.1
+_ACCEPTED = 0.3
+_PAST_THE_TURN = 1.0  # Sampling error can put the data just past the turn of the ridge, where there is no root.
+
+_ROUGH_DRAWS = 48
+_FEWEST_ROUGH_DRAWS = 8  # For each of many networks.
+_ROUGH_STEPS = 40
+_FINE_STEPS = 12
+
+# Lengths along the axes of differences.
+_LONGEST_STEP = 5.0
+_SHORTER = 0.4
+_TRIES = 4
+_STALE = 1.5  # A Jacobian that steers is taken again after such a move,
+_FRESH = 0.2  # and one for standard errors after such a one.
+
 _STEADY = 0.07  # The standard errors' own relative error, above which the Jacobian gets more draws.
 _MORE_EFFORT = (4, 16)
 _SKEWED = 1.3
-_PATIENCE = 3  # Steps that press against an edge before a coefficient is held there.
 
 
 @dataclass(frozen=True, eq=False)
 class Match:
     sampled: Sampled
     bounds: Bounds
-    jacobians: Array  # From each batch of the draws.
-    effort: int  # How many times the usual draws they took.
+    jacobian: Jacobian
+    effort: int  # How many times the usual draws the Jacobian took.
     is_near_the_turn: bool
-    distance: float
     steps: int
+
+    @property
+    def distance(self) -> float:
+        return self.sampled.distance(self.bounds.free)
 
 
 @dataclass(eq=False)
@@ -41,130 +56,123 @@ class _Search:
     system: System
     bounds: Bounds
     current: Sampled
+    jacobian: Jacobian | None = None
+    moved: float = np.inf  # Since the Jacobian was taken.
     steps: int = 0
-    since: float = 0.0  # How far it has moved since the last Jacobians were taken.
 
+    @property
     def distance(self) -> float:
-        return float(np.linalg.norm(whitener(self.current, self.bounds.free) @ self.current.moments))
+        return self.current.distance(self.bounds.free)
 
-    def advance(self, effort: tuple[int, int], goal: float, most: int, title: str) -> Array:
-        """Step until the moments are within `goal`, or no step helps. Returns the last Jacobians."""
-        draws, pressed, radius = len(self.current.draws[0]), np.zeros(len(self.bounds.terms)), _LONGEST_STEP
-        jacobians, moved = self.system.jacobians(self.current.theta, self.bounds, *effort), 0.0
+    def differentiate(self, draws: JacobianDraws) -> Jacobian:
+        """Also in the held coefficients, which the search may free again."""
+        self.jacobian = self.system.jacobian(self.current.theta, self.bounds.holding({}), draws)
+        self.moved = 0.0
+        return self.jacobian
+
+    def advance(self, draws: JacobianDraws, goal: float, most: int, title: str) -> None:
+        """Step until the moments are within `goal`, or no step helps."""
+        longest = _LONGEST_STEP
         for _ in track(range(most), title, most):
-            if moved > _STALE:
-                jacobians, moved = self.system.jacobians(self.current.theta, self.bounds, *effort), 0.0
-            if self.distance() <= goal:
-                break
-            theta, axes = self.current.theta, self.system.axes(self.bounds.free)
-            white = whitener(self.current, self.bounds.free)
-            gap, slopes = white @ self.current.moments, white @ jacobians.mean(axis=0) @ axes.T
-            crossed = self.bounds.crossed(theta + _damped(slopes, gap, radius) @ axes)
-            pressed = np.array([count + 1 if j in crossed else 0 for j, count in enumerate(pressed)])
-            if pressed.max() >= _PATIENCE:
-                self.bounds = self.bounds.holding(int(pressed.argmax()), crossed[int(pressed.argmax())])
-                self.current, moved = self.system.sampled(self.bounds.projected(theta), draws), np.inf
-                continue
-            for length in radius * 0.4 ** np.arange(4):  # Near a fold the draws explode, and the step shortens.
-                step = _damped(slopes, gap, length)
-                trial = self.system.sampled(self._within_bounds(theta, step @ axes), draws)
-                if np.linalg.norm(white @ trial.moments) < np.linalg.norm(gap):
-                    self.current, self.steps = trial, self.steps + 1
-                    moved, radius = moved + float(np.linalg.norm(step)), min(_LONGEST_STEP, 2 * length)
+            jacobian = self.differentiate(draws) if self.jacobian is None or self.moved > _STALE else self.jacobian
+            step = plan_step(self.current, jacobian.mean, self.bounds, longest)
+            self._settle(step)
+            if self.distance <= goal:
+                return
+            for _ in range(_TRIES):
+                if self._improves_by(step):
+                    longest = min(_LONGEST_STEP, 2 * longest)
                     break
-                if np.linalg.norm(step) < length:
-                    radius = float(np.linalg.norm(step))
+                longest = _SHORTER * min(longest, max(step.length, _FRESH))
+                step = plan_step(self.current, jacobian.mean, self.bounds, longest)
             else:
-                if not (moved or crossed):
-                    break
-                moved = np.inf if moved else 0.0
-        self.since = moved
-        return jacobians
+                if not self.moved:
+                    return
+                self.moved = np.inf
+                longest = _STALE
 
-    def _within_bounds(self, theta: Array, step: Array) -> Array:
-        """A coefficient goes only part of the way to an edge, where its statistic may have no slope."""
-        target = self.bounds.projected(theta + step)
-        for position in self.bounds.crossed(theta + step):
-            target[position] = theta[position] + 0.6 * (target[position] - theta[position])
-        return self.bounds.projected(target)
+    def _settle(self, step: Step) -> None:
+        """Drop the statistics of the coefficients that are at an edge, and that this step leaves there."""
+        at_an_edge = self.bounds.reached(self.current.theta)
+        held = {position: edge for position, edge in step.bounds.held.items() if position in at_an_edge}
+        for position, rival in self.bounds.rivals.items():  # Their one statistic must not count twice.
+            if position in at_an_edge and rival not in held:
+                held[position] = at_an_edge[position]
+        self.bounds = self.bounds.holding(held)
 
-
-def _damped(slopes: Array, gap: Array, longest: float) -> Array:
-    """Newton's step or, if that is too long, Levenberg and Marquardt's of about the longest length."""
-    left, values, right = np.linalg.svd(slopes, full_matrices=False)
-    for damping in (1e-12, *np.geomspace(1e-6, 1e4, 60)):
-        step = values / (values**2 + damping * np.median(values) ** 2 + 1e-300) * (left.T @ gap)
-        if np.linalg.norm(step) <= longest:
-            break
-    return step @ right
+    def _improves_by(self, step: Step) -> bool:
+        """Take the step if it brings the moments closer. Explosive draws do not, and so the search steps back."""
+        current = self.current
+        before = max(self.distance, current.distance(step.bounds.free))
+        white = current.whitener(step.bounds.free)
+        trial = self.system.sampled(step.target, current.draws)
+        if not np.linalg.norm(white @ trial.moments) < before:
+            return False
+        if not trial.is_trusted:
+            self.system.move_anchor(step.target)
+            trial = self.system.sampled(step.target, current.draws)
+            if not np.linalg.norm(white @ trial.moments) < before:
+                self.system.move_anchor(current.theta)
+                self.current = self.system.sampled(current.theta, current.draws)
+                return False
+        self.current = trial
+        self.bounds = step.bounds
+        self.moved += max(step.length, _FRESH / 2)
+        self.steps += 1
+        return True
 
 
 def match(system: System, theta: Array, bounds: Bounds, draws: int, names: list[str]) -> Match:
-    networks, rough = len(system.simulations), min(draws, _ROUGH_DRAWS)
-    search = _Search(system, bounds, system.sampled(bounds.projected(theta), rough))
-    quick = (2, max(2, 12 // networks))
-    search.advance(quick, _NEAR, _ROUGH_STEPS, "Approaching the moments")
-    if search.bounds.held:  # A rough search may have held a coefficient too early.
-        _release(search, quick)
-    if search.distance() > 10 * _NEAR:
+    """Search from `theta`. Raises a `Failure` unless the free statistics are matched."""
+    rough = min(draws, max(_FEWEST_ROUGH_DRAWS, _ROUGH_DRAWS // len(system.simulations)))
+    if len(system.terms) > len(system.simulations[0].columns):  # Each intercept has only its own network's draws.
+        rough = min(draws, max(rough, _ROUGH_DRAWS // 2))
+    steering = JacobianDraws.for_steering(system, rough)
+    search = _Search(system, bounds, system.sampled(theta, rough))
+    search.advance(steering, _NEAR, _ROUGH_STEPS, "Approaching the moments")
+    if search.distance > _HOPELESS:
         raise _unmatched(search, names)
+
+    system.move_anchor(search.current.theta)
     search.current = system.sampled(search.current.theta, draws)
-    shifts = max(2, draws // 16)
-    if networks > 1:  # The networks' noise averages out, except in the slope of each one's own intercept.
-        shares_constant = len(system.terms) == len(system.simulations[0].columns)
-        shifts = -(-_POOLED_SHIFTS // networks) + 1 if shares_constant else _POOLED_SHIFTS // 2
-    effort = (shifts, max(4, draws // 2 // max(1, networks // 8)))
-    jacobians = search.advance(effort, _MATCHED, _FINE_STEPS, "Matching the moments")
-    is_flat = is_near_the_turn(search.current, search.bounds, jacobians)
-    if search.distance() > (_PAST_THE_TURN if is_flat else _AT_MOST):
+    search.advance(steering, _MATCHED, _FINE_STEPS, "Matching the moments")
+    precise = JacobianDraws.for_standard_errors(system, draws)
+    if search.distance > _MATCHED:
+        search.moved = np.inf
+        search.advance(precise, _MATCHED, _FINE_STEPS, "Matching the moments")
+
+    current = search.current
+    jacobian = system.jacobian(current.theta, search.bounds, precise)
+    is_flat = is_near_the_turn(current, search.bounds, jacobian)
+    if search.distance > (_PAST_THE_TURN if is_flat else _ACCEPTED):
         raise _unmatched(search, names)
-    if is_flat:  # No number of draws would steady a slope of about zero.
-        return Match(search.current, search.bounds, jacobians, 1, True, search.distance(), search.steps)
-    if search.since > _FRESH:
-        jacobians = system.jacobians(search.current.theta, search.bounds, *effort)
+    effort = 1
     # A few draws with a runaway portfolio can make up much of a slope, and a jackknife seldom sees enough of them.
-    times, steady = 1, _STEADY / 2 if search.current.skewness > _SKEWED else _STEADY
-    for more in _MORE_EFFORT:
-        if unsteadiness(search.current, search.bounds.free, jacobians).max(initial=0) > steady:
-            times = more
-            jacobians = system.jacobians(search.current.theta, search.bounds, 2 * effort[0], times * effort[1])
-    return Match(search.current, search.bounds, jacobians, times, False, search.distance(), search.steps)
+    steady = _STEADY / 2 if current.skewness > _SKEWED else _STEADY
+    for more in () if is_flat else _MORE_EFFORT:  # No number of draws would steady a slope of about zero.
+        if unsteadiness(current, search.bounds.free, jacobian).max(initial=0) > steady:
+            effort = more
+            jacobian = system.jacobian(current.theta, search.bounds, precise.times(more))
+    return Match(current, search.bounds, jacobian, effort, is_flat, search.steps)
 
 
-def unsteadiness(sampled: Sampled, free: Array, jacobians: Array) -> Array:
+def unsteadiness(sampled: Sampled, free: Array, jacobian: Jacobian) -> Array:
     """For each free coefficient, the relative error that the Jacobian's noise gives its standard error: a jackknife."""
-    others = len(jacobians) - 1
-    slopes = (whitener(sampled, free) @ (jacobians.sum(axis=0) - jacobians) / others)[..., free]
-    lengths = np.maximum(np.linalg.norm(slopes, axis=(0, 1)), 1e-300)
-    errors = np.maximum(np.linalg.norm(np.linalg.pinv(slopes / lengths), axis=2), 1e-300)
-    return np.log(errors).std(axis=0) * np.sqrt(others)
-
-
-def _release(search: _Search, effort: tuple[int, int]) -> None:
-    """Free a held coefficient whose own statistic, which rises with it, asks for a value inside its range."""
-    moments, held = search.current.moments, search.bounds.held
-    sizes = moments / np.sqrt(np.maximum(search.current.covariance.diagonal(), 1e-300))
-    if all(side * sizes[position] > -0.5 for position, side in held.items()):
-        return
-    theta = search.current.theta.copy()
-    for position, side in held.items():
-        theta[position] -= side * (0.1 if side < 0 else 0.02)
-    search.bounds = replace(search.bounds, held={})
-    search.current = search.system.sampled(search.bounds.projected(theta), len(search.current.draws[0]))
-    search.advance(effort, _NEAR, _ROUGH_STEPS, "Approaching the moments")
+    if not free.any():
+        return np.zeros(0)
+    others = len(jacobian.batches) - 1
+    leaving_one_out = (jacobian.batches.sum(axis=0) - jacobian.batches) / others
+    slopes = (sampled.whitener(free) @ leaving_one_out)[..., free]
+    lengths = np.maximum(np.linalg.norm(slopes, axis=(0, 1)), np.finfo(float).tiny)
+    errors = np.linalg.norm(np.linalg.pinv(slopes / lengths), axis=2)
+    return np.log(np.maximum(errors, np.finfo(float).tiny)).std(axis=0) * np.sqrt(others)
 
 
 def _unmatched(search: _Search, names: list[str]) -> Failure:
-    current = search.current
-    sizes = search.bounds.free * np.abs(current.moments) / np.sqrt(np.maximum(current.covariance.diagonal(), 1e-300))
-    worst = [names[position] for position in np.argsort(-sizes) if sizes[position] > sizes.max() / 2]
-    advice = "Free a coefficient that is held, or add covariates."
-    if search.bounds.movable.all() and not all(term.separable for term in search.bounds.terms):
-        advice = "The data may ask for more clustering than the game can hold. Add covariates, or drop a spillover."
-    elif search.bounds.movable.all():
-        advice = "Add covariates, or drop a term."
-    return Failure(
-        "not_converged",
-        f"No convergence: no coefficients were found whose networks match the data's statistics, which stay "
-        f"{search.distance():.2g} standard deviations away. Furthest: {listing(worst, 3)}. {advice}",
+    sizes = search.bounds.free * np.abs(search.current.moments) / search.current.spread
+    furthest = [names[position] for position in np.argsort(-sizes) if sizes[position] > sizes.max() / 2]
+    message = (
+        "No convergence: no coefficients were found whose networks match the data's statistics, which stay "
+        f"{search.distance:.2g} standard deviations away. Furthest: {listing(furthest, 3)}."
     )
+    return Failure("not_converged", message, *advice.AFTER_NO_MATCH)

@@ -1,62 +1,68 @@
 """All networks' simulated moments: their mean, their covariance and their derivative."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
 from netgame.common.arrays import Array
-from netgame.estimation.moments.simulated import Simulation, tally_for
 from netgame.estimation.moments.system import added_up
+from netgame.estimation.simulated.axes import Axes, Regressors
 from netgame.estimation.simulated.bounds import Bounds
-from netgame.model.stacks import weighted_products
+from netgame.estimation.simulated.moments import Measured, Simulation
 from netgame.model.terms.base import Term
-from netgame.model.terms.dependence import Dependence
+from netgame.runtime.resources import threaded
+from netgame.simulation.candidates import is_within_the_margin
 
-_BATCHES = 10
-_INDEX_STEP = 0.1  # Root mean square over links. It changes about a tenth of them, and is still nearly linear.
-_CLUSTERING_STEP = 0.035  # Friends in common feed on themselves, and a longer step would overstate their slope.
-_DEPENDENCE_STEPS = {"trait": 0.05, "effects": 0.02, "pair": 0.04}
+Result = TypeVar("Result")
+
+BATCHES = 10
+_VILLAGE_LINKS = 2_200  # The draws below are for a network of this size. A larger one is its own average.
+_TINY = np.finfo(float).tiny
 
 
-def _axes(terms: Sequence[Term], gram: Array, free: Array) -> tuple[Array, Array]:
-    """[direction, coefficient]: steps of like effect on the links. Also which directions are only a shift of utility.
+@dataclass(frozen=True)
+class JacobianDraws:
+    """How many networks to draw for each column of the Jacobian."""
 
-    `gram` holds the regressors' mean products. A nonseparable term's step is offset by the separable ones.
-    """
-    dependent = np.array([isinstance(term, Dependence) for term in terms])
-    lengths = np.sqrt(gram.diagonal())
-    linear = free & ~dependent & (lengths > 0) & np.array([term.separable for term in terms])
-    values, vectors = np.linalg.eigh(gram[np.ix_(linear, linear)] / np.outer(lengths[linear], lengths[linear]))
-    shifts = np.zeros((int((values > 1e-11).sum()), len(terms)))
-    shifts[:, linear] = (vectors[:, values > 1e-11] / np.sqrt(values[values > 1e-11])).T / lengths[linear]
-    axes = list(_INDEX_STEP * shifts)
-    for position in np.flatnonzero(free & ~linear & (dependent | (lengths > 0))).tolist():
-        term, unit = terms[position], np.eye(len(terms))[position]
-        if isinstance(term, Dependence):
-            axes.append(_DEPENDENCE_STEPS[term.kind] * unit)
-        else:
-            step = _CLUSTERING_STEP if tally_for(term) is None else _INDEX_STEP
-            axes.append(step / lengths[position] * (unit - shifts.T @ (shifts @ gram[position])))
-    return np.reshape(axes, (len(axes), len(terms))), np.arange(len(axes)) < len(shifts)
+    shifts: int  # A shift of utility moves the statistics by several standard deviations, so a few draws do.
+    others: int
+
+    @classmethod
+    def for_steering(cls, system: "System", draws: int) -> "JacobianDraws":
+        scale = _VILLAGE_LINKS / system.links
+        return cls(shifts=int(np.clip(2 * scale, 1, 8)), others=int(np.clip(12 * scale, 2, draws)))
+
+    @classmethod
+    def for_standard_errors(cls, system: "System", draws: int) -> "JacobianDraws":
+        scale = min(_VILLAGE_LINKS / system.links, 1)
+        # The networks' noise averages out, except in the slope of each one's own intercept.
+        fewest_shifts = 8 if len(system.terms) > len(system.simulations[0].columns) else 2
+        return cls(max(fewest_shifts, round(draws / 16 * scale)), max(BATCHES, round(draws / 2 * scale)))
+
+    def times(self, factor: int) -> "JacobianDraws":
+        return replace(self, shifts=2 * self.shifts, others=factor * self.others)
 
 
 @dataclass(frozen=True, eq=False)
 class Sampled:
-    """[draw, statistic] for each network, at one theta. The tallies follow the matched statistics."""
+    """Each network's drawn statistics at one theta."""
 
     system: "System"
     theta: Array
-    draws: list[Array]
+    measured: list[Measured]
 
-    def _matched(self, values: Array) -> Array:
-        return values[..., : len(self.system.simulations[0].columns)]
+    @property
+    def draws(self) -> int:
+        return len(self.measured[0].statistics)
 
     @cached_property
     def gaps(self) -> list[Array]:
-        pairs = zip(self.system.simulations, self.draws, strict=True)
-        return [self._matched(simulation.observed - draws.mean(axis=0)) for simulation, draws in pairs]
+        """For each network, the data's statistics less the draws' mean."""
+        pairs = zip(self.system.simulations, self.measured, strict=True)
+        return [simulation.observed - own.statistics.mean(axis=0) for simulation, own in pairs]
 
     @cached_property
     def moments(self) -> Array:
@@ -64,16 +70,48 @@ class Sampled:
 
     @cached_property
     def covariance(self) -> Array:
-        """Of one network's statistics, without the simulation's error."""
-        return self.system.total([np.atleast_2d(np.cov(self._matched(draws).T)) for draws in self.draws])
+        """Of one data set's statistics, without the simulation's error."""
+        return self.system.total([np.atleast_2d(np.cov(own.statistics.T)) for own in self.measured])
+
+    @cached_property
+    def spread(self) -> Array:
+        return np.sqrt(np.maximum(self.covariance.diagonal(), _TINY))
 
     @cached_property
     def skewness(self) -> float:
         """The largest among the statistics."""
-        cubes = self.system.total(
-            [(self._matched(draws - draws.mean(axis=0)) ** 3).mean(axis=0) for draws in self.draws]
-        )
-        return float((cubes / np.maximum(self.covariance.diagonal(), 1e-100) ** 1.5).max())
+        cubes = [((own.statistics - own.statistics.mean(axis=0)) ** 3).mean(axis=0) for own in self.measured]
+        return float((self.system.total(cubes) / np.maximum(self.spread**3, _TINY)).max())
+
+    @property
+    def is_trusted(self) -> bool:
+        """Whether the draws' candidates were found near enough to this theta."""
+        from_the_edge = sum(own.from_the_edge for own in self.measured)
+        return is_within_the_margin(from_the_edge, sum(own.links for own in self.measured))
+
+    def whitener(self, matched: Array) -> Array:
+        """From all the moments to independent ones of variance 1, for the statistics that `matched` marks."""
+        covariance = self.covariance[np.ix_(matched, matched)]
+        spread = self.spread[matched]
+        values, vectors = np.linalg.eigh(covariance / spread / spread[:, None])
+        has_few_draws = self.draws * len(self.measured) <= 2 * len(self.gaps[0])  # They say little of correlations.
+        floor = 1e-2 * values[-1] / len(values) if has_few_draws else 1e-10
+        return (vectors / np.sqrt(np.maximum(values, floor))).T / spread @ np.eye(len(matched))[matched]
+
+    def distance(self, matched: Array) -> float:
+        """The length of those moments, in standard deviations."""
+        return float(np.linalg.norm(self.whitener(matched) @ self.moments)) if matched.any() else 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Jacobian:
+    """The statistics' derivative [batch, statistic, coefficient], from each batch of the draws."""
+
+    batches: Array
+
+    @cached_property
+    def mean(self) -> Array:
+        return self.batches.mean(axis=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,63 +122,80 @@ class System:
     def total(self, pieces: Sequence[Array]) -> Array:
         return added_up(pieces, [simulation.columns for simulation in self.simulations], len(self.terms))
 
-    @cached_property
-    def _grams(self) -> list[Array]:
-        """The regressors' products, weighted by each cell's information without spillovers. The constant is first."""
-        grams = []
-        for simulation in self.simulations:
-            null, design = simulation.null, simulation.design
-            regressors = [design.regressor(j, null.probabilities) for j in range(len(design.game.terms))]
-            gram = weighted_products(regressors, simulation.network.pairs * null.variance, regressors)
-            grams.append(np.pad(gram, (0, len(simulation.columns) - len(gram))))
-        return grams
+    def each(self, work: Callable[[int], Result]) -> list[Result]:
+        """The work for each network's position. Threads share out the networks or, if there is one, its draws."""
+        return list(threaded(work, range(len(self.simulations))))
 
-    def axes(self, free: Array) -> Array:
-        return _axes(self.terms, self.total(self._grams) / sum(gram[0, 0] for gram in self._grams), free)[0]
+    @cached_property
+    def links(self) -> int:
+        return sum(simulation.network.link_count for simulation in self.simulations)
+
+    @cached_property
+    def _regressors(self) -> list[Regressors]:
+        return self.each(lambda position: Regressors.of(self.simulations[position]))
+
+    @cached_property
+    def _products(self) -> list[Array]:
+        return [regressors.products for regressors in self._regressors]
+
+    @cached_property
+    def _mean_products(self) -> Array:
+        return self.total(self._products) / sum(regressors.links for regressors in self._regressors)
+
+    def axes(self, bounds: Bounds, theta: Array) -> Array:
+        return Axes.of(bounds, self._mean_products, theta).all
+
+    def move_anchor(self, theta: Array) -> None:
+        for simulation in self.simulations:
+            simulation.sampler.move_anchor(simulation.utility.at(theta[simulation.columns]))
 
     def sampled(self, theta: Array, draws: int) -> Sampled:
-        return Sampled(self, theta, [s.drawn([theta[s.columns]], draws)[:, 0] for s in self.simulations])
+        def drawn(position: int) -> Measured:
+            simulation = self.simulations[position]
+            return simulation.drawn([theta[simulation.columns]], draws)[0]
 
-    def jacobians(self, theta: Array, bounds: Bounds, shift_draws: int, other_draws: int) -> Array:
-        """The statistics' derivative from each batch of the draws, by central differences with common normals.
+        return Sampled(self, theta, self.each(drawn))
 
-        A shift of utility moves the statistics by several standard deviations, and so needs the fewest draws.
-        """
-        pieces = []
-        for simulation, gram in zip(self.simulations, self._grams, strict=True):
-            columns, terms = simulation.columns, list(simulation.game.terms)
-            own = replace(bounds, terms=terms, movable=bounds.movable[columns])
-            own = replace(own, held={list(columns).index(position): side for position, side in bounds.held.items()})
-            axes, are_shifts = _axes(terms, gram / gram[0, 0], own.free)
-            ends = np.reshape(
-                [own.projected(theta[columns] + s * axis) for axis in axes for s in (1, -1)], (-1, 2, len(terms))
-            )
-            steps, changes = (ends[:, 0] - ends[:, 1]) * own.free, np.zeros((_BATCHES, len(axes), len(terms)))
-            # Many draws are not all kept, so the directions that need them share one pass.
-            passes = [([j], shift_draws) for j in np.flatnonzero(are_shifts)] + [
-                (list(np.flatnonzero(~are_shifts)), other_draws)
-            ]
-            for chosen, draws in filter(all, passes):
-                drawn = simulation.drawn(list(ends[chosen].reshape(-1, len(terms))), draws)[..., : len(terms)]
-                changes[:, chosen] = _by_batch(drawn[:, ::2] - drawn[:, 1::2])
-            # In these units the least slopes that fit are the true ones, also where a network lacks a base level.
-            units = 1 / np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal() / gram[0, 0], 1))
-            pieces.append((np.linalg.pinv(steps / units) @ changes / units[:, None]).mT * own.free)
-        return np.array([self.total([piece[batch] for piece in pieces]) for batch in range(_BATCHES)])
+    def jacobian(self, theta: Array, bounds: Bounds, draws: JacobianDraws) -> Jacobian:
+        """In the free coefficients, by central differences with common normals."""
+        self._products  # noqa: B018  The threads then find them ready.
+        pieces = self.each(lambda position: self._slopes(position, theta, bounds, draws))
+        batches = np.array([self.total([piece[batch] for piece in pieces]) for batch in range(BATCHES)])
+        return Jacobian(batches)
+
+    def _slopes(self, position: int, theta: Array, bounds: Bounds, draws: JacobianDraws) -> Array:
+        """One network's [batch, statistic, coefficient]."""
+        simulation = self.simulations[position]
+        regressors = self._regressors[position]
+        own = theta[simulation.columns]
+        bounds = bounds.of_network(simulation.columns)
+        products = self._products[position] / regressors.links
+        axes = Axes.of(bounds, products, own)
+        steps, changes = [np.zeros((0, len(own)))], [np.zeros((BATCHES, 0, len(own)))]
+        for directions, count in ((axes.shifts, draws.shifts), (axes.others, draws.others)):
+            if len(directions):
+                directions = regressors.shortened(directions)
+                ends = np.array([bounds.projected(own + sign * step) for step in directions for sign in (1, -1)])
+                drawn = np.stack([each.statistics for each in simulation.drawn(list(ends), count)], axis=1)
+                steps.append((ends[::2] - ends[1::2]) * bounds.free)
+                changes.append(_by_batch(drawn[:, ::2] - drawn[:, 1::2]))
+        units = 1 / np.sqrt(np.where(products.diagonal() > 0, products.diagonal(), 1))
+        return _slopes_from_steps(np.vstack(steps), np.concatenate(changes, axis=1), units) * bounds.free
 
 
-def whitener(sampled: Sampled, free: Array) -> Array:
-    """From all the moments to independent ones of variance 1. Few draws say little about their correlations."""
-    covariance = sampled.covariance[np.ix_(free, free)]
-    spread = np.sqrt(np.maximum(covariance.diagonal(), 1e-300))
-    values, vectors = np.linalg.eigh(covariance / spread / spread[:, None])
-    floor = 1e-10 if len(sampled.draws[0]) > 2 * len(sampled.gaps[0]) else 1e-2 * values[-1] / len(values)
-    return (vectors / np.sqrt(np.maximum(values, floor))).T / spread @ np.eye(len(free))[free]
+def _slopes_from_steps(steps: Array, changes: Array, units: Array) -> Array:
+    """Regress the statistics' changes [batch, step, statistic] on the steps [step, coefficient].
+
+    In these `units` the least slopes that fit are the true ones, also where a network lacks a base level.
+    """
+    slopes = np.linalg.pinv(steps / units) @ changes
+    return (slopes / units[:, None]).mT
 
 
 def _by_batch(values: Array) -> Array:
-    """Batches whose mean is that of all the draws. Too few draws to split stand for every batch."""
+    """From [draw, ...] to batches whose mean is that of all the draws. Too few to split stand for every batch."""
     mean = values.mean(axis=0)
-    if len(values) < _BATCHES:
-        return mean
-    return np.array([mean + (values[b::_BATCHES] - mean).sum(axis=0) * _BATCHES / len(values) for b in range(_BATCHES)])
+    if len(values) < BATCHES:
+        return np.broadcast_to(mean, (BATCHES, *mean.shape))
+    deviations = [(values[batch::BATCHES] - mean).sum(axis=0) for batch in range(BATCHES)]
+    return mean + np.array(deviations) * BATCHES / len(values)

@@ -1,6 +1,6 @@
-"""The local response of people who are each a type, in single precision and in loops that vectorise.
+"""The local response, person by person: from no links, add or drop the link that gains most, until none gains.
 
-Simulated moments spend their time here.
+The kernels work in single precision. Simulated moments spend their time here.
 """
 
 import numpy as np
@@ -8,45 +8,73 @@ import numpy as np
 from netgame.common.arrays import Array
 from netgame.game.jit import kernel
 
+WIDEST_NORMAL = 6.0
+RATIO_DEGREE = 7
+NORMAL_UNIT = 1 / 4096  # Candidates hold their normals as whole numbers of this, in half the memory.
+_NONE = -1
 _TAKEN = np.float32(-1e30)
 _MARGIN = np.float32(1e-4)  # Keeps rounding from dropping and adding one link for ever.
-WIDEST_NORMAL = 6.0
+_TILE = 32
+_PLACE = (1 << 32) - 1
+_NO_MOVE = np.int64(_MARGIN.view(np.int32)) << 32 | _PLACE  # As `_ranked` gives for the margin.
 
 
 @kernel
-def _fill_gains(
-    utility: Array,
-    own: Array,
-    back: Array,
-    weights: Array,
-    effect: np.float32,
-    effects: Array,
-    ratio: Array,
-    gains: Array,
+def mix_normals(
+    normals: Array, own: np.float32, back: np.float32, senders: Array, receivers: Array, out: Array
 ) -> None:
-    """A shock is its normal z times a polynomial in z^2, with coefficients `ratio`."""
-    a, b, c, d, e, f, g, h = ratio[0], ratio[1], ratio[2], ratio[3], ratio[4], ratio[5], ratio[6], ratio[7]
-    of_own, of_back, one, per_square = weights[0], weights[1], np.float32(1), np.float32(2 / WIDEST_NORMAL**2)
-    for target in range(len(gains)):
-        z = of_own * own[target] + of_back * back[target] - effect - effects[target]
+    """out = own * normals + back * normals.T - senders[:, None] - receivers, in tiles that fit the cache."""
+    size = len(normals)
+    for top in range(0, size, _TILE):
+        for column in range(size):
+            for row in range(top, min(top + _TILE, size)):
+                out[np.uint32(row), np.uint32(column)] = normals[np.uint32(column), np.uint32(row)]
+        for row in range(top, min(top + _TILE, size)):
+            for column in range(size):
+                out[row, column] = (
+                    own * normals[row, column] + back * out[row, column] - senders[row] - receivers[column]
+                )
+
+
+@kernel
+def _to_shocks(normals: Array, ratio: Array) -> None:
+    """In place. A shock is its normal z times a polynomial in z^2, whose coefficients are `ratio`."""
+    a, b, c, d, e, f, g, h = ratio
+    one = np.float32(1)
+    per_square = np.float32(2 / WIDEST_NORMAL**2)
+    for place in range(len(normals)):
+        z = normals[place]
         x = min(z * z * per_square - one, one)
         square = x * x
-        low, high = a + b * x + square * (c + d * x), e + f * x + square * (g + h * x)
-        gains[target] = utility[target] - z * (low + square * square * high)
+        low = a + b * x + square * (c + d * x)
+        high = e + f * x + square * (g + h * x)
+        normals[place] = z * (low + square * square * high)
 
 
 @kernel
-def _best(bits: Array) -> int:
-    """The place of the largest gain, or -1 if none is positive. Positive floats order as their bits do."""
+def _best_addition(bits: Array) -> int:
+    """The place of the largest gain, if it is positive. Positive floats order as their bits do, and these vectorise."""
     top = np.int32(0)
     for target in range(len(bits)):
         top = np.int32(max(top, bits[target]))
     if top == 0:
-        return -1
+        return _NONE
     place = np.int32(0)
     for target in range(len(bits)):
         place = np.int32(max(place, np.int32(target) if bits[target] == top else np.int32(0)))
     return int(place)
+
+
+@kernel
+def _best_removal(link_values: Array, degree: int) -> int:
+    """The place of the link that is worth least, if it is worth less than nothing."""
+    place = _NONE
+    least = -_MARGIN
+    for link in range(degree):
+        if link_values[link] < least:
+            place = link
+            least = link_values[link]
+    return place
 
 
 @kernel
@@ -65,51 +93,68 @@ def _pull(shared: Array, factors: Array, person: int, moved: int, pull: Array) -
 
 
 @kernel
-def choose_one_by_one(
+def _take_worthwhile(gains: Array, chosen: Array) -> int:
+    """Without interactions or a cap, every link that pays by itself. Returns how many there are."""
+    degree = 0
+    for target in range(len(gains)):
+        if gains[target] > 0:
+            chosen[degree] = target
+            degree += 1
+    return degree
+
+
+@kernel
+def choose_among_everyone(
     utility: Array,
     shared: Array,
     factors: Array,
-    normals: Array,
-    weights: Array,
-    effects: Array,
     ratio: Array,
+    normals: Array,
     degrees: Array,
     targets: Array,
     values: Array,
 ) -> None:
-    """From no links, add or drop the one that gains most, until none gains. The width of `targets` is the cap.
+    """Fill in each person's degree, targets and payoff. The width of `targets` is the cap.
 
-    `normals` holds a matrix and its transpose, and `effects` each person's as a sender and as a receiver.
+    `utility`, `normals` and the interaction `shared` are [i, j], and the last is empty if links do not interact.
+    `normals` is overwritten with what each link would gain at the end, net of the cap's price.
     """
     size, cap = targets.shape
-    gains, scratch, held = np.empty(size, np.float32), np.empty(size, np.float32), np.empty(cap, np.float32)
-    bits = gains.view(np.int32)
+    scratch = np.empty(size, np.float32)
+    link_values = np.empty(cap, np.float32)
     for person in range(size):
-        _fill_gains(
-            utility[person],
-            normals[0, person],
-            normals[1, person],
-            weights,
-            effects[0, person],
-            effects[1],
-            ratio,
-            gains,
-        )
-        gains[person], chosen, count, value = _TAKEN, targets[person], 0, 0.0
+        gains = normals[person]
+        bits = gains.view(np.int32)
+        chosen = targets[person]
+        _to_shocks(gains, ratio)
+        for target in range(size):
+            gains[target] = utility[person, target] - gains[target]
+        gains[person] = _TAKEN
+        if len(shared) == 0 and cap == size - 1:
+            degrees[person] = _take_worthwhile(gains, chosen)
+            values[person] = gains[chosen[: degrees[person]]].sum()
+            continue
+        degree = 0
+        value = 0.0
         while True:
-            added, dropped, least = _best(bits) if count < cap else -1, -1, -_MARGIN
-            for link in range(count):
-                if held[link] < least:
-                    dropped, least = link, held[link]
-            if dropped >= 0 and (added < 0 or -least > gains[added]):
-                moved, sign, count = chosen[dropped], np.float32(-1), count - 1
-                chosen[dropped], held[dropped], gains[moved] = chosen[count], held[count], least
-                value -= float(least)
-            elif added >= 0:
-                moved, sign = added, np.float32(1)
-                chosen[count], held[count], count = added, gains[added], count + 1
-                value += gains[added]
-                gains[added] = _TAKEN
+            addition = _best_addition(bits) if degree < cap else _NONE
+            removal = _best_removal(link_values, degree)
+            if removal != _NONE and (addition == _NONE or -link_values[removal] > gains[addition]):
+                moved = chosen[removal]
+                sign = np.float32(-1)
+                degree -= 1
+                gains[moved] = link_values[removal]
+                value -= link_values[removal]
+                chosen[removal] = chosen[degree]
+                link_values[removal] = link_values[degree]
+            elif addition != _NONE:
+                moved = addition
+                sign = np.float32(1)
+                chosen[degree] = addition
+                link_values[degree] = gains[addition]
+                degree += 1
+                value += gains[addition]
+                gains[addition] = _TAKEN
             else:
                 break
             if len(shared):
@@ -117,12 +162,104 @@ def choose_one_by_one(
                 if len(factors):
                     pull = scratch
                     _pull(shared, factors, person, moved, pull)
-                own = pull[moved]  # Two people of one type interact, but a link does not with itself.
                 _add(gains, sign, pull)
-                for link in range(count):
-                    held[link] += sign * pull[chosen[link]]
+                for link in range(degree):
+                    link_values[link] += sign * pull[chosen[link]]
+                # Two people of one type interact, but a link does not with itself.
                 if sign > 0:
-                    held[count - 1] -= own
+                    link_values[degree - 1] -= pull[moved]
                 else:
-                    gains[moved] += own
-        degrees[person], values[person] = count, value
+                    gains[moved] += pull[moved]
+        if degree == cap:
+            gains -= max(gains.max(), np.float32(0))
+        for link in range(degree):
+            gains[chosen[link]] = max(link_values[link], 0)
+        degrees[person] = degree
+        values[person] = value
+
+
+@kernel
+def candidate_shocks(normals: Array, weights: Array, ratio: Array, count: int) -> Array:
+    """The shocks of the first `count` candidates, from their normals [part, candidate] and the parts' weights."""
+    shocks = np.zeros(count, np.float32)
+    for part in range(len(weights)):
+        weight = np.float32(weights[part] * NORMAL_UNIT)
+        for candidate in range(count):
+            shocks[candidate] += weight * np.float32(normals[part, candidate])
+    _to_shocks(shocks, ratio)
+    return shocks
+
+
+@kernel
+def candidate_gains(offsets: Array, targets: Array, types: Array, terms: Array, theta: Array, shocks: Array) -> None:
+    """Overwrite each candidate's shock with its utility less that. `terms` is [s, t, coefficient]."""
+    for first in range(0, len(offsets) - 1, len(types)):
+        for person, sender in enumerate(types):
+            for place in range(np.uint64(offsets[first + person]), np.uint64(offsets[first + person + 1])):
+                receiver = types[targets[place]]
+                utility = theta[0] * terms[sender, receiver, 0]
+                for k in range(1, len(theta)):
+                    utility += theta[k] * terms[sender, receiver, k]
+                shocks[place] = utility - shocks[place]
+
+
+@kernel
+def _ranked(bits: np.int32, place: int) -> np.int64:
+    """A gain's bits above its place, so that one maximum finds both without a branch."""
+    return (np.int64(bits) << 32) | np.int64(place)
+
+
+@kernel
+def choose_among_candidates(
+    offsets: Array,
+    targets: Array,
+    types: Array,
+    gains: Array,
+    shared: Array,
+    scale: np.float32,
+    any_two: np.float32,
+    cap: int,
+    chosen: Array,
+    values: Array,
+) -> None:
+    """Mark the chosen candidates, and fill in each row's payoff. A row is one person in one draw.
+
+    Links to types t and r are together worth `scale * shared[t, r] + any_two`.
+    """
+    widest = np.diff(offsets).max()
+    moves = np.empty(widest, np.float32)  # What adding each link gains or, once it is chosen, what dropping it does.
+    bits = moves.view(np.int32)
+    signs = np.empty(widest, np.float32)  # 1 for a link that could be added, and -1 for one that could be dropped.
+    partners = np.empty(widest, np.uint32)
+    for row in range(len(offsets) - 1):
+        first = np.uint64(offsets[row])
+        count = np.uint64(offsets[row + 1]) - first
+        best = _NO_MOVE
+        for place in range(count):
+            signs[place] = 1
+            moves[place] = gains[first + place]
+            partners[place] = types[targets[first + place]]
+            best = max(best, _ranked(bits[place], place))
+        degree = 0
+        value = 0.0
+        while best > _NO_MOVE:
+            move = np.uint64(best & _PLACE)
+            sign = signs[move]
+            gain = moves[move]
+            partner = partners[move]
+            value += gain
+            degree += int(sign)
+            signs[move] = 0  # A link does not interact with itself.
+            moves[move] = -gain
+            best = _NO_MOVE
+            for place in range(count):
+                moves[place] += sign * signs[place] * (scale * shared[partner, partners[place]] + any_two)
+                best = max(best, _ranked(bits[place], place))
+            signs[move] = -sign
+            if degree == cap:
+                best = _NO_MOVE
+                for place in range(count):
+                    best = max(best, _ranked(bits[place], place) if signs[place] < 0 else _NO_MOVE)
+        for place in range(count):
+            chosen[first + place] = signs[place] < 0
+        values[row] = value

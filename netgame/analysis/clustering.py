@@ -1,0 +1,125 @@
+"""Why a network clusters: the transitivity of drawn networks as the parts of the fitted model are added one by one."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from netgame.analysis.columns import Column
+from netgame.analysis.fitted import Fitted
+from netgame.common.arrays import REPORT_STREAM, Array
+from netgame.game.statistics import describe
+from netgame.model.network import Network
+from netgame.model.terms.base import Term
+from netgame.model.terms.dependence import Dependence
+from netgame.model.terms.nonseparable import is_friends_in_common
+from netgame.runtime.progress import track
+from netgame.runtime.resources import threaded
+from netgame.simulation.draw import Choices
+from netgame.simulation.shocks import CommonNormals
+from netgame.store.games import observed_networks
+
+OBSERVED = "Observed"
+_HOLDING_ROUNDS = 8
+_HELD = 0.005  # The mean degree's relative error.
+_HOLDING_LINKS = 50_000  # Drawn in each round.
+_STREAM = 1 << 20  # Beyond any draw's number.
+
+
+def _step_of(term: Term) -> int:
+    """The step at which a coefficient enters."""
+    if is_friends_in_common(term):
+        return 3
+    if isinstance(term, Dependence) and term.kind == "circles":
+        return 2
+    return int(isinstance(term, Dependence) or not term.separable)
+
+
+def _labels(terms: Sequence[Term], directed: bool) -> dict[int, str]:
+    has_spillover = any(term.group == "Spillovers" and term.separable for term in terms)
+    labels = [
+        "Covariates and separable spillovers" if has_spillover else "Covariates alone",
+        "+ sociability and returned links" if directed else "+ sociability",
+        "+ circles",
+        "+ friends in common",
+    ]
+    return {step: labels[step] for step in sorted({_step_of(term) for term in terms})}
+
+
+def has_circles(column: Column) -> bool:
+    return any(isinstance(term, Dependence) and term.kind == "circles" for term in column.terms)
+
+
+def _ties(network: Network) -> Network:
+    """With directions ignored."""
+    return Network.from_links(network.population, network.sources, network.targets, directed=False)
+
+
+@dataclass(frozen=True, eq=False)
+class _Drawer:
+    """Draws a column's networks, with the same normals at every step."""
+
+    fits: Sequence[Fitted]
+    observed: Sequence[Network]
+    normals: Sequence[CommonNormals]
+
+    def draw(self, keep: Array, shift: float, draws: int) -> list[list[Network]]:
+        """[draw][network], with only the coefficients that `keep` marks, and `shift` added to the constant."""
+        by_network = [self._draw_one(position, keep, shift, draws) for position in range(len(self.fits))]
+        return [list(networks) for networks in zip(*by_network, strict=True)]
+
+    def _draw_one(self, position: int, keep: Array, shift: float, draws: int) -> list[Network]:
+        fitted = self.fits[position]
+        theta = fitted.stored.theta * keep
+        theta[0] += shift
+        payoffs = fitted.design.payoffs(theta)
+        choices = Choices.of(fitted.game, theta, payoffs.utility, payoffs.interaction)
+
+        def one(number: int) -> Network:
+            network = choices.network(self.normals[position].drawn(choices.lottery, number))
+            return network.as_surveyed(self.observed[position].respondents)
+
+        return list(threaded(one, range(draws)))
+
+    def holding_shift(self, keep: Array, most_draws: int) -> float:
+        """The change in the constant that gives the observed mean degree, by the secant method."""
+        target = sum(network.link_count for network in self.observed)
+        draws = min(most_draws, -(-_HOLDING_LINKS // target))
+        shift = 0.0
+        elasticity = 1.0
+        last: tuple[float, float] | None = None
+        for _ in range(_HOLDING_ROUNDS):
+            links = sum(network.link_count for networks in self.draw(keep, shift, draws) for network in networks)
+            excess = np.log(max(links, 1) / (draws * target))
+            if abs(excess) < _HELD:
+                break
+            if last is not None:
+                elasticity = np.clip((excess - last[1]) / (shift - last[0]), 0.2, 5)
+            last = (shift, excess)
+            shift -= excess / elasticity
+        return shift
+
+
+def clustering(column: Column, fits: Mapping[str, Fitted], draws: int, seed: int) -> pd.DataFrame:
+    """By step, and as observed: `mean_degree`, and `transitivity` with directions ignored, from `low` to `high`."""
+    observed = list(observed_networks(column.run, column.specification).values())
+    share = 1 / len(fits)
+    normals = [CommonNormals((seed, REPORT_STREAM, _STREAM, position), share) for position in range(len(fits))]
+    drawer = _Drawer(list(fits.values()), observed, normals)
+    game = drawer.fits[0].game
+    senders = sum(network.senders.sum() for network in observed)
+
+    def measured(networks: Sequence[Network]) -> tuple[float, float]:
+        degree = sum(len(network.sources) for network in networks) / senders
+        return degree, describe([_ties(network) for network in networks]).transitivity
+
+    rows = {}
+    steps = _labels(game.terms, game.directed)
+    for step, label in track(steps.items(), "Drawing the model part by part", len(steps)):
+        keep = np.array([_step_of(term) <= step for term in game.terms])
+        drawn = drawer.draw(keep, drawer.holding_shift(keep, draws), draws)
+        degrees, transitivities = np.array(list(threaded(measured, drawn))).T
+        rows[label] = [degrees.mean(), np.nanmean(transitivities), *np.nanquantile(transitivities, [0.025, 0.975])]
+    rows[OBSERVED] = [*measured(observed), np.nan, np.nan]
+    return pd.DataFrame.from_dict(rows, orient="index", columns=["mean_degree", "transitivity", "low", "high"])

@@ -1,0 +1,1 @@
+"""The steps of `estimate`: plan the columns, fit them, and tabulate the results."""

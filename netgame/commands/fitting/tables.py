@@ -1,0 +1,166 @@
+"""What a run of `estimate` stores."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from netgame.commands.fitting.tasks import Task
+from netgame.estimation.result import CONVERGED, CRITICAL_VALUE, Fit
+from netgame.model.grouping import Grouping
+from netgame.model.network import Network
+from netgame.store.games import describe_rules
+from netgame.store.people import cell_columns, describe_people, link_tables, pair_columns, people_tables
+
+_ESTIMATES = ["specification", "term", "estimate", "std_error", "z", "p_value", "ci_low", "ci_high"]
+_COVARIANCE = ["specification", "network", "term", "other", "covariance"]
+_CELLS = ["specification", "network", "sender", "receiver", "pairs", "links", "belief", "probability"]
+_CHECKS = ["specification", "network", "check", "observed", "expected", "z", "p_value", "note"]
+_DETAILS = ["log_quasi_likelihood", "iterations", "gradient_norm", "condition_number"]
+_METHOD = [
+    "first_step",
+    "method",
+    "probabilities",
+    "instrument",
+    "moments",
+    "variance",
+    "bias_corrected",
+    "local_solution",
+]
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    task: Task
+    fit: Fit
+
+    @property
+    def keys(self) -> dict[str, str]:
+        return {"specification": self.task.specification, "network": self.task.network}
+
+    @property
+    def networks(self) -> list[Network]:
+        return [sample.network for sample in self.task.problem.samples]
+
+
+def describe_fits(outcomes: Sequence[Outcome], networks: Sequence[Network]) -> dict[str, Any]:
+    """What it takes to rebuild each specification's game."""
+    specifications = {}
+    for outcome in outcomes:
+        game = outcome.task.problem.games[0]
+        rules = describe_rules(game) | asdict(Grouping.of(game.population))
+        specifications[outcome.task.specification] = rules | {"covariates": list(rules["covariates"])}
+    shared = {"shocks": game.shocks.name, "directed": game.directed}
+    return shared | describe_people(networks[0].population) | {"specifications": specifications}
+
+
+def tabulate(outcomes: Sequence[Outcome], networks: Sequence[Network]) -> dict[str, pd.DataFrame]:
+    fitted = [outcome for outcome in outcomes if outcome.fit.status == CONVERGED]
+    separate = ["network"] if any(outcome.task.network for outcome in outcomes) else []
+    by_type = [outcome for outcome in fitted if not outcome.task.problem.individual]
+    caveats = [(*outcome.keys.values(), n.code, n.message) for outcome in outcomes for n in outcome.fit.notices]
+    checks = [
+        (
+            outcome.task.specification,
+            outcome.task.network or check.network,
+            check.name,
+            *check.shown,
+            check.z,
+            check.p_value,
+            check.note,
+        )
+        for outcome in outcomes
+        for check in outcome.fit.checks
+    ]
+    tables = {
+        "estimates": _joined([_estimates(outcome) for outcome in fitted], _ESTIMATES + separate),
+        "covariance": _joined([_covariance(outcome) for outcome in fitted], _COVARIANCE),
+        "cells": _joined([_cells(outcome) for outcome in by_type], _CELLS),
+        "diagnostics": pd.DataFrame([_diagnostics(outcome) for outcome in outcomes]),
+        "checks": pd.DataFrame(checks, columns=_CHECKS),
+        "caveats": pd.DataFrame(caveats, columns=["specification", "network", "code", "message"]),
+        **people_tables({network.name: network.population for network in networks}),
+        **link_tables(networks),
+    }
+    if drawn := [outcome for outcome in fitted if outcome.fit.null is not None]:
+        rows = [outcome.keys | {"term": outcome.fit.names, "estimate": outcome.fit.null} for outcome in drawn]
+        tables["covariates_alone"] = pd.concat(map(pd.DataFrame, rows), ignore_index=True)
+    if by_person := [outcome for outcome in fitted if outcome.task.problem.individual]:
+        tables["dyads"] = _dyads(by_person, networks)
+    return tables
+
+
+def _joined(frames: list[pd.DataFrame], columns: list[str]) -> pd.DataFrame:
+    return pd.concat(frames, ignore_index=True)[columns] if frames else pd.DataFrame(columns=columns)
+
+
+def _estimates(outcome: Outcome) -> pd.DataFrame:
+    theta, errors = outcome.fit.theta, outcome.fit.std_errors
+    with np.errstate(divide="ignore", invalid="ignore"):
+        z = theta / errors
+    columns = {
+        "term": outcome.fit.names,
+        "estimate": theta,
+        "std_error": errors,
+        "z": z,
+        "p_value": 2 * special.ndtr(-np.abs(z)),
+    }
+    margin = CRITICAL_VALUE * errors
+    return pd.DataFrame(outcome.keys | columns | {"ci_low": theta - margin, "ci_high": theta + margin})
+
+
+def _covariance(outcome: Outcome) -> pd.DataFrame:
+    names = outcome.fit.names
+    columns = {
+        "term": np.repeat(names, len(names)),
+        "other": names * len(names),
+        "covariance": outcome.fit.covariance.ravel(),
+    }
+    return pd.DataFrame(outcome.keys | columns)
+
+
+def _cells(outcome: Outcome) -> pd.DataFrame:
+    pieces = []
+    for network, beliefs, fitted in zip(outcome.networks, outcome.fit.beliefs, outcome.fit.probabilities, strict=True):
+        counts = {"pairs": network.pairs.astype(np.int64), "links": network.links.astype(np.int64)}
+        name = np.array(network.name, dtype=object)
+        pieces.append(cell_columns(network.population, network=name, **counts, belief=beliefs, probability=fitted))
+    return pd.DataFrame(outcome.keys | {key: np.concatenate([piece[key] for piece in pieces]) for key in pieces[0]})
+
+
+def _dyads(outcomes: Sequence[Outcome], networks: Sequence[Network]) -> pd.DataFrame:
+    """What `cells` is for types. There is a row for each pair of people, so its text is held as categories."""
+    names = [network.name for network in networks]
+    firsts = dict(zip(names, np.cumsum([0, *(network.population.size for network in networks)]), strict=False))
+    specifications, frames = list(dict.fromkeys(outcome.task.specification for outcome in outcomes)), []
+    for outcome in outcomes:
+        for network, beliefs, fitted in zip(
+            outcome.networks, outcome.fit.beliefs, outcome.fit.probabilities, strict=True
+        ):
+            columns = pair_columns(network.population.size, firsts[network.name], belief=beliefs, probability=fitted)
+            keys = {"specification": (outcome.task.specification, specifications), "network": (network.name, names)}
+            texts = {
+                key: pd.Categorical.from_codes(np.full(len(columns["source"]), known.index(text), np.int32), known)
+                for key, (text, known) in keys.items()
+            }
+            frames.append(pd.DataFrame(texts | columns, copy=False))
+    return pd.concat(frames, ignore_index=True)
+
+
+def _diagnostics(outcome: Outcome) -> dict[str, object]:
+    networks, fit = outcome.networks, outcome.fit
+    return {
+        **outcome.keys,
+        "status": fit.status,
+        "message": "" if fit.status == CONVERGED else fit.notices[0].message,
+        "networks": len(networks),
+        "people": sum(network.population.size for network in networks),
+        "pairs": sum(round(network.pairs.sum() * network.weight) for network in networks),
+        "links": sum(network.link_count for network in networks),
+        "pair_types": sum(network.pair_types for network in networks),
+        **{key: fit.details.get(key, np.nan) for key in _DETAILS},
+        **{key: fit.details.get(key) for key in _METHOD},
+    }

@@ -1,0 +1,1 @@
+"""The steps of `equilibrium`, `limit` and `simulate`."""

@@ -1,0 +1,53 @@
+"""`simulate` with `dynamics`: paths of the number of links, and where they settle."""
+
+import numpy as np
+import pandas as pd
+
+from netgame.commands.games.setting import build_setting
+from netgame.commands.job.lifecycle import Job
+from netgame.common import limits
+from netgame.common.arrays import NETWORK_STREAM, generator
+from netgame.errors import InputError
+from netgame.game import dynamics
+from netgame.runtime.progress import track
+from netgame.store.games import store_game
+
+_SWEEPS = 20
+_ROUNDS = 50
+
+
+def run_dynamics(job: Job) -> None:
+    setting, options, run = build_setting(job), job.config.simulate.dynamics, job.run
+    assert options is not None
+    game, theta, sequential = setting.game, setting.theta, options.process == "sequential"
+    if game.population.types > 1 or not game.directed or not all(term.separable for term in game.terms):
+        raise InputError(
+            "simulate.dynamics: the paper's processes are for a directed network of one type, without friends in "
+            "common. Remove 'population.types' and the outward and cyclic terms."
+        )
+    if not game.has_smooth_form or job.config.simulate.respondents < 1:
+        raise InputError("simulate.dynamics cannot honour 'dependence', 'max_links' or 'respondents'. Leave them out.")
+    pairs = int(game.population.pairs.item())
+    periods = options.periods or (_SWEEPS * pairs if sequential else _ROUNDS)
+    most = limits.DYNAMICS_UPDATES if sequential else limits.DYNAMICS_ROUNDS
+    if game.population.size > limits.DYNAMICS_PEOPLE or periods * len(options.starts) > most:
+        raise InputError(
+            f"simulate.dynamics is limited to {limits.DYNAMICS_PEOPLE:,} people and {most:,} "
+            "periods over all paths. Lower population.n or 'periods'."
+        )
+    index, paths = dynamics.index_by_state(game, theta), []
+    chance = game.shocks.cdf(index)
+    for number, start in enumerate(track(options.starts, "Updating links", len(options.starts)), 1):
+        recorded, links = dynamics.path(
+            chance, start, periods, sequential, generator((job.config.seed, NETWORK_STREAM, number))
+        )
+        paths.append(pd.DataFrame({"path": number, "period": recorded, "links": links, "density": links / pairs}))
+    store_game(run, game, theta, None)
+    run.tables["paths"] = pd.concat(paths, ignore_index=True)
+    found = setting.solver.smooth(game, theta)
+    rests = [(number, equilibrium.stable, equilibrium.density) for number, equilibrium in enumerate(found, 1)]
+    run.tables["steady_states"] = pd.DataFrame(rests, columns=["equilibrium", "stable", "density"])
+    if sequential:
+        logs, states = dynamics.stationary_log_probabilities(game, index), np.arange(pairs + 1)
+        columns = {"probability": np.exp(logs), "log_probability": logs, "mode": np.isin(states, dynamics.modes(logs))}
+        run.tables["stationary"] = pd.DataFrame({"links": states, "density": states / pairs} | columns)

@@ -1,0 +1,90 @@
+"""From the `scenarios` block and a fit to what each scenario changes."""
+
+from collections.abc import Sequence
+
+from netgame.commands.job.data_loading import by_coefficient
+from netgame.commands.job.lifecycle import Job
+from netgame.config.load import validate
+from netgame.config.scenarios import ScenarioSettings
+from netgame.config.schema import Config, Specification
+from netgame.data.scenarios.coverage import check_levels
+from netgame.data.scenarios.edits import edit_people, under
+from netgame.data.scenarios.start import Start
+from netgame.errors import InputError, suggest
+from netgame.model.formula import parse_terms
+from netgame.model.scenario import Scenario
+from netgame.model.terms.base import Term
+from netgame.model.terms.covariates import Constant
+from netgame.simulation.dependence import coefficient_named
+from netgame.store.games import chosen_specification, grouping_in
+from netgame.store.people import covariates_of, pair_covariates_of, populations_of
+from netgame.store.roster import roster_of
+from netgame.store.run import Run
+
+
+def read_scenarios(job: Job, run: Run, network_name: str | None, coefficient_names: Sequence[str]) -> list[Scenario]:
+    """Every scenario of the job's config, checked against one network of the fit in `run`.
+
+    The specification is the job's, and `coefficient_names` are those of its game in that network.
+    """
+    if run.command != "estimate":
+        raise InputError(f"scenarios start from a fit, but --from names a run of `{run.command}`.")
+    config = validate(run.config, "The run in --from")
+    specification = chosen_specification(run, job.config.origin.specification if job.config.origin else None)
+    fits = run.tables["diagnostics"]
+    separate = bool((fits.loc[fits["specification"] == specification, "network"] != "").any())
+    # A network that was fitted on its own may lack some of the specification's terms.
+    names = _term_names(config, specification) if separate else coefficient_names
+    names = [name for name in names if not coefficient_named(name)]
+    terms = parse_terms(names, (*covariates_of(run), *pair_covariates_of(run)), run.record["model"]["directed"])
+    start = _start(run, config, specification, network_name, terms)
+
+    scenarios = []
+    for name, settings in job.config.scenarios.items():
+        key = f"scenarios.{name}"
+        parameters = _by_coefficient(settings.parameters, coefficient_names, f"{key}.parameters")
+        shift = _by_coefficient(settings.shift, coefficient_names, f"{key}.shift")
+        _refuse_conflicts(key, settings, parameters, shift)
+        edited = edit_people(key, settings, start, job.run.warnings)
+        if edited.people is not None:
+            with under(key, job.run.warnings) as notices:
+                notices += check_levels(edited.people, start.population, terms, separate=separate)
+        job.note_inputs([file.path for file in settings.files if file.path and file.frame is None])
+        holds_degree = settings.hold is not None
+        scenarios.append(Scenario(name, edited.people, edited.origins, edited.ids, parameters, shift, holds_degree))
+    return scenarios
+
+
+def _term_names(config: Config, specification: str) -> list[str]:
+    return [*config.model.terms, *config.specifications.get(specification, Specification()).terms]
+
+
+def _start(run: Run, config: Config, specification: str, network: str | None, terms: Sequence[Term]) -> Start:
+    populations = populations_of(run)
+    names = list(populations)
+    network = names[0] if not network and len(names) == 1 else network
+    if network not in populations:
+        raise InputError(f"scenarios change one network. Pick it with --network. {suggest(network or '', names)}")
+    population = populations[network]
+    first = sum(populations[name].size for name in names[: names.index(network)])
+    used = {covariate for term in terms for covariate in term.covariates}
+    grouping = grouping_in(run, specification)
+    if not grouping.individual:  # Beliefs differ by type, even in a covariate that no term has.
+        used |= {covariate for covariate in population.covariates if covariate.name in grouping.covariates}
+    return Start(config, network, population, roster_of(run, config), slice(first, first + population.size), used)
+
+
+def _by_coefficient(values: dict[str, float], names: Sequence[str], key: str) -> dict[str, float]:
+    exact = by_coefficient(values, names, key)
+    if len(exact) < len(values):
+        raise InputError(f"{key}: one coefficient is given twice, in two spellings. Keep one.")
+    return exact
+
+
+def _refuse_conflicts(
+    key: str, settings: ScenarioSettings, parameters: dict[str, float], shift: dict[str, float]
+) -> None:
+    if both := [name for name in parameters if name in shift]:
+        raise InputError(f"{key}: '{both[0]}' is under both 'parameters' and 'shift'. Keep one.")
+    if settings.hold and Constant.keyword in parameters | shift:
+        raise InputError(f"{key}: 'hold: {settings.hold}' moves the constant, so it cannot also be set or shifted.")

@@ -1,0 +1,50 @@
+"""How the first step's error reaches the statistics: by differences with common normals, as the Jacobian is taken.
+
+The beliefs are moved along each regressor of the linear first step. For that first step, these are all the ways in
+which they can move. For the others, the statistics' slope in the beliefs is taken to be a sum of those regressors.
+"""
+
+import numpy as np
+
+from netgame.common.arrays import Array
+from netgame.estimation.first_step.choice import FirstStep
+from netgame.estimation.first_step.linear import LinearBasis
+from netgame.estimation.first_step.logit import Logit
+from netgame.estimation.simulated.moments import Simulation
+
+_LOG_ODDS_STEP = 0.2  # Among the links whose beliefs a direction moves at all.
+_UNINFORMED = 1e-9
+
+
+def effects_through_beliefs(simulation: Simulation, first_step: FirstStep, theta: Array, draws: int) -> Array:
+    """[s, t, statistic]: what one more link does to the statistics' means, by way of the beliefs.
+
+    `theta` has this network's own coefficients, and `draws` are shared out among the directions.
+    """
+    is_linear = isinstance(first_step, Logit) and isinstance(first_step.basis, LinearBasis)
+    basis = first_step.basis if isinstance(first_step, Logit) and is_linear else _linear_basis(simulation)
+    beliefs = simulation.beliefs.astype(np.float32)
+    variance = beliefs * (1 - beliefs)
+    information = simulation.network.pairs * variance
+    values, vectors = np.linalg.eigh(basis.information(information))
+    is_informed = values > _UNINFORMED * values[-1]
+    directions = (vectors[:, is_informed] / np.sqrt(values[is_informed])).T  # Orthonormal in the information.
+
+    slopes = []
+    for direction in directions:
+        log_odds = basis.expand(direction).astype(np.float32)
+        step = _LOG_ODDS_STEP / np.sqrt(np.vdot(information, np.square(np.square(log_odds))))
+        change = np.float32(step) * variance * log_odds
+        trials = [simulation.utility.believing(beliefs + sign * change).at(theta) for sign in (1, -1)]
+        up, down = simulation.measured(trials, max(1, draws // len(directions)))
+        slopes.append((up.statistics - down.statistics).mean(axis=0) / (2 * step))
+
+    effects = np.empty((*beliefs.shape, len(theta)), dtype=np.float32)
+    for statistic, coefficients in enumerate(np.array(slopes).T @ directions):
+        field = basis.expand(coefficients)
+        effects[..., statistic] = field if is_linear else first_step.influence(simulation.network.pairs * field)
+    return effects
+
+
+def _linear_basis(simulation: Simulation) -> LinearBasis:
+    return LinearBasis.of(simulation.game, simulation.reference.probabilities.astype(float))

@@ -1,0 +1,132 @@
+"""From a problem to each network's simulation: its beliefs, and the statistic that each coefficient is matched by."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from netgame.common.arrays import Array
+from netgame.errors import Failure
+from netgame.estimation import advice, similarity
+from netgame.estimation.first_step.choice import FirstStep
+from netgame.estimation.inference import direction
+from netgame.estimation.inference.direction import DirectionTest, Setting, Untestable
+from netgame.estimation.moments.instruments import Exogenous
+from netgame.estimation.problem import Problem
+from netgame.estimation.simulated.moments import Simulation, Utility, single, table
+from netgame.model.terms.base import Term
+from netgame.model.terms.nonseparable import OutwardSupport, is_plain_own_degree
+from netgame.runtime.progress import track
+from netgame.runtime.resources import threaded
+from netgame.simulation.candidates import Sampler
+from netgame.simulation.dependence.base import Coefficient
+from netgame.simulation.shocks import Lottery
+from netgame.simulation.statistics import (
+    Combination,
+    DirectionScore,
+    OutgoingPairs,
+    Reference,
+    Statistic,
+    out_degree_spread,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """One network's simulation, and the first step behind its beliefs if it has spillovers."""
+
+    simulation: Simulation
+    first_step: FirstStep | None
+
+
+def matched_by(term: Term) -> Statistic | None:
+    """The statistic of a coefficient that has the same one in every network."""
+    if isinstance(term, Coefficient):
+        return term.matched_by
+    return out_degree_spread if is_plain_own_degree(term) else None
+
+
+def prepare(problem: Problem, start: Array, draws: int) -> list[Prepared]:
+    """The draws' candidates are first looked for at `start`."""
+    scores = _direction_scores(problem)
+
+    def one(position: int) -> Prepared:
+        by_term = {column: own[position] for column, own in scores.items()}
+        return _prepared(problem, position, by_term, start[problem.columns(position)], draws)
+
+    positions = range(len(problem.samples))
+    return list(track(threaded(one, positions), "Estimating beliefs", len(positions)))
+
+
+def _null_proposals(problem: Problem, position: int) -> Array:
+    assert problem.null is not None
+    game = problem.games[position]
+    return game.shocks.cdf(game.dyadic_utility(problem.null[problem.columns(position)]))
+
+
+def _prepared(problem: Problem, position: int, scores: dict[int, Statistic], start: Array, draws: int) -> Prepared:
+    assert problem.null is not None
+    network = problem.samples[position].network
+    game = problem.games[position]
+    population = game.population
+    columns = problem.columns(position)
+    first_step = problem.first_step(position)
+    proposals = _null_proposals(problem, position)
+    beliefs = game.links(first_step.beliefs) if first_step else proposals
+    reference = Reference(network, single(game.links(proposals)))
+
+    statistics = {column: found for column, term in enumerate(game.terms) if (found := matched_by(term))}
+    played = game.stopped_for(network)
+    utility = Utility.of(played, beliefs)
+    for column in utility.couples:
+        term = game.spillovers[column]
+        at_the_null = term.statistic(population, reference.probabilities)[0] / term.divisor(population)
+        statistics[column] = scores.get(column) or OutgoingPairs.of(single(at_the_null), reference)
+    instruments = _instruments(utility, problem.null[columns])
+    lottery = Lottery.among(played, lambda: reference.closeness)
+    sampler = Sampler(played, lottery, (*problem.seed, position), utility.at(start), kept=draws)
+    simulation = Simulation(reference, columns, beliefs, utility, instruments, statistics, sampler)
+    simulation.observed  # noqa: B018  The threads then find the reference's arrays ready.
+    return Prepared(simulation, first_step)
+
+
+def _instruments(utility: Utility, null: Array) -> Array:
+    """[s, t, k]: the slopes of the log odds without spillovers, in the linear coefficients."""
+    positions = utility.linear_positions
+    game = replace(utility.game, terms=tuple(utility.game.terms[position] for position in positions))
+    if game.directed and game.shocks.name == "logistic" and not game.spillovers:
+        return utility.linear
+    return table(list(Exogenous.of(game, null[positions]).prediction.slopes))
+
+
+def _direction_scores(problem: Problem) -> dict[int, list[Statistic]]:
+    """With `moments: direction`: for each form of `outward_support` that is estimated, its score in each network."""
+    scores: dict[int, list[Statistic]] = {}
+    if problem.settings.moments != "direction":
+        return scores
+    assert problem.null is not None
+    for column, term in enumerate(problem.terms):
+        if not isinstance(term, OutwardSupport) or term.name in problem.settings.fixed:
+            continue
+        settings = [
+            replace(setting, closeness=term.statistic(setting.network.population, _null_proposals(problem, at))[0])
+            for at, setting in enumerate(similarity.settings_of(problem, problem.null))
+        ]
+        try:
+            test = similarity.run_test(problem, settings)
+        except Untestable as reason:
+            message = f"Not identified: the direction of links cannot measure {term.name}. {reason}"
+            raise Failure("not_identified", message, advice.without(term.name)) from None
+        scores[column] = [_score(setting, test) for setting in settings]
+    return scores
+
+
+def _score(setting: Setting, test: DirectionTest) -> DirectionScore:
+    def combination(coefficients: Array) -> Combination:
+        fixed = np.zeros(setting.closeness.shape)
+        fixed += coefficients[direction.REACH] * setting.reach[:, None]
+        for coefficient, statistic in zip(coefficients[direction.FIRST_COVARIATE :], setting.covariates, strict=True):
+            if coefficient:
+                fixed += coefficient * statistic
+        return Combination(coefficients[direction.NEARNESS], coefficients[direction.TIES], single(fixed - fixed.T))
+
+    return DirectionScore(single(setting.closeness), combination(test.logit), combination(test.net))

@@ -1,0 +1,89 @@
+"""What a run ends in at the terminal: which columns can be reported, what matters most, and the next step."""
+
+import shlex
+import textwrap
+from collections.abc import Sequence
+
+from netgame.common.escaping import one_line
+from netgame.common.files import shown
+from netgame.errors import Notice, as_flags, listing
+from netgame.reporting.warning_kinds import Weight, kind_of, rank
+from netgame.store.games import caveats_of
+from netgame.store.run import Run
+
+_MOST_GRAVE = 2
+_MOST_DOUBTS_OF_A_KIND = 3
+_NOTE_LINES = 2
+_INDENT = "  "
+
+
+def verdict(run: Run, width: int, *, verbose: bool = False) -> list[str]:
+    """Lines of at most `width` characters, but for those of flags, which must stay whole to be pasted."""
+    notices = sorted(run.warnings, key=lambda notice: rank(notice.code))
+    lines = [line for sentence in _standing(run) for line in _wrapped(sentence, width)]
+    if verbose:
+        for notice in notices:
+            lines += _wrapped(_in_full(notice), width)
+            lines += [_flags(notice)] if notice.remedy else []
+        return lines
+
+    routine = [notice for notice in notices if kind_of(notice.code).weight is Weight.ROUTINE]
+    said = _foremost(notices)
+    for notice in said:
+        lines += _wrapped(_in_full(notice), width)
+    if routine:
+        codes = ", ".join(dict.fromkeys(notice.code for notice in routine))
+        lines += _wrapped(f"note ({codes}): {' '.join(notice.message for notice in routine)}", width, _NOTE_LINES)
+    if rest := [notice.code for notice in notices if notice not in said and notice not in routine]:
+        lines += _wrapped(f"Also: {', '.join(dict.fromkeys(rest))}. --verbose prints them, as does the report.", width)
+    if remedied := next((notice for notice in notices if notice.remedy), None):
+        lines += [f"Next, for {remedied.code}, run it again with:", _flags(remedied)]
+    elif run.command == "estimate" and run.directory and len(run.estimates):
+        lines.append(one_line(f"Next: netgame report {shlex.quote(shown(run.directory))}"))
+    return lines
+
+
+def _foremost(notices: Sequence[Notice]) -> list[Notice]:
+    """Doubts about the input, and the gravest kinds of the others or, if none is grave, the first."""
+    by_code: dict[str, list[Notice]] = {}
+    for notice in notices:
+        by_code.setdefault(notice.code, []).append(notice)
+    by_weight = {weight: [own for code, own in by_code.items() if kind_of(code).weight is weight] for weight in Weight}
+    doubts = [notice for own in by_weight[Weight.DOUBT] for notice in own[:_MOST_DOUBTS_OF_A_KIND]]
+    others = by_weight[Weight.GRAVE][:_MOST_GRAVE] or by_weight[Weight.CAUTION][:1]
+    return doubts + [own[0] for own in others]
+
+
+def _standing(run: Run) -> list[str]:
+    """Which of a fit's columns can be reported."""
+    if run.command != "estimate" or "diagnostics" not in run.tables:
+        return []
+    sound = []
+    unsound = []
+    for name, fits in run.tables["diagnostics"].groupby("specification", sort=False):
+        kinds = [
+            [kind_of(notice.code) for notice in caveats_of(run, str(name), network)] for network in fits["network"]
+        ]
+        grave = [[kind.word for kind in own if kind.weight is Weight.GRAVE] for own in kinds]
+        if len(fits) > 1 and not all(grave):
+            sound.append(f"{name} in {sum(not own for own in grave)} of {len(fits)} networks")
+        elif any(grave):
+            unsound.append(f"{name} ({', '.join(dict.fromkeys(word for own in grave for word in own))})")
+        else:
+            sound.append(str(name))
+    sentence = f"Can be reported: {listing(sound)}." if sound else "No column can be reported as it stands."
+    return [f"{sentence} Cannot: {listing(unsound)}." if sound and unsound else sentence]
+
+
+def _in_full(notice: Notice) -> str:
+    return f"warning ({notice.code}): {notice.message}"
+
+
+def _flags(notice: Notice) -> str:
+    return _INDENT + one_line(as_flags(notice.remedy))
+
+
+def _wrapped(text: str, width: int, most: int | None = None) -> list[str]:
+    return textwrap.wrap(
+        one_line(text), width, subsequent_indent=_INDENT, break_on_hyphens=False, max_lines=most, placeholder=" ..."
+    )

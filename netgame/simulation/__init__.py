@@ -1,0 +1,1 @@
+"""Drawing whole networks person by person, with shocks that may be joined, and measuring them."""

@@ -1,0 +1,136 @@
+"""What a kind of dependence provides. Equation (7) of docs/method.md puts the kinds together."""
+
+import zlib
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from netgame.common.arrays import Array, Seed, generator
+from netgame.model.terms.dependence import Dependence
+from netgame.simulation.statistics import Reference, Statistic
+
+Values = Mapping[str, float]  # The model's coefficients of dependence, by name.
+
+
+class Range(NamedTuple):
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Coefficient(Dependence):
+    """One coefficient, and how simulated moments search for it."""
+
+    matched_by: Statistic = field(compare=False)  # It must rise with the coefficient.
+    start: float = field(compare=False)
+    step: float = field(compare=False)  # For differences: it should change about a tenth of the links.
+    may_be_zero: bool = field(default=False, compare=False)  # Whether zero is a result that needs no warning.
+
+
+@dataclass(frozen=True, eq=False)
+class Effect:
+    """Standard normals behind many links. Link i -> j gets sender[i] + receiver[j] + between[groups[i], groups[j]].
+
+    Any of the three may be left out. A positive effect makes the link likelier.
+    """
+
+    sender: Array | None = None
+    receiver: Array | None = None
+    groups: Array | None = None
+    between: Array | None = None
+
+    def at(self, senders: Array, receivers: Array) -> Array:
+        """The effect on each of these links."""
+        total = np.zeros(len(senders), dtype=np.float32)
+        if self.sender is not None:
+            total += self.sender.take(senders)
+        if self.receiver is not None:
+            total += self.receiver.take(receivers)
+        if self.groups is not None and self.between is not None:
+            total += self.between.take(self.groups.take(senders) * len(self.between) + self.groups.take(receivers))
+        return total
+
+    def among(self, people: Array) -> "Effect":
+        """The same effect for some of the people."""
+        by_person = {"sender": self.sender, "receiver": self.receiver, "groups": self.groups}
+        return replace(self, **{name: values[people] for name, values in by_person.items() if values is not None})
+
+
+@dataclass(frozen=True, eq=False)
+class Surroundings:
+    """What a kind may know of the people, whatever the coefficients are.
+
+    `closeness` [s, t] says how likely two types are to be tied, by covariates alone, and `types` gives each person's.
+    The first `founders` people are those of the data, and any others arrive in a scenario.
+    """
+
+    types: Array
+    find_closeness: Callable[[], Array]
+    directed: bool
+    circle_size: int
+    founders: int
+
+    @cached_property
+    def closeness(self) -> Array:
+        return self.find_closeness().astype(np.float32, copy=False)
+
+    @property
+    def size(self) -> int:
+        return len(self.types)
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """One draw's randomness. `people` is two standard normals a person, [2, person]."""
+
+    surroundings: Surroundings
+    seed: Seed
+    people: Array
+    kind: str
+
+    @cached_property
+    def random(self) -> np.random.Generator:
+        """A stream of this kind's own, so that adding another kind does not change its draws."""
+        return generator((*self.seed, zlib.crc32(self.kind.encode())))
+
+
+class Kind(ABC):
+    """An entry of `model.dependence`. Its part of a shock is the sum of its `effects` times its `weights`."""
+
+    name: ClassVar[str]
+    coefficients: ClassVar[tuple[Coefficient, ...]]
+    undirected: ClassVar[tuple[Coefficient, ...]] = ()  # Its coefficients under mutual consent, if it has any.
+    place: ClassVar[int] = 1  # Orders the table's rows. Of the shock's variance, earlier kinds have first call.
+    is_about_people: ClassVar[bool] = False  # A model has at most one kind that says how people differ.
+
+    @abstractmethod
+    def effects(self, source: Source) -> list[Effect]:
+        """One draw's normals, which do not depend on the coefficients."""
+
+    @abstractmethod
+    def weights(self, values: Values, directed: bool) -> list[float]:
+        """One weight for each of the effects."""
+
+    @abstractmethod
+    def variance(self, values: Values, directed: bool) -> float:
+        """The share of a shock's variance that the weighted effects take."""
+
+    def limits(self, name: str, values: Values, room: float, fixed: Collection[str], directed: bool) -> Range:
+        """One coefficient's range, if it may add `room` to the variance. By default it is itself a variance."""
+        return Range(0.0, room / self.variance(dict.fromkeys(values, 0.0) | {name: 1.0}, directed))
+
+    def check(self, values: Values) -> None:
+        """Raise ValueError, with the reason, for values that no distribution has."""
+        for coefficient in self.coefficients:
+            if values.get(coefficient.name, 0.0) < 0:
+                raise ValueError(f"{coefficient.name} cannot be negative")
+
+    def start(self, coefficient: Coefficient, data: Collection[Reference]) -> float:
+        return coefficient.start
+
+    def step(self, coefficient: Coefficient, values: Values) -> float:
+        return coefficient.step

@@ -1,0 +1,188 @@
+"""Equilibria of games that have no smooth form: beliefs are replaced by link frequencies until they agree."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from netgame.common.arrays import Array
+from netgame.errors import Failure, Notice
+from netgame.game.condition import Condition
+from netgame.game.equilibrium import Equilibrium
+from netgame.game.plausibility import stop_notices
+from netgame.game.selection import Equilibria, Solver, carried
+from netgame.model.game import Game
+from netgame.runtime.progress import track
+from netgame.runtime.resources import threaded
+from netgame.simulation.draw import Choices
+from netgame.simulation.shocks import CommonNormals
+
+ROUGH_DRAWS = 32
+BATCHES = 8
+_NETWORKS_FOR_AN_EQUILIBRIUM = 400
+_ROUNDS = 80
+_SCALING = 0.05  # Of all beliefs, to measure their feedback.
+_STRONGEST_FEEDBACK = 0.95
+# Beliefs have settled when the gap's mean, and its mean size, are within these shares of the density.
+_LEVEL_GAP = 3e-4
+_ABSOLUTE_GAP = 5e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Played:
+    """By batch of draws: proposals' frequencies [batch, s, t] and each sender's mean payoff [batch, s]."""
+
+    frequencies: Array
+    values: Array
+    stopped: float
+
+    @cached_property
+    def links(self) -> Array:
+        return self.frequencies.mean(axis=0, dtype=float)
+
+    @property
+    def value(self) -> Array:
+        return self.values.mean(axis=0)
+
+
+class Stability(NamedTuple):
+    """The largest real part and the largest modulus among the best response's eigenvalues."""
+
+    growth: float
+    radius: float
+
+
+@dataclass(frozen=True, eq=False)
+class Player:
+    """Plays a game with the same normals for all coefficients and beliefs."""
+
+    game: Game
+    normals: CommonNormals
+
+    def play(self, theta: Array, beliefs: Array, draws: int, batches: int = 2) -> Played:
+        game = self.game
+        population = game.population
+        types = population.type_of.astype(np.int64)
+        payoffs = game.design(beliefs).payoffs(theta)
+        choices = Choices.of(game, theta, payoffs.utility, payoffs.interaction)
+        each = -(-draws // batches)
+
+        def batch(number: int) -> tuple[Array, Array, float]:
+            cells = []
+            values = np.zeros(population.size)
+            stopped = 0.0
+            for draw in range(number, each * batches, batches):
+                chosen = choices.respond(self.normals.drawn(choices.lottery, draw))
+                sources, targets = chosen.ends()
+                cells.append(types[sources] * population.types + types[targets])
+                values += chosen.values
+                stopped += np.mean(chosen.degrees == game.stop) if game.max_links is None else 0
+            links = np.bincount(np.concatenate(cells), minlength=population.types**2).reshape(population.types, -1)
+            frequencies = (links / np.maximum(each * population.pairs, 1)).astype(np.float32)
+            return frequencies, np.bincount(types, values) / population.counts / each, stopped / each
+
+        frequencies, values, stopped = zip(*threaded(batch, range(batches)), strict=True)
+        return Played(np.array(frequencies), np.array(values), float(np.mean(stopped)))
+
+    def feedback(self, theta: Array, beliefs: Array) -> float:
+        """How far the density responds when all beliefs are scaled together."""
+        density = self.game.population.density
+        up, down = (
+            density(self.play(theta, beliefs * (1 + change), ROUGH_DRAWS).links) for change in (_SCALING, -_SCALING)
+        )
+        return (up - down) / max(2 * _SCALING * density(beliefs), np.finfo(float).tiny)
+
+    def _stability(self, theta: Array, beliefs: Array, of_density: float) -> Stability:
+        """Changes other than the density's are the smooth game's."""
+        index = self.game.shocks.index_of(np.clip(beliefs, 1e-9, 1 - 1e-9))
+        condition = Condition(self.game, theta)
+        growth, radius = condition.reaction(condition.response(index).steadied()).extreme_eigenvalues()
+        # That game has no cap, and so overstates. Beliefs that have settled by themselves are stable.
+        growth = max(of_density, growth if growth < 1 else of_density)
+        is_oscillating = radius > 1.001 * growth
+        return Stability(growth, max(radius if is_oscillating else growth, abs(of_density)))
+
+    def settle(self, theta: Array, beliefs: Array, draws: int) -> Array:
+        density = self.game.population.density
+        one_link = 1 / (draws * self.game.population.pairs.sum())
+        speed = 1.0
+        last = np.zeros(beliefs.shape)
+        for _ in track(range(_ROUNDS), "Adjusting beliefs", _ROUNDS):
+            gap = self.play(theta, beliefs, draws).links - beliefs
+            has_overshot = np.vdot(gap, last) < -0.5 * np.vdot(last, last)
+            speed = speed / 2 if has_overshot else min(1.0, 1.3 * speed)
+            beliefs = beliefs + speed * gap
+            last = gap
+            is_level = abs(density(gap)) < _LEVEL_GAP * density(beliefs) + 10 * one_link
+            if is_level and density(np.abs(gap)) < _ABSOLUTE_GAP * density(beliefs) + 50 * one_link:
+                return beliefs
+        raise Failure(
+            "not_converged",
+            "No equilibrium was found: beliefs keep moving as links are drawn again. Weaken the spillovers or, for a "
+            "fitted game, use 'scenarios'.",
+        )
+
+    def equilibrium(self, theta: Array, near: Array | None, draws: int) -> tuple[Equilibrium, list[Notice]]:
+        """The one that beliefs reach from `near`, or from the empty network."""
+        beliefs = np.zeros(self.game.population.pairs.shape) if near is None else near
+        feedback = 0.0
+        stability = Stability(0.0, 0.0)
+        if theta[list(self.game.spillovers)].any():
+            beliefs = self.settle(theta, beliefs, min(draws, ROUGH_DRAWS))
+            beliefs = self.settle(theta, beliefs, draws)
+            feedback = self.feedback(theta, beliefs)
+            stability = self._stability(theta, beliefs, feedback)
+        played = self.play(theta, beliefs, draws, BATCHES)
+        # One batch's luck moves the beliefs too, and so comes back multiplied.
+        scale = 1 / (np.sqrt(BATCHES * (BATCHES - 1)) * (1 - np.clip(feedback, 0, _STRONGEST_FEEDBACK)))
+        found = Equilibrium(
+            self.game,
+            self.game.design(played.links).payoffs(theta),
+            played.links,
+            played.value,
+            *stability,
+            errors=(played.frequencies - played.links.astype(np.float32)) * np.float32(scale),
+            value_errors=(played.values - played.value) * scale,
+        )
+        return found, stop_notices(played.stopped)
+
+
+@dataclass(frozen=True, eq=False)
+class DrawingSolver(Solver):
+    """Finds one stable equilibrium. Games of one size share their normals, so that a comparison of two is precise."""
+
+    @property
+    def draws(self) -> int:
+        """Of whole networks."""
+        return self.settings.draws or _NETWORKS_FOR_AN_EQUILIBRIUM
+
+    @cached_property
+    def _normals(self) -> CommonNormals:
+        return CommonNormals((*self.seed, 2))
+
+    def player(self, game: Game) -> Player:
+        return Player(game, self._normals)
+
+    def is_simulated(self, game: Game, theta: Array) -> bool:
+        return True
+
+    def smooth(self, game: Game, theta: Array, near: Array | None = None) -> list[Equilibrium]:
+        return []
+
+    def solve(
+        self,
+        game: Game,
+        theta: Array,
+        near: Array | None = None,
+        smooth: Sequence[Equilibrium] | None = None,
+        prefer_stable: bool = False,
+    ) -> Equilibria:
+        found, notices = self.player(game).equilibrium(theta, near, self.draws)
+        return Equilibria([found], 0, notices)
+
+    def follow(self, game: Game, theta: Array, reference: Equilibrium) -> Equilibrium:
+        return self.solve(
+            game, theta, carried(reference.proposals, reference.game.population, game.population)
+        ).selected

@@ -1,0 +1,101 @@
+"""The links of several networks among the same people, laid out so that a statistic takes them all at once."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from types import ModuleType
+
+import numpy as np
+
+from netgame.common.arrays import Array
+from netgame.model.network import Network
+
+
+def _kernels() -> ModuleType:
+    """Imported on first use, since a command that only names a kind of dependence should not load the compiler."""
+    from netgame.simulation import tallies
+
+    return tallies
+
+
+@dataclass(frozen=True, eq=False)
+class Links:
+    """A row is one person in one network. Row r's targets run from offsets[r] to offsets[r + 1].
+
+    `types` gives each person's type, by which the arrays [s, t] that the methods take are read.
+    """
+
+    types: Array
+    offsets: Array
+    targets: Array
+
+    @classmethod
+    def of(cls, network: Network) -> "Links":
+        types = network.population.type_of.astype(np.uint32)
+        return cls(types, network.offsets.astype(np.int64), network.targets.astype(np.uint16))
+
+    @property
+    def size(self) -> int:
+        return len(self.types)
+
+    @cached_property
+    def out_degrees(self) -> Array:
+        """[network, person]."""
+        return np.diff(self.offsets).reshape(-1, self.size)
+
+    @property
+    def in_degrees(self) -> Array:
+        """[network, person]."""
+        return self.reversed.out_degrees
+
+    @cached_property
+    def reversed(self) -> "Links":
+        return Links(self.types, *_kernels().reverse(self.offsets, self.targets, self.size))
+
+    @cached_property
+    def is_returned(self) -> Array:
+        """For each link, whether there is one back."""
+        back = self.reversed
+        return _kernels().mark_returned(self.offsets, self.targets, back.offsets, back.targets, self.size)
+
+    def where(self, keep: Array) -> "Links":
+        """Only the links that `keep` marks."""
+        return Links(self.types, *_kernels().select(self.offsets, self.targets, keep))
+
+    def sent_by(self, people: Array) -> "Links":
+        """Only the links of the people whom this mask marks."""
+        return self.where(np.repeat(np.tile(people, len(self.out_degrees)), self.out_degrees.ravel()))
+
+    def cells(self, types: int) -> Array:
+        """Each link's place in a flattened array [s, t]."""
+        senders = np.repeat(np.tile(self.types, len(self.out_degrees)), self.out_degrees.ravel())
+        return senders.astype(np.int64) * types + self.types[self.targets]
+
+    def count(self, marked: Array) -> Array:
+        """[network]: how many of its links are marked."""
+        running = np.concatenate([[0], np.cumsum(marked)])
+        return np.diff(running[self.offsets[:: self.size]])
+
+    def totals(self, weights: Array) -> Array:
+        """[network, k]: the sum of weights[s, t, k] over its links."""
+        return _kernels().sum_over_links(self.offsets, self.targets, self.types, weights)
+
+    def sums(self, weights: Array) -> Array:
+        """[network, person]: the sum of weights[s, t] over the person's links."""
+        return _kernels().sum_by_sender(self.offsets, self.targets, self.types, weights).reshape(-1, self.size)
+
+    def couples(self, weights: Array) -> Array:
+        """[network, person]: the sum of the symmetric weights[t, r] over each two of the person's links, both ways."""
+        return _kernels().sum_over_couples(self.offsets, self.targets, self.types, weights).reshape(-1, self.size)
+
+    def nearness(self, pairs: "Links", closeness: Array) -> Array:
+        """For each link i -> j of `pairs`: how near i's ties are to j, less how near j's are to i. It is anti(YS)."""
+        back = self.reversed
+        ties = (self.offsets, self.targets, back.offsets, back.targets)
+        return _kernels().nearness_gaps(pairs.offsets, pairs.targets, *ties, self.types, closeness)
+
+    def network(self, position: int, like: Network) -> Network:
+        """One of the networks, with the people and the respondents of `like`."""
+        sources = np.repeat(np.arange(self.size, dtype=np.int32), self.out_degrees[position])
+        first, last = self.offsets[[position * self.size, (position + 1) * self.size]]
+        targets = self.targets[first:last].astype(np.int32)
+        return Network(like.population, sources, targets, like.directed, like.name, like.respondents)
