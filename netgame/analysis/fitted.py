@@ -19,11 +19,10 @@ class Fitted:
     """One network's fitted game, at its estimated beliefs."""
 
     stored: StoredGame
-    limiting: bool
 
     @cached_property
     def game(self) -> Game:
-        return self.stored.game.in_the_limit() if self.limiting else self.stored.game
+        return self.stored.game.in_the_limit() if self.stored.limiting else self.stored.game
 
     @cached_property
     def design(self) -> Design:
@@ -57,10 +56,7 @@ class Fitted:
 def structural_fits(columns: Sequence[Column]) -> dict[Column, dict[str, Fitted]]:
     """The columns that are fits of the game itself, which the logit approximation is not."""
     return {
-        column: {
-            name: Fitted(stored, column.diagnostics.probabilities == "limit")
-            for name, stored in fitted_games(column.run, column.specification).items()
-        }
+        column: {name: Fitted(stored) for name, stored in fitted_games(column.run, column.specification).items()}
         for column in columns
         if column.fitted and column.diagnostics.method != "logit"
     }

@@ -35,11 +35,17 @@ def equilibrium(
 ) -> Run:
     """The symmetric equilibria of the finite game, with their stability.
 
-    `from_run` supplies the game; `model.parameters` and `population` in the config then make it a
-    counterfactual. The other arguments are those of `estimate`.
+    `from_run` supplies the game. With a `scenarios` block the run has their changes from the fitted network instead,
+    in `run.tables["scenarios"]`, and a DataFrame may stand for any of their files. Without one, `model.parameters`
+    and `population` compare the game's own equilibria. The other arguments are those of `estimate`.
     """
 
     def work(job: Job) -> None:
+        if job.config.scenarios:
+            from netgame.commands.games.scenarios import run_scenarios
+
+            run_scenarios(job)
+            return
         setting = build_setting(job)
         if not (setting.game.directed or setting.game.has_smooth_form):
             raise InputError(

@@ -43,7 +43,8 @@ def assemble(runs: Sequence[Run], settings: Report, seed: int, notices: list[Not
         for run in runs:
             if run.command != "estimate":
                 exhibits: list[Exhibit] = [*game_tables(run, style), *game_figures(run, style)]
-                sections.append(Section(f"{_SUBJECTS[run.command]}: {style.name(run.config['name'])}", exhibits))
+                subject = "Scenarios" if "scenarios" in run.tables else _SUBJECTS[run.command]
+                sections.append(Section(f"{subject}: {style.name(run.config['name'])}", exhibits))
     inherited = [
         notice.about(run.config["name"]) if len(runs) > 1 else notice for run in runs for notice in run.warnings
     ]

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from netgame.reporting.canvas import DASHES, MARKERS, Picture, dots, finished, panels, plain_logarithmic, wrapped
+from netgame.reporting.scenario_figures import changes_figure, gainers_figure
 from netgame.reporting.style import Style
 from netgame.store.run import Run
 
@@ -18,6 +19,8 @@ def game_figures(run: Run, style: Style) -> list[Picture]:
         "convergence": _convergence,
         "paths": _dynamics,
         "summary": _study,
+        "scenarios": changes_figure,
+        "scenario_people": gainers_figure,
     }
     pictures = [build(run, run.tables[name], style) for name, build in builders.items() if name in run.tables]
     return [picture for picture in pictures if picture is not None]

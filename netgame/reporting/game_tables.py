@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from netgame.errors import counted, listing
+from netgame.reporting.scenarios import changes_table, gainers_table
 from netgame.reporting.study_tables import rejections_table, study_table
 from netgame.reporting.style import Style
 from netgame.reporting.table import Row, Table, count, decimals, number, precise, with_errors
@@ -21,6 +22,8 @@ def game_tables(run: Run, style: Style) -> list[Table]:
         "by_type": _by_type,
         "omega": _legendre,
         "counterfactual": _counterfactual,
+        "scenarios": changes_table,
+        "scenario_people": gainers_table,
         "convergence": _convergence,
         "edges": _networks,
         "paths": _dynamics,

@@ -62,11 +62,11 @@ class Trial:
 
 @dataclass(frozen=True, eq=False)
 class Drawn:
-    """A batch of networks at one trial value, and each person's payoff in each, [network, person]."""
+    """A batch of networks at one trial value. `payoffs` gives everyone's together in each, when it is called."""
 
     links: Links
-    values: Array
     from_the_edge: int
+    payoffs: Callable[[], Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,21 +84,27 @@ class _Candidates:
         targets = self.pairs.targets[: offsets[-1]]
         gains = individual.candidate_shocks(self.normals, weights.signed, shock_per_normal(game.shocks), len(targets))
         individual.candidate_gains(offsets, targets, types, trial.terms, trial.coefficients.astype(np.float32), gains)
+        values = None
         if trial.is_separable and game.most_links == len(types) - 1:
             chosen = gains > 0
         else:
             chosen = np.empty(len(targets), dtype=bool)
-            interaction = (trial.shared, np.float32(trial.scale), np.float32(trial.any_two))
             values = np.empty(len(offsets) - 1)
+            interaction = (trial.shared, np.float32(trial.scale), np.float32(trial.any_two))
             individual.choose_among_candidates(
                 offsets, targets, types, gains, *interaction, game.most_links, chosen, values
             )
         links = Links(types, offsets, targets).where(chosen)
-        at_the_edge = self.at_the_edge[: len(targets)][chosen]
+        places = np.flatnonzero(chosen)
         if not game.directed:
-            at_the_edge = at_the_edge[links.is_returned]
+            places = places[links.is_returned]
             links = links.where(links.is_returned)
-        return Drawn(links, np.zeros(0), int(at_the_edge.sum()))
+        own_gains = gains[places]
+
+        def payoffs() -> Array:
+            return links.count(own_gains) if values is None else values.reshape(draws, -1).sum(axis=1)
+
+        return Drawn(links, int(self.at_the_edge[places].sum()), payoffs)
 
 
 @dataclass(eq=False)

@@ -35,12 +35,8 @@ class SimulatedComparison(Comparison):
         return changes
 
     def _allows(self, change: Array) -> bool:
-        try:
-            Weights.of(self.baseline.game, self.old_theta + change)
-            Weights.of(self.game, self.theta + self._new_change(change))
-        except ValueError:
-            return False
-        return True
+        before = Weights.exist(self.baseline.game, self.old_theta + change)
+        return before and Weights.exist(self.game, self.theta + self._new_change(change))
 
     def _followed(self, equilibrium: Equilibrium, theta: Callable[[Array], Array]) -> list[Played]:
         """For each change, the play after as many rounds as take nearly all the way to the new equilibrium."""

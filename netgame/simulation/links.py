@@ -48,6 +48,12 @@ class Links:
         return self.reversed.out_degrees
 
     @cached_property
+    def senders(self) -> Array:
+        """For each link, the person who sends it."""
+        people = np.tile(np.arange(self.size, dtype=np.uint16), len(self.out_degrees))
+        return np.repeat(people, self.out_degrees.ravel())
+
+    @cached_property
     def reversed(self) -> "Links":
         return Links(self.types, *_kernels().reverse(self.offsets, self.targets, self.size))
 
@@ -63,17 +69,19 @@ class Links:
 
     def sent_by(self, people: Array) -> "Links":
         """Only the links of the people whom this mask marks."""
-        return self.where(np.repeat(np.tile(people, len(self.out_degrees)), self.out_degrees.ravel()))
+        return self.where(people[self.senders])
 
     def cells(self, types: int) -> Array:
         """Each link's place in a flattened array [s, t]."""
-        senders = np.repeat(np.tile(self.types, len(self.out_degrees)), self.out_degrees.ravel())
-        return senders.astype(np.int64) * types + self.types[self.targets]
+        return self.types[self.senders].astype(np.int64) * types + self.types[self.targets]
 
     def count(self, marked: Array) -> Array:
-        """[network]: how many of its links are marked."""
-        running = np.concatenate([[0], np.cumsum(marked)])
-        return np.diff(running[self.offsets[:: self.size]])
+        """[network]: how many of its links are marked, or the sum of their values."""
+        return np.array([own.sum(dtype=float) for own in np.split(marked, self.offsets[self.size : -1 : self.size])])
+
+    def closed_paths(self) -> Array:
+        """[network]: the paths i -> j -> k for which i -> k too."""
+        return _kernels().count_closed_paths(self.offsets, self.targets, self.size)
 
     def totals(self, weights: Array) -> Array:
         """[network, k]: the sum of weights[s, t, k] over its links."""

@@ -94,6 +94,21 @@ def sum_over_couples(offsets: Array, targets: Array, types: Array, weights: Arra
 
 
 @kernel
+def count_closed_paths(offsets: Array, targets: Array, size: int) -> Array:
+    closed = np.zeros((len(offsets) - 1) // size, np.int64)
+    named_by = np.full(size, -1)  # For each person, the latest row that was seen to name them.
+    for network in range(len(closed)):
+        for row in range(network * size, (network + 1) * size):
+            for link in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
+                named_by[targets[link]] = row
+            for link in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
+                middle = network * size + targets[link]
+                for onward in range(np.uint64(offsets[middle]), np.uint64(offsets[middle + 1])):
+                    closed[network] += named_by[targets[onward]] == row
+    return closed
+
+
+@kernel
 def _near(offsets: Array, targets: Array, row: int, types: Array, closeness: Array, person: int) -> float:
     """The closeness to `person` of the others in this row, added up."""
     total = 0.0

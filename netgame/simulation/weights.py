@@ -36,6 +36,14 @@ class Weights:
         effects = [weight for kind in chosen for weight in kind.weights(values, game.directed)]
         return cls(mixture(rest, values), effects)
 
+    @classmethod
+    def exist(cls, game: Game, theta: Array) -> bool:
+        try:
+            cls.of(game, theta)
+        except ValueError:
+            return False
+        return True
+
     @property
     def signed(self) -> Array:
         """The weights of the rows of `Normals.at`. An effect lowers the shock."""

@@ -41,6 +41,7 @@ class StoredGame:
     probabilities: Array | None = None
     separate: bool = False
     local: bool = False  # Whether the fit is only a local solution.
+    limiting: bool = False  # Whether it took the limiting game's probabilities.
 
 
 def describe_rules(game: Game) -> dict[str, Any]:
@@ -146,7 +147,8 @@ def fitted_games(run: Run, specification: str) -> dict[str, StoredGame]:
             game = replace(game.stopped_for(observed[name]), null=_null_of(run, specification, name))
         theta = np.array([values[term] for term in names])
         local = bool(diagnostics.loc[diagnostics["network"].isin([name, ""]), "local_solution"].any())
-        games[name] = StoredGame(game, theta, beliefs, matrix, probabilities, separate, local)
+        limiting = bool((diagnostics["probabilities"] == "limit").any())
+        games[name] = StoredGame(game, theta, beliefs, matrix, probabilities, separate, local, limiting)
     return games
 
 

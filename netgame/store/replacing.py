@@ -13,8 +13,9 @@ from netgame.store.disk import TEMPORARY, sync, temporary_beside, visible_entrie
 # What a run may have written, for when its own list cannot be read.
 _RESULTS = re.compile(
     r"(types|estimates|covariance|cells|diagnostics|checks|links|parameters|beliefs|equilibria|statistics|by_type|omega"
-    r"|counterfactual|convergence|finite|nodes|edges|paths|steady_states|stationary|replications|summary)\.(parquet|csv)"
-    r"|(caveats|dyads|pairs|nonrespondents|rejections|people|dropped|places)\.parquet"
+    r"|counterfactual|scenarios|scenario_people|convergence|finite|nodes|edges|paths|steady_states|stationary"
+    r"|replications|summary)\.(parquet|csv)"
+    r"|(caveats|dyads|pairs|nonrespondents|rejections|people|dropped|places|covariates_alone)\.parquet"
     r"|report\.html|tables/[^/]+\.(tex|md|csv)|figures/[^/]+\.(pdf|png)"
 )
 

@@ -1,0 +1,130 @@
+"""What a scenario is judged by: degrees, segregation, clustering and surplus."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from netgame.common.arrays import Array
+from netgame.game.smooth import Response
+from netgame.game.statistics import describe
+from netgame.model.network import Network
+from netgame.scenarios.anchoring import Solution
+from netgame.scenarios.world import World
+from netgame.simulation.candidates import Drawn
+from netgame.simulation.links import Links
+
+MEAN_DEGREE = "mean_degree"
+SURPLUS = "surplus"
+
+
+def within(covariate: str) -> str:
+    return f"within({covariate})"
+
+
+@dataclass(frozen=True, eq=False)
+class Ratio:
+    """An outcome's numerator and denominator in each draw, or once if it is exact."""
+
+    above: Array
+    below: Array
+
+    @classmethod
+    def exact(cls, above: Any, below: float) -> "Ratio":
+        return cls(np.array([above]), np.array([below]))
+
+    @property
+    def value(self) -> float:
+        return float(self.above.sum() / self.below.sum()) if self.below.any() else np.nan
+
+    @property
+    def halves(self) -> Array:
+        """Its value in the even and in the odd draws, whose noise is independent."""
+        if len(self.above) == 1:
+            return np.full(2, self.value)
+        return np.array([Ratio(self.above[first::2], self.below[first::2]).value for first in (0, 1)])
+
+    @property
+    def deviations(self) -> Array:
+        """Each draw's pull on the value, to first order."""
+        return (self.above - self.value * self.below) / max(self.below.mean(), np.finfo(float).tiny)
+
+
+Outcomes = Mapping[str, Ratio]
+
+
+@dataclass(frozen=True, eq=False)
+class Degrees:
+    """Each listed person's expected links."""
+
+    sent: Array
+    received: Array
+
+
+def observed_outcomes(network: Network) -> dict[str, float]:
+    """Of the respondents' links."""
+    population = network.population
+    described = describe([network])
+    outcomes = {MEAN_DEGREE: float(described.out_degrees.mean())}
+    for covariate in (each for each in population.covariates if each.categories):
+        levels = population.codes_of(covariate)[population.type_of]
+        outcomes[within(covariate.name)] = float(np.mean(levels[network.sources] == levels[network.targets]))
+    if network.directed:
+        outcomes["returned"] = described.reciprocity
+    is_isolated = np.diff(network.offsets) + described.in_degrees == 0
+    return outcomes | {"transitivity": described.transitivity, "isolated": float(is_isolated.mean()), SURPLUS: np.nan}
+
+
+def expected_outcomes(solution: Solution) -> dict[str, Ratio]:
+    """Those that a smooth game has formulas for."""
+    world = solution.equation.responder.world
+    response = Response(solution.reaction.payoffs, solution.reaction.index)
+    links = world.game.links(response.probabilities)
+    total = world.total(links)
+    outcomes = {within(name): Ratio.exact(np.vdot(pairs, links), total) for name, pairs in world.pairs_within.items()}
+    surplus = Ratio.exact(world.game.population.counts @ response.value, world.size)
+    return outcomes | {MEAN_DEGREE: Ratio.exact(total, world.size), SURPLUS: surplus}
+
+
+def drawn_outcomes(world: World, batches: Sequence[Drawn]) -> dict[str, Ratio]:
+    counted = [_counted(world, batch) for batch in batches]
+    return {
+        name: Ratio(
+            np.concatenate([own[name].above for own in counted]), np.concatenate([own[name].below for own in counted])
+        )
+        for name in counted[0]
+    }
+
+
+def _counted(world: World, drawn: Drawn) -> dict[str, Ratio]:
+    links = drawn.links
+    total = links.out_degrees.sum(axis=1)
+    people = np.full(len(total), world.size)
+    returned = links.count(links.is_returned)
+    paths = np.vecdot(links.out_degrees, links.in_degrees) - returned
+    outcomes = {
+        MEAN_DEGREE: Ratio(total, people),
+        "returned": Ratio(returned, total),
+        "transitivity": Ratio(links.closed_paths(), paths),
+        "isolated": Ratio((links.out_degrees + links.in_degrees == 0).sum(axis=1), people),
+        SURPLUS: Ratio(drawn.payoffs(), people),
+    }
+    for name, levels in world.levels.items():
+        outcomes[within(name)] = Ratio(links.count(levels[links.senders] == levels[links.targets]), total)
+    return outcomes
+
+
+def degrees_of(solution: Solution) -> Degrees:
+    world = solution.equation.responder.world
+    population = world.game.population
+    if solution.reaction.drawn:
+        batches: list[Links] = [batch.links for batch in solution.reaction.drawn]
+        by_person = [np.vstack([getattr(links, end) for links in batches]) for end in ("out_degrees", "in_degrees")]
+        sent, received = (np.bincount(population.type_of, degrees.mean(axis=0)) for degrees in by_person)
+    else:
+        links = world.pairs * world.game.links(world.game.shocks.cdf(solution.reaction.index))
+        sent = links.sum(axis=1)
+        received = links.sum(axis=0)
+    types = population.type_of[world.numbers]
+    return Degrees((sent / population.counts)[types], (received / population.counts)[types])

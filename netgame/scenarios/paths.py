@@ -1,0 +1,112 @@
+"""From the baseline to a scenario: the direct response, and the equilibrium that is followed from the fit."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from netgame.common.arrays import Array
+from netgame.scenarios.anchoring import Equation, Solution, State, gaps_between
+from netgame.scenarios.responses import Responder
+
+DIRECT = "direct"
+EQUILIBRIUM = "equilibrium"
+
+_SHORTEST_STRIDE = 1 / 40
+_FURTHEST = 2.0  # In the index. A stride that moves it further may have leapt to another equilibrium.
+
+
+@dataclass(frozen=True, eq=False)
+class Baseline:
+    """The fit's people responding to its beliefs."""
+
+    solution: Solution
+    beliefs: Array
+
+    @cached_property
+    def gaps(self) -> Array:
+        shocks = self.solution.equation.responder.world.game.shocks
+        return gaps_between(self.beliefs, shocks.log_odds(self.solution.state.index)[0])
+
+
+@dataclass(frozen=True, eq=False)
+class Tipping:
+    """The share of a change at which the equilibrium that starts from the baseline ends."""
+
+    share: float
+
+
+@dataclass(frozen=True, eq=False)
+class Move:
+    """One scenario's world and coefficients, set against a baseline."""
+
+    baseline: Baseline
+    responder: Responder
+    theta: Array
+    holds_degree: bool
+
+    def equation(self, response: str) -> Equation:
+        """A new pair has no gap, and even in the direct response its belief is its own probability."""
+        world = self.responder.world
+        return Equation(
+            self.responder,
+            self.theta,
+            held=world.carried(self.baseline.beliefs),
+            gaps=np.where(world.is_new, 0, world.carried(self.baseline.gaps)),
+            moving=world.is_new | (response == EQUILIBRIUM),
+            mean_degree=self.baseline.solution.reaction.mean_degree if self.holds_degree else None,
+        )
+
+    @cached_property
+    def start(self) -> State:
+        world = self.responder.world
+        index = world.carried(self.baseline.solution.state.index)
+        return State(np.where(world.is_new, world.game.dyadic_utility(self._old_theta), index).astype(index.dtype))
+
+    @property
+    def _old_theta(self) -> Array:
+        return self.baseline.solution.theta
+
+    def direct(self) -> Solution | None:
+        equation = self.equation(DIRECT)
+        return equation.solve(self.start) or equation.come_to_rest(self.start)
+
+    def equilibrium(self) -> tuple[Solution, float] | Tipping:
+        """The solution and its feedback. The change is made by degrees, in strides that shrink where they fail."""
+        equation = self.equation(EQUILIBRIUM)
+        offset = self._undoing(equation)
+        state = self.start
+        reached = 0.0
+        stride = 1.0
+        while stride >= _SHORTEST_STRIDE:
+            share = min(1.0, reached + stride)
+            partly = equation
+            if share < 1:
+                theta = self._old_theta + share * (self.theta - self._old_theta)
+                partly = replace(equation, theta=theta, offset=None if offset is None else (1 - share) * offset)
+            found = partly.solve(state)
+            is_near = found is not None and self._distance(found.state, state) < _FURTHEST
+            if found is None or not is_near or (feedback := partly.feedback(found)) >= 1:
+                stride = (share - reached) / 2
+            elif share == 1:
+                return found, feedback
+            else:
+                state = found.state
+                reached = share
+        return Tipping(reached + stride if reached else 0.0)  # Halfway to the nearest share that failed.
+
+    def _distance(self, one: State, other: State) -> float:
+        world = self.responder.world
+        links = world.pairs * world.game.shocks.cdf(other.index)
+        return float(np.sqrt(np.vdot(links, np.square(one.index - other.index)) / links.sum()))
+
+    def _undoing(self, equation: Equation) -> Array | None:
+        """The addition to utility that would undo the changes in the people. Draws take new numbers of them at once."""
+        world = self.responder.world
+        if world.fitted is None:
+            return None
+        unchanged = replace(equation, theta=self._old_theta)
+        if self.responder.needs_own_links:
+            return self.start.index - unchanged.tried(self.start).reaction.index
+        before = world.carried(self.baseline.solution.reaction.payoffs.utility)
+        return np.where(world.is_new, 0, before - unchanged.payoffs(self.start).utility)

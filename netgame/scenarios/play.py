@@ -1,0 +1,122 @@
+"""How a fitted game's worlds are played and measured: by formulas with a few drawn outcomes, or by draws alone."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from netgame.common.arrays import Array
+from netgame.game.smooth import climb, respond
+from netgame.scenarios.anchoring import Equation, Solution, State
+from netgame.scenarios.drawing import Drawer
+from netgame.scenarios.outcomes import Outcomes, Ratio, drawn_outcomes, expected_outcomes
+from netgame.scenarios.paths import Baseline
+from netgame.scenarios.responses import DrawingResponder, Responder, SmoothResponder
+from netgame.scenarios.world import World
+
+
+@dataclass(frozen=True, eq=False)
+class Play(ABC):
+    """One world with so many draws. `drawer` is None where networks cannot be drawn."""
+
+    world: World
+    drawer: Drawer | None
+    draws: int
+    is_near: bool = False  # Whether it only tries small changes to what has been drawn.
+
+    step: ClassVar[float]  # Of the differences that give standard errors, as a share of one.
+    accuracy: ClassVar[float]  # Of the solutions that they compare.
+
+    @property
+    @abstractmethod
+    def responder(self) -> Responder: ...
+
+    @abstractmethod
+    def outcomes(self, solution: Solution) -> Outcomes: ...
+
+    @abstractmethod
+    def outcomes_one_error_on(self, centre: Solution, moved: Solution) -> Outcomes:
+        """The outcomes a whole standard error from `centre`, in the direction in which `moved` lies one `step`."""
+
+    @abstractmethod
+    def _first_index(self, equation: Equation) -> Array: ...
+
+    def baseline(self, theta: Array, beliefs: Array) -> Baseline:
+        still = np.zeros(beliefs.shape, dtype=bool)
+        equation = Equation(self.responder, theta, held=beliefs, gaps=np.zeros(beliefs.shape), moving=still)
+        start = State(self._first_index(equation))
+        return Baseline(equation.solve(start) or equation.tried(start), beliefs)
+
+    def moved_baseline(self, centre: Baseline, theta: Array) -> Baseline | None:
+        """At nearby coefficients. An undirected fit's beliefs are its own equilibrium, and so move with them."""
+        equation = replace(centre.solution.equation, responder=self.responder, theta=theta)
+        if not self.world.game.directed:
+            equation = replace(equation, gaps=centre.gaps, moving=~equation.moving)
+        found = equation.solve(centre.solution.state, near=centre.solution, accuracy=self.accuracy)
+        return None if found is None else Baseline(found, equation.beliefs(found.state.index))
+
+
+@dataclass(frozen=True, eq=False)
+class SmoothPlay(Play):
+    step = 0.02
+    accuracy = 1e-3
+
+    @property
+    def responder(self) -> Responder:
+        return SmoothResponder(self.world)
+
+    def _first_index(self, equation: Equation) -> Array:
+        payoffs = self.world.game.design(equation.held).payoffs(equation.theta)
+        if not self.world.game.directed:
+            return self.world.game.shocks.index_of(equation.held)
+        return (respond(payoffs) or climb(payoffs, 0.0)).index
+
+    def _drawn(self, solution: Solution) -> Outcomes:
+        if self.drawer is None:
+            return {}
+        batches = self.drawer.draw(solution.theta, solution.reaction.payoffs, self.draws, is_near=self.is_near)
+        return drawn_outcomes(self.world, batches)
+
+    def outcomes(self, solution: Solution) -> Outcomes:
+        return {**self._drawn(solution), **expected_outcomes(solution)}
+
+    def outcomes_one_error_on(self, centre: Solution, moved: Solution) -> Outcomes:
+        """Formulas can take a short step, and draws need a long one to change many links."""
+
+        def extended(start: Array, end: Array) -> Array:
+            return start + (end - start) / self.step
+
+        before = centre.reaction.payoffs
+        after = moved.reaction.payoffs
+        expected = expected_outcomes(centre)
+        outcomes = {
+            name: Ratio(extended(expected[name].above, ratio.above), extended(expected[name].below, ratio.below))
+            for name, ratio in expected_outcomes(moved).items()
+        }
+        if self.drawer is None:
+            return outcomes
+        utility = extended(before.utility, after.utility)
+        payoffs = replace(after, utility=utility, interaction=extended(before.interaction, after.interaction))
+        drawn = self._drawn(replace(moved, reaction=replace(moved.reaction, payoffs=payoffs)))
+        return {**drawn, **outcomes}
+
+
+@dataclass(frozen=True, eq=False)
+class DrawnPlay(Play):
+    step = 1.0
+    accuracy = 0.1
+
+    @property
+    def responder(self) -> Responder:
+        assert self.drawer is not None
+        return DrawingResponder(self.world, self.drawer, self.draws, self.is_near)
+
+    def _first_index(self, equation: Equation) -> Array:
+        return np.zeros(equation.held.shape, dtype=np.float32)
+
+    def outcomes(self, solution: Solution) -> Outcomes:
+        return drawn_outcomes(self.world, solution.reaction.drawn)
+
+    def outcomes_one_error_on(self, centre: Solution, moved: Solution) -> Outcomes:
+        return self.outcomes(moved)

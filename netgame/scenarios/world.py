@@ -1,0 +1,111 @@
+"""The people of the fit or of one scenario, and how they answer to the fit's own."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from netgame.common.arrays import Array
+from netgame.model.formula import parse_terms
+from netgame.model.game import Game
+from netgame.model.grouping import Grouping, regrouped_people
+from netgame.model.population import Population
+from netgame.model.scenario import NEWCOMER
+from netgame.model.terms.dependence import Dependence
+
+
+@dataclass(frozen=True, eq=False)
+class World:
+    """People are *listed* as the run or the scenario has them, and *numbered* type by type in the game.
+
+    `numbers` gives each listed person's number, and `origins` where the fit lists them, or NEWCOMER. `sources` gives
+    each type's place among the fit's types, or NEWCOMER.
+    """
+
+    game: Game
+    listed: Population
+    numbers: Array
+    origins: Array
+    sources: Array
+    fitted: "World | None" = None
+
+    @classmethod
+    def of_the_fit(cls, game: Game, listed: Population) -> "World":
+        numbers = regrouped_people(listed, Grouping.of(game.population))[1]
+        everyone = np.arange(listed.size)
+        return cls(game, listed, everyone if numbers is None else numbers, everyone, np.arange(game.population.types))
+
+    def with_people(self, listed: Population, origins: Array) -> "World":
+        """The fit's game among other people."""
+        old = self.game.population
+        population, numbers = regrouped_people(listed, Grouping.of(old))
+        population = replace(population, limiting=old.limiting)
+        # The terms are read again, since a covariate may have gained levels.
+        joining = tuple(term for term in self.game.terms if isinstance(term, Dependence))
+        names = [term.name for term in self.game.terms if term not in joining]
+        scale = "count" if any(term.counted for term in self.game.spillovers.values()) else "share"
+        terms = parse_terms(names, population.all_covariates, self.game.directed, scale)
+        game = replace(self.game, population=population, terms=terms + joining)
+        if all(term.separable for term in terms) and game.stop:
+            game = replace(game, stop=population.size)
+        if numbers is None:
+            return World(game, listed, np.arange(listed.size), origins, origins, self)
+        return World(game, listed, numbers, origins, population.match(old), self)
+
+    @property
+    def size(self) -> int:
+        return self.game.population.size
+
+    @cached_property
+    def is_new(self) -> Array:
+        """[s, t]: the cells that had no pair in the fit, about which nobody held a belief."""
+        pairs = self.game.population.pairs
+        if self.fitted is None:
+            return np.zeros(pairs.shape, dtype=bool)
+        is_known = self.sources != NEWCOMER
+        had_pairs = self.carried(self.fitted.game.population.pairs) > 0
+        return ~np.outer(is_known, is_known) | ((pairs > 0) & ~had_pairs)
+
+    def carried(self, cells: Array) -> Array:
+        """An array [s, t] of the fit's, for these types. The values of new cells mean nothing."""
+        return cells if self.fitted is None else cells[self.sources].take(self.sources, axis=1)
+
+    @cached_property
+    def identities(self) -> Array:
+        """For each number: the person's number in the fit's game or, for newcomers, the numbers after those."""
+        if self.fitted is None:
+            return np.arange(self.size)
+        is_newcomer = self.origins == NEWCOMER
+        listed = np.where(is_newcomer, self.fitted.size + np.cumsum(is_newcomer) - 1, self.fitted.numbers[self.origins])
+        return listed[np.argsort(self.numbers)]
+
+    @cached_property
+    def levels(self) -> Mapping[str, Array]:
+        """For each categorical covariate, each person's level, by number."""
+        listed = self.listed
+        by_number = listed.type_of[np.argsort(self.numbers)]
+        return {each.name: listed.codes_of(each)[by_number] for each in listed.covariates if each.categories}
+
+    @cached_property
+    def pairs_within(self) -> Mapping[str, Array]:
+        """For each categorical covariate, [s, t]: the cell's pairs who share a level."""
+        population = self.game.population
+        within = {}
+        for name, levels in self.levels.items():
+            if population.individual:
+                within[name] = (levels[:, None] == levels) & ~np.eye(self.size, dtype=bool)
+                continue
+            people = np.zeros((population.types, levels.max() + 1))
+            np.add.at(people, (population.type_of, levels), 1)
+            within[name] = people @ people.T - np.diag(population.counts)
+        return within
+
+    def total(self, cells: Array) -> float:
+        """The sum over all pairs of people."""
+        return float(np.vdot(self.pairs, cells))
+
+    @cached_property
+    def pairs(self) -> Array:
+        """[s, t]: of real people, also where the fit took the limiting game's probabilities."""
+        return replace(self.game.population, limiting=False).pairs
