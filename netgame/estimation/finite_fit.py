@@ -15,22 +15,26 @@ from netgame.estimation.solver import Solution, distance, solve, whitener
 from netgame.runtime.progress import track
 
 _ROUNDS = 12
+_FULL_ROUNDS = 2  # Later ones take shorter steps.
+_NEAR_ENOUGH = 0.03  # In standard errors, even without simulation noise.
 _SHOCKS_FOR_A_FIT = 4_000_000
 _SMOOTH_ENOUGH = 100  # With this many people the smooth game says what nearly everyone in the finite one does.
 
 
 def solve_simulated(problem: Problem, start: Evaluation) -> Solution:
+    """The solution with finite-n probabilities, from the smooth moments at `start`."""
     from netgame.game.finite import Simulator
 
-    settings, current = problem.settings, _smooth_fit(problem, start)
-    simulators, slopes = [], []
+    settings = problem.settings
+    current = _smooth_fit(problem, start)
+    simulators = []
+    slopes = []
     for position, (conditions, part) in enumerate(zip(problem.cells, cell_parts(current), strict=True)):
         population = conditions.network.population
         draws = settings.draws or Simulator.affordable_draws(population, _SHOCKS_FOR_A_FIT // len(problem.samples))
-        simulators.append(Simulator(population, problem.shocks, draws, (*problem.seed, position), settings.response))
-        slopes.append(
-            correction_slopes(conditions.predictor, part.smooth, simulators[-1], problem.free[conditions.columns])
-        )
+        simulator = Simulator(population, problem.shocks, draws, (*problem.seed, position), settings.response)
+        simulators.append(simulator)
+        slopes.append(correction_slopes(conditions.predictor, part.smooth, simulator, problem.free[conditions.columns]))
     for turn in track(range(_ROUNDS), "Fitting finite-n probabilities", _ROUNDS):
         system = [
             replace(conditions, correction=simulate_correction(conditions.predictor, part.smooth, simulator, slope))
@@ -38,14 +42,15 @@ def solve_simulated(problem: Problem, start: Evaluation) -> Solution:
                 problem.cells, cell_parts(current), simulators, slopes, strict=True
             )
         ]
-        if (corrected := evaluate(system, current.theta, problem.free, current)) is None:
+        if (corrected := evaluate(system, current.theta, problem.free, near=current)) is None:
             break
         solution = solve(corrected, settings.iterations)
         diagnostics.check_converged(solution, problem.names)
         current = solution.evaluation
         if distance(corrected) <= _resolution(corrected):
             return solution
-        if turn >= 2:  # With few draws the fits can cycle around a jump in the moments. Shorter steps close in on it.
+        # With few draws the fits can cycle around a jump in the moments. Shorter steps close in on it.
+        if turn >= _FULL_ROUNDS:
             current = corrected.moved((current.theta - corrected.theta)[problem.free] / turn) or current
     raise Failure(
         "not_converged",
@@ -73,7 +78,6 @@ def _smooth_fit(problem: Problem, start: Evaluation) -> Evaluation:
 def _resolution(evaluation: Evaluation) -> float:
     """How near zero the simulated moments can be brought, in standard errors: they are step functions."""
     white = whitener(evaluation)
-    noise = evaluation.total(
-        [simulation_variance(*pair) for pair in zip(evaluation.system, evaluation.parts, strict=True)]
-    )
-    return float(np.sqrt(0.03**2 + np.trace(white @ noise @ white.T) / 2))
+    networks = zip(evaluation.system, evaluation.parts, strict=True)
+    noise = evaluation.total([simulation_variance(conditions, part) for conditions, part in networks])
+    return float(np.sqrt(_NEAR_ENOUGH**2 + np.trace(white @ noise @ white.T) / 2))

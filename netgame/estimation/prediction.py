@@ -9,16 +9,30 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from netgame.common.arrays import Array
+from netgame.common.floats import TINY
 from netgame.game.condition import Condition
 from netgame.game.equilibrium import finite_equilibrium
+from netgame.game.feedback import ROUGH, SINGLE
 from netgame.game.smooth import Response, respond
+from netgame.model.blocks import cellwise
 from netgame.model.game import Design, Game
 from netgame.model.interaction import Factored, Interaction
 from netgame.model.shocks import SHOCKS
-from netgame.model.stacks import combine, matrix_product
+from netgame.model.stacks import Stacked, combine, matrix_product
 
 if TYPE_CHECKING:
     from netgame.game.finite import Simulator
+
+_LOGISTIC = SHOCKS["logistic"]
+_NEARLY_CERTAIN = 5.0  # Above these log odds, 1 - p would lose digits.
+_LONGEST_GUESS = 2.0  # The largest move of the index that a nearby prediction's slopes are trusted to guess.
+_LONGEST_DRIFT = 0.05  # The largest move of the index after which the old slopes still steer a search.
+_EQUILIBRIUM_STEPS = 15
+
+
+@cellwise
+def bernoulli_variance(probabilities: Array) -> Array:
+    return probabilities * (1 - probabilities)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,41 +42,48 @@ class Prediction:
     theta: Array
     design: Design
     response: Response
-    index_slopes: Array
+    index_slopes: Stacked
     log_odds: Array
-    slopes: Array
+    slopes: Stacked
     at_equilibrium: bool = False  # Whether the beliefs move with theta.
+    drift: float = 0.0  # How far the index has moved since the slopes were found.
 
     @cached_property
     def probabilities(self) -> Array:
+        """[s, t]: of a link."""
         is_logit = self.log_odds is self.response.index
-        return self.response.probabilities if is_logit else SHOCKS["logistic"].cdf(self.log_odds)
+        return self.response.probabilities if is_logit else _LOGISTIC.cdf(self.log_odds)
 
     @cached_property
     def variance(self) -> Array:
-        is_far_from_one = self.log_odds.max() < 5
-        return self.probabilities * (
-            1 - self.probabilities if is_far_from_one else SHOCKS["logistic"].cdf(-self.log_odds)
-        )
+        """[s, t]: of one pair's link."""
+        if self.log_odds.max() < _NEARLY_CERTAIN:
+            return bernoulli_variance(self.probabilities)
+        return self.probabilities * _LOGISTIC.cdf(-self.log_odds)
 
     def belief_weights(self, on_index: Array, on_interaction: Interaction | None = None) -> Array:
-        """In a directed game: from weights on the index, and directly on W, to weights on the beliefs."""
-        response, design = self.response, self.design
-        on_utility = response.amplify_transposed(on_index)
+        """In a directed game: from weights on_index[s, t], and directly on W, to weights [s, t] on the beliefs."""
+        design = self.design
+        on_utility = self.response.amplify_transposed(on_index)
         if not design.nonseparable:
             return design.pullback(self.theta, on_utility, np.zeros(0))
-        accepted = response.payoffs.reach * response.probabilities
-        own_link = design.game.population.own * on_utility / 2
-        total: Interaction
-        if design.varies_by_sender and design.game.population.individual:
-            total = Factored(len(accepted), ((on_utility, 1.0, accepted),))
-        elif design.varies_by_sender:
-            total = on_utility[:, :, None] * accepted[:, None, :] - own_link[:, :, None] * np.eye(len(accepted))
-        else:
-            total = (matrix_product(on_utility.T, accepted) - np.diag(own_link.sum(axis=0)))[None]
+        total = self._through_interaction(on_utility)
         if on_interaction is not None:
             total = total + (on_interaction if design.varies_by_sender else on_interaction.sum(axis=0))
         return design.pullback(self.theta, on_utility, total)
+
+    def _through_interaction(self, on_utility: Array) -> Interaction:
+        """The weights on W that weights on_utility[s, t] imply, since W adds to a link's utility."""
+        population = self.design.game.population
+        accepted = self.response.payoffs.reach * self.response.probabilities
+        if self.design.varies_by_sender and population.individual:
+            return Factored.outer(on_utility, accepted)
+        own_link = population.own * on_utility / 2
+        if self.design.varies_by_sender:
+            return on_utility[:, :, None] * accepted[:, None, :] - own_link[:, :, None] * np.eye(len(accepted))
+        total = matrix_product(on_utility.T, accepted, rough=True)
+        total[np.diag_indices_from(total)] -= own_link.sum(axis=0)
+        return total[None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +98,7 @@ class Exact:
 class Predictor(ABC):
     @abstractmethod
     def predict(self, theta: Array, near: Prediction | None) -> Prediction | None:
-        """None where the smooth game has no solution. `near` is the prediction at a nearby theta."""
+        """The prediction at theta, or None if the smooth game has no solution. `near` is that at a nearby theta."""
 
     @abstractmethod
     def exact(self, prediction: Prediction, simulator: "Simulator") -> Exact | None:
@@ -91,21 +112,36 @@ class BestResponse(Predictor):
     design: Design
     tolerance: float | None = None  # Of the slopes, where they are found by iteration.
     hasty: bool = False  # As in `respond`: a search that may have no root must not linger at the fold.
+    steering: bool = False  # Whether the slopes only steer a search, so that rough or slightly old ones will do.
 
     def predict(self, theta: Array, near: Prediction | None) -> Prediction | None:
-        design, guess = self.design, None
+        design = self.design
+        guess = None
+        drift = np.inf
         if near is not None and design.nonseparable:
             move = combine(theta - near.theta, near.index_slopes)
-            guess = near.response.index + move if np.abs(move).max() < 2 else None
-        if (response := respond(design.payoffs(theta), near.response if near else None, guess, self.hasty)) is None:
+            longest = float(np.abs(move).max())
+            drift = near.drift + longest
+            guess = near.response.index + move if longest < _LONGEST_GUESS else None
+        response = respond(design.payoffs(theta), near.response if near else None, guess, hasty=self.hasty)
+        if response is None:
             return None
-        if design.nonseparable:
-            index_slopes = response.amplify(design.regressors(response.probabilities), self.tolerance, overwrite=True)
-        else:
-            index_slopes = design.separable_regressors
         log_odds, slope = design.game.shocks.log_odds(response.index)
-        slopes = slope * index_slopes if slope.ndim else index_slopes
+        if near is not None and self.steering and drift < _LONGEST_DRIFT:
+            return replace(near, theta=theta, response=response, log_odds=log_odds, drift=drift)
+        index_slopes = self._index_slopes(response)
+        slopes = slope * np.asarray(index_slopes) if slope.ndim else index_slopes
         return Prediction(theta, design, response, index_slopes, log_odds, slopes)
+
+    def _index_slopes(self, response: Response) -> Stacked:
+        design = self.design
+        if not design.nonseparable:
+            return design.separable_regressors
+        if response.payoffs.separable:
+            return design.shared_regressors(response.probabilities)
+        tolerance = ROUGH if self.steering else self.tolerance
+        is_rough = tolerance is None or tolerance >= SINGLE
+        return response.amplify_each(design.shared_regressors(response.probabilities, rough=is_rough), tolerance)
 
     def exact(self, prediction: Prediction, simulator: "Simulator") -> Exact:
         simulated = simulator.simulate(prediction.response.payoffs, prediction.response.index)
@@ -114,7 +150,10 @@ class BestResponse(Predictor):
 
 @dataclass(frozen=True, eq=False)
 class MutualConsent(Predictor):
-    """Undirected networks: proposals are not observed, so they are solved for as an equilibrium."""
+    """Undirected networks: proposals are not observed, so they are solved for as an equilibrium.
+
+    guess[s, t] is the index to start from. `anchored` and `slack` are as in `Condition`.
+    """
 
     game: Game
     guess: Array
@@ -122,14 +161,15 @@ class MutualConsent(Predictor):
     slack: Array | float = 0.0
 
     def predict(self, theta: Array, near: Prediction | None) -> Prediction | None:
-        condition, shocks = Condition(self.game, theta, self.anchored, self.slack), self.game.shocks
+        condition = Condition(self.game, theta, anchored=self.anchored, slack=self.slack)
         guess = self.guess
         if near is not None:
             guess = near.response.index + combine(theta - near.theta, near.index_slopes)
-        index = condition.solve(guess, steps=15)
+        index = condition.solve(guess, steps=_EQUILIBRIUM_STEPS)
         if index is None:
             return None
-        return _mutual(theta, self.game.design(shocks.cdf(index)), index, lambda: condition.slopes(index), True)
+        design = self.game.design(self.game.shocks.cdf(index))
+        return _mutual(theta, design, index, lambda: condition.slopes(index), at_equilibrium=True)
 
     def exact(self, prediction: Prediction, simulator: "Simulator") -> Exact | None:
         found = finite_equilibrium(self.game, prediction.theta, prediction.response.probabilities, simulator)
@@ -146,22 +186,25 @@ class ObservedConsent(Predictor):
         regressors = self.design.regressors(self.design.acceptance.T)
         index = np.tensordot(theta, regressors, 1)
         design = replace(self.design, acceptance=self.design.game.shocks.cdf(index).T)
-        return _mutual(theta, design, index, lambda: regressors, False)
+        return _mutual(theta, design, index, lambda: regressors, at_equilibrium=False)
 
     def exact(self, prediction: Prediction, simulator: "Simulator") -> None:
         return None
 
 
 def _mutual(
-    theta: Array, design: Design, index: Array, find_slopes: Callable[[], Array], at_equilibrium: bool
+    theta: Array, design: Design, index: Array, find_slopes: Callable[[], Array], *, at_equilibrium: bool
 ) -> Prediction | None:
-    """From the index of proposals to the log odds that both ends propose."""
-    shocks, response = design.game.shocks, Response(design.payoffs(theta), index)
+    """From the index[s, t] of proposals to the log odds that both ends propose."""
+    shocks = design.game.shocks
+    response = Response(design.payoffs(theta), index)
     log_proposal = shocks.log_cdf(index)
     log_link = log_proposal + log_proposal.T
-    if log_link.max() > -1e-300 or not response.is_peak:
+    if log_link.max() > -TINY or not response.is_peak:
         return None
-    index_slopes, no_link = find_slopes(), -np.expm1(log_link)
+    index_slopes = find_slopes()
+    no_link = -np.expm1(log_link)
     one_side = np.exp(shocks.log_density(index) - log_proposal) * index_slopes
     slopes = (one_side + one_side.mT) / no_link
-    return Prediction(theta, design, response, index_slopes, log_link - np.log(no_link), slopes, at_equilibrium)
+    log_odds = log_link - np.log(no_link)
+    return Prediction(theta, design, response, index_slopes, log_odds, slopes, at_equilibrium=at_equilibrium)

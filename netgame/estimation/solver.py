@@ -4,34 +4,69 @@ Distances are in standard errors or in log odds, so no tolerance depends on a co
 """
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from netgame.common.arrays import Array
+from netgame.common.floats import positive
+from netgame.estimation import whitening
 from netgame.estimation.moments.system import Evaluation
 
-_CONVERGED = 1e-11  # Squared standard errors from the solution.
+# In squared standard errors from the solution.
+_CONVERGED = 1e-11
 _FLAT = 1e-5
-_SINGULAR = 1e-13
-_MEMORY = 6
+_HARDLY_CLOSER = 0.9  # A share of it that is still left.
+
+# In log odds, for the cell that a step moves most.
+_SHORT_MOVE = 0.3
+_LONGEST_ACCELERATED_MOVE = 2.0
+_LONGEST_MOVE = 10.0
+_DIFFERENCE_MOVE = 1e-6
+
+_MEMORY = 6  # Past steps that Anderson's method uses.
+_COLLINEAR_STEPS = 1e-8
+_HALVINGS_OF_A_SCORE = 14
+_HALVINGS = 7
+_LIKELIHOOD_ROUNDING = 1e-12
+# A search gives up at a fold after this many steps against it, or after a few that are a tiny share of a full one.
+_MOST_STEPS_AT_A_FOLD = 60
+_FEW_STEPS_AT_A_FOLD = 3
+_CRAWL = 1e-3
 
 Outcome = Literal["converged", "diverging", "fold", "stalled", "exhausted"]
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
+    """Where the search ended and why, with the step[free coefficient] that it would have taken next."""
+
     evaluation: Evaluation
     outcome: Outcome
     step: Array
 
 
+class Inverse(NamedTuple):
+    matrix: Array  # [free coefficient, moment]
+    singular_values: Array  # Free of units, and without those that are zero.
+
+
+class _Visit(NamedTuple):
+    theta: Array
+    step: Array
+
+
+class _Trial(NamedTuple):
+    """A better point along a step, if one was found, and whether a longer step left the game without a solution."""
+
+    evaluation: Evaluation | None
+    length: float
+    hit_fold: bool
+
+
 def whitener(evaluation: Evaluation) -> Array:
     """The matrix that turns moments into independent ones of variance 1, leaving out redundant ones."""
-    spread = np.sqrt(np.maximum(evaluation.scale.diagonal(), 1e-300))
-    values, vectors = np.linalg.eigh(evaluation.scale / spread / spread[:, None])
-    keep = values > _SINGULAR * values.max(initial=0)
-    return (vectors[:, keep] / np.sqrt(values[keep])).T / spread
+    return whitening.whitener(evaluation.scale)
 
 
 def distance(evaluation: Evaluation) -> float:
@@ -39,82 +74,93 @@ def distance(evaluation: Evaluation) -> float:
     return float(np.linalg.norm(whitener(evaluation) @ evaluation.moments))
 
 
-def inverse(evaluation: Evaluation, jacobian: Array | None = None) -> tuple[Array, Array]:
-    """The Jacobian's inverse, of minimum norm if it is singular, and its unit-free singular values."""
+def inverse(evaluation: Evaluation, jacobian: Array | None = None) -> Inverse:
+    """The inverse of the evaluation's Jacobian or of another, of minimum norm if it is singular."""
     white = whitener(evaluation)
-    jacobian = white @ (evaluation.jacobian if jacobian is None else jacobian)
-    if not jacobian.size:
-        return np.zeros(evaluation.jacobian.shape), np.zeros(0)
-    lengths = np.linalg.norm(jacobian, axis=0)
+    whitened = white @ (evaluation.jacobian if jacobian is None else jacobian)
+    if not whitened.size:
+        return Inverse(np.zeros(evaluation.jacobian.shape), np.zeros(0))
+    lengths = np.linalg.norm(whitened, axis=0)
     lengths[lengths == 0] = 1
-    left, values, right = np.linalg.svd(jacobian / lengths)
-    rank = int((values > np.sqrt(_SINGULAR) * values[0]).sum())
-    result = (right[:rank].T / values[:rank] / lengths[:, None]) @ left[:, :rank].T @ white
+    left, values, right = np.linalg.svd(whitened / lengths)
+    rank = int((values > np.sqrt(whitening.REDUNDANT) * values[0]).sum())
+    matrix = (right[:rank].T / values[:rank] / lengths[:, None]) @ left[:, :rank].T @ white
     if rank < len(lengths):
-        idle = np.linalg.qr(right[rank:].T / lengths[:, None])[0]
-        result -= idle @ (idle.T @ result)
-    return result, values[:rank]
+        idle, _ = np.linalg.qr(right[rank:].T / lengths[:, None])
+        matrix -= idle @ (idle.T @ matrix)
+    return Inverse(matrix, values[:rank])
 
 
 def solve(current: Evaluation, iterations: int, patience: int | None = None) -> Solution:
-    """With `patience`, give up once that many steps have together brought the moments hardly any closer."""
+    """Step from `current` toward moments of zero, at most `iterations` times.
+
+    With `patience`, give up once that many steps have together brought the moments hardly any closer.
+    """
     sizes: list[float] = []
-    history: list[tuple[Array, Array]] = []
-    step, length, blocked = np.zeros(current.free.sum()), 1.0, 0
+    history: list[_Visit] = []
+    step = np.zeros(current.free.sum())
+    length = 1.0
+    steps_at_fold = 0
     for _ in range(iterations):
         white = whitener(current)
         size = float(np.sum((white @ current.moments) ** 2))
-        step = inverse(current)[0] @ current.moments
+        step = inverse(current).matrix @ current.moments
         move = current.largest_move(step)
-        if size < _FLAT and move > 0.3:  # The fit no longer improves, yet the steps do not shrink.
+        if size < _FLAT and move > _SHORT_MOVE:  # The fit no longer improves, yet the steps do not shrink.
             return Solution(current, "diverging", step)
         if size < _CONVERGED:
             return Solution(current, "converged", step)
         sizes.append(size)
-        if patience and len(sizes) > patience and size > 0.9 * sizes[-1 - patience]:
-            return Solution(current, "fold" if blocked else "stalled", step)
-        history = [*history[-_MEMORY:], (current.theta[current.free], step)] if move < 0.3 else []
-        trial = _accelerated(current, white, history) if len(history) > 1 else None
-        if trial is None:
+        if patience and len(sizes) > patience and size > _HARDLY_CLOSER * sizes[-1 - patience]:
+            return Solution(current, "fold" if steps_at_fold else "stalled", step)
+
+        visit = _Visit(current.theta[current.free], step)
+        history = [*history[-_MEMORY:], visit] if move < _SHORT_MOVE else []
+        better = _accelerated(current, white, history) if len(history) > 1 else None
+        if better is None:
             # Trying a step beyond a fold is slow, so a search that met one resumes near its last length.
-            length = min(2 * length if blocked else 1, 1, 10 / max(move, 1e-300))
-            trial, length, hit_fold = _line_search(current, white, step, length)
-            blocked = blocked + 1 if hit_fold or (blocked and length < 1) else 0
-        if trial is None and not current.is_score and not patience:
-            trial = _newton(current, white)
-        if trial is None or blocked > 60 or (blocked > 3 and length < 1e-3):
-            return Solution(current, "fold" if blocked else "stalled", step)
-        current = trial
+            longest = min(2 * length if steps_at_fold else 1, 1, _LONGEST_MOVE / positive(move))
+            better, length, hit_fold = _line_search(current, white, step, longest)
+            is_at_fold = hit_fold or (steps_at_fold and length < 1)
+            steps_at_fold = steps_at_fold + 1 if is_at_fold else 0
+        if better is None and not current.is_score and not patience:
+            better = _newton(current, white)
+        is_crawling = steps_at_fold > _FEW_STEPS_AT_A_FOLD and length < _CRAWL
+        if better is None or is_crawling or steps_at_fold > _MOST_STEPS_AT_A_FOLD:
+            return Solution(current, "fold" if steps_at_fold else "stalled", step)
+        current = better
     return Solution(current, "exhausted", step)
 
 
 def _improves(current: Evaluation, trial: Evaluation, white: Array) -> bool:
+    """Whether the trial has the higher likelihood or, where that cannot decide, the smaller moments."""
     gain = trial.likelihood - current.likelihood
-    if current.is_score and abs(gain) > 1e-12 * (1 + abs(current.likelihood)):
+    if current.is_score and abs(gain) > _LIKELIHOOD_ROUNDING * (1 + abs(current.likelihood)):
         return gain > 0
     return bool(np.linalg.norm(white @ trial.moments) < np.linalg.norm(white @ current.moments))
 
 
-def _line_search(
-    current: Evaluation, white: Array, step: Array, longest: float
-) -> tuple[Evaluation | None, float, bool]:
-    """A better point along the step, its length, and whether a longer one left the game without a solution."""
+def _line_search(current: Evaluation, white: Array, step: Array, longest: float) -> _Trial:
+    """Try `longest` times the step, and halve it until the fit improves."""
     hit_fold = False
-    for length in longest * 0.5 ** np.arange(14 if current.is_score else 7):
+    halvings = _HALVINGS_OF_A_SCORE if current.is_score else _HALVINGS
+    for length in longest * 0.5 ** np.arange(halvings):
         trial = current.moved(length * step)
         hit_fold |= trial is None
         if trial is not None and _improves(current, trial, white):
-            return trial, length, hit_fold
-    return None, 0.0, hit_fold
+            return _Trial(trial, length, hit_fold)
+    return _Trial(None, length=0.0, hit_fold=hit_fold)
 
 
-def _accelerated(current: Evaluation, white: Array, history: list[tuple[Array, Array]]) -> Evaluation | None:
-    """Anderson's method: past steps supply the curvature that scoring leaves out when the model misfits."""
-    points, steps = (np.array(column) for column in zip(*history, strict=True))
-    metric, step_changes = white @ current.jacobian, np.diff(steps, axis=0).T
-    weights = np.linalg.lstsq(metric @ step_changes, metric @ steps[-1], rcond=1e-8)[0]
-    step = steps[-1] - (np.diff(points, axis=0).T + step_changes) @ weights
-    trial = current.moved(step) if current.largest_move(step) < 2 else None
+def _accelerated(current: Evaluation, white: Array, history: list[_Visit]) -> Evaluation | None:
+    """A step of Anderson's method: past steps supply the curvature that scoring leaves out when the model misfits."""
+    theta_changes = np.diff([visit.theta for visit in history], axis=0).T
+    step_changes = np.diff([visit.step for visit in history], axis=0).T
+    last_step = history[-1].step
+    metric = white @ current.jacobian
+    weights, *_ = np.linalg.lstsq(metric @ step_changes, metric @ last_step, rcond=_COLLINEAR_STEPS)
+    step = last_step - (theta_changes + step_changes) @ weights
+    trial = current.moved(step) if current.largest_move(step) < _LONGEST_ACCELERATED_MOVE else None
     return trial if trial is not None and _improves(current, trial, white) else None
 
 
@@ -122,10 +168,10 @@ def _newton(current: Evaluation, white: Array) -> Evaluation | None:
     """A step with the moments' actual derivative, by differences, for when the expected one misleads."""
     columns = []
     for unit in np.eye(len(current.moments)):
-        length = 1e-6 / max(current.largest_move(unit), 1e-300)
+        length = _DIFFERENCE_MOVE / positive(current.largest_move(unit))
         trial = current.moved(length * unit)
         if trial is None:
             return None
         columns.append((current.moments - trial.moments) / length)
-    step = inverse(current, np.array(columns).T)[0] @ current.moments
-    return _line_search(current, white, step, 1 / max(1, current.largest_move(step)))[0]
+    step = inverse(current, np.array(columns).T).matrix @ current.moments
+    return _line_search(current, white, step, longest=1 / max(1, current.largest_move(step))).evaluation

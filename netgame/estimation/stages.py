@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,22 +19,33 @@ from netgame.estimation.solver import Solution, solve
 from netgame.model.terms.base import Spillover
 from netgame.model.terms.dependence import Dependence
 
-_ROUGH = 1e-2
 _PATIENCE = 4
+_FEW_ITERATIONS = 50  # A search that was allowed fewer says nothing about whether there is a root.
+
+
+class _Retreat(NamedTuple):
+    """A way to weaken starting values at which the game has no solution."""
+
+    share: float  # What is kept of the terms that make it a fixed point.
+    drop: float = 0  # What is taken from the constants.
+
+
+_RETREATS = (_Retreat(1), _Retreat(0.5), _Retreat(0.25), _Retreat(0), _Retreat(0, drop=1), _Retreat(0, drop=3))
 
 
 def with_null(problem: Problem) -> Problem:
     """The problem with the fit of its covariate terms alone, on which instruments and score tests rest."""
-    settings, kept = problem.settings, problem.where(lambda term: not isinstance(term, Spillover | Dependence))
+    kept = problem.where(lambda term: not isinstance(term, Spillover | Dependence))
     plain = {"method": "gmm", "moments": "links", "probabilities": "population", "instrument": None}
     terms = tuple(term for term in problem.terms if not isinstance(term, Spillover | Dependence))
-    dyadic = replace(problem, terms=terms, settings=settings.model_copy(update=plain), max_links=None)
+    dyadic = replace(problem, terms=terms, settings=problem.settings.model_copy(update=plain), max_links=None)
     null = np.zeros(len(kept))
     null[kept] = solved(dyadic, approach(dyadic)).evaluation.theta
     return replace(problem, null=null)
 
 
 def solved(problem: Problem, current: Evaluation, patience: int | None = None) -> Solution:
+    """The solution from `current`. Raises a Failure that says why if there is none."""
     if not problem.settings.allow_unidentified:
         diagnostics.check_identified(current, problem.names)
     solution = solve(current, problem.settings.iterations, patience)
@@ -49,7 +61,9 @@ def approach(problem: Problem) -> Evaluation:
 
 
 def _staged(problem: Problem, system: Sequence[Conditions], patience: int | None = None) -> Evaluation:
-    free, hard = problem.free, _hard(problem)
+    """The system's moments where the easy terms are fitted and the others are at their starting values."""
+    free = problem.free
+    hard = _hard(problem)
     current = _feasible(problem, system, problem.start(), free)
     if problem.settings.allow_unidentified or not (hard & free).any():
         return current
@@ -58,16 +72,17 @@ def _staged(problem: Problem, system: Sequence[Conditions], patience: int | None
 
 
 def _instrumented_root(problem: Problem) -> Evaluation:
-    """Straight from the fit without spillovers or, failing that, by way of the separable ones."""
+    """The root, reached straight from the fit without spillovers or, failing that, by way of the separable ones."""
     system = _roughened(problem) if problem.individual and _hard(problem).any() else problem.system
     patience = _PATIENCE if problem.individual else None  # There, crawling on toward no root would take minutes.
     solution = solve(_identified_start(problem, system), problem.settings.iterations, patience)
-    hard, spillovers = _hard(problem), problem.spillovers & problem.free
+    hard = _hard(problem)
+    spillovers = problem.spillovers & problem.free
     if solution.outcome != "converged" and (spillovers & hard).any() and (spillovers & ~hard).any():
         with suppress(Failure):
             solution = solve(_staged(problem, system, patience), problem.settings.iterations, patience)
     by_links = spillovers & ~problem.by_pairs
-    is_cut_short = solution.outcome == "exhausted" and problem.settings.iterations < 50
+    is_cut_short = solution.outcome == "exhausted" and problem.settings.iterations < _FEW_ITERATIONS
     if solution.outcome != "converged" and by_links.any() and not is_cut_short:
         names = listing(name for name, chosen in zip(problem.names, by_links, strict=True) if chosen)
         advice = " For friends in common, use pair moments." if (by_links & hard).any() else ""
@@ -80,45 +95,48 @@ def _instrumented_root(problem: Problem) -> Evaluation:
     found = solution.evaluation
     if system is problem.system:
         return found
-    exact = evaluate(problem.system, found.theta, problem.free, found)
+    exact = evaluate(problem.system, found.theta, problem.free, near=found)
     assert exact is not None  # The same games were solved a moment ago.
     return exact
 
 
 def _identified_start(problem: Problem, system: Sequence[Conditions]) -> Evaluation:
-    """Handed straight to the solver, so that its arrays are freed after the first step."""
+    """The moments at the start. They are handed straight to the solver, so that their arrays are freed after the first step."""
     start = _feasible(problem, system, problem.start(), problem.free)
     diagnostics.check_identified(start, problem.names)
     return start
 
 
 def _roughened(problem: Problem) -> list[Conditions]:
-    """With fixed instruments the slopes only steer the search, and among individuals exact ones are dear."""
+    """The system with rough slopes. With fixed instruments they only steer the search, and exact ones are dear."""
     return [
-        replace(c, predictor=replace(c.predictor, tolerance=_ROUGH)) if isinstance(c.predictor, BestResponse) else c
-        for c in problem.cells
+        replace(conditions, predictor=replace(conditions.predictor, steering=True))
+        if isinstance(conditions.predictor, BestResponse)
+        else conditions
+        for conditions in problem.cells
     ]
 
 
 def _hard(problem: Problem) -> Array:
-    """The terms that make link probabilities a fixed point."""
+    """[coefficient]: whether it belongs to a term that makes link probabilities a fixed point."""
     return problem.where(lambda term: not term.separable if problem.directed else isinstance(term, Spillover))
 
 
 def _links_only(system: Sequence[Conditions]) -> list[Conditions]:
-    return [
-        replace(c, guide=c.guide if isinstance(c.guide, Exogenous) else None, paired=())
-        if isinstance(c, CellConditions)
-        else c
-        for c in system
-    ]
+    """The system without pair moments, and without a guide that would have to be solved for."""
+
+    def simplified(conditions: CellConditions) -> CellConditions:
+        guide = conditions.guide if isinstance(conditions.guide, Exogenous) else None
+        return replace(conditions, guide=guide, paired=())
+
+    return [simplified(each) if isinstance(each, CellConditions) else each for each in system]
 
 
 def _feasible(problem: Problem, system: Sequence[Conditions], theta: Array, free: Array) -> Evaluation:
     """The moments at theta or, if the game has no solution there, with weaker spillovers or fewer links."""
     movable = _hard(problem) & problem.free
     constants = problem.free & (np.arange(len(theta)) < problem.intercepts)
-    for share, drop in ((1, 0), (0.5, 0), (0.25, 0), (0, 0), (0, 1), (0, 3)):
+    for share, drop in _RETREATS:
         if current := evaluate(system, np.where(movable, share * theta, theta) - drop * constants, free):
             return current
     raise Failure(

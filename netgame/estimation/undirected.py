@@ -16,6 +16,7 @@ from netgame.estimation.stages import solved
 from netgame.game.condition import Condition
 
 _SHORTEST_STRIDE = 1 / 8
+_NO_GAP = 1e-9
 _CERTAIN = 0.99
 _EXTREME_FEEDBACK = 4.0
 _NO_EQUILIBRIUM = (
@@ -50,7 +51,8 @@ def _at_observed_links(problem: Problem, easy: Evaluation) -> Evaluation:
     """The fit with the statistics taken from the data, as in a directed network."""
     if problem.individual:
         raise Blocked("not_converged", "Individuals have no link frequencies to start from.")
-    system, method = [], "auto" if problem.settings.first_step == "linear" else problem.settings.first_step
+    method = "auto" if problem.settings.first_step == "linear" else problem.settings.first_step
+    system = []
     for conditions, sample, part in zip(problem.cells, problem.samples, cell_parts(easy), strict=True):
         frequencies = sample.first_step(method).beliefs
         design = part.smooth.design.game.design(np.sqrt((frequencies + frequencies.T) / 2))
@@ -70,45 +72,52 @@ def _impose(problem: Problem, start: Evaluation) -> Evaluation:
     Where each network has a free constant, its mean index takes the constant's place meanwhile.
     """
     anchored = problem.intercepts == len(problem.samples) and bool(problem.free[: problem.intercepts].all())
-    theta, gaps = start.theta.copy(), []
+    theta = start.theta.copy()
+    gaps = []
     for conditions, part in zip(problem.cells, cell_parts(start), strict=True):
-        game, index = part.smooth.design.game, part.smooth.response.index
+        game = part.smooth.design.game
+        index = part.smooth.response.index
         gaps.append(index - Condition(game, part.smooth.theta).implied(index))
         if anchored:
             theta[conditions.columns[0]] = game.population.density(index)
-    found, left, stride = start, 1.0, 1.0
+    found = start
+    left = 1.0  # The share of the gaps that is still open.
+    stride = 1.0
     while left > 0:
         target = max(0.0, left - stride)
         system = [
             replace(
                 conditions,
-                predictor=MutualConsent(part.smooth.design.game, part.smooth.response.index, anchored, target * gap),
+                predictor=MutualConsent(
+                    part.smooth.design.game, part.smooth.response.index, anchored=anchored, slack=target * gap
+                ),
                 guide=None,
             )
             for conditions, part, gap in zip(problem.cells, cell_parts(found), gaps, strict=True)
         ]
         try:
             found = _solved_from(problem, evaluate(system, theta, problem.free))
-            theta, left = found.theta, target
+            theta = found.theta
+            left = target
         except Failure:
             stride = (left - target) / 2
-            if stride < _SHORTEST_STRIDE or max(np.abs(gap).max() for gap in gaps) < 1e-9:
+            if stride < _SHORTEST_STRIDE or max(np.abs(gap).max() for gap in gaps) < _NO_GAP:
                 raise
-    return _unanchored(problem, found, anchored)
+    return _unanchored(problem, found, anchored=anchored)
 
 
-def _unanchored(problem: Problem, found: Evaluation, anchored: bool) -> Evaluation:
+def _unanchored(problem: Problem, found: Evaluation, *, anchored: bool) -> Evaluation:
     """The same equilibria under the problem's own moments, with the true constants."""
-    theta, parts = found.theta.copy(), []
+    theta = found.theta.copy()
+    parts = []
     for conditions, part in zip(problem.cells, cell_parts(found), strict=True):
         smooth = part.smooth
         if anchored:
-            theta[conditions.columns[0]] = Condition(smooth.design.game, smooth.theta).true_constant(
-                smooth.response.index
-            )
+            condition = Condition(smooth.design.game, smooth.theta)
+            theta[conditions.columns[0]] = condition.true_constant(smooth.response.index)
         there = replace(smooth, theta=theta[conditions.columns])
         parts.append(replace(part, smooth=there, guide=there))
-    return _solved_from(problem, evaluate(problem.system, theta, problem.free, replace(found, parts=parts)))
+    return _solved_from(problem, evaluate(problem.system, theta, problem.free, near=replace(found, parts=parts)))
 
 
 def equilibrium_notices(evaluation: Evaluation) -> list[Notice]:

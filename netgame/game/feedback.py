@@ -3,34 +3,47 @@
 import numpy as np
 
 from netgame.common.arrays import Array
+from netgame.common.floats import positive
 from netgame.model.interaction import Interaction, apply
 
+# Tolerances, relative to the size of the change that is fed back.
 EXACT = 1e-12
-SINGLE = 1e-6  # This tolerance is within reach of single precision, which is twice as fast.
+SINGLE = 1e-6  # Within reach of single precision, which is twice as fast.
+ROUGH = 1e-2  # Enough to steer a search.
+
+_POWER_STEPS = 8
+_LEAST_WEIGHT = 1e-12  # The bound needs a vector without zeros.
+_SPARE_STEPS = 10
 
 
 def curvature_bound(interaction: Interaction, root: Array) -> Array:
-    """For each sender, a bound on the eigenvalues of W D: Collatz and Wielandt's, after a few power steps."""
-    size, vector = np.abs(interaction), np.ones(root.shape)
-    for _ in range(8):
-        vector = root * apply(size, root * vector)
-        vector = vector / np.maximum(vector.max(axis=1, keepdims=True), 1e-300) + 1e-12
-    return (root * apply(size, root * vector) / vector).max(axis=1)
+    """[s]: a bound on the eigenvalues of W D. It is Collatz and Wielandt's, after a few power steps."""
+    sizes = np.abs(interaction)
+    vector = np.ones(root.shape)
+    for _ in range(_POWER_STEPS):
+        vector = root * apply(sizes, root * vector)
+        vector = vector / positive(vector.max(axis=1, keepdims=True)) + _LEAST_WEIGHT
+    return (root * apply(sizes, root * vector) / vector).max(axis=1)
 
 
 def conjugate_gradients(
     interaction: Interaction, root: Array, changes: Array, tolerance: float = EXACT
 ) -> Array | None:
-    """(I - W D)^-1 times each sender's row, or None if some sender's rule turns out not to be a peak."""
+    """[s, t]: (I - W D)^-1 times each sender's changes[s, t], or None if some sender's rule is not a peak."""
     residual = root * changes
-    lengths = np.maximum(np.abs(residual).max(axis=1, keepdims=True), 1e-300)
+    lengths = positive(np.maximum(residual.max(axis=1), -residual.min(axis=1)))[:, None]
     residual /= lengths
     if tolerance >= SINGLE and isinstance(interaction, np.ndarray):
-        interaction, root, residual = (array.astype(np.float32) for array in (interaction, root, residual))
-    added, direction, size = np.zeros_like(residual), residual.copy(), np.vecdot(residual, residual)
+        interaction = interaction.astype(np.float32, copy=False)
+        root = root.astype(np.float32, copy=False)
+        residual = residual.astype(np.float32)
+    added = np.zeros_like(residual)
+    direction = residual.copy()
+    size = np.vecdot(residual, residual)
     enough = tolerance**2 * size
-    for _ in range(2 * len(root) + 10):
-        if not (active := size > enough).any():
+    for _ in range(2 * len(root) + _SPARE_STEPS):
+        active = size > enough
+        if not active.any():
             return changes + lengths * added
         pull = apply(interaction, root * direction)
         image = direction - root * pull
@@ -39,8 +52,10 @@ def conjugate_gradients(
             return None
         length = (size / curvature)[:, None]
         added += length * pull
-        residual -= length * image
-        previous, size = size, np.vecdot(residual, residual)
-        direction *= (size / np.where(active, previous, np.inf))[:, None]
+        image *= length
+        residual -= image
+        previous = np.where(active, size, np.inf)
+        size = np.vecdot(residual, residual)
+        direction *= (size / previous)[:, None]
         direction += residual
     return None

@@ -3,25 +3,66 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from netgame.common.arrays import Array
-from netgame.game.feedback import EXACT, SINGLE, conjugate_gradients, curvature_bound
+from netgame.game.feedback import EXACT, ROUGH, SINGLE, conjugate_gradients, curvature_bound
+from netgame.model.blocks import cellwise
 from netgame.model.game import Payoffs
 from netgame.model.interaction import apply
-from netgame.model.stacks import mapped
+from netgame.model.shocks import Shocks
+from netgame.model.stacks import Stacked, mapped
 
+# The largest gap that a solution may leave in the index.
 _TOLERANCE = 1e-12
 _TOLERANCE_AMONG_INDIVIDUALS = 1e-9
+_CLIMB_TOLERANCE_AMONG_INDIVIDUALS = 1e-6
 # Factoring a matrix for each sender costs T^4, and a conjugate-gradient step T^3. These are where the second wins.
 _MANY_TYPES_FOR_A_STEP = 20
 _MANY_TYPES_FOR_SLOPES = 100
 
+_PEAK_TOLERANCE = 1e-3
+_DAMPING_FACTORS = 0.85 ** np.arange(20)
+_CLIMB_STEPS = 5000
+_RIVAL_STEPS = 60
+_RIVAL_TOLERANCE = 1e-3  # The rival's value is off by the square of this.
+_NOTABLE_GAIN = 1e-7
+
+# An iteration is trusted if its first gap is at most this, and each later one at most a share of the last.
+_WIDEST_FIRST_GAP = 3.0
+_PLAIN_CONTRACTION = 0.8
+_HALVED_CONTRACTION = 0.9
+_AMPLIFIED_CONTRACTION = 0.5
+
+_STRIDES = 60
+_LAST_NEWTON_STEP = 1e-7  # Convergence is quadratic, so this step leaves about 1e-13.
+_DEEP_IN_A_TAIL = 10.0
+
+
+class _Persistence(NamedTuple):
+    newton_steps: int
+    shortest_stride: float
+
+
+_AMONG_TYPES = _Persistence(newton_steps=40, shortest_stride=1 / 20)
+_AMONG_INDIVIDUALS = _Persistence(newton_steps=10, shortest_stride=1 / 3)  # Each attempt is dear among them.
+
+
+@cellwise
+def _own_variance(shocks: Shocks, index: Array, probabilities: Array, acceptance: Array) -> Array:
+    return acceptance**2 * probabilities * shocks.cdf(-index)
+
+
+@cellwise
+def _link_value(shocks: Shocks, index: Array, probabilities: Array, utility: Array) -> Array:
+    return probabilities * (utility - index) + shocks.surplus(index)
+
 
 @dataclass(frozen=True, eq=False)
 class Response:
-    """The rule "propose when the shock is below `index`", and how it reacts to small changes."""
+    """The rule "propose when the shock is below index[s, t]", and how it reacts to small changes."""
 
     payoffs: Payoffs
     index: Array
@@ -36,36 +77,46 @@ class Response:
 
     @cached_property
     def sensitivity(self) -> Array:
-        """D: the accepted links that one more unit of index brings."""
+        """D, as [s, t]: the accepted links that one more unit of index brings."""
         return self.payoffs.reach * self.density
 
     @cached_property
     def noise(self) -> Array:
-        """The variance that one link owes to the sender's shock."""
-        return self.payoffs.acceptance**2 * self.probabilities * self.payoffs.shocks.cdf(-self.index)
+        """[s, t]: the variance that one link owes to the sender's shock."""
+        return _own_variance(self.payoffs.shocks, self.index, self.probabilities, self.payoffs.acceptance)
 
     def feedback(self) -> Array:
-        """I - W D for each sender."""
+        """[s, t, r]: I - W D for each sender."""
         return np.eye(len(self.index)) - self.payoffs.interaction * self.sensitivity[:, None, :]
 
     @cached_property
     def multiplier(self) -> Array:
+        """[s, t, r]: the inverse of I - W D."""
         return np.linalg.inv(self.feedback())
 
-    def amplify(self, changes: Array, tolerance: float | None = None, overwrite: bool = False) -> Array:
-        """From changes [..., s, t] in utility to those in the index, once the other links have followed."""
+    def amplify(self, changes: Array, tolerance: float | None = None, *, overwrite: bool = False) -> Array:
+        """From changes[..., s, t] in utility to those in the index, once the other links have followed.
+
+        `tolerance` applies where they are found by iteration. With `overwrite`, `changes` may be used for the result.
+        """
         if self.payoffs.separable:
             return changes
-        stack, is_individual = changes.reshape(-1, *self.index.shape), self.payoffs.population.individual
+        stack = changes.reshape(-1, *self.index.shape)
+        out = stack if overwrite and self.payoffs.population.individual else None
+        return self.amplify_each(stack, tolerance, out=out).reshape(changes.shape)
+
+    def amplify_each(self, changes: Stacked, tolerance: float | None = None, out: Array | None = None) -> Array:
+        """As `amplify`, for a stack changes[k, s, t] that may be held in layers."""
+        is_individual = self.payoffs.population.individual
         tolerance = tolerance or (SINGLE if is_individual else EXACT)
         if is_individual or len(self.index) > _MANY_TYPES_FOR_SLOPES:
             try:
-                out = stack if overwrite and is_individual else None
-                return mapped(lambda row: self._solved(row, tolerance), stack, out).reshape(changes.shape)
+                return mapped(partial(self._solved, tolerance=tolerance), changes, out)
             except np.linalg.LinAlgError:
                 if is_individual:
                     raise
-        return _times(self.multiplier, changes)
+        by_sender = np.transpose(changes, (1, 2, 0))
+        return (self.multiplier @ by_sender).transpose(2, 0, 1)
 
     @cached_property
     def _root(self) -> Array:
@@ -78,21 +129,23 @@ class Response:
         return solution
 
     def amplify_transposed(self, weights: Array) -> Array:
+        """From weights[s, t] on the index to the weights on utility that give the same sum."""
         if self.payoffs.separable:
             return weights
-        return weights + self.sensitivity * self.amplify(apply(self.payoffs.interaction, weights))
+        return weights + self.sensitivity * self.amplify(apply(self.payoffs.interaction, weights, rough=True))
 
     @cached_property
     def is_peak(self) -> bool:
         """Whether no small change of the rule pays: I - W D has positive eigenvalues."""
         if self.payoffs.separable:
             return True
+        interaction = self.payoffs.interaction
         root = self._root
         if self.payoffs.population.individual:  # From a positive start the search meets any rising direction.
-            return conjugate_gradients(self.payoffs.interaction, root, np.ones(root.shape), 1e-3) is not None
-        if len(root) > _MANY_TYPES_FOR_A_STEP and (curvature_bound(self.payoffs.interaction, root) < 1).all():
+            return conjugate_gradients(interaction, root, np.ones(root.shape), _PEAK_TOLERANCE) is not None
+        if len(root) > _MANY_TYPES_FOR_A_STEP and (curvature_bound(interaction, root) < 1).all():
             return True
-        curvature = self.payoffs.interaction * root[:, :, None] * root[:, None, :]
+        curvature = interaction * root[:, :, None] * root[:, None, :]
         try:
             np.linalg.cholesky(np.eye(len(root)) - curvature)
         except np.linalg.LinAlgError:
@@ -103,137 +156,179 @@ class Response:
         return Response(replace(self.payoffs, interaction=self.payoffs.interaction * factor), self.index)
 
     def steadied(self) -> "Response":
-        """Without the feedback among one person's links, if that feedback explodes."""
+        """The same rule, without the feedback among one person's links if that feedback explodes."""
         return self if self.is_peak else self._scaled(0.0)
 
     def damped(self, strongest: float) -> "Response":
-        """With W scaled down until no eigenvalue of W D is above `strongest`.
+        """The same rule, with W scaled down until no eigenvalue of W D is above `strongest`.
 
         Whole links cannot feed on each other as far as the smooth game's probabilities can.
         """
-        factors = (factor for factor in 0.85 ** np.arange(20) if self._scaled(factor / strongest).is_peak)
+        factors = (factor for factor in _DAMPING_FACTORS if self._scaled(factor / strongest).is_peak)
         return self._scaled(next(factors, 0.0))
 
     @cached_property
     def value(self) -> Array:
-        """Each sender's payoff from this rule, summed over partners."""
+        """[s]: each sender's payoff from this rule, summed over partners."""
         payoffs = self.payoffs
-        gain = payoffs.base + payoffs.auxiliary(self.probabilities) / 2 - self.index
-        return (payoffs.reach * (self.probabilities * gain + payoffs.shocks.surplus(self.index))).sum(axis=1)
+        utility = payoffs.base + payoffs.auxiliary(self.probabilities) / 2
+        return (payoffs.reach * _link_value(payoffs.shocks, self.index, self.probabilities, utility)).sum(axis=1)
+
+    @cached_property
+    def _rivals(self) -> tuple["Response", "Response"]:
+        return _from_both_ends(self.payoffs, _RIVAL_STEPS, _RIVAL_TOLERANCE)
 
     @cached_property
     def rival(self) -> "Response":
-        return best_rule(self.payoffs, steps=60, tolerance=1e-3)  # Its value is off by the square of that.
+        """Roughly, for each sender, the better of the rules reached from no links and from all of them."""
+        return _better(*self._rivals)
 
     def beaten(self) -> Array:
-        """The senders who would gain by a jump to the rule reached from no links or from all of them."""
+        """[s]: whether the sender would gain by a jump to the rival rule."""
         if self.payoffs.separable:
             return np.zeros(len(self.index), dtype=bool)
-        return self.rival.value > self.value + 1e-7 * (1 + np.abs(self.value))
-
-
-def _times(matrices: Array, rows: Array) -> Array:
-    stacked = rows.reshape(-1, *rows.shape[-2:])
-    return (matrices @ stacked.transpose(1, 2, 0)).transpose(2, 0, 1).reshape(rows.shape)
+        sparse, dense = self._rivals
+        return np.fmax(sparse.value, dense.value) > self.value + _NOTABLE_GAIN * (1 + np.abs(self.value))
 
 
 def respond(
-    payoffs: Payoffs, near: Response | None = None, guess: Array | None = None, hasty: bool = False
+    payoffs: Payoffs, near: Response | None = None, guess: Array | None = None, *, hasty: bool = False
 ) -> Response | None:
     """The solution that grows out of the separable one as W is scaled up, or None beyond its fold.
 
-    `near` is that solution in a game much like this one, and `guess` the index that it predicts here.
+    `near` is that solution in a game much like this one, and guess[s, t] the index that it predicts here.
     If `hasty`, a solution that cannot be reached from there counts as none.
     """
     if payoffs.separable:
         return Response(payoffs, payoffs.base)
     if near is not None and guess is not None:
-        # Plain steps are the cheaper where the multiplier has to be found by iteration.
-        index = _iterate(payoffs, guess, 0.8) if len(guess) > _MANY_TYPES_FOR_SLOPES else None
-        if index is None:
-            index = _iterate(payoffs, guess, 0.5, lambda gap: near.amplify(gap, 1e-2))
-        if index is not None:
-            return Response(payoffs, index)
-        if (response := _newton(payoffs, guess)) is not None or hasty:
+        response = _from_nearby(payoffs, near, guess)
+        if response is not None or hasty:
             return response
-    for damping, contraction in ((1.0, 0.8), (0.5, 0.9)):
-        if (index := _iterate(payoffs, payoffs.base, contraction, partial(np.multiply, damping))) is not None:
-            return Response(payoffs, index)
-    return _continue(payoffs)
+    return (
+        _iterate(payoffs, payoffs.base, _PLAIN_CONTRACTION)
+        or _iterate(payoffs, payoffs.base, _HALVED_CONTRACTION, step=lambda gap: gap / 2)
+        or _continue(payoffs)
+    )
+
+
+def _from_nearby(payoffs: Payoffs, near: Response, guess: Array) -> Response | None:
+    # Plain steps are the cheaper where the multiplier has to be found by iteration.
+    if len(guess) > _MANY_TYPES_FOR_SLOPES and (response := _iterate(payoffs, guess, _PLAIN_CONTRACTION)):
+        return response
+    amplified = partial(near.amplify, tolerance=ROUGH)
+    return _iterate(payoffs, guess, _AMPLIFIED_CONTRACTION, step=amplified) or _newton(payoffs, guess)
 
 
 def _iterate(
     payoffs: Payoffs, index: Array, contraction: float, step: Callable[[Array], Array] = np.asarray
-) -> Array | None:
-    """Trusted only while the gap keeps shrinking: a jump to another branch needs it to grow."""
-    allowed, tolerance = 3.0, _TOLERANCE_AMONG_INDIVIDUALS if payoffs.population.individual else _TOLERANCE
+) -> Response | None:
+    """Move index[s, t] by `step` of its gap, while the gap keeps shrinking: a jump to another branch needs it to grow."""
+    is_individual = payoffs.population.individual
+    tolerance = _TOLERANCE_AMONG_INDIVIDUALS if is_individual else _TOLERANCE
+    allowed = _WIDEST_FIRST_GAP
+    implied = payoffs.base
+    counted: Array | float = 0.0  # The probabilities whose interactions `implied` holds.
     while True:
-        gap = payoffs.base + payoffs.auxiliary(payoffs.shocks.cdf(index)) - index
+        probabilities = payoffs.shocks.cdf(index)
+        if is_individual:  # Only the change is multiplied, so that a rough product's error shrinks with the steps.
+            implied = implied + payoffs.auxiliary(probabilities - counted, rough=True)
+            counted = probabilities
+        else:
+            implied = payoffs.base + payoffs.auxiliary(probabilities)
+        gap = implied - index
         size = np.abs(gap).max()
         if size < tolerance:
-            return index + gap
+            return Response(payoffs, index + gap)
         if not size <= allowed:
             return None
-        index, allowed = index + step(gap), contraction * size
+        index = index + step(gap)
+        allowed = contraction * size
+
+
+def _persistence(payoffs: Payoffs) -> _Persistence:
+    return _AMONG_INDIVIDUALS if payoffs.population.individual else _AMONG_TYPES
 
 
 def _continue(payoffs: Payoffs) -> Response | None:
     """Follow the solution from W = 0 to W, in strides that shrink where Newton's method fails."""
-    reached, stride, auxiliary = 0.0, 1.0, np.zeros(payoffs.base.shape)
-    for _ in range(60):
+    reached = 0.0
+    stride = 1.0
+    auxiliary = np.zeros(payoffs.base.shape)
+    for _ in range(_STRIDES):
         target = min(1.0, reached + stride)
         scaled = replace(payoffs, interaction=payoffs.interaction * target)
         response = _newton(scaled, scaled.base + auxiliary)
         if response is None:
             stride = (target - reached) / 2
-            if stride < (1 / 3 if payoffs.population.individual else 1 / 20):  # Each attempt is dear among them.
+            if stride < _persistence(payoffs).shortest_stride:
                 break
         elif target == 1.0:
             return response
         else:
-            reached, auxiliary = target, response.index - scaled.base
+            reached = target
+            auxiliary = response.index - scaled.base
     return None
 
 
 def _newton(payoffs: Payoffs, index: Array) -> Response | None:
-    for _ in range(10 if payoffs.population.individual else 40):
+    """Newton's method from index[s, t]. None if it meets a rule that is not a peak."""
+    for _ in range(_persistence(payoffs).newton_steps):
         response = Response(payoffs, index)
         gap = payoffs.base + payoffs.auxiliary(response.probabilities) - index
-        if not np.isfinite(gap).all() or (step := _newton_step(response, gap)) is None:
+        step = _newton_step(response, gap) if np.isfinite(gap).all() else None
+        if step is None:
             return None
-        if np.abs(step).max() < 1e-7:  # Convergence is quadratic, so this step leaves about 1e-13.
-            return Response(payoffs, index + step) if response.is_peak else None
-        # Short steps cannot cross a fold unnoticed. Cells that stay deep in a tail may move freely.
         moved = index + step
-        in_play = (np.minimum(index, moved) < 10) & (np.maximum(index, moved) > -10)
-        index = index + step / np.maximum(1, np.abs(step * in_play).max(axis=1, keepdims=True))
+        if np.abs(step).max() < _LAST_NEWTON_STEP:
+            return Response(payoffs, moved) if response.is_peak else None
+        # Short steps cannot cross a fold unnoticed. Cells that stay deep in a tail may move freely.
+        in_play = (np.minimum(index, moved) < _DEEP_IN_A_TAIL) & (np.maximum(index, moved) > -_DEEP_IN_A_TAIL)
+        longest = np.abs(step * in_play).max(axis=1, keepdims=True)
+        index = index + step / np.maximum(1, longest)
     return None
 
 
 def _newton_step(response: Response, gap: Array) -> Array | None:
     if len(gap) > _MANY_TYPES_FOR_A_STEP or response.payoffs.population.individual:
         # A step need be no more exact than the gap that it leaves.
-        tolerance = float(np.clip(np.abs(gap).max(), SINGLE, 1e-2))
+        tolerance = float(np.clip(np.abs(gap).max(), SINGLE, ROUGH))
         return conjugate_gradients(response.payoffs.interaction, np.sqrt(response.sensitivity), gap, tolerance)
-    return np.linalg.solve(response.feedback(), gap[:, :, None])[:, :, 0] if response.is_peak else None
+    if not response.is_peak:
+        return None
+    return np.linalg.solve(response.feedback(), gap[:, :, None])[:, :, 0]
 
 
-def climb(payoffs: Payoffs, start: float, steps: int = 5000, tolerance: float = _TOLERANCE) -> Response:
+def climb(payoffs: Payoffs, start: float, steps: int = _CLIMB_STEPS, tolerance: float = _TOLERANCE) -> Response:
     """The rule at which a person comes to rest who begins by proposing with probability `start`."""
-    shocks, rivalry = payoffs.shocks, (abs(payoffs.interaction) - payoffs.interaction) / 2
-    index = payoffs.base + np.maximum(payoffs.auxiliary(np.full(payoffs.base.shape, start)), 0)
+    if payoffs.population.individual:
+        tolerance = max(tolerance, _CLIMB_TOLERANCE_AMONG_INDIVIDUALS)
+    auxiliary = partial(payoffs.auxiliary, rough=tolerance >= _RIVAL_TOLERANCE)
+    index = payoffs.base
+    if start:
+        index = index + np.maximum(auxiliary(np.full(index.shape, start)), 0)
     # Links that crowd each other out make full steps overshoot.
-    steepest = payoffs.reach * shocks.density(np.zeros(1))
-    damping = 1 / (1 + apply(rivalry, steepest).max(axis=1, keepdims=True) / 2)
+    damping = 1 / (1 + payoffs.rivalry * payoffs.shocks.density(np.zeros(1)) / 2)
     for _ in range(steps):
-        step = payoffs.base + payoffs.auxiliary(shocks.cdf(index)) - index
+        step = payoffs.base + auxiliary(payoffs.shocks.cdf(index)) - index
         index = index + damping * step
-        if np.abs(step).max() < max(tolerance, 1e-6 * payoffs.population.individual):
+        if np.abs(step).max() < tolerance:
             break
     return Response(payoffs, index)
 
 
-def best_rule(payoffs: Payoffs, steps: int = 5000, tolerance: float = _TOLERANCE) -> Response:
+def _from_both_ends(payoffs: Payoffs, steps: int, tolerance: float) -> tuple[Response, Response]:
+    """The rules reached from no links and from all of them."""
+    sparse = climb(payoffs, start=0.0, steps=steps, tolerance=tolerance)
+    dense = climb(payoffs, start=1.0, steps=steps, tolerance=tolerance)
+    return sparse, dense
+
+
+def _better(sparse: Response, dense: Response) -> Response:
+    prefers_dense = dense.value > sparse.value
+    return Response(sparse.payoffs, np.where(prefers_dense[:, None], dense.index, sparse.index))
+
+
+def best_rule(payoffs: Payoffs, steps: int = _CLIMB_STEPS, tolerance: float = _TOLERANCE) -> Response:
     """For each sender, the better of the rules reached from no links and from all of them."""
-    sparse, dense = (climb(payoffs, start, steps, tolerance) for start in (0.0, 1.0))
-    return Response(payoffs, np.where((dense.value > sparse.value)[:, None], dense.index, sparse.index))
+    return _better(*_from_both_ends(payoffs, steps, tolerance))

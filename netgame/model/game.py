@@ -10,11 +10,15 @@ from netgame.model.interaction import Interaction, apply, diagonals
 from netgame.model.network import Network
 from netgame.model.population import Population
 from netgame.model.shocks import Shocks
-from netgame.model.stacks import Stack, combine
+from netgame.model.stacks import Layers, Stacked, combine
 from netgame.model.terms.base import Spillover, Term
 from netgame.model.terms.dependence import Copula, Dependence
+from netgame.model.terms.nonseparable import is_plain_own_degree
 
-_TYPES_TO_STACK = 500  # Beyond, most statistics are views, and a stack of them would be the largest array in memory.
+
+def _stacked(statistics: list[Array], population: Population) -> Stacked:
+    """[k, s, t]. Among individuals most statistics are views, and a copy of them all would not fit in memory."""
+    return Layers(statistics) if population.individual else np.array(statistics)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +64,7 @@ class Game:
 
     @cached_property
     def dyadic_statistics(self) -> dict[int, Array]:
+        """By position, the statistics [s, t] that no belief affects."""
         unused = np.zeros(0)
         return {
             position: term.statistic(self.population, unused)
@@ -68,21 +73,22 @@ class Game:
         }
 
     @cached_property
-    def _dyadic_stack(self) -> Stack:
-        statistics = list(self.dyadic_statistics.values())
-        return statistics if self.population.types > _TYPES_TO_STACK else np.array(statistics)
+    def _dyadic_stack(self) -> Stacked:
+        return _stacked(list(self.dyadic_statistics.values()), self.population)
 
     @cached_property
     def _dyadic_utilities(self) -> dict[bytes, Array]:
         return {}
 
     def dyadic_utility(self, theta: Array) -> Array:
-        """The part that no belief affects. The last one is kept, since solvers try many beliefs at one theta."""
-        own, kept = np.asarray(theta, dtype=float)[list(self.dyadic_statistics)], self._dyadic_utilities
-        if (utility := kept.get(own.tobytes())) is None:
-            utility = combine(own, self._dyadic_stack)
+        """[s, t]: the utility of the covariate terms. The last is kept, since solvers try many beliefs at one theta."""
+        coefficients = np.asarray(theta, dtype=float)[list(self.dyadic_statistics)]
+        key = coefficients.tobytes()
+        kept = self._dyadic_utilities
+        if (utility := kept.get(key)) is None:
             kept.clear()
-            kept[own.tobytes()] = utility
+            utility = combine(coefficients, self._dyadic_stack)
+            kept[key] = utility
         return utility
 
     @cached_property
@@ -96,13 +102,17 @@ class Game:
         return replace(self, population=population)
 
     def links(self, proposals: Array) -> Array:
+        """[s, t]: the probabilities of links, from those of proposals."""
         links = proposals if self.directed else proposals * proposals.T
-        return links * self.population.partners if self.population.individual else links
+        has_self_links = self.population.individual and links.diagonal().any()
+        return links * self.population.partners if has_self_links else links
 
     def design(self, proposals: Array, joint: Array | None = None) -> "Design":
-        """The statistics under these beliefs. Without `joint`, one person's proposals are independent."""
-        population, links = self.population, self.links(proposals)
-        separable, nonseparable = dict(self.dyadic_statistics), {}
+        """The statistics under the beliefs proposals[s, t]. Without `joint`, one person's proposals are independent."""
+        population = self.population
+        links = self.links(proposals)
+        separable = dict(self.dyadic_statistics)
+        nonseparable = {}
         for position, term in self.spillovers.items():
             if joint is None:
                 statistic = term.statistic(population, links)
@@ -111,7 +121,7 @@ class Game:
             if term.separable:
                 separable[position] = statistic
             else:
-                nonseparable[position] = statistic / term.divisor(population)
+                nonseparable[position] = statistic if term.counted else statistic / term.divisor(population)
         acceptance = np.broadcast_to(1.0, proposals.shape) if self.directed else proposals.T
         return Design(self, links, acceptance, separable, nonseparable)
 
@@ -132,8 +142,9 @@ class Payoffs:
 
     @cached_property
     def reach(self) -> Array:
-        """The partners who would accept."""
-        return self.population.partners * self.acceptance
+        """[s, t]: the partners who would accept."""
+        partners = self.population.partners
+        return partners if (self.acceptance == 1).all() else partners * self.acceptance
 
     @cached_property
     def base(self) -> Array:
@@ -142,11 +153,19 @@ class Payoffs:
             return self.utility
         return self.utility - self.population.own * self.acceptance * diagonals(self.interaction) / 2
 
-    def auxiliary(self, probabilities: Array) -> Array:
-        """What a person's other links add to the value of one link."""
+    @cached_property
+    def rivalry(self) -> Array:
+        """[s, 1]: the most that all of a person's other links could take from the value of one link."""
+        crowding = (abs(self.interaction) - self.interaction) / 2
+        if not crowding.any():
+            return np.zeros((len(self.utility), 1))
+        return apply(crowding, self.reach, rough=True).max(axis=1, keepdims=True)
+
+    def auxiliary(self, probabilities: Array, *, rough: bool = False) -> Array:
+        """[s, t]: what a person's other links, proposed with probabilities[s, t], add to the value of one link."""
         if self.separable:
             return np.zeros(probabilities.shape)
-        return apply(self.interaction, self.reach * probabilities)
+        return apply(self.interaction, self.reach * probabilities, rough=rough)
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,38 +179,56 @@ class Design:
     nonseparable: dict[int, Interaction]
 
     def payoffs(self, theta: Array) -> Payoffs:
-        game, utility = self.game, self.game.dyadic_utility(theta)
+        """The statistics, added up with these coefficients."""
+        game = self.game
+        utility = game.dyadic_utility(theta)
         interaction = game.no_interaction
         for position in game.spillovers:
+            if theta[position] == 0:
+                continue
             if position in self.separable:
                 utility = utility + theta[position] * self.separable[position]
             else:
                 interaction = interaction + self.nonseparable[position] * theta[position]
         return Payoffs(game.population, game.shocks, utility, interaction, self.acceptance)
 
-    def regressor(self, position: int, probabilities: Array) -> Array:
-        """The index's derivative in one coefficient, while the sender's other links keep these rates."""
+    def regressor(self, position: int, probabilities: Array, *, rough: bool = False) -> Array:
+        """[s, t]: the index's derivative in one coefficient, while the sender's other links keep these rates."""
         if position in self.separable:
             return self.separable[position]
-        population, statistic = self.game.population, self.nonseparable[position]
+        population = self.game.population
+        statistic = self.nonseparable[position]
+        accepted = population.partners * self.acceptance * probabilities
+        if population.individual and is_plain_own_degree(self.game.terms[position]):
+            # Any two links have the same value, which spares a product of n x n matrices.
+            return (accepted.sum(axis=1, keepdims=True) - accepted) * statistic[0, 0, 1]
+        regressor = apply(statistic, accepted, rough=rough)
+        if population.individual:
+            return regressor
         own_link = population.own * self.acceptance * diagonals(statistic) / 2
-        return apply(statistic, population.partners * self.acceptance * probabilities) - own_link
+        return regressor - own_link
 
     def regressors(self, probabilities: Array) -> Array:
         """[coefficient, s, t], as a new array."""
-        return np.array([self.regressor(position, probabilities) for position in range(len(self.game.terms))])
+        return np.array(self.shared_regressors(probabilities))
+
+    def shared_regressors(self, probabilities: Array, *, rough: bool = False) -> Stacked:
+        """[coefficient, s, t], to be read only: among individuals the statistics are not copied."""
+        positions = range(len(self.game.terms))
+        regressors = [self.regressor(position, probabilities, rough=rough) for position in positions]
+        return _stacked(regressors, self.game.population)
 
     @cached_property
-    def separable_regressors(self) -> Array:
+    def separable_regressors(self) -> Stacked:
         """The regressors of a game without nonseparable terms, which are the same at every theta."""
-        return self.regressors(self.links)
+        return self.shared_regressors(self.links)
 
     @property
     def varies_by_sender(self) -> bool:
         return any(len(statistic) > 1 for statistic in self.nonseparable.values())
 
     def pullback(self, theta: Array, on_utility: Array, on_interaction: Interaction) -> Array:
-        """The derivative in `links` of a weighted sum of the payoffs' utility and interaction."""
+        """[s, t]: the derivative in `links` of the payoffs' sum, weighted by on_utility[s, t] and `on_interaction`."""
         population = self.game.population
         total = np.zeros(self.links.shape)
         for position, term in self.game.spillovers.items():

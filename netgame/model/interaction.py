@@ -4,9 +4,10 @@ One matrix may stand for all senders. Where people are their own types and sende
 have n^3 entries, and is held as `Factored`.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,47 +17,65 @@ from netgame.model.stacks import matrix_product
 Factor = Array | float
 
 
+class Triple(NamedTuple):
+    """The array left[s, t] * middle[t, r] * right[s, r]. A factor may be a number."""
+
+    left: Any = 1.0
+    middle: Any = 1.0
+    right: Any = 1.0
+
+    @property
+    def varies_by_sender(self) -> bool:
+        return bool(np.ndim(self.left) or np.ndim(self.right))
+
+    def each(self, function: Callable[[Factor], Factor]) -> "Triple":
+        return Triple(*map(function, self))
+
+
 def _times(first: Factor, second: Factor) -> Factor:
-    """Most factors are 1, and a copy of the other would cost n x n numbers."""
-    for one, other in ((first, second), (second, first)):
-        if np.ndim(one) == 0 and one == 1:
-            return other
+    """Their product. Most factors are 1, and a copy of the other would cost n x n numbers."""
+    if np.ndim(first) == 0 and first == 1:
+        return second
+    if np.ndim(second) == 0 and second == 1:
+        return first
     return first * second
 
 
 @dataclass(frozen=True, eq=False)
 class Factored:
-    """The sum over `products` of left[s, t] * middle[t, r] * right[s, r]. A factor may be a number."""
+    """An array [s, t, r] among `size` people, as the sum of its `products`."""
 
     size: int
-    products: tuple[tuple[Factor, Factor, Factor], ...]
+    products: tuple[Triple, ...]
 
     __array_ufunc__ = None  # So that NumPy leaves `array + factored` to this class.
+
+    @classmethod
+    def outer(cls, left: Array, right: Array) -> "Factored":
+        """The array left[s, t] * right[s, r]."""
+        return cls(len(left), (Triple(left=left, right=right),))
 
     def __len__(self) -> int:
         return self.size
 
-    def _products_of(self, other: Any) -> tuple[tuple[Factor, Factor, Factor], ...]:
+    def _products_of(self, other: Any) -> tuple[Triple, ...]:
         if isinstance(other, Factored):
             return other.products
-        return ((1.0, np.reshape(other, np.shape(other)[-2:]), 1.0),)
+        return (Triple(middle=np.reshape(other, np.shape(other)[-2:])),)
 
     def __add__(self, other: Any) -> "Factored":
-        shared, varying = [], []
-        for left, middle, right in self.products + self._products_of(other):
-            if np.ndim(left) or np.ndim(right):
-                varying.append((left, middle, right))
-            else:
-                shared.append(left * right * middle)
-        return Factored(self.size, ((1.0, sum(shared), 1.0),) * bool(shared) + tuple(varying))
+        products = self.products + self._products_of(other)
+        varying = [triple for triple in products if triple.varies_by_sender]
+        shared = [triple.left * triple.right * triple.middle for triple in products if not triple.varies_by_sender]
+        merged = [Triple(middle=sum(shared))] if shared else []
+        return Factored(self.size, (*merged, *varying))
 
     def __mul__(self, other: Any) -> "Factored":
-        pairs = product(self.products, self._products_of(other))
-        return Factored(
-            self.size, tuple((_times(a[0], b[0]), _times(a[1], b[1]), _times(a[2], b[2])) for a, b in pairs)
-        )
+        couples = product(self.products, self._products_of(other))
+        return Factored(self.size, tuple(Triple(*map(_times, ours, theirs)) for ours, theirs in couples))
 
-    __radd__, __rmul__ = __add__, __mul__
+    __radd__ = __add__
+    __rmul__ = __mul__
 
     def __truediv__(self, number: float) -> "Factored":
         return self * (1 / number)
@@ -69,57 +88,62 @@ class Factored:
 
     def __abs__(self) -> "Factored":
         """An upper bound on the absolute values."""
-        return Factored(self.size, tuple((np.abs(a), np.abs(b), np.abs(c)) for a, b, c in self.products))
+        return Factored(self.size, tuple(triple.each(np.abs) for triple in self.products))
 
     @property
     def mT(self) -> "Factored":
-        return Factored(self.size, tuple((right, np.transpose(middle), left) for left, middle, right in self.products))
+        mirrored = (Triple(right, np.transpose(middle), left) for left, middle, right in self.products)
+        return Factored(self.size, tuple(mirrored))
 
     def any(self) -> bool:
-        return any(np.any(middle) for _, middle, _ in self.products)
+        return any(np.any(triple.middle) for triple in self.products)
 
     def _square(self, factor: Factor) -> Array:
         return np.broadcast_to(factor, (self.size, self.size))
 
-    def sum(self, axis: int | None = None) -> Any:
-        """Over everything, or over senders if `axis` is 0."""
-        total: Any = sum(
-            middle * matrix_product(self._square(left).T, self._square(right)) for left, middle, right in self.products
-        )
-        return total if axis == 0 else total.sum()
-
-    def times(self, rows: Array) -> Array:
+    def sum(self, axis: int | None = None, *, rough: bool = False) -> Any:
+        """The sum over everything, or [t, r] over senders if `axis` is 0. `rough` is as in `matrix_product`."""
         total: Any = 0.0
         for left, middle, right in self.products:
-            if isinstance(middle, np.ndarray) and middle.ndim:
-                total = total + left * matrix_product(right * rows, middle.T)
+            total = total + middle * matrix_product(self._square(left).T, self._square(right), rough=rough)
+        return total if axis == 0 else total.sum()
+
+    def times(self, rows: Array, *, rough: bool = False) -> Array:
+        """[s, t]: each sender's matrix times that sender's rows[s, r]."""
+        total: Any = 0.0
+        for left, middle, right in self.products:
+            if np.ndim(middle):
+                total = total + left * matrix_product(right * rows, middle.T, rough=rough)
             else:
                 total = total + left * middle * (right * rows).sum(axis=-1, keepdims=True)
         return np.broadcast_to(total, rows.shape)
 
-    def squares(self) -> list[tuple[Array, Array, Array]]:
+    def squares(self) -> list[Triple]:
         """The products, with every factor as a matrix."""
-        return [
-            (self._square(left), self._square(middle), self._square(right)) for left, middle, right in self.products
-        ]
+        return [triple.each(self._square) for triple in self.products]
 
 
 Interaction = Any  # An Array or a Factored. They share their arithmetic, which NumPy's types cannot say.
 
 
-def apply(matrices: Interaction, rows: Array) -> Array:
-    """Each sender's symmetric matrix times that sender's row."""
+def apply(matrices: Interaction, rows: Array, *, rough: bool = False) -> Array:
+    """[s, t]: each sender's symmetric matrix times that sender's rows[s, r]. `rough` is as in `matrix_product`."""
     if isinstance(matrices, Factored):
-        return matrices.times(rows)
-    return matrix_product(rows, matrices[0]) if len(matrices) == 1 else (matrices @ rows[:, :, None])[:, :, 0]
+        return matrices.times(rows, rough=rough)
+    if len(matrices) == 1:
+        return matrix_product(rows, matrices[0], rough=rough)
+    return (matrices @ rows[:, :, None])[:, :, 0]
 
 
 def diagonals(matrices: Interaction) -> Array:
-    """[s or 1, t]. Among individuals no link interacts with itself."""
-    return np.zeros((1, len(matrices))) if isinstance(matrices, Factored) else np.einsum("stt->st", matrices)
+    """[s or 1, t]: each link's interaction with itself. Among individuals there is none."""
+    if isinstance(matrices, Factored):
+        return np.zeros((1, len(matrices)))
+    return np.einsum("stt->st", matrices)
 
 
 def dense(matrices: Interaction) -> Array:
+    """[s or 1, t, r], written out."""
     if not isinstance(matrices, Factored):
         return matrices
     return np.sum([np.einsum("st,tr,sr->str", *factors) for factors in matrices.squares()], axis=0)

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from netgame.common.arrays import Array
+from netgame.model.blocks import cellwise
 from netgame.model.population import Population
 from netgame.runtime.resources import jobs, threaded
 
@@ -23,7 +24,7 @@ def link_keys(sources: Array, targets: Array) -> Array:
 
 
 def _sort(keys: Array) -> None:
-    """In place. A long array is first split at its quantiles, so that each thread can sort a part."""
+    """Sort in place. A long array is first split at its quantiles, so that each thread can sort a part."""
     parts = min(jobs(), len(keys) // _BLOCK_ENTRIES)
     if parts < 2:
         keys.sort()
@@ -40,9 +41,26 @@ def distinct(keys: Array) -> Array:
     return keys[np.concatenate([[True], ~repeated])] if repeated.any() else keys
 
 
+def _repeated(keys: Array) -> Array:
+    """The sorted keys that occur twice."""
+    return keys[1:][keys[1:] == keys[:-1]]
+
+
 def link_ends(keys: Array) -> tuple[Array, Array]:
+    """The sources and the targets of the links with these keys."""
     halves = keys.astype("<i8", copy=False).view("<i4")
     return halves[1::2].copy(), halves[::2].copy()
+
+
+@cellwise
+def residuals(links: Array, pairs: Array, probabilities: Array) -> Array:
+    """[s, t]: each cell's links less those expected."""
+    return links - pairs * probabilities
+
+
+@cellwise
+def _squared_residuals(links: Array, pairs: Array, probabilities: Array) -> Array:
+    return links * (1 - 2 * probabilities) + pairs * probabilities**2
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,10 +83,11 @@ class Network:
     def from_links(
         cls, population: Population, sources: Array, targets: Array, directed: bool = True, name: str = ""
     ) -> "Network":
+        """The network of the links sources[link] to targets[link], which may be repeated and in any order."""
         keys = link_keys(sources, targets)
         if not directed:
             keys = np.concatenate([keys, link_keys(targets, sources)])
-        return cls(population, *link_ends(distinct(keys)), directed, name)
+        return cls(population, *link_ends(distinct(keys)), directed=directed, name=name)
 
     @property
     def weight(self) -> float:
@@ -121,6 +140,14 @@ class Network:
         rows = [np.bincount(population.type_of[block], minlength=population.types) for block in blocks]
         return np.array(rows, dtype=float)
 
+    def residuals(self, probabilities: Array) -> Array:
+        """[s, t]: each cell's links, less those that probabilities[s, t] lead one to expect."""
+        return residuals(self.links, self.pairs, probabilities)
+
+    def squared_residuals(self, probabilities: Array) -> Array:
+        """[s, t]: the sum over each cell's pairs of the squared gap between the link and probabilities[s, t]."""
+        return _squared_residuals(self.links, self.pairs, probabilities)
+
     @cached_property
     def two_way_links(self) -> Array:
         """[s, t]: the links that could be seen to be returned."""
@@ -136,19 +163,23 @@ class Network:
             return self.links
         if self.population.individual:
             return self.links * self.links.T
-        population, starts = self.population, self.population.starts
+        population = self.population
         if len(self.sources) <= _FEW_LINKS:
             return self.mutual().links
 
         def returned_to(sender: int) -> Array:
-            sides = [(side, slice(*side.offsets[starts[sender : sender + 2]])) for side in both_ways]
-            keys = np.concatenate([link_keys(side.sources[block], side.targets[block]) for side, block in sides])
+            keys = np.concatenate([side._keys_from(sender) for side in both_ways])
             keys.sort(kind="stable")  # Two sorted runs, which this merges in one pass.
-            targets = link_ends(keys[1:][keys[1:] == keys[:-1]])[1]
+            _, targets = link_ends(_repeated(keys))
             return np.bincount(population.type_of[targets], minlength=population.types)
 
-        both_ways, senders = (self, self.reversed), range(population.types)
-        return np.array(list(threaded(returned_to, senders)), dtype=float)
+        both_ways = (self, self.reversed)
+        return np.array(list(threaded(returned_to, range(population.types))), dtype=float)
+
+    def _keys_from(self, sender: int) -> Array:
+        """The keys of the links that people of this type send."""
+        first, last = self.offsets[self.population.starts[sender : sender + 2]]
+        return link_keys(self.sources[first:last], self.targets[first:last])
 
     def as_surveyed(self, respondents: Array | None) -> "Network":
         """What a survey of these people would see of a directed network."""
@@ -165,15 +196,17 @@ class Network:
         """The links that are returned, as an undirected network."""
         keys = np.concatenate([link_keys(self.sources, self.targets), link_keys(self.targets, self.sources)])
         _sort(keys)
-        return Network(self.population, *link_ends(keys[1:][keys[1:] == keys[:-1]]), False, self.name)
+        return Network(self.population, *link_ends(_repeated(keys)), directed=False, name=self.name)
 
     def listed_once(self) -> tuple[Array, Array]:
+        """The sources and targets, with each undirected link in one direction only."""
         keep = slice(None) if self.directed else self.sources < self.targets
         return self.sources[keep], self.targets[keep]
 
     def count_blocks(self) -> Iterator[tuple[int, Array]]:
         """A sender type and [person, t], the links to type t, for everyone in order, a block at a time."""
-        population, types = self.population, self.population.types
+        population = self.population
+        types = population.types
         rows = _BLOCK_ENTRIES // types
         for sender in range(types):
             end = population.starts[sender + 1]
@@ -186,7 +219,13 @@ class Network:
 
     def weighted_links(self, weights: Array) -> Array:
         """[person, k]: the sum of `weights[k, s, t]` over the person's links."""
-        population, totals = self.population, np.empty((self.population.size, len(weights)))
+        population = self.population
+        if len(self.sources) <= _FEW_LINKS:
+            each = weights[:, population.type_of[self.sources], population.type_of[self.targets]]
+            return np.array([np.bincount(self.sources, row, population.size) for row in each]).T
+        from scipy import sparse
+
+        totals = np.empty((population.size, len(weights)))
 
         def fill(sender: int) -> None:
             first, last = population.starts[sender : sender + 2]
@@ -196,11 +235,6 @@ class Network:
                 (np.ones(len(kinds)), kinds, offsets - offsets[0]), (last - first, population.types)
             )
             totals[first:last] = links @ weights[:, sender].T
-
-        if len(self.sources) <= _FEW_LINKS:
-            each = weights[:, population.type_of[self.sources], population.type_of[self.targets]]
-            return np.array([np.bincount(self.sources, row, population.size) for row in each]).T
-        from scipy import sparse
 
         list(threaded(fill, range(population.types)))
         return totals

@@ -7,8 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from netgame.common.arrays import Array
+from netgame.model.blocks import cell_sum
 
 SMALLEST = 4  # The terms divide by n - 3.
+_ROUNDING = 1e-9  # So that a share of exactly k people is not rounded down to k - 1.
 
 
 @dataclass(frozen=True)
@@ -83,15 +85,20 @@ class Population:
         return 0.0 if self.limiting else 1.0
 
     def others(self, left_out: int) -> float:
+        """The number of people besides so many named ones."""
         return self.size - self.own * left_out
 
     @cached_property
     def partners(self) -> Array:
         """[s, t]: the people of type t to whom one person of type s can link."""
-        return self.counts[None, :] - max(self.own, self.individual) * np.eye(self.types)
+        partners = np.tile(self.counts.astype(float), (self.types, 1))
+        if self.individual or not self.limiting:
+            np.fill_diagonal(partners, self.counts - 1)
+        return partners
 
     @cached_property
     def pairs(self) -> Array:
+        """[s, t]: the ordered pairs of people."""
         return self.partners if self.individual else self.counts[:, None] * self.partners
 
     @cached_property
@@ -101,9 +108,9 @@ class Population:
 
     @cached_property
     def type_of(self) -> Array:
-        return np.repeat(
-            np.arange(self.types, dtype=np.int16 if self.types < 2**15 else np.int32), np.diff(self.starts)
-        )
+        """[person]: each person's type."""
+        smallest = np.int16 if self.types <= np.iinfo(np.int16).max else np.int32
+        return np.repeat(np.arange(self.types, dtype=smallest), np.diff(self.starts))
 
     @cached_property
     def labels(self) -> list[str]:
@@ -125,11 +132,13 @@ class Population:
         return np.asarray(covariate.values)[self.codes_of(covariate)]
 
     def density(self, probabilities: Array) -> float:
-        return float((self.pairs * probabilities).sum() / self.pairs.sum())
+        """The mean of probabilities[s, t] over pairs of people."""
+        return float(cell_sum(np.multiply, self.pairs, probabilities) / self.pairs.sum())
 
     def one_by_one(self, pair_values: Mapping[PairCovariate, Array]) -> "Population":
         """The same people in the same order, each a type."""
-        return Population(self.covariates, self.codes[self.type_of], np.ones(self.size), False, True, pair_values)
+        codes = self.codes[self.type_of]
+        return Population(self.covariates, codes, np.ones(self.size), individual=True, pair_values=pair_values)
 
     def with_counts(self, counts: Array) -> "Population":
         """The same types in other numbers, without those that are left empty."""
@@ -142,8 +151,9 @@ class Population:
             assert size == self.size, "Individuals cannot be multiplied."
             return self
         exact = self.counts / self.counts.sum() * size
-        counts = np.floor(exact + 1e-9)
-        counts[np.argsort(counts - exact, kind="stable")[: size - int(counts.sum())]] += 1
+        counts = np.floor(exact + _ROUNDING)
+        by_remainder = np.argsort(counts - exact, kind="stable")
+        counts[by_remainder[: size - int(counts.sum())]] += 1
         return self.with_counts(counts)
 
     def sampled(self, size: int, random: np.random.Generator) -> "Population":

@@ -6,8 +6,16 @@ import numpy as np
 from scipy import special
 
 from netgame.common.arrays import Array
+from netgame.model.blocks import cellwise
+
+_RAREST = 1e-100
+_SUREST = 1 - 1e-15
+# Below these indices, exp(-index) would overflow.
+_LOWEST_SINGLE = -88.0
+_LOWEST_DOUBLE = -709.0
 
 
+@cellwise
 def softplus(values: Array) -> Array:
     """log(1 + exp(values)), several times faster than NumPy's logaddexp."""
     return np.maximum(values, 0) + np.log1p(np.exp(-np.abs(values)))
@@ -40,24 +48,27 @@ class Shocks(ABC):
     @abstractmethod
     def draw(self, random: np.random.Generator, shape: tuple[int, int]) -> Array: ...
 
+    @cellwise
     def density(self, index: Array) -> Array:
         return np.exp(self.log_density(index))
 
     def index_of(self, probability: Array) -> Array:
         """The quantile, kept finite at 0 and 1."""
-        return self.quantile(np.clip(probability, 1e-100, 1 - 1e-15))
+        return self.quantile(np.clip(probability, _RAREST, _SUREST))
 
     def log_odds(self, index: Array) -> tuple[Array, Array]:
         """The log odds of a link and their slope in the index, both accurate far into the tails."""
-        below, above = self.log_cdf(index), self.log_cdf(-index)
+        below = self.log_cdf(index)
+        above = self.log_cdf(-index)
         return below - above, np.exp(self.log_density(index) - below - above)
 
 
 class Logistic(Shocks):
     name = "logistic"
 
+    @cellwise
     def cdf(self, index: Array) -> Array:
-        lowest = -88.0 if np.result_type(index) == np.float32 else -709.0  # Where exp would overflow.
+        lowest = _LOWEST_SINGLE if np.result_type(index) == np.float32 else _LOWEST_DOUBLE
         odds = np.asarray(np.exp(-np.maximum(index, lowest)))
         odds += 1
         return np.reciprocal(odds, out=odds)
@@ -68,6 +79,7 @@ class Logistic(Shocks):
     def log_density(self, index: Array) -> Array:
         return -2 * np.log1p(np.exp(-np.abs(index))) - np.abs(index)
 
+    @cellwise
     def log_density_slope(self, index: Array) -> Array:
         return -np.tanh(index / 2)
 
@@ -87,9 +99,11 @@ class Logistic(Shocks):
 class Normal(Shocks):
     name = "normal"
 
+    @cellwise
     def cdf(self, index: Array) -> Array:
         return special.ndtr(index)
 
+    @cellwise
     def log_cdf(self, index: Array) -> Array:
         return special.log_ndtr(index)
 

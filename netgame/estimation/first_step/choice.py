@@ -13,13 +13,15 @@ from netgame.model.game import Game
 from netgame.model.network import Network
 
 _LINKS_FOR_FREQUENCIES = 10
+_UNINFORMED = 1e-10  # An eigenvalue of the information below this share of the largest.
 
 FirstStep = Frequencies | Logit
 
 
 def estimate_beliefs(network: Network, method: str) -> FirstStep:
-    """The first steps that work on types, and need no model."""
-    links, pairs = network.links, network.pairs
+    """The first step that `method` names or, for "auto", that suits the cells. These need types, and no model."""
+    links = network.links
+    pairs = network.pairs
     plentiful = pairs.all() and np.median(np.minimum(links, pairs - links)) >= _LINKS_FOR_FREQUENCIES
     if method == "frequency" or (method == "auto" and plentiful):
         return _frequencies(network, "frequency")
@@ -38,7 +40,7 @@ def estimate_beliefs(network: Network, method: str) -> FirstStep:
 
 
 def linear_beliefs(network: Network, game: Game, theta: Array) -> FirstStep:
-    """`theta` is the fit of the covariate terms alone."""
+    """The linear first step. `theta` is the fit of the covariate terms alone."""
     index = game.dyadic_utility(theta)
     basis = LinearBasis.of(game, game.shocks.cdf(index))
     _check_reach(network, basis, "linear", "Merge a level that has no respondent with another.")
@@ -55,11 +57,14 @@ def _check_reach(network: Network, basis: Basis, name: str, advice: str) -> None
     """The respondents' pairs must pin down the regressors' fit for everyone."""
     if network.senders.all():
         return
-    seen, everyone = (
-        np.linalg.eigvalsh(basis.information(pairs)) for pairs in (network.pairs, network.population.pairs)
-    )
-    if (seen > 1e-10 * seen[-1]).sum() < (everyone > 1e-10 * everyone[-1]).sum():
+    if _rank(basis, network.pairs) < _rank(basis, network.population.pairs):
         raise _unformed(network, name, advice)
+
+
+def _rank(basis: Basis, pairs: Array) -> int:
+    """The number of directions that these pairs[s, t] inform."""
+    values = np.linalg.eigvalsh(basis.information(pairs))
+    return int((values > _UNINFORMED * values[-1]).sum())
 
 
 def _unformed(network: Network, name: str, advice: str) -> Failure:

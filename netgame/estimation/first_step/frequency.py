@@ -14,10 +14,10 @@ class Frequencies:
     name: str = "frequency"
 
     def influence(self, weights: Array) -> Array:
-        """[..., s, t]: what one more link in the cell adds to sum(weights * beliefs)."""
+        """[..., s, t]: what one more link in the cell adds to sum(weights[..., s, t] * beliefs)."""
         return np.where(self.pairs > 0, weights / np.maximum(self.pairs, 1), 0)
 
     def moved(self, change: Array) -> tuple[Array, Array]:
-        """The beliefs after a small change in the cells' links, and after its opposite."""
+        """The beliefs after a small change[s, t] in the cells' links, and after its opposite."""
         shift = change / np.maximum(self.pairs, 1)
         return self.beliefs + shift, self.beliefs - shift

@@ -1,59 +1,57 @@
 """The linear first step: a logit on the model's own statistics, which needs no table of types."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from netgame.common.arrays import Array
 from netgame.estimation.first_step.logit import Logit, fit_logit
+from netgame.estimation.whitening import whitener
+from netgame.model.blocks import cell_sum
 from netgame.model.game import Game
 from netgame.model.network import Network
 from netgame.model.population import Population
 from netgame.model.stacks import collect, combine, matrix_product, weighted_products
 from netgame.model.terms import separable
 
-_REDUNDANT = 1e-13
+_CONSTANT = 1e-20  # A statistic whose variance is below this share of its mean square only holds rounding error.
 
 
 @dataclass(frozen=True, eq=False)
 class LinearBasis:
-    """The regressors are `statistics` times `rotation`, which makes them orthonormal."""
+    """The regressors are the `statistics`, each [s, t], times rotation[statistic, regressor], and are orthonormal."""
 
     statistics: list[Array]
     rotation: Array
 
     @classmethod
     def of(cls, game: Game, probabilities: Array) -> "LinearBasis":
-        """`probabilities` are those of the covariate terms alone."""
-        population, links = game.population, game.links(probabilities)
+        """The covariate terms, their mirror images, and the spillovers at the covariate terms' probabilities[s, t]."""
+        population = game.population
         statistics = [statistic for statistic in game.dyadic_statistics.values() if statistic.any()]
         statistics += [statistic.T for statistic in statistics if not np.array_equal(statistic, statistic.T)]
-        ties = links + links.T
-        spillovers = [kind().statistic(population, links) for kind in separable.DIRECTED]
-        spillovers.append(matrix_product(population.partners * links, ties) - links * ties.diagonal())
-        # Degrees vary little around their mean, and rounding would hide that variation.
-        centred = [statistic - population.density(statistic) for statistic in spillovers]
-        varying = [
-            part
-            for part, whole in zip(centred, spillovers, strict=True)
-            if population.density(part**2) > 1e-20 * population.density(whole**2)
-        ]
-        return cls.spanning(statistics + varying, population)
+        for spillover in _spillovers(population, game.links(probabilities)):
+            # Degrees vary little around their mean, and rounding would hide that variation.
+            centred = np.subtract(spillover, population.density(spillover), order="C")
+            if _sum_of_squares(population, centred) > _CONSTANT * _sum_of_squares(population, spillover):
+                statistics.append(centred)
+        return cls.spanning(statistics, population)
 
     @classmethod
     def spanning(cls, statistics: list[Array], population: Population) -> "LinearBasis":
+        """The basis for these statistics, each [s, t], of which any may be redundant."""
         gram = weighted_products(statistics, population.pairs, statistics)
-        lengths = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), 1))
-        values, vectors = np.linalg.eigh(gram / lengths / lengths[:, None])
-        keep = values > _REDUNDANT * values[-1]
-        return cls(statistics, vectors[:, keep] / np.sqrt(values[keep]) / lengths[:, None])
+        rotation = whitener(gram).T
+        rotation[gram.diagonal() <= 0] = 0
+        return cls(statistics, rotation)
 
     @property
     def size(self) -> int:
         return self.rotation.shape[1]
 
-    def collect(self, cells: Array) -> Array:
-        return collect(self.statistics, cells) @ self.rotation
+    def collect(self, cells: Array, weights: Array | None = None) -> Array:
+        return collect(self.statistics, cells, weights) @ self.rotation
 
     def expand(self, coefficients: Array) -> Array:
         return combine(coefficients @ self.rotation.T, self.statistics)
@@ -65,7 +63,23 @@ class LinearBasis:
         return (vectors * np.maximum(values, 0)) @ vectors.T
 
 
+def _spillovers(population: Population, links: Array) -> Iterator[Array]:
+    """[s, t] each: the separable spillovers at links[s, t], and the expected friends in common."""
+    for kind in separable.DIRECTED:
+        yield kind().statistic(population, links)
+    ties = links + links.T
+    if population.individual:  # Nobody links to themselves, so there is nothing to leave out.
+        yield matrix_product(links, ties)
+    else:
+        yield matrix_product(population.partners * links, ties) - links * ties.diagonal()
+
+
+def _sum_of_squares(population: Population, statistic: Array) -> float:
+    return cell_sum(lambda pairs, values: pairs * values**2, population.pairs, statistic)
+
+
 def fit_linear(network: Network, basis: LinearBasis, index: Array) -> Logit:
-    """`index` is that of the covariate terms alone, which the regressors span. A cell of no pairs gets belief 0."""
+    """The first step, from the covariate terms' index[s, t]. A cell of no pairs gets belief 0."""
     fitted = fit_logit(basis, network.links, network.pairs, index, "linear")
-    return replace(fitted, beliefs=fitted.beliefs * (network.population.pairs > 0))
+    fitted.beliefs[network.population.pairs == 0] = 0
+    return fitted

@@ -6,6 +6,8 @@ matters where types hold few people, and pooling adds each network's bias up whi
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from math import ceil
 
 import numpy as np
 
@@ -13,84 +15,112 @@ from netgame.common.arrays import Array, Seed, generator
 from netgame.errors import Notice, listing
 from netgame.estimation.moments.links import CellPart, cell_parts
 from netgame.estimation.moments.system import Evaluation, evaluate
-from netgame.estimation.prediction import BestResponse
+from netgame.estimation.prediction import BestResponse, Prediction
 from netgame.estimation.problem import Problem
 from netgame.estimation.solver import inverse
 from netgame.estimation.stages import solved
+from netgame.game.feedback import ROUGH
 from netgame.model.stacks import collect
 
-_DIRECTIONS_TO_CORRECT = 128  # Over all networks, with at least four each.
-_DIRECTIONS_TO_WARN = 16  # With at least one each.
-_STEP = 1e-2
+# Random directions in which the links are moved, over all networks.
+_DIRECTIONS_TO_CORRECT = 128
+_FEWEST_TO_CORRECT = 4  # For each network.
+_DIRECTIONS_TO_WARN = 16
+_SAVING_WITH_FIXED_INSTRUMENTS = 2  # The bias is then a sum of squares.
+_SAVING_AMONG_INDIVIDUALS = 8  # Their first step has few directions of its own.
+_STEP = 1e-2  # In standard deviations of the links.
+_ROUNDS = 3  # Of correcting the index. Each also makes up for the last one's rough solution.
 _NOTABLE = 0.5  # In standard errors. Such a bias brings a 95% interval's coverage down to 92%.
 
-# From a part, changed beliefs, the change in the cells' links, and whether the instrument is fixed, to the moments.
-Moments = Callable[[CellPart, Array, Array, bool], Array | None]
+# From a part, changed beliefs[s, t], and the change[s, t] in the cells' links, to the change in the moments.
+Moments = Callable[[CellPart, Array, Array], Array | None]
 
 
-def _solved_again(part: CellPart, beliefs: Array, change: Array, is_fixed: bool) -> Array | None:
+def _solved_again(part: CellPart, beliefs: Array, change: Array, *, fixed_instrument: bool) -> Array | None:
+    """The change in the moments, with the game solved again."""
     smooth = part.smooth
-    moved = BestResponse(smooth.design.game.design(beliefs)).predict(smooth.theta, None)
-    guide = part.guide if is_fixed else moved
-    if not is_fixed and part.guide.design is not smooth.design:
-        guide = BestResponse(part.guide.design.game.design(beliefs)).predict(smooth.theta, None)
-    if not (moved and guide):  # A fit at the very edge of a fold may not exist on both sides.
+
+    def at_these_beliefs(prediction: Prediction) -> Prediction | None:
+        return BestResponse(prediction.design.game.design(beliefs)).predict(smooth.theta, near=None)
+
+    moved = at_these_beliefs(smooth)
+    guide: Prediction | None = part.guide
+    if not fixed_instrument:
+        guide = moved if part.guide.design is smooth.design else at_these_beliefs(part.guide)
+    if moved is None or guide is None:  # A fit at the very edge of a fold may not exist on both sides.
         return None
     return collect(guide.slopes, change + part.network.pairs * (smooth.probabilities - moved.probabilities))
 
 
-def _at_the_same_multiplier(part: CellPart, beliefs: Array, change: Array, is_fixed: bool) -> Array:
-    """The leading term: the statistics move with the beliefs, but no game is solved again."""
-    smooth, response = part.smooth, part.smooth.response
-    design, shocks = smooth.design.game.design(beliefs), response.payoffs.shocks
+def _at_the_same_multiplier(part: CellPart, beliefs: Array, change: Array, *, fixed_instrument: bool) -> Array:
+    """The leading term of that change: the statistics move with the beliefs, but no game is solved again."""
+    smooth = part.smooth
+    response = smooth.response
+    shocks = response.payoffs.shocks
+    design = smooth.design.game.design(beliefs)
     payoffs = design.payoffs(smooth.theta)
-    index, probabilities = response.index, response.probabilities
-    for _ in range(1 if payoffs.separable else 3):
-        index = index + response.amplify(payoffs.base + payoffs.auxiliary(probabilities) - index)
+    tolerance = ROUGH if payoffs.population.individual else None
+    index = response.index
+    probabilities = response.probabilities
+    for _ in range(1 if payoffs.separable else _ROUNDS):
+        gap = payoffs.base + payoffs.auxiliary(probabilities, rough=True) - index
+        index = index + response.amplify(gap, tolerance)
         probabilities = shocks.cdf(index)
     residuals = change + part.network.pairs * (response.probabilities - probabilities)
-    if is_fixed:
+    if fixed_instrument:
         return collect(part.guide.slopes, residuals)
-    weights = response.amplify_transposed(shocks.log_odds(index)[1] * residuals)
-    return collect([design.regressor(position, probabilities) for position in range(len(smooth.theta))], weights)
+    _, slope = shocks.log_odds(index)
+    return collect(design.shared_regressors(probabilities, rough=True), response.amplify_transposed(slope * residuals))
 
 
-def _biases(problem: Problem, evaluation: Evaluation, moments: Moments, directions: int) -> list[Array]:
+def _biases(problem: Problem, evaluation: Evaluation, way: Callable[..., Array | None], directions: int) -> list[Array]:
+    """[moment], for each network, in either `way` of finding the change in the moments."""
+    moments = partial(way, fixed_instrument=problem.instrumented)
     return [
-        _bias(part, moments, problem.instrumented, directions, (*problem.seed, position, 0, 0))
+        _bias(part, moments, directions, seed=(*problem.seed, position, 0, 0))
         for position, part in enumerate(cell_parts(evaluation))
     ]
 
 
-def _bias(part: CellPart, moments: Moments, is_fixed: bool, directions: int, seed: Seed) -> Array:
-    """Half the moments' second derivative in the link counts, averaged over their sampling error."""
-    first_step, smooth, pairs, random = part.first_step, part.smooth, part.network.pairs, generator(seed)
-    assert first_step is not None
-    spread, terms = np.sqrt(pairs * smooth.variance), []
+def _bias(part: CellPart, moments: Moments, directions: int, seed: Seed) -> Array:
+    """[moment]: half the moments' second derivative in the link counts, averaged over their sampling error."""
+    assert part.first_step is not None
+    smooth = part.smooth
+    pairs = part.network.pairs
+    random = generator(seed)
+    spread = np.sqrt(pairs * smooth.variance)
+    curvatures = []
     for _ in range(directions):
         noise = smooth.response.amplify_transposed(random.choice([-_STEP, _STEP], size=pairs.shape) * spread)
         noise *= pairs > 0
-        raised, lowered = first_step.moved(noise)
-        up, down = moments(part, raised, noise, is_fixed), moments(part, lowered, -noise, is_fixed)
+        raised, lowered = part.first_step.moved(noise)
+        up = moments(part, raised, noise)
+        down = moments(part, lowered, -noise)
         if up is not None and down is not None:
-            terms.append((up + down) / (2 * _STEP**2))
-    bias = np.mean(terms, axis=0) if terms else np.zeros(len(smooth.theta))
+            curvatures.append((up + down) / (2 * _STEP**2))
+    bias = np.mean(curvatures, axis=0) if curvatures else np.zeros(len(smooth.theta))
     bias[list(part.pairs)] = 0
     return bias
 
 
 def corrected(problem: Problem, evaluation: Evaluation) -> Evaluation:
-    biases = _biases(problem, evaluation, _solved_again, max(4, _DIRECTIONS_TO_CORRECT // len(problem.samples)))
+    """The fit whose moments are net of their bias at `evaluation`."""
+    directions = max(_FEWEST_TO_CORRECT, _DIRECTIONS_TO_CORRECT // len(problem.samples))
+    biases = _biases(problem, evaluation, _solved_again, directions)
     system = [replace(conditions, bias=bias) for conditions, bias in zip(evaluation.system, biases, strict=True)]
-    start = evaluate(system, evaluation.theta, evaluation.free, evaluation)
+    start = evaluate(system, evaluation.theta, evaluation.free, near=evaluation)
     assert start is not None  # The same games were solved a moment ago.
     return solved(problem, start).evaluation
 
 
 def leading_bias(problem: Problem, evaluation: Evaluation) -> Array:
-    """Of the moments. With fixed instruments it is a sum of squares, and the linear first step has few directions."""
-    directions = _DIRECTIONS_TO_WARN // (2 if problem.instrumented else 1) // (8 if problem.individual else 1)
-    each = -(-directions // len(problem.samples))
+    """[free moment]: the leading term of the moments' bias, as precisely as a warning needs it."""
+    directions = _DIRECTIONS_TO_WARN
+    if problem.instrumented:
+        directions //= _SAVING_WITH_FIXED_INSTRUMENTS
+    if problem.individual:
+        directions //= _SAVING_AMONG_INDIVIDUALS
+    each = ceil(directions / len(problem.samples))
     return evaluation.total(_biases(problem, evaluation, _at_the_same_multiplier, each))
 
 

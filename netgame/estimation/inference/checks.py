@@ -7,12 +7,19 @@ import numpy as np
 from scipy import special
 
 from netgame.common.arrays import Array
+from netgame.common.floats import positive
 from netgame.estimation.inference.variance import returned_residuals
 from netgame.estimation.prediction import Prediction
+from netgame.model.blocks import cellwise
 from netgame.model.interaction import apply
 from netgame.model.network import Network
 
-_GROUPS = 20  # Of pairs with like probabilities, where each cell is one pair.
+# Thin cells are pooled in this many groups, whose log odds are evenly spaced over this range.
+_GROUPS = 20
+_LOWEST_LOG_ODDS = -10
+_HIGHEST_LOG_ODDS = 2
+_AMPLIFIED_TOLERANCE = 1e-4
+_SUREST = 1 - 1e-12
 
 
 @dataclass(frozen=True)
@@ -39,7 +46,8 @@ class Check:
 
     @property
     def z(self) -> float:
-        return self.gap / np.sqrt(variance) if (variance := self.variance + self.doubt**2) > 0 else np.nan
+        variance = self.variance + self.doubt**2
+        return self.gap / np.sqrt(variance) if variance > 0 else np.nan
 
     @property
     def p_value(self) -> float:
@@ -57,27 +65,35 @@ def summed(checks: Sequence[Check]) -> list[Check]:
     """One of each check, for all the networks together."""
     totals = []
     for name in dict.fromkeys(check.name for check in checks):
-        rows = [(c.observed, c.expected, c.variance, c.base, c.gap, c.doubt) for c in checks if c.name == name]
-        totals.append(Check(name, *np.sum(rows, axis=0).tolist()))
+        each = [check for check in checks if check.name == name]
+        total = Check(
+            name,
+            observed=float(sum(check.observed for check in each)),
+            expected=float(sum(check.expected for check in each)),
+            variance=float(sum(check.variance for check in each)),
+            base=float(sum(check.base for check in each)),
+            surprise=float(sum(check.gap for check in each)),
+            doubt=float(sum(check.doubt for check in each)),
+        )
+        totals.append(total)
     return totals
 
 
 def network_checks(network: Network, means: Prediction, fit: Prediction, covariance: Array) -> list[Check]:
-    """`means` gives the link probabilities, and `fit`, with its covariance, how one sender's links move together."""
-    checks = [sent_degrees(network, means, fit, covariance), _cells(network, means)]
-    if network.directed:
-        received = (
-            np.diff(network.reversed.offsets)
-            if network.population.types < network.population.size
-            else network.links.sum(axis=0)
-        )
-        checks = [_returned(network, means), checks[0], _received(network, means, received), checks[1]]
-    checks.append(_linkless(network, means, fit))
+    """All the checks of one network.
+
+    `means` gives the link probabilities, and `fit`, with its covariance, how one sender's links move together.
+    """
+    sent = sent_degrees(network, means, fit, covariance)
+    checks = [_returned(network, means), sent, _received(network, means)] if network.directed else [sent]
+    checks += [_cells(network, means), _linkless(network, means, fit)]
     return [replace(check, network=network.name) for check in checks]
 
 
 def _returned(network: Network, means: Prediction) -> Check:
-    pairs, fitted = network.two_way_pairs, means.probabilities
+    """The links that are returned, against independent ones."""
+    pairs = network.two_way_pairs
+    fitted = means.probabilities
     return Check(
         "returned_links",
         observed=network.returned_links.sum(),
@@ -89,52 +105,70 @@ def _returned(network: Network, means: Prediction) -> Check:
 
 
 def degree_spread(network: Network, degrees: Array, centres: Array, counted: Array | None) -> tuple[float, Array]:
-    """The sum of squares of the `counted` people's degrees, and each type's degrees of freedom in it.
+    """The sum of squares of the degrees[person] of the `counted` people, and each type's degrees of freedom in it.
 
-    It is taken around each type's own mean, or around `centres` where types are too small to have one.
+    It is taken around each type's own mean, or around centres[type] where types are too small to have one.
     """
-    population, kinds = network.population, network.population.type_of
+    population = network.population
+    kinds = population.type_of
     if counted is not None:
-        degrees, kinds = degrees[counted], kinds[counted]
+        degrees = degrees[counted]
+        kinds = kinds[counted]
     people = np.bincount(kinds, minlength=population.types)
+    freedom = people
     if 2 * population.types <= len(kinds):
-        centres, people = (
-            np.bincount(kinds, degrees, population.types) / np.maximum(people, 1),
-            np.maximum(people - 1, 0),
-        )
-    return float(((degrees - centres[kinds]) ** 2).sum()), people
+        centres = np.bincount(kinds, degrees, population.types) / np.maximum(people, 1)
+        freedom = np.maximum(people - 1, 0)
+    return float(((degrees - centres[kinds]) ** 2).sum()), freedom
+
+
+@cellwise
+def _fourth_cumulant(variance: Array) -> Array:
+    """Of a link with this variance."""
+    return variance * (1 - 6 * variance)
 
 
 def _spread_check(name: str, squares: float, freedom: Array, spread: Array, kurtosis: Array, doubt: float = 0) -> Check:
+    """The degrees' sum of `squares`, against a degree's variance spread[type] and fourth cumulant kurtosis[type]."""
     variance = freedom @ np.maximum(2 * spread**2 + kurtosis, 0)
-    return Check(name, squares, float(freedom @ spread), variance, freedom.sum(), doubt=doubt)
+    expected = float(freedom @ spread)
+    return Check(name, observed=squares, expected=expected, variance=variance, base=freedom.sum(), doubt=doubt)
 
 
 def sent_degrees(network: Network, means: Prediction, fit: Prediction | None, covariance: Array | None = None) -> Check:
-    """Without `fit`, against independent links."""
-    partners, variance = network.population.partners, means.variance
+    """The spread of the links that people make, against the fit's or, without `fit`, that of independent links."""
+    partners = network.population.partners
     centres = np.vecdot(partners, means.probabilities)
-    squares, freedom = degree_spread(network, np.diff(network.offsets), centres, network.respondents)
-    spread, doubt = np.vecdot(partners, variance), 0.0
-    kurtosis = np.vecdot(partners, variance * (1 - 6 * variance))
+    squares, freedom = degree_spread(network, np.diff(network.offsets), centres, counted=network.respondents)
+    spread = np.vecdot(partners, means.variance)
+    kurtosis = np.vecdot(partners, _fourth_cumulant(means.variance))
+    doubt = 0.0
     if fit is not None and fit.design.nonseparable:
         response = fit.response
-        amplified = response.amplify(np.ones(partners.shape), 1e-4)
+        amplified = response.amplify(np.ones(partners.shape), _AMPLIFIED_TOLERANCE)
         noise = partners * response.noise * amplified
-        growth = 1 + np.vecdot(noise, amplified - 1 / amplified) / np.maximum(np.vecdot(partners, fit.variance), 1e-300)
-        spread, kurtosis = spread * growth, kurtosis * growth**4
+        growth = 1 + np.vecdot(noise, amplified - 1 / amplified) / positive(np.vecdot(partners, fit.variance))
+        spread = spread * growth
+        kurtosis = kurtosis * growth**4
         if covariance is not None:  # The fit's interactions are themselves uncertain.
-            slopes, pull = np.zeros(len(covariance)), response.sensitivity * amplified
+            slopes = np.zeros(len(covariance))
+            pull = response.sensitivity * amplified
             for position, statistic in fit.design.nonseparable.items():
-                slopes[position] = 2 * freedom @ np.vecdot(pull, apply(statistic, noise))
+                slopes[position] = 2 * freedom @ np.vecdot(pull, apply(statistic, noise, rough=True))
             doubt = max(float(slopes @ covariance @ slopes), 0.0) ** 0.5
     return _spread_check("out_degrees" if network.directed else "degrees", squares, freedom, spread, kurtosis, doubt)
 
 
-def _received(network: Network, means: Prediction, degrees: Array) -> Check:
-    senders, variance = network.pairs / network.population.counts, means.variance
-    squares, freedom = degree_spread(network, degrees, (senders * means.probabilities).sum(axis=0), None)
-    spread, kurtosis = (senders * variance).sum(axis=0), (senders * variance * (1 - 6 * variance)).sum(axis=0)
+def _received(network: Network, means: Prediction) -> Check:
+    """The spread of the links that people get, against that of independent links."""
+    population = network.population
+    is_one_by_one = population.types >= population.size
+    degrees = network.links.sum(axis=0) if is_one_by_one else np.diff(network.reversed.offsets)
+    senders = network.pairs / population.counts
+    centres = (senders * means.probabilities).sum(axis=0)
+    squares, freedom = degree_spread(network, degrees, centres, counted=None)
+    spread = (senders * means.variance).sum(axis=0)
+    kurtosis = (senders * _fourth_cumulant(means.variance)).sum(axis=0)
     return _spread_check("in_degrees", squares, freedom, spread, kurtosis)
 
 
@@ -144,29 +178,45 @@ def _cells(network: Network, means: Prediction) -> Check:
     information = (pairs * means.variance).ravel()
     residuals = (pairs * (network.links / np.maximum(network.pairs, 1) - means.probabilities)).ravel()
     thin = information < 1
-    groups = np.clip((means.log_odds.ravel()[thin] + 10) * (_GROUPS / 12), 0, _GROUPS).astype(np.int64)
-    residuals, information = (np.append(v[~thin], np.bincount(groups, v[thin])) for v in (residuals, information))
-    residuals, information = residuals[information >= 1], information[information >= 1]
+    groups_per_unit = _GROUPS / (_HIGHEST_LOG_ODDS - _LOWEST_LOG_ODDS)
+    groups = np.clip((means.log_odds.ravel()[thin] - _LOWEST_LOG_ODDS) * groups_per_unit, 0, _GROUPS).astype(np.int64)
+
+    def pooled(values: Array) -> Array:
+        return np.append(values[~thin], np.bincount(groups, values[thin]))
+
+    information = pooled(information)
+    residuals = pooled(residuals)[information >= 1]
+    information = information[information >= 1]
     spent = 1 if network.population.individual else len(means.theta)
     freedom = max(len(information) - spent, 0)
-    variance = (2 + 1 / information).sum() * freedom / max(len(information), 1)
-    return Check("cells", (residuals**2 / information).sum(), freedom, variance, information.sum())
+    return Check(
+        "cells",
+        observed=(residuals**2 / information).sum(),
+        expected=freedom,
+        variance=(2 + 1 / information).sum() * freedom / max(len(information), 1),
+        base=information.sum(),
+    )
+
+
+@cellwise
+def _log_of_no_link(probabilities: Array) -> Array:
+    return np.log1p(-np.minimum(probabilities, _SUREST))
 
 
 def _linkless(network: Network, means: Prediction, fit: Prediction) -> Check:
-    """Someone names no one if no link pays by itself."""
-    shocks, alone = fit.design.game.shocks, means.probabilities
+    """The people who name no one. In the game, they are those for whom no link pays by itself."""
+    alone = means.probabilities
     if network.directed and fit.design.nonseparable:
-        alone = shocks.cdf(means.response.index + fit.response.payoffs.utility - fit.response.index)
+        alone = fit.design.game.shocks.cdf(means.response.index + fit.response.payoffs.utility - fit.response.index)
         alone = np.minimum(alone, means.probabilities)  # An imprecise interaction must not make the check stricter.
-    chance = np.exp(np.vecdot(network.population.partners, np.log1p(-np.minimum(alone, 1 - 1e-12))))
+    chance = np.exp(np.vecdot(network.population.partners, _log_of_no_link(alone)))
     silent = np.diff(network.offsets) == 0
-    observed = int((silent if network.respondents is None else silent[network.respondents]).sum())
-    # The 1 keeps a single such person from looking impossible.
+    if network.respondents is not None:
+        silent = silent[network.respondents]
     return Check(
         "linkless",
-        observed,
-        network.senders @ chance,
-        network.senders @ (chance * (1 - chance)) + 1,
-        network.senders.sum(),
+        observed=int(silent.sum()),
+        expected=network.senders @ chance,
+        variance=network.senders @ (chance * (1 - chance)) + 1,  # The 1 keeps one such person from looking impossible.
+        base=network.senders.sum(),
     )

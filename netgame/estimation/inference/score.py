@@ -2,11 +2,16 @@
 
 import numpy as np
 
+from netgame.common.arrays import Array
+from netgame.common.floats import positive
 from netgame.estimation.inference import variance
 from netgame.estimation.inference.checks import Check
 from netgame.estimation.moments.links import CellConditions
 from netgame.estimation.moments.system import Evaluation, evaluate
 from netgame.estimation.problem import Problem
+from netgame.estimation.whitening import REDUNDANT, standard_deviations
+
+_REPRODUCED = 1e-12  # The share of an instrument's variance below which the covariate terms reproduce it.
 
 
 def at_the_null(problem: Problem) -> Evaluation | None:
@@ -15,7 +20,12 @@ def at_the_null(problem: Problem) -> Evaluation | None:
         return None
     system = [
         CellConditions(
-            sample.network, problem.columns(position), None, predictor, None, problem.paired, problem.centred
+            sample.network,
+            problem.columns(position),
+            first_step=None,
+            predictor=predictor,
+            paired=problem.paired,
+            centred=problem.centred,
         )
         for position, (sample, predictor) in enumerate(zip(problem.samples, problem.exogenous, strict=True))
     ]
@@ -23,28 +33,29 @@ def at_the_null(problem: Problem) -> Evaluation | None:
 
 
 def score_tests(problem: Problem, null: Evaluation) -> list[Check]:
-    """Each moment is taken net of the covariate terms and, if it is a pair moment, of the other pair moments."""
+    """A test for each free spillover, from the moments at the `null`.
+
+    Each moment is taken net of the covariate terms and, if it is a pair moment, of the other pair moments.
+    """
     if problem.start()[problem.spillovers & ~problem.free].any():  # The game without spillovers is then ruled out.
         return []
-    spread = np.sqrt(np.maximum(null.scale.diagonal(), 1e-300))
-    kind = variance.available(
-        "sender" if problem.approximate and problem.settings.variance != "network" else problem.settings.variance, null
-    )
+    asked = problem.settings.variance
+    kind = variance.available("sender" if problem.approximate and asked != "network" else asked, null)
+    spread = standard_deviations(null.scale)
+    units = np.outer(spread, spread)
     moments = null.moments / spread
-    jacobian, scale, covariance = (
-        matrix / spread / spread[:, None]
-        for matrix in (null.jacobian, null.scale, variance.moment_covariance(null, kind))
-    )
+    jacobian = null.jacobian / units
+    scale = null.scale / units
+    covariance = variance.moment_covariance(null, kind) / units
     spillovers = problem.spillovers[problem.free]
     paired = problem.by_pairs[problem.free]
-    names, tests = np.array(problem.names)[problem.free], []
-    for position in np.flatnonzero(spillovers):
+    names = np.array(problem.names)[problem.free]
+    tests = []
+    for position in np.flatnonzero(spillovers).tolist():
         nuisance = ~spillovers | (paired & paired[position])
         nuisance[position] = False
-        net, block = np.eye(len(names))[position], jacobian[np.ix_(nuisance, nuisance)]
-        lengths = np.maximum(np.linalg.norm(block, axis=0), 1e-300)
-        net[nuisance] = -np.linalg.lstsq((block / lengths).T, jacobian[position, nuisance] / lengths, rcond=1e-13)[0]
-        is_informative = net @ scale @ net > 1e-12  # Not if the covariate terms reproduce the instrument.
+        net = _net_of(jacobian, position, nuisance)
+        is_informative = net @ scale @ net > _REPRODUCED
         tests.append(
             Check(
                 f"no_spillover({names[position]})",
@@ -54,3 +65,14 @@ def score_tests(problem: Problem, null: Evaluation) -> list[Check]:
             )
         )
     return tests
+
+
+def _net_of(jacobian: Array, position: int, nuisance: Array) -> Array:
+    """[moment]: one moment, less the mix of the `nuisance` ones that moves as it does with their coefficients."""
+    block = jacobian[np.ix_(nuisance, nuisance)]
+    lengths = positive(np.linalg.norm(block, axis=0))
+    combination, *_ = np.linalg.lstsq((block / lengths).T, jacobian[position, nuisance] / lengths, rcond=REDUNDANT)
+    net = np.zeros(len(jacobian))
+    net[position] = 1
+    net[nuisance] = -combination
+    return net

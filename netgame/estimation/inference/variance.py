@@ -1,24 +1,30 @@
 """The variance of the moments, and from it that of the estimates. docs/method.md gives the formulas."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
 from netgame.common.arrays import Array
+from netgame.common.floats import positive
 from netgame.errors import Notice, listing
 from netgame.estimation.moments.links import CellConditions, CellPart
 from netgame.estimation.moments.logit import LogitPart
 from netgame.estimation.moments.system import Conditions, Evaluation, Part
 from netgame.estimation.solver import inverse
+from netgame.estimation.whitening import standard_deviations
+from netgame.model.blocks import cellwise
 from netgame.model.network import Network
-from netgame.model.stacks import combine, weighted_products
+from netgame.model.stacks import Stacked, combine, weighted_products
 
 ENOUGH_CLUSTERS = 10
+_ROUNDING = 1e-8  # A negative eigenvalue within this share of the largest is no fault.
 
 
 def available(kind: str, evaluation: Evaluation) -> str:
     """The variance that stands in for `kind` where the moments have no formula of that kind."""
-    part, directed = evaluation.parts[0], evaluation.system[0].network.directed
+    part = evaluation.parts[0]
+    directed = evaluation.system[0].network.directed
     if kind == "network":
         return kind
     if not isinstance(part, CellPart):
@@ -29,13 +35,19 @@ def available(kind: str, evaluation: Evaluation) -> str:
 
 
 def moment_covariance(evaluation: Evaluation, kind: str) -> Array:
-    networks = len(evaluation.system)
-    pieces = [_variance(c, part, kind) for c, part in zip(evaluation.system, evaluation.parts, strict=True)]
-    return evaluation.total(pieces) * (networks / (networks - 1) if kind == "network" else 1)
+    """[free moment, free moment]: the moments' covariance of this kind, over all networks."""
+    networks = zip(evaluation.system, evaluation.parts, strict=True)
+    total = evaluation.total([_variance(conditions, part, kind) for conditions, part in networks])
+    if kind != "network":
+        return total
+    clusters = len(evaluation.system)
+    return total * (clusters / (clusters - 1))
 
 
 def covariance(evaluation: Evaluation, kind: str, names: Sequence[str]) -> tuple[Array, list[Notice]]:
-    notices, bread = [], inverse(evaluation)[0]
+    """The free coefficients' sandwich covariance of this kind, and any doubts about it."""
+    notices = []
+    bread = inverse(evaluation).matrix
     result = bread @ moment_covariance(evaluation, kind) @ bread.T
     if kind not in ("model", "independent"):
         free = [name for name, is_free in zip(names, evaluation.free, strict=True) if is_free]
@@ -45,9 +57,9 @@ def covariance(evaluation: Evaluation, kind: str, names: Sequence[str]) -> tuple
             few = [name for name in few if not name.startswith("constant(")]
         notices += few_clusters(few, kind)
     if kind == "dyadic" and result.size:
-        spread = np.sqrt(np.maximum((bread @ evaluation.scale @ bread.T).diagonal(), 1e-300))
+        spread = standard_deviations(bread @ evaluation.scale @ bread.T)
         values, vectors = np.linalg.eigh(result / spread / spread[:, None])
-        if values[0] < -1e-8 * abs(values[-1]):
+        if values[0] < -_ROUNDING * abs(values[-1]):
             notices.append(_indefinite(bool((result.diagonal() <= 0).any())))
             if (result.diagonal() <= 0).any():
                 result = (vectors * np.abs(values)) @ vectors.T * spread * spread[:, None]
@@ -55,31 +67,41 @@ def covariance(evaluation: Evaluation, kind: str, names: Sequence[str]) -> tuple
 
 
 def effective_clusters(evaluation: Evaluation, bread: Array, kind: str) -> Array:
-    """For each coefficient, how many clusters of equal weight would make up its variance as these do."""
-    total, squares = np.zeros((2, len(bread)))
-    full = np.zeros((len(bread), len(evaluation.theta)))
-    full[:, evaluation.free] = bread
+    """[free coefficient]: how many clusters of equal weight would make up its variance as these do.
+
+    bread[free coefficient, free moment] is the Jacobian's inverse.
+    """
+    total = np.zeros(len(bread))
+    squares = np.zeros(len(bread))
+    on_all_moments = np.zeros((len(bread), len(evaluation.theta)))
+    on_all_moments[:, evaluation.free] = bread
     for conditions, part in zip(evaluation.system, evaluation.parts, strict=True):
-        network, own = conditions.network, full[:, conditions.columns]
-        if kind == "network":
-            shares, sizes = ((own @ part.scale) * own).sum(axis=1, keepdims=True), np.ones(1)
-        elif isinstance(part, CellPart):
-            cells = combine(own, part.instrument)
-            cells *= cells
-            cells *= network.pairs * part.prediction.variance
-            shares, sizes = cells.sum(axis=2), np.maximum(network.senders, 1)
-            if kind == "dyadic":
-                shares, sizes = shares + cells.sum(axis=1), network.population.counts
-            paired = list(part.pairs)  # Every sender contributes to a pair moment.
-            shares += (own[:, paired] ** 2 @ part.scale.diagonal()[paired])[:, None] * sizes / sizes.sum()
-        else:
-            slopes, pairs, variance = part.regressors()
-            rows = (np.tensordot(own, slopes, 1) ** 2 * pairs * variance).reshape(
-                len(bread), 2, network.population.size, -1
-            )
-            shares, sizes = rows.sum(axis=(1, 3)), np.ones(network.population.size)
-        total, squares = total + shares.sum(axis=1), squares + (shares**2 / sizes).sum(axis=1)
-    return total**2 / np.maximum(squares, 1e-300)
+        shares, clusters = _variance_shares(conditions.network, part, on_all_moments[:, conditions.columns], kind)
+        total += shares.sum(axis=1)
+        squares += (shares**2 / clusters).sum(axis=1)
+    return total**2 / positive(squares)
+
+
+def _variance_shares(network: Network, part: Part, bread: Array, kind: str) -> tuple[Array, Array]:
+    """The variance [coefficient, group] that groups of like clusters contribute, and the clusters [group] in each."""
+    if kind == "network":
+        return ((bread @ part.scale) * bread).sum(axis=1, keepdims=True), np.ones(1)
+    slopes, pairs, variance = part.regressors()
+    if not isinstance(part, CellPart):
+        people = network.population.size
+        by_row = combine(bread, slopes) ** 2 * pairs * variance
+        return by_row.reshape(len(bread), 2, people, -1).sum(axis=(1, 3)), np.ones(people)
+    cells = combine(bread, part.instrument)
+    cells *= cells
+    cells *= pairs * variance
+    shares = cells.sum(axis=2)
+    clusters = np.maximum(network.senders, 1)
+    if kind == "dyadic":
+        shares += cells.sum(axis=1)
+        clusters = network.population.counts
+    paired = list(part.pairs)  # Every sender contributes to a pair moment.
+    of_pair_moments = bread[:, paired] ** 2 @ part.scale.diagonal()[paired]
+    return shares + of_pair_moments[:, None] * clusters / clusters.sum(), clusters
 
 
 def few_clusters(names: list[str], kind: str) -> list[Notice]:
@@ -105,6 +127,7 @@ def _indefinite(repaired: bool) -> Notice:
 
 
 def simulation_variance(conditions: Conditions, part: Part) -> Array:
+    """[moment, moment]: the covariance that simulating finite-n probabilities adds to one network's moments."""
     if not (isinstance(conditions, CellConditions) and isinstance(part, CellPart) and conditions.correction):
         return np.zeros(part.scale.shape)
     noise = weighted_products(conditions.correction.exact.errors, conditions.network.pairs, part.instrument)
@@ -112,6 +135,7 @@ def simulation_variance(conditions: Conditions, part: Part) -> Array:
 
 
 def _variance(conditions: Conditions, part: Part, kind: str) -> Array:
+    """[moment, moment]: the covariance of one network's moments."""
     if kind == "network":  # Each network's moments already hold its own first step and simulation.
         return np.outer(part.moments, part.moments)
     if isinstance(part, LogitPart):
@@ -122,16 +146,20 @@ def _variance(conditions: Conditions, part: Part, kind: str) -> Array:
     return method(conditions.network, part, part.augmented_instrument, kind) + simulation_variance(conditions, part)
 
 
-def _from_the_model(network: Network, part: CellPart, instrument: Array, kind: str) -> Array:
-    response, weights = part.prediction.response, network.pairs * part.prediction.variance / network.weight
+def _from_the_model(network: Network, part: CellPart, instrument: Stacked, kind: str) -> Array:
+    """The covariance that the fitted game implies, for the instrument[moment, s, t]."""
+    response = part.prediction.response
+    weights = network.pairs * part.prediction.variance / network.weight
     if kind == "independent" or response.payoffs.separable:
         return weighted_products(instrument, weights, instrument)
     # One shock moves the sender's other links too.
-    amplified, noise = response.amplify(instrument), network.pairs * response.noise / network.weight**2
+    amplified = response.amplify_each(instrument)
+    noise = network.pairs * response.noise / network.weight**2
     return weighted_products(instrument, weights - noise, instrument) + weighted_products(amplified, noise, amplified)
 
 
-def _from_residuals(network: Network, part: CellPart, instrument: Array, kind: str) -> Array:
+def _from_residuals(network: Network, part: CellPart, instrument: Stacked, kind: str) -> Array:
+    """The covariance clustered by sender, or by both ends of a link, for the instrument[moment, s, t]."""
     fitted = part.probabilities
     totals = _totals(network, instrument, fitted, as_sender=True)
     for position, pair in part.pairs.items():
@@ -140,33 +168,41 @@ def _from_residuals(network: Network, part: CellPart, instrument: Array, kind: s
         return totals.T @ totals
     # Adding up by person counts each pair of people twice, once at either end.
     totals += _totals(network, instrument, fitted, as_sender=False)
-    squares = network.links * (1 - 2 * fitted) + network.pairs * fitted**2
-    within = weighted_products(instrument, squares, instrument)
+    within = weighted_products(instrument, network.squared_residuals(fitted), instrument)
     within += weighted_products(instrument, returned_residuals(network, fitted), instrument.mT)
     return totals.T @ totals - within
 
 
 def returned_residuals(network: Network, fitted: Array) -> Array:
-    """[s, t]: over the cell's pairs, the link's residual times that of the link back."""
-    expected = network.two_way_links * fitted.T
-    return network.returned_links - expected - expected.T + network.two_way_pairs * fitted * fitted.T
+    """[s, t]: over the cell's pairs, the link's residual from fitted[s, t] times that of the link back."""
+    links = network.two_way_links
+    return _crossed_residuals(network.returned_links, links, links.T, network.two_way_pairs, fitted, fitted.T)
 
 
-def _totals(network: Network, instrument: Array, fitted: Array, as_sender: bool) -> Array:
+@cellwise
+def _crossed_residuals(
+    returned: Array, links: Array, links_back: Array, pairs: Array, fitted: Array, fitted_back: Array
+) -> Array:
+    return returned - links * fitted_back - links_back * fitted + pairs * fitted * fitted_back
+
+
+def _totals(network: Network, instrument: Stacked, fitted: Array, *, as_sender: bool) -> Array:
     """[person, moment]: the instrument times the residual, over the person's links out, or over those in."""
     population = network.population
     if population.individual:
-        residuals = network.links - network.pairs * fitted
-        return np.einsum("kij,ij->ik" if as_sender else "kij,ij->jk", instrument, residuals)
+        residuals = network.residuals(fitted)
+        by_person = "ij,ij->i" if as_sender else "ij,ij->j"
+        return np.column_stack([np.einsum(by_person, layer, residuals) for layer in instrument])
+    instrument = np.asarray(instrument)
     asked = np.ones(population.size) if network.respondents is None else network.respondents
     if as_sender:
-        totals, expected = network.weighted_links(instrument), population.partners * fitted
-        own = np.einsum("kst,st->sk", instrument, expected)
-        everyone = np.zeros(own.shape)
+        totals = network.weighted_links(instrument)
+        if_asked = np.einsum("kst,st->sk", instrument, population.partners * fitted)
+        for_everyone = np.zeros(if_asked.shape)
     else:  # Everyone can be named by every respondent but themselves.
         totals = network.reversed.weighted_links(instrument.mT)
-        everyone = np.einsum("kst,st->tk", instrument, network.senders[:, None] * fitted)
-        own = -np.einsum("ktt,tt->tk", instrument, fitted)
-    for kind, (first, last) in enumerate(zip(population.starts, population.starts[1:], strict=False)):
-        totals[first:last] -= everyone[kind] + asked[first:last, None] * own[kind]
+        if_asked = -np.einsum("ktt,tt->tk", instrument, fitted)
+        for_everyone = np.einsum("kst,st->tk", instrument, network.senders[:, None] * fitted)
+    for kind, (first, last) in enumerate(pairwise(population.starts)):
+        totals[first:last] -= for_everyone[kind] + asked[first:last, None] * if_asked[kind]
     return totals

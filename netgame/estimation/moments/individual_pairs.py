@@ -1,7 +1,8 @@
 """Pair moments where each person is a type, and no sender's multiplier can be written out."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -11,6 +12,25 @@ from netgame.model.interaction import Factored, apply
 
 _PROBES = 2
 
+_apply = partial(apply, rough=True)
+
+
+@dataclass(frozen=True, eq=False)
+class _Probe:
+    """Random surprises in each sender's links, followed through the sender's other links. All are [s, t]."""
+
+    noise: Array
+    first_pull: Array  # What the noise adds to the index at once,
+    pull: Array  # and after the other links have followed.
+    links: Array  # The noise with the links that it draws in.
+    valued_noise: Array  # The statistic times each.
+    valued_links: Array
+
+    def remainder(self, slope: Array) -> Array:
+        """[s]: this probe's part of the expectation, beyond the first order in W."""
+        first_order = np.vecdot(self.noise + 2 * slope * self.first_pull, self.valued_noise)
+        return np.vecdot(self.links, self.valued_links) - first_order
+
 
 @dataclass(frozen=True, eq=False)
 class IndividualPairMoment(PairMoment):
@@ -18,37 +38,73 @@ class IndividualPairMoment(PairMoment):
 
     @cached_property
     def contributions(self) -> Array:
-        residuals = self.network.links - self.network.pairs * self.prediction.probabilities
-        observed = np.vecdot(residuals, apply(self.statistic, residuals))
-        return observed - self.network.senders * self.expectation.by_sender
+        observed = np.vecdot(self._residuals, self._valued_residuals)
+        expected = self.expectation.by_sender if self.differentiated else self._expected()
+        return observed - self.network.senders * expected
 
     @cached_property
     def value(self) -> float:
         return float(self.contributions.sum())
 
+    @property
+    def _spread(self) -> Array:
+        """[s, t]: the variance that each link owes to its own shock."""
+        response = self.prediction.response
+        return response.payoffs.population.partners * response.noise
+
+    def _probes(self, spread: Array) -> Iterator[_Probe]:
+        response = self.prediction.response
+        for number in range(_PROBES):
+            signs = generator((number,)).choice([-1.0, 1.0], size=spread.shape)
+            noise = np.sqrt(spread / _PROBES) * signs
+            first_pull = _apply(response.payoffs.interaction, noise)
+            pull = response.amplify(first_pull)
+            links = noise + response.sensitivity * pull
+            yield _Probe(noise, first_pull, pull, links, _apply(self.statistic, noise), _apply(self.statistic, links))
+
+    def _expected(self) -> Array:
+        """[s]: `expectation.by_sender`, at half the cost of having its derivatives too."""
+        response = self.prediction.response
+        if response.payoffs.separable:
+            return np.zeros(len(response.index))
+        slope = response.sensitivity
+        spread = self._spread
+        first_order = 2 * np.vecdot(slope, _apply(self.statistic * response.payoffs.interaction, spread))
+        return first_order + sum(probe.remainder(slope) for probe in self._probes(spread))
+
     @cached_property
     def expectation(self) -> Expectation:
-        response, statistic, size = self.prediction.response, self.statistic, self.network.population.size
-        interaction, slope, senders = response.payoffs.interaction, response.sensitivity, self.network.senders[:, None]
-        spread = response.payoffs.population.partners * response.noise
+        response = self.prediction.response
+        interaction = response.payoffs.interaction
+        statistic = self.statistic
+        senders = self.network.senders[:, None]
+        slope = response.sensitivity
+        spread = self._spread
+        weight = 2 * senders * slope
+        on_interaction = self._gathered(Factored.outer(weight, spread)) * statistic
+        if response.payoffs.separable:
+            return Expectation(np.zeros(len(slope)), np.broadcast_to(0.0, slope.shape), on_interaction)
+
         both = statistic * interaction
-        on_slope, on_spread = 2 * apply(both, spread), 2 * apply(both, slope)
+        on_slope = 2 * _apply(both, spread)
+        on_log_spread = 2 * spread * _apply(both, slope)
         by_sender = np.vecdot(slope, on_slope)
-        on_spread = spread * on_spread  # From here on, the derivative in the spread's logarithm.
-        on_interaction = Factored(size, ((2 * senders * slope, 1.0, spread),)) * statistic
-        for probe in range(0 if response.payoffs.separable else _PROBES):
-            noise = np.sqrt(spread / _PROBES) * generator((probe,)).choice([-1.0, 1.0], size=spread.shape)
-            first, direct = apply(interaction, noise), apply(statistic, noise)
-            pull = response.amplify(first)
-            links = noise + slope * pull
-            valued = apply(statistic, links)
-            back = response.amplify(valued)
-            by_sender += np.vecdot(links, valued) - np.vecdot(noise + 2 * slope * first, direct)
-            on_slope += 2 * (back * pull - direct * first)
-            on_spread += noise * (back - direct - apply(statistic, slope * first) - apply(interaction, slope * direct))
-            weight = 2 * senders * slope
-            on_interaction += Factored(size, ((weight * back, 1.0, links), (-weight * direct, 1.0, noise)))
+        for probe in self._probes(spread):
+            by_sender += probe.remainder(slope)
+            direct = probe.valued_noise
+            back = response.amplify(probe.valued_links)
+            on_slope += 2 * (back * probe.pull - direct * probe.first_pull)
+            first_order = direct + _apply(statistic, slope * probe.first_pull) + _apply(interaction, slope * direct)
+            on_log_spread += probe.noise * (back - first_order)
+            on_interaction += self._gathered(Factored.outer(weight * back, probe.links))
+            on_interaction += self._gathered(Factored.outer(-weight * direct, probe.noise))
+
         shocks = response.payoffs.shocks
+        _, odds_slope = shocks.log_odds(response.index)
         on_index = slope * on_slope * shocks.log_density_slope(response.index)
-        on_index += on_spread * shocks.log_odds(response.index)[1] * (1 - 2 * response.probabilities)
+        on_index += on_log_spread * odds_slope * (1 - 2 * response.probabilities)
         return Expectation(by_sender, senders * on_index, on_interaction)
+
+    def _gathered(self, weights: Factored) -> Factored | Array:
+        """Weights on each sender's W, added up at once if all senders have the same W."""
+        return weights if self.prediction.design.varies_by_sender else weights.sum(axis=0, rough=True)[None]

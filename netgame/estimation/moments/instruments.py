@@ -20,10 +20,11 @@ class Exogenous(Predictor):
 
     @classmethod
     def of(cls, game: Game, theta: Array) -> "Exogenous":
-        """`theta` is the fit of the covariate terms alone, with zeros for the spillovers."""
+        """The game's prediction at `theta`, the fit of the covariate terms alone, with zeros for the spillovers."""
         index = game.dyadic_utility(theta)
         predictor = BestResponse(game.design(game.shocks.cdf(index))) if game.directed else MutualConsent(game, index)
-        if (prediction := predictor.predict(theta, None)) is None:
+        prediction = predictor.predict(theta, near=None)
+        if prediction is None:
             raise Failure("not_converged", "The covariate terms alone make some link certain. Merge rare levels.")
         return cls(prediction)
 

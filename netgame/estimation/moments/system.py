@@ -4,14 +4,22 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from netgame.common.arrays import Array
 from netgame.estimation.first_step.choice import FirstStep
+from netgame.model.blocks import cell_sum
 from netgame.model.network import Network
 from netgame.model.shocks import softplus
-from netgame.model.stacks import combine
+from netgame.model.stacks import Stacked, largest_combined
+
+
+class Regressors(NamedTuple):
+    slopes: Stacked  # [coefficient, s, t]: of the log odds.
+    pairs: Array  # [s, t]
+    variance: Array  # [s, t]: of one pair's link.
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,12 +42,13 @@ class Part(ABC):
         """[s, t]: the fitted link probabilities."""
 
     @abstractmethod
-    def regressors(self) -> tuple[Array, Array, Array]:
-        """The index's slopes [coefficient, s, t], each cell's pairs, and each pair's variance."""
+    def regressors(self) -> Regressors:
+        """The fit as a weighted regression."""
 
     def largest_move(self, step: Array) -> float:
+        """The most that step[coefficient] changes the log odds of a cell that holds a pair."""
         slopes, pairs, _ = self.regressors()
-        return float(np.abs(combine(step, slopes)).max(where=pairs > 0, initial=0))
+        return largest_combined(step, slopes, pairs)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,15 +61,22 @@ class Conditions(ABC):
     bias: Array | None = field(default=None, kw_only=True)  # Subtracted from the moments.
 
     @abstractmethod
-    def evaluate(self, theta: Array, near: Part | None) -> Part | None: ...
+    def evaluate(self, theta: Array, near: Part | None) -> Part | None:
+        """The moments at theta, or None if the game has no solution there. `near` holds those at a nearby theta."""
+
+
+def _minus_log_likelihood(links: Array, pairs: Array, log_odds: Array) -> Array:
+    """In a form that stays accurate where a link is nearly certain."""
+    return pairs * softplus(-np.abs(log_odds)) + ((log_odds > 0) * pairs - links) * log_odds
 
 
 def quasi_likelihood(links: Array, pairs: Array, log_odds: Array) -> float:
-    return -float(np.vdot(pairs, softplus(-np.abs(log_odds))) + np.vdot((log_odds > 0) * pairs - links, log_odds))
+    """The log likelihood of links[s, t] among pairs[s, t], as if all links were independent."""
+    return -cell_sum(_minus_log_likelihood, links, pairs, log_odds)
 
 
 def added_up(pieces: Sequence[Array], columns: Sequence[Array], size: int) -> Array:
-    """One vector or matrix a network, each over that network's columns of all the coefficients."""
+    """The sum of one vector or matrix a network, each over that network's columns of all `size` coefficients."""
     if len(columns[0]) == size:
         return np.sum(pieces, axis=0)
     total = np.zeros((size,) * pieces[0].ndim)
@@ -105,6 +121,7 @@ class Evaluation:
         return all(part.is_score for part in self.parts)
 
     def expanded(self, step: Array) -> Array:
+        """From a step in the free coefficients to one in all of them."""
         full = np.zeros(len(self.theta))
         full[self.free] = step
         return full
@@ -112,16 +129,18 @@ class Evaluation:
     def largest_move(self, step: Array) -> float:
         """The most that a step changes any cell's log odds: a size that no coefficient's unit affects."""
         full = self.expanded(step)
-        return max(part.largest_move(full[c.columns]) for c, part in zip(self.system, self.parts, strict=True))
+        networks = zip(self.system, self.parts, strict=True)
+        return max(part.largest_move(full[conditions.columns]) for conditions, part in networks)
 
     def moved(self, step: Array) -> "Evaluation | None":
+        """The moments after a step in the free coefficients."""
         return evaluate(self.system, self.theta + self.expanded(step), self.free, replace(self, steps=self.steps + 1))
 
 
 def evaluate(
     system: Sequence[Conditions], theta: Array, free: Array, near: Evaluation | None = None
 ) -> Evaluation | None:
-    """None where some network's game has no solution at theta."""
+    """The moments at theta[coefficient], or None where some network's game has no solution."""
     parts = []
     for position, conditions in enumerate(system):
         try:
@@ -134,4 +153,4 @@ def evaluate(
         if conditions.bias is not None:
             part = replace(part, moments=part.moments - conditions.bias, is_score=False)
         parts.append(part)
-    return Evaluation(system, theta, free, parts, near.steps if near else 0)
+    return Evaluation(system, theta, free, parts, steps=near.steps if near else 0)

@@ -9,9 +9,8 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from typing import ClassVar
 
-import numpy as np
-
 from netgame.common.arrays import Array
+from netgame.common.floats import positive
 from netgame.model.interaction import Interaction
 from netgame.model.population import Covariate, PairCovariate, Population
 
@@ -44,7 +43,8 @@ class Term(ABC):
         return self.title
 
     @abstractmethod
-    def statistic(self, population: Population, links: Array) -> Interaction: ...
+    def statistic(self, population: Population, links: Array) -> Interaction:
+        """What the coefficient multiplies, under the beliefs links[s, t]."""
 
     def unit(self, population: Population) -> float:
         """How far the change moves a link's utility, for a coefficient of 1."""
@@ -59,11 +59,12 @@ class Spillover(Term):
     group = "Spillovers"
 
     def divisor(self, population: Population, left_out: int = 2) -> float:
+        """What a sum over people is divided by, when it leaves out so many named ones."""
         return 1.0 if self.counted else population.others(left_out)
 
     @abstractmethod
     def pullback(self, population: Population, links: Array, weights: Interaction) -> Array:
-        """The derivative of sum(weights * statistic) in `links`."""
+        """[s, t]: the derivative of sum(weights * statistic) in `links`."""
 
     def given_acceptance(self, population: Population, proposals: Array, joint: Array) -> Array:
         """For undirected terms: the exact statistic, given that the sender's proposals are accepted.
@@ -77,10 +78,11 @@ class Spillover(Term):
 
 
 def shared(population: Population, covariate: Covariate) -> Array:
+    """[s, t]: 1 where the two types have the same level of the covariate."""
     codes = population.codes_of(covariate)
     return (codes[:, None] == codes[None, :]).astype(float)
 
 
 def given_proposal(proposals: Array, joint: Array) -> Array:
     """[s, t, l]: the probability that t proposes to l, given that t proposes to s."""
-    return (joint / np.maximum(proposals, 1e-300)[:, :, None]).transpose(1, 0, 2)
+    return (joint / positive(proposals)[:, :, None]).transpose(1, 0, 2)

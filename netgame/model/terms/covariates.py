@@ -12,7 +12,9 @@ from netgame.model.terms.base import Term, shared
 
 
 class Constant(Term):
-    keyword, title, group = "constant", "Constant", "Constant"
+    keyword = "constant"
+    title = "Constant"
+    group = "Constant"
 
     def statistic(self, population: Population, links: Array) -> Array:
         return np.broadcast_to(1.0, (population.types,) * 2)
@@ -38,13 +40,18 @@ class CovariateTerm(Term):
         return f"{self.title} {self.covariate.name}" + ("" if self.level is None else f": {self.level}")
 
     def by_type(self, population: Population) -> Array:
+        """[type]: the covariate's value, or the dummy for `level`."""
         if self.level is None:
             return population.values_of(self.covariate)
         return (population.codes_of(self.covariate) == self.covariate.levels.index(self.level)).astype(float)
 
 
 class Same(CovariateTerm):
-    keyword, title, group, change, binary = "same", "Same", "Homophily", "shared against not", True
+    keyword = "same"
+    title = "Same"
+    group = "Homophily"
+    change = "shared against not"
+    binary = True
 
     def statistic(self, population: Population, links: Array) -> Array:
         if self.level is None:
@@ -53,7 +60,10 @@ class Same(CovariateTerm):
 
 
 class Distance(CovariateTerm):
-    keyword, title, group, change = "absdiff", "Distance in", "Homophily", "one unit further apart"
+    keyword = "absdiff"
+    title = "Distance in"
+    group = "Homophily"
+    change = "one unit further apart"
 
     def statistic(self, population: Population, links: Array) -> Array:
         values = population.values_of(self.covariate)
@@ -71,21 +81,27 @@ class Trait(Levelled):
 
 
 class Sender(Trait):
-    keyword, title, group = "sender", "Sender's", "Sender's characteristics"
+    keyword = "sender"
+    title = "Sender's"
+    group = "Sender's characteristics"
 
     def statistic(self, population: Population, links: Array) -> Array:
         return np.broadcast_to(self.by_type(population)[:, None], (population.types,) * 2)
 
 
 class Receiver(Trait):
-    keyword, title, group = "receiver", "Receiver's", "Receiver's characteristics"
+    keyword = "receiver"
+    title = "Receiver's"
+    group = "Receiver's characteristics"
 
     def statistic(self, population: Population, links: Array) -> Array:
         return np.broadcast_to(self.by_type(population), (population.types,) * 2)
 
 
 class Pair(Levelled):
-    keyword, title, group = "pair", "Pair's", "Pair characteristics"
+    keyword = "pair"
+    title = "Pair's"
+    group = "Pair characteristics"
 
     def statistic(self, population: Population, links: Array) -> Array:
         values = population.pair_values[self.covariate]
@@ -100,7 +116,10 @@ class Product(Term):
 
     factors: tuple[CovariateTerm, ...] = field(compare=False)
     _sorted: tuple[CovariateTerm, ...] = field(init=False, repr=False)
-    keyword, title, group, change = "product", "Products", "Interactions", "one unit more, with its factors held"
+    keyword = "product"
+    title = "Products"
+    group = "Interactions"
+    change = "one unit more, with its factors held"
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "_sorted", tuple(sorted(self.factors, key=lambda factor: factor.name)))
@@ -122,7 +141,10 @@ class Product(Term):
 
 
 def factors_of(term: Term) -> tuple[CovariateTerm, ...]:
-    return term.factors if isinstance(term, Product) else (term,) if isinstance(term, CovariateTerm) else ()
+    """The covariate terms of which this term is made: none, itself, or a product's factors."""
+    if isinstance(term, Product):
+        return term.factors
+    return (term,) if isinstance(term, CovariateTerm) else ()
 
 
 COVARIATE_TERMS: tuple[type[CovariateTerm], ...] = (Same, Distance, Sender, Receiver, Pair)

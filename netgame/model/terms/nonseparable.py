@@ -43,6 +43,7 @@ class Nonseparable(Spillover):
         """Its derivative, for weights that are symmetric in t and r."""
 
     def restrict(self, population: Population, values: Interaction) -> Interaction:
+        """The values[s or 1, t, r], with zeros for the two links that this term does not count."""
         if population.individual:  # The two links go to different people.
             values = values * population.partners
         return values if self.same is None else values * shared(population, self.same)
@@ -56,7 +57,9 @@ class Nonseparable(Spillover):
 
 
 class OutwardSupport(Nonseparable):
-    keyword, title, change = "outward_support", "Outward support", "one more friend in common"
+    keyword = "outward_support"
+    title = "Outward support"
+    change = "one more friend in common"
 
     def connection(self, population: Population, links: Array) -> Interaction:
         return (links + links.T)[None]
@@ -86,7 +89,9 @@ class OutwardSupportEither(OutwardSupport):
 
 
 class Support(Nonseparable):
-    keyword, title, change = "support", "Support", "one more friend in common"
+    keyword = "support"
+    title = "Support"
+    change = "one more friend in common"
 
     def connection(self, population: Population, links: Array) -> Interaction:
         return (links + links.T)[None] / 2
@@ -100,49 +105,60 @@ class Support(Nonseparable):
 
 
 class CyclicSupport(Nonseparable):
-    keyword, title, change = "cyclic_support", "Cyclic support", "one more cycle of four people"
+    keyword = "cyclic_support"
+    title = "Cyclic support"
+    change = "one more cycle of four people"
     directions: ClassVar[int] = 2
 
     def connection(self, population: Population, links: Array) -> Interaction:
         paths: Interaction = matrix_product(links * population.counts, links)[None]
         if population.own and population.individual:
-            paths = paths - Factored(len(links), ((links.T, 1.0, links),))
+            paths = paths - Factored.outer(links.T, links)
         elif population.own:
             loops = np.diag(links)
             paths = paths - (loops[:, None] + loops) * links - links.T[:, :, None] * links[:, None, :]
-        return (paths + paths.mT) * (self.directions / 2 / self.divisor(population, 3))
+        return (paths + paths.mT) * (self.directions / 2 / self.divisor(population, left_out=3))
 
     def connection_pullback(self, population: Population, links: Array, weights: Interaction) -> Array:
-        total, counts = weights.sum(axis=0), population.counts
+        total = weights.sum(axis=0)
+        counts = population.counts
         result = matrix_product(total, links.T) * counts + counts[:, None] * matrix_product(links.T, total)
         if population.own:
-            loops, weighted = np.diag(links), total * links
+            loops = np.diag(links)
+            weighted = total * links
             result -= (loops[:, None] + loops) * total + np.diag(weighted.sum(axis=0) + weighted.sum(axis=1))
             result -= apply(weights, links).T + apply(weights, links.T)
-        return result * (self.directions / self.divisor(population, 3))
+        return result * (self.directions / self.divisor(population, left_out=3))
 
     def unit(self, population: Population) -> float:
-        return 1 / (self.divisor(population) * self.divisor(population, 3))
+        return 1 / (self.divisor(population) * self.divisor(population, left_out=3))
 
 
 class UndirectedCyclicSupport(CyclicSupport):
     directions = 1
 
     def given_acceptance(self, population: Population, proposals: Array, joint: Array) -> Array:
-        conditional, identity = given_proposal(proposals, joint), np.eye(population.types)
-        third = population.counts - identity  # [s, l]: people of type l other than the sender.
+        conditional = given_proposal(proposals, joint)
+        third = population.counts - np.eye(population.types)  # [s, l]: people of type l other than the sender.
         total = np.einsum("sl,stl,srl,ltr->str", third, conditional, conditional, joint)
         through_end = np.einsum("stt,srt,ttr->str", conditional, conditional, joint)
-        return self.restrict(population, total - through_end - through_end.mT) / self.divisor(population, 3)
+        return self.restrict(population, total - through_end - through_end.mT) / self.divisor(population, left_out=3)
 
 
 class OwnDegree(Nonseparable):
     """The value of any two links together. It takes up differences in how many links people make."""
 
-    keyword, title, change = "own_degree", "Sender's own degree", "one more link of the sender"
+    keyword = "own_degree"
+    title = "Sender's own degree"
+    change = "one more link of the sender"
 
     def connection(self, population: Population, links: Array) -> Array:
         return np.ones((1, *links.shape))
+
+    def statistic(self, population: Population, links: Array) -> Interaction:
+        if population.individual and self.same is None:
+            return population.partners[None]  # The same numbers, without another n x n array.
+        return super().statistic(population, links)
 
     def connection_pullback(self, population: Population, links: Array, weights: Interaction) -> Array:
         return np.zeros(links.shape)

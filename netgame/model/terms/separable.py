@@ -4,12 +4,15 @@ import numpy as np
 
 from netgame.common.arrays import Array
 from netgame.model.population import Population
-from netgame.model.stacks import matrix_product
+from netgame.model.stacks import matrix_product, symmetric_product
 from netgame.model.terms.base import Spillover, given_proposal
 
 
 class Reciprocity(Spillover):
-    keyword, title, change, binary = "reciprocity", "Reciprocity", "a link back against none", True
+    keyword = "reciprocity"
+    title = "Reciprocity"
+    change = "a link back against none"
+    binary = True
 
     def statistic(self, population: Population, links: Array) -> Array:
         return links.T
@@ -22,19 +25,24 @@ class Reciprocity(Spillover):
 
 
 class InDegree(Spillover):
-    keyword, title, change = "in_degree", "Receiver's in-degree", "one more link to the receiver"
+    keyword = "in_degree"
+    title = "Receiver's in-degree"
+    change = "one more link to the receiver"
 
     def statistic(self, population: Population, links: Array) -> Array:
-        return (population.counts @ links - population.own * (links + np.diag(links))) / self.divisor(population)
+        from_the_pair = population.own * (links + np.diag(links))
+        return (population.counts @ links - from_the_pair) / self.divisor(population)
 
     def pullback(self, population: Population, links: Array, weights: Array) -> Array:
         totals = weights.sum(axis=0)
-        left_out = population.own * (weights + np.diag(totals))
-        return (np.outer(population.counts, totals) - left_out) / self.divisor(population)
+        from_the_pair = population.own * (weights + np.diag(totals))
+        return (np.outer(population.counts, totals) - from_the_pair) / self.divisor(population)
 
 
 class OutDegree(InDegree):
-    keyword, title, change = "out_degree", "Receiver's out-degree", "one more link from the receiver"
+    keyword = "out_degree"
+    title = "Receiver's out-degree"
+    change = "one more link from the receiver"
 
     def statistic(self, population: Population, links: Array) -> Array:
         return super().statistic(population, links.T)
@@ -44,7 +52,9 @@ class OutDegree(InDegree):
 
 
 class Degree(OutDegree):
-    keyword, title, change = "degree", "Partner's degree", "one more link of each partner"
+    keyword = "degree"
+    title = "Partner's degree"
+    change = "one more link of each partner"
 
     def given_acceptance(self, population: Population, proposals: Array, joint: Array) -> Array:
         onward = given_proposal(proposals, joint) * proposals.T  # [s, t, l]: t is linked to l.
@@ -53,12 +63,16 @@ class Degree(OutDegree):
 
 
 class InwardSupport(Spillover):
-    keyword, title, change = "inward_support", "Inward support", "one more person who links to both"
+    keyword = "inward_support"
+    title = "Inward support"
+    change = "one more person who links to both"
 
     def statistic(self, population: Population, links: Array) -> Array:
-        by_sender = np.diag(links)[:, None] * links
-        total = matrix_product(links.T, population.counts[:, None] * links)
-        return (total - population.own * (by_sender + by_sender.T)) / self.divisor(population)
+        total = symmetric_product(links.T, population.counts[:, None] * links)
+        if np.diag(links).any():  # Neither end counts as a third person who links to both.
+            by_sender = np.diag(links)[:, None] * links
+            total -= population.own * (by_sender + by_sender.T)
+        return total / self.divisor(population)
 
     def pullback(self, population: Population, links: Array, weights: Array) -> Array:
         both = weights + weights.T
