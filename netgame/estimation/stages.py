@@ -101,7 +101,7 @@ def _instrumented_root(problem: Problem) -> Evaluation:
 
 
 def _identified_start(problem: Problem, system: Sequence[Conditions]) -> Evaluation:
-    """The moments at the start. They are handed straight to the solver, so that their arrays are freed after the first step."""
+    """The moments at the start, to be handed straight to the solver, which frees their arrays after one step."""
     start = _feasible(problem, system, problem.start(), problem.free)
     diagnostics.check_identified(start, problem.names)
     return start

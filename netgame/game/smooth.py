@@ -223,7 +223,7 @@ def _from_nearby(payoffs: Payoffs, near: Response, guess: Array) -> Response | N
 def _iterate(
     payoffs: Payoffs, index: Array, contraction: float, step: Callable[[Array], Array] = np.asarray
 ) -> Response | None:
-    """Move index[s, t] by `step` of its gap, while the gap keeps shrinking: a jump to another branch needs it to grow."""
+    """Move index[s, t] by `step` of its gap while that keeps shrinking: a jump to another branch needs it to grow."""
     is_individual = payoffs.population.individual
     tolerance = _TOLERANCE_AMONG_INDIVIDUALS if is_individual else _TOLERANCE
     allowed = _WIDEST_FIRST_GAP

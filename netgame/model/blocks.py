@@ -19,7 +19,8 @@ Result = TypeVar("Result")
 Formula = TypeVar("Formula", bound=Callable[..., Array])
 
 SHARES = 8  # Blocks go to the threads in this many runs.
-THREADED_CELLS = 1 << 15  # A smaller array is one block.
+BLOCKED_CELLS = 1 << 15  # A smaller array is one block.
+_THREADED_CELLS = 1 << 19  # On a smaller array, threads would mostly wait for each other.
 _FORMULA_BLOCK_CELLS = 1 << 14
 
 
@@ -42,9 +43,11 @@ def on_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> lis
 def over_blocks(function: Callable[[slice], Result], shape: tuple[int, ...], *, cells: int) -> list[Result]:
     """The function's results, in order, for blocks of senders that hold about so many `cells`."""
     senders, receivers = shape
-    if senders * receivers < THREADED_CELLS:
+    if senders * receivers < BLOCKED_CELLS:
         return [function(slice(None))]
     blocks = row_blocks(senders, max(1, cells // receivers))
+    if senders * receivers < _THREADED_CELLS:
+        return [function(block) for block in blocks]
     shares = [blocks[run] for run in row_blocks(len(blocks), ceil(len(blocks) / SHARES))]
     results = on_threads(lambda share: [function(block) for block in share], shares)
     return [result for share in results for result in share]
@@ -82,7 +85,7 @@ def cell_sum(formula: Callable[..., Array], *arguments: Array) -> float:
 def _large_shape(arguments: Sequence[Any]) -> tuple[int, ...] | None:
     """The [s, t] shape of the result, if it is worth cutting into blocks."""
     arrays = [argument for argument in arguments if isinstance(argument, np.ndarray)]
-    if all(array.size < THREADED_CELLS for array in arrays):
+    if all(array.size < BLOCKED_CELLS for array in arrays):
         return None
     shape = np.broadcast_shapes(*(array.shape for array in arrays))
     return shape if len(shape) == 2 else None

@@ -7,10 +7,11 @@ import numpy as np
 
 from netgame.common.arrays import Array
 from netgame.model.interaction import Interaction, apply, diagonals
+from netgame.model.layers import Layers
 from netgame.model.network import Network
 from netgame.model.population import Population
 from netgame.model.shocks import Shocks
-from netgame.model.stacks import Layers, Stacked, combine
+from netgame.model.stacks import Stacked, combine
 from netgame.model.terms.base import Spillover, Term
 from netgame.model.terms.dependence import Copula, Dependence
 from netgame.model.terms.nonseparable import is_plain_own_degree
@@ -119,7 +120,7 @@ class Game:
             else:
                 statistic = term.given_acceptance(population, proposals, joint)
             if term.separable:
-                separable[position] = statistic
+                separable[position] = np.ascontiguousarray(statistic)  # It is read by rows, many times.
             else:
                 nonseparable[position] = statistic if term.counted else statistic / term.divisor(population)
         acceptance = np.broadcast_to(1.0, proposals.shape) if self.directed else proposals.T

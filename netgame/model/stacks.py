@@ -3,81 +3,95 @@
 Among individuals such a stack would be the largest thing in memory, and these products take most of the time.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
 from functools import reduce
 from math import ceil
-from typing import Any
 
 import numpy as np
 
 from netgame.common.arrays import Array
-from netgame.model.blocks import SHARES, THREADED_CELLS, on_threads, over_blocks, row_blocks
+from netgame.model.blocks import BLOCKED_CELLS, SHARES, on_threads, over_blocks, row_blocks
+from netgame.model.layers import Layers, Sorted
 
 _BLOCK_CELLS = 1 << 13
-_THREADED_PRODUCT_CELLS = 4 * THREADED_CELLS
+_THREADED_PRODUCT_CELLS = 4 * BLOCKED_CELLS
 _ROWS_FOR_MANY_SHARES = 1000  # BLAS is slow on thin blocks, so a smaller product is only halved.
-_ROWS_FOR_SINGLE_PRECISION = 500  # Up to here, exact products cost little.
-
-
-@dataclass(frozen=True, eq=False)
-class Layers:
-    """A stack [k, s, t] that is held as its k arrays, which may be views or belong to others.
-
-    It is read as an array is. `layers[k]` copies nothing, `layers[:, senders, receivers]` copies only those
-    cells, and arithmetic with an array copies it all.
-    """
-
-    arrays: Sequence[Array]
-
-    def __len__(self) -> int:
-        return len(self.arrays)
-
-    def __iter__(self) -> Iterator[Array]:
-        return iter(self.arrays)
-
-    def __getitem__(self, key: Any) -> Any:
-        which, *cells = key if isinstance(key, tuple) else (key,)
-        if isinstance(which, int | np.integer):
-            return self.arrays[which][tuple(cells)]
-        return np.array([self.arrays[position][tuple(cells)] for position in np.arange(len(self))[which]])
-
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
-        return np.array(self.arrays, dtype=dtype)
-
-    def astype(self, dtype: Any) -> Array:
-        return np.array(self.arrays, dtype=dtype)
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return (len(self), *self.arrays[0].shape)
-
-    @property
-    def mT(self) -> "Layers":
-        return Layers([array.T for array in self.arrays])
 
 
 Stacked = Array | Layers
 Stack = Stacked | Sequence[Array]
 
 
-def _rows(stack: Stack, block: slice) -> Array:
-    """[k, cell]: the cells of one block of senders."""
-    part = stack[:, block] if isinstance(stack, np.ndarray) else np.array([array[block] for array in stack])
-    return part.reshape(len(part), -1)
+def _sorted(stack: Stack) -> Sorted:
+    if isinstance(stack, np.ndarray):
+        return Sorted.all_full(stack)
+    return (stack if isinstance(stack, Layers) else Layers(stack)).sorted
+
+
+def _block(stack: Sorted, block: slice) -> Array:
+    """[layer, s, t]: the full layers, for one block of senders."""
+    if isinstance(stack.full, np.ndarray):
+        return stack.full[:, block]
+    if not stack.full:
+        return np.zeros((0, stack.senders[:, block].shape[1], stack.receivers.shape[1]))
+    return np.array([layer[block] for layer in stack.full])
+
+
+def _flat(block: Array) -> Array:
+    """From [layer, s, t] to [layer, cell]."""
+    layers, senders, receivers = block.shape
+    return block.reshape(layers, senders * receivers)
+
+
+def _with_vectors(weighted: Array, stack: Sorted, block: slice) -> Array:
+    """[k, vector]: the products of a block weighted[k, s, t] with the stack's vectors, which need only its margins."""
+    by_sender = weighted @ np.ones(weighted.shape[2]) @ stack.senders[:, block].T
+    if not len(stack.receivers):
+        return by_sender
+    return np.hstack([by_sender, weighted.sum(axis=1) @ stack.receivers.T])
+
+
+def _among_vectors(first: Sorted, weights: Array, second: Sorted) -> Array:
+    """[vector, vector]: the weighted products of two stacks' vectors."""
+    both_senders = first.senders * weights.sum(axis=1) @ second.senders.T
+    both_receivers = first.receivers * weights.sum(axis=0) @ second.receivers.T
+    crossed = first.senders @ (weights @ second.receivers.T)
+    crossed_back = second.senders @ (weights @ first.receivers.T)
+    return np.block([[both_senders, crossed], [crossed_back.T, both_receivers]])
 
 
 def weighted_products(first: Stack, weights: Array | None, second: Stack) -> Array:
     """[k, l]: the sum over cells of first[k, s, t] * weights[s, t] * second[l, s, t]."""
+    shape = first[0].shape
+    if first[0].size < BLOCKED_CELLS:
+        cells = _flat(np.asarray(first))
+        return (cells if weights is None else cells * weights.ravel()) @ _flat(np.asarray(second)).T
+    left = _sorted(first)
+    right = left if second is first else _sorted(second)
+    rows = len(left.full)
+    columns = len(right.full)
+
+    def weighted(layers: Array, block: slice) -> Array:
+        return layers if weights is None else layers * weights[block]
 
     def within(block: slice) -> Array:
-        left = _rows(first, block)
-        right = left if second is first else _rows(second, block)
-        if weights is not None:
-            left = left * weights[block].ravel()
-        return left @ right.T
+        products = np.zeros((len(first), len(second)))
+        left_block = _block(left, block)
+        right_block = left_block if right is left else _block(right, block)
+        left_block = weighted(left_block, block)
+        products[:rows, :columns] = _flat(left_block) @ _flat(right_block).T
+        if right.has_vectors:
+            products[:rows, columns:] = _with_vectors(left_block, right, block)
+        if right is left:
+            products[rows:, :columns] = products[:rows, columns:].T
+        elif left.has_vectors:
+            products[rows:, :columns] = _with_vectors(weighted(right_block, block), left, block).T
+        return products
 
-    return reduce(np.add, over_blocks(within, first[0].shape, cells=_BLOCK_CELLS))
+    total = reduce(np.add, over_blocks(within, shape, cells=_BLOCK_CELLS))
+    if left.has_vectors and right.has_vectors:
+        total[rows:, columns:] = _among_vectors(left, np.ones(shape) if weights is None else weights, right)
+    return total[np.argsort(left.order)][:, np.argsort(right.order)]
 
 
 def collect(stack: Stack, cells: Array, weights: Array | None = None) -> Array:
@@ -87,14 +101,36 @@ def collect(stack: Stack, cells: Array, weights: Array | None = None) -> Array:
     return weighted_products(flat, weights, stack).reshape(*leading, -1)
 
 
+def _combiner(coefficients: Array, stack: Stack) -> Callable[[slice], Array]:
+    """The function that gives `combine(coefficients, stack)` for one block of senders."""
+    layers = _sorted(stack)
+    cuts = np.cumsum([len(layers.full), len(layers.senders)])
+    on_full, on_senders, on_receivers = np.split(coefficients[..., layers.order], cuts, axis=-1)
+    by_sender = on_senders @ layers.senders
+    by_receiver = on_receivers @ layers.receivers
+
+    def combined(block: slice) -> Array:
+        full = _block(layers, block)
+        total = (on_full @ _flat(full)).reshape(*coefficients.shape[:-1], *full.shape[1:])
+        if len(layers.senders):
+            total += by_sender[..., block, None]
+        if len(layers.receivers):
+            total += by_receiver[..., None, :]
+        return total
+
+    return combined
+
+
 def combine(coefficients: Array, stack: Stack) -> Array:
     """[..., s, t]: the sum over k of coefficients[..., k] * stack[k, s, t]."""
     shape = stack[0].shape
+    if stack[0].size < BLOCKED_CELLS:
+        return (coefficients @ _flat(np.asarray(stack))).reshape(*coefficients.shape[:-1], *shape)
+    combined = _combiner(coefficients, stack)
     total = np.empty((*coefficients.shape[:-1], *shape))
 
     def fill(block: slice) -> None:
-        part = total[..., block, :]
-        part[...] = (coefficients @ _rows(stack, block)).reshape(part.shape)
+        total[..., block, :] = combined(block)
 
     over_blocks(fill, shape, cells=_BLOCK_CELLS)
     return total
@@ -102,12 +138,9 @@ def combine(coefficients: Array, stack: Stack) -> Array:
 
 def largest_combined(coefficients: Array, stack: Stack, pairs: Array) -> float:
     """The largest absolute value of `combine(coefficients, stack)` in a cell with pairs[s, t] > 0."""
-
-    def within(block: slice) -> float:
-        sizes = np.abs(coefficients @ _rows(stack, block))
-        return sizes.max(where=pairs[block].ravel() > 0, initial=0)
-
-    return float(np.max(over_blocks(within, pairs.shape, cells=_BLOCK_CELLS)))
+    sizes = combine(coefficients, stack)
+    np.abs(sizes, out=sizes)
+    return float(sizes.max(where=pairs > 0, initial=0))
 
 
 def matrix_product(left: Array, right: Array, *, rough: bool = False) -> Array:
@@ -119,7 +152,7 @@ def matrix_product(left: Array, right: Array, *, rough: bool = False) -> Array:
     if left.size < _THREADED_PRODUCT_CELLS or left.ndim != 2:
         return left @ right
     result = np.empty((len(left), right.shape[1]), dtype=np.result_type(left, right))
-    is_single = rough and len(left) > _ROWS_FOR_SINGLE_PRECISION and result.dtype == np.float64
+    is_single = rough and result.dtype == np.float64
     if is_single:
         right = right.astype(np.float32)
 
@@ -157,7 +190,7 @@ def mapped(function: Callable[[Array], Array], stack: Stacked, out: Array | None
     def fill(position: int) -> None:
         result[position] = function(stack[position])
 
-    if stack[0].size >= THREADED_CELLS:
+    if stack[0].size >= BLOCKED_CELLS:
         on_threads(fill, range(len(stack)))
     else:
         for position in range(len(stack)):

@@ -111,7 +111,7 @@ def fit_logit(basis: Basis, links: Array, pairs: Array, odds: Array, name: str) 
         ridge = _RIDGE * information.diagonal().max()
         factor = np.linalg.cholesky(information + ridge * np.eye(basis.size))
         step = _solve(factor, score)
-        distance = score @ step
+        distance = float(score @ step)
         change = basis.expand(step)
         if distance < _CONVERGED:
             return Logit(_LOGISTIC.cdf(odds + change), pairs, basis, factor, name)

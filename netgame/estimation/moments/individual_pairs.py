@@ -52,15 +52,24 @@ class IndividualPairMoment(PairMoment):
         response = self.prediction.response
         return response.payoffs.population.partners * response.noise
 
+    @cached_property
+    def _multiple(self) -> float | None:
+        """W over the statistic, if this is W's only term. A product with one then gives that with the other."""
+        positions = list(self.prediction.design.nonseparable)
+        return float(self.prediction.theta[positions[0]]) if len(positions) == 1 else None
+
     def _probes(self, spread: Array) -> Iterator[_Probe]:
         response = self.prediction.response
+        multiple = self._multiple
+        sizes = np.sqrt(spread / _PROBES)
         for number in range(_PROBES):
-            signs = generator((number,)).choice([-1.0, 1.0], size=spread.shape)
-            noise = np.sqrt(spread / _PROBES) * signs
-            first_pull = _apply(response.payoffs.interaction, noise)
+            noise = sizes * generator((number,)).choice([-1.0, 1.0], size=spread.shape)
+            valued_noise = _apply(self.statistic, noise)
+            first_pull = multiple * valued_noise if multiple else _apply(response.payoffs.interaction, noise)
             pull = response.amplify(first_pull)
             links = noise + response.sensitivity * pull
-            yield _Probe(noise, first_pull, pull, links, _apply(self.statistic, noise), _apply(self.statistic, links))
+            valued_links = pull / multiple if multiple else _apply(self.statistic, links)
+            yield _Probe(noise, first_pull, pull, links, valued_noise, valued_links)
 
     def _expected(self) -> Array:
         """[s]: `expectation.by_sender`, at half the cost of having its derivatives too."""
@@ -94,8 +103,9 @@ class IndividualPairMoment(PairMoment):
             direct = probe.valued_noise
             back = response.amplify(probe.valued_links)
             on_slope += 2 * (back * probe.pull - direct * probe.first_pull)
-            first_order = direct + _apply(statistic, slope * probe.first_pull) + _apply(interaction, slope * direct)
-            on_log_spread += probe.noise * (back - first_order)
+            through_statistic = _apply(statistic, slope * probe.first_pull)
+            through_interaction = through_statistic if self._multiple else _apply(interaction, slope * direct)
+            on_log_spread += probe.noise * (back - direct - through_statistic - through_interaction)
             on_interaction += self._gathered(Factored.outer(weight * back, probe.links))
             on_interaction += self._gathered(Factored.outer(-weight * direct, probe.noise))
 

@@ -12,8 +12,9 @@ from netgame.estimation.moments.individual_pairs import IndividualPairMoment
 from netgame.estimation.moments.pairs import PairMoment
 from netgame.estimation.moments.system import Conditions, Evaluation, Part, Regressors, quasi_likelihood
 from netgame.estimation.prediction import Prediction, Predictor
+from netgame.model.layers import Layers
 from netgame.model.network import Network
-from netgame.model.stacks import Layers, Stacked, collect, largest_combined, mapped, weighted_products
+from netgame.model.stacks import Stacked, collect, largest_combined, mapped, weighted_products
 
 _LOG_ODDS_PER_INDEX = 3.0  # About what a unit of a probit's index is worth where links are rare.
 

@@ -67,9 +67,8 @@ class PairMoment:
         network = self.network
         centre = self._centre
         products = (self.statistic * network.count_products).sum(axis=(1, 2))
-        products += (apply(self.statistic, centre) * (network.senders[:, None] * centre - 2 * network.links)).sum(
-            axis=1
-        )
+        centring = apply(self.statistic, centre) * (network.senders[:, None] * centre - 2 * network.links)
+        products += centring.sum(axis=1)
         squares = network.squared_residuals(self.prediction.probabilities)
         observed = self._inflation * products - (diagonals(self.statistic) * squares).sum(axis=1)
         return float(self._informative @ (observed - network.senders * self.expectation.by_sender))

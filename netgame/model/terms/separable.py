@@ -35,8 +35,12 @@ class InDegree(Spillover):
 
     def pullback(self, population: Population, links: Array, weights: Array) -> Array:
         totals = weights.sum(axis=0)
-        from_the_pair = population.own * (weights + np.diag(totals))
-        return (np.outer(population.counts, totals) - from_the_pair) / self.divisor(population)
+        derivative = np.outer(population.counts, totals)
+        if population.own:  # The pair's own links are left out.
+            derivative -= weights
+            derivative[np.diag_indices_from(derivative)] -= totals
+        derivative /= self.divisor(population)
+        return derivative
 
 
 class OutDegree(InDegree):
@@ -76,9 +80,13 @@ class InwardSupport(Spillover):
 
     def pullback(self, population: Population, links: Array, weights: Array) -> Array:
         both = weights + weights.T
-        left_out = np.diag(links)[:, None] * both + np.diag((both * links).sum(axis=1))
-        total = population.counts[:, None] * matrix_product(links, both)
-        return (total - population.own * left_out) / self.divisor(population)
+        derivative = matrix_product(links, both, rough=True)
+        derivative *= population.counts[:, None]
+        if population.own:  # Neither end counts as a third person who links to both.
+            derivative -= np.diag(links)[:, None] * both
+            derivative[np.diag_indices_from(derivative)] -= np.vecdot(both, links)
+        derivative /= self.divisor(population)
+        return derivative
 
 
 DIRECTED: tuple[type[Spillover], ...] = (Reciprocity, InDegree, OutDegree, InwardSupport)
