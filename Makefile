@@ -1,7 +1,9 @@
 PYTHON ?= python3
-BIN := .venv/bin
-NETGAME := $(BIN)/netgame
-INSTALLED := .venv/installed
+VENV ?= .venv
+# Windows keeps an environment's programs in Scripts. This is asked at each use, once the environment exists.
+BIN = $(VENV)/$(shell test -d "$(VENV)/Scripts" && echo Scripts || echo bin)
+NETGAME = $(BIN)/netgame
+INSTALLED := $(VENV)/installed
 export RAW
 
 .PHONY: demo install test lint bench village hamlet karnataka studies paper FORCE
@@ -13,30 +15,32 @@ demo: $(INSTALLED)
 
 install: $(INSTALLED)
 
-test: .venv/dev
+test: $(VENV)/dev
 	$(BIN)/pytest -n auto --maxprocesses 4
 
-lint: .venv/dev
+lint: $(VENV)/dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-bench: .venv/bench
+bench: $(VENV)/bench
 	$(BIN)/python -m benchmarks $(ONLY)
 
-$(INSTALLED): pyproject.toml
-	$(PYTHON) -m venv .venv
+$(VENV)/pyvenv.cfg:
+	$(PYTHON) -m venv $(VENV)
+
+$(INSTALLED): pyproject.toml | $(VENV)/pyvenv.cfg
 	$(BIN)/pip install --quiet --editable .
 	@echo "Compiling the exact game, once."
-	$(NETGAME) simulate configs/equilibrium.yaml --out .venv/first-run --quiet >/dev/null
+	$(NETGAME) simulate configs/equilibrium.yaml --out $(VENV)/first-run --quiet >/dev/null
 	touch $@
 
-.venv/dev: $(INSTALLED)
+$(VENV)/dev: $(INSTALLED)
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	touch $@
 
-.venv/bench: .venv/dev
+$(VENV)/bench: $(VENV)/dev
 	$(BIN)/pip install --quiet --editable '.[bench]'
 	touch $@
 

@@ -12,6 +12,7 @@ import typer
 
 from netgame.cli import estimate, games, init, report, runs, simulate
 from netgame.common.version import VERSION
+from netgame.runtime.resources import limit_accelerate
 
 app = typer.Typer(
     add_completion=False,
@@ -73,4 +74,5 @@ def main() -> None:
     # Searching the libraries' objects for cycles, as they load and at exit, would take a fifth of a short command.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    limit_accelerate()
     app(prog_name="netgame")

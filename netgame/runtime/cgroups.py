@@ -9,7 +9,7 @@ _QUOTA_FILES = {"cgroup2": ["cpu.max"], "cgroup": ["cpu.cfs_quota_us", "cpu.cfs_
 
 
 def cpu_limits(process: Path = Path("/proc/self")) -> list[int]:
-    """In whole CPUs, of the process's own group and of each one above it."""
+    """The limits, in whole CPUs, of the process's own group and of each one above it."""
     limits = []
     with suppress(OSError, ValueError):
         for kind, folder in _groups(process):
@@ -21,6 +21,7 @@ def cpu_limits(process: Path = Path("/proc/self")) -> list[int]:
 
 
 def _groups(process: Path) -> Iterator[tuple[str, Path]]:
+    """The kind and the folder of each group that can limit the process's CPUs."""
     own = {}
     for line in (process / "cgroup").read_text(errors="replace").splitlines():
         _, controllers, path = line.split(":", 2)

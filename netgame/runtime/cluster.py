@@ -13,13 +13,20 @@ Result = TypeVar("Result")
 
 _CONNECT_SECONDS = 15
 _FRUITLESS_CONNECTIONS = 3
+_CLOSE_SECONDS = 2
+_RESULT_PATIENCE = 4  # Times that for connecting.
+_REASON_LETTERS = 120
 
 
 def on_cluster(
     function: Callable[[tuple[int, Task]], tuple[int, Result]], tasks: Sequence[tuple[int, Task]], scheduler: str
 ) -> Generator[tuple[int, Result], None, None]:
-    """Dask gives a lost worker's tasks to the others. A scheduler that comes back is sent those that are left."""
-    pending, fruitless = dict(tasks), 0
+    """Each numbered task's result, as it ends. An error inside a task is raised here as it was there.
+
+    Dask gives a lost worker's tasks to the others. A scheduler that comes back is sent those that are left.
+    """
+    pending = dict(tasks)
+    fruitless = 0
     with _quiet_client():
         client = _connect(scheduler)
         while True:
@@ -31,7 +38,7 @@ def on_cluster(
                     yield number, result
             finally:
                 with suppress(OSError):
-                    client.close(timeout=2)
+                    client.close(timeout=_CLOSE_SECONDS)
             if not pending:
                 return
             if fruitless < _FRUITLESS_CONNECTIONS:
@@ -66,7 +73,7 @@ def _connect(scheduler: str) -> Any:
     try:
         return distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
-        reason = shorten(str(error), 120)
+        reason = shorten(str(error), _REASON_LETTERS)
         raise InputError(
             f"--scheduler {scheduler}: no Dask scheduler answered ({reason}). Check the address."
         ) from None
@@ -75,19 +82,29 @@ def _connect(scheduler: str) -> Any:
 def _until_lost(
     client: Any, function: Callable[[tuple[int, Task]], Result], tasks: Mapping[int, Task]
 ) -> Iterator[Result]:
+    """The tasks' results as they end, which stop short in silence if the scheduler is lost."""
     import distributed
 
+    patience = _RESULT_PATIENCE * _CONNECT_SECONDS
+    failure = None
     try:
         # Futures are dropped as they are consumed.
         for future in distributed.as_completed(client.map(function, list(tasks.items()), pure=False), loop=client.loop):
-            yield future.result(timeout=4 * _CONNECT_SECONDS)
-    except (distributed.KilledWorker, ImportError) as error:
-        reason = shorten(str(error), 120)
-        raise OSError(
-            f"the cluster could not finish a task ({reason}); its workers need this netgame and enough memory"
-        ) from None
+            if future.status == "error":  # It is raised below, where it cannot pass for a lost connection.
+                failure = future.exception(timeout=patience)
+                break
+            yield future.result(timeout=patience)
+    except ImportError as error:
+        failure = error
     except (CancelledError, distributed.CancelledError, OSError):
         return
     except Exception:
         if client.status == "running":  # Otherwise it is one of the many ways in which a closed client fails.
             raise
+    if isinstance(failure, distributed.KilledWorker | ImportError):
+        reason = shorten(str(failure), _REASON_LETTERS)
+        raise OSError(
+            f"the cluster could not finish a task ({reason}); its workers need this netgame and enough memory"
+        )
+    if failure is not None:
+        raise failure

@@ -10,28 +10,32 @@ from functools import partial
 from typing import TypeVar
 
 from netgame.runtime.cluster import on_cluster
-from netgame.runtime.resources import jobs, using
+from netgame.runtime.resources import ACCELERATE_THREADS, jobs, using
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
+_THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
+_ONE_THREAD = dict.fromkeys((*_THREAD_SETTINGS, ACCELERATE_THREADS), "1")
+_WATCH_SECONDS = 0.3
 
 
 def completed(
     function: Callable[[Task], Result], tasks: Sequence[Task], scheduler: str | None = None
 ) -> Generator[tuple[int, Result], None, None]:
     """Each task's position and result, as it ends. Every task runs on one thread, wherever it runs."""
-    numbered, work = list(enumerate(tasks)), partial(_on_one_thread, function)
+    numbered = list(enumerate(tasks))
+    work = partial(_on_one_thread, function)
     if scheduler is not None and tasks:
         return on_cluster(work, numbered, scheduler)
     workers = min(jobs(), len(tasks))
     return _in_processes(work, numbered, workers) if workers > 1 else (work(task) for task in numbered)
 
 
-def _on_one_thread(function: Callable[[Task], Result], task: tuple[int, Task]) -> tuple[int, Result]:
+def _on_one_thread(function: Callable[[Task], Result], numbered: tuple[int, Task]) -> tuple[int, Result]:
+    position, task = numbered
     with using(1):
-        return task[0], function(task[1])
+        return position, function(task)
 
 
 def _attach_to_parent(parent: int) -> None:
@@ -39,7 +43,7 @@ def _attach_to_parent(parent: int) -> None:
 
     def watch() -> None:
         while os.getppid() == parent:
-            time.sleep(0.3)
+            time.sleep(_WATCH_SECONDS)
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)

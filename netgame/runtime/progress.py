@@ -31,6 +31,7 @@ def listening() -> Iterator[list[Task]]:
 
 
 def track(items: Iterable[Item], description: str, total: int) -> Iterator[Item]:
+    """The items, counted toward `total` for whoever is listening."""
     tasks = _open_tasks.get()
     if tasks is None:
         yield from items

@@ -15,6 +15,9 @@ from netgame.runtime.cgroups import cpu_limits
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+ACCELERATE_THREADS = "VECLIB_MAXIMUM_THREADS"  # Apple's BLAS can be limited only by this, before it is loaded.
+_QUICK_TURN_SECONDS = 1e-4
+
 _jobs: ContextVar[int | None] = ContextVar("jobs", default=None)
 _cpu_limits = cache(cpu_limits)  # Every parallel loop asks, and the answer takes a dozen files.
 
@@ -28,7 +31,13 @@ def allotted_cpus() -> int:
 
 
 def jobs() -> int:
+    """The threads or processes that the present computation may use."""
     return _jobs.get() or allotted_cpus()
+
+
+def limit_accelerate() -> None:
+    """Do for Apple's BLAS what `using` does for the others. A program calls this before it imports NumPy."""
+    os.environ[ACCELERATE_THREADS] = "1"
 
 
 @cache
@@ -76,15 +85,15 @@ def threaded(
 
 @cache
 def _pool(threads: int, process: int) -> ThreadPoolExecutor:
-    """Starting threads takes as long as a small product. A forked process has none of its parent's."""
+    """A pool that is kept, since starting threads takes as long as a small product. A forked process gets its own."""
     return ThreadPoolExecutor(threads, initializer=_jobs.set, initargs=(1,))
 
 
 @contextmanager
 def _quick_turns() -> Iterator[None]:
-    """A thread that returns from a kernel would otherwise wait 5 ms for one that is running Python."""
+    """Switch threads often. One that returns from a kernel would otherwise wait 5 ms for one that runs Python."""
     usual = sys.getswitchinterval()
-    sys.setswitchinterval(1e-4)
+    sys.setswitchinterval(_QUICK_TURN_SECONDS)
     try:
         yield
     finally:

@@ -18,12 +18,25 @@ def is_clutter(name: str) -> bool:
 
 
 def visible_entries(directory: Path) -> list[str]:
+    """The names in a directory, without clutter and netgame's temporary files."""
     names = os.listdir(directory) if directory.is_dir() else []
     return [name for name in names if not name.startswith(TEMPORARY) and not is_clutter(name)]
 
 
 def temporary_beside(path: Path) -> Path:
     return path.with_name(TEMPORARY + uuid.uuid4().hex)
+
+
+def can_write_in(directory: Path) -> bool:
+    """Found by trying, since permission bits say nothing of Windows' access lists or a network disk's rules."""
+    probe = temporary_beside(directory / "probe")
+    try:
+        probe.mkdir()
+    except OSError:
+        return False
+    with suppress(OSError):
+        probe.rmdir()
+    return True
 
 
 def sync(path: Path) -> None:
@@ -41,7 +54,7 @@ def sync(path: Path) -> None:
 
 
 def write_atomically(path: Path, content: bytes | Callable[[Path], None]) -> None:
-    """Readers see the old file or the whole new one."""
+    """Write the bytes, or call the function that writes a file. Readers see the old file or the whole new one."""
     temporary = temporary_beside(path)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

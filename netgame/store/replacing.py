@@ -10,6 +10,7 @@ from netgame.errors import InputError
 from netgame.store.contents import CONFIG, RECORD, Unreadable, read_record
 from netgame.store.disk import TEMPORARY, sync, temporary_beside, visible_entries
 
+_HEAD_BYTES = 1 << 24
 # What a run may have written, for when its own list cannot be read.
 _RESULTS = re.compile(
     r"(types|estimates|covariance|cells|diagnostics|checks|links|parameters|beliefs|equilibria|statistics|by_type|omega"
@@ -36,12 +37,12 @@ def own_files(out: Path) -> set[str] | None:
 
 def _head(path: Path) -> bytes:
     with suppress(OSError), path.open("rb") as file:
-        return file.read(1 << 24)
+        return file.read(_HEAD_BYTES)
     return b""
 
 
 def _has_stored_config(out: Path) -> bool:
-    """A run's config has every block, which one written by hand has not."""
+    """Whether the folder's config has every block, as a run's has and one written by hand has not."""
     keys = set(re.findall(rb"(?m)^\w+(?=:)", _head(out / CONFIG)))
     return keys >= {b"seed", b"from", b"population", b"specifications", b"equilibrium", b"limit", b"study", b"report"}
 
@@ -64,7 +65,10 @@ def replace_run(out: Path, staging: Path) -> None:
 
 
 def _carry_over(out: Path, staging: Path) -> None:
-    """A file gets the suffix .kept if the new run has its name, or if it could be taken for one of its results."""
+    """Copy the user's own files from the old run to the new one.
+
+    A file gets the suffix .kept if the new run has its name, or if it could be taken for one of its results.
+    """
     owned = own_files(out)
     for path in sorted(out.rglob("*")):
         name = path.relative_to(out).as_posix()

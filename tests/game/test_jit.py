@@ -59,6 +59,21 @@ def test_workers_that_store_kernels_at_the_same_moment_keep_every_version(kernel
     assert start(kernels, both + hits).communicate()[0].split() == ["2", "1.5", "2", "1.5", "2", "2"]
 
 
+@pytest.mark.parametrize(
+    "change",
+    [
+        "import numba.core.ccallback; del caching.FunctionCache",
+        "caching.FunctionCache = lambda function: types.SimpleNamespace(cache_path='cache')",
+        "caching.Cache._load_overload = caching.Cache._save_overload = lambda self, *_: self._cache_file.renamed()",
+    ],
+    ids=["class", "attribute", "method"],
+)
+def test_kernels_are_compiled_afresh_if_numbas_private_hooks_change(kernels, change):
+    program = f"import types; from numba.core import caching; {change}; {PROGRAM.format(1)}"
+    assert start(kernels, program).communicate()[0].split() == ["2", "0"]
+    assert not list(kernels.glob("cache/*/*.nb*"))
+
+
 def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     shutil.copytree(ROOT / "netgame", tmp_path / "netgame", ignore=shutil.ignore_patterns("__pycache__"))
     for blocked in ("netgame/game/response/__pycache__", "home"):  # A file in a folder's place stops even root.

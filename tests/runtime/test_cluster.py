@@ -9,6 +9,7 @@ from contextlib import suppress
 import pytest
 
 import netgame
+from netgame.runtime.parallel import completed
 from tests.helpers import ROOT, cli
 from tests.studies import STUDY, assert_same, serial_run, wait_for_parts, write_study
 
@@ -51,6 +52,26 @@ def test_dask_survives_a_lost_worker(here):
                 worker.wait()
     assert done_at_loss[0] < 24
     assert_same(run, serial_run())
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    "error", [OSError(28, "No space left on device"), TimeoutError("slow disk"), netgame.InputError("bad"), KeyError(1)]
+)
+def test_an_error_inside_a_task_is_that_error_and_no_lost_scheduler(error, tmp_path):
+    def fail(task):
+        with (tmp_path / "attempts").open("a") as attempts:
+            attempts.write("x")
+        raise error
+
+    private = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
+    with (
+        distributed.LocalCluster(n_workers=1, processes=False, protocol="tcp", **private) as cluster,
+        pytest.raises(type(error)) as raised,
+    ):
+        list(completed(fail, ["task"], cluster.scheduler_address))
+    assert str(raised.value) == str(error)
+    assert (tmp_path / "attempts").read_text() == "x"
 
 
 class Documented:

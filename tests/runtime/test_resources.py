@@ -1,9 +1,13 @@
+import os
+import subprocess
+import sys
 import threading
 
 import pytest
 
 from netgame.runtime import resources
 from netgame.runtime.cgroups import cpu_limits
+from netgame.runtime.parallel import completed
 from netgame.runtime.resources import allotted_cpus, threaded, using
 
 
@@ -15,6 +19,17 @@ def test_slurm_limits_the_default_jobs(monkeypatch):
 def test_a_control_group_limits_the_default_jobs(monkeypatch):
     monkeypatch.setattr(resources, "_cpu_limits", lambda: [64, 1])
     assert allotted_cpus() == 1
+
+
+def test_workers_and_the_command_line_limit_apples_blas_before_numpy_loads(monkeypatch):
+    monkeypatch.delenv("VECLIB_MAXIMUM_THREADS", raising=False)
+    with using(2):
+        assert dict(completed(os.getenv, ["VECLIB_MAXIMUM_THREADS"] * 2)) == {0: "1", 1: "1"}
+    program = (
+        "import os, sys; from netgame.cli import app; "
+        "app.app = lambda **_: print(os.environ['VECLIB_MAXIMUM_THREADS'], 'numpy' in sys.modules); app.main()"
+    )
+    assert subprocess.check_output([sys.executable, "-c", program], text=True).split() == ["1", "False"]
 
 
 def v1(folder, quota):

@@ -2,13 +2,16 @@ import json
 import os
 import re
 import shutil
+import tempfile
+from pathlib import Path
 
 import pandas as pd
 import pytest
 
 import netgame
+from netgame.commands.shared.lifecycle import execute, prepare
 from netgame.store import contents
-from tests.helpers import CONFIGS, ROOT, design
+from tests.helpers import CONFIGS, ROOT, cli, design
 
 GAME = CONFIGS / "dynamics.yaml"
 FIXTURES = sorted((ROOT / "tests/fixtures").glob("format1*/*"))
@@ -132,6 +135,60 @@ def test_a_stopped_write_leaves_the_earlier_run_and_no_new_one(here, monkeypatch
                 netgame.simulate(GAME, **place)
     assert [path.name for path in (here / "runs").iterdir()] == ["old"]
     assert netgame.load_run("latest").command == "equilibrium"
+
+
+def forbid(monkeypatch, method, is_forbidden):
+    """Permission bits do not stop root, and Linux renames a folder whose files are open, so the refusal is staged."""
+    allowed = getattr(Path, method)
+
+    def guarded(path, *arguments, **options):
+        if is_forbidden(path):
+            raise PermissionError(13, "Permission denied", str(path))
+        return allowed(path, *arguments, **options)
+
+    monkeypatch.setattr(Path, method, guarded)
+
+
+def save_after(meanwhile, **place):
+    """A run during whose work the disk changes."""
+    return execute(prepare("simulate", GAME, None, **{"out": None, "runs": None} | place), lambda job: meanwhile(), 1)
+
+
+def test_an_out_that_cannot_be_swapped_is_refused_before_the_work(here, monkeypatch):
+    for name in ("locked/out", "mounted"):
+        (here / name).mkdir(parents=True)
+    forbid(monkeypatch, "mkdir", lambda path: path.parent == here / "locked")
+    monkeypatch.setattr(os.path, "ismount", lambda path: path == here / "mounted")
+    for out, message in (("locked/out", "may not write in locked,"), ("mounted", "mounted disk")):
+        with pytest.raises(netgame.InputError, match=f"{message}.*Name a subdirectory"):
+            save_after(lambda: pytest.fail("The work began."), out=out)
+        assert netgame.equilibrium(GAME, out=f"{out}/inner").status == "finished"
+
+
+def test_results_are_kept_beside_an_out_that_has_a_file_open(here, monkeypatch):
+    netgame.equilibrium(GAME, out="out")
+    before = contents_of(here / "out")
+    forbid(monkeypatch, "rename", lambda path: path == here / "out")
+    for kept in ("out-new", "out-new-2"):
+        result = cli("simulate", GAME, "--out", "out", "--quiet")
+        assert result.exit_code == 1 and f"The results are kept in {kept}." in result.stderr
+        assert netgame.load_run(kept).tables["paths"].equals(netgame.simulate(GAME).tables["paths"])
+    assert contents_of(here / "out") == before and len(list(here.iterdir())) == 3
+
+
+def test_results_are_kept_if_out_became_someone_elses_during_the_work(here):
+    (here / "out").mkdir()
+    with pytest.raises(netgame.InputError, match=r"not a run.* kept in out-new\."):
+        save_after((here / "out/thesis.tex").touch, out="out")
+    assert netgame.load_run("out-new").command == "simulate" and os.listdir("out") == ["thesis.tex"]
+
+
+@pytest.mark.parametrize("option", ["out", "runs"])
+def test_results_are_kept_if_their_place_was_lost_during_the_work(here, monkeypatch, option):
+    monkeypatch.setattr(tempfile, "tempdir", str(here))
+    with pytest.raises(OSError, match="could not be written") as raised:
+        save_after((here / "disk").touch, **{option: "disk/results"})
+    assert netgame.load_run(str(raised.value).split("kept in ")[1]).command == "simulate"
 
 
 def edit_record(directory, **changes):
