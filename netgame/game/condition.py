@@ -15,6 +15,17 @@ from netgame.model.game import Game
 
 _COMPLEX_STEP = 1e-30
 
+_NEWTON_STEPS = 40
+_TOLERANCE = 1e-12
+_STEP_TOLERANCE = 1e-4
+_STEP_LENGTHS = 0.5 ** np.arange(10)
+_LEAST_PROGRESS = 0.01  # The share of the gap that a full step must close.
+
+_ADJUSTMENTS = 150
+_ADJUSTED = 1e-4
+_TOP_SPEED = 0.5  # The share of the gap that one adjustment closes.
+_ACCELERATION = 1.2
+
 
 @dataclass(frozen=True, eq=False)
 class Condition:
@@ -29,7 +40,12 @@ class Condition:
     anchored: bool = False
     slack: Array | float = 0.0  # Added to the implied index, to approach the condition by degrees.
 
+    @property
+    def _has_spillovers(self) -> bool:
+        return bool(self.theta[list(self.game.spillovers)].any())
+
     def _index(self, beliefs: Array, own: Array) -> Array:
+        """[s, t]: a link's value to someone with these beliefs[s, t], whose other links have the rates own[s, t]."""
         payoffs = self.game.design(beliefs).payoffs(self.theta)
         return payoffs.base + payoffs.auxiliary(own)
 
@@ -41,19 +57,23 @@ class Condition:
         return values - self._mean(values) if self.anchored else values
 
     def implied(self, index: Array) -> Array:
+        """[s, t]: a link's value when everyone, the sender included, proposes by index[s, t]."""
         beliefs = self.game.shocks.cdf(index)
         return self._centred(self._index(beliefs, beliefs) + self.slack) + self.anchored * self.theta[0]
 
     def true_constant(self, index: Array) -> float:
+        """The constant at which an anchored solution index[s, t] is an equilibrium."""
         beliefs = self.game.shocks.cdf(index)
         return self.theta[0] + self._mean(index - self._index(beliefs, beliefs)).item()
 
     def response(self, index: Array) -> Response:
+        """The rule index[s, t], facing others who follow it too."""
         return Response(self.game.design(self.game.shocks.cdf(index)).payoffs(self.theta), index)
 
     def derivative(self, index: Array) -> CellMap:
-        """Of `implied`. The statistics are polynomials, so a complex step is exact."""
-        beliefs, density = self.game.shocks.cdf(index), self.game.shocks.density(index)
+        """The derivative of `implied` at index[s, t]. The statistics are polynomials, so a complex step is exact."""
+        beliefs = self.game.shocks.cdf(index)
+        density = self.game.shocks.density(index)
 
         def change(direction: Array) -> Array:
             moved = beliefs + 1j * _COMPLEX_STEP * density * direction
@@ -76,42 +96,45 @@ class Condition:
         beliefs = self.game.shocks.cdf(index)
         direct = self._centred(self.game.design(beliefs).regressors(beliefs))
         direct[0] = 1
-        if not self.theta[list(self.game.spillovers)].any():
+        if not self._has_spillovers:
             return direct
         return self.derivative(index).fixed_point(direct)
 
-    def solve(self, index: Array, steps: int = 40) -> Array | None:
-        """Newton's method from `index`, which finds unstable equilibria as readily as stable ones."""
-        if not self.theta[list(self.game.spillovers)].any():
+    def solve(self, index: Array, steps: int = _NEWTON_STEPS) -> Array | None:
+        """A solution or None, by Newton's method from index[s, t]. It finds unstable equilibria as it does stable."""
+        if not self._has_spillovers:
             return self.implied(index)
         gap = self.implied(index) - index
         for _ in range(steps):
             size = np.linalg.norm(gap)
             if not np.isfinite(size):
                 return None
-            if np.abs(gap).max() < 1e-12 * (1 + np.abs(index).max()):
+            if np.abs(gap).max() < _TOLERANCE * (1 + np.abs(index).max()):
                 return index
             try:
-                step = self.derivative(index).fixed_point(gap, tolerance=1e-4)
+                step = self.derivative(index).fixed_point(gap, tolerance=_STEP_TOLERANCE)
             except np.linalg.LinAlgError:
                 return None
-            for length in 0.5 ** np.arange(10):
+            for length in _STEP_LENGTHS:
                 trial = index + length * step
                 gap = self.implied(trial) - trial
-                if np.linalg.norm(gap) < (1 - length / 100) * size:
+                if np.linalg.norm(gap) < (1 - length * _LEAST_PROGRESS) * size:
                     break
             else:
                 return None
             index = trial
         return None
 
-    def adjust(self, index: Array, steps: int = 150) -> Array:
+    def adjust(self, index: Array, steps: int = _ADJUSTMENTS) -> Array:
         """Let beliefs move gradually toward what they imply, which leads toward a stable equilibrium."""
-        speed, last = 0.5, np.zeros(index.shape)
+        speed = _TOP_SPEED
+        last_gap = np.zeros(index.shape)
         for _ in range(steps):
             gap = self.implied(index) - index
-            if not np.abs(gap).max() > 1e-4:
+            if not np.abs(gap).max() > _ADJUSTED:
                 break
-            speed = speed / 2 if (gap * last).sum() < 0 else min(0.5, speed * 1.2)
-            index, last = index + speed * gap, gap
+            overshot = (gap * last_gap).sum() < 0
+            speed = speed / 2 if overshot else min(_TOP_SPEED, speed * _ACCELERATION)
+            index = index + speed * gap
+            last_gap = gap
         return index

@@ -12,10 +12,11 @@ from netgame.model.game import Game
 
 _RECORDED_POINTS = 500
 _DEGREE = 6  # Above that of any term's statistic.
+_ROUNDING = 1e-9
 
 
 def index_by_state(game: Game, theta: Array) -> Array:
-    """A link's utility for each number of links, from none to all. It is a polynomial in the density."""
+    """[state]: a link's utility for each number of links, from none to all. It is a polynomial in the density."""
 
     def utility(densities: Array) -> Array:
         return np.array([game.design(np.full((1, 1), p)).payoffs(theta).utility.item() for p in densities])
@@ -25,7 +26,10 @@ def index_by_state(game: Game, theta: Array) -> Array:
 
 
 def stationary_log_probabilities(game: Game, index: Array) -> Array:
-    """Sequential updating moves by one link at a time, so detailed balance gives its distribution exactly."""
+    """[state]: the log of its long-run probability under sequential updating, from the index[state].
+
+    That process moves by one link at a time, so detailed balance gives its distribution exactly.
+    """
     pairs = len(index) - 1
     states = np.arange(pairs)
     up = np.log(pairs - states) + game.shocks.log_cdf(index[:-1])
@@ -35,23 +39,32 @@ def stationary_log_probabilities(game: Game, index: Array) -> Array:
 
 
 def modes(log_probabilities: Array) -> Array:
+    """The states that are likelier than their neighbours. Of two that tie, the first counts."""
     padded = np.concatenate([[-np.inf], log_probabilities, [-np.inf]])
-    return np.flatnonzero((padded[1:-1] > padded[:-2] + 1e-9) & (padded[1:-1] >= padded[2:] - 1e-9))
+    above_previous = log_probabilities > padded[:-2] + _ROUNDING
+    not_below_next = log_probabilities >= padded[2:] - _ROUNDING
+    return np.flatnonzero(above_previous & not_below_next)
 
 
 def path(
     chance: Array, start: float, periods: int, sequential: bool, random: np.random.Generator
 ) -> tuple[Array, Array]:
-    """Some of the periods, evenly spaced, and the number of links in each. `chance` is by state."""
+    """Some of the periods, evenly spaced, and the number of links in each.
+
+    chance[state] is the probability that an updated link is formed, and `start` the first period's density.
+    """
     recorded = np.unique(np.linspace(0, periods, _RECORDED_POINTS + 1).round().astype(np.int64))
     states = np.full(len(recorded), random.binomial(len(chance) - 1, start), dtype=np.int64)
-    (_one_link_at_a_time if sequential else _all_links_at_once)(chance, recorded, states, random)
+    update = _one_link_at_a_time if sequential else _all_links_at_once
+    update(chance, recorded, states, random)
     return recorded, states
 
 
 @kernel
 def _one_link_at_a_time(chance: Array, recorded: Array, states: Array, random: np.random.Generator) -> None:
-    pairs, state = len(chance) - 1, states[0]
+    """Fill states[point] for each recorded[point] after the first."""
+    pairs = len(chance) - 1
+    state = states[0]
     for point in range(1, len(recorded)):
         for _ in range(recorded[point] - recorded[point - 1]):
             was_linked = random.random() * pairs < state
@@ -60,7 +73,7 @@ def _one_link_at_a_time(chance: Array, recorded: Array, states: Array, random: n
 
 
 def _all_links_at_once(chance: Array, recorded: Array, states: Array, random: np.random.Generator) -> None:
-    """Not compiled: the binomial sampler of Numba 0.60 can hang."""
+    """The same for simultaneous updating. It is not compiled, since the binomial sampler of Numba 0.60 can hang."""
     state = states[0]
     for point in range(1, len(recorded)):
         for _ in range(recorded[point] - recorded[point - 1]):

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from netgame.common.arrays import Array, Seed, generator
+from netgame.common.floats import positive
 from netgame.game.condition import Condition
 from netgame.game.smooth import climb
 from netgame.model.game import Game, Payoffs
@@ -16,12 +17,35 @@ from netgame.runtime.progress import track
 if TYPE_CHECKING:
     from netgame.game.finite import Simulator
 
+# In probabilities.
+_SAME_RULE = 1e-4
+_SAME_SOLUTION = 1e-7
+_ROUNDING = 1e-9
+_EXACT_RESOLUTION = 1e-10
+
+# Where searches begin.
+_NO_LINKS = -50.0  # An index.
+_WIDEST_LOG_ODDS = 6
+_SPREAD_OF_TYPES = 1.5
+_MIXTURES = (0.5, 0.1, 0.9)
+
 _MOST_SIMULATIONS = 25
+_UNRESOLVED_LINKS = 4  # Among all the draws.
+_STEP_TOLERANCE = 1e-6
+_ERROR_TOLERANCE = 5e-5
+_OVERSHOOT = 0.5  # A step overshot if the gap reversed by more than this share.
+_LENGTHENING = 1.5
+_WIDEST_RATIO = 10  # By which one step may shrink a probability, or its complement.
+_DISTINCT_ERRORS = 3
 
 
 @dataclass(frozen=True, eq=False)
 class Equilibrium:
-    """`growth` and `radius` are the largest real part and modulus among the best response's eigenvalues."""
+    """Probabilities proposals[s, t] that are a best response to themselves, with each type's expected value[s].
+
+    `growth` and `radius` are the largest real part and modulus among the best response's eigenvalues. `local_only`
+    says that some type would gain by a jump to a very different portfolio. The rest is as in `Simulated`.
+    """
 
     game: Game
     payoffs: Payoffs
@@ -58,16 +82,17 @@ class Equilibrium:
         return errors if self.game.directed else errors + errors.mT
 
     def distance(self, proposals: Array) -> float:
+        """The mean absolute difference from other proposals[s, t]."""
         return self.game.population.density(np.abs(self.proposals - proposals))
 
 
 def reached_from_empty(payoffs: Payoffs, proposals: Array) -> bool:
-    """Whether this is where people stop who add links one at a time."""
-    return np.allclose(climb(payoffs, 0.0).probabilities, proposals, atol=1e-4)
+    """Whether proposals[s, t] are where people stop who add links one at a time."""
+    return np.allclose(climb(payoffs, start=0.0).probabilities, proposals, atol=_SAME_RULE)
 
 
 def smooth_equilibrium(game: Game, theta: Array, index: Array) -> Equilibrium | None:
-    """The equilibrium at a solution of the condition, or None if people would not choose that solution."""
+    """The equilibrium at a solution index[s, t] of the condition, or None if people would not choose that solution."""
     condition = Condition(game, theta)
     response = condition.response(index)
     if not response.is_peak:
@@ -81,13 +106,14 @@ def smooth_equilibrium(game: Game, theta: Array, index: Array) -> Equilibrium | 
 
 def search(game: Game, theta: Array, starts: int, seed: Seed, hints: Sequence[Array] = ()) -> list[Equilibrium]:
     """The distinct smooth equilibria reached from `hints` and `starts` other beliefs, sparsest first."""
-    condition, cdf = Condition(game, theta), game.shocks.cdf
+    condition = Condition(game, theta)
+    cdf = game.shocks.cdf
     found: list[Array] = []
 
     def attempt(index: Array) -> None:
         with np.errstate(over="ignore", invalid="ignore"):
             solution = condition.solve(index)
-        if solution is not None and all(np.abs(cdf(solution) - cdf(other)).max() > 1e-7 for other in found):
+        if solution is not None and all(np.abs(cdf(solution) - cdf(other)).max() > _SAME_SOLUTION for other in found):
             found.append(solution)
 
     beginnings = [*map(game.shocks.index_of, hints), *_beginnings(condition, starts, seed)]
@@ -96,20 +122,22 @@ def search(game: Game, theta: Array, starts: int, seed: Seed, hints: Sequence[Ar
         attempt(condition.adjust(index))
     # Between two stable equilibria there is usually an unstable one.
     for first, second in list(combinations(found, 2))[:starts]:
-        for share in (0.5, 0.1, 0.9):
+        for share in _MIXTURES:
             attempt(game.shocks.index_of(share * cdf(first) + (1 - share) * cdf(second)))
     equilibria = filter(None, (smooth_equilibrium(game, theta, index) for index in found))
     return sorted(equilibria, key=lambda equilibrium: equilibrium.density)
 
 
 def _beginnings(condition: Condition, count: int, seed: Seed) -> list[Array]:
-    """The game without spillovers, then even beliefs from sparse to dense, then uneven ones."""
-    shocks, types, random = condition.game.shocks, condition.game.population.types, generator(seed)
-    isolated = condition.implied(np.full((types, types), -50.0))
-    levels = 1 / (1 + np.exp(-np.linspace(-6, 6, count // 2)))
+    """Indices [s, t] to start from: the game without spillovers, even beliefs from sparse to dense, and uneven ones."""
+    shocks = condition.game.shocks
+    types = condition.game.population.types
+    random = generator(seed)
+    isolated = condition.implied(np.full((types, types), _NO_LINKS))
+    levels = 1 / (1 + np.exp(-np.linspace(-_WIDEST_LOG_ODDS, _WIDEST_LOG_ODDS, count // 2)))
     beginnings = [isolated, *(shocks.index_of(np.full((types, types), level)) for level in levels)]
     while len(beginnings) < count:
-        by_type = random.normal(scale=1.5, size=types)
+        by_type = random.normal(scale=_SPREAD_OF_TYPES, size=types)
         spread = by_type[:, None] + by_type + random.normal(size=(types, types))
         beginnings.append(spread + isolated * (len(beginnings) % 2))
     return beginnings
@@ -118,48 +146,61 @@ def _beginnings(condition: Condition, count: int, seed: Seed) -> list[Array]:
 def finite_equilibrium(
     game: Game, theta: Array, proposals: Array, simulator: "Simulator", joint: Array | None = None
 ) -> Equilibrium | None:
-    """Newton's method on simulated best responses, with the smooth game's derivative, from `proposals`.
+    """The finite game's equilibrium near proposals[s, t], or None.
 
-    It stops once beliefs and responses differ by less than the simulation can resolve.
+    This is Newton's method on simulated best responses, with the smooth game's derivative. It stops once beliefs
+    and responses differ by less than the simulation can resolve.
     """
-    condition, partners = Condition(game, theta), game.population.partners
-    one_link = 1 / (simulator.draws * np.maximum(partners, 1))
-    length, last = 1.0, np.zeros(proposals.shape)
+    condition = Condition(game, theta)
+    one_link = 1 / (simulator.draws * np.maximum(game.population.partners, 1))
+    length = 1.0
+    last_gap = np.zeros(proposals.shape)
     for _ in range(_MOST_SIMULATIONS):
         index = game.shocks.index_of(proposals)
         payoffs = game.design(proposals, joint).payoffs(theta)
         simulated = simulator.simulate(payoffs, index, with_joint=not game.directed)
         gap = simulated.probabilities - proposals
-        resolution = 1e-10 if payoffs.separable else np.linalg.norm(simulated.errors, axis=0) / 2 + 4 * one_link
+        noise = np.linalg.norm(simulated.errors, axis=0)
+        resolution = _EXACT_RESOLUTION if payoffs.separable else noise / 2 + _UNRESOLVED_LINKS * one_link
         settled = (np.abs(gap) <= resolution).all() and (joint is None) == (simulated.joint is None)
         response = condition.response(index)
         reaction = condition.reaction(response.steadied())
         try:
-            step = reaction.fixed_point(gap, tolerance=1e-6)
-            errors = reaction.fixed_point(simulated.errors, tolerance=5e-5) if settled else simulated.errors
+            step = reaction.fixed_point(gap, tolerance=_STEP_TOLERANCE)
+            errors = reaction.fixed_point(simulated.errors, tolerance=_ERROR_TOLERANCE) if settled else simulated.errors
         except np.linalg.LinAlgError:
             return None
-        overshot = (gap * last).sum() < -0.5 * (last * last).sum()
-        length, last = (length / 2 if overshot else min(1.0, 1.5 * length)), gap
-        moved = np.clip(proposals + length * step, proposals / 10, 1 - (1 - proposals) / 10)
+        overshot = (gap * last_gap).sum() < -_OVERSHOOT * (last_gap * last_gap).sum()
+        length = length / 2 if overshot else min(1.0, _LENGTHENING * length)
+        last_gap = gap
+        moved = np.clip(proposals + length * step, proposals / _WIDEST_RATIO, 1 - (1 - proposals) / _WIDEST_RATIO)
         if simulated.joint is not None:
-            ratio = moved / np.maximum(simulated.probabilities, 1e-300)
+            ratio = moved / positive(simulated.probabilities)
             joint = simulated.joint * ratio[:, :, None] * ratio[:, None, :]
         proposals = moved
         if settled:
             payoffs = game.design(proposals, joint).payoffs(theta)
             growth, radius = reaction.extreme_eigenvalues()
             return Equilibrium(
-                game, payoffs, proposals, simulated.value, growth, radius, False, errors, joint, simulated.uncertified
+                game,
+                payoffs,
+                proposals,
+                simulated.value,
+                growth,
+                radius,
+                errors=errors,
+                joint=joint,
+                uncertified=simulated.uncertified,
             )
     return None
 
 
 def distinct(equilibria: Sequence[Equilibrium]) -> list[Equilibrium]:
-    """Sparsest first, without those that agree within their simulation error."""
+    """The equilibria, sparsest first, without those that agree within their simulation error."""
     kept: list[Equilibrium] = []
     for equilibrium in sorted(equilibria, key=lambda equilibrium: equilibrium.density):
-        margin = 3 * equilibrium.game.population.density(np.linalg.norm(equilibrium.errors, axis=0)) + 1e-9
+        error = equilibrium.game.population.density(np.linalg.norm(equilibrium.errors, axis=0))
+        margin = _DISTINCT_ERRORS * error + _ROUNDING
         if all(equilibrium.distance(other.proposals) > margin for other in kept):
             kept.append(equilibrium)
     return kept

@@ -1,6 +1,8 @@
 """The `finite` link probabilities: exact best responses to simulated shocks, with a control variate."""
 
 from dataclasses import dataclass
+from math import ceil
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,11 +22,17 @@ from netgame.runtime.resources import threaded
 
 _BATCHES = 32
 _KEPT_SHOCKS = 40_000_000  # Beyond this, shocks are drawn again from their seed for every evaluation.
+_FEWEST_DRAWS = 256
+_SHOCKS_FOR_A_DRAW = 200  # However few people there are, a draw costs as much as this many shocks.
+_WIDEST_RATIO = 100  # Between a simulated probability, or its complement, and the control's.
 
 
 @dataclass(frozen=True, eq=False)
 class Simulated:
-    """Summed over the first axis, the outer products of `errors` estimate the simulation covariance."""
+    """Each type's probabilities[s, t] of proposing, expected value[s], and joint[s, t, r] for two proposals.
+
+    Summed over batches, the outer products of errors[batch, s, t] estimate the probabilities' simulation covariance.
+    """
 
     probabilities: Array
     errors: Array
@@ -33,27 +41,41 @@ class Simulated:
     uncertified: int
 
 
+class _Choices(NamedTuple):
+    counts: Array  # [s, draw, t]: the best portfolio's links.
+    below: Array  # [s, draw, t]: the links that the control would make.
+    advantage: Array  # [s, draw]: the best portfolio's value less the control's.
+    uncertified: int
+
+
 class Simulator:
     """Holds `draws` people of each type, whose shocks are the same for all payoffs."""
 
     def __init__(self, population: Population, shocks: Shocks, draws: int, seed: Seed, response: str) -> None:
-        self.population, self.shocks, self.seed, self.response = population, shocks, seed, response
-        self.draws = -(-draws // _BATCHES) * _BATCHES
+        self.population = population
+        self.shocks = shocks
+        self.seed = seed
+        self.response = response
+        self.draws = ceil(draws / _BATCHES) * _BATCHES
         self._people = population.types * self.draws
         self._kept: dict[int, Array] = {}
 
     @staticmethod
     def affordable_draws(population: Population, shocks: int) -> int:
         """The draws that take about this many shocks."""
-        return int(np.clip(shocks / (population.types * population.size), 256, shocks / 200))
+        return int(np.clip(shocks / (population.types * population.size), _FEWEST_DRAWS, shocks / _SHOCKS_FOR_A_DRAW))
 
-    def simulate(self, payoffs: Payoffs, control: Array, with_joint: bool = False) -> Simulated:
-        """Any `control` index leaves the result unbiased; one near the true response makes it precise."""
+    def simulate(self, payoffs: Payoffs, control: Array, *, with_joint: bool = False) -> Simulated:
+        """The best responses to these payoffs, averaged over the draws.
+
+        Any index control[s, t] leaves the result unbiased, and one near the true response makes it precise.
+        """
         if payoffs.separable:
             exact = Response(payoffs, payoffs.base)
             errors = np.zeros((1, *control.shape))
-            return Simulated(exact.probabilities, errors, exact.value, None, 0)
-        rule, partners = Response(payoffs, control), self.population.partners
+            return Simulated(exact.probabilities, errors, exact.value, joint=None, uncertified=0)
+        rule = Response(payoffs, control)
+        partners = self.population.partners
         counts, below, advantage, uncertified = self._choose(payoffs, np.ascontiguousarray(control))
         surprise = _batch_means(below) - partners * rule.probabilities
         if rule.is_peak:
@@ -62,7 +84,7 @@ class Simulator:
         batches = (_batch_means(counts) - surprise) / np.maximum(partners, 1)
         mean = batches.mean(axis=0)
         # The control variate can overshoot in cells that almost nobody, or almost everybody, links to.
-        bounded = np.clip(mean, rule.probabilities / 100, 1 - (1 - rule.probabilities) / 100)
+        bounded = np.clip(mean, rule.probabilities / _WIDEST_RATIO, 1 - (1 - rule.probabilities) / _WIDEST_RATIO)
         unused = payoffs.shocks.cdf(payoffs.base + payoffs.auxiliary(bounded))
         probabilities = np.where(partners > 0, bounded, unused)
         errors = (batches - mean) / np.sqrt(_BATCHES * (_BATCHES - 1))
@@ -70,12 +92,14 @@ class Simulator:
         joint = self._joint(counts, below, probabilities, rule.probabilities) if with_joint else None
         return Simulated(probabilities, errors, value, joint, uncertified)
 
-    def _choose(self, payoffs: Payoffs, control: Array) -> tuple[Array, Array, Array, int]:
-        """By [s, draw]: the best counts, the control's counts, and the best value less the control's."""
-        population, rows = self.population, block_rows(self.population)
+    def _choose(self, payoffs: Payoffs, control: Array) -> _Choices:
+        """Every simulated person's best portfolio, beside that of the rule control[s, t]."""
+        population = self.population
+        rows = block_rows(population)
         self._check_size()
         chooser = Chooser.of(payoffs, self.response)
-        counts, below = np.empty((2, self._people, population.types))
+        counts = np.empty((self._people, population.types))
+        below = np.empty((self._people, population.types))
         advantage = np.empty(self._people)
 
         def choose_block(first: int) -> int:
@@ -91,13 +115,14 @@ class Simulator:
         firsts = range(0, self._people, rows)
         uncertified = sum(track(threaded(choose_block, firsts), "Simulating best responses", len(firsts)))
         shape = (population.types, self.draws, population.types)
-        counts, below = counts.reshape(shape), below.reshape(shape)
+        counts = counts.reshape(shape)
         pull = counts @ chooser.interaction - diagonals(chooser.interaction)[:, None, :]
         together = np.einsum("sdt,sdt->sd", counts, pull) / 2
-        return counts, below, advantage.reshape(shape[:2]) + together, uncertified
+        return _Choices(counts, below.reshape(shape), advantage.reshape(together.shape) + together, uncertified)
 
     def _check_size(self) -> None:
-        shocks, counts = self._people * self.population.size, self._people * self.population.types
+        shocks = self._people * self.population.size
+        counts = self._people * self.population.types
         if shocks > limits.PROBABILITY_SHOCKS or counts > limits.PROBABILITY_COUNTS:
             raise InputError(
                 f"Finite-n probabilities with {self.draws:,} draws, {self.population.types} types and "
@@ -106,9 +131,11 @@ class Simulator:
             )
 
     def _ordered_shocks(self, first: int, senders: Array) -> Array:
+        """[person, partner]: the shocks, rising within each type, of the block of people that starts at `first`."""
         if first in self._kept:
             return self._kept[first]
-        size, starts = self.population.size, self.population.starts
+        size = self.population.size
+        starts = self.population.starts
         ordered = sort_within_types(draw_shocks(self.shocks, size, starts[senders], (*self.seed, first)), starts)
         if (first + len(senders)) * size <= _KEPT_SHOCKS:
             self._kept[first] = ordered
@@ -116,21 +143,25 @@ class Simulator:
 
     def _joint(self, counts: Array, below: Array, probabilities: Array, control: Array) -> Array:
         """[s, t, r]: the probability of two given proposals. The control's proposals are independent."""
-        partners, identity = self.population.partners, np.eye(self.population.types)
+        partners = self.population.partners
+        identity = np.eye(self.population.types)
         single = partners * (control * (1 - control) - probabilities * (1 - probabilities))
         excess = _covariances(counts) - _covariances(below) + single[:, :, None] * identity
         couples = partners[:, :, None] * (partners[:, None, :] - identity)
-        first, second = probabilities[:, :, None], probabilities[:, None, :]
+        first = probabilities[:, :, None]
+        second = probabilities[:, None, :]
         joint = first * second + np.where(couples > 0, excess / np.maximum(couples, 1), 0)
         return np.clip(joint, 0, np.minimum(first, second))
 
 
 def _batch_means(counts: Array) -> Array:
+    """From counts[s, draw, t] to [batch, s, t]."""
     types = len(counts)
     return np.einsum("sbdt->bst", counts.reshape(types, _BATCHES, -1, types)) / (counts.shape[1] // _BATCHES)
 
 
 def _covariances(counts: Array) -> Array:
+    """From counts[s, draw, t] to [s, t, r]."""
     centred = counts - counts.mean(axis=1, keepdims=True)
     return centred.mT @ centred / (counts.shape[1] - 1)
 
@@ -147,9 +178,13 @@ def _compare(
     below: Array,
     advantage: Array,
 ) -> None:
-    """Count the shocks below the control, and take its surplus from the gains of the chosen links."""
+    """Set the chosen counts[person, t] beside the rule control[s, t], for the shocks ordered[person, partner].
+
+    Fills below[person, t] with the control's links, and advantage[person] with the chosen gains less its surplus.
+    """
     for person in range(len(senders)):
-        s, total = senders[person], 0.0
+        s = senders[person]
+        total = 0.0
         for t in range(counts.shape[1]):
             # The two rules share nearly all their links, so only the shocks between them are read.
             place = starts[t] + counts[person, t]

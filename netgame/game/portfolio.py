@@ -16,10 +16,17 @@ from netgame.game.response.local import choose_locally
 from netgame.model.game import Payoffs
 from netgame.model.interaction import dense
 
+_LEAST_ACCEPTANCE = 1e-100  # A gain of exactly zero would leave the choice undecided.
+_BUDGET_FOR_ONE_PROBLEM = 50 * limits.SEARCH_STEPS
+
 
 @dataclass(frozen=True, eq=False)
 class Chooser:
-    """Turns shocks into counts of links by type. A link's gain is `scale * (utility - shock)`."""
+    """Turns shocks into counts of links by type. A link's gain is `scale * (utility - shock)`.
+
+    Type t's shocks begin at starts[t]. `sizes`, the partners on offer, `utility` and `scale` are [s, t], and
+    `interaction` is [s or 1, t, r]. `budget` is the number of boxes that one global search may examine.
+    """
 
     starts: Array
     sizes: Array
@@ -31,13 +38,20 @@ class Chooser:
 
     @classmethod
     def of(cls, payoffs: Payoffs, response: str) -> "Chooser":
-        population, interaction = payoffs.population, dense(payoffs.interaction)
-        scale = np.ascontiguousarray(np.maximum(payoffs.acceptance, 1e-100))
+        """For people with these payoffs, whose `response` is "global" or "local"."""
+        population = payoffs.population
+        interaction = dense(payoffs.interaction)
+        scale = np.ascontiguousarray(np.maximum(payoffs.acceptance, _LEAST_ACCEPTANCE))
         if (scale != 1).any():
             interaction = interaction * scale[:, :, None] * scale[:, None, :]
-        utility, interaction = np.ascontiguousarray(payoffs.utility), np.ascontiguousarray(interaction)
-        sizes = population.partners.astype(np.int64)
-        return cls(population.starts, sizes, utility, scale, interaction, response == "local")
+        return cls(
+            starts=population.starts,
+            sizes=population.partners.astype(np.int64),
+            utility=np.ascontiguousarray(payoffs.utility),
+            scale=scale,
+            interaction=np.ascontiguousarray(interaction),
+            local=response == "local",
+        )
 
     @cached_property
     def separable(self) -> bool:
@@ -46,13 +60,16 @@ class Chooser:
 
     @cached_property
     def _spectral(self) -> Array:
-        """A diagonal that exceeds each interaction by a positive semidefinite matrix."""
+        """[s or 1, t]: a diagonal that exceeds each interaction by a positive semidefinite matrix."""
         sizes = np.maximum(np.diff(self.starts), 1)
         root = np.sqrt(sizes)
         return np.linalg.eigvalsh(self.interaction * np.outer(root, root))[:, -1:] / sizes
 
     def choose(self, ordered: Array, senders: Array) -> tuple[Array, int]:
-        """[person, t] counts for shocks that rise within each type, and how many are not certified."""
+        """The counts [person, t], and how many people's could not be proved best.
+
+        The shocks ordered[person, partner] rise within each type, and senders[person] is each person's type.
+        """
         counts = np.empty((len(ordered), len(self.starts) - 1), dtype=np.int64)
         problem = (ordered, senders, self.starts, self.sizes, self.utility, self.scale, self.interaction)
         if self.local:
@@ -62,7 +79,7 @@ class Chooser:
 
 
 def sort_within_types(shocks: Array, starts: Array) -> Array:
-    """Sort each row's shocks in place, type by type."""
+    """Sort each row of shocks[person, partner] in place, type by type."""
     for first, last in pairwise(starts):
         shocks[:, first:last].sort(axis=1)
     return shocks
@@ -74,6 +91,14 @@ def best_portfolio(gains: ArrayLike, types: ArrayLike, interaction: ArrayLike) -
     The objective is `sum_j g[j] gains[j] + 1/2 sum_{j != k} g[j] g[k] interaction[types[j], types[k]]`,
     where `types` numbers the rows of `interaction` from 0. Entries may have any sign. If the search
     cannot prove its answer optimal, it returns the best that it found and issues a `NetgameWarning`.
+
+    Args:
+        gains: [item], what each item is worth by itself.
+        types: [item], each item's type.
+        interaction: [type, type], what two chosen items add together.
+
+    Returns:
+        [item], True for the chosen items.
     """
     gains, types, interaction = _checked(gains, types, interaction)
     chosen = np.zeros(len(gains), dtype=bool)
@@ -82,9 +107,14 @@ def best_portfolio(gains: ArrayLike, types: ArrayLike, interaction: ArrayLike) -
     order = np.lexsort((-gains, types))
     sizes = np.bincount(types, minlength=len(interaction))
     starts = np.concatenate([[0], np.cumsum(sizes)])
-    zeros = np.zeros((1, len(sizes)))
-    symmetric = np.ascontiguousarray(interaction + interaction.T)[None] / 2
-    chooser = Chooser(starts, sizes[None], zeros, zeros + 1, symmetric, budget=50 * limits.SEARCH_STEPS)
+    chooser = Chooser(
+        starts=starts,
+        sizes=sizes[None],
+        utility=np.zeros((1, len(sizes))),
+        scale=np.ones((1, len(sizes))),
+        interaction=np.ascontiguousarray(interaction + interaction.T)[None] / 2,
+        budget=_BUDGET_FOR_ONE_PROBLEM,
+    )
     counts, uncertified = chooser.choose(-gains[order][None], np.zeros(1, dtype=np.int16))
     if uncertified:
         message = "uncertified_response: this is the best portfolio found, but it was not proved optimal."

@@ -43,7 +43,7 @@ def test_finite_probabilities_equal_those_of_enumerated_best_responses():
     beliefs, kinds = np.random.default_rng(0).uniform(size=(3, 3)), game.population.type_of
     payoffs = game.design(beliefs).payoffs(np.array([-0.8, 1.5, -0.7]))
     result = Simulator(game.population, game.shocks, 100_000, (0,), "global").simulate(
-        payoffs, payoffs.base + 0.2, True
+        payoffs, payoffs.base + 0.2, with_joint=True
     )
     allowed = PORTFOLIOS[PORTFOLIOS[:, 0] == 0]
     pairs = payoffs.interaction[0][np.ix_(kinds, kinds)] * (1 - np.eye(6))

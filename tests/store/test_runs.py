@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 import netgame
-from netgame.commands.shared.lifecycle import execute, prepare
 from netgame.store import contents
+from netgame.store.directory import save
 from tests.helpers import CONFIGS, ROOT, cli, design
 
 GAME = CONFIGS / "dynamics.yaml"
@@ -149,19 +149,14 @@ def forbid(monkeypatch, method, is_forbidden):
     monkeypatch.setattr(Path, method, guarded)
 
 
-def save_after(meanwhile, **place):
-    """A run during whose work the disk changes."""
-    return execute(prepare("simulate", GAME, None, **{"out": None, "runs": None} | place), lambda job: meanwhile(), 1)
-
-
 def test_an_out_that_cannot_be_swapped_is_refused_before_the_work(here, monkeypatch):
     for name in ("locked/out", "mounted"):
         (here / name).mkdir(parents=True)
     forbid(monkeypatch, "mkdir", lambda path: path.parent == here / "locked")
     monkeypatch.setattr(os.path, "ismount", lambda path: path == here / "mounted")
     for out, message in (("locked/out", "may not write in locked,"), ("mounted", "mounted disk")):
-        with pytest.raises(netgame.InputError, match=f"{message}.*Name a subdirectory"):
-            save_after(lambda: pytest.fail("The work began."), out=out)
+        with pytest.raises(netgame.InputError, match=f"{message}.*Name a subdirectory.$"):
+            netgame.equilibrium(GAME, out=out)
         assert netgame.equilibrium(GAME, out=f"{out}/inner").status == "finished"
 
 
@@ -178,16 +173,18 @@ def test_results_are_kept_beside_an_out_that_has_a_file_open(here, monkeypatch):
 
 def test_results_are_kept_if_out_became_someone_elses_during_the_work(here):
     (here / "out").mkdir()
+    (here / "out/thesis.tex").touch()
     with pytest.raises(netgame.InputError, match=r"not a run.* kept in out-new\."):
-        save_after((here / "out/thesis.tex").touch, out="out")
+        save(netgame.simulate(GAME), {}, here / "out", here / "runs")
     assert netgame.load_run("out-new").command == "simulate" and os.listdir("out") == ["thesis.tex"]
 
 
-@pytest.mark.parametrize("option", ["out", "runs"])
-def test_results_are_kept_if_their_place_was_lost_during_the_work(here, monkeypatch, option):
+@pytest.mark.parametrize("is_named", [True, False])
+def test_results_are_kept_if_their_place_was_lost_during_the_work(here, monkeypatch, is_named):
     monkeypatch.setattr(tempfile, "tempdir", str(here))
+    (here / "disk").touch()
     with pytest.raises(OSError, match="could not be written") as raised:
-        save_after((here / "disk").touch, **{option: "disk/results"})
+        save(netgame.simulate(GAME), {}, here / "disk/out" if is_named else None, here / "disk/runs")
     assert netgame.load_run(str(raised.value).split("kept in ")[1]).command == "simulate"
 
 

@@ -9,6 +9,32 @@ from netgame.game.response.cut import cut, suits_cut
 from netgame.game.response.local import ascend
 from netgame.game.response.objective import copy_into, fill_gains, objective
 
+# A box's two ends.
+_LOW = 0
+_HIGH = 1
+# The bounds that are tried in turn on a box.
+_SPECTRAL = 0
+_AROUND_THE_BEST = 1
+_FROM_THE_LOW_END = 2
+_NO_TYPE = -1
+
+
+@kernel
+def _type_to_split(interaction: Array, low: Array, high: Array) -> int:
+    """The open type whose range matters most to the others."""
+    widest = _NO_TYPE
+    width = -1.0
+    for t in range(len(low)):
+        if low[t] < high[t]:
+            coupling = 0.0
+            for r in range(len(low)):
+                if r != t:
+                    coupling += abs(interaction[t, r]) * (high[r] - low[r])
+            if coupling * (high[t] - low[t]) > width:
+                widest = t
+                width = coupling * (high[t] - low[t])
+    return widest
+
 
 @kernel
 def _branch(
@@ -21,14 +47,21 @@ def _branch(
     budget: int,
     best: Array,
 ) -> bool:
-    """Branch and bound from the box in boxes[0]. False if the budget of boxes ran out."""
+    """Fill best[t] by branch and bound, and return False if the budget of boxes ran out.
+
+    boxes[depth, end, t] is the stack of boxes to examine, and holds the first.
+    """
     types = len(best)
-    floor, anchor, curvature = np.empty(types, np.int64), np.empty(types, np.int64), np.empty(types)
-    copy_into(boxes[0, 0], floor)
+    floor = np.empty(types, np.int64)
+    anchor = np.empty(types, np.int64)
+    curvature = np.empty(types)
+    copy_into(boxes[0, _LOW], floor)
     copy_into(floor, best)
-    record, depth = -np.inf, 1
+    record = -np.inf
+    depth = 1
     for _ in range(budget):
-        low, high = boxes[depth - 1, 0], boxes[depth - 1, 1]
+        low = boxes[depth - 1, _LOW]
+        high = boxes[depth - 1, _HIGH]
         solved = tighten(gains, starts, interaction, low, high)
         if not solved and suits_cut(interaction, low, high):
             cut(gains, starts, interaction, low, high, anchor)
@@ -41,12 +74,12 @@ def _branch(
         if value > record:
             record = value
             copy_into(anchor, best)
-        for bound in range(3):
+        for bound in (_SPECTRAL, _AROUND_THE_BEST, _FROM_THE_LOW_END):
             if solved:
                 break
             for t in range(types):
-                anchor[t] = low[t] if bound == 2 else min(max(anchor[t], low[t]), high[t])
-            if bound == 0:
+                anchor[t] = low[t] if bound == _FROM_THE_LOW_END else min(max(anchor[t], low[t]), high[t])
+            if bound == _SPECTRAL:
                 copy_into(spectral, curvature)
             else:
                 dominating_curvature(interaction, low, high, anchor, curvature)
@@ -57,20 +90,13 @@ def _branch(
             if depth == 0:
                 return True
             continue
-        widest, width = -1, -1.0
-        for t in range(types):
-            if low[t] < high[t]:
-                coupling = 0.0
-                for r in range(types):
-                    if r != t:
-                        coupling += abs(interaction[t, r]) * (high[r] - low[r])
-                if coupling * (high[t] - low[t]) > width:
-                    widest, width = t, coupling * (high[t] - low[t])
-        if widest >= 0:
-            copy_into(low, boxes[depth, 0])
-            copy_into(high, boxes[depth, 1])
+        widest = _type_to_split(interaction, low, high)
+        if widest != _NO_TYPE:
+            copy_into(low, boxes[depth, _LOW])
+            copy_into(high, boxes[depth, _HIGH])
             middle = (low[widest] + high[widest]) // 2
-            high[widest], boxes[depth, 0, widest] = middle, middle + 1
+            high[widest] = middle
+            boxes[depth, _LOW, widest] = middle + 1
             depth += 1
     return False
 
@@ -88,17 +114,20 @@ def choose_globally(
     budget: int,
     counts: Array,
 ) -> int:
-    """Write each row's best counts, and return how many could not be proved best.
+    """Fill counts[person, t] with each person's best, and return how many could not be proved best.
 
-    A row holds one person's shocks, rising within each type. The arrays after `starts` are by sender.
+    shocks[person, partner] rise within each type, and senders[person] is the person's own type. `sizes`, `utility`
+    and `scale` are [s, t], `interactions` is [s or 1, t, r], and `spectral` is [s or 1, t].
     """
     people, types = counts.shape
     halvings = 2
     for t in range(types):
         halvings += int(np.log2(starts[t + 1] - starts[t] + 1)) + 1
-    gains, bounds = np.empty(shocks.shape[1]), np.empty((2, shocks.shape[1] + types))
+    gains = np.empty(shocks.shape[1])
+    bounds = np.empty((2, shocks.shape[1] + types))
     boxes = np.empty((halvings, 2, types), np.int64)
-    low, high = boxes[0, 0], boxes[0, 1]
+    low = boxes[0, _LOW]
+    high = boxes[0, _HIGH]
     uncertified = 0
     for person in range(people):
         sender = senders[person]
@@ -106,7 +135,8 @@ def choose_globally(
         interaction = interactions[shared]
         fill_gains(shocks[person], starts, sizes[sender], utility[sender], scale[sender], gains)
         for t in range(types):
-            low[t], high[t] = 0, sizes[sender, t]
+            low[t] = 0
+            high[t] = sizes[sender, t]
         if tighten(gains, starts, interaction, low, high):
             copy_into(low, counts[person])
         elif not _branch(gains, starts, interaction, spectral[shared], boxes, bounds, budget, counts[person]):

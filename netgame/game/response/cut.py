@@ -8,10 +8,12 @@ from netgame.game.response.objective import copy_into, cross_effect
 
 _FEWEST_TYPES_TO_CUT = 5  # With fewer, branching is faster.
 _MOST_LINKS_TO_CUT = 3000  # The cut holds a matrix of this size squared.
+_UNREACHED = -1
 
 
 @kernel
 def suits_cut(interaction: Array, low: Array, high: Array) -> bool:
+    """Whether the box's open types are all complements, and a cut would be faster than branching."""
     open_types = open_links = 0
     for t in range(len(low)):
         if low[t] < high[t]:
@@ -25,24 +27,29 @@ def suits_cut(interaction: Array, low: Array, high: Array) -> bool:
 
 @kernel
 def _push_flow(excess: Array, capacity: Array, distance: Array) -> None:
-    """Send all the excess that can reach a deficit. Nodes that then reach none are left at distance -1."""
+    """Send all the excess[node] that can reach a deficit along capacity[node, node].
+
+    Nodes that then reach none are left with the distance[node] _UNREACHED.
+    """
     nodes = len(excess)
     queue = np.empty(nodes, np.int64)
     pushed = True
     while pushed:
         found = 0
         for i in range(nodes):
-            distance[i] = -1
+            distance[i] = _UNREACHED
             if excess[i] < 0.0:
-                distance[i], queue[found] = 0, i
+                distance[i] = 0
+                queue[found] = i
                 found += 1
         head = 0
         while head < found < nodes:
             j = queue[head]
             head += 1
             for i in range(nodes):
-                if distance[i] < 0 and capacity[i, j] > 0.0:
-                    distance[i], queue[found] = distance[j] + 1, i
+                if distance[i] == _UNREACHED and capacity[i, j] > 0.0:
+                    distance[i] = distance[j] + 1
+                    queue[found] = i
                     found += 1
         pushed = False
         for position in range(found - 1, -1, -1):
@@ -67,18 +74,27 @@ def cut(gains: Array, starts: Array, interaction: Array, low: Array, high: Array
     for t in range(len(low)):
         most += high[t] - low[t]
     # Links that are only ever taken together form one node, so that a type's nodes fall in mean gain.
-    kinds, lengths, totals = np.empty(most, np.int64), np.empty(most, np.int64), np.empty(most)
+    kinds = np.empty(most, np.int64)
+    lengths = np.empty(most, np.int64)
+    totals = np.empty(most)
     nodes = 0
     for t in range(len(low)):
-        first, cross = nodes, cross_effect(interaction, low, t)
+        first = nodes
+        cross = cross_effect(interaction, low, t)
         for count in range(low[t], high[t]):
-            length, total = 1, gains[starts[t] + count] + interaction[t, t] * count + cross
+            length = 1
+            total = gains[starts[t] + count] + interaction[t, t] * count + cross
             while nodes > first and total * lengths[nodes - 1] >= totals[nodes - 1] * length:
                 nodes -= 1
-                length, total = length + lengths[nodes], total + totals[nodes]
-            kinds[nodes], lengths[nodes], totals[nodes] = t, length, total
+                length += lengths[nodes]
+                total += totals[nodes]
+            kinds[nodes] = t
+            lengths[nodes] = length
+            totals[nodes] = total
             nodes += 1
-    capacity, excess, distance = np.empty((nodes, nodes)), np.empty(nodes), np.empty(nodes, np.int64)
+    capacity = np.empty((nodes, nodes))
+    excess = np.empty(nodes)
+    distance = np.empty(nodes, np.int64)
     for i in range(nodes):
         excess[i] = totals[i]
         for j in range(nodes):
@@ -88,5 +104,5 @@ def cut(gains: Array, starts: Array, interaction: Array, low: Array, high: Array
     _push_flow(excess, capacity, distance)
     copy_into(low, counts)
     for i in range(nodes):
-        if distance[i] < 0:
+        if distance[i] == _UNREACHED:
             counts[kinds[i]] += lengths[i]

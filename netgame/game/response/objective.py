@@ -6,6 +6,7 @@ from netgame.game.jit import kernel
 
 @kernel
 def fill_gains(shocks: Array, starts: Array, sizes: Array, utility: Array, scale: Array, gains: Array) -> None:
+    """Fill gains[partner] from one person's shocks[partner]. `sizes`, `utility` and `scale` are [t]."""
     for t in range(len(sizes)):
         for place in range(starts[t], starts[t] + sizes[t]):
             gains[place] = scale[t] * (utility[t] - shocks[place])
@@ -14,16 +15,19 @@ def fill_gains(shocks: Array, starts: Array, sizes: Array, utility: Array, scale
 @kernel
 def best_count(gains: Array, start: int, own: float, cross: float, low: int, high: int) -> int:
     """The smallest best count of one type, when each of its links gets `cross` from the other types."""
-    best, ahead = low, 0.0
+    best = low
+    ahead = 0.0  # What the links beyond `best` would add.
     for count in range(low, high):
         ahead += gains[start + count] + own * count + cross
         if ahead > 0.0:
-            best, ahead = count + 1, 0.0
+            best = count + 1
+            ahead = 0.0
     return best
 
 
 @kernel
 def cross_effect(interaction: Array, counts: Array, t: int) -> float:
+    """What the chosen links of the other types add to one link of type t."""
     total = 0.0
     for r in range(len(counts)):
         if r != t:
