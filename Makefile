@@ -81,11 +81,15 @@ $(STUDIES): paper/runs/%/run.json: configs/studies/%.yaml | $(INSTALLED)
 EMPIRICAL := paper/tables/estimates.tex paper/tables/decomposition.tex paper/figures/support.pdf
 HAS_DATA := $(RAW)$(wildcard data/karnataka/edges.parquet)
 
-paper: paper/tables/monte_carlo.tex $(if $(HAS_DATA),$(EMPIRICAL))
-	$(if $(HAS_DATA),,@echo "Add RAW=path/to/Raw_csv for the empirical tables and the figure.")
+paper: paper/tables/monte_carlo.tex $(if $(HAS_DATA),$(EMPIRICAL) paper/tables/held.csv)
+	$(if $(HAS_DATA),,@echo "Add RAW=path/to/Raw_csv for the empirical tables and figures.")
 
 paper/runs/karnataka/run.json: configs/karnataka.yaml $(KARNATAKA) | $(INSTALLED)
 	$(NETGAME) estimate $< --out $(@D)
+
+# With the profile over outward support, as a table and a figure.
+paper/tables/held.csv: scripts/held_support.py paper/runs/karnataka/run.json
+	$(BIN)/python $< paper/runs/karnataka paper
 
 paper/reports/paper/run.json paper/reports/karnataka/run.json: paper/reports/%/run.json: paper/runs/%/run.json
 	$(NETGAME) report $(<D) --out $(@D)
