@@ -1,0 +1,120 @@
+"""Each kind of smooth standard error against what it claims to measure, so that a wrong size fails either way."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+
+import netgame
+from netgame.config.schema import Estimator
+from netgame.estimation.inference import variance
+from netgame.estimation.problem import Problem, Sample
+from netgame.estimation.stages import approach, solved, with_null
+from netgame.game.equilibrium import search
+from netgame.model.network import Network
+from tests.helpers import TRUTH, by_term, design, differences, fit, simulated, small_game, undirected_design
+
+DIRECTED_ESTIMATORS = {
+    "model": {},
+    "sender": {"variance": "sender"},
+    "dyadic": {"variance": "dyadic"},
+    "pairs": {"moments": "pairs"},
+    "centred_pairs": {"moments": "centred_pairs", "variance": "dyadic"},
+    "iv": {"method": "iv"},
+    "logit": {"method": "logit"},
+}
+UNDIRECTED_ESTIMATORS = {"model": {}, "pairs": {"moments": "pairs"}}
+
+
+@cache
+def replications(directed):
+    estimators = DIRECTED_ESTIMATORS if directed else UNDIRECTED_ESTIMATORS
+    study = {"replications": 50 if directed else 30, "estimators": estimators}
+    config = design(study=study) if directed else undirected_design(study=study)
+    return netgame.simulate(config, jobs=1).tables["replications"]
+
+
+@pytest.mark.parametrize(
+    ("directed", "estimator"),
+    [(True, name) for name in DIRECTED_ESTIMATORS] + [(False, name) for name in UNDIRECTED_ESTIMATORS],
+)
+def test_standard_errors_are_the_spread_of_estimates_across_networks(directed, estimator):
+    by_coefficient = replications(directed).query("estimator == @estimator").groupby("term")
+    ratios = by_coefficient["std_error"].median() / by_coefficient["estimate"].std()
+    # The spread is itself measured to 10 or 13%, and these bounds are three times that.
+    assert len(ratios) == 5 and ratios.between(0.7, 1.42).all(), ratios.to_dict()
+
+
+def with_links(game, links, **settings):
+    """The problem of a network whose cells hold these links, which need not be whole numbers."""
+    network = Network(game.population, np.zeros(0, np.int32), np.zeros(0, np.int32), game.directed)
+    network.__dict__["links"] = links
+    problem = Problem([Sample(network)], game.terms, game.shocks, Estimator(first_step="frequency", **settings))
+    return with_null(problem)
+
+
+@cache
+def equilibrium():
+    game = small_game(list(TRUTH)[1:], (40, 60, 50, 50), "normal")
+    return search(game, np.array(list(TRUTH.values()), dtype=float), 2, (0,))[0]
+
+
+@pytest.mark.parametrize("method", ["gmm", "iv"])
+def test_model_variances_are_the_delta_method_through_both_steps(method):
+    """Where the links are those expected, the sandwich is exactly the estimator's derivative around their variance."""
+    game, rates = equilibrium().game, equilibrium().links
+    pairs, partners = game.population.pairs, game.population.partners
+
+    def fitted(links):
+        problem = with_links(game, links, method=method)
+        return solved(problem, approach(problem)).evaluation
+
+    slopes = differences(lambda links: fitted(links).theta, pairs * rates, step=2.0)  # [s, t, coefficient]
+    # One link's shock moves the sender's other links, by the inverse of I - D W.
+    density = game.shocks.density(equilibrium().index)
+    feedback = np.eye(4) - (partners * density)[:, :, None] * equilibrium().payoffs.interaction
+    followed = np.linalg.solve(feedback.mT, slopes)
+    for kind, effects in (("independent", slopes), ("model", followed)):
+        expected = np.einsum("stk,st,stl->kl", effects, pairs * rates * (1 - rates), effects)
+        ours, _ = variance.covariance(fitted(pairs * rates), kind, game.names)
+        np.testing.assert_allclose(ours, expected, rtol=2e-3, atol=1e-6)
+    assert not np.allclose(slopes, followed, rtol=0.1)
+
+
+def test_a_pair_moments_variance_carries_the_first_step():
+    game, theta = equilibrium().game, np.array(list(TRUTH.values()), dtype=float)
+    links = game.population.pairs * equilibrium().links
+
+    def part(links):
+        return with_links(game, links).system[0].evaluate(theta, None)
+
+    centre = with_links(game, links, moments="pairs").system[0].evaluate(theta, None)
+
+    def expected_sum(links):
+        moment = replace(centre.pairs[4], prediction=part(links).prediction)
+        return game.population.counts @ moment.expectation.by_sender
+
+    np.testing.assert_allclose(centre.augmented_instrument[4], -differences(expected_sum, links, 1.0), rtol=1e-4)
+
+
+def test_pair_moments_have_the_same_errors_among_individuals_as_among_types():
+    settings = {"method": "iv", "moments": "pairs"}
+    by_type, by_person = (fit(simulated(), first_step=step, **settings) for step in ("frequency", "linear"))
+    assert "dyads" in by_person.tables and "dyads" not in by_type.tables
+    np.testing.assert_allclose(by_term(by_person, "std_error"), by_term(by_type, "std_error"), rtol=0.1)
+
+
+def test_finite_errors_are_the_smooth_ones_plus_the_spread_across_seeds():
+    def finite(draws, seed=0):
+        settings = {"probabilities": "finite", "instrument": "limit", "draws": draws}
+        return netgame.estimate({"seed": seed, "estimate": settings}, from_run=simulated())
+
+    sampling = by_term(finite(8000), "std_error")
+    np.testing.assert_allclose(sampling, by_term(fit(simulated(), instrument="limit"), "std_error"), rtol=0.05)
+    runs = [finite(32, seed) for seed in range(30)]
+    runs = [run for run in runs if run.status == "finished"]  # So few draws can keep the estimates moving.
+    assert len(runs) > 25
+    claimed = np.mean([by_term(run, "std_error") ** 2 - sampling**2 for run in runs], axis=0)
+    ratios = np.sqrt(claimed) / np.std([by_term(run) for run in runs], axis=0, ddof=1)
+    assert ((ratios > 0.65) & (ratios < 1.5)).all(), ratios
