@@ -1,7 +1,9 @@
 PYTHON ?= python3
-BIN := .venv/bin
-NETGAME := $(BIN)/netgame
-INSTALLED := .venv/installed
+VENV ?= .venv
+# Windows keeps an environment's programs in Scripts. This is asked at each use, once the environment exists.
+BIN = $(VENV)/$(shell test -d "$(VENV)/Scripts" && echo Scripts || echo bin)
+NETGAME = $(BIN)/netgame
+INSTALLED := $(VENV)/installed
 export RAW
 
 .PHONY: demo install test lint bench village hamlet karnataka studies paper FORCE
@@ -13,30 +15,32 @@ demo: $(INSTALLED)
 
 install: $(INSTALLED)
 
-test: .venv/dev
+test: $(VENV)/dev
 	$(BIN)/pytest -n auto --maxprocesses 4
 
-lint: .venv/dev
+lint: $(VENV)/dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-bench: .venv/bench
+bench: $(VENV)/bench
 	$(BIN)/python -m benchmarks $(ONLY)
 
-$(INSTALLED): pyproject.toml
-	$(PYTHON) -m venv .venv
+$(VENV)/pyvenv.cfg:
+	$(PYTHON) -m venv $(VENV)
+
+$(INSTALLED): pyproject.toml | $(VENV)/pyvenv.cfg
 	$(BIN)/pip install --quiet --editable .
 	@echo "Compiling the exact game, once."
-	$(NETGAME) simulate configs/equilibrium.yaml --out .venv/first-run --quiet >/dev/null
+	$(NETGAME) simulate configs/equilibrium.yaml --out $(VENV)/first-run --quiet >/dev/null
 	touch $@
 
-.venv/dev: $(INSTALLED)
+$(VENV)/dev: $(INSTALLED)
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	touch $@
 
-.venv/bench: .venv/dev
+$(VENV)/bench: $(VENV)/dev
 	$(BIN)/pip install --quiet --editable '.[bench]'
 	touch $@
 
@@ -77,11 +81,15 @@ $(STUDIES): paper/runs/%/run.json: configs/studies/%.yaml | $(INSTALLED)
 EMPIRICAL := paper/tables/estimates.tex paper/tables/decomposition.tex paper/figures/support.pdf
 HAS_DATA := $(RAW)$(wildcard data/karnataka/edges.parquet)
 
-paper: paper/tables/monte_carlo.tex $(if $(HAS_DATA),$(EMPIRICAL))
-	$(if $(HAS_DATA),,@echo "Add RAW=path/to/Raw_csv for the empirical tables and the figure.")
+paper: paper/tables/monte_carlo.tex $(if $(HAS_DATA),$(EMPIRICAL) paper/tables/held.csv)
+	$(if $(HAS_DATA),,@echo "Add RAW=path/to/Raw_csv for the empirical tables and figures.")
 
 paper/runs/karnataka/run.json: configs/karnataka.yaml $(KARNATAKA) | $(INSTALLED)
 	$(NETGAME) estimate $< --out $(@D)
+
+# With the profile over outward support, as a table and a figure.
+paper/tables/held.csv: scripts/held_support.py paper/runs/karnataka/run.json
+	$(BIN)/python $< paper/runs/karnataka paper
 
 paper/reports/paper/run.json paper/reports/karnataka/run.json: paper/reports/%/run.json: paper/runs/%/run.json
 	$(NETGAME) report $(<D) --out $(@D)

@@ -1,90 +1,198 @@
-"""Products of [s, t] arrays, and of stacks of them, one a coefficient.
+"""Products of [s, t] arrays, and of stacks [k, s, t] of them, one a coefficient.
 
-Among individuals such a stack is the largest thing in memory. It is worked through in blocks of senders that
-fit the processor's cache, on all allowed threads. The blocks are fixed, so threads never change a result.
+Among individuals such a stack would be the largest thing in memory, and these products take most of the time.
 """
 
 from collections.abc import Callable, Sequence
 from functools import reduce
+from math import ceil
 
 import numpy as np
 
 from netgame.common.arrays import Array
-from netgame.runtime.resources import threaded
-
-Stack = Array | Sequence[Array]  # A list may hold views, such as a transpose, that take no memory.
+from netgame.model.blocks import BLOCKED_CELLS, SHARES, on_threads, over_blocks, row_blocks
+from netgame.model.layers import Layers, Sorted
 
 _BLOCK_CELLS = 1 << 13
-_THREADED_CELLS = 1 << 15
-_SHARES = 8
+_THREADED_PRODUCT_CELLS = 4 * BLOCKED_CELLS
+_ROWS_FOR_MANY_SHARES = 1000  # BLAS is slow on thin blocks, so a smaller product is only halved.
 
 
-def _over_blocks(function: Callable[[slice], Array | None], shape: tuple[int, ...]) -> list[Array]:
-    """The function's results for blocks of senders, in order."""
-    size, width = shape
-    if size * width < _THREADED_CELLS:
-        results = [function(slice(None))]
-    else:
-        rows = max(1, _BLOCK_CELLS // width)
-        blocks = [slice(first, first + rows) for first in range(0, size, rows)]
-        step = -(-len(blocks) // _SHARES)
-        shares = [blocks[first : first + step] for first in range(0, len(blocks), step)]
-        results = [result for share in threaded(lambda share: list(map(function, share)), shares) for result in share]
-    return [result for result in results if result is not None]
+Stacked = Array | Layers
+Stack = Stacked | Sequence[Array]
 
 
-def _rows(stack: Stack, block: slice) -> Array:
-    part = stack[:, block] if isinstance(stack, np.ndarray) else np.array([array[block] for array in stack])
-    return part.reshape(len(part), -1)
+def _sorted(stack: Stack) -> Sorted:
+    if isinstance(stack, np.ndarray):
+        return Sorted.all_full(stack)
+    return (stack if isinstance(stack, Layers) else Layers(stack)).sorted
+
+
+def _block(stack: Sorted, block: slice) -> Array:
+    """[layer, s, t]: the full layers, for one block of senders."""
+    if isinstance(stack.full, np.ndarray):
+        return stack.full[:, block]
+    if not stack.full:
+        return np.zeros((0, stack.senders[:, block].shape[1], stack.receivers.shape[1]))
+    return np.array([layer[block] for layer in stack.full])
+
+
+def _flat(block: Array) -> Array:
+    """From [layer, s, t] to [layer, cell]."""
+    layers, senders, receivers = block.shape
+    return block.reshape(layers, senders * receivers)
+
+
+def _with_vectors(weighted: Array, stack: Sorted, block: slice) -> Array:
+    """[k, vector]: the products of a block weighted[k, s, t] with the stack's vectors, which need only its margins."""
+    by_sender = weighted @ np.ones(weighted.shape[2]) @ stack.senders[:, block].T
+    if not len(stack.receivers):
+        return by_sender
+    return np.hstack([by_sender, weighted.sum(axis=1) @ stack.receivers.T])
+
+
+def _among_vectors(first: Sorted, weights: Array, second: Sorted) -> Array:
+    """[vector, vector]: the weighted products of two stacks' vectors."""
+    both_senders = first.senders * weights.sum(axis=1) @ second.senders.T
+    both_receivers = first.receivers * weights.sum(axis=0) @ second.receivers.T
+    crossed = first.senders @ (weights @ second.receivers.T)
+    crossed_back = second.senders @ (weights @ first.receivers.T)
+    return np.block([[both_senders, crossed], [crossed_back.T, both_receivers]])
 
 
 def weighted_products(first: Stack, weights: Array | None, second: Stack) -> Array:
-    """[k, l]: the sum over cells of first[k] * weights * second[l]."""
+    """[k, l]: the sum over cells of first[k, s, t] * weights[s, t] * second[l, s, t]."""
+    shape = first[0].shape
+    if first[0].size < BLOCKED_CELLS:
+        cells = _flat(np.asarray(first))
+        return (cells if weights is None else cells * weights.ravel()) @ _flat(np.asarray(second)).T
+    left = _sorted(first)
+    right = left if second is first else _sorted(second)
+    rows = len(left.full)
+    columns = len(right.full)
 
-    def part(block: slice) -> Array:
-        left = _rows(first, block)
-        right = left if second is first else _rows(second, block)
-        return (left if weights is None else left * weights[block].ravel()) @ right.T
+    def weighted(layers: Array, block: slice) -> Array:
+        return layers if weights is None else layers * weights[block]
 
-    return reduce(np.add, _over_blocks(part, first[0].shape))
+    def within(block: slice) -> Array:
+        products = np.zeros((len(first), len(second)))
+        left_block = _block(left, block)
+        right_block = left_block if right is left else _block(right, block)
+        left_block = weighted(left_block, block)
+        products[:rows, :columns] = _flat(left_block) @ _flat(right_block).T
+        if right.has_vectors:
+            products[:rows, columns:] = _with_vectors(left_block, right, block)
+        if right is left:
+            products[rows:, :columns] = products[:rows, columns:].T
+        elif left.has_vectors:
+            products[rows:, :columns] = _with_vectors(weighted(right_block, block), left, block).T
+        return products
+
+    total = reduce(np.add, over_blocks(within, shape, cells=_BLOCK_CELLS))
+    if left.has_vectors and right.has_vectors:
+        total[rows:, columns:] = _among_vectors(left, np.ones(shape) if weights is None else weights, right)
+    return total[np.argsort(left.order)][:, np.argsort(right.order)]
 
 
-def collect(stack: Stack, cells: Array) -> Array:
-    """From [..., s, t] to each array's sum with these weights, [..., k]."""
-    return weighted_products(cells.reshape(-1, *cells.shape[-2:]), None, stack).reshape(*cells.shape[:-2], -1)
+def collect(stack: Stack, cells: Array, weights: Array | None = None) -> Array:
+    """[..., k]: the sum over cells of stack[k, s, t] * cells[..., s, t], and times weights[s, t] if given."""
+    leading = cells.shape[:-2]
+    flat = cells.reshape(-1, *cells.shape[-2:])
+    return weighted_products(flat, weights, stack).reshape(*leading, -1)
+
+
+def _combiner(coefficients: Array, stack: Stack) -> Callable[[slice], Array]:
+    """The function that gives `combine(coefficients, stack)` for one block of senders."""
+    layers = _sorted(stack)
+    cuts = np.cumsum([len(layers.full), len(layers.senders)])
+    on_full, on_senders, on_receivers = np.split(coefficients[..., layers.order], cuts, axis=-1)
+    by_sender = on_senders @ layers.senders
+    by_receiver = on_receivers @ layers.receivers
+
+    def combined(block: slice) -> Array:
+        full = _block(layers, block)
+        total = (on_full @ _flat(full)).reshape(*coefficients.shape[:-1], *full.shape[1:])
+        if len(layers.senders):
+            total += by_sender[..., block, None]
+        if len(layers.receivers):
+            total += by_receiver[..., None, :]
+        return total
+
+    return combined
 
 
 def combine(coefficients: Array, stack: Stack) -> Array:
-    """From [..., k] to the arrays' sum with these coefficients, [..., s, t]."""
+    """[..., s, t]: the sum over k of coefficients[..., k] * stack[k, s, t]."""
     shape = stack[0].shape
-    if shape[0] * shape[1] < _THREADED_CELLS:
-        return (coefficients @ _rows(stack, slice(None))).reshape(*coefficients.shape[:-1], *shape)
+    if stack[0].size < BLOCKED_CELLS:
+        return (coefficients @ _flat(np.asarray(stack))).reshape(*coefficients.shape[:-1], *shape)
+    combined = _combiner(coefficients, stack)
     total = np.empty((*coefficients.shape[:-1], *shape))
 
     def fill(block: slice) -> None:
-        total[..., block, :] = (coefficients @ _rows(stack, block)).reshape(total[..., block, :].shape)
+        total[..., block, :] = combined(block)
 
-    _over_blocks(fill, shape)
+    over_blocks(fill, shape, cells=_BLOCK_CELLS)
     return total
 
 
-def matrix_product(left: Array, right: Array) -> Array:
-    if left.size < 4 * _THREADED_CELLS or left.ndim != 2:
+def largest_combined(coefficients: Array, stack: Stack, pairs: Array) -> float:
+    """The largest absolute value of `combine(coefficients, stack)` in a cell with pairs[s, t] > 0."""
+    sizes = combine(coefficients, stack)
+    np.abs(sizes, out=sizes)
+    return float(sizes.max(where=pairs > 0, initial=0))
+
+
+def matrix_product(left: Array, right: Array, *, rough: bool = False) -> Array:
+    """`left @ right`, on all allowed threads.
+
+    A `rough` product of large matrices is taken in single precision, in half the time. Its errors are about
+    1e-7 of each entry and independent, so they vanish in a moment, though a fixed point would not settle on them.
+    """
+    if left.size < _THREADED_PRODUCT_CELLS or left.ndim != 2:
         return left @ right
     result = np.empty((len(left), right.shape[1]), dtype=np.result_type(left, right))
-    rows = -(-len(left) // (2 if len(left) < 1000 else _SHARES))
-    blocks = [slice(first, first + rows) for first in range(0, len(left), rows)]
-    list(threaded(lambda block: np.matmul(left[block], right, out=result[block]), blocks))
+    is_single = rough and result.dtype == np.float64
+    if is_single:
+        right = right.astype(np.float32)
+
+    def fill(block: slice) -> None:
+        if is_single:
+            result[block] = left[block].astype(np.float32) @ right
+        else:
+            np.matmul(left[block], right, out=result[block])
+
+    shares = SHARES if len(left) >= _ROWS_FOR_MANY_SHARES else 2
+    on_threads(fill, row_blocks(len(left), ceil(len(left) / shares)))
     return result
 
 
-def mapped(function: Callable[[Array], Array], stack: Array, out: Array | None = None) -> Array:
-    """The function of each array of a stack. `out` may be the stack itself."""
+def symmetric_product(left: Array, right: Array) -> Array:
+    """`left @ right` where that is known to be symmetric, so that a large one needs only one triangle."""
+    if len(left) < _ROWS_FOR_MANY_SHARES:
+        return matrix_product(left, right)
+    result = np.empty((len(left), len(left)), dtype=np.result_type(left, right))
+
+    def fill(block: slice) -> None:
+        onward = slice(block.start, None)
+        strip = left[block] @ right[:, onward]
+        result[onward, block] = strip.T
+        result[block, onward] = strip
+
+    on_threads(fill, row_blocks(len(left), ceil(len(left) / SHARES)))
+    return result
+
+
+def mapped(function: Callable[[Array], Array], stack: Stacked, out: Array | None = None) -> Array:
+    """[k, s, t]: the function of each array of a stack. `out` may be the stack itself."""
     result = np.empty(stack.shape) if out is None else out
 
     def fill(position: int) -> None:
         result[position] = function(stack[position])
 
-    positions = range(len(stack))
-    list(threaded(fill, positions) if stack[0].size >= _THREADED_CELLS else map(fill, positions))
+    if stack[0].size >= BLOCKED_CELLS:
+        on_threads(fill, range(len(stack)))
+    else:
+        for position in range(len(stack)):
+            fill(position)
     return result

@@ -12,6 +12,7 @@ from netgame.estimation.moments.system import added_up
 from netgame.estimation.simulated.axes import Axes, Regressors
 from netgame.estimation.simulated.bounds import Bounds
 from netgame.estimation.simulated.moments import Measured, Simulation
+from netgame.estimation.whitening import whitener
 from netgame.model.terms.base import Term
 from netgame.runtime.resources import threaded
 from netgame.simulation.candidates import is_within_the_margin
@@ -20,6 +21,8 @@ Result = TypeVar("Result")
 
 BATCHES = 10
 _VILLAGE_LINKS = 2_200  # The draws below are for a network of this size. A larger one is its own average.
+_FLOOR = 1e-10  # Under the eigenvalues of the statistics' correlations.
+_FLOOR_WITH_FEW_DRAWS = 5e-3
 _TINY = np.finfo(float).tiny
 
 
@@ -92,11 +95,9 @@ class Sampled:
     def whitener(self, matched: Array) -> Array:
         """From all the moments to independent ones of variance 1, for the statistics that `matched` marks."""
         covariance = self.covariance[np.ix_(matched, matched)]
-        spread = self.spread[matched]
-        values, vectors = np.linalg.eigh(covariance / spread / spread[:, None])
         has_few_draws = self.draws * len(self.measured) <= 2 * len(self.gaps[0])  # They say little of correlations.
-        floor = 1e-2 * values[-1] / len(values) if has_few_draws else 1e-10
-        return (vectors / np.sqrt(np.maximum(values, floor))).T / spread @ np.eye(len(matched))[matched]
+        floor = _FLOOR_WITH_FEW_DRAWS if has_few_draws else _FLOOR
+        return whitener(covariance, floor=floor) @ np.eye(len(matched))[matched]
 
     def distance(self, matched: Array) -> float:
         """The length of those moments, in standard deviations."""
