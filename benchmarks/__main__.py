@@ -4,7 +4,7 @@ import sys
 import warnings
 
 import netgame
-from benchmarks import estimation, game, people, report, scale, study
+from benchmarks import estimation, game, init, people, report, scale, study
 
 BENCHMARKS = {
     "village": estimation.village,
@@ -18,6 +18,7 @@ BENCHMARKS = {
     "report_million": report.million,
     "response": game.response,
     "draw": game.draw,
+    "init": init.sizes,
     "links": scale.links,
     "types": scale.types,
     "people_scale": people.people_scale,

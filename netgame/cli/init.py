@@ -29,9 +29,10 @@ def init(
         if (nodes is None) != (edges is None):
             raise InputError("Give both --nodes and --edges, or neither for the example.")
         if nodes and edges:
-            config, guess = write_config(directory, nodes, edges)
-            print("Guessed from your files:", *(one_line(f"  {remark}") for remark in guess.remarks), sep="\n")
-            for notice in guess.notices:
+            written = write_config(directory, nodes, edges)
+            config = written.path
+            print("Guessed from your files:", *(one_line(f"  {remark}") for remark in written.remarks), sep="\n")
+            for notice in written.warnings:
                 complain(f"warning ({notice.code}): {notice.message}")
         else:
             config = write_example(directory)

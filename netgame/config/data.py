@@ -89,9 +89,9 @@ class EdgeFile(TableFile):
     def _one_layout(self) -> Self:
         if self.targets and self.target:
             raise ValueError("Give 'target' for a list or 'targets' for a roster, not both.")
-        if (self.targets or self.split) and self.layout == "matrix":
-            raise ValueError("'targets' and 'split' are for a roster, and not for 'layout: matrix'.")
-        if (self.targets or self.split) and self.values and not self.link:
+        if self.split and self.layout == "matrix":
+            raise ValueError("'split' is for a roster, and not for 'layout: matrix'.")
+        if (self.targets or self.split) and self.values and not self.link and self.layout != "matrix":
             raise ValueError("A roster holds ids, and not 'values'. List the codes for no one under 'ignore'.")
         return self
 
@@ -143,7 +143,7 @@ class PairRule(EdgeFile):
     @property
     def marks_ties(self) -> bool:
         """Whether the file is read as edges are, for a value of 1 or 0."""
-        return bool(self.link or self.values or self.targets or self.split)
+        return bool(self.link or self.values or self.split or (self.targets and self.layout != "matrix"))
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

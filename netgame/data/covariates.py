@@ -8,7 +8,8 @@ import numpy as np
 from netgame.common.arrays import Array
 from netgame.config.data import TypeRule
 from netgame.data.doubts import lookalikes, outlying_numbers, possible_codes
-from netgame.data.spelling import MISSING_WORDS, TRUTHS, as_number, as_year
+from netgame.data.periods import as_year, falls_in
+from netgame.data.spelling import MISSING_WORDS, TRUTHS, as_number
 from netgame.data.table import Column, Table
 from netgame.errors import InputError, Notice, listing, suggest
 from netgame.model.population import Covariate
@@ -35,6 +36,8 @@ def read_values(
     def cleaned(value: str) -> str | None:
         label = labels.get(value, value)
         if value in rule.missing or label in rule.missing or (quantitative and value.lower() in MISSING_WORDS):
+            return None
+        if rule.missing and any(falls_in(value, period) for period in rule.missing):
             return None
         return value if quantitative or (value in declared and label not in declared) else label
 
@@ -153,7 +156,9 @@ def _grouped(key: str, levels: dict[str, list[str]], values: Sequence[str]) -> A
 
 
 def _spells(member: str, value: str) -> bool:
-    """Whether these are one truth value, or one decimal number, written in two ways."""
+    """Whether these are one truth value or one decimal number written in two ways, or a date and its period."""
+    if falls_in(value, member):
+        return True
     if member.lower() in ("true", "false"):
         return member.lower() == value.lower()
     return "." in member and as_number(member) is not None and as_number(member) == as_number(value)

@@ -1,6 +1,5 @@
 """Matching the ids in an edge table to the rows of the node table."""
 
-import re
 from collections.abc import Callable
 from functools import cached_property
 
@@ -8,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from netgame.common.arrays import Array
-from netgame.config.base import canonical
+from netgame.data.id_set import IdSet
 from netgame.data.roll import Roll
 from netgame.data.table import Column, Table
 from netgame.errors import InputError
@@ -66,17 +65,12 @@ class Directory:
         return next((known for known in self._by_text if known.lstrip("0").casefold() == wanted), None)
 
     @cached_property
-    def _everyone(self) -> pd.Index:
-        whole, name = self.roll.whole, self.roll.id_column
-        numbers = whole.integers(name)
-        return pd.Index(whole.ids(name).values, dtype=object) if numbers is None else pd.Index(numbers).unique()
+    def ids(self) -> IdSet:
+        """Everyone in the node table, before any filter."""
+        return IdSet(self.roll.whole, self.roll.id_column)
 
     def knows(self, text: str) -> bool:
-        """Whether this is an id in the node table, before any filter."""
-        text = text if text.isdecimal() else canonical(text)
-        if self._everyone.dtype == object:
-            return text in self._everyone
-        return re.fullmatch("0|-?[1-9][0-9]{0,18}", text) is not None and int(text) in self._everyone
+        return self.ids.knows(text)
 
     def filtered_out(self, table: Table, name: str) -> Array:
         """Whether each id in a column is that of someone whom `where` left out."""

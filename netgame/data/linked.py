@@ -14,6 +14,8 @@ from netgame.errors import InputError, counted, listing
 from netgame.model.network import distinct, link_keys
 
 LINK, NONE, MISSING, _UNKNOWN = 1, 0, -1, -2
+_SAMPLE_ROWS = 100_000
+_MOST_CODES = 8
 WEIGHT_NAMES = ("weight", "value", "freq")
 LINK_NAMES = ("link", "links", "linked", "tie", "edge", "g", "friend", "connected", *WEIGHT_NAMES)
 LABEL_OF_NONE = re.compile(r"(no|non|none|never|not(?! (very|so|as|much|close)\b))\b", re.IGNORECASE)
@@ -59,13 +61,14 @@ def link_column(dyads: Dyads, reading: Reading) -> str | None:
         return table.require(file.link, f"{reading.key}.link")
     if dyads.layout == "roster":
         return None
-    is_third = len(others) == 1 and (file.values or not table.has_header)
+    is_third = len(others) == 1 and (file.values or not table.has_header or table.is_header_a_comment)
     usual = [name for name in others if (is_third or fold(name) in LINK_NAMES) and not table.blank(name).all()]
     if len(usual) > 1:
         raise InputError(f"{table.label}: {listing(usual)} could each mark the links. Choose one with 'link'.")
     if file.values and not usual:
         raise InputError(f"{table.label}: name the column that {reading.key}.values explains, with 'link'.")
-    if usual and (table.has_header or file.values or None not in strengths(table.column(usual[0]))):
+    is_named = table.has_header and any(fold(name) in LINK_NAMES for name in usual)
+    if usual and (is_named or file.values or None not in strengths(table.column(usual[0]))):
         return usual[0]
     for name in others:
         _warn_if_marker(dyads, name, reading)
@@ -73,16 +76,31 @@ def link_column(dyads: Dyads, reading: Reading) -> str | None:
 
 
 def _warn_if_marker(dyads: Dyads, name: str, reading: Reading) -> None:
-    head = dyads.table.head(100_000)
-    kind = two_answers(head, name)
-    with suppress(InputError):
-        # A few codes beside most pairs of people are more likely answers than traits of links.
-        is_coded = kind is None and len(head) == len(dyads) and 1 < len(head.raw(name).values) <= 5
-        kind = "coded" if is_coded and density(dyads, reading) > 0.7 else kind
-    if kind:
-        keys = f"'link: {name}'" + " and 'values'" * (kind != "0/1")
+    if kind := marker_kind(dyads, name, reading):
+        keys = f"'link: {name}'" + " and 'values'" * (kind not in ("0/1", "valued"))
         message = f"every row was read as a link. If the {kind} column '{name}' marks the links, set {keys}."
-        reading.warn("assumed_columns", f"{head.label}: {message}")
+        reading.warn("possible_misreading", f"{dyads.table.label}: {message}")
+
+
+def marker_kind(dyads: Dyads, name: str, reading: Reading) -> str | None:
+    """What a column beside a list of pairs holds, if that could tell links from other pairs."""
+    sample = dyads.table.sample(_SAMPLE_ROWS)
+    if kind := two_answers(sample, name):
+        return kind
+    with suppress(InputError):
+        column = sample.column(name)
+        labels = sample.labelled(name, column).values
+        zeros = np.count_nonzero(column.among(["0"]))
+        is_few = 1 < len(column.values) <= _MOST_CODES
+        if zeros and None not in strengths(column) and (is_few or zeros > len(sample) / 10):
+            return "valued"
+        if is_few and (outlying_codes(column.values) or any(map(LABEL_OF_NONE.match, labels))):
+            return "coded"
+        # A few codes beside most pairs of people are more likely answers than traits of links.
+        is_ticked = len(column.values) == 1 and (column.codes < 0).any()
+        if (is_few or is_ticked) and len(sample) == len(dyads) and density(dyads, reading) > 0.7:
+            return "coded"
+    return None
 
 
 def two_answers(table: Table, name: str) -> str | None:

@@ -96,5 +96,5 @@ def refuse_unasked(label: str, file: EdgeFile, keys: Array, people: People) -> N
             f"{label}: {counted(unasked.sum(), 'link')} from people who are not respondents, such as "
             f"{roll.id_at(sources[first])} to {roll.id_at(targets[first])}. {advice}"
         )
-    if file.reverse and (file.targets or file.split) and not roll.respondents[rows].all():
+    if file.reverse and (file.targets or file.split) and file.layout != "matrix" and not roll.respondents[rows].all():
         raise InputError(f"{label} cannot tell of links to nonrespondents. {advice}")

@@ -30,7 +30,7 @@ from netgame.runtime.resources import threaded
 _BLOCK_LINKS = 1 << 18
 _CHECKED_LINKS = 1_000_000
 _RETURNED_BY_CHANCE = 10
-_GRAVE = ("large_loss", "shifted_ids")  # These come first.
+_GRAVE = ("large_loss", "shifted_ids", "possible_misreading", "repeated_respondents")  # These come first.
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +66,8 @@ def read_networks(
         refuse_unasked(label, file, keys[-1], people)
     united = keys[0] if len(keys) == 1 else distinct(np.concatenate(keys))
     networks = _split(*link_ends(united), people, data.directed)
-    notices += _symmetry(networks) + _one_way(networks)
+    if not any(notice.code == "symmetric_edges" for notice in notices):
+        notices += _symmetry(networks) + _one_way(networks)
     return Dataset(networks, sorted(dict.fromkeys(notices), key=lambda notice: notice.code not in _GRAVE), people)
 
 

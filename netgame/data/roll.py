@@ -8,12 +8,11 @@ import pandas as pd
 from netgame.common.arrays import Array
 from netgame.config.data import Data
 from netgame.data.covariates import in_order
-from netgame.data.spelling import fold, is_number
+from netgame.data.spelling import is_number, is_summary
 from netgame.data.table import Table
 from netgame.errors import InputError, Notice, counted, listing
 
 _YES, _NO = ("true", "1", "yes", "y", "t"), ("false", "no", "n", "f")
-_SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +50,7 @@ def read_roll(table: Table, data: Data, notices: list[Notice]) -> Roll:
 
 def _without_summary(table: Table, name: str, notices: list[Notice]) -> Table:
     last = len(table) - 1
-    if last < 1 or fold(table.id_at(name, last)) not in _SUMMARIES or not is_number(table.id_at(name, 0)):
+    if last < 1 or not is_summary(table.id_at(name, last)) or not is_number(table.id_at(name, 0)):
         return table
     notices.append(Notice("skipped_rows", f"{table.place(last)}: '{table.id_at(name, last)}' is no person: skipped."))
     return table.head(last)
@@ -68,6 +67,13 @@ def _groups(table: Table, group: str | None) -> tuple[Array, list[str]]:
     return pd.Index(names).get_indexer(column.values)[column.codes], names
 
 
+def said_yes(table: Table, name: str) -> Array:
+    column, labels = table.column(name), table.value_labels.get(name, {})
+    # A label of yes or no outranks its code, since some surveys write 1 for no.
+    answers = [label if (label := labels.get(v, v).lower()) in _YES + _NO else v for v in column.values]
+    return column.recoded(answer.lower() for answer in answers).among(_YES)
+
+
 def _respondents(table: Table, data: Data) -> Array | None:
     if data.nodes.respondent is None:
         return None
@@ -78,13 +84,10 @@ def _respondents(table: Table, data: Data) -> Array | None:
             "'data.nodes.where' and 'data.outside: drop', or treat the reports as directed links."
         )
     found = table.require(data.nodes.respondent, "data.nodes.respondent")
-    column, labels = table.column(found), table.value_labels.get(found, {})
-    # A label of yes or no outranks its code, since some surveys write 1 for no.
-    answers = [label if (label := labels.get(v, v).lower()) in _YES + _NO else v for v in column.values]
-    responded = column.recoded(answers).among(_YES)
+    responded = said_yes(table, found)
     if not responded.any():
         raise InputError(
             f"{table.label}: nobody has true, 1 or yes in '{found}', which data.nodes.respondent asks for. Its values "
-            f"are {listing(column.values) or 'all missing'}. Recode it."
+            f"are {listing(table.column(found).values) or 'all missing'}. Recode it."
         )
     return responded

@@ -1,9 +1,8 @@
-"""How names, numbers, dates and missing values are written in users' files."""
+"""How names, numbers and missing values are written in users' files."""
 
 import math
 import re
 from collections.abc import Sequence
-from datetime import datetime
 
 # Among numbers these mean a missing value. Among words they may be levels.
 MISSING_WORDS = frozenset({"na", "nan", "n/a", "#n/a", "null", "none", ".", "-", "<na>"})
@@ -13,6 +12,10 @@ CELL_ERRORS = frozenset(
     {"#DIV/0!", "#REF!", "#VALUE!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!", "#ERROR!", UNCALCULATED}
 )
 _GAPS = " \xa0\u202f'"
+_SUMMARY = re.compile(
+    r"((grand|row|col|column|sub)[ _.-]?)?"
+    r"(totals?|sums?|mean|average|count|all|summe|gesamt|totale|(in|out)[ _-]?degree)(:|[ _.].*)?"
+)
 _NUMBER = re.compile(r"\s*[-+]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][-+]?[0-9]+)?\s*")
 
 
@@ -21,9 +24,24 @@ def fold(name: object) -> str:
     return " ".join(str(name).replace("\ufeff", "").split()).casefold()
 
 
-def stem(name: str) -> str:
-    """What `friend1` and `friend 2` share."""
-    return re.sub(r"[\W_0-9]+", "", name).casefold()
+def family(name: str) -> str:
+    """What `friend1` and `Friend 2` share, or `Q5_1` and `Q5_2`, or `q5a` and `q5b`: all but the counter."""
+    stem = re.sub(r"(?<=[0-9])_?[a-z]$|[0-9]+(?![0-9]|_?[a-z]$)(?=[^0-9]*$)", "", name.casefold())
+    return re.sub(r"[\W_]+", "", stem)
+
+
+def is_summary(label: str) -> bool:
+    """Whether this heads a row or a column of totals."""
+    return _SUMMARY.fullmatch(fold(label)) is not None
+
+
+def says_undirected(titles: Sequence[str]) -> bool:
+    """Whether the lines above a table call it undirected, and nothing in them says otherwise."""
+    words = set(re.findall("[a-z]+", " ".join(titles).lower()))
+    denials = {"directed", "asymmetric", "not", "non", "false", "if"}
+    is_denied = bool(words & denials) or re.search(r"(undirected|symmetric)\W+(no|0)\b", " ".join(titles).lower())
+    is_flagged = re.search(r"\bdirected\s*[:=]\s*(false|no|0)\b", " ".join(titles).lower()) is not None
+    return is_flagged or (bool(words & {"undirected", "symmetric"}) and not is_denied)
 
 
 def shared_start(texts: Sequence[str]) -> int:
@@ -54,18 +72,6 @@ def ungrouped(values: list[str]) -> list[str] | None:
             plain = str.maketrans(mark, ".", group)
             return [value.translate(plain) if number.fullmatch(value) else "" for value in values]
     return None
-
-
-def as_year(text: str) -> float | None:
-    """A date written as 1980-07-02, in years: 1980.5."""
-    if not re.match(r"[0-9]{4}-[0-9]{2}-[0-9]{2}", text):
-        return None
-    try:
-        moment = datetime.fromisoformat(text).replace(tzinfo=None)
-        start = datetime(moment.year, 1, 1)
-        return moment.year + (moment - start) / (start.replace(year=moment.year + 1) - start)
-    except ValueError:
-        return None
 
 
 def means_missing(text: str) -> bool:

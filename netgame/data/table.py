@@ -9,6 +9,7 @@ import pandas as pd
 
 from netgame.common.arrays import Array
 from netgame.config.base import canonical
+from netgame.data.periods import falls_in
 from netgame.data.spelling import CELL_ERRORS, MISSING_WORDS, UNCALCULATED, fold, is_number, ungrouped
 from netgame.errors import InputError, listing, shorten, suggest
 
@@ -43,7 +44,7 @@ class Table:
 
     `decimal` is set for text files only: "." or "," where it is known, ";" in a file with semicolons, and
     "?" in any other. `has_coded_missing` says that some blanks were codes for no answer. The links of a graph
-    file come with its `vertices`.
+    file come with its `vertices`. `is_symmetric` is the file's own statement that each pair holds both ways.
     """
 
     label: str
@@ -55,6 +56,8 @@ class Table:
     unnamed_index: pd.Index | None = None
     has_coded_missing: bool = False
     vertices: "Table | None" = None
+    is_symmetric: bool = False
+    is_header_a_comment: bool = False
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -62,6 +65,12 @@ class Table:
     @property
     def names(self) -> list[str]:
         return list(self.frame.columns)
+
+    @property
+    def plain_names(self) -> list[str]:
+        """The names by which a config can tell columns apart."""
+        names = self.frame.columns
+        return [name for name in names[~names.duplicated(keep=False)] if name]
 
     def place(self, row: int) -> str:
         return f"{self.label}, {self.row_word} {self.frame.index[row]}"
@@ -84,6 +93,19 @@ class Table:
     def head(self, rows: int) -> "Table":
         return replace(self, frame=self.frame.iloc[:rows])
 
+    def sample(self, rows: int) -> "Table":
+        """At most this many rows, from all over the table and the same each time."""
+        if len(self) <= rows:
+            return self
+        chosen = np.random.default_rng(0).choice(len(self), rows, replace=False)
+        return replace(self, frame=self.frame.iloc[np.sort(chosen)])
+
+    def with_column(self, name: str, column: Column) -> "Table":
+        frame = self.frame.copy(deep=False)
+        frame[name] = pd.Categorical.from_codes(column.codes, column.values)
+        labels = {other: labels for other, labels in self.value_labels.items() if other != name}
+        return replace(self, frame=frame, value_labels=labels)
+
     def require(self, name: str, key: str) -> str:
         if (found := self.find(name)) is not None:
             return found
@@ -95,7 +117,10 @@ class Table:
         raise InputError(f"{self.label} has no column '{shorten(name)}', which {key} asks for. {advice}")
 
     def subset(self, keep: Array) -> "Table":
-        return self if keep.all() else replace(self, frame=self.frame[keep])
+        if keep.all():
+            return self
+        index = None if self.unnamed_index is None or len(self.unnamed_index) != len(keep) else self.unnamed_index[keep]
+        return replace(self, frame=self.frame[keep], unnamed_index=index)
 
     def integers(self, name: str) -> Array | None:
         """The column itself if it holds only whole numbers, which spares large files the slower spelling."""
@@ -220,13 +245,18 @@ class Table:
             name = self.require(wanted_name, key)
             column = self.column(name)
             labelled = self.labelled(name, column)
+            found = np.zeros(len(self), dtype=bool)
             for value in wanted:
-                if value not in column.values and value not in labelled.values:
+                if value in labelled.values:  # A label outranks a code that is spelt the same.
+                    found |= labelled.among([value])
+                elif spellings := [own for own in column.values if own == value or falls_in(own, value)]:
+                    found |= column.among(spellings)
+                else:
                     raise InputError(
                         f"{self.label}: no row has {name} = {shorten(value)}, which {key} asks for. Its values "
                         f"are {listing(labelled.values)}."
                     )
-            keep &= column.among(wanted) | labelled.among(wanted)
+            keep &= found
         return keep
 
 

@@ -1,5 +1,7 @@
 """Reading tables as a config would, and comparing what comes out."""
 
+import re
+
 import pandas as pd
 
 from netgame.config.load import load_config
@@ -18,6 +20,14 @@ def content(dataset):
     network = dataset.networks[0]
     population = network.population
     return population.labels, population.counts.tolist(), network.sources.tolist(), network.targets.tolist()
+
+
+def codes(dataset):
+    return [notice.code for notice in dataset.notices]
+
+
+def assert_warns(dataset, code, words):
+    assert any(notice.code == code and re.search(words, notice.message) for notice in dataset.notices), notices(dataset)
 
 
 def notices(dataset):

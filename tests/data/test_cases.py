@@ -8,26 +8,36 @@ import pytest
 from netgame import InputError
 from netgame.config.load import load_config
 from netgame.data.read import read_networks
-from tests.data.reading import notices
+from tests.data.reading import assert_warns, codes
 
 CASES = Path(__file__).parent / "cases"
-SAYS = {
-    "siena-unexplained": "9 and 10 .* may be codes.*values",
-    "ids-one-lower": "edges' ids seem to count from 0",
+WARNS = {
+    "ids-one-lower": ("shifted_ids", "edges' ids seem to count from 0"),
+    "level-from-stata": ("rare_level", r"only one person has '\.a'"),
+    "level-from-integer": ("rare_level", "only one person has '-2147483648'"),
+    "level-from-slip": ("rare_level", "only one person has 'feamle'"),
+    "panel": ("several_waves", "two waves.*where' picks one"),
+    "siena-unexplained": ("possible_tie_codes", "9 and 10 .* may be codes.*values"),
+    "answered-twice": ("repeated_respondents", "3 people .* more than one row"),
+    "pattern-takes-ratings": ("possible_misreading", "friend1_closeness.* may hold ratings"),
+}
+REFUSED = {
     "free-text": "a quotation mark joins several lines",
     "pairs-unexplained": "the codes 1 and 2 .*values",
     "pairs-with-gaps": "the codes 1 and 2 .*values",
-    "level-from-stata": r"only one person has '\.a'",
-    "level-from-integer": "only one person has '-2147483648'",
-    "level-from-slip": "only one person has 'feamle'",
-    "panel": "two waves.*where' picks one",
     "headerless-unexplained": "may be a roster.*needs 'source' and 'targets'",
     "excel-no-results": "formulas that were never calculated",
     "excel-bad-cell": "a cell .* holds the error #DIV/0!",
     "matrix-na-rows": "these may not be respondents",
     "r-workspace": r"write\.csv",
 }
-SAME = sorted({path.name for path in CASES.iterdir()} - SAYS.keys() - {"clean"})
+LIKE = {
+    "gephi-undirected": "clean-mutual",
+    "market-symmetric": "clean-mutual",
+    "matrix-respondents-only": "clean-asked",
+}
+CONFIGURED = {path.parent.name for path in CASES.glob("*/config.yaml")}
+SAME = sorted(name for name in CONFIGURED - WARNS.keys() - REFUSED.keys() if not name.startswith("clean"))
 
 
 def read_case(name):
@@ -42,17 +52,22 @@ def counts(dataset):
 
 
 def test_every_case_is_here():
-    assert len(SAME) + len(SAYS) == 36
+    assert len(SAME) + len(WARNS) + len(REFUSED) == 36 + 15
 
 
 @pytest.mark.parametrize("name", SAME)
 def test_same_as_clean(name):
-    dataset = read_case(name)
-    np.testing.assert_equal(counts(dataset), counts(read_case("clean")))
-    assert not dataset.notices
+    dataset, clean = read_case(name), read_case(LIKE.get(name, "clean"))
+    np.testing.assert_equal(counts(dataset), counts(clean))
+    assert codes(dataset) == codes(clean)
 
 
-@pytest.mark.parametrize("name", SAYS)
-def test_says_the_cause(name):
-    with pytest.raises(InputError, match=SAYS[name]):
-        raise InputError(notices(read_case(name)))
+@pytest.mark.parametrize("name", WARNS)
+def test_read_with_a_warning_that_names_the_cause(name):
+    assert_warns(read_case(name), *WARNS[name])
+
+
+@pytest.mark.parametrize("name", REFUSED)
+def test_refused_with_the_cause(name):
+    with pytest.raises(InputError, match=REFUSED[name]):
+        read_case(name)

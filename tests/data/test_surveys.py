@@ -13,7 +13,7 @@ from netgame import InputError
 from netgame.data.formats import text
 from netgame.data.formats.detect import check_size
 from tests.data import writers
-from tests.data.reading import content, notices, read
+from tests.data.reading import assert_warns, content, notices, read
 from tests.data.writers import Survey, lines, matrix_csv, table
 
 SURVEY = Survey.drawn(5, int)
@@ -25,13 +25,6 @@ TWENTY = pd.DataFrame({"id": range(1, 21)})
 
 def edges(keys, nodes=NODES, **data):
     return read(nodes, {"path": "e"} | keys, **data)
-
-
-def said(reading):
-    try:
-        return notices(reading())
-    except InputError as error:
-        return str(error)
 
 
 def ragged():
@@ -57,7 +50,7 @@ FAULTS = {
         "friend_count was read as naming people",
     ),
     "no such targets": (lambda: table(SURVEY.roster(), "csv", targets="alter*"), "no column besides the source"),
-    "no row": (lambda: table(SURVEY.roster()[1:], "csv", targets="rest"), "possible_nonrespondents.*1 person"),
+    "no row": (lambda: table(SURVEY.roster()[1:], "csv", targets="rest"), "no row for 1 person"),
     "dummies": (lambda: matrix_csv(SURVEY.matrix(), index_label="id") | {"targets": "rest"}, "only 0 and 1"),
     "unsplit": (
         lambda: writers.TABLES["several to a cell"](SURVEY, "csv") | {"split": None},
@@ -86,12 +79,26 @@ FAULTS = {
 }
 
 
+ONLY_WARNED = {
+    "roster read as a list": "possible_misreading",
+    "pattern too wide": "possible_misreading",
+    "no row": "possible_nonrespondents",
+    "codes without link": "possible_misreading",
+    "unnamed waves": "several_waves",
+    "lost target": "dropped_rows",
+    "two relations": "several_waves",
+}
+
+
 @pytest.mark.parametrize("fault", FAULTS)
 def test_faults_are_named(here, fault):
     write, message = FAULTS[fault]
     keys = write()
-    with pytest.raises(InputError, match=message):
-        raise InputError(said(lambda: edges(keys)))
+    if fault in ONLY_WARNED:
+        assert_warns(edges(keys), ONLY_WARNED[fault], message)
+    else:
+        with pytest.raises(InputError, match=message):
+            edges(keys)
 
 
 def test_missing_ties_are_those_of_nonrespondents(here):
@@ -177,6 +184,70 @@ def test_stata_dates_take_years_or_dates_as_cuts(here, form, cut):
         levels("n.dta", {"cuts": [9132]})
 
 
+@pytest.mark.parametrize(
+    ("form", "wanted", "rows"),
+    [
+        ("ty", 1991, 6),
+        ("td", 1991, 6),
+        ("td", ["1990-03-01", "01may1990", "1991m1", "1991-03"], 4),
+        ("tq", ["1990q2", "1991Q3", "1992q1"], 5),
+        ("th", ["1990h1", "1991h2"], 6),
+        ("tm", ["1990m1", "1991h1"], 4),
+        ("tw", ["1990w1", "1990w9", "1991w1", "1992w1"], 4),
+        ("tc", 1992, 6),
+        ("-td", 1992, 6),
+    ],
+)
+def test_rows_are_picked_by_a_date_as_stata_shows_it(here, form, wanted, rows):
+    frame = TWENTY.assign(x=pd.date_range("1990-01-01", periods=20, freq="2MS"))
+    frame.to_stata("n.dta", write_index=False, convert_dates={"x": form.lstrip("-")})
+    Path("n.dta").write_bytes(Path("n.dta").read_bytes().replace(b"%td\0", f"%{form}\0".encode()[:4]))
+    assert (
+        read(
+            {"path": "n.dta", "where": {"x": wanted}}, pd.concat([RING, RING[1:] - 1]), outside="drop"
+        ).people.numbers.size
+        == rows
+    )
+
+
+def test_years_name_the_levels_and_missing_values_of_dates(here):
+    frame = TWENTY.assign(x=pd.to_datetime(["1990", "1991", "1992", "1900"] * 5))
+    frame.to_stata("n.dta", write_index=False, convert_dates={"x": "ty"})
+    rule = {"levels": {"early": [1990], "late": [1991, 1992]}, "missing": [1900]}
+    assert levels("n.dta", rule, missing="level") == {"early": 5, "late": 10, "(missing)": 5}
+
+
+@pytest.mark.parametrize("version", [114, 117, 118])
+@pytest.mark.parametrize("kind", ["category", "str"])
+@pytest.mark.parametrize(("stored", "given"), [("cp1250", "cp1250"), ("utf-8", None), ("utf-8", "utf-8")])
+def test_stata_text_in_any_encoding(here, version, kind, stored, given):
+    word = "Łódź".encode(stored)
+    frame = TWENTY.assign(x=["Q" * len(word), "Kielce"] * 10).astype({"x": kind})
+    frame.to_stata("n.dta", write_index=False, version=version)
+    Path("n.dta").write_bytes(Path("n.dta").read_bytes().replace(b"Q" * len(word), word))
+    assert levels({"path": "n.dta", "encoding": given}, {}) == {"Kielce": 10, "Łódź": 10}
+    assert ("encoding" in notices(read("n.dta", RING))) == (stored != "utf-8")
+
+
+def test_clutter_in_a_parquet_folder_is_passed_over_but_a_damaged_part_is_not(here):
+    for name in ("desktop.ini", "Thumbs.db", "README.md", "old/notes.txt", "._part-0.parquet", "_temporary/p.parquet"):
+        (here / "n" / name).parent.mkdir(exist_ok=True)
+        (here / "n" / name).write_text("clutter")
+    TWENTY[:9].to_parquet("n/part-0.parquet")
+    TWENTY[9:].to_parquet("n/000001_0")
+    assert content(read("n", RING)) == content(read(TWENTY, RING)) and not read("n", RING).notices
+    Path("n/more.csv").write_text("id\n21")
+    assert_warns(read("n", RING), "skipped_rows", "not more.csv")
+    Path("n/part-2.parquet").write_text("cut short")
+    with pytest.raises(InputError, match="cannot be read"):
+        read("n", RING)
+
+
+def test_formulas_that_were_calculated_may_all_give_zero(here):
+    name = workbook([1, "=1-1"] * 10, (b"<v />", b"<v>0</v>"), (b' fullCalcOnLoad="1"', b""))
+    assert levels(name, {}) == {"0": 10, "1": 10}
+
+
 def test_sparks_null_partition_is_missing(here):
     for name, rows in (("a", TWENTY[:8]), ("b", TWENTY[8:16]), ("__HIVE_DEFAULT_PARTITION__", TWENTY[16:])):
         (here / f"n/x={name}").mkdir(parents=True)
@@ -184,14 +255,17 @@ def test_sparks_null_partition_is_missing(here):
     assert levels("n", {}, missing="level") == {"a": 8, "b": 8, "(missing)": 4}
 
 
-def workbook(cells, changes=None):
+def workbook(cells, *changes):
     book = openpyxl.Workbook()
     for row in [("id", "x", "unused"), *((n + 1, cell, "=1/0") for n, cell in enumerate(cells))]:
         book.active.append(row)
     book.save("plain.xlsx")
     with zipfile.ZipFile("plain.xlsx") as plain, zipfile.ZipFile("n.xlsx", "w", zipfile.ZIP_DEFLATED) as changed:
         for name in plain.namelist():
-            changed.writestr(name, plain.read(name).replace(*changes or (b"", b"")))
+            part = plain.read(name)
+            for change in changes:
+                part = part.replace(*change)
+            changed.writestr(name, part)
     return "n.xlsx"
 
 

@@ -26,12 +26,13 @@ from netgame.data.table import Table
 from netgame.errors import InputError, Notice, shorten
 
 _HEAD_BYTES = 1 << 16
+_TITLE_LINES = 200
 _SIGNATURES = {b"PAR1": "parquet", b"<stata_dta>": "stata", b"PK\x03\x04": "excel", b"$FL2": "spss", b"$FL3": "spss"}
 _R_SIGNATURE = re.compile(rb"RD[ABX][23]\n|[BX]\n\0\0\0[\2\3]")
 _GRAPHS = (
+    (graphml.START, graphml.read_graphml),
     (pajek.START, pajek.read_pajek),
     (gml.START, gml.read_gml),
-    (graphml.START, graphml.read_graphml),
     (ucinet.START, ucinet.read_dl),
     (edgelist.NETWORKX, edgelist.read_networkx),
 )
@@ -129,16 +130,28 @@ def _from_text(path: Path, opening: Opening) -> Table:
             "GraphML and UCINET DL."
         )
     if guessed:
-        message = f"{label} is not UTF-8 and was read as Windows-1252. If labels look wrong, set 'encoding'."
-        opening.notices.append(Notice("encoding", message))
+        opening.warn_of_encoding()
     for start, read in _GRAPHS:
-        if start.match(text, 0, _HEAD_BYTES):
+        if (body := _from_start(text, start)) is not None:
             if len(text) > limits.GRAPH_BYTES:
                 raise InputError(
                     f"{label} is larger than {limits.GRAPH_BYTES:,} bytes, the limit for a graph file. Use Parquet."
                 )
-            return read(text, opening)
-    return next((read for start, read in _LISTS if start.match(text)), read_text)(text, opening)
+            return read(body, opening)
+    for start, read in _LISTS:
+        if (body := _from_start(text, start)) is not None:
+            return read(body, opening)
+    return read_text(text, opening)
+
+
+def _from_start(text: str, start: re.Pattern[str]) -> str | None:
+    """The text with empty lines in place of any title, if a format's first words open one of its first lines."""
+    offset = 0
+    for line, content in enumerate(text[:_HEAD_BYTES].split("\n")[:_TITLE_LINES]):
+        if start.match(text, offset, _HEAD_BYTES):
+            return "\n" * line + text[offset:] if offset else text
+        offset += len(content) + 1
+    return None
 
 
 def _unzipped(content: bytes, label: str) -> bytes:

@@ -1,6 +1,8 @@
 """Edge lists with conventions of their own: networkx's, KONECT's and Matrix Market's."""
 
+import io
 import re
+import warnings
 from dataclasses import replace
 
 import pandas as pd
@@ -10,9 +12,9 @@ from netgame.data.formats.text import read_text
 from netgame.data.table import Table
 from netgame.errors import InputError, shorten
 
-NETWORKX = re.compile(r"(?:[ \t]*(?:#.*)?\n)*[^\n{\"]+[ \t,;]\{('.*)?\}[ \t]*(\n|\Z)")
-KONECT = re.compile(r"%[ \t]*(sym|asym|bip)[ \t]+\w+")
-MATRIX_MARKET = re.compile(r"%%MatrixMarket\s+matrix\s+coordinate", re.IGNORECASE)
+NETWORKX = re.compile(r"\A(?:[ \t]*(?:#.*)?\n)*[^\n{\"]+[ \t,;]\{('.*)?\}[ \t]*(\n|\Z)")
+KONECT = re.compile(r"%[ \t]*(sym|asym|bip)(?:[ \t]+\w+|[ \t]*\n)")
+MATRIX_MARKET = re.compile(r"[ \t]*%*[ \t]*MatrixMarket[ \t]+matrix\b", re.IGNORECASE)
 _ATTRIBUTE = re.compile(r"""'([^']*)': (?:np\.\w+\()?(?:'([^']*)'|"([^"]*)"|([^,)}]*))""")
 
 
@@ -38,18 +40,45 @@ def read_networkx(text: str, opening: Opening) -> Table:
 
 
 def read_konect(text: str, opening: Opening) -> Table:
-    if text[1:].split(maxsplit=1)[0] == "bip":
-        raise InputError(f"{opening.label} has two modes, and netgame needs links among one set of people.")
-    return _named(re.sub(r"(?m)^%.*", "", text), opening, ["source", "target", "weight", "timestamp"])
-
-
-def read_matrix_market(text: str, opening: Opening) -> Table:
-    without_size = re.sub(r"(?m)^[ \t]*[0-9].*", "", re.sub(r"(?m)^%.*", "", text), count=1)
-    return _named(without_size, opening, ["source", "target", "weight"])
-
-
-def _named(text: str, opening: Opening, names: list[str]) -> Table:
-    table = read_text(text, replace(opening, file=opening.file.model_copy(update={"header": False})))
+    kind = text.lstrip("\n%").split(maxsplit=1)[0]
+    if kind == "bip":
+        raise _two_modes(opening)
+    without_header = replace(opening, file=opening.file.model_copy(update={"header": False}))
+    table = replace(read_text(re.sub(r"(?m)^%.*", "", text), without_header), is_symmetric=kind == "sym")
+    names = ["source", "target", "weight", "timestamp"]
     if table.has_header or len(table.names) > len(names):
         return table
     return replace(table, frame=table.frame.set_axis(names[: len(table.names)], axis=1), has_header=True)
+
+
+def read_matrix_market(text: str, opening: Opening) -> Table:
+    """The rows' numbers are the ids. scipy fills in the other half of a symmetric matrix."""
+    from scipy.io import mminfo, mmread
+
+    banner, _, body = text.lstrip("% \t\n").partition("\n")
+    body = re.sub(r"(?m)^[ \t]*%.*\n?|[ \t]+$", "", body).strip()
+    content = f"%%MatrixMarket {' '.join(banner.lower().split()[1:])}\n{body}\n".encode()
+    try:
+        rows, columns, entries, form, field, symmetry = mminfo(io.BytesIO(content))
+        if rows != columns:
+            raise _two_modes(opening)
+        if entries > 2 * len(body) or field == "complex" or re.search(r"[^-+.\seE0-9]", body):
+            raise ValueError(f"it does not hold the {entries:,} real numbers that it announces")
+        with warnings.catch_warnings(action="ignore"):
+            matrix = mmread(io.BytesIO(content))
+    except InputError:
+        raise
+    except (ValueError, OverflowError) as error:
+        reason = shorten(re.sub(r"^Line [0-9]+: ", "", str(error)).rstrip("."), 150)
+        raise InputError(f"{opening.label} is not a whole Matrix Market file: {reason}. Export it again.") from None
+    if form == "array":
+        frame = pd.DataFrame(matrix, columns=[str(number + 1) for number in range(columns)])
+    else:
+        weights = {} if field == "pattern" else {"weight": matrix.data}
+        frame = pd.DataFrame({"source": matrix.row + 1, "target": matrix.col + 1, **weights})
+    frame.index += 1
+    return Table(opening.label, frame, "entry", has_header=form != "array", is_symmetric=symmetry == "symmetric")
+
+
+def _two_modes(opening: Opening) -> InputError:
+    return InputError(f"{opening.label} has two modes, and netgame needs links among one set of people.")

@@ -14,7 +14,7 @@ from netgame.common import limits
 from netgame.config.base import canonical
 from netgame.data.formats.header import HEAD_ROWS, Opening, Row, filled, find_header, refuse_cells, to_frame
 from netgame.data.formats.xml import local, safe_parser
-from netgame.data.spelling import UNCALCULATED, fold
+from netgame.data.spelling import UNCALCULATED, fold, says_undirected
 from netgame.data.table import Table
 from netgame.errors import InputError, listing, suggest
 
@@ -49,16 +49,31 @@ def read_excel(path: Path, opening: Opening) -> Table:
         sheets = {sheet.title: _rows(sheet, label) for sheet in ([book[wanted]] if wanted else book.worksheets)}
         title = _choose({title: rows for title, rows in sheets.items() if rows}, opening)
         marks = _Marks(archive.read(book[title]._worksheet_path), label)
+        has_placeholders = marks.all_zero and _awaits_calculation(archive)
     rows = sheets[title]
-    # XlsxWriter stores 0 for every formula, and asks Excel to calculate on opening.
-    has_placeholders = book.calculation is not None and book.calculation.fullCalcOnLoad and marks.all_zero
     rows = _with_uncalculated(rows, marks.formulas if has_placeholders else marks.uncalculated)
     used = sorted({position for _, fields in rows for position, field in enumerate(fields) if field.strip()})
     refuse_cells(len(rows) * len(used), label)
     rows = [(line, [fields[position] if position < len(fields) else "" for position in used]) for line, fields in rows]
     header = find_header(rows[:HEAD_ROWS], opening)
     _fill_merged(rows[header.skipped :], used, marks.merged, label)
-    return Table(label, to_frame(rows, header, opening), has_header=header.found, decimal=opening.file.decimal or "?")
+    titles = [" ".join(fields) for _, fields in rows[: header.skipped - header.found]]
+    return Table(
+        label,
+        to_frame(rows, header, opening),
+        has_header=header.found,
+        decimal=opening.file.decimal or "?",
+        is_symmetric=says_undirected(titles),
+    )
+
+
+def _awaits_calculation(archive: ZipFile) -> bool:
+    """XlsxWriter stores 0 for every formula, and asks Excel to calculate on opening. Excel leaves a calcChain."""
+    names = archive.namelist()
+    # openpyxl reports this request even where the workbook does not make it.
+    asks = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
+    books = (archive.read(name) for name in names if name.endswith("workbook.xml"))
+    return any(map(asks.search, books)) and not any(name.endswith("calcChain.xml") for name in names)
 
 
 def _refuse_entities(archive: ZipFile, label: str) -> None:

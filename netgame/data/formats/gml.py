@@ -8,8 +8,12 @@ from netgame.data.formats.header import Opening
 from netgame.data.table import Table
 from netgame.errors import shorten
 
-START = re.compile(r"(?:[ \t]*(?:(?:#|Creator\b|Version\b).*)?\n)*[ \t]*graph\s*\[", re.IGNORECASE)
+# Keys such as Creator and Version may come first, with their values.
+START = re.compile(
+    r"""[ \t]*(?:[a-z]\w*\s+(?:"[^"]*"\s*|[-+.0-9]+\s+)){0,9}graph\s*\[(?=\s|\w+[\s\[])""", re.IGNORECASE
+)
 _TOKEN = re.compile(r'\n|#.*|"[^"]*"|[\[\]]|[^\s\[\]]+')
+_KEYWORDS = ("id", "source", "target", "directed")
 _Block = tuple[str, int, dict[str, str]]  # Its key, its first line and its plain values.
 
 
@@ -52,7 +56,8 @@ def _blocks(text: str, graph: Graph) -> list[_Block]:
             key = None
         else:
             value = html.unescape(token[1:-1]) if token[0] == '"' else "" if token.lower() == "nan" else token
-            open_blocks[-1][2][key], key = value, None
+            open_blocks[-1][2][key.lower() if key.lower() in _KEYWORDS else key] = value
+            key = None
         line += token.count("\n")
     if len(open_blocks) > 1 or key is not None:
         raise graph.fault(line, "the file ends before a bracket is closed or a key has its value")

@@ -9,7 +9,7 @@ from netgame.data.formats.xml import local, safe_parser
 from netgame.data.table import Table
 from netgame.errors import InputError, shorten
 
-START = re.compile(r"\s*<(\?xml|!--|!DOCTYPE|(\w+:)?graphml)")
+START = re.compile(r"\A\s*<(\?xml|!--|!DOCTYPE|(\w+:)?graphml)")
 
 
 def read_graphml(text: str, opening: Opening) -> Table:

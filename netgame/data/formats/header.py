@@ -14,6 +14,7 @@ from netgame.data.spelling import fold, is_number, means_missing
 from netgame.errors import InputError, Notice, shorten
 
 HEAD_ROWS = 200
+_TITLE_ROWS = 12
 Row = tuple[int, list[str]]  # The line on which it ends, and its fields.
 
 
@@ -38,6 +39,10 @@ class Opening:
     def is_ragged(self) -> bool:
         """Whether rows may run on past the header."""
         return isinstance(self.file, EdgeFile) and self.file.targets is not None and "rest" in self.file.targets
+
+    def warn_of_encoding(self) -> None:
+        message = f"{self.label} is not UTF-8 and was read as Windows-1252. If labels look wrong, set 'encoding'."
+        self.notices.append(Notice("encoding", message))
 
     def is_comment(self, fields: Sequence[str]) -> bool:
         if re.match(r"[#%](?![0-9]|N/A)", fields[0]) is None or self.is_id(fields[0]):
@@ -67,7 +72,8 @@ def find_header(head: Sequence[Row], opening: Opening) -> Header:
     position, found = _locate(rows, width, expected, opening)
     names, below = [name.strip() for name in rows[position]], rows[position + 1 :]
     if found:
-        names[0] = names[0].lstrip("#%") if fold(names[0].lstrip("#%")) in expected else names[0]
+        unmarked = names[0].lstrip("#%/ ")
+        names[0] = unmarked if fold(unmarked) in expected else names[0]
         if below and all(len(fields) == len(names) + 1 for fields in below) and any(f[-1].strip() for f in below):
             names.insert(0, "")  # R's write.table leaves its row names without a heading.
     else:
@@ -85,19 +91,24 @@ def _locate(rows: list[list[str]], width: int, expected: set[str], opening: Open
     file = opening.file
     if not {"0", "1"} <= expected:  # Other numbers are positions, but pandas heads its columns 0, 1, ...
         expected = {name for name in expected if not name.isdecimal() or len(name) > 3}
-    hits = [len(expected & {fold(field.lstrip("#%")) for field in fields}) for fields in rows[:30]]
+    hits = [len(expected & {fold(field.lstrip("#%/")) for field in fields}) for fields in rows[:30]]
     best = hits.index(max(hits))
     if file.header is not False and (hits[best] > 1 or (hits[best] == 1 and not any(map(is_number, rows[best])))):
         is_person = opening.is_id(rows[best][0]) and hits[best] == 1  # Someone may be called "to" or "j".
         if not is_person:
             return best, True
 
+    if (position := _under_titles(rows, width, opening)) is not None:
+        return position, True
+
     def is_title(fields: list[str]) -> bool:
         if opening.is_comment(fields):
             return opening.is_for_pairs or not (file.columns and len(fields) == filled(fields) == width > 1)
         if file.header is False or (opening.is_id(fields[0]) and (filled(fields) > 1 or opening.is_ragged)):
             return False
-        return filled(fields) == 1 < width or not (opening.is_ragged or len(fields) in (width, width - 1))
+        texts = [field.strip() for field in fields if field.strip()]
+        is_caption = len(texts) == 1 and len(texts[0]) > 2 and _is_word(texts[0]) and width > 3
+        return is_caption or filled(fields) == 1 < width or not (opening.is_ragged or len(fields) in (width, width - 1))
 
     position = next((position for position, fields in enumerate(rows) if not is_title(fields)), 0)
     if file.header is not None:
@@ -110,6 +121,20 @@ def _locate(rows: list[list[str]], width: int, expected: set[str], opening: Open
     if is_roster and names_nobody and any(opening.is_id(fields[0]) for fields in rows[position + 1 : position + 5]):
         return position, True
     return position, _looks_like_header(rows[position], rows[position + 1 :])
+
+
+def _under_titles(rows: list[list[str]], width: int, opening: Opening) -> int | None:
+    """The first row with a different word for each column, if only titles stand above it and data below."""
+    for position, fields in enumerate(rows[:_TITLE_ROWS]):
+        if opening.file.header is False or opening.file.columns or opening.is_id(fields[0]):
+            return None
+        is_full = len({field.strip() for field in fields if _is_word(field)}) == len(fields) == width > 1
+        if is_full and not opening.is_comment(fields):
+            below = rows[position + 1 :]
+            names_nobody = not any(map(opening.is_id, fields)) and any(map(opening.is_id, below[0] if below else []))
+            is_header = opening.file.header or names_nobody or _looks_like_header(fields, below)
+            return position if position and is_header else None
+    return None
 
 
 def _looks_like_header(first: Sequence[str], rest: Sequence[Sequence[str]]) -> bool:

@@ -10,7 +10,7 @@ from netgame.data.spelling import is_number
 from netgame.data.table import Table
 from netgame.errors import shorten
 
-START = re.compile(r"(?:[ \t]*(?:(?:%|/\*).*)?\n)*[ \t]*\*(network|vertices)\b", re.IGNORECASE)
+START = re.compile(r"[ \t]*\*(network\b|vertices[ \t]+[0-9])", re.IGNORECASE)
 _SHAPES = ("ellipse", "box", "diamond", "cross", "triangle", "empty", "house", "man", "woman")
 
 

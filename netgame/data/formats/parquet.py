@@ -10,12 +10,15 @@ from netgame.data.formats.frame import from_frame
 from netgame.data.formats.header import Opening
 from netgame.data.spelling import fold
 from netgame.data.table import Table
-from netgame.errors import InputError
+from netgame.errors import InputError, Notice, listing
+
+_UNFINISHED = (".", "_", "~$")  # Hidden files, and what Spark and editors have not finished writing.
+_OTHER_TABLES = (".csv", ".tsv", ".dta", ".sav", ".xlsx", ".gz")
 
 
 def read_parquet(path: Path, opening: Opening, only_expected: bool) -> Table:
     if path.is_dir():
-        table = _folder(path, opening.label)
+        table = _folder(path, opening)
     else:
         reader = parquet.ParquetFile(path)
         wanted = [column for column in reader.schema_arrow.names if fold(column) in opening.expected]
@@ -28,11 +31,26 @@ def read_parquet(path: Path, opening: Opening, only_expected: bool) -> Table:
     return from_frame(frame, opening.label, opening.file.columns)
 
 
-def _folder(path: Path, label: str) -> pa.Table:
+def _folder(path: Path, opening: Opening) -> pa.Table:
     from pyarrow import dataset
 
+    files = [
+        file
+        for file in sorted(path.rglob("*"), key=str)
+        if file.is_file() and not any(name.startswith(_UNFINISHED) for name in file.relative_to(path).parts)
+    ]
+    parts = [str(file) for file in files if _is_part(file)]
+    if not parts:
+        raise InputError(f"{opening.label} is a folder without Parquet files. Name a file.")
+    if tables := [file.name for file in files if file.suffix.lower() in _OTHER_TABLES]:
+        message = f"{opening.label}: only its Parquet files were read, and not {listing(tables)}."
+        opening.notices.append(Notice("skipped_rows", message))
     # As plain columns: Arrow cannot join the dictionaries that it makes by default if a partition is null.
-    table = parquet.read_table(path, partitioning=dataset.HivePartitioning.discover(infer_dictionary=False))
-    if not table.num_columns:
-        raise InputError(f"{label} is a folder without Parquet files. Name a file.")
-    return table
+    partitioning = dataset.HivePartitioning.discover(infer_dictionary=False)
+    return dataset.dataset(parts, format="parquet", partitioning=partitioning, partition_base_dir=str(path)).to_table()
+
+
+def _is_part(file: Path) -> bool:
+    """A file that is named as a part counts even if it is damaged, so that its rows are not lost in silence."""
+    with file.open("rb") as content:
+        return content.read(4) == b"PAR1" or file.suffix.lower() in (".parquet", ".parq", ".pq")

@@ -4,6 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import islice
 
 import pandas as pd
@@ -11,6 +12,7 @@ import pyarrow as pa
 
 from netgame.config.data import EdgeFile
 from netgame.data.formats.header import HEAD_ROWS, Header, Opening, Row, find_header, to_frame
+from netgame.data.spelling import fold, is_number, says_undirected
 from netgame.data.table import Table
 from netgame.errors import InputError
 
@@ -25,11 +27,40 @@ def read_text(text: str, opening: Opening) -> Table:
     delimiter = file.delimiter or (hint[1] if hint and hint[1] != '"' else _delimiter(text, opening))
     head = list(islice(_rows(text, delimiter, label), HEAD_ROWS))
     header = find_header(head, opening)
+    above = _first_lines(text, head[min(header.skipped - header.found, len(head) - 1)][0] - 1)
+    names = None if header.found or file.header is False else _commented_header(above, header, delimiter, opening)
+    header = replace(header, names=names, found=True) if names else header
     text = _without_r_missing(text, delimiter)
     frame = _parse_plain(text, head, header, delimiter) if len(text) > _LARGE else None
     if frame is None:
         frame = to_frame(_rows(text, delimiter, label, len(header.names)), header, opening)
-    return Table(label, frame, "line", header.found, file.decimal or (";" if delimiter == ";" else "?"))
+    return Table(
+        label,
+        frame,
+        "line",
+        has_header=header.found,
+        decimal=file.decimal or (";" if delimiter == ";" else "?"),
+        is_symmetric=says_undirected(above),
+        is_header_a_comment=names is not None,
+    )
+
+
+def _first_lines(text: str, count: int) -> list[str]:
+    return [match[0] for match in islice(re.finditer(r".*\n", text), count)]
+
+
+def _commented_header(above: Sequence[str], header: Header, delimiter: str, opening: Opening) -> list[str] | None:
+    """The columns' names, if one of the comments above a table without a header gives them: `# source, target`."""
+    for line in reversed(above):
+        content = re.sub(r"^\W*?[#%/]+\s*((columns|fields|format)\s*:)?", "", line, flags=re.IGNORECASE).strip()
+        delimited = [name.strip(' "') for name in content.split(delimiter.strip(" ") or None)]
+        for names in (delimited, re.split(r"[,;\s]+", content)):
+            is_expected = any(fold(name) in opening.expected and not is_number(name) for name in names)
+            are_plain = names is delimited and delimiter != " " and all(re.fullmatch(r"[\w.]+", n) for n in names)
+            fits = len(names) == len(header.names) > 1 and (is_expected or are_plain)
+            if fits and not (is_number(names[0]) or opening.is_id(names[0])):
+                return names
+    return None
 
 
 def _rows(text: str, delimiter: str, label: str, width: int = 0) -> Iterator[Row]:

@@ -9,7 +9,7 @@ from netgame.data.formats.header import Opening, Row
 from netgame.data.table import Table
 from netgame.errors import shorten
 
-START = re.compile(r"\s*dl(\s*\n|[\s,]+(n[rcm]?\s*[=\s]\s*[0-9]|format\b))", re.IGNORECASE)
+START = re.compile(r"[ \t]*dl[\s,]+(n[rcm]?\s*[=\s]\s*[0-9]|format\b|(row |col\w* )?labels\b|title\b)", re.IGNORECASE)
 _KEYWORD = re.compile(
     r"""\b(?: (?P<embedded>(?:(?:row|col|column)\s+)?labels\s+embedded|embedded(?=\s*:)):?
             | (?:(?P<side>row|col|column|matrix|level)\s+)?labels\s*:
@@ -68,20 +68,31 @@ def _outline(head: str) -> _Outline:
 
 
 class _Vertices:
-    """Numbers the labels in the order that they are met."""
+    """Numbers the labels in the order that they are met. UCINET ignores their case, unless a list has both."""
 
     def __init__(self, graph: Graph, size: int, outline: _Outline) -> None:
         self.graph, self.size = graph, size
         self._keys: dict[str, str] = {}
+        self._spellings: dict[str, str] = {}
         for label in outline.labels.get("row") or outline.labels.get("col") or []:
-            self.key(1, label)
+            self._add(1, label)
+
+    def _add(self, line: int, label: str) -> None:
+        if len(self._keys) == self.size:
+            raise self.graph.fault(line, f"'{shorten(label)}' is one label more than n = {self.size:,}")
+        self._keys[label] = str(len(self._keys) + 1)
+        self._spellings.setdefault(label.casefold(), label)
+        self.graph.add_vertex(line, self._keys[label], {"label": label})
+
+    def has(self, label: str) -> bool:
+        return label.casefold() in self._spellings
 
     def key(self, line: int, label: str) -> str:
+        is_id = self.graph.opening.is_id
         if label not in self._keys:
-            if len(self._keys) == self.size:
-                raise self.graph.fault(line, f"'{shorten(label)}' is one label more than n = {self.size:,}")
-            self._keys[label] = str(len(self._keys) + 1)
-            self.graph.add_vertex(line, self._keys[label], {"label": label})
+            if self.has(label) and not (is_id(label) and is_id(self._spellings[label.casefold()])):
+                return self._keys[self._spellings[label.casefold()]]
+            self._add(line, label)
         return self._keys[label]
 
     def keys(self, line: int, labels: list[str] | None) -> list[str]:
@@ -106,7 +117,6 @@ def _relation(outline: _Outline, position: int) -> str:
 
 def _add_list(rows: list[Row], form: str, outline: _Outline, vertices: _Vertices) -> None:
     graph, position = vertices.graph, 0
-    known = set(outline.labels.get("row", []))
     for line, row in rows:
         if row == ["!"]:
             position += 1
@@ -115,7 +125,7 @@ def _add_list(rows: list[Row], form: str, outline: _Outline, vertices: _Vertices
             raise graph.fault(line, "a row of an edge list holds two vertices and at most one value")
         ends, weights = (row[:2], row[2:]) if form == "edgelist1" else (row, [])
         source, *targets = (
-            vertices.key(line, end) if outline.embedded or (end in known and not end.isdecimal()) else end
+            vertices.key(line, end) if outline.embedded or (vertices.has(end) and not end.isdecimal()) else end
             for end in ends
         )
         attributes = {"relation": _relation(outline, position)} | {"weight": weights[0] if weights else "1"}

@@ -1,39 +1,38 @@
 """Guesses about an edge file: its layout, its codes and its waves."""
 
 from collections import defaultdict
-from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from netgame.config.data import EdgeFile
 from netgame.data.dyads import Dyads, Reading
-from netgame.data.layouts.choose import is_matrix, read_dyads
-from netgame.data.layouts.columns import named_ends
-from netgame.data.layouts.pair_list import holds_ids
+from netgame.data.guess.layout import Keys, guess_layout
+from netgame.data.layouts.choose import read_dyads
 from netgame.data.layouts.waves import wave_column
 from netgame.data.linked import (
     LABEL_OF_MISSING,
     LABEL_OF_NONE,
+    LINK_NAMES,
     WEIGHT_NAMES,
     density,
-    link_column,
+    marker_kind,
     outlying_codes,
-    two_answers,
+    strengths,
 )
-from netgame.data.spelling import TRUTHS, as_number, fold, is_filler, stem
+from netgame.data.spelling import TRUTHS, as_number, fold, is_filler
 from netgame.data.table import CELL, Table
-from netgame.errors import InputError, listing
+from netgame.errors import listing
 
-Keys = dict[str, Any]
-_SAMPLE_ROWS = 5_000
 _SIENA = {"10": "none", "11": "link"}  # Its structural zero and one.
+_ROWS_FOR_FILLERS = 100_000
 
 
 def guess_links(table: Table, reading: Reading, remarks: list[str]) -> Keys:
-    """The keys that the file needs besides its path. `table` was opened as a roster, so rows may be of any length."""
-    keys = {} if table.vertices is not None else _roster(table, reading) or _ends(table, reading)
+    """The keys that the file needs besides its path."""
+    keys = guess_layout(table, reading)
+    if len(table.names) == 2:
+        table = table.sample(_ROWS_FOR_FILLERS)
     dyads = read_dyads(table, _with(reading, keys))
     remarks.append(_layout_remark(dyads, keys))
     if found := wave_column(dyads, reading):
@@ -44,7 +43,7 @@ def guess_links(table: Table, reading: Reading, remarks: list[str]) -> Keys:
     if dyads.layout != "roster" and (marker := _marker(dyads, reading)):
         if marker != CELL:
             keys["link"] = marker
-            remarks.append(f"'{marker}' says which pairs are linked.")
+            remarks.append(f"Column {marker} says which pairs are linked.")
         if values := _values(dyads, marker, reading):
             keys["values"] = values
             meanings = "; ".join(f"{kind}: {listing(codes)}" for kind, codes in values.items())
@@ -52,100 +51,55 @@ def guess_links(table: Table, reading: Reading, remarks: list[str]) -> Keys:
     if dyads.layout in ("roster", "list") and (fillers := _fillers(dyads, reading)):
         keys["ignore"] = fillers
         remarks.append(f"Among those named, {listing(fillers)} stands for no one.")
+    unused = [name for name in dyads.others if name not in (CELL, keys.get("link"))]
+    if unused and reading.file.path != reading.data.nodes.path:
+        remarks.append(f"Not used from {table.label}: column {listing(unused, len(unused))}.")
     return keys
 
 
 def _with(reading: Reading, keys: Keys) -> Reading:
-    return replace(reading, file=EdgeFile.model_validate({"path": reading.file.path, **keys}))
+    """A trial reading, whose warnings are not kept."""
+    return replace(
+        reading, file=EdgeFile.model_validate(reading.file.model_dump(exclude_unset=True) | keys), notices=[]
+    )
 
 
 def _layout_remark(dyads: Dyads, keys: Keys) -> str:
-    if dyads.layout == "roster":
+    if "targets" in keys:
         targets = "the other columns" if keys["targets"] == "rest" else listing(keys["targets"])
         several = f", several to a cell with '{keys['split']}' between" if "split" in keys else ""
         return f"The links are a roster: the person in column {keys['source']} names those in {targets}{several}."
+    if dyads.layout == "roster":
+        return f"The person in column {dyads.ends[0]} names several in one cell, with '{keys['split']}' between."
     if dyads.layout == "list":
         return f"The links are a list, from column {dyads.ends[0]} to column {dyads.ends[1]}."
     return "The links are a matrix, whose rows send." if dyads.layout == "matrix" else "The links are in a graph file."
 
 
-def _roster(table: Table, reading: Reading) -> Keys:
-    """A column of people who each have one row, and then columns of ids or one with several ids to a cell."""
-    sample = table.head(_SAMPLE_ROWS)
-    names = [name for name in table.names if name and table.names.count(name) == 1]
-    own = [name for name in names if fold(name) == fold(reading.data.nodes.id)]
-    source = next((name for name in own + names if _lists_people_once(sample, name, reading)), None)
-    if source is None or (is_matrix(table, reading) and _is_square(table, reading)):
-        return {}
-    start = {"source": source} if table.has_header else {"header": False, "source": int(source)}
-    rest = [name for name in names if name != source]
-    for mark in " ,;|":
-        if several := [name for name in rest if _holds_several(sample, name, mark, reading)]:
-            return start | {"targets": several[:1] if table.has_header else "rest", "split": mark}
-    if not table.has_header or len(names) < len(table.names) - 1:  # Unnamed columns can be taken only as the rest.
-        further = [table.by_position(position).head(_SAMPLE_ROWS) for position in range(1, len(table.names))]
-        is_roster = sum(holds_ids(column, column.names[0], reading) for column in further) > 1
-        return start | {"targets": "rest"} if is_roster else {}
-    families = defaultdict(list)
-    for name in rest:
-        families[stem(name)].append(name)
-    fitting = [family for family in families.values() if len(family) > 1 and holds_ids(sample, family[0], reading)]
-    return start | {"targets": fitting[0]} if fitting else {}
-
-
-def _is_square(table: Table, reading: Reading) -> bool:
-    with suppress(InputError):
-        cells = read_dyads(table, reading).table.column(CELL).values
-        return sum(map(reading.directory.knows, cells)) < max(5, len(table) / 2)
-    return False
-
-
-def _lists_people_once(table: Table, name: str, reading: Reading) -> bool:
-    if not holds_ids(table, name, reading):
-        return False
-    return reading.directory.repeats or len(table.ids(name).values) >= 0.9 * len(table)
-
-
-def _holds_several(table: Table, name: str, mark: str, reading: Reading) -> bool:
-    with suppress(InputError):
-        cells = [cell for cell in table.ids(name).values if mark in cell and not reading.directory.knows(cell)]
-        parts = [part.strip() for cell in cells for part in cell.split(mark) if part.strip()]
-        return len(cells) > 1 and sum(map(reading.directory.knows, parts)) > 0.7 * len(parts)
-    return False
-
-
-def _ends(table: Table, reading: Reading) -> Keys:
-    """For a list whose headings are not the usual ones: its first two columns of ids."""
-    if named_ends(table, reading) is not None or is_matrix(table, reading):
-        return {}
-    ends = [name for name in table.names if name and table.names.count(name) == 1 and holds_ids(table, name, reading)]
-    if len(ends) < 2 or (not table.has_header and len(table.names) <= 3):
-        return {}
-    return {"source": ends[0], "target": ends[1]}
-
-
 def _marker(dyads: Dyads, reading: Reading) -> str | None:
-    """The column that tells links from other pairs, if one is needed."""
-    usual = link_column(dyads, reading)
-    if usual == CELL or (usual and (0 in map(as_number, dyads.table.column(usual).values))):
-        return usual
-    if usual and _values(dyads, usual, reading):
-        return usual
-    if usual or not dyads.others or density(dyads, reading) <= 0.5:
-        return usual if usual and two_answers(dyads.table, usual) else None
-    fitting = [name for name in dyads.others if two_answers(dyads.table, name) or _values(dyads, name, reading)]
+    """The column that tells links from other pairs. Beside a few of the pairs, a column with zeros is as likely to
+    describe the links, so it needs a usual name or place; if not, the reader's warning names it."""
+    if CELL in dyads.others:
+        return CELL
+    fitting = [name for name in dyads.others if marker_kind(dyads, name, reading)]
+    usual = [name for name in dyads.others if fold(name) in LINK_NAMES and not dyads.table.blank(name).all()]
+    if not dyads.table.has_header:
+        usual = [name for name in dyads.others[:1] if name in fitting]
+    is_dense = bool(fitting) and not usual and density(dyads, reading) > 0.5
+    fitting = fitting if is_dense else usual
     if len(fitting) > 1:
-        raise InputError(
-            f"{dyads.table.label} lists most pairs of people, and {listing(fitting)} could each mark the links. Keep "
-            "one of them for `init`, or write the config with 'link'."
+        message = (
+            f"{dyads.table.label}: column {fitting[0]} was taken to mark the links, but {listing(fitting[1:])} could "
+            "mark them too. Check data.edges.link."
         )
-    return fitting[0] if fitting else None
+        reading.warn("possible_misreading", message)
+    return next(iter(fitting), None)
 
 
 def _values(dyads: Dyads, name: str, reading: Reading) -> dict[str, list[str]]:
     """What the codes usually mean, where some are neither 0 nor a link."""
     codes, labels = sorted(dyads.table.column(name).values), dyads.table.value_labels.get(name, {})
-    if not 1 < len(codes) <= 8:
+    if not 0 < len(codes) <= 8 or (fold(name) in WEIGHT_NAMES and "0" not in codes and not labels):
         return {}
     suspects, kinds = outlying_codes(codes), defaultdict(list)
     answers = {code for code in codes if code not in suspects and (as_number(code) or 0) >= 0}
@@ -163,7 +117,9 @@ def _values(dyads: Dyads, name: str, reading: Reading) -> dict[str, list[str]]:
             kind = "none" if is_yes_no and code == "2" else "link"
         kinds[kind].append(code)
     is_plain = not kinds["missing"] and all(TRUTHS.get(c.lower(), as_number(c)) == 0 for c in kinds["none"])
-    if (is_plain and not suspects) or not kinds["link"]:
+    # A matrix of numbers needs no keys for its blanks, but other marks do.
+    is_marked = None in strengths(dyads.table.column(name)) or (name != CELL and dyads.table.blank(name).mean() > 1 / 2)
+    if (is_plain and not suspects and not is_marked) or not kinds["link"]:
         return {}
     return {kind: kinds[kind] for kind in ("link", "none", "missing") if kinds[kind]}
 

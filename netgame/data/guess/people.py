@@ -1,108 +1,112 @@
-"""Guesses about the node table: the id, the respondents and the covariates."""
+"""Which column of the node table holds the ids: the one that the edge file's values match."""
 
 import re
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
 
-import numpy as np
-
-from netgame.common.arrays import Array
-from netgame.data.covariates import in_order
-from netgame.data.doubts import names_amounts, names_codes
-from netgame.data.linked import strengths, two_answers
-from netgame.data.spelling import as_number, fold
-from netgame.data.table import VERTEX, Column, Table
-from netgame.errors import InputError, listing
+from netgame.data.id_set import SAMPLE_ROWS, Evidence, IdSet
+from netgame.data.layouts.headings import counts_up, headed_columns
+from netgame.data.spelling import fold
+from netgame.data.table import VERTEX, Table
+from netgame.errors import InputError, Notice, listing
 
 ID_NAMES = ("id", "node", "node_id", "nodeid", "person", "person_id", "pid", "hh", "hhid", "name", "label")
-GROUP_NAMES = ("network", "village", "school_id", "group")
-_RESPONDED = re.compile(r"(is|was|has)?[ _]?(surveyed|respondent|responded|interviewed|asked|participated|sampled)")
-_MOST_TYPES, _MOST_LEVELS, _MOST_CODED_TYPES = 40, 6, 100
+_NAMES_AN_ID = re.compile(r"(^|[\W_])(id|no|nr|num|number|code|key)$|^id|id$")
+_NAMES_A_ROW = re.compile(r"(row|record|rec|obs|case|serial|rank|order|unnamed|_n$|s\W?no)")
+_MOSTLY_DISTINCT = 0.8  # An id that is repeated by mistake is still the id, and reading will name the row.
+_AS_GOOD = 0.9
+_ROWS_TO_MATCH = 200
+_COLUMNS_TO_MATCH = 500
+_MANY_PEOPLE = 50_000
 
 
-@dataclass(frozen=True)
-class Trait:
-    """A column's rule under `types`. Many codes, such as departments, suit `same` but not a coefficient each."""
+@dataclass(frozen=True, eq=False)
+class IdColumn:
+    """With `within`, the ids repeat across that column's networks or waves."""
 
     name: str
-    rule: dict[str, Any]
-    remark: str
-    levels: int
-    is_suitable: bool
-    is_incomplete: bool
-
-    @property
-    def has_many_codes(self) -> bool:
-        return self.levels > _MOST_LEVELS
+    ids: IdSet
+    within: str | None = None
 
 
-def plain_names(table: Table) -> list[str]:
-    return [name for name in table.names if name and table.names.count(name) == 1]
+def id_columns(nodes: Table, within: Iterable[str] = ()) -> list[IdColumn]:
+    """The columns that tell people apart, alone or together with one of those `within`."""
+    found: list[IdColumn] = []
+    head = nodes.head(SAMPLE_ROWS).frame
+    for name in nodes.plain_names:
+        with suppress(InputError, TypeError, NotImplementedError):
+            is_measure = head[name].dtype.kind == "f" and len(nodes) > SAMPLE_ROWS and (head[name] % 1 > 0).any()
+            groups = [group for group in within if group != name and not head[[name, group]].duplicated().any()]
+            is_distinct = head[name].nunique() >= _MOSTLY_DISTINCT * len(head)
+            if is_measure or not (is_distinct or groups or fold(name) == "id"):
+                continue
+            # Spelling out a long column of names takes seconds.
+            is_slow = len(nodes) > _MANY_PEOPLE and nodes.head(SAMPLE_ROWS).integers(name) is None
+            if is_slow and any(fold(column.name) == "id" for column in found):
+                continue
+            ids = IdSet(nodes, name)
+            groups = [g for g in groups if len(ids) < len(nodes) and not nodes.frame[[name, g]].duplicated().any()]
+            if groups or len(ids) >= _MOSTLY_DISTINCT * len(nodes) or fold(name) == "id":
+                found.append(IdColumn(name, ids, next(iter(groups), None)))
+    return found
 
 
-def guess_id(table: Table) -> tuple[str, str | None]:
-    """The id column, and the column of networks if ids repeat across them."""
-    names = plain_names(table)
-    usual = [name for wanted in ID_NAMES for name in names if fold(name) == wanted]
-    if not usual and table.unnamed_index is not None:
-        return "id", None
-    for name in usual[:1] or names:
-        if not table.frame[name].astype(str).duplicated().any():
-            return name, None
-        for group in (other for other in names if fold(other) in GROUP_NAMES and usual):
-            if not table.frame[[name, group]].duplicated().any():
-                return name, group
-    if usual:
-        return usual[0], None  # Reading it will name the duplicate.
-    raise InputError(
-        f"{table.label} has no column with a different value for each person, among {listing(table.names)}. Add an id. "
-        "If its rows are pairs of people, write the config yourself with 'data.nodes.ends'."
-    )
+def choose_id(nodes: Table, columns: list[IdColumn], edges: Table, notices: list[Notice]) -> IdColumn:
+    """The best match. Names only decide between columns that match about equally, and the others are named."""
+    if not columns:
+        raise InputError(
+            f"{nodes.label} has no column with a different value for each person, among {listing(nodes.names)}. Add an "
+            "id. If its rows are pairs of people, write the config yourself with 'data.nodes.ends'."
+        )
+    if len(columns) == 1:
+        return columns[0]
+    matches = {column.name: _matches(column.ids, edges) for column in columns}
+    scores = {name: sum(match.matches * match.spread for match in found) for name, found in matches.items()}
+    best = max(scores.values())
+    fitting = [column for column in columns if scores[column.name] >= _AS_GOOD * best]
+
+    def merit(column: IdColumn) -> tuple[bool, ...]:
+        name, found = fold(column.name), matches[column.name]
+        return (
+            any(match.known == 1 for match in found) and all(match.known == 1 for match in found),
+            name == "id",
+            column.within is None,
+            name in ID_NAMES or edges.find(column.name) is not None,
+            _NAMES_A_ROW.match(name) is None,
+            _NAMES_AN_ID.search(name) is not None,
+            bool(best) != counts_up(nodes.head(SAMPLE_ROWS).frame[column.name].tolist()),
+        )
+
+    chosen = max(fitting, key=merit)
+    others = [other.name for other in fitting if other is not chosen and not _are_same(nodes, other.name, chosen.name)]
+    if others and best:
+        message = (
+            f"{nodes.label}: '{chosen.name}' was taken as the id, but {listing(others)} could be the id too, since "
+            f"{edges.label} matches as well. That would be another network: check data.nodes.id."
+        )
+        notices.append(Notice("possible_misreading", message))
+    return chosen
 
 
-def guess_respondent(table: Table) -> str | None:
-    for name in plain_names(table):
-        if _RESPONDED.fullmatch(fold(name)):
-            column = table.column(name)
-            if two_answers(table, name) or (strengths(column) == [1] and (column.codes < 0).any()):
-                return name
-    return None
+def _are_same(nodes: Table, first: str, second: str) -> bool:
+    head = nodes.head(SAMPLE_ROWS)
+    return head.ids(first).values == head.ids(second).values
 
 
-def guess_traits(table: Table, skipped: set[str | None], remarks: list[str]) -> tuple[list[Trait], list[Trait]]:
-    """The first columns that keep the types few, and the other columns that could serve."""
-    traits = []
-    for name in plain_names(table):
-        try:
-            if name not in skipped and name != VERTEX:
-                traits.append(_trait(name, table.labelled(name, table.column(name))))
-        except InputError as error:
-            remarks.append(f"Column {name} is left out. {error}")
-    used, types = [], 1
-    for trait in sorted(traits, key=lambda trait: trait.has_many_codes):
-        most = _MOST_CODED_TYPES if trait.has_many_codes else _MOST_TYPES
-        if trait.is_suitable and types * trait.levels <= min(most, max(2, len(table) // 8)):
-            used.append(trait)
-            types *= trait.levels
-    return used, [trait for trait in traits if trait not in used and trait.levels < len(table)]
-
-
-def _trait(name: str, column: Column) -> Trait:
-    sizes, missing = np.bincount(column.codes[column.codes >= 0], minlength=1), float((column.codes < 0).mean())
-    levels, shown = len(column.values), listing(in_order(column.values), 6)
-    if levels <= _MOST_LEVELS:
-        return Trait(name, {}, shown, levels, bool(levels > 1 and sizes.min() >= 5 and missing < 0.2), missing > 0)
-    if None in map(as_number, column.values):
-        return Trait(name, {}, f"{levels:,} categories: {shown}", levels, missing < 0.2, missing > 0)
-    numbers = np.array(column.values, dtype=float)
-    if not _are_amounts(name, numbers):
-        remark = f"{levels:,} codes, each a level; if they are amounts, {{numeric: true}} or {{quantiles: 2}}"
-        return Trait(name, {}, remark, levels, missing < 0.2, missing > 0)
-    can_split = bool(np.median(np.repeat(numbers, sizes)) > numbers.min())
-    remark = "split at the median; or {numeric: true}, or cuts: [...]"
-    return Trait(name, {"quantiles": 2}, remark, 2, can_split and missing < 0.2, missing > 0)
-
-
-def _are_amounts(name: str, numbers: Array) -> bool:
-    """Whole numbers are codes unless their name says otherwise: halving codes at the median means nothing."""
-    return names_amounts(name) or (bool((numbers % 1).any()) and not names_codes(name))
+def _matches(ids: IdSet, edges: Table) -> list[Evidence]:
+    """For each of the edge file's columns that holds these ids, and for its headings if they do."""
+    if edges.vertices is not None:
+        vertices = edges.vertices
+        found = [ids.evidence(vertices, [place]) for place, name in enumerate(vertices.names) if name != VERTEX]
+        keys = ids.evidence(vertices, [vertices.names.index(VERTEX)])
+        # A file's own numbers often look like the ids, and are not.
+        found.append(Evidence(keys.cells, keys.matches, keys.spread / 2, keys.is_scale))
+        return [max(found, key=lambda match: match.matches * match.spread)]
+    sample = edges.sample(_ROWS_TO_MATCH)
+    positions = range(min(len(edges.names), _COLUMNS_TO_MATCH))
+    found = [ids.evidence(sample, [position], ids.split_mark(sample, position)) for position in positions]
+    if edges.has_header and len(edges.names) > len(ids) / 2:
+        for headings in headed_columns(dict(enumerate(edges.names)), ids.spellings)[:1]:
+            found += [ids.evidence_in([[person] for person in headings.values()])] * (len(headings) > len(ids) / 2)
+    return [match for match in found if match.holds_ids]

@@ -1,6 +1,7 @@
 """What lists and rosters share: which columns hold the ends, which rows count, and the network of each row."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from fnmatch import fnmatchcase
 
 import numpy as np
 import pandas as pd
@@ -8,9 +9,10 @@ import pandas as pd
 from netgame.common.arrays import Array
 from netgame.config.data import EdgeFile
 from netgame.data.dyads import Reading
+from netgame.data.id_set import IdSet
 from netgame.data.spelling import as_number, fold
 from netgame.data.table import Table
-from netgame.errors import InputError
+from netgame.errors import InputError, listing
 
 END_NAMES = (
     ("source", "target"),
@@ -59,6 +61,58 @@ def named_ends(table: Table, reading: Reading) -> tuple[str, str] | None:
     return source, target
 
 
+def matching_columns(table: Table, free: list[int], reading: Reading, source: int = -1) -> list[int]:
+    """The positions, among those `free`, that `targets` lists or matches. `rest` is all that follow the `source`."""
+    file, names = reading.file, table.names
+    positions = []
+    for wanted in file.targets or [file.target or (usual_ends(table) or ("", "target"))[1]]:
+        found = [position for position in free if fold(names[position]) == fold(wanted)]
+        if not found and wanted == "rest":
+            found = [position for position in free if position > source] or free
+        elif not found and ("*" in wanted or "?" in wanted):
+            pattern = fold(wanted).replace("[", "[[]")
+            found = [position for position in free if fnmatchcase(fold(names[position]), pattern)]
+        elif not found and (position := table.position(wanted)) in free:
+            found = [position]
+        if not found:
+            raise InputError(
+                f"{table.label}: no column besides the source matches '{wanted}', which {reading.key}.targets asks "
+                f"for. The columns are {listing(names, 16)}."
+            )
+        positions += found
+    return list(dict.fromkeys(positions))
+
+
+def with_ids_by_label(table: Table, names: Iterable[str], reading: Reading) -> Table:
+    """These columns in the node table's own ids, where either file has value labels."""
+    roll = reading.directory.roll
+    labelling = [(roll.table.label, roll.table.value_labels.get(roll.id_column, {}))]
+    for name in names:
+        labels = table.value_labels.get(name, {})
+        if not (labels or labelling[0][1]):
+            continue
+        ids, column = reading.directory.ids, table.ids(name)
+        if not any(map(ids.knows, labels.values())):
+            _warn_of_other_labels(table, name, labelling, reading)
+            labelling.append((f"'{name}'", labels))
+        table = table.with_column(name, column.recoded(ids.by_label(column.values, labels)))
+    return table
+
+
+def _warn_of_other_labels(
+    table: Table, name: str, labelling: list[tuple[str, Mapping[str, str]]], reading: Reading
+) -> None:
+    for place, theirs in labelling:
+        for code, text in table.value_labels.get(name, {}).items():
+            if fold(theirs.get(code, text)) != fold(text) and reading.directory.knows(code):
+                message = (
+                    f"{table.label}: the same code has different labels: {code} is '{text}' in '{name}' and "
+                    f"'{theirs[code]}' in {place}. The codes were taken as the ids. If `encode` made them, `decode`."
+                )
+                reading.warn("possible_misreading", message)
+                return
+
+
 def without_wordy_header(table: Table, ends: Iterable[int], reading: Reading) -> Table:
     """Above ids that are words, a header can be told only by naming nobody. `ends` are positions of columns."""
     if table.has_header or len(table) < 2 or reading.file.header is False:
@@ -78,8 +132,7 @@ def selected_rows(table: Table, reading: Reading) -> tuple[Table, set[str]]:
 
 
 def other_columns(table: Table, taken: set[str]) -> list[str]:
-    names = table.frame.columns
-    return [name for name in names[~names.duplicated(keep=False)] if name and name not in taken]
+    return [name for name in table.plain_names if name not in taken]
 
 
 def _inherited_filter(table: Table, reading: Reading) -> dict[str, list[str]]:
@@ -89,11 +142,25 @@ def _inherited_filter(table: Table, reading: Reading) -> dict[str, list[str]]:
     if not shared or roll.selected.all():
         return {}
     codes = roll.whole.ids(roll.id_column).codes
-    return shared if np.isin(codes[roll.selected], codes[~roll.selected]).any() else {}
+    if not np.isin(codes[roll.selected], codes[~roll.selected]).any():
+        return {}
+    return {name: [_as_labelled_in(table, name, value, reading) for value in shared[name]] for name in shared}
+
+
+def _as_labelled_in(table: Table, name: str, value: str, reading: Reading) -> str:
+    """A code of the node table as its label, if the other table has that label too, perhaps on another code."""
+    nodes = reading.directory.roll.whole
+    label = nodes.value_labels.get(nodes.find(name) or "", {}).get(value)
+    found = table.find(name) or ""
+    return label if label and label in table.labelled(found, table.column(found)).values else value
 
 
 def networks_of(table: Table, reading: Reading) -> Array | None:
     if not reading.directory.repeats:
         return None
-    column = table.column(table.require(reading.data.group or "", "data.group (since ids repeat across networks)"))
-    return np.append(pd.Index(reading.directory.roll.networks).get_indexer(column.values), -1)[column.codes]
+    roll, group = reading.directory.roll, reading.data.group or ""
+    name = table.require(group, "data.group (since ids repeat across networks)")
+    column = table.column(name)
+    networks = IdSet(roll.table, roll.table.require(group, "data.group"))
+    spellings = networks.by_label(column.values, table.value_labels.get(name, {}))
+    return np.append(pd.Index(roll.networks).get_indexer(spellings), -1)[column.codes]

@@ -1,5 +1,6 @@
 """A graph file's links, with its vertices matched to the node table."""
 
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +17,7 @@ _ENDS = ("source", "target")
 def from_graph(table: Table, vertices: Table, reading: Reading) -> Dyads:
     name = _id_attribute(vertices, reading)
     ids = vertices.ids(name)
+    ids = ids.recoded(_as_spelt_in_nodes(ids.values, reading))
     if (faulty := (ids.codes < 0) | pd.Index(ids.codes).duplicated()).any():
         row = int(faulty.argmax())
         problem = f"shares the {name} '{ids.at(row)}' with another" if ids.at(row) else f"has no {name}"
@@ -32,6 +34,17 @@ def from_graph(table: Table, vertices: Table, reading: Reading) -> Dyads:
     return Dyads(table, _ENDS, others, sources, targets, "graph")
 
 
+def _as_spelt_in_nodes(labels: list[str], reading: Reading) -> list[str]:
+    """UCINET writes labels in capitals, so one that is nobody's id may be somebody's in another case."""
+    ids = reading.directory.ids
+    labels = ids.by_label(labels, {})
+    if all(map(ids.knows, labels)):
+        return labels
+    uses = Counter(text.casefold() for text in ids.spellings)
+    spare = {text.casefold(): text for text in set(ids.spellings) - set(labels) if uses[text.casefold()] == 1}
+    return [label if ids.knows(label) else spare.get(label.casefold(), label) for label in labels]
+
+
 def _varies(table: Table, name: str) -> bool:
     return table.frame[name].nunique() > 1
 
@@ -46,7 +59,7 @@ def _id_attribute(vertices: Table, reading: Reading) -> str:
         own = roll.whole.frame[roll.id_column].to_numpy()
         return next(name for name in (*names, VERTEX) if np.array_equal(vertices.frame[name].to_numpy(), own))
     for name in names:
-        if any(map(reading.directory.knows, vertices.ids(name).values)):
+        if any(map(reading.directory.knows, _as_spelt_in_nodes(vertices.ids(name).values, reading))):
             return name
     keys = vertices.ids(VERTEX).values
     if names and not any(map(reading.directory.knows, keys)):

@@ -1,13 +1,19 @@
 """A table with a row for each pair."""
 
-from contextlib import suppress
-
 import numpy as np
 
 from netgame.data.dyads import Dyads, Reading
+from netgame.data.id_set import SAMPLE_ROWS
 from netgame.data.ids import BLANK
-from netgame.data.layouts.columns import named_ends, networks_of, other_columns, selected_rows, without_wordy_header
-from netgame.data.spelling import is_filler, means_missing, stem
+from netgame.data.layouts.columns import (
+    named_ends,
+    networks_of,
+    other_columns,
+    selected_rows,
+    with_ids_by_label,
+    without_wordy_header,
+)
+from netgame.data.spelling import family, means_missing
 from netgame.data.table import Table
 from netgame.errors import InputError, counted, listing
 
@@ -17,10 +23,11 @@ def from_list(table: Table, reading: Reading) -> Dyads:
     ends = named or _unnamed_ends(table, reading)
     ends = (table.require(ends[0], f"{reading.key}.source"), table.require(ends[1], f"{reading.key}.target"))
     table, used = selected_rows(without_wordy_header(table, map(table.names.index, ends), reading), reading)
+    table = with_ids_by_label(table, ends, reading)
     groups = networks_of(table, reading)
     sources, targets = (reading.directory.rows(table, name, groups) for name in ends)
     dyads = Dyads(table, ends, other_columns(table, {*ends, *used}), sources, targets)
-    _check_not_roster(dyads, named is not None, reading)
+    _check_other_columns(dyads, named is not None, reading)
     return _without_nobodies(dyads, reading)
 
 
@@ -41,26 +48,25 @@ def _unnamed_ends(table: Table, reading: Reading) -> tuple[str, str]:
     return names[0], names[1]
 
 
-def holds_ids(table: Table, name: str, reading: Reading) -> bool:
-    """Whether at least half of a column's first values are people, and not always the same few."""
-    with suppress(InputError):
-        values = table.head(1000).ids(name).values
-        known = sum(map(reading.directory.knows, values))
-        unknown = sum(not (reading.directory.knows(v) or is_filler(v) or means_missing(v)) for v in values)
-        return known >= max(3, unknown)
-    return False
-
-
-def _check_not_roster(dyads: Dyads, is_named: bool, reading: Reading) -> None:
-    """In a roster each sender has one row, and further columns name people too."""
-    table, senders = dyads.table, dyads.sources
-    if not dyads.others or len(senders) > 2 * len(reading.directory.roll.whole) or reading.file.link:
+def _check_other_columns(dyads: Dyads, is_named: bool, reading: Reading) -> None:
+    """Other columns that hold ids may make this a roster, or one of them may be the real receiver."""
+    table, file = dyads.table, reading.file
+    if not dyads.others or file.link or reading.key != "data.edges":
         return
-    senders = senders[senders >= 0]
-    if len(senders) < 4 or np.count_nonzero(np.bincount(senders)) < 0.9 * len(senders):
+    ids, sample = reading.directory.ids, table.sample(SAMPLE_ROWS)
+    found = ids.naming_columns(sample, map(table.names.index, dyads.others))
+    further = [table.names[position] for members in found for position in members]
+    if further and file.target is None and ids.evidence(sample, [table.names.index(dyads.ends[1])]).is_scale:
+        message = (
+            f"{table.label}: '{dyads.ends[1]}' was read as those named, but holds only a few small numbers, while "
+            f"{listing(further)} holds ids. Set 'source' and 'target' under {reading.key}."
+        )
+        reading.warn("possible_misreading", message)
+    further = [name for name in further if not table.has_header or family(name) == family(dyads.ends[1])]
+    if not further:
         return
-    alike = [name for name in dyads.others if not table.has_header or stem(name) == stem(dyads.ends[1])]
-    if not (further := [name for name in alike if holds_ids(table, name, reading)]):
+    senders = dyads.sources[dyads.sources >= 0]
+    if len(senders) < 4 or np.count_nonzero(np.bincount(senders)) < 0.8 * len(senders):
         return
     message = (
         f"{table.label} may be a roster: each sender has one row, and column {listing(further)} also holds ids. If "
@@ -68,7 +74,7 @@ def _check_not_roster(dyads: Dyads, is_named: bool, reading: Reading) -> None:
     )
     if not is_named:
         raise InputError(f"{message} If it is a list, set 'source: 1, target: 2'.")
-    reading.warn("assumed_columns", message)
+    reading.warn("possible_misreading", message)
 
 
 def _without_nobodies(dyads: Dyads, reading: Reading) -> Dyads:
@@ -84,7 +90,9 @@ def _without_nobodies(dyads: Dyads, reading: Reading) -> Dyads:
         column = table.subset(unknown).ids(dyads.ends[1])
         nobody[unknown] |= column.among(filter(means_missing, column.values))
     nobody &= ~ignored
-    if (lost := nobody & np.isin(dyads.sources, dyads.sources[~nobody & (dyads.sources >= 0)])).any():
+    lost = nobody & np.isin(dyads.sources, dyads.sources[~nobody & (dyads.sources >= 0)])
+    # After a reshape everyone has a row for each place in their list, filled or not.
+    if lost.any() and np.ptp(np.unique(dyads.sources, return_counts=True)[1]) > 0:
         message = (
             f"{table.place(int(lost.argmax()))}: dropped {counted(lost.sum(), 'row')} without a '{dyads.ends[1]}', "
             "from people who have other links."

@@ -2,16 +2,23 @@
 
 from collections import Counter
 from dataclasses import replace
-from fnmatch import fnmatchcase
 
 import numpy as np
 import pandas as pd
 
 from netgame.common.arrays import Array
-from netgame.config.base import canonical
 from netgame.data.dyads import Dyads, Reading
-from netgame.data.layouts.columns import networks_of, other_columns, selected_rows, usual_ends, without_wordy_header
-from netgame.data.spelling import fold, is_filler, means_missing, stem
+from netgame.data.id_set import parts_of
+from netgame.data.layouts.columns import (
+    matching_columns,
+    networks_of,
+    other_columns,
+    selected_rows,
+    usual_ends,
+    with_ids_by_label,
+    without_wordy_header,
+)
+from netgame.data.spelling import fold, is_filler, is_summary, means_missing
 from netgame.data.table import Table
 from netgame.errors import InputError, listing
 
@@ -21,9 +28,19 @@ _NAMED = "(named)"
 def from_roster(table: Table, reading: Reading) -> Dyads:
     directory, source = reading.directory, _source(table, reading)
     table = without_wordy_header(table, [table.names.index(source)], reading)
+    last = table.id_at(source, len(table) - 1) if len(table) else ""
+    if is_summary(last) and not directory.knows(last):
+        table = table.head(len(table) - 1)
     table, used = selected_rows(table, reading)
-    positions = _target_columns(table, source, used, reading)
-    nominations = [_nominations(table.by_position(position), reading) for position in positions]
+    free = [position for position, name in enumerate(table.names) if name != source and name not in used]
+    positions = matching_columns(table, free, reading, table.names.index(source))
+    _check_columns(table, positions, reading)
+    labelled = [table.names[position] for position in positions if table.names[position] in table.value_labels]
+    table = with_ids_by_label(table, [source, *labelled], reading)
+    nominations = [
+        _nominations(table.by_position(position), reading, is_spelt=table.names[position] in labelled)
+        for position in positions
+    ]
     rows, named = (np.concatenate(parts) for parts in zip(*nominations, strict=True))
     order = np.argsort(rows, kind="stable")
     rows, named = rows[order], named[order]
@@ -34,6 +51,8 @@ def from_roster(table: Table, reading: Reading) -> Dyads:
     targets = directory.rows(long, _NAMED, None if groups is None else groups[rows])
     dyads = Dyads(long, (source, _NAMED), others, senders[rows], targets, "roster", senders)
     _check_codes(dyads, rows, named, reading)
+    if len(positions) > 1 or reading.file.split:
+        _warn_of_second_rows(table, senders, reading)
     return dyads.subset(~long.ids(source).among(reading.file.ignore)) if reading.file.ignore else dyads
 
 
@@ -43,47 +62,53 @@ def _source(table: Table, reading: Reading) -> str:
     return table.require(reading.file.source or default, f"{reading.key}.source")
 
 
-def _target_columns(table: Table, source: str, used: set[str], reading: Reading) -> list[int]:
-    file, key, names = reading.file, f"{reading.key}.targets", table.names
-    free = [position for position, name in enumerate(names) if name != source and name not in used]
-    positions, is_guessed = [], False
-    for wanted in file.targets or [file.target or (usual_ends(table) or ("", "target"))[1]]:
-        if not (found := [position for position in free if fold(names[position]) == fold(wanted)]):
-            if wanted == "rest":
-                found = [position for position in free if position > names.index(source)] or free
-            elif "*" in wanted or "?" in wanted:
-                pattern = fold(wanted).replace("[", "[[]")
-                found = [position for position in free if fnmatchcase(fold(names[position]), pattern)]
-            is_guessed |= bool(found)
-        if not found and (position := table.position(wanted)) in free:
-            found = [position]
-        if not found:
-            raise InputError(
-                f"{table.label}: no column besides the source matches '{wanted}', which {key} asks for. The columns "
-                f"are {listing(names, 16)}."
-            )
-        positions += found
-    positions = list(dict.fromkeys(positions))
-    stems = Counter(stem(names[position]) for position in positions)
-    odd = [names[position] for position in positions if stem(names[position]) and stems[stem(names[position])] == 1]
-    if is_guessed and odd and max(stems.values()) > 1:
-        message = f"{table.label}: {listing(odd)} was read as naming people too. If not, list the columns under {key}."
-        reading.warn("assumed_columns", message)
-    return positions
+def _check_columns(table: Table, positions: list[int], reading: Reading) -> None:
+    """A pattern, or `rest`, may also catch ratings, counts and the like. Columns given by name are trusted."""
+    file, ids, names = reading.file, reading.directory.ids, table.names
+    listed = {fold(wanted) for wanted in file.targets or []}
+    caught = [place for place in positions if not {fold(names[place]), str(place + 1)} & listed] if listed else []
+    families = ids.naming_columns(table, caught, file.split)
+    numbered = [members for members in families if len(members) > 1]
+    # Beside friend1, friend2, ... a lone column may hold ids by accident, as ages do.
+    trusted = {position for members in numbered or families for position in members}
+    doubted = [place for place in caught if place not in trusted and ids.evidence(table, [place], file.split).matches]
+    if doubted and trusted:
+        message = (
+            f"{table.label}: {listing(names[place] for place in doubted)} was read as naming people too, but may hold "
+            f"ratings or other answers. List the columns of those named under {reading.key}.targets, as in "
+            f"[{listing(names[place] for place in sorted(trusted))}]."
+        )
+        reading.warn("possible_misreading", message)
+    elif doubted and ids.evidence(table, doubted, file.split).is_scale:
+        message = f"{table.label}: the columns under {reading.key}.targets hold ratings or options, it seems, not ids."
+        reading.warn("possible_misreading", message)
 
 
-def _nominations(table: Table, reading: Reading) -> tuple[Array, Array]:
-    """The row and the id of each person named in a table of one column."""
-    file, name = reading.file, table.names[0]
-    column = table.ids(name)
+def _warn_of_second_rows(table: Table, senders: Array, reading: Reading) -> None:
+    repeated = pd.Index(senders).duplicated() & (senders >= 0)
+    if repeated.any():
+        message = (
+            f"{table.place(int(repeated.argmax()))}: {reading.directory.roll.some(np.unique(senders[repeated]))} "
+            "answered in more than one row, and the names in all their rows were united. Keep one row for each "
+            f"respondent, or pick the rows with '{reading.key}.where'."
+        )
+        reading.warn("repeated_respondents", message)
+
+
+def _nominations(table: Table, reading: Reading, is_spelt: bool) -> tuple[Array, Array]:
+    """The row and the id of each person named in a table of one column. `is_spelt` if labels have been seen to."""
+    file, ids = reading.file, reading.directory.ids
+    column = table.ids(table.names[0])
 
     def people(cell: str) -> list[str]:
-        parts = [cell] if file.split is None else map(canonical, cell.split(file.split.strip() or None))
-        named = [part for part in parts if part and part not in file.ignore]
-        return [part for part in named if not means_missing(part) or reading.directory.knows(part)]
+        named = [part for part in parts_of(cell, file.split) if part not in file.ignore]
+        return [part for part in named if not means_missing(part) or ids.knows(part)]
 
     cells = pd.Series([*(people(cell) if cell not in file.ignore else [] for cell in column.values), []], dtype=object)
     named = pd.Series(cells.to_numpy()[column.codes]).explode().dropna()
+    if ids.labels and not is_spelt:
+        distinct = list(named.unique())
+        named = named.map(dict(zip(distinct, ids.by_label(distinct, {}), strict=True)))
     return named.index.to_numpy(dtype=np.int64), named.to_numpy(dtype=object)
 
 
@@ -93,7 +118,7 @@ def _check_codes(dyads: Dyads, rows: Array, named: Array, reading: Reading) -> N
     if distinct <= {"0", "1"} and repeated:
         raise InputError(
             f"{label}: the columns under {key}.targets hold only 0 and 1, where a roster holds ids. If there is a "
-            "column for each person, keep only those and the ids, and set 'layout: matrix'."
+            "column for each person, set 'layout: matrix'."
         )
     if fillers := [code for code in repeated if is_filler(code) and reading.directory.knows(code)]:
         message = (

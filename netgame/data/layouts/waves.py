@@ -12,7 +12,7 @@ from netgame.data.spelling import fold
 from netgame.data.table import CELL
 from netgame.errors import InputError, listing
 
-_WAVE = re.compile(
+WAVE_NAME = re.compile(
     r"(.*[ _.])?(wave|round|period|year|yr|time|timepoint|t|phase|visit|semester|welle|vague|ola|relation|layer)"
     r"([ _.]?(id|no|nr|num|number))?"
 )
@@ -29,8 +29,8 @@ def wave_column(dyads: Dyads, reading: Reading) -> tuple[str, list[str]] | None:
         pairs = pd.DataFrame({"source": dyads.sources, "target": dyads.targets})
         pairs = pairs[(dyads.sources >= 0) & (dyads.targets >= 0)]
         repeats = int(pairs.duplicated().sum())
-    for name in sorted(names, key=lambda name: not _WAVE.fullmatch(fold(name))):
-        is_named = _WAVE.fullmatch(fold(name))
+    for name in sorted(names, key=lambda name: not WAVE_NAME.fullmatch(fold(name))):
+        is_named = WAVE_NAME.fullmatch(fold(name))
         with suppress(InputError, TypeError, NotImplementedError):
             if not (is_named or repeats > len(pairs) / 20) or not 1 < table.frame[name].nunique() <= _MOST_WAVES:
                 continue

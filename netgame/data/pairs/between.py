@@ -25,25 +25,38 @@ class Places:
     on_sphere: bool
 
     def distances(self, rows: Array) -> Array:
-        points = self.coordinates[:, rows]
-        if self.on_sphere:  # Half the chord between two points is the root of their haversine.
-            north, east = np.radians(points)
-            points = np.array([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]) / 2
+        """[i, j] for these rows of the node table."""
+        points = self._points(rows)
         distances, step = np.empty((len(rows), len(rows))), max(1, _BLOCK_PAIRS // len(rows))
 
         def fill(first: int) -> None:
-            block = distances[first : first + step]
-            gaps = (axis[first : first + step, None] - axis for axis in points)
-            if len(points) == 1:
-                np.abs(next(gaps), out=block)
-            else:
-                np.sqrt(sum(np.square(gap, out=gap) for gap in gaps), out=block)
-            if self.on_sphere:
-                np.arcsin(np.minimum(block, 1, out=block), out=block)
-                block *= 2 * EARTH_RADIUS_KM
+            self._measure(points[:, first : first + step, None], points, out=distances[first : first + step])
 
         list(threaded(fill, range(0, len(rows), step)))
         return distances
+
+    def between(self, sources: Array, targets: Array) -> Array:
+        """One distance for each pair of rows."""
+        distances = np.empty(len(sources))
+        self._measure(self._points(sources), self._points(targets), out=distances)
+        return distances
+
+    def _points(self, rows: Array) -> Array:
+        if not self.on_sphere:
+            return self.coordinates[:, rows]
+        north, east = np.radians(self.coordinates[:, rows])
+        # Half the chord between two points is the root of their haversine.
+        return np.array([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]) / 2
+
+    def _measure(self, starts: Array, ends: Array, out: Array) -> None:
+        gaps = (start - end for start, end in zip(starts, ends, strict=True))
+        if len(starts) == 1:
+            np.abs(next(gaps), out=out)
+        else:
+            np.sqrt(sum(np.square(gap, out=gap) for gap in gaps), out=out)
+        if self.on_sphere:
+            np.arcsin(np.minimum(out, 1, out=out), out=out)
+            out *= 2 * EARTH_RADIUS_KM
 
 
 def read_places(name: str, rule: PairRule, roll: Roll, types: Mapping[str, TypeRule], notices: list[Notice]) -> Places:

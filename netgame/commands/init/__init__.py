@@ -1,0 +1,100 @@
+"""`init`: a working example, or a config for the user's own files."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from importlib import resources
+from pathlib import Path
+
+from netgame.commands.init.model import Model, choose_model
+from netgame.commands.init.writing import config_text
+from netgame.common.files import absolute, shown
+from netgame.common.relative import relative_path
+from netgame.config.data import Data, TypeRule
+from netgame.data.guess.files import Guess, guess_files
+from netgame.data.nonresponse import MissingTies
+from netgame.data.read import read_networks
+from netgame.errors import InputError, Notice, counted, listing
+from netgame.runtime.resources import using
+from netgame.store.directory import check_writable
+
+_EXAMPLE = ("configs/**/*.yaml", "data/village/*.parquet", "data/hamlet/*.parquet")
+_REREAD_LINKS = 100_000
+
+
+@dataclass(frozen=True)
+class Written:
+    """A config, what was guessed for it, and what the user should check."""
+
+    path: Path
+    remarks: list[str]
+    warnings: list[Notice]
+
+
+def write_example(directory: Path) -> Path:
+    """The wheel carries the example; a checkout has it at its root."""
+    packaged = Path(str(resources.files("netgame"))) / "example"
+    root = packaged if packaged.is_dir() else packaged.parents[1]
+    paths = [path for pattern in _EXAMPLE for path in sorted(root.glob(pattern))]
+    _write(directory, {path.relative_to(root).as_posix(): path.read_bytes() for path in paths})
+    return directory / "configs/village.yaml"
+
+
+def _write(directory: Path, files: dict[str, bytes]) -> None:
+    check_writable(absolute(directory), "init")
+    if taken := [
+        name
+        for name, content in files.items()
+        if (directory / name).exists() and (directory / name).read_bytes() != content
+    ]:
+        raise InputError(f"{shown(directory / taken[0])} already exists. Move it, or name another directory.")
+    for name, content in files.items():
+        (directory / name).parent.mkdir(parents=True, exist_ok=True)
+        (directory / name).write_bytes(content)
+
+
+def write_config(directory: Path, nodes: Path, edges: Path) -> Written:
+    """A config whose guesses are checked by reading the files with it."""
+    with using(None):
+        guess = guess_files(absolute(nodes), absolute(edges))
+        model = choose_model(guess)
+    warnings = [*guess.doubts, *_reading_warnings(guess, model)]
+    if model.silent and not any(notice.code in ("possible_nonrespondents", "missing_ties") for notice in warnings):
+        message = (
+            f"{model.silent:,} people name no one, far more than name one person. If they were not asked, add a column "
+            "that says who was, and name it under data.nodes.respondent."
+        )
+        warnings.append(Notice("possible_nonrespondents", message))
+    paths = [relative_path(absolute(path), absolute(directory)) for path in (nodes, edges)]
+    _write(directory, {"netgame.yaml": config_text(guess, model, *paths).encode()})
+    return Written(directory / "netgame.yaml", guess.remarks + _remarks(guess, model), warnings)
+
+
+def _reading_warnings(guess: Guess, model: Model) -> list[Notice]:
+    """What `estimate` will say of the files. Large ones are not read again, and the first reading's warnings stand."""
+    notices = guess.notices
+    if len(guess.ties.keys) <= _REREAD_LINKS:
+        rules = {trait.name: TypeRule(**trait.rule) for trait in model.traits if trait.form != "place"}
+        try:
+            notices = read_networks(Data.model_validate(guess.data | {"missing": model.missing}), rules).notices
+        except InputError as error:  # The layout is right, and only the user can settle the rest.
+            code = "missing_ties" if isinstance(error, MissingTies) else "possible_misreading"
+            return [Notice(code, f"`estimate` will stop until this is settled. {error}")]
+    return [notice for notice in notices if notice.code not in ("symmetric_edges", "one_way_edges")]
+
+
+def _remarks(guess: Guess, model: Model) -> list[str]:
+    links = len(guess.ties.keys)
+    links //= 2 if guess.mutual and guess.ties.returned else 1
+    remarks = [f"That gives {counted(guess.ties.people, 'person', 'people')} and {counted(links, 'link')}."]
+    if model.cap:
+        remarks.append(f"Many name {model.cap} people and nobody more, so the survey seems to have had that cap.")
+    remarks += [f"Covariate {trait.name}: {trait.remark}." for trait in model.traits]
+    if not model.predicts:
+        remarks.append(
+            "No column clearly says who is linked to whom." if model.traits else "No column suits as a covariate."
+        )
+    by_reason = defaultdict(list)
+    for name, reason in model.left_out.items():
+        by_reason[reason].append(name)
+    remarks += [f"Not used: {listing(names, len(names))} ({reason})." for reason, names in by_reason.items()]
+    return remarks

@@ -1,0 +1,141 @@
+"""The config that `init` writes, with a comment on each choice."""
+
+import json
+import re
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+from netgame.commands.init.model import Model
+from netgame.common import limits
+from netgame.common.escaping import one_line
+from netgame.data.guess.files import Guess
+from netgame.errors import listing
+
+_MOST_INTERCEPTS = 100
+_COMMENTED_COLUMNS = 30
+
+
+def config_text(guess: Guess, model: Model, nodes: str, edges: str) -> str:
+    """`nodes` and `edges` are the paths as the config gives them."""
+    blocks = [
+        ["# Written by `netgame init`. Its choices are guesses: read them before you trust the results."],
+        _data_lines(guess, model, nodes, edges),
+        _covariate_lines(model),
+        _model_lines(model),
+        _specification_lines(guess, model),
+        _pooling_lines(model),
+    ]
+    return "\n\n".join("\n".join(lines) for lines in blocks if lines) + "\n"
+
+
+def _data_lines(guess: Guess, model: Model, nodes: str, edges: str) -> list[str]:
+    data = guess.data
+    lines = [
+        "data:",
+        f"  nodes: {_yaml(data['nodes'] | {'path': nodes})}",
+        f"  edges: {_yaml(data['edges'] | {'path': edges} if len(data['edges']) > 1 else edges)}",
+        f"  directed: {_yaml(data['directed'])}  # {guess.mutual or 'false if each row is a mutual tie'}",
+        f"  outside: {data['outside']}  # links to people who are not in nodes: error | drop",
+        f"  missing: {model.missing}  # people with a missing covariate: error | drop | level",
+    ]
+    if "group" in data:
+        lines.append(f"  group: {_yaml(data['group'])}  # several networks, one set of parameters")
+    if model.silent:
+        lines.append(f"  # {model.silent:,} people name no one. If some were not asked, set nodes.respondent.")
+    return lines
+
+
+def _covariate_lines(model: Model) -> list[str]:
+    def entries(*, of_pairs: bool) -> list[str]:
+        traits = [trait for trait in model.traits if (trait.form == "place") == of_pairs]
+        return [f"  {_yaml(trait.name)}: {_yaml(trait.rule)}  # {one_line(trait.remark)}" for trait in traits]
+
+    lines = ["# Covariates of one person. The first level is the base.", "types:", *entries(of_pairs=False)]
+    lines += ["  # Left out:"] * bool(model.left_out)
+    by_reason = defaultdict(list)
+    for name, reason in model.left_out.items():
+        if name in model.spare and len(model.left_out) <= _COMMENTED_COLUMNS:
+            lines.append(f"  # {_yaml(name)}: {_yaml(model.spare[name].rule)}  # {one_line(reason)}")
+        else:
+            by_reason[reason].append(name)
+    lines += [one_line(f"  # {listing(names, len(names))}: {reason}") for reason, names in by_reason.items()]
+    if not model.can_be_simulated:
+        return lines
+    lines += ["", "# Covariates of two people. Distance or kinship give the test of friends in common its power."]
+    example = "kin: {path: kin.csv, symmetric: true, absent: 0}  # and add pair(kin) to the terms"
+    if places := entries(of_pairs=True):
+        return [*lines, "pairs:", *places, f"  # {example}"]
+    return [*lines, "# pairs:", f"#   {example}"]
+
+
+def _model_lines(model: Model) -> list[str]:
+    terms = (term if re.fullmatch(r"\w+\([\w=]+\)", term, re.ASCII) else _yaml(term) for term in model.terms)
+    how = "each predicts links in these data" if model.predicts else "no covariate clearly says who is linked to whom"
+    return [
+        "model:",
+        "  scale: count  # a spillover is the effect of one more friend",
+        f"  # Add any term that your question needs: {how}.",
+        f"  terms: [{', '.join(terms)}]",
+    ]
+
+
+def _specification_lines(guess: Guess, model: Model) -> list[str]:
+    lines = [
+        "# Each is a column of the table.",
+        "specifications:",
+        "  covariates:",
+        "    estimate: {variance: dyadic}  # allows for returned links, and for people who are very sociable",
+    ]
+    if not model.can_be_simulated:
+        directed = "[outward_support, own_degree], estimate: {method: iv, moments: centred_pairs, variance: dyadic}"
+        undirected = "[support], estimate: {moments: pairs, variance: dyadic}"
+        return [
+            *lines,
+            f"  # The recommended model takes at most {limits.INDIVIDUALS:,} people a network. This has no limit,",
+            "  # but credits all clustering to friends in common, also where people are only alike in unseen ways.",
+            f"  # clustering: {{terms: {undirected if guess.mutual else directed}}}",
+        ]
+    if guess.mutual:
+        recommended = [
+            "  # Without direction, friends in common cannot be told from unseen similarity.",
+            "  # Circles stand for both. If you have both people's reports, fit those as directed.",
+            "  recommended:",
+            "    model: {dependence: [sociability, circles]}",
+        ]
+    else:
+        recommended = [
+            "  # Friends in common (outward_support) are measured from the direction of links. Circles stand for",
+            "  # unseen similarity, pair for returned links, and sociability for people who link more than others.",
+            "  recommended:",
+            "    terms: [outward_support, own_degree]",
+            "    model:",
+            "      dependence: [pair, sociability, circles]",
+        ]
+        if model.cap:
+            recommended.append(f"      max_links: {model.cap}  # many name this many and nobody more, as under a cap")
+    if not model.terms:
+        commented = [line if line.startswith("  #") else f"  # {line[2:]}" for line in recommended]
+        return [*lines, "  # The recommended model needs a covariate that says who is near whom.", *commented]
+    return lines + recommended
+
+
+def _pooling_lines(model: Model) -> list[str]:
+    if len(model.sizes) == 1:
+        return []
+    lines = ["estimate:", "  network_intercepts: true  # networks differ in density; costs one coefficient each"]
+    return lines if len(model.sizes) <= _MOST_INTERCEPTS else [f"# {line}" for line in lines]
+
+
+def _yaml(value: Any) -> str:
+    """On one line, with quotation marks only where they are needed."""
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{_yaml(key)}: {_yaml(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_yaml, value)) + "]"
+    if not isinstance(value, str):
+        return json.dumps(value)
+    is_plain = re.fullmatch(r"[A-Za-z]\w*|0|-?[1-9][0-9]{0,14}", value, re.ASCII) is not None
+    if is_plain and value.lower() not in ("true", "false", "null"):
+        return value
+    return json.dumps(value, ensure_ascii=not value.isprintable())
