@@ -58,8 +58,7 @@ class IdSet:
     """The values of one column of people. In Stata and SPSS files a value's label stands for the person too."""
 
     def __init__(self, table: Table, name: str) -> None:
-        numbers = table.integers(name)
-        self._ids = pd.Index(table.ids(name).values, dtype=object) if numbers is None else pd.Index(numbers).unique()
+        self._ids = _distinct_ids(table, name)
         self.labels = {code: canonical(text) for code, text in table.value_labels.get(name, {}).items()}
         self.labels = {code: text for code, text in self.labels.items() if self._has(code)}
         uses = Counter(self.labels.values())
@@ -167,6 +166,17 @@ class IdSet:
             if together.holds_ids:
                 found.append(members)
         return found
+
+
+def _distinct_ids(table: Table, name: str) -> pd.Index:
+    """Whole numbers and plain words have one spelling already, which spares a million people the slow one."""
+    if (numbers := table.integers(name)) is not None:
+        return pd.Index(numbers).unique()
+    series = table.frame[name]
+    is_text = isinstance(series.dtype, pd.StringDtype | pd.ArrowDtype) and pd.api.types.is_string_dtype(series)
+    if is_text and not series.hasnans and series.str.fullmatch("[A-Za-z]([ -~]*[!-~])?").all():
+        return pd.Index(series.unique().to_numpy(dtype=object), dtype=object)
+    return pd.Index(table.ids(name).values, dtype=object)
 
 
 def parts_of(cell: str, split: str | None) -> list[str]:

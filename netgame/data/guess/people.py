@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 
+import pandas as pd
+
 from netgame.data.id_set import SAMPLE_ROWS, Evidence, IdSet
 from netgame.data.layouts.headings import counts_up, headed_columns
 from netgame.data.spelling import fold
@@ -36,10 +38,10 @@ def id_columns(nodes: Table, within: Iterable[str] = ()) -> list[IdColumn]:
     head = nodes.head(SAMPLE_ROWS).frame
     for name in nodes.plain_names:
         with suppress(InputError, TypeError, NotImplementedError):
-            is_measure = head[name].dtype.kind == "f" and len(nodes) > SAMPLE_ROWS and (head[name] % 1 > 0).any()
+            is_measure = len(nodes) > SAMPLE_ROWS and (pd.to_numeric(head[name].astype(object), "coerce") % 1 > 0).any()
             groups = [group for group in within if group != name and not head[[name, group]].duplicated().any()]
             is_distinct = head[name].nunique() >= _MOSTLY_DISTINCT * len(head)
-            if is_measure or not (is_distinct or groups or fold(name) == "id"):
+            if (is_measure or not (is_distinct or groups)) and fold(name) != "id":
                 continue
             # Spelling out a long column of names takes seconds.
             is_slow = len(nodes) > _MANY_PEOPLE and nodes.head(SAMPLE_ROWS).integers(name) is None

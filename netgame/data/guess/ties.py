@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from netgame.common.arrays import Array
-from netgame.data.linked import two_answers
+from netgame.data.id_set import SAMPLE_ROWS
 from netgame.data.roll import said_yes
 from netgame.data.spelling import fold
 from netgame.data.table import Column, Table
@@ -21,6 +21,7 @@ _SAMPLE_LINKS = 10_000
 _FEW_LINKS = 10
 _RETURNED_BY_CHANCE = 3
 _FEW_PEOPLE = 5
+_MOST_ANSWERS = 3  # Yes, no and a blank.
 _UNLIKELY = 1e-4
 
 
@@ -110,13 +111,13 @@ def separate_networks(nodes: Table, names: Iterable[str], ties: Ties) -> tuple[s
 def respondent_column(nodes: Table, names: Iterable[str], ties: Ties, remarks: list[str]) -> str | None:
     """A yes-or-no column whose noes name no one: by its name, or because chance would not silence them all."""
     is_silent = ties.out_degrees == 0
+    sample = nodes.sample(SAMPLE_ROWS)
     for name in names:
         is_named = _RESPONDED.fullmatch(fold(name)) is not None
         if not (is_named or is_silent.any()):
             continue
         with suppress(InputError):
-            first = nodes.sample(_SAMPLE_LINKS)
-            if not two_answers(first, name) and len(first.raw(name).values) > 2:
+            if len(sample.raw(name).values) > _MOST_ANSWERS:
                 continue
             asked = said_yes(nodes, name)
             if asked.all() or not asked.any():
