@@ -1,30 +1,41 @@
 """From a file or a dict, and overrides, to a validated config whose paths are absolute."""
 
 import hashlib
+import json
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
 from netgame.common import limits
 from netgame.common.files import absolute, decode, read_bytes
 from netgame.config import syntax
+from netgame.config.base import listed
 from netgame.config.data import TableFile
+from netgame.config.scenarios import NOT_STORED, ScenarioSettings, is_frame
 from netgame.config.schema import Config
 from netgame.errors import InputError, shorten, suggest
 
 ConfigLike = str | os.PathLike[str] | Mapping[str, Any] | None
+File = TypeVar("File", bound=TableFile)
+
+_QUOTED = r'"(?:[^"\\]|\\.)*"'
+_STORED_BLOCKS = {"seed", "from", "population", "specifications", "equilibrium", "limit", "study", "report"}
+_STORED_KEYS = 15  # Under `estimate`, in the first release.
 
 
 @dataclass(frozen=True)
 class Loaded:
+    """`written` holds the keys that the user set, which those of a run's stored config are not."""
+
     config: Config
     path: Path | None = None
     digest: str | None = None
+    written: Mapping[str, Any] = field(default_factory=dict)
 
 
 def load_config(source: ConfigLike, overrides: Mapping[str, Any] | None = None) -> Loaded:
@@ -43,9 +54,13 @@ def load_config(source: ConfigLike, overrides: Mapping[str, Any] | None = None) 
         if not isinstance(document, dict):
             raise InputError(f"{label} is not a config: it needs keys such as 'data:'. `netgame init` writes one.")
         document["name"] = path.stem if document.get("name") is None else document["name"]
+    written = {} if _is_stored(document) else document
     for key, value in (overrides or {}).items():
-        _assign(document, key, _plain(value))
-    return Loaded(_with_absolute_paths(validate(document, label), path.parent if path else Path()), path, digest)
+        _assign(document, key, _plain(value, tuple(key_steps(key))))
+        if written is not document:
+            _assign(written, key, _plain(value, tuple(key_steps(key))))
+    config = _with_absolute_paths(validate(document, label), path.parent if path else Path())
+    return Loaded(config, path, digest, written)
 
 
 def _decoded(content: bytes, label: str) -> str:
@@ -61,7 +76,7 @@ def parse_assignments(assignments: list[str]) -> dict[str, Any]:
     overrides = {}
     for assignment in assignments:
         # A coefficient's name may itself hold an equals sign, inside its bracket.
-        match = re.fullmatch(r"((?:[^=(]|\([^)]*\))+)=(.*)", assignment, flags=re.DOTALL)
+        match = re.fullmatch(rf"((?:{_QUOTED}|[^=(\"]|\([^)]*\))+)=(.*)", assignment, flags=re.DOTALL)
         if not match:
             raise InputError(f"--set {shorten(assignment)}: write key.path=value, as in estimate.variance=sender.")
         overrides[match[1].strip()] = syntax.parse(match[2], f"--set {match[1]}")
@@ -105,21 +120,54 @@ def _explain(error: ValidationError, place: tuple[str, ...]) -> str:
     return f"{key}: {message}" if key else message
 
 
-def _plain(value: Any, depth: int = 0) -> Any:
-    """A copy in YAML's own types, so that NumPy values and tuples can be validated and stored."""
-    if depth > limits.CONFIG_DEPTH:
+def _plain(value: Any, place: tuple[Any, ...] = ()) -> Any:
+    """A copy in YAML's own types, so that NumPy values and tuples can be validated and stored.
+
+    `place` holds the keys that lead to the value. In a scenario a DataFrame stands for a file, and is left as it is.
+    """
+    if len(place) > limits.CONFIG_DEPTH:
         raise InputError(f"The config is nested more than {limits.CONFIG_DEPTH} deep, the limit.")
-    if hasattr(value, "to_dict"):
+    in_scenario = place[:1] == ("scenarios",)
+    if in_scenario and is_frame(value):
+        return value
+    takes_list = in_scenario and (place[-1] in ("ids", "remove") or place[-2:-1] == ("where",))
+    if hasattr(value, "to_dict") and not takes_list:
         value = value.to_dict()
     elif hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return {key: _plain(item, depth + 1) for key, item in value.items()}
-    return [_plain(item, depth + 1) for item in value] if isinstance(value, list | tuple | range) else value
+        return {key: _plain(item, (*place, key)) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [_plain(item, (*place, position)) for position, item in enumerate(value)]
+    return value
+
+
+def key_steps(key: str) -> list[str]:
+    """The parts of a dotted key. A dot inside a coefficient's bracket, or in double quotes, divides nothing."""
+    steps = re.findall(rf"{_QUOTED}(?=\.|$)|(?:[^.(]|\([^)]*\))+", key) or [key]
+    return [syntax.parse(step, f"--set {key}") if re.fullmatch(_QUOTED, step) else step for step in steps]
+
+
+def key_step(name: str) -> str:
+    """A name as one part of a dotted key."""
+    return name if re.fullmatch(r"\w+(?:[ -]\w+)*", name) else json.dumps(name, ensure_ascii=not name.isprintable())
+
+
+def value_at(block: Any, key: str) -> Any:
+    """What a document holds under a dotted key, or None."""
+    for step in key_steps(key):
+        block = block.get(step) if isinstance(block, Mapping) else None
+    return block
+
+
+def _is_stored(document: Mapping[str, Any]) -> bool:
+    """A run's own config.yaml spells out every block and every key of the estimator, which nobody does by hand."""
+    estimator = document.get("estimate")
+    return document.keys() >= _STORED_BLOCKS and isinstance(estimator, Mapping) and len(estimator) >= _STORED_KEYS
 
 
 def _assign(document: dict[str, Any], key: str, value: Any) -> None:
-    steps = re.findall(r"(?:[^.(]|\([^)]*\))+", key) or [key]
+    steps = key_steps(key)
     shorthands = {"nodes": "path", "edges": "path", "from": "run", "dynamics": "process"}
     block: Any = document
     for depth, step in enumerate(steps):
@@ -132,7 +180,9 @@ def _assign(document: dict[str, Any], key: str, value: Any) -> None:
             block[slot] = value
             return
         inner = block[slot] if isinstance(block, list) else block.get(slot)
-        if isinstance(inner, list) and depth == 1 and steps[0] == "specifications":
+        if steps[0] == "scenarios":
+            inner = _spelt_out(inner, steps[2 : depth + 1], steps[depth + 1])
+        elif isinstance(inner, list) and depth == 1 and steps[0] == "specifications":
             inner = {"terms": inner}
         elif isinstance(inner, list) and len(inner) == 1 and not steps[depth + 1].isdecimal() and step == "edges":
             inner = inner[0]
@@ -143,11 +193,38 @@ def _assign(document: dict[str, Any], key: str, value: Any) -> None:
         block[slot] = block = inner
 
 
+def _spelt_out(value: Any, place: list[str], following: str) -> Any:
+    """What a scenario's shorthand stands for, so that the key `following` can be set in it."""
+    is_file = isinstance(value, str | os.PathLike) or is_frame(value)
+    match place:
+        case ["people"] if following.isdecimal():
+            return [{}] if value is None else listed(value)
+        case ["people"] if isinstance(value, list):
+            return _spelt_out(value[0], place, following) if len(value) == 1 else value
+        case ["remove"] if isinstance(value, list):
+            return {"ids": value}
+        case ["people" | "remove" | "add"] | ["people" | "pairs", _] if is_file:
+            return {"path": value}
+    return value
+
+
 def _with_absolute_paths(config: Config, base: Path) -> Config:
-    def located(file: TableFile) -> TableFile:
-        return file.model_copy(update={"path": file.path and str(absolute(file.path, base))})
+    def located(file: File) -> File:
+        if not file.path or file.path == NOT_STORED:
+            return file
+        return file.model_copy(update={"path": str(absolute(file.path, base))})
+
+    def with_located_files(scenario: ScenarioSettings) -> ScenarioSettings:
+        files = {
+            "people": [located(change) for change in scenario.people],
+            "remove": scenario.remove and located(scenario.remove),
+            "add": scenario.add and located(scenario.add),
+            "pairs": {name: located(change) for name, change in scenario.pairs.items()},
+        }
+        return scenario.model_copy(update=files)
 
     changes: dict[str, Any] = {"pairs": {name: located(rule) for name, rule in config.pairs.items()}}
+    changes["scenarios"] = {name: with_located_files(scenario) for name, scenario in config.scenarios.items()}
     if config.data:
         files = {"nodes": located(config.data.nodes), "edges": [located(file) for file in config.data.edges]}
         changes["data"] = config.data.model_copy(update=files)

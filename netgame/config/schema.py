@@ -6,6 +6,7 @@ from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_
 
 from netgame.config.base import Coefficient, Count, Number, PathText, Settings, Size, Text, Whole, listed
 from netgame.config.data import Data, PairRule, TypeRule
+from netgame.config.scenarios import ScenarioSettings
 
 Probabilities = Literal["population", "limit", "finite"]
 ResponseRule = Literal["global", "local"]
@@ -49,15 +50,9 @@ class ModelVariant(Settings):
     nullable = ("max_links",)
 
     scale: Literal["share", "count"] = "share"
-    dependence: Annotated[list[Literal["trait", "effects", "pair"]], BeforeValidator(listed)] = []
+    dependence: TermNames = []  # The kinds in netgame/simulation/dependence, against which commands check them.
+    circle_size: Annotated[Count, Field(ge=2)] = 5
     max_links: Count | None = None
-
-    @field_validator("dependence")
-    @classmethod
-    def _one_kind_of_effect(cls, kinds: list[str]) -> list[str]:
-        if {"trait", "effects"} <= set(kinds):
-            raise ValueError("Give 'trait' or 'effects': a trait is two effects that are perfectly correlated.")
-        return kinds
 
     @property
     def needs_simulation(self) -> bool:
@@ -74,7 +69,7 @@ class Estimator(Settings):
     first_step: Literal["auto", "frequency", "series", "linear"] = "auto"
     probabilities: Probabilities = "population"
     instrument: Probabilities | None = None
-    moments: Literal["links", "pairs", "centred_pairs"] = "links"
+    moments: Literal["links", "pairs", "centred_pairs", "direction"] = "links"
     method: Literal["gmm", "iv", "simulated", "logit"] = "gmm"
     variance: Literal["model", "independent", "sender", "dyadic", "network"] = "model"
     draws: Count | None = None
@@ -87,18 +82,6 @@ class Estimator(Settings):
     network_intercepts: bool = False
     bias_correction: bool = False
     omit: TermNames = []
-
-    @model_validator(mode="after")
-    def _compatible(self) -> Self:
-        if self.instrument == "finite" and self.probabilities != "finite":
-            raise ValueError("'instrument: finite' needs 'probabilities: finite'.")
-        if self.method == "logit" and (self.moments != "links" or self.probabilities == "finite"):
-            raise ValueError("'method: logit' takes neither 'moments: pairs' nor 'probabilities: finite'.")
-        if self.method == "iv" and self.instrument == "finite":
-            raise ValueError("'method: iv' takes its instruments from the covariates. Leave out 'instrument: finite'.")
-        if self.networks == "separate" and (self.variance == "network" or self.network_intercepts):
-            raise ValueError("'variance: network' and 'network_intercepts' need 'networks: pooled'.")
-        return self
 
     def overridden(self, overrides: dict[str, Any]) -> "Estimator":
         return Estimator.model_validate(self.model_dump() | overrides)
@@ -189,6 +172,7 @@ class Config(Settings):
     specifications: dict[Text, Specification] = {}
     estimate: Estimator = Field(default_factory=Estimator)
     equilibrium: EquilibriumSearch = Field(default_factory=EquilibriumSearch)
+    scenarios: dict[Text, ScenarioSettings] = {}
     limit: LimitSizes = Field(default_factory=LimitSizes)
     simulate: Simulation = Field(default_factory=Simulation)
     study: Study | None = None

@@ -48,7 +48,7 @@ def test_scalars_hold_no_surprises(text, value):
         ("estimate: {start: truht}", "estimate.start: .* Did you mean 'truth'"),
         ("estimate: {start: {constant: a}}", "estimate.start.constant: .*number"),
         ("specifications: {a: {estimate: {moment: pairs}}}", "specifications.a.estimate: .* Did you mean 'moments'"),
-        ("study: {estimators: {a: {instrument: finite}}}", "study.estimators.a: .*needs 'probabilities: finite'"),
+        ("study: {estimators: {a: {instrument: finit}}}", "study.estimators.a.instrument: .*Did you mean 'finite'"),
         ("types: {a: {cuts: [2, 1]}}", "types.a: The cuts must rise"),
         ("types: {a: {cuts: [1], labels: [x]}}", "2 different labels"),
         ("population: {n: 9, types: [{x: 0, share: 0.7}, {x: 1, share: 0.7}]}", "add up to 1.4"),
@@ -123,6 +123,12 @@ def test_the_reference_lists_exactly_the_schemas_keys():
         for table in ("nodes", "edges")
     }
     shared |= {f"pairs.NAME.{key[11:]}" for key in documented | shared if key.startswith("data.edges.")}
+    # A scenario's files take the keys of the fit's.
+    of_tables = {key[11:] for key in documented if key.startswith("data.TABLE.")} | {"id"}
+    blocks = {f"scenarios.NAME.{block}" for block in ("people", "remove", "add")}
+    shared |= {f"{block}.{key}" for block in blocks for key in of_tables}
+    shared |= {f"scenarios.NAME.{key}" for key in documented | shared if key.startswith("pairs.NAME.")}
+    documented -= {*blocks, "scenarios.NAME.pairs.NAME"}
     assert {key for key in documented if "TABLE" not in key} | shared == set(schema_keys(Config))
 
 
