@@ -8,8 +8,8 @@ import numpy as np
 from netgame.common.arrays import Array
 from netgame.config.data import TypeRule
 from netgame.data.doubts import lookalikes, outlying_numbers, possible_codes
-from netgame.data.periods import as_year, falls_in
-from netgame.data.spelling import MISSING_WORDS, TRUTHS, as_number
+from netgame.data.periods import falls_in
+from netgame.data.spelling import MISSING_WORDS, TRUTHS, as_number, as_year
 from netgame.data.table import Column, Table
 from netgame.errors import InputError, Notice, listing, suggest
 from netgame.model.population import Covariate

@@ -4,25 +4,10 @@ import re
 from contextlib import suppress
 from datetime import datetime
 
+from netgame.data.spelling import as_moment
+
 _MONTHS_IN = {"h": 6, "q": 3, "m": 1, "": 1}
 _LAST_WEEK = 52  # Stata's weeks start on 1 January, and the last takes the spare days.
-
-
-def as_moment(text: str) -> datetime | None:
-    """A value of a column of dates, as in 1980-07-02 or 1980-07-02 10:30:00."""
-    if re.match(r"[0-9]{4}-[0-9]{2}-[0-9]{2}", text):
-        with suppress(ValueError):
-            return datetime.fromisoformat(text).replace(tzinfo=None)
-    return None
-
-
-def as_year(text: str) -> float | None:
-    """A date in years: 1980-07-02 is 1980.5."""
-    moment = as_moment(text)
-    if moment is None or moment.year == datetime.max.year:
-        return None
-    start = datetime(moment.year, 1, 1)
-    return moment.year + (moment - start) / (start.replace(year=moment.year + 1) - start)
 
 
 def falls_in(value: str, period: str) -> bool:

@@ -1,8 +1,10 @@
-"""How names, numbers and missing values are written in users' files."""
+"""How names, numbers, dates and missing values are written in users' files."""
 
 import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
+from datetime import datetime
 
 # Among numbers these mean a missing value. Among words they may be levels.
 MISSING_WORDS = frozenset({"na", "nan", "n/a", "#n/a", "null", "none", ".", "-", "<na>"})
@@ -72,6 +74,23 @@ def ungrouped(values: list[str]) -> list[str] | None:
             plain = str.maketrans(mark, ".", group)
             return [value.translate(plain) if number.fullmatch(value) else "" for value in values]
     return None
+
+
+def as_moment(text: str) -> datetime | None:
+    """A value of a column of dates, as in 1980-07-02 or 1980-07-02 10:30:00."""
+    if re.match(r"[0-9]{4}-[0-9]{2}-[0-9]{2}", text):
+        with suppress(ValueError):
+            return datetime.fromisoformat(text).replace(tzinfo=None)
+    return None
+
+
+def as_year(text: str) -> float | None:
+    """A date in years: 1980-07-02 is 1980.5."""
+    moment = as_moment(text)
+    if moment is None or moment.year == datetime.max.year:
+        return None
+    start = datetime(moment.year, 1, 1)
+    return moment.year + (moment - start) / (start.replace(year=moment.year + 1) - start)
 
 
 def means_missing(text: str) -> bool:

@@ -15,8 +15,7 @@ from netgame.data.covariates import bin_labels, in_order
 from netgame.data.doubts import doubts, names_amounts, names_codes, outlying_numbers
 from netgame.data.linked import LABEL_OF_MISSING, outlying_codes
 from netgame.data.pairs.between import Places
-from netgame.data.periods import as_year
-from netgame.data.spelling import as_number, fold, means_missing
+from netgame.data.spelling import as_number, as_year, fold, means_missing
 from netgame.data.table import Column, Table
 from netgame.errors import listing
 
