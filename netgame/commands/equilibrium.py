@@ -21,6 +21,10 @@ from netgame.store.games import store_game
 from netgame.store.people import cell_columns
 from netgame.store.run import Run
 
+_SMALL_MOVE = 0.3  # Of the density.
+_SHARES_OF_THE_WAY = (0.1, 0.25, 0.5, 0.75)
+_EDGE = 1e-4
+
 
 def equilibrium(
     config: ConfigLike = None,
@@ -65,7 +69,7 @@ def solve_and_store(job: Job, setting: Setting, game: Game) -> Equilibria:
     solved = setting.solver.solve(game, setting.theta, near, prefer_stable=baseline is not None and baseline.stable)
     run.warnings += solved.notices
     if baseline is not None and near is not None:
-        run.warnings += _branch_notices(solved, near)
+        run.warnings += _branch_notices(setting, solved, baseline, near)
     else:
         run.warnings += setting.misfit_notices(solved.selected.density, "The selected equilibrium")
     store_game(run, game, setting.theta, solved.selected.proposals)
@@ -77,13 +81,28 @@ def solve_and_store(job: Job, setting: Setting, game: Game) -> Equilibria:
     return solved
 
 
-def _branch_notices(solved: Equilibria, baseline: Array) -> list[Notice]:
-    nearest = min(solved.found, key=lambda found: found.distance(baseline))
-    message = (
-        f"The new equilibrium nearest the baseline has density {nearest.density:.4g}, but another is selected. "
-        "The changes shown include a jump from one equilibrium to another."
-    )
-    return [] if nearest is solved.selected else [Notice("changed_equilibrium", message)]
+def _branch_notices(setting: Setting, solved: Equilibria, baseline: Equilibrium, near: Array) -> list[Notice]:
+    """`near` has the baseline's beliefs among the new game's types."""
+    selected = solved.selected
+    nearest = min(solved.found, key=lambda found: found.distance(near))
+    if nearest is not selected:
+        cause = f"The new equilibrium nearest the baseline has density {nearest.density:.4g}, but another is selected."
+    elif baseline.stable and _passes_a_tipping_point(setting, selected, near):
+        cause = f"Beliefs run away on the way from density {baseline.density:.4g} to {selected.density:.4g}."
+    else:
+        return []
+    return [Notice("changed_equilibrium", f"{cause} The changes include a jump from one equilibrium to another.")]
+
+
+def _passes_a_tipping_point(setting: Setting, new: Equilibrium, near: Array) -> bool:
+    """Between two points of one branch, beliefs feed back less than all of a change."""
+    game = new.game
+    if not setting.theta[list(game.spillovers)].any() or new.distance(near) < _SMALL_MOVE * new.density:
+        return False
+    start = game.shocks.index_of(np.clip(near, _EDGE, 1 - _EDGE))
+    end = game.shocks.index_of(np.clip(new.proposals, _EDGE, 1 - _EDGE))
+    on_the_way = (game.shocks.cdf(start + share * (end - start)) for share in _SHARES_OF_THE_WAY)
+    return any(setting.solver.feedback(game, setting.theta, beliefs) >= 1 for beliefs in on_the_way)
 
 
 def _tables(number: int, found: Equilibrium, selected: bool) -> dict[str, pd.DataFrame]:

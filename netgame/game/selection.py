@@ -108,6 +108,12 @@ class Solver:
         position = self._select(found, near, prefer_stable)
         return Equilibria(found, position, notices + self._notices(found, position))
 
+    def feedback(self, game: Game, theta: Array, beliefs: Array) -> float:
+        """How far best responses move when these beliefs do. It is infinite where people would not keep to them."""
+        condition = Condition(game, theta)
+        response = condition.response(game.shocks.index_of(beliefs))
+        return condition.reaction(response).extreme_eigenvalues()[0] if response.is_peak else np.inf
+
     def follow(self, game: Game, theta: Array, reference: Equilibrium) -> Equilibrium:
         """The equilibrium that continues `reference` in a slightly different population."""
         start = carried(reference.proposals, reference.game.population, game.population)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from netgame.analysis.baseline import far_baseline
 from netgame.reporting.canvas import DASHES, MARKERS, Picture, dots, finished, panels, plain_logarithmic, wrapped
 from netgame.reporting.scenario_figures import changes_figure, gainers_figure
 from netgame.reporting.style import Style
@@ -59,7 +60,9 @@ def _equilibria(run: Run, frame: pd.DataFrame, style: Style) -> Picture | None:
     return finished(figure, "equilibria", "Equilibrium link probabilities", caption)
 
 
-def _counterfactual(run: Run, frame: pd.DataFrame, style: Style) -> Picture:
+def _counterfactual(run: Run, frame: pd.DataFrame, style: Style) -> Picture | None:
+    if far_baseline(run):
+        return None
     figure, axes = panels(2, 2, 6.5, 1.6, sharey=True)
     for panel, outcome in zip(axes, ("mean_degree", "expected_utility"), strict=True):
         rows = frame[(frame["type"] == "") & (frame["outcome"] == outcome)]

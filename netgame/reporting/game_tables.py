@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from netgame.errors import counted, listing
+from netgame.analysis.baseline import far_baseline
 from netgame.reporting.scenarios import changes_table, gainers_table
 from netgame.reporting.study_tables import rejections_table, study_table
 from netgame.reporting.style import Style
@@ -105,6 +106,13 @@ def _legendre(run: Run, frame: pd.DataFrame, style: Style) -> Table | None:
 
 
 def _counterfactual(run: Run, frame: pd.DataFrame, style: Style) -> Table:
+    if degrees := far_baseline(run):
+        rows = [Row([label, number(degree, 2)]) for label, degree in zip(("Baseline", "Fit"), degrees, strict=True)]
+        note = (
+            "No changes are shown, since the game's own equilibrium is far from the data. Put the change in a "
+            "'scenarios' block, which starts from the fitted network."
+        )
+        return Table("counterfactual", "Counterfactual", ["", "Mean degree"], rows, [note])
     rows = []
     for outcome, label in _OUTCOMES.items():
         own = frame[(frame["type"] == "") & (frame["outcome"] == outcome)]

@@ -182,6 +182,9 @@ class DrawingSolver(Solver):
         found, notices = self.player(game).equilibrium(theta, near, self.draws)
         return Equilibria([found], 0, notices)
 
+    def feedback(self, game: Game, theta: Array, beliefs: Array) -> float:
+        return self.player(game).feedback(theta, beliefs)
+
     def follow(self, game: Game, theta: Array, reference: Equilibrium) -> Equilibrium:
         return self.solve(
             game, theta, carried(reference.proposals, reference.game.population, game.population)

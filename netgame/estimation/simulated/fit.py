@@ -29,6 +29,7 @@ from netgame.simulation.weights import Weights
 
 _DRAWS = 400
 _FEWEST_DRAWS = 64
+_LARGE = 1_000  # People.
 _LINKS_FOR_THE_IMPLIED_TEST = 50_000  # In the drawn networks that show what direction an estimate implies.
 
 
@@ -42,7 +43,7 @@ def fit_by_simulation(problem: Problem) -> Fit:
 
 
 def _matched(problem: Problem) -> Fit:
-    draws = problem.settings.draws or max(_FEWEST_DRAWS, round(_DRAWS / np.sqrt(len(problem.samples))))
+    draws = problem.settings.draws or _usual_draws(problem)
     fewest = 2 * len(problem.terms) + 2
     if draws <= fewest:
         raise InputError(f"estimate.draws must be above {fewest} for so many statistics.")
@@ -97,6 +98,13 @@ def _matched(problem: Problem) -> Fit:
         checks=overall + (by_network if len(problem.samples) > 1 else []),
         implied_direction=_implied_direction(problem, finals),
     )
+
+
+def _usual_draws(problem: Problem) -> int:
+    """A draw of a large network takes long. Pooled networks add up their estimates of the statistics' variance."""
+    largest = max(game.population.size for game in problem.games)
+    draws = np.clip(_DRAWS * _LARGE / largest, _DRAWS / 2, _DRAWS)
+    return max(_FEWEST_DRAWS, round(draws / np.sqrt(len(problem.samples))))
 
 
 def _people(problem: Problem) -> int:

@@ -29,6 +29,7 @@ _FINE_STEPS = 12
 _LONGEST_STEP = 5.0
 _SHORTER = 0.4
 _TRIES = 4
+_MUCH_CLOSER = 0.5
 _STALE = 1.5  # A Jacobian that steers is taken again after such a move,
 _FRESH = 0.2  # and one for standard errors after such a one.
 
@@ -105,13 +106,19 @@ class _Search:
         current = self.current
         before = max(self.distance, current.distance(step.bounds.free))
         white = current.whitener(step.bounds.free)
+
+        def is_closer(trial: Sampled) -> bool:
+            """Draws that vary more make any gap look small, so both points' standard deviations have a say."""
+            share = np.linalg.norm(white @ trial.moments) / before
+            return bool(share < _MUCH_CLOSER or (share < 1 and trial.distance(step.bounds.free) < before))
+
         trial = self.system.sampled(step.target, current.draws)
-        if not np.linalg.norm(white @ trial.moments) < before:
+        if not is_closer(trial):
             return False
         if not trial.is_trusted:
             self.system.move_anchor(step.target)
             trial = self.system.sampled(step.target, current.draws)
-            if not np.linalg.norm(white @ trial.moments) < before:
+            if not is_closer(trial):
                 self.system.move_anchor(current.theta)
                 self.current = self.system.sampled(current.theta, current.draws)
                 return False
@@ -130,6 +137,10 @@ def match(system: System, theta: Array, bounds: Bounds, draws: int, names: list[
     steering = JacobianDraws.for_steering(system, rough)
     search = _Search(system, bounds, system.sampled(theta, rough))
     search.advance(steering, _NEAR, _ROUGH_STEPS, "Approaching the moments")
+    if search.distance > _NEAR:  # Where the moments are flat, a noisy Jacobian points the wrong way.
+        steering = steering.times(_MORE_EFFORT[0])
+        search.moved = np.inf
+        search.advance(steering, _NEAR, _ROUGH_STEPS, "Approaching the moments")
     if search.distance > _HOPELESS:
         raise _unmatched(search, names)
 
