@@ -12,9 +12,12 @@ pairs:
 model:
   scale: count
   terms: [same(group), receiver(wealth), absdiff(wealth)]
-specifications:
+specifications:  # The first three measure friends in common by clustering, and the last by the direction of links.
   no_distance: {terms: [outward_support], estimate: {method: iv, variance: dyadic, moments: pairs}}
   distance: {terms: [pair(distance), outward_support], estimate: {method: iv, variance: dyadic, moments: pairs}}
   dependence: {terms: [pair(distance), outward_support, own_degree], model: {dependence: [trait, pair]}}
+  recommended:
+    terms: [pair(distance), outward_support, own_degree]
+    model: {dependence: [pair, sociability, circles]}
 report:
   title: A simulated hamlet

@@ -1,5 +1,5 @@
 # Favours in village 52 of the Karnataka survey: the paper's four columns, the same with pair moments, and
-# three that docs/estimators.md recommends.
+# three on exogenous instruments. karnataka_dependence.yaml has the recommended model.
 # `make karnataka RAW=path/to/Raw_csv` prepares the data and runs this. See docs/replication.md.
 name: karnataka
 data:

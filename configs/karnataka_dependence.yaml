@@ -1,4 +1,4 @@
-# Village 52 with returned links and unequal people, by simulated moments, beside the paper's third column.
+# Friends in common in village 52: by the paper's third column, by clustering, and by the direction of links.
 # `make karnataka RAW=path/to/Raw_csv` prepares the data and runs this. See docs/replication.md.
 name: karnataka-dependence
 data:
@@ -19,9 +19,12 @@ model:
           sender(gender), sender(age), sender(education), sender(caste)]
 specifications:
   paper: {terms: [outward_support], estimate: {first_step: series}}
-  simulated:
+  simulated:  # It credits all clustering to friends in common, and the direction test rejects it.
     terms: [same(household), pair(gap), outward_support, own_degree]
     model: {dependence: [trait, pair]}
+  recommended:
+    terms: [same(household), pair(gap), outward_support, own_degree]
+    model: {dependence: [pair, sociability, circles]}
 report:
   title: Favours in a Karnataka village
-  labels: {paper: The paper's model, simulated: With dependence}
+  labels: {paper: The paper's model, simulated: By clustering, recommended: By direction}

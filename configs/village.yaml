@@ -1,5 +1,6 @@
 # A simulated village of 395 people, drawn with outward support 150 and no other spillover.
-# That is 0.38 for each friend in common. The settings are those that docs/estimators.md recommends.
+# That is 0.38 for each friend in common. These quick fits credit all clustering to it, which is right only
+# because nothing unseen makes these people alike. For real data, start from configs/hamlet.yaml.
 name: village
 data:
   nodes: ../data/village/nodes.parquet  # id, gender, age, education, caste

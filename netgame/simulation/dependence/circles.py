@@ -15,7 +15,7 @@ VARIANCE = Coefficient(
 _FEWEST_CIRCLES = 2
 # The share of a circle's mean effect that is taken out. With none, circles make degrees vary more than real ones do.
 # With all of it, they make too few triangles.
-_CENTRING = np.float32(0.2)
+_CENTRING = np.float32(0.15)
 _TINY = np.float32(1e-30)
 
 
