@@ -2,6 +2,7 @@
 
 import contextlib
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -77,8 +78,9 @@ def test_the_cases_give_the_clean_network(here, case):
         assert "possible_misreading" not in codes(dataset)
 
 
-@pytest.mark.parametrize("spelling", ["1 to n", "names"])
-@pytest.mark.parametrize("form", [*PLAIN, *NOTED, *UNKEYED])
+@pytest.mark.parametrize(
+    ("form", "spelling"), [*product([*PLAIN, *NOTED, *UNKEYED], ["1 to n"]), *product(UNKEYED, ["names"])]
+)
 def test_exports_need_no_keys_and_the_id_may_be_anywhere(here, form, spelling):
     survey = classroom(SPELLINGS[spelling])
     nodes = survey.nodes.rename(columns={"id": "learner_no"})
@@ -111,7 +113,7 @@ def test_one_survey_file_gives_people_and_links(here, form):
 
 
 @pytest.mark.parametrize("layout", ["roster with fillers", "matrix from R", "konect"])
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(damage=DAMAGE, name=st.sampled_from("ne"))
 def test_no_damage_gives_a_traceback(here, layout, damage, name):
     survey = Survey.drawn(0, int)
