@@ -60,7 +60,9 @@ def recommended() -> None:
     seconds = best(fit, 3)
     show("Village 52, the recommended model", seconds, LOGIT, _logit())
     run = fit()
-    for name, scenario in netgame.equilibrium(CONFIGS / "karnataka_scenarios.yaml", from_run=run).config["scenarios"].items():
+    for name, scenario in (
+        netgame.equilibrium(CONFIGS / "karnataka_scenarios.yaml", from_run=run).config["scenarios"].items()
+    ):
         alone = partial(netgame.equilibrium, {"scenarios": {name: scenario}}, from_run=run)
         show(f"Its scenario {name}, with standard errors", best(alone, 2), "the fit", seconds)
 
@@ -79,7 +81,9 @@ def villages() -> None:
     elif _has_village():
         column = netgame.estimate(RECOMMENDED, specification="recommended").config["specifications"]
         overrides = {"data.group": "village", "specifications": column}
-        seconds, peak = _in_a_child(RECOMMENDED, overrides, Path(folder, "nodes.parquet"), Path(folder, "edges.parquet"))
+        seconds, peak = _in_a_child(
+            RECOMMENDED, overrides, Path(folder, "nodes.parquet"), Path(folder, "edges.parquet")
+        )
         show(f"75 villages pooled, the recommended model, {peak}", seconds, f"village 52's {LOGIT}", _logit())
 
 
@@ -110,13 +114,20 @@ def _scaling(title: str, study: str, sizes: tuple[int, ...], column: dict) -> No
             overrides = {"data.nodes": str(nodes), "study": None, "equilibrium.draws": 8}
             edges = netgame.simulate(CONFIGS / f"studies/{study}.yaml", overrides=overrides).tables["edges"]
             edges.to_parquet(Path(name) / "edges.parquet")
-            seconds, peak = _in_a_child(HAMLET, {"specifications": {"one": column}}, nodes, Path(name) / "edges.parquet")
+            seconds, peak = _in_a_child(
+                HAMLET, {"specifications": {"one": column}}, nodes, Path(name) / "edges.parquet"
+            )
             peer = "statsmodels' Logit on the same pairs"
             if size <= LARGEST_LOGIT:
                 per_pair = _logit_on(pd.read_parquet(nodes), edges) / size**2
             else:
                 peer += f", scaled from {LARGEST_LOGIT:,} people"
-        show(f"{size:,} people of mean degree {len(edges) / size:.1f}, {title}, {peak}", seconds, peer, per_pair * size**2)
+        show(
+            f"{size:,} people of mean degree {len(edges) / size:.1f}, {title}, {peak}",
+            seconds,
+            peer,
+            per_pair * size**2,
+        )
 
 
 def people_scale() -> None:

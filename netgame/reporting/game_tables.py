@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from netgame.errors import counted, listing
 from netgame.analysis.baseline import far_baseline
+from netgame.errors import counted, listing
 from netgame.reporting.scenarios import changes_table, gainers_table
 from netgame.reporting.study_tables import rejections_table, study_table
 from netgame.reporting.style import Style

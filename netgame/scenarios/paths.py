@@ -101,12 +101,8 @@ class Move:
         return float(np.sqrt(np.vdot(links, np.square(one.index - other.index)) / links.sum()))
 
     def _undoing(self, equation: Equation) -> Array | None:
-        """The addition to utility that would undo the changes in the people. Draws take new numbers of them at once."""
-        world = self.responder.world
-        if world.fitted is None:
+        """The addition to utility that would undo what the changes in the people do to the index."""
+        if self.responder.world.fitted is None:
             return None
-        unchanged = replace(equation, theta=self._old_theta)
-        if self.responder.needs_own_links:
-            return self.start.index - unchanged.tried(self.start).reaction.index
-        before = world.carried(self.baseline.solution.reaction.payoffs.utility)
-        return np.where(world.is_new, 0, before - unchanged.payoffs(self.start).utility)
+        unchanged = replace(equation, theta=self._old_theta, mean_degree=None)
+        return self.start.index - unchanged.tried(self.start).reaction.index
