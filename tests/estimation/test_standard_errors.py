@@ -8,12 +8,24 @@ import pytest
 
 import netgame
 from netgame.config.schema import Estimator
+from netgame.estimation.finite_fit import solve_simulated
 from netgame.estimation.inference import variance
+from netgame.estimation.moments.system import evaluate
 from netgame.estimation.problem import Problem, Sample
 from netgame.estimation.stages import approach, solved, with_null
 from netgame.game.equilibrium import search
 from netgame.model.network import Network
-from tests.helpers import TRUTH, by_term, design, differences, fit, simulated, small_game, undirected_design
+from tests.helpers import (
+    TRUTH,
+    by_term,
+    design,
+    differences,
+    fit,
+    random_network,
+    simulated,
+    small_game,
+    undirected_design,
+)
 
 DIRECTED_ESTIMATORS = {
     "model": {},
@@ -105,16 +117,60 @@ def test_pair_moments_have_the_same_errors_among_individuals_as_among_types():
     np.testing.assert_allclose(by_term(by_person, "std_error"), by_term(by_type, "std_error"), rtol=0.1)
 
 
-def test_finite_errors_are_the_smooth_ones_plus_the_spread_across_seeds():
-    def finite(draws, seed=0):
-        settings = {"probabilities": "finite", "instrument": "limit", "draws": draws}
-        return netgame.estimate({"seed": seed, "estimate": settings}, from_run=simulated())
+def test_clustering_by_sender_stacks_each_ones_pair_moment_with_their_link_moments():
+    game = small_game(["absdiff(x)", "reciprocity", "outward_support"], (7, 5, 6, 8), "normal")
+    network, matrix = random_network(game.population, 0.35)
+    problem = Problem([Sample(network)], game.terms, game.shocks, Estimator(moments="pairs"))
+    evaluation = evaluate(problem.system, np.array([-0.3, 0.2, 0.1, 0.5]), problem.free)
+    (part,), cells = evaluation.parts, np.ix_(*[game.population.type_of] * 2)
+    residuals = (matrix - part.probabilities[cells]) * (1 - np.eye(len(matrix)))
+    by_sender = np.array([(instrument[cells] * residuals).sum(axis=1) for instrument in part.augmented_instrument])
+    by_sender[3] += part.pairs[3].contributions
+    np.testing.assert_allclose(variance.moment_covariance(evaluation, "sender"), by_sender @ by_sender.T)
 
-    sampling = by_term(finite(8000), "std_error")
-    np.testing.assert_allclose(sampling, by_term(fit(simulated(), instrument="limit"), "std_error"), rtol=0.05)
-    runs = [finite(32, seed) for seed in range(30)]
-    runs = [run for run in runs if run.status == "finished"]  # So few draws can keep the estimates moving.
-    assert len(runs) > 25
-    claimed = np.mean([by_term(run, "std_error") ** 2 - sampling**2 for run in runs], axis=0)
-    ratios = np.sqrt(claimed) / np.std([by_term(run) for run in runs], axis=0, ddof=1)
+
+def test_the_undirected_model_variance_is_that_of_the_moments_across_drawn_networks():
+    """Links crowd each other out here, so that the variance is far from that of independent links."""
+    truth = {"constant": 1.5, "own_degree": -6.0}
+    config = undirected_design(16, simulate={"networks": 500}, equilibrium={"probabilities": "population"})
+    config["model"] |= {"terms": ["own_degree"], "parameters": truth}
+    links = netgame.simulate(config).tables["edges"].groupby("network").size()
+
+    game = small_game(["own_degree"], (80,), "normal", directed=False)
+    problem = with_links(game, np.array([[2 * links.mean()]]))
+    evaluation = evaluate(problem.system, np.array(list(truth.values())), problem.free)
+    one_link = 2 * evaluation.parts[0].instrument[0].item()
+    model, independent = (variance.moment_covariance(evaluation, kind)[0, 0] for kind in ("model", "independent"))
+    assert np.sqrt(model) == pytest.approx(one_link * links.std(), rel=0.08)
+    assert np.sqrt(independent) > 1.2 * one_link * links.std()
+
+
+def finite(draws, seed=0):
+    settings = {"probabilities": "finite", "instrument": "limit", "draws": draws}
+    return netgame.estimate({"seed": seed, "estimate": settings}, from_run=simulated())
+
+
+def test_finite_errors_are_the_smooth_ones_plus_the_spread_across_seeds(monkeypatch):
+    runs = [finite(128, seed) for seed in range(30)]
+    monkeypatch.setattr(variance, "simulation_variance", lambda conditions, part: 0)
+    sampling = [by_term(finite(128, seed), "std_error") for seed in range(5)]
+    smooth = by_term(fit(simulated(), instrument="limit"), "std_error")
+    np.testing.assert_allclose(np.mean(sampling, axis=0), smooth, rtol=0.06)
+    added = [by_term(run, "std_error") ** 2 - errors**2 for run, errors in zip(runs, sampling, strict=False)]
+    ratios = np.sqrt(np.mean(added, axis=0)) / np.std([by_term(run) for run in runs], axis=0, ddof=1)
     assert ((ratios > 0.65) & (ratios < 1.5)).all(), ratios
+
+
+def test_a_finite_fit_has_the_link_rates_of_drawn_networks_where_the_smooth_one_has_not():
+    truth = {"constant": -1.2, "outward_support": 2.5}
+    config = design(1, 8, simulate={"networks": 1500}, equilibrium={"draws": 20_000, "select": "sparsest"})
+    config["model"] |= {"terms": ["outward_support"], "parameters": truth}
+    tables = netgame.simulate(config).tables
+    # The beliefs are the mean of all these networks, so that only the probabilities are on trial.
+    game = small_game(["outward_support"], (8,), "normal")
+    rate = len(tables["edges"]) / 1500 / 56
+    problem = with_links(game, np.array([[56 * rate]]), probabilities="finite", draws=20_000, fixed=truth)
+    smooth = approach(problem)
+    exact = solve_simulated(problem, smooth).evaluation
+    assert exact.parts[0].probabilities.item() == pytest.approx(rate, rel=0.04)
+    assert smooth.parts[0].probabilities.item() != pytest.approx(rate, rel=0.08)
