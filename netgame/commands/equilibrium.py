@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from netgame.commands.shared.counterfactual_table import compare, solve_baseline
-from netgame.commands.shared.game_setup import Setting, build_setting
-from netgame.commands.shared.lifecycle import Job, execute, prepare
+from netgame.commands.games.counterfactual import compare, solve_baseline
+from netgame.commands.games.setting import Setting, build_setting
+from netgame.commands.job.lifecycle import Job, execute, prepare
 from netgame.common.arrays import Array
 from netgame.config.load import ConfigLike
-from netgame.errors import Notice
+from netgame.errors import InputError, Notice
 from netgame.game import outcomes
 from netgame.game.equilibrium import Equilibrium
 from netgame.game.selection import Equilibria, carried
@@ -35,12 +35,23 @@ def equilibrium(
 ) -> Run:
     """The symmetric equilibria of the finite game, with their stability.
 
-    `from_run` supplies the game; `model.parameters` and `population` in the config then make it a
-    counterfactual. The other arguments are those of `estimate`.
+    `from_run` supplies the game. With a `scenarios` block the run has their changes from the fitted network instead,
+    in `run.tables["scenarios"]`, and a DataFrame may stand for any of their files. Without one, `model.parameters`
+    and `population` compare the game's own equilibria. The other arguments are those of `estimate`.
     """
 
     def work(job: Job) -> None:
+        if job.config.scenarios:
+            from netgame.commands.games.scenarios import run_scenarios
+
+            run_scenarios(job)
+            return
         setting = build_setting(job)
+        if not (setting.game.directed or setting.game.has_smooth_form):
+            raise InputError(
+                "An undirected game with 'model.dependence' has no beliefs, and so no equilibrium to search for. To "
+                "ask what if, add a 'scenarios' block. To draw networks, use `netgame simulate`."
+            )
         solve_and_store(job, setting, setting.typical() if setting.earlier else setting.drawn())
 
     return execute(prepare("equilibrium", config, overrides, out, runs, from_run, specification, network), work, jobs)

@@ -9,6 +9,7 @@ from scipy import special
 from netgame.common.arrays import Array
 from netgame.common.floats import TINY, positive
 from netgame.errors import Failure
+from netgame.estimation import advice
 from netgame.estimation.prediction import Exact, Prediction, Predictor
 
 if TYPE_CHECKING:
@@ -46,7 +47,7 @@ def simulate_correction(predictor: Predictor, smooth: Prediction, simulator: "Si
     exact = predictor.exact(smooth, simulator)
     if exact is None:
         raise Failure(
-            "not_converged", "The finite game has no equilibrium near the smooth one. Try 'probabilities: population'."
+            "not_converged", "The finite game has no equilibrium near the smooth one.", advice.POPULATION_PROBABILITIES
         )
     finite = special.logit(np.clip(exact.probabilities, TINY, _SUREST))
     shift = finite - np.clip(smooth.log_odds, _LOWEST_LOG_ODDS, _HIGHEST_LOG_ODDS)

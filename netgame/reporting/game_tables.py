@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from netgame.errors import counted, listing
+from netgame.reporting.scenarios import changes_table, gainers_table
 from netgame.reporting.study_tables import rejections_table, study_table
 from netgame.reporting.style import Style
 from netgame.reporting.table import Row, Table, count, decimals, number, precise, with_errors
@@ -21,6 +22,8 @@ def game_tables(run: Run, style: Style) -> list[Table]:
         "by_type": _by_type,
         "omega": _legendre,
         "counterfactual": _counterfactual,
+        "scenarios": changes_table,
+        "scenario_people": gainers_table,
         "convergence": _convergence,
         "edges": _networks,
         "paths": _dynamics,
@@ -138,9 +141,10 @@ def _counterfactual(run: Run, frame: pd.DataFrame, style: Style) -> Table:
         old, new = run.record["baseline_cap"] or "none", run.record["model"]["max_links"] or "none"
         changed.append(f"the cap on links, from {old} to {new}")
     if run.config["population"]:
+        before = run.record["baseline_people"]
+        after = round(run.tables["types"]["count"].sum())
         changed.append(
-            f"the population, from {run.record['baseline_people']:,} to "
-            f"{run.tables['types']['count'].sum():,.0f} people"
+            "the mix of types" if before == after else f"the population, from {before:,} to {after:,} people"
         )
     notes = [
         f"Changed: {listing(changed) or 'nothing'}.",
