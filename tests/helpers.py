@@ -100,10 +100,12 @@ def codes(run):
     return [notice.code for notice in run.warnings]
 
 
-def assert_recovers(run, truth, fixed=()):
+def assert_recovers(run, truth, fixed=(), within=None):
+    """Within three standard errors and, so that a larger error cannot help, `within` the coefficients' own units."""
     assert run.status == "finished"
-    errors = (by_term(run) - pd.Series(truth)) / by_term(run, "std_error")
-    assert errors.drop(list(fixed)).abs().max(skipna=False) < 3
+    errors = (by_term(run) - pd.Series(truth)).drop(list(fixed)).abs()
+    assert (errors / by_term(run, "std_error").drop(list(fixed))).max(skipna=False) < 3
+    assert within is None or (errors < pd.Series({name: within(name) for name in errors.index})).all(), errors
 
 
 def all_pairs(run):

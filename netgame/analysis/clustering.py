@@ -40,9 +40,9 @@ def _labels(terms: Sequence[Term], directed: bool) -> dict[int, str]:
     has_spillover = any(term.group == "Spillovers" and term.separable for term in terms)
     labels = [
         "Covariates and separable spillovers" if has_spillover else "Covariates alone",
-        "+ sociability and returned links" if directed else "+ sociability",
-        "+ circles",
-        "+ friends in common",
+        "Add sociability and returned links" if directed else "Add sociability",
+        "Add circles",
+        "Add friends in common",
     ]
     return {step: labels[step] for step in sorted({_step_of(term) for term in terms})}
 

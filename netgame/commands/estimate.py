@@ -7,7 +7,7 @@ from netgame.commands.fitting.plans import plan_fits
 from netgame.commands.fitting.running import fit_all
 from netgame.commands.fitting.tables import Outcome, describe_fits, tabulate
 from netgame.commands.fitting.tasks import tasks_for, with_needed_covariates
-from netgame.commands.fitting.warnings import merged_warnings
+from netgame.commands.fitting.warnings import as_undirected, merged_warnings
 from netgame.commands.job.data_loading import TableLike, read_data
 from netgame.commands.job.inheritance import Drawn, inherit_for_a_fit
 from netgame.commands.job.lifecycle import Job, execute, prepare
@@ -58,6 +58,7 @@ def _estimate(
     dataset = read_data(job, nodes, edges, {**drawn.pairs, **(pairs or {})})
     populations = {network.name: network.population for network in dataset.networks}
     plans, columns = plan_fits(job, populations, dataset.networks[0].directed)
+    job.run.warnings = as_undirected(job.run.warnings, columns, job.config)
     networks = with_needed_covariates(dataset.networks, plans)
     assert dataset.people is not None
     roster = take_roster(dataset.people, networks, job.config)

@@ -155,7 +155,7 @@ class Forecaster:
         tipping = None
         positions = list(world.game.spillovers)
         if not (self.fit.theta[positions].any() or move.theta[positions].any()):
-            responses |= {EQUILIBRIUM: own for own in responses.values()}
+            responses |= {EQUILIBRIUM: responses[DIRECT]} if direct else {}
         elif isinstance(found := move.equilibrium() if self._is_stable else Tipping(0.0), Tipping):
             tipping = found
         else:

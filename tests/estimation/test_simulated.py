@@ -26,6 +26,12 @@ def game(parameters, dependence, networks=1, respondents=1, **model):
     }
 
 
+def tolerance(name):
+    """In the coefficient's units: about what 150 people can tell."""
+    kinds = {"var": 0.08, "cov": 0.08, "corr": 0.15, "trait": 0.15, "own_degree": 0.15, "reciprocity": 6}
+    return kinds.get(name.partition("(")[0], 0.8)
+
+
 @cache
 def unequal():
     return netgame.simulate(game(TRAIT, ["trait", "pair"]))
@@ -44,7 +50,7 @@ def unequal():
 def test_recovers_the_truth(parameters, dependence, options):
     config = game(parameters | ({"constant": -1.0} if "shocks" in options else {}), dependence, **options)
     run = fit(netgame.simulate(config), draws=100)
-    assert_recovers(run, config["model"]["parameters"])
+    assert_recovers(run, config["model"]["parameters"], within=tolerance)
     assert run.tables["diagnostics"]["method"][0] == "simulated" and "assumptions_rejected" not in codes(run)
 
 

@@ -5,11 +5,19 @@ from dataclasses import replace
 
 from netgame.commands.fitting.columns import Column, Columns
 from netgame.commands.fitting.tables import Outcome
+from netgame.commands.job.remedies import assignments
+from netgame.config.schema import Config
 from netgame.errors import Notice, counted, listing
 from netgame.estimation import advice
+from netgame.estimation.options import rules
+from netgame.estimation.options.choice import Choice
 from netgame.estimation.result import Fit
+from netgame.model.formula import parse_term
+from netgame.model.terms.base import Spillover
+from netgame.simulation.dependence import coefficient_named
 
 _NAMED_NETWORKS = 3
+_MAYBE_UNDIRECTED = ("symmetric_edges", "one_way_edges")
 
 
 def with_remedies(fit: Fit, column: Column, columns: Columns) -> Fit:
@@ -29,6 +37,29 @@ def with_remedies(fit: Fit, column: Column, columns: Columns) -> Fit:
         given, revised = best or own
         notices.append(Notice(notice.code, f"{notice.message} {given.text}", columns.remedy(column, revised)))
     return replace(fit, notices=notices)
+
+
+def as_undirected(notices: Sequence[Notice], columns: Columns, config: Config) -> list[Notice]:
+    """The warnings about the files, with a remedy on those that say the network may be undirected."""
+    if not any(notice.code in _MAYBE_UNDIRECTED for notice in notices) or (config.data and config.data.nodes.respondent):
+        return list(notices)
+    remedy = assignments({"data.directed": False})
+    listed = {"model.terms": config.model.terms}
+    listed |= {f"{column.place['terms']}.terms": list(column.terms) for column in columns.columns if column.place}
+    for key, names in listed.items():
+        kept = [name for name in names if not _is_spillover(name, columns.columns[0].choice)]
+        remedy += assignments({key: kept}) if kept != names else []
+    for column in columns.columns:
+        choice = column.choice
+        covariates = tuple(term for term in choice.listed if not isinstance(term, Spillover))
+        undirected = replace(choice, listed=covariates, facts=replace(choice.facts, directed=False))
+        remedy += columns.remedy(column, rules.mended(undirected.changed({"omit": None})))
+    remedy = list(dict.fromkeys(remedy))
+    return [replace(notice, remedy=remedy) if notice.code in _MAYBE_UNDIRECTED else notice for notice in notices]
+
+
+def _is_spillover(name: str, choice: Choice) -> bool:
+    return not coefficient_named(name) and isinstance(parse_term(name, choice.facts.covariates, True)[0], Spillover)
 
 
 def merged_warnings(outcomes: Sequence[Outcome]) -> list[Notice]:
