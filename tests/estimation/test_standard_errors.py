@@ -150,12 +150,15 @@ def finite(draws, seed=0):
     return netgame.estimate({"seed": seed, "estimate": settings}, from_run=simulated())
 
 
-def test_finite_errors_are_the_smooth_ones_plus_the_spread_across_seeds(monkeypatch):
+def test_with_many_draws_finite_errors_are_the_smooth_ones():
+    smooth = by_term(fit(simulated(), instrument="limit"), "std_error")
+    np.testing.assert_allclose(by_term(finite(8000), "std_error"), smooth, rtol=0.05)
+
+
+def test_what_few_draws_add_to_finite_errors_is_the_spread_across_seeds(monkeypatch):
     runs = [finite(128, seed) for seed in range(30)]
     monkeypatch.setattr(variance, "simulation_variance", lambda conditions, part: 0)
     sampling = [by_term(finite(128, seed), "std_error") for seed in range(5)]
-    smooth = by_term(fit(simulated(), instrument="limit"), "std_error")
-    np.testing.assert_allclose(np.mean(sampling, axis=0), smooth, rtol=0.06)
     added = [by_term(run, "std_error") ** 2 - errors**2 for run, errors in zip(runs, sampling, strict=False)]
     ratios = np.sqrt(np.mean(added, axis=0)) / np.std([by_term(run) for run in runs], axis=0, ddof=1)
     assert ((ratios > 0.65) & (ratios < 1.5)).all(), ratios
