@@ -89,7 +89,7 @@ def held_fits(run: netgame.Run, specification: str, values: Sequence[float]) -> 
             "log quasi-likelihood less the optimum": found.likelihood - optimum,
             **dict(zip(problem.names, theta, strict=True)),
             "information standard error": information_errors(found)[position],
-            **decompose({"": Fitted(replace(stored, theta=theta), limiting=False)}),
+            **decompose({"": Fitted(replace(stored, theta=theta))}),
         }
 
 
