@@ -13,6 +13,7 @@ from netgame.analysis.fitted import Fitted
 from netgame.common.arrays import REPORT_STREAM, Array, generator
 from netgame.model.terms.base import Spillover, Term
 from netgame.model.terms.covariates import CovariateTerm, Levelled, Trait, factors_of
+from netgame.simulation.consent import both_propose, correlation_of_ends
 
 _DRAWS = 1000
 _SAMPLED_CELLS = 400  # Over all networks. The draws are averaged over these, and then scaled to all the cells.
@@ -63,6 +64,11 @@ def _effects(fitted: Fitted, cells: Cells, weights: Array, thetas: Array, slopes
         ]
     as_fitted, effects = [cdf(index) for index in indices], np.full(thetas.shape, np.nan)
 
+    correlations = np.array([0.0 if game.directed else correlation_of_ends(game, theta) for theta in thetas])
+
+    def link(ends: list[Array]) -> Array:
+        return ends[0] if game.directed else both_propose(ends[0], ends[1], correlations)
+
     def moved(index: Array, shift: Shift) -> Array:
         return index + sum(thetas[:, [j]] * np.asarray(step, dtype=precision) for j, step in shift.items())
 
@@ -74,7 +80,7 @@ def _effects(fitted: Fitted, cells: Cells, weights: Array, thetas: Array, slopes
                 cleared, change = _shifts(fitted, position, side)
                 index = moved(indices[end], cleared)
                 before[end], after[end] = cdf(index) if cleared else as_fitted[end], cdf(moved(index, change))
-            effects[:, position] = (prod(after) - prod(before)) @ weights.astype(precision)
+            effects[:, position] = (link(after) - link(before)) @ weights.astype(precision)
     return effects
 
 

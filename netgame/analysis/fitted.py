@@ -35,6 +35,8 @@ class Fitted:
         payoffs, stored = self.design.payoffs(self.stored.theta), self.stored
         if self.game.directed and self.game.has_smooth_form:
             return respond(payoffs) or climb(payoffs, 0.0)
+        if not (self.game.directed or self.game.has_smooth_form):  # It has no spillover, and its beliefs play no part.
+            return Response(payoffs, payoffs.base)
         assert stored.beliefs is not None and stored.probabilities is not None
         if self.game.directed:
             return Response(

@@ -222,7 +222,7 @@ class Network:
         population = self.population
         if len(self.sources) <= _FEW_LINKS:
             each = weights[:, population.type_of[self.sources], population.type_of[self.targets]]
-            return np.array([np.bincount(self.sources, row, population.size) for row in each]).T
+            return np.array([np.bincount(self.sources, row, population.size) for row in each], dtype=float).T
         from scipy import sparse
 
         totals = np.empty((population.size, len(weights)))

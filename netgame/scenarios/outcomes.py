@@ -17,6 +17,7 @@ from netgame.simulation.links import Links
 
 MEAN_DEGREE = "mean_degree"
 SURPLUS = "surplus"
+STOPPED = "stopped"  # The share of drawn people who would go on adding links. It is only for a warning.
 
 
 def within(covariate: str) -> str:
@@ -73,6 +74,8 @@ def observed_outcomes(network: Network) -> dict[str, float]:
     if network.directed:
         outcomes["returned"] = described.reciprocity
     is_isolated = np.diff(network.offsets) + described.in_degrees == 0
+    if network.respondents is not None:  # The others would look isolated for having named no one.
+        is_isolated = is_isolated[network.respondents]
     return outcomes | {"transitivity": described.transitivity, "isolated": float(is_isolated.mean()), SURPLUS: np.nan}
 
 
@@ -87,8 +90,8 @@ def expected_outcomes(solution: Solution) -> dict[str, Ratio]:
     return outcomes | {MEAN_DEGREE: Ratio.exact(total, world.size), SURPLUS: surplus}
 
 
-def drawn_outcomes(world: World, batches: Sequence[Drawn]) -> dict[str, Ratio]:
-    counted = [_counted(world, batch) for batch in batches]
+def drawn_outcomes(world: World, batches: Sequence[Drawn], stop: int | None) -> dict[str, Ratio]:
+    counted = [_counted(world, batch, stop) for batch in batches]
     return {
         name: Ratio(
             np.concatenate([own[name].above for own in counted]), np.concatenate([own[name].below for own in counted])
@@ -97,7 +100,7 @@ def drawn_outcomes(world: World, batches: Sequence[Drawn]) -> dict[str, Ratio]:
     }
 
 
-def _counted(world: World, drawn: Drawn) -> dict[str, Ratio]:
+def _counted(world: World, drawn: Drawn, stop: int | None) -> dict[str, Ratio]:
     links = drawn.links
     total = links.out_degrees.sum(axis=1)
     people = np.full(len(total), world.size)
@@ -109,6 +112,7 @@ def _counted(world: World, drawn: Drawn) -> dict[str, Ratio]:
         "transitivity": Ratio(links.closed_paths(), paths),
         "isolated": Ratio((links.out_degrees + links.in_degrees == 0).sum(axis=1), people),
         SURPLUS: Ratio(drawn.payoffs(), people),
+        STOPPED: Ratio((links.out_degrees == stop).sum(axis=1), people),
     }
     for name, levels in world.levels.items():
         outcomes[within(name)] = Ratio(links.count(levels[links.senders] == levels[links.targets]), total)

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from netgame.common.arrays import Array
+from netgame.common.floats import positive
 from netgame.scenarios.anchoring import Equation, Solution, State, gaps_between
 from netgame.scenarios.responses import Responder
 
@@ -85,8 +86,11 @@ class Move:
                 theta = self._old_theta + share * (self.theta - self._old_theta)
                 partly = replace(equation, theta=theta, offset=None if offset is None else (1 - share) * offset)
             found = partly.solve(state)
-            is_near = found is not None and self._distance(found.state, state) < _FURTHEST
-            if found is None or not is_near or (feedback := partly.feedback(found)) >= 1:
+            if (
+                found is None
+                or self._has_leapt(found, state, share - reached)
+                or (feedback := partly.feedback(found)) >= 1
+            ):
                 stride = (share - reached) / 2
             elif share == 1:
                 return found, feedback
@@ -95,9 +99,16 @@ class Move:
                 reached = share
         return Tipping(reached + stride if reached else 0.0)  # Halfway to the nearest share that failed.
 
+    def _has_leapt(self, found: Solution, start: State, stride: float) -> bool:
+        """Whether a stride has moved so far that it may have reached another equilibrium."""
+        if stride / 2 < _SHORTEST_STRIDE:
+            # The change itself may be that large, as where some links are ruled out. Only its feedback then counts.
+            start = State(found.equation.tried(start).reaction.index)
+        return not self._distance(found.state, start) < _FURTHEST
+
     def _distance(self, one: State, other: State) -> float:
         world = self.responder.world
-        links = world.pairs * world.game.shocks.cdf(other.index)
+        links = world.pairs * positive(world.game.shocks.cdf(other.index).astype(float))
         return float(np.sqrt(np.vdot(links, np.square(one.index - other.index)) / links.sum()))
 
     def _undoing(self, equation: Equation) -> Array | None:

@@ -76,7 +76,7 @@ class SmoothPlay(Play):
         if self.drawer is None:
             return {}
         batches = self.drawer.draw(solution.theta, solution.reaction.payoffs, self.draws, is_near=self.is_near)
-        return drawn_outcomes(self.world, batches)
+        return drawn_outcomes(self.world, batches, self.drawer.stop)
 
     def outcomes(self, solution: Solution) -> Outcomes:
         return {**self._drawn(solution), **expected_outcomes(solution)}
@@ -116,7 +116,8 @@ class DrawnPlay(Play):
         return np.zeros(equation.held.shape, dtype=np.float32)
 
     def outcomes(self, solution: Solution) -> Outcomes:
-        return drawn_outcomes(self.world, solution.reaction.drawn)
+        assert self.drawer is not None
+        return drawn_outcomes(self.world, solution.reaction.drawn, self.drawer.stop)
 
     def outcomes_one_error_on(self, centre: Solution, moved: Solution) -> Outcomes:
         return self.outcomes(moved)

@@ -15,7 +15,7 @@ from netgame.runtime.progress import track
 from netgame.runtime.resources import threaded
 from netgame.scenarios.anchoring import Solution, State
 from netgame.scenarios.drawing import Drawer
-from netgame.scenarios.outcomes import MEAN_DEGREE, SURPLUS, Degrees, Outcomes, degrees_of
+from netgame.scenarios.outcomes import MEAN_DEGREE, STOPPED, SURPLUS, Degrees, Outcomes, degrees_of
 from netgame.scenarios.paths import DIRECT, EQUILIBRIUM, Baseline, Move, Tipping
 from netgame.scenarios.play import DrawnPlay, Play, SmoothPlay
 from netgame.scenarios.world import World
@@ -94,7 +94,11 @@ class Forecaster:
     def can_draw(self) -> bool:
         game = self.fit.game
         is_small = self._everyone <= limits.INDIVIDUALS or not game.has_smooth_form
-        return is_small and not (game.spillovers and game.design(self.fit.beliefs).varies_by_sender)
+        if all(term.separable for term in game.terms):
+            return is_small
+        # Draws give two links the same value together for every sender. Under mutual consent, that value also
+        # depends on who would accept this sender.
+        return is_small and game.directed and not game.design(self.fit.beliefs).varies_by_sender
 
     @cached_property
     def draws(self) -> int:
@@ -154,17 +158,15 @@ class Forecaster:
         responses = {DIRECT: self._response(scenario, DIRECT, play, direct, 0.0)} if direct else {}
         tipping = None
         positions = list(world.game.spillovers)
-        if not (self.fit.theta[positions].any() or move.theta[positions].any()):
-            responses |= {EQUILIBRIUM: own for own in responses.values()}
+        has_spillovers = self.fit.theta[positions].any() or move.theta[positions].any()
+        surplus_needs_beliefs = world.game.has_smooth_form and not world.game.directed  # About who would accept.
+        if not (has_spillovers or surplus_needs_beliefs):
+            responses |= {EQUILIBRIUM: responses[DIRECT]} if direct else {}
         elif isinstance(found := move.equilibrium() if self._is_stable else Tipping(0.0), Tipping):
-            tipping = found
+            tipping = found if direct else None
         else:
             responses[EQUILIBRIUM] = self._response(scenario, EQUILIBRIUM, play, *found)
-        stopped = [
-            play.drawer.stopped_share(s.reaction.drawn)
-            for _, s in responses.values()
-            if play.drawer and s.reaction.drawn
-        ]
+        stopped = [changes[STOPPED].value for changes, _ in responses.values() if STOPPED in changes]
         return Result(
             {name: changes for name, (changes, _) in responses.items()},
             {name: degrees_of(solution) for name, (_, solution) in responses.items()},

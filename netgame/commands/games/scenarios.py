@@ -145,8 +145,8 @@ def _general_notices(job: Job, forecaster: Forecaster, observed_degree: float) -
         notices.append(Notice("no_intervals", message))
     if not forecaster.can_draw:
         message = (
-            f"Networks are not drawn with over {limits.INDIVIDUALS:,} people or with 'cyclic_support', so the shares "
-            "returned, transitive and isolated are left empty."
+            f"Networks are not drawn with over {limits.INDIVIDUALS:,} people, with 'cyclic_support', or with an "
+            "undirected 'support' or 'own_degree', so the shares returned, transitive and isolated are left empty."
         )
         notices += [Notice("not_simulated", message), *job.unused("equilibrium.draws", "nothing is drawn")]
     return notices

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from netgame.common.arrays import Array
-from netgame.errors import Failure, InputError, Notice
+from netgame.errors import Failure, InputError, Notice, listing
 from netgame.estimation import advice, similarity
 from netgame.estimation.inference import checks, strength, variance, verdicts
 from netgame.estimation.inference.direction import Untestable
@@ -43,10 +43,11 @@ def fit_by_simulation(problem: Problem) -> Fit:
 
 
 def _matched(problem: Problem) -> Fit:
-    draws = problem.settings.draws or _usual_draws(problem)
     fewest = 2 * len(problem.terms) + 2
+    draws = problem.settings.draws or max(_usual_draws(problem), fewest + 1)
     if draws <= fewest:
         raise InputError(f"estimate.draws must be above {fewest} for so many statistics.")
+    _check_surveyed(problem)
     smooth_tests.check_identified(problem)
     prepared = prepare(problem, problem.start(), draws)
     system = System([each.simulation for each in prepared], problem.coefficients)
@@ -98,6 +99,13 @@ def _matched(problem: Problem) -> Fit:
         checks=overall + (by_network if len(problem.samples) > 1 else []),
         implied_direction=_implied_direction(problem, finals),
     )
+
+
+def _check_surveyed(problem: Problem) -> None:
+    """Raise if nobody responded in some network, which then has no statistics to match."""
+    if names := [sample.network.name for sample in problem.samples if not sample.network.senders.any()]:
+        message = f"Nobody responded in network {listing(names)}. Leave it out with 'data.nodes.where'."
+        raise Failure("not_identified", message)
 
 
 def _usual_draws(problem: Problem) -> int:

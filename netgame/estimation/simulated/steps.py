@@ -24,7 +24,8 @@ def plan_step(current: Sampled, jacobian: Array, bounds: Bounds, longest: float)
     """Solve the linearised moments within the coefficients' ranges.
 
     A coefficient that would leave its range is held at the edge, and its statistic is dropped. A held one is freed
-    if its statistic, which rises with it, asks for a value inside.
+    if its statistic, which rises with it, asks for a value inside. A statistic that no draw changes has no scale to
+    measure that by.
     """
     theta = current.theta
     bounds = bounds.holding(bounds.reached(theta))
@@ -41,7 +42,10 @@ def plan_step(current: Sampled, jacobian: Array, bounds: Bounds, longest: float)
         inward = {
             position: -edge * left[position]
             for position, edge in bounds.held.items()
-            if position not in decided and edge * left[position] < 0 and bounds.may_leave(step.target, position)
+            if position not in decided
+            and current.is_varying[position]
+            and edge * left[position] < 0
+            and bounds.may_leave(step.target, position)
         }
         if not inward:
             return Step(bounds.projected(step.target), bounds, step.length)

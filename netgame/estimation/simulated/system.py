@@ -81,6 +81,11 @@ class Sampled:
         return np.sqrt(np.maximum(self.covariance.diagonal(), _TINY))
 
     @cached_property
+    def is_varying(self) -> Array:
+        """[statistic]: whether it differs between draws. The share returned does not where every link is."""
+        return self.system.total([np.ptp(own.statistics, axis=0) for own in self.measured]) > 0
+
+    @cached_property
     def skewness(self) -> float:
         """The largest among the statistics."""
         cubes = [((own.statistics - own.statistics.mean(axis=0)) ** 3).mean(axis=0) for own in self.measured]

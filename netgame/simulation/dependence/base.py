@@ -119,6 +119,10 @@ class Kind(ABC):
     def variance(self, values: Values, directed: bool) -> float:
         """The share of a shock's variance that the weighted effects take."""
 
+    def shared_variance(self, values: Values) -> float:
+        """Under mutual consent, the part of that share which a link's two ends have in common."""
+        return 0.0
+
     def limits(self, name: str, values: Values, room: float, fixed: Collection[str], directed: bool) -> Range:
         """One coefficient's range, if it may add `room` to the variance. By default it is itself a variance."""
         return Range(0.0, room / self.variance(dict.fromkeys(values, 0.0) | {name: 1.0}, directed))

@@ -54,6 +54,9 @@ class Circles(Kind):
     def variance(self, values: Values, directed: bool) -> float:
         return values[VARIANCE.name]
 
+    def shared_variance(self, values: Values) -> float:
+        return values[VARIANCE.name]
+
 
 def _join(surroundings: Surroundings, random: np.random.Generator) -> Membership:
     """Some people at random are centres. The others join the one with the largest 3 log S plus a Gumbel shock."""
