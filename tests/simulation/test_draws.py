@@ -125,7 +125,9 @@ def test_under_mutual_consent_both_ends_share_their_circles_effect():
 @pytest.mark.parametrize(("directed", "cap"), [(True, None), (True, 4), (False, None)])
 def test_candidates_give_the_links_of_all_the_pairs_until_the_margin_says_otherwise(directed, cap):
     game = small_game(["absdiff(x)"], (30, 30, 30, 30), directed=directed)
-    game = replace(joined(game, "sociability", "circles", *["pair"] * directed), max_links=cap, stop=40)
+    game = replace(
+        joined(game, "sociability", "circles", *["pair"] * directed), max_links=cap, stop=40 if directed else 120
+    )
     terms = np.stack([game.dyadic_statistics[0], game.dyadic_statistics[1]], axis=-1).astype(np.float32)
     shared = np.exp(-3 * terms[..., 1]) / 4
 
