@@ -19,6 +19,9 @@ def estimate(
         str | None,
         Option("--specification", metavar="NAME", help="Fit only this one or, with --from, take this one's model."),
     ] = None,
+    scheduler: Annotated[
+        str | None, Option("--scheduler", metavar="ADDRESS", help="Run the fits on this Dask scheduler.")
+    ] = None,
     **shared: Any,
 ) -> None:
     """Two-step estimates and standard errors.
@@ -27,4 +30,4 @@ def estimate(
     Example:
       netgame estimate configs/village.yaml --set estimate.variance=dyadic
     """
-    call("estimate", config, from_run=from_run, specification=specification, **shared)
+    call("estimate", config, from_run=from_run, specification=specification, scheduler=scheduler, **shared)

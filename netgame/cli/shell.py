@@ -14,19 +14,25 @@ from netgame.common.escaping import one_line
 from netgame.common.files import shown
 from netgame.errors import InputError, NetgameWarning, as_flags
 
-SYSTEM_FAULT, BAD_INPUT, NO_RESULT, INTERRUPTED = 1, 2, 3, 130
+# Exit statuses.
+SYSTEM_FAULT = 1
+BAD_INPUT = 2
+NO_RESULT = 3
+INTERRUPTED = 130
+
 _USUAL_TERMINAL = (100, 24)  # For a log file, which has no size.
 
 
 def complain(text: str) -> None:
+    """Print one line on stderr."""
     print(one_line(text), file=sys.stderr)
 
 
 @contextmanager
 def plain_errors(after_stop: str = "") -> Iterator[None]:
+    """Turn an error into a short message and an exit status. `after_stop` says how to go on if the work was cut off."""
     try:
         yield
-        return
     except InputError as error:
         complain(f"error: {error.reason}")
         if error.remedy:
@@ -37,16 +43,19 @@ def plain_errors(after_stop: str = "") -> Iterator[None]:
         raise
     except OSError as error:
         reason = f"{error.strerror}: {error.filename}" if error.strerror and error.filename else str(error)
-        message, status = f"error: {reason}. {after_stop}".strip(), SYSTEM_FAULT
+        complain(f"error: {reason}. {after_stop or _notes(error)}".strip())
+        raise typer.Exit(SYSTEM_FAULT) from None
     except MemoryError:
-        message, status = (
-            "error: out of memory. Use fewer types, people or --jobs, or ask for more memory.",
-            SYSTEM_FAULT,
-        )
-    except KeyboardInterrupt:
-        message, status = f"Interrupted. {after_stop}".strip(), INTERRUPTED
-    complain(message)
-    raise typer.Exit(status)
+        complain("error: out of memory. Use fewer types, people or --jobs, or ask for more memory.")
+        raise typer.Exit(SYSTEM_FAULT) from None
+    except KeyboardInterrupt as stop:
+        complain(f"Interrupted. {after_stop or _notes(stop)}".strip())
+        raise typer.Exit(INTERRUPTED) from None
+
+
+def _notes(stop: BaseException) -> str:
+    """What the command added to the exception, to say how much of its work is kept."""
+    return " ".join(getattr(stop, "__notes__", []))
 
 
 def call(
@@ -58,6 +67,7 @@ def call(
     verbose: bool,
     **options: Any,
 ) -> None:
+    """Run the public function `command` with these arguments and options, and print its results and warnings."""
     resume = "A study keeps its finished replications: repeat the command with their directory as --out."
     with plain_errors(resume if command == "simulate" else ""), warnings.catch_warnings():
         from netgame.cli.display import showing_progress

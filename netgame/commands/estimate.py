@@ -29,23 +29,41 @@ def estimate(
     from_run: Run | PathLike | None = None,
     specification: str | None = None,
     overrides: Mapping[str, Any] | None = None,
+    scheduler: str | None = None,
     jobs: int | None = None,
     out: PathLike | None = None,
     runs: PathLike | None = None,
 ) -> Run:
-    """Two-step estimates and standard errors for each specification of a config (a path or a dict).
+    """Two-step estimates and standard errors for each specification of a config.
 
-    `nodes` and `edges`, as DataFrames or paths, replace the files that the config names, and `pairs` does so
-    for pair covariates, by name. `overrides` maps keys such as "estimate.variance" to values. The run is
-    stored only if `out` or `runs` is given. A specification that fails has no rows in `run.estimates`, and
-    `run.status` is then "failed".
+    Args:
+        config: The path of a YAML config, or the same as a dict. It is optional with `from_run`.
+        nodes: The table of people, as a DataFrame or a path, in place of the file that the config names.
+        edges: The table of links, likewise.
+        pairs: The tables of pair covariates, by name, likewise.
+        from_run: A run, its directory or "latest". It gives the model, and the networks if it simulated some.
+        specification: The only one to fit or, with `from_run`, the one whose model is taken.
+        overrides: Values for keys of the config, as in {"estimate.variance": "dyadic"}.
+        scheduler: The address of a Dask scheduler, whose workers then do the fits.
+        jobs: The cores to use here. By default, all that are allotted.
+        out: The directory to store the run in. If the call is stopped, repeating it does only the fits that are left.
+        runs: A folder in which the run gets a new directory. Without `out` or `runs`, nothing is stored.
+
+    Returns:
+        The run, with the coefficients in `run.estimates`. A specification that fails has no rows there, and
+        `run.status` is then "failed".
     """
     job = prepare("estimate", config, overrides, out, runs, from_run, specification)
-    return execute(job, lambda job: _estimate(job, nodes, edges, pairs, specification), jobs)
+    return execute(job, lambda job: _estimate(job, nodes, edges, pairs, specification, scheduler), jobs)
 
 
 def _estimate(
-    job: Job, nodes: TableLike, edges: TableLike, pairs: Mapping[str, TableLike] | None, only: str | None
+    job: Job,
+    nodes: TableLike,
+    edges: TableLike,
+    pairs: Mapping[str, TableLike] | None,
+    only: str | None,
+    scheduler: str | None,
 ) -> None:
     drawn = Drawn() if job.parent is None else inherit_for_a_fit(job)
     if job.parent is None and only is not None:
@@ -54,7 +72,8 @@ def _estimate(
         job.reconfigure(specifications={name: s for name, s in job.config.specifications.items() if name == only})
     if not isinstance(pairs, Mapping | None):
         raise InputError('pairs must be a dict from a covariate\'s name to its table, such as {"kin": frame}.')
-    nodes, edges = (drawn.nodes if nodes is None else nodes), (drawn.edges if edges is None else edges)
+    nodes = drawn.nodes if nodes is None else nodes
+    edges = drawn.edges if edges is None else edges
     dataset = read_data(job, nodes, edges, {**drawn.pairs, **(pairs or {})})
     populations = {network.name: network.population for network in dataset.networks}
     plans, columns = plan_fits(job, populations, dataset.networks[0].directed)
@@ -64,7 +83,7 @@ def _estimate(
     del dataset  # The node table may be large.
 
     tasks = tasks_for(plans, networks, job.config)
-    fits = fit_all(tasks, columns)
+    fits = fit_all(job, tasks, columns, networks, scheduler)
     outcomes = [Outcome(task, fit) for task, fit in zip(tasks, fits, strict=True)]
 
     run = job.run

@@ -1,12 +1,15 @@
 """Running tasks on a Dask cluster, whose workers and scheduler may be lost."""
 
 import logging
+import warnings
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any, TypeVar
 
 from netgame.errors import InputError, shorten
+from netgame.runtime.software import source_checksum
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -26,6 +29,7 @@ def on_cluster(
     Dask gives a lost worker's tasks to the others. A scheduler that comes back is sent those that are left.
     """
     pending = dict(tasks)
+    function = partial(_with_this_netgame, source_checksum(), function)
     fruitless = 0
     with _quiet_client():
         client = _connect(scheduler)
@@ -46,6 +50,13 @@ def on_cluster(
                     client = _connect(scheduler)
                     continue
             raise OSError(f"the Dask scheduler at {scheduler} was lost; start it again, or leave out --scheduler")
+
+
+def _with_this_netgame(checksum: str, function: Callable[[Task], Result], task: Task) -> Result:
+    """Run the task on a worker, unless its netgame has other code, which could give other numbers in silence."""
+    if source_checksum() != checksum:
+        raise ImportError("a worker has another version of netgame")
+    return function(task)
 
 
 @contextmanager
@@ -88,8 +99,11 @@ def _until_lost(
     patience = _RESULT_PATIENCE * _CONNECT_SECONDS
     failure = None
     try:
-        # Futures are dropped as they are consumed.
-        for future in distributed.as_completed(client.map(function, list(tasks.items()), pure=False), loop=client.loop):
+        with warnings.catch_warnings():
+            # The data go with the tasks. Sent ahead to a worker, as Dask advises, they would be lost with it.
+            warnings.filterwarnings("ignore", "Sending large graph")
+            ending = distributed.as_completed(client.map(function, list(tasks.items()), pure=False), loop=client.loop)
+        for future in ending:  # Futures are dropped as they are consumed.
             if future.status == "error":  # It is raised below, where it cannot pass for a lost connection.
                 failure = future.exception(timeout=patience)
                 break

@@ -15,13 +15,14 @@ from netgame.common.escaping import for_csv
 from netgame.common.files import shown
 from netgame.config import syntax
 from netgame.errors import InputError, Notice
-from netgame.store.disk import is_clutter, sync, write_atomically
+from netgame.store.disk import TEMPORARY, is_clutter, sync, write_atomically
 from netgame.store.run import Run
 
 FORMAT = 1
 RECORD = "run.json"
 CONFIG = "config.yaml"
 STUDY_PLAN = "study.json"
+PARTS = f"{TEMPORARY}parts"  # The folder of an unfinished run's fits.
 _ALSO_CSV = (
     "estimates",
     "summary",
@@ -125,6 +126,8 @@ def read_record(directory: Path) -> dict[str, Any]:
                 f"{shown(directory)} is an unfinished study. Complete it with the same `netgame simulate` command "
                 "and this directory as --out, without --shard."
             )
+        if (directory / PARTS).is_dir():
+            raise Unreadable(f"{shown(directory)} is unfinished. Repeat its `netgame estimate` command to resume it.")
         raise Unreadable(
             f"{shown(directory)} has no {RECORD}: it is unfinished, or not a run. `netgame runs` lists the runs."
         )

@@ -73,7 +73,8 @@ def _carry_over(out: Path, staging: Path) -> None:
     owned = own_files(out)
     for path in sorted(out.rglob("*")):
         name = path.relative_to(out).as_posix()
-        if name in (owned or ()) or path.name.startswith(TEMPORARY):
+        is_temporary = any(part.startswith(TEMPORARY) for part in name.split("/"))
+        if name in (owned or ()) or is_temporary:
             continue
         target = staging / name
         if path.is_symlink() or path.is_file():
