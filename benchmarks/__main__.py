@@ -4,11 +4,12 @@ import sys
 import warnings
 
 import netgame
-from benchmarks import estimation, game, init, people, report, scale, study
+from benchmarks import direction, estimation, game, init, people, report, scale, study
 
 BENCHMARKS = {
     "village": estimation.village,
     "command": estimation.command,
+    "direction": direction.share,
     "finite": estimation.finite,
     "pooled": estimation.pooled,
     "pairs": people.pair_covariates,

@@ -7,6 +7,7 @@ docs/method.md has the formulas.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -46,6 +47,41 @@ class Setting:
         return (self.closeness @ self.network.population.counts - self.closeness.diagonal()) / 2
 
 
+class _Links(NamedTuple):
+    """Some people's links, in order. Person k's `targets` [link] run from offsets[k] to offsets[k + 1]."""
+
+    offsets: Array
+    targets: Array
+
+    @classmethod
+    def of(cls, network: Network, people: Array) -> "_Links":
+        if len(people) == network.population.size:
+            return cls(network.offsets, network.targets)
+        firsts = network.offsets[people]
+        degrees = network.offsets[people + 1] - firsts
+        offsets = np.append(0, np.cumsum(degrees))
+        places = np.repeat(firsts - offsets[:-1], degrees)
+        places += np.arange(len(places))
+        return cls(offsets, network.targets.take(places))
+
+    @property
+    def degrees(self) -> Array:
+        return self.offsets[1:] - self.offsets[:-1]
+
+    def summed(self, matrix: Array, type_of: Array) -> Array:
+        """[person, t]: the rows of `matrix` [r, t] for the types that each person links to, added up."""
+        types = type_of.take(self.targets)
+        people = len(self.offsets) - 1
+        shape = (people, len(matrix))
+        if people * matrix.size <= _DENSE_PRODUCT:
+            cells = np.repeat(np.arange(people) * len(matrix), self.degrees)
+            cells += types
+            return np.bincount(cells, minlength=people * len(matrix)).reshape(shape) @ matrix
+        from scipy import sparse
+
+        return sparse.csr_array((np.ones(len(types), dtype=matrix.dtype), types, self.offsets), shape) @ matrix
+
+
 @dataclass(frozen=True, eq=False)
 class OneWayPairs:
     """One network's rows. `senders` and `receivers` are places among `people`, the persons who are looked at."""
@@ -54,6 +90,8 @@ class OneWayPairs:
     people: Array
     senders: Array
     receivers: Array
+    sent: _Links
+    received: _Links
 
     @classmethod
     def of(cls, setting: Setting, share: float, seed: Seed) -> "OneWayPairs":
@@ -64,12 +102,15 @@ class OneWayPairs:
         if network.respondents is not None:
             is_chosen &= network.respondents
         people = np.flatnonzero(is_chosen)
-        owners, targets = _links_of(network, people)
-        is_among_them = is_chosen[targets]
-        senders = owners[is_among_them]
-        receivers = (np.cumsum(is_chosen) - 1)[targets[is_among_them]]
-        is_one_way = ~np.isin(link_keys(senders, receivers), link_keys(receivers, senders), assume_unique=True)
-        return cls(setting, people, senders[is_one_way], receivers[is_one_way])
+        sent = _Links.of(network, people)
+        among_them = np.flatnonzero(is_chosen.take(sent.targets))
+        senders = np.repeat(np.arange(len(people), dtype=np.int32), sent.degrees)[among_them]
+        place_of = np.empty(size, dtype=np.int32)
+        place_of[people] = np.arange(len(people))
+        receivers = place_of.take(sent.targets[among_them])
+        is_one_way = ~_is_returned(senders, receivers)
+        received = _Links.of(network.reversed, people)
+        return cls(setting, people, senders[is_one_way], receivers[is_one_way], sent, received)
 
     @cached_property
     def _types(self) -> Array:
@@ -77,9 +118,9 @@ class OneWayPairs:
 
     def nearness(self, closeness: Array) -> Array:
         """For each row, anti(YS) with this symmetric S [t, r]."""
-        network = self.setting.network
-        ties = _summed_over_links(network, self.people, closeness)
-        ties += _summed_over_links(network.reversed, self.people, closeness)
+        type_of = self.setting.network.population.type_of
+        ties = self.sent.summed(closeness, type_of)
+        ties += self.received.summed(closeness, type_of)
         sender_types = self._types[self.senders]
         receiver_types = self._types[self.receivers]
         # The link itself is one of either person's ties, and nobody is near themselves.
@@ -90,40 +131,26 @@ class OneWayPairs:
     def columns(self) -> Array:
         """[row, column]. anti(SS) is left out: S is symmetric, so that control is always zero."""
         setting = self.setting
-        network = setting.network
-        ties = (np.diff(network.offsets) + np.diff(network.reversed.offsets))[self.people] / 2
-        forward = (self._types[self.senders], self._types[self.receivers])
+        ties = (self.sent.degrees + self.received.degrees) / 2
+        sender_types = self._types[self.senders].astype(np.intp)
+        receiver_types = self._types[self.receivers].astype(np.intp)
+        forward = sender_types * len(setting.closeness) + receiver_types  # Cells [s, t], counted row by row.
+        backward = receiver_types * len(setting.closeness) + sender_types
         return np.column_stack(
             [
                 self.nearness(setting.closeness),
                 ties[self.senders] - ties[self.receivers],
-                setting.reach[forward[0]] - setting.reach[forward[1]],
-                *(statistic[forward] - statistic.T[forward] for statistic in setting.covariates),
+                setting.reach[sender_types] - setting.reach[receiver_types],
+                *(statistic.flat[forward] - statistic.flat[backward] for statistic in setting.covariates),
             ]
         )
 
 
-def _links_of(network: Network, people: Array) -> tuple[Array, Array]:
-    """These people's links: each one's sender, as a place among them, and its target."""
-    firsts = network.offsets[people]
-    degrees = network.offsets[people + 1] - firsts
-    owners = np.repeat(np.arange(len(people), dtype=np.int32), degrees)
-    places = np.arange(len(owners)) + np.repeat(firsts - (np.cumsum(degrees) - degrees), degrees)
-    return owners, network.targets[places]
-
-
-def _summed_over_links(network: Network, people: Array, matrix: Array) -> Array:
-    """[person, t]: the rows of `matrix` [r, t] for the types that each of these people links to, added up."""
-    owners, targets = _links_of(network, people)
-    types = network.population.type_of[targets]
-    shape = (len(people), len(matrix))
-    if len(people) * matrix.size <= _DENSE_PRODUCT:
-        cells = owners.astype(np.int64) * len(matrix) + types
-        return np.bincount(cells, minlength=np.prod(shape)).reshape(shape) @ matrix
-    from scipy import sparse
-
-    offsets = np.searchsorted(owners, np.arange(len(people) + 1))
-    return sparse.csr_array((np.ones(len(types), dtype=matrix.dtype), types, offsets), shape) @ matrix
+def _is_returned(senders: Array, receivers: Array) -> Array:
+    """[link]: whether the link back is there too."""
+    keys = link_keys(senders, receivers)
+    reversed_keys = np.sort(link_keys(receivers, senders))
+    return reversed_keys.take(np.searchsorted(reversed_keys, keys), mode="clip") == keys
 
 
 @dataclass(frozen=True, eq=False)
@@ -221,8 +248,7 @@ def _dyadic_variance(pairs: Sequence[OneWayPairs], scores: Array) -> float:
     total = -float(scores @ scores)
     by_network = np.split(scores, np.cumsum([len(each.senders) for each in pairs])[:-1])
     for each, own in zip(pairs, by_network, strict=True):
-        by_person = np.bincount(each.senders, own, len(each.people)) + np.bincount(
-            each.receivers, own, len(each.people)
-        )
+        people = len(each.people)
+        by_person = np.bincount(each.senders, own, people) + np.bincount(each.receivers, own, people)
         total += float(by_person @ by_person)
     return total
