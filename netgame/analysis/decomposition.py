@@ -9,6 +9,7 @@ from netgame.common.arrays import Array
 
 _PARTS = ("dyadic", "separable", "nonseparable")
 TOTAL = "Total variance"
+NO_VARIANCE = 1e-20  # A smaller total is rounding, and has no shares.
 
 
 def _parts(fitted: Fitted) -> Array:

@@ -8,17 +8,21 @@ from contextlib import contextmanager
 
 from netgame.runtime.progress import Task, listening
 
+# In seconds.
 _PATIENCE = 2.0
 _LONGEST_SILENCE = 60.0
+_REDRAWING = 0.1
+
+_PAUSE_GROWTH = 1.5
 
 
 @contextmanager
 def showing_progress(title: str) -> Iterator[None]:
+    """Show the loops in progress from another thread, for as long as the block runs."""
     stop = threading.Event()
     with listening() as tasks:
-        thread = threading.Thread(
-            target=_bar if sys.stderr.isatty() else _lines, args=(title, tasks, stop), daemon=True
-        )
+        show = _bar if sys.stderr.isatty() else _lines
+        thread = threading.Thread(target=show, args=(title, tasks, stop), daemon=True)
         thread.start()
         try:
             yield
@@ -33,15 +37,18 @@ def _current(tasks: list[Task]) -> Task | None:
 
 
 def _lines(title: str, tasks: list[Task], stop: threading.Event) -> None:
-    started, pause = time.monotonic(), _PATIENCE
+    """Print a line at ever longer intervals, until `stop` is set."""
+    started = time.monotonic()
+    pause = _PATIENCE
     while not stop.wait(pause):
         task = _current(tasks)
         state = f"{task.description}: {task.done:,} of {task.total:,}" if task else f"{title}: working"
         print(f"{state} ({time.monotonic() - started:.0f} s)", file=sys.stderr, flush=True)
-        pause = min(1.5 * pause, _LONGEST_SILENCE)
+        pause = min(_PAUSE_GROWTH * pause, _LONGEST_SILENCE)
 
 
 def _bar(title: str, tasks: list[Task], stop: threading.Event) -> None:
+    """Draw a bar for the current loop, until `stop` is set."""
     if stop.wait(_PATIENCE):
         return
     from rich.console import Console
@@ -51,8 +58,9 @@ def _bar(title: str, tasks: list[Task], stop: threading.Event) -> None:
     with Progress(
         *columns, console=Console(stderr=True), transient=True, redirect_stdout=False, redirect_stderr=False
     ) as bars:
-        shown, bar = None, bars.add_task(title, total=None)
-        while not stop.wait(0.1):
+        shown = None
+        bar = bars.add_task(title, total=None)
+        while not stop.wait(_REDRAWING):
             if (task := _current(tasks)) is not shown:
                 bars.remove_task(bar)
                 shown = task

@@ -18,14 +18,15 @@ def runs(runs: options.Runs = options.RUNS) -> None:
         from netgame.reporting.table import Row, Table
         from netgame.store.directory import survey
 
-        entries = []
+        readable = []
+        unreadable = []
         for path, record in survey(absolute(runs)):
             if isinstance(record, dict):
                 codes = dict.fromkeys(str(item.get("code")) for item in record["warnings"] if isinstance(item, dict))
                 cells = [shown(path), record["command"], record["status"], ", ".join(codes)]
-                entries.append((False, record["finished"], cells))
+                readable.append((record["finished"], cells))
             else:
-                entries.append((True, "", [shown(path), "", record.state, ""]))
-        rows = [Row(cells) for *_, cells in sorted(entries)]
+                unreadable.append([shown(path), "", record.state, ""])
+        rows = [Row(cells) for _, cells in sorted(readable)] + [Row(cells) for cells in sorted(unreadable)]
         table = Table("runs", "Runs", ["Directory", "Command", "Status", "Warnings"], rows, stubs=4)
         print(as_text(table) if rows else one_line(f"There are no runs under {runs} yet."))

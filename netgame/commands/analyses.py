@@ -3,7 +3,7 @@
 import pandas as pd
 
 from netgame.analysis.columns import Column, columns_in
-from netgame.analysis.decomposition import TOTAL, decompose
+from netgame.analysis.decomposition import NO_VARIANCE, TOTAL, decompose
 from netgame.analysis.effects import average_effects
 from netgame.analysis.fitted import Fitted, structural_fits
 from netgame.commands.job.lifecycle import issue_warnings
@@ -15,6 +15,7 @@ from netgame.store.run import Run
 
 
 def _fits(source: Run | PathLike) -> dict[Column, dict[str, Fitted]]:
+    """Each column's fitted game in each network. A run without one is refused."""
     run = source if isinstance(source, Run) else load_run(source)
     if run.command != "estimate" or not (fits := structural_fits(columns_in(run))):
         raise InputError(
@@ -25,25 +26,39 @@ def _fits(source: Run | PathLike) -> dict[Column, dict[str, Fitted]]:
 
 
 def _stacked(frames: dict[Column, pd.DataFrame]) -> pd.DataFrame:
+    """The columns' frames one under another, each row with its specification."""
     named = {column.specification: frame for column, frame in frames.items()}
     return pd.concat(named, names=["specification"]).reset_index()
 
 
 def marginal_effects(run: Run | PathLike) -> pd.DataFrame:
-    """Each term's average effect on a link's probability: `specification, term, effect, ci_low, ci_high, p_value`."""
+    """Each term's average effect on the probability of a link, with beliefs and the sender's other links held fixed.
+
+    Args:
+        run: A run of `estimate`, its directory, or "latest".
+
+    Returns:
+        The columns `specification, term, effect, ci_low, ci_high, p_value`. Effects are in probability, not in
+        percentage points, and intervals are at 95%.
+    """
     with using(None):
-        return _stacked({c: average_effects(c, own, c.run.config["seed"]) for c, own in _fits(run).items()})
+        fits = _fits(run)
+        return _stacked({column: average_effects(column, fits[column], column.run.config["seed"]) for column in fits})
 
 
 def decomposition(run: Run | PathLike) -> pd.DataFrame:
-    """The variance of the fitted index and its pieces: `specification, part, value, share`.
+    """The variance of the fitted index over pairs of people, and its pieces.
 
-    Fits by simulated moments have no such index, and are left out.
+    Args:
+        run: A run of `estimate`, its directory, or "latest".
+
+    Returns:
+        The columns `specification, part, value, share`. Fits by simulated moments have no such index, and are left out.
     """
     with using(None):
-        parts = {c: decompose(own) for c, own in _fits(run).items() if not c.is_simulated}
+        parts = {column: decompose(own) for column, own in _fits(run).items() if not column.is_simulated}
     rows = [
-        (column.specification, part, value, value / own[TOTAL] if own[TOTAL] > 1e-20 else float("nan"))
+        (column.specification, part, value, value / own[TOTAL] if own[TOTAL] > NO_VARIANCE else float("nan"))
         for column, own in parts.items()
         for part, value in own.items()
     ]
@@ -51,9 +66,15 @@ def decomposition(run: Run | PathLike) -> pd.DataFrame:
 
 
 def fit_statistics(run: Run | PathLike, *, draws: int | None = None) -> pd.DataFrame:
-    """Networks drawn from each fit, against the data: `specification, statistic, observed, mean, low, high, matched`.
+    """Networks drawn from each fit, against the data.
 
-    `low` and `high` bound the central 95% of the draws, and `matched` says that the fit was made to match it.
+    Args:
+        run: A run of `estimate`, its directory, or "latest".
+        draws: How many networks to draw from each fit. By default, as the run's `report.draws` says.
+
+    Returns:
+        The columns `specification, statistic, observed, mean, low, high, matched`. `low` and `high` bound the central
+        95% of the draws, and `matched` says that the fit was made to match that statistic.
     """
     from netgame.analysis.goodness import comparison, predict
 

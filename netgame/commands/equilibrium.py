@@ -23,7 +23,7 @@ from netgame.store.run import Run
 
 _SMALL_MOVE = 0.3  # Of the density.
 _SHARES_OF_THE_WAY = (0.1, 0.25, 0.5, 0.75)
-_EDGE = 1e-4
+_EDGE = 1e-4  # Beliefs are kept this far from 0 and 1, where the index is infinite.
 
 
 def equilibrium(
@@ -39,9 +39,21 @@ def equilibrium(
 ) -> Run:
     """The symmetric equilibria of the finite game, with their stability.
 
-    `from_run` supplies the game. With a `scenarios` block the run has their changes from the fitted network instead,
-    in `run.tables["scenarios"]`, and a DataFrame may stand for any of their files. Without one, `model.parameters`
-    and `population` compare the game's own equilibria. The other arguments are those of `estimate`.
+    With a `scenarios` block the run has their changes from the fitted network instead, and a DataFrame may stand for
+    any of their files. Without one, `model.parameters` and `population` compare the game's own equilibria.
+
+    Args:
+        config: The path of a YAML config, or the same as a dict. It is optional with `from_run`.
+        from_run: A run, its directory or "latest". It gives the game.
+        specification: One column of the fit in `from_run`. By default, the last.
+        network: One network of the fit in `from_run`, if it has several.
+        overrides: Values for keys of the config, as in {"model.parameters.reciprocity": 0}.
+        jobs: The cores to use here. By default, all that are allotted.
+        out: The directory to store the run in.
+        runs: A folder in which the run gets a new directory. Without `out` or `runs`, nothing is stored.
+
+    Returns:
+        The run. Its tables are "equilibria" and "statistics", with "counterfactual" after a change, or "scenarios".
     """
 
     def work(job: Job) -> None:
@@ -62,8 +74,10 @@ def equilibrium(
 
 
 def solve_and_store(job: Job, setting: Setting, game: Game) -> Equilibria:
-    run, near = job.run, setting.earlier_beliefs(game)
-    baseline = solve_baseline(job, setting, game.population.limiting) if setting.changed else None
+    """Find the game's equilibria and put them in the run, with a counterfactual if the game was changed."""
+    run = job.run
+    near = setting.earlier_beliefs(game)
+    baseline = solve_baseline(job, setting, limiting=game.population.limiting) if setting.changed else None
     if baseline is not None:
         near = carried(baseline.proposals, baseline.game.population, game.population)
     solved = setting.solver.solve(game, setting.theta, near, prefer_stable=baseline is not None and baseline.stable)
@@ -73,7 +87,10 @@ def solve_and_store(job: Job, setting: Setting, game: Game) -> Equilibria:
     else:
         run.warnings += setting.misfit_notices(solved.selected.density, "The selected equilibrium")
     store_game(run, game, setting.theta, solved.selected.proposals)
-    pieces = [_tables(number, found, number == solved.position + 1) for number, found in enumerate(solved.found, 1)]
+    pieces = [
+        _tables(position + 1, found, selected=position == solved.position)
+        for position, found in enumerate(solved.found)
+    ]
     run.tables |= {name: pd.concat([piece[name] for piece in pieces], ignore_index=True) for name in pieces[0]}
     run.record["simulated"] = setting.solver.is_simulated(game, setting.theta)
     if baseline is not None:
@@ -82,7 +99,7 @@ def solve_and_store(job: Job, setting: Setting, game: Game) -> Equilibria:
 
 
 def _branch_notices(setting: Setting, solved: Equilibria, baseline: Equilibrium, near: Array) -> list[Notice]:
-    """`near` has the baseline's beliefs among the new game's types."""
+    """Warn if the change jumps to another equilibrium. `near` has the baseline's beliefs [s, t] among the new types."""
     selected = solved.selected
     nearest = min(solved.found, key=lambda found: found.distance(near))
     if nearest is not selected:
@@ -105,8 +122,10 @@ def _passes_a_tipping_point(setting: Setting, new: Equilibrium, near: Array) -> 
     return any(setting.solver.feedback(game, setting.theta, beliefs) >= 1 for beliefs in on_the_way)
 
 
-def _tables(number: int, found: Equilibrium, selected: bool) -> dict[str, pd.DataFrame]:
-    population, errors = found.game.population, found.link_errors
+def _tables(number: int, found: Equilibrium, *, selected: bool) -> dict[str, pd.DataFrame]:
+    """One equilibrium's rows of each table."""
+    population = found.game.population
+    errors = found.link_errors
     key = {"equilibrium": number}
     cells = cell_columns(
         population,

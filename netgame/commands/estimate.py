@@ -65,6 +65,7 @@ def _estimate(
     only: str | None,
     scheduler: str | None,
 ) -> None:
+    """Read the data, plan and fit each specification (or `only` that one), and put the results in the run."""
     drawn = Drawn() if job.parent is None else inherit_for_a_fit(job)
     if job.parent is None and only is not None:
         if only not in (names := job.config.specifications or ["main"]):

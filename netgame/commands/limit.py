@@ -19,6 +19,7 @@ from netgame.store.people import cell_columns
 from netgame.store.run import Run
 
 _COLUMNS = ["n", "probabilities", "max_distance", "mean_distance", "simulation_se", "status"]
+_USUAL_SIZE = 1000  # People, for the degrees of a limiting game that is set against no finite one.
 
 
 def limit(
@@ -34,16 +35,29 @@ def limit(
 ) -> Run:
     """The limiting game's equilibria, and the finite game's distance from the selected one at each size.
 
-    The arguments are those of `equilibrium`.
+    Args:
+        config: The path of a YAML config, or the same as a dict. It is optional with `from_run`.
+        from_run: A run, its directory or "latest". It gives the game.
+        specification: One column of the fit in `from_run`. By default, the last.
+        network: One network of the fit in `from_run`, if it has several.
+        overrides: Values for keys of the config, as in {"limit.sizes": [10, 100]}.
+        jobs: The cores to use here. By default, all that are allotted.
+        out: The directory to store the run in.
+        runs: A folder in which the run gets a new directory. Without `out` or `runs`, nothing is stored.
+
+    Returns:
+        The run, with the limiting equilibria in its table "equilibria", and the distances in "convergence".
     """
     return execute(prepare("limit", config, overrides, out, runs, from_run, specification, network), _limit, jobs)
 
 
 def _with_a_limit(job: Job) -> Setting:
+    """The job's game in the form that has a limit. One that has none is refused."""
     config = job.config
     is_sized = job.parent is not None or config.model.scale == "count"  # A value per friend needs its own n.
-    setting = build_setting(job, default_size=None if is_sized else max(config.limit.sizes, default=1000))
-    game, size = setting.game, setting.game.population.size
+    setting = build_setting(job, default_size=None if is_sized else max(config.limit.sizes, default=_USUAL_SIZE))
+    game = setting.game
+    size = setting.game.population.size
     if not game.has_smooth_form:
         raise InputError(
             "With 'model.dependence', 'model.max_links' or a simulated fit, netgame has no limiting game. "
@@ -65,14 +79,18 @@ def _with_a_limit(job: Job) -> Setting:
 
 
 def _limit(job: Job) -> None:
+    """Solve the limiting game, and follow its selected equilibrium to each size."""
     setting = _with_a_limit(job)
-    run, sizes = job.run, job.config.limit.sizes
+    run = job.run
+    sizes = job.config.limit.sizes
     limiting = solve_and_store(job, setting, setting.game.in_the_limit()).selected
     kinds = dict.fromkeys([job.config.equilibrium.probabilities, "population"])
-    rows, cells = [], []
+    rows = []
+    cells = []
     for size in track(sizes, "Solving each size", len(sizes)):
         game = setting.game.among(setting.game.population.apportioned(size))
-        population, target = (game.population, carried(limiting.links, setting.game.population, game.population))
+        population = game.population
+        target = carried(limiting.links, setting.game.population, game.population)
         for kind in kinds:
             solver = replace(setting.solver, settings=job.config.equilibrium.model_copy(update={"probabilities": kind}))
             try:

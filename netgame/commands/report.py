@@ -22,10 +22,19 @@ def report(
     out: PathLike | None = None,
     runs: PathLike | None = None,
 ) -> Run:
-    """Write `report.html`, `tables/` and `figures/` into `out`, or into a new directory under `runs`.
+    """Write `report.html`, `tables/` and `figures/` from finished runs.
 
-    Each source is a run, its directory, "latest", or a config file. A config gives the report's settings
-    and, if no run is named, stands for its newest finished runs.
+    Args:
+        *sources: Each is a run, its directory, "latest", or a config file, which counts as `config`.
+        config: A path or a dict with the report's settings. If no run is named, it stands for its newest finished
+            runs. By default, the settings are the first run's.
+        overrides: Values for keys of the config, as in {"report.stars": True}.
+        jobs: The cores to use. By default, all that are allotted.
+        out: The directory to write in. By default, a new one under `runs`.
+        runs: The folder of runs, where "latest" is looked for too. By default, "runs".
+
+    Returns:
+        The report's own run, whose `directory` holds the files.
     """
     files = [source for source in sources if not isinstance(source, Run) and _is_config(Path(source))]
     if len(files) + (config is not None) > 1:
@@ -54,12 +63,14 @@ def report(
 
 
 def _is_config(path: Path) -> bool:
+    """Whether a source names a config file, even a missing one, and not a run."""
     return os.path.isfile(path) or (path.suffix in (".yaml", ".yml") and not os.path.isdir(path))
 
 
 def _newest(config: ConfigLike, runs: Path, notices: list[Notice]) -> list[Run]:
     """The newest run of each command made from this file or, if the project has moved, under its name."""
-    loaded, everything = load_config(config), completed(runs)
+    loaded = load_config(config)
+    everything = completed(runs)
     same_file = [
         (path, record) for path, record in everything if loaded.path and record.get("config_file") == str(loaded.path)
     ]
@@ -80,6 +91,7 @@ def _newest(config: ConfigLike, runs: Path, notices: list[Notice]) -> list[Run]:
 
 
 def _report(job: Job, runs: Sequence[Run]) -> None:
+    """Make the report's files, which are stored with the job's run."""
     from netgame.reporting.assemble import assemble
 
     for run in runs:

@@ -16,6 +16,7 @@ from netgame.common.arrays import NETWORK_STREAM, SURVEY_STREAM
 from netgame.config.load import ConfigLike
 from netgame.errors import Advice, InputError, Notice, uncertified_notices
 from netgame.game.draw import check_links, check_people, check_survey, surveyed
+from netgame.game.equilibrium import Equilibrium
 from netgame.game.plausibility import implausible_draws, stop_notices
 from netgame.game.smooth import best_rule, climb
 from netgame.model.game import Game, Payoffs
@@ -26,6 +27,7 @@ from netgame.store.directory import PathLike
 from netgame.store.games import store_game
 from netgame.store.run import Run
 
+_CLIMBING_STEPS = 200
 _LOCAL = Advice("Set 'simulate.response: local'.", {"simulate.response": "local", "equilibrium.response": None})
 
 
@@ -42,10 +44,23 @@ def simulate(
     out: PathLike | None = None,
     runs: PathLike | None = None,
 ) -> Run:
-    """Draw networks into `run.tables["nodes"]` and `["edges"]`, or run the config's dynamics or study.
+    """Draw networks from the game, or run the config's link dynamics or Monte Carlo study.
 
-    For a study, `shard=(i, n)` runs the i-th of n parts into `out`, and `scheduler` is the address of a
-    Dask scheduler. The other arguments are those of `equilibrium`.
+    Args:
+        config: The path of a YAML config, or the same as a dict. It is optional with `from_run`.
+        from_run: A run, its directory or "latest". It gives the game.
+        specification: One column of the fit in `from_run`. By default, the last.
+        network: One network of the fit in `from_run`, if it has several.
+        overrides: Values for keys of the config, as in {"simulate.networks": 20}.
+        shard: (i, n), to run only the i-th of n parts of a study into `out`. i counts from 1.
+        scheduler: The address of a Dask scheduler, whose workers then run a study's replications.
+        jobs: The cores to use here. By default, all that are allotted.
+        out: The directory to store the run in. If a study is stopped, repeating the call does only what is left.
+        runs: A folder in which the run gets a new directory. Without `out` or `runs`, nothing is stored.
+
+    Returns:
+        The run. Its tables are "nodes" and "edges", or "paths" for dynamics, or "replications" and "summary" for a
+        study. One shard's run has no tables, and its status is "unfinished".
     """
     job = prepare("simulate", config, overrides, out, runs, from_run, specification, network)
     if job.config.study is not None:
@@ -56,55 +71,74 @@ def simulate(
 
 
 def _draw_networks(job: Job) -> None:
-    setting, count, run = build_setting(job), job.config.simulate.networks, job.run
-    share = job.config.simulate.respondents
-    check_people(setting.game.population.size, count)
-    check_survey(setting.game, share)
-    if clash := ({"network", "id"} | ({RESPONDED} if share < 1 else set())) & {
-        covariate.name for covariate in setting.game.population.covariates
-    }:
-        raise InputError(f"A covariate called '{clash.pop()}' would clash with a column of the node table. Rename it.")
-    first, fitted, reference = setting.drawn(), _uses_fitted_beliefs(job, setting), None
+    """Draw the networks from the fit's beliefs or from an equilibrium, and put them in the run."""
+    setting = build_setting(job)
+    config = job.config
+    run = job.run
+    count = config.simulate.networks
+    share = config.simulate.respondents
+    _check_drawable(setting.game, count, share)
+    first = setting.drawn()
+    is_fitted = _uses_fitted_beliefs(job, setting)
     beliefs = setting.earlier_beliefs(first)
-    if fitted:
-        assert beliefs is not None
+    if is_fitted:
+        reference = None
         payoffs = _fitted_payoffs(job, setting, first)
     else:
-        smooth = setting.solver.smooth(first, setting.theta, beliefs)
-        check_links(count * min(((first.population.pairs * e.proposals).sum() for e in smooth), default=0))
-        solved = setting.solver.solve(first, setting.theta, beliefs, smooth)
-        run.warnings += solved.notices + _baseline_notices(job, setting, solved.selected.density)
-        reference, payoffs, beliefs = solved.selected, solved.selected.payoffs, solved.selected.proposals
-        check_links(count * (first.population.pairs * beliefs).sum())
-    known, networks, uncertified = (
-        {_key(first): (payoffs, chooser_for(first, setting.theta, payoffs, job.config.response))},
-        [],
-        0,
-    )
+        reference = _selected_equilibrium(job, setting, first)
+        payoffs = reference.payoffs
+        beliefs = reference.proposals
+
+    known = {_key(first): (payoffs, chooser_for(first, setting.theta, payoffs, config.response))}
+    networks = []
+    uncertified = 0
     for number in track(range(1, count + 1), "Drawing networks", count):
         game = setting.drawn(number)
         if _key(game) not in known:
-            payoffs = (
-                setting.solver.follow(game, setting.theta, reference).payoffs
-                if reference
-                else _fitted_payoffs(job, setting, game)
-            )
-            known[_key(game)] = payoffs, chooser_for(game, setting.theta, payoffs, job.config.response)
-        drawn, doubtful = draw_network(*known[_key(game)], game.directed, (job.config.seed, NETWORK_STREAM, number))
+            if reference is None:
+                payoffs = _fitted_payoffs(job, setting, game)
+            else:
+                payoffs = setting.solver.follow(game, setting.theta, reference).payoffs
+            known[_key(game)] = payoffs, chooser_for(game, setting.theta, payoffs, config.response)
+        drawn, doubtful = draw_network(*known[_key(game)], game.directed, (config.seed, NETWORK_STREAM, number))
         networks.append(drawn)
         uncertified += doubtful
-    said, doubts = {notice.code for notice in run.warnings}, _doubts(setting, networks, job.config.response)
-    run.warnings += uncertified_notices(uncertified) + [
-        n for n in doubts if n.code not in said & {"stopped_portfolios"}
-    ]
-    networks = [surveyed(drawn, share, (job.config.seed, SURVEY_STREAM, n)) for n, drawn in enumerate(networks, 1)]
+
+    already_said = {notice.code for notice in run.warnings} & {"stopped_portfolios"}
+    run.warnings += uncertified_notices(uncertified)
+    run.warnings += [each for each in _doubts(setting, networks, config.response) if each.code not in already_said]
+    seen = [surveyed(drawn, share, (config.seed, SURVEY_STREAM, number)) for number, drawn in enumerate(networks, 1)]
     store_game(run, first, setting.theta, beliefs)
-    run.tables |= _tables(networks)
-    run.record["beliefs"] = "fitted" if fitted else "equilibrium"
+    run.tables |= _tables(seen)
+    run.record["beliefs"] = "fitted" if is_fitted else "equilibrium"
+
+
+def _check_drawable(game: Game, networks: int, share: float) -> None:
+    """Refuse what is too large, or could not be stored. `share` is that of the people who respond."""
+    check_people(game.population.size, networks)
+    check_survey(game, share)
+    columns = {"network", "id"} | ({RESPONDED} if share < 1 else set())
+    if clash := columns & {covariate.name for covariate in game.population.covariates}:
+        raise InputError(f"A covariate called '{clash.pop()}' would clash with a column of the node table. Rename it.")
+
+
+def _selected_equilibrium(job: Job, setting: Setting, game: Game) -> Equilibrium:
+    """The equilibrium to draw from. Too many links are refused as soon as the smooth equilibria show it."""
+    count = job.config.simulate.networks
+    pairs = game.population.pairs
+    near = setting.earlier_beliefs(game)
+    smooth = setting.solver.smooth(game, setting.theta, near)
+    check_links(count * min(((pairs * found.proposals).sum() for found in smooth), default=0))
+    solved = setting.solver.solve(game, setting.theta, near, smooth)
+    job.run.warnings += solved.notices + _baseline_notices(job, setting, solved.selected.density)
+    check_links(count * (pairs * solved.selected.proposals).sum())
+    return solved.selected
 
 
 def _doubts(setting: Setting, networks: Sequence[Network], response: str) -> list[Notice]:
-    game, earlier = setting.game, setting.earlier
+    """Warnings for drawn networks whose degrees are unlike the fit's, or were stopped short."""
+    game = setting.game
+    earlier = setting.earlier
     degrees = np.concatenate([np.diff(network.offsets) for network in networks])
     notices = stop_notices(float(np.mean(degrees == game.stop))) if game.max_links is None else []
     if earlier is not None and earlier.probabilities is not None and not setting.changed:
@@ -114,7 +148,7 @@ def _doubts(setting: Setting, networks: Sequence[Network], response: str) -> lis
 
 
 def _baseline_notices(job: Job, setting: Setting, density: float) -> list[Notice]:
-    """After a change, it is the unchanged game that should resemble the fit."""
+    """Warn if the equilibrium is far from the fit. After a change, it is the unchanged game that is judged."""
     earlier = setting.earlier
     if earlier is None or earlier.probabilities is None or not setting.changed:
         return setting.misfit_notices(density, "The equilibrium")
@@ -129,29 +163,32 @@ def _baseline_notices(job: Job, setting: Setting, density: float) -> list[Notice
 
 
 def _key(game: Game) -> tuple[bytes, bytes]:
+    """What tells two networks' people apart. Networks with the same key share their payoffs."""
     return game.population.codes.tobytes(), game.population.counts.tobytes()
 
 
 def _uses_fitted_beliefs(job: Job, setting: Setting) -> bool:
-    choice, earlier = job.config.simulate.beliefs, setting.earlier
+    """Whether people respond to the fit's beliefs, as they do by default if nothing is changed."""
+    choice = job.config.simulate.beliefs
+    earlier = setting.earlier
     from_fit = earlier is not None and earlier.covariance is not None
-    if choice == "fitted" and not (
-        earlier and from_fit and (setting.game.population.match(earlier.game.population) >= 0).all()
-    ):
+    if choice != "fitted":
+        return choice == "auto" and from_fit and not setting.changed and job.config.equilibrium.select is None
+    if not (earlier and from_fit and (setting.game.population.match(earlier.game.population) >= 0).all()):
         raise InputError("'simulate.beliefs: fitted' needs --from with a run of `estimate` that has all these types.")
-    return choice == "fitted" or (
-        choice == "auto" and from_fit and not setting.changed and job.config.equilibrium.select is None
-    )
+    return True
 
 
 def _fitted_payoffs(job: Job, setting: Setting, game: Game) -> Payoffs:
+    """The payoffs at the fit's beliefs, with a warning if the best responses to those are far denser."""
     beliefs = setting.earlier_beliefs(game)
     assert beliefs is not None
-    payoffs, local = game.design(beliefs).payoffs(setting.theta), job.config.response == "local"
+    payoffs = game.design(beliefs).payoffs(setting.theta)
+    local = job.config.response == "local"
     if not game.has_smooth_form:
         return payoffs
-    sparse = climb(payoffs, 0.0, steps=200)
-    expected = sparse if local else best_rule(payoffs, steps=200)
+    sparse = climb(payoffs, 0.0, steps=_CLIMBING_STEPS)
+    expected = sparse if local else best_rule(payoffs, steps=_CLIMBING_STEPS)
     check_links(job.config.simulate.networks * (game.population.pairs * expected.probabilities).sum())
     if not local and sparse.beaten().any():
         message = "Some people's best portfolio is far denser than the fitted one, so these networks are too."
@@ -160,21 +197,20 @@ def _fitted_payoffs(job: Job, setting: Setting, game: Game) -> Payoffs:
 
 
 def _tables(networks: Sequence[Network]) -> dict[str, pd.DataFrame]:
-    """Networks and people are numbered from 1."""
-    nodes, edges = [], []
+    """The tables of nodes and edges, in which networks and people are numbered from 1."""
+    nodes = []
+    edges = []
     for number, network in enumerate(networks, 1):
-        population, (sources, targets) = network.population, network.listed_once()
+        population = network.population
+        sources, targets = network.listed_once()
         traits = {
             c.name: np.array(c.values or c.levels)[population.codes_of(c)][population.type_of]
             for c in population.covariates
         }
         if network.respondents is not None:
             traits[RESPONDED] = network.respondents
-        nodes.append(
-            pd.DataFrame(
-                {"network": np.int32(number), "id": np.arange(1, population.size + 1, dtype=np.int32)} | traits
-            )
-        )
+        ids = np.arange(1, population.size + 1, dtype=np.int32)
+        nodes.append(pd.DataFrame({"network": np.int32(number), "id": ids} | traits))
         columns = {
             "network": np.full(len(sources), number, dtype=np.int32),
             "source": sources + 1,

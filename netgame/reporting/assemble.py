@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
+from typing import NamedTuple
 
 from netgame.analysis.clustering import clustering, has_circles
 from netgame.analysis.columns import Column
@@ -35,9 +36,16 @@ Exhibit = Table | Picture
 _SUBJECTS = {"equilibrium": "Equilibria", "limit": "The limiting game", "simulate": "Simulation"}
 
 
+class _Undrawn(NamedTuple):
+    """What needs no drawn networks, and so is made while they are drawn."""
+
+    estimates: list[Exhibit]
+    cells: dict[Run, Picture]
+
+
 def assemble(runs: Sequence[Run], settings: Report, seed: int, notices: list[Notice]) -> dict[str, bytes]:
     """The report's files by name. The report's own warnings are added to `notices`."""
-    style = Style(True, settings.labels, settings.stars, settings.digits)
+    style = Style(readable=True, labels=settings.labels, stars=settings.stars, digits=settings.digits)
     with drawing():
         sections = _estimation([run for run in runs if run.command == "estimate"], style, settings, seed, notices)
         for run in runs:
@@ -55,44 +63,45 @@ def assemble(runs: Sequence[Run], settings: Report, seed: int, notices: list[Not
 
 
 def _estimation(runs: Sequence[Run], style: Style, settings: Report, seed: int, notices: list[Notice]) -> list[Section]:
+    """The sections for runs of `estimate`: all their estimates, all their checks, and then each one's fit."""
     columns = columns_of(runs, style)
-    fitted, fits = [column for column in columns if column.fitted], structural_fits(columns)
+    fits = structural_fits(columns)
 
     @cache
-    def undrawn() -> tuple[list[Exhibit], dict[Run, Picture]]:
-        """What needs no drawn networks, and so is made while they are drawn."""
+    def undrawn() -> _Undrawn:
         exhibits = _estimates(columns, fits, style, seed) + [shown for run in runs for shown in _by_network(run, style)]
-        by_run = {run: [c for c in fitted if c.run is run and not c.is_individual] for run in runs}
-        return exhibits, {run: fit_figures.cell_probabilities(own) for run, own in by_run.items() if own}
+        by_type = [column for column in columns if column.fitted and not column.is_individual]
+        by_run = {run: [column for column in by_type if column.run is run] for run in runs}
+        return _Undrawn(exhibits, {run: fit_figures.cell_probabilities(own) for run, own in by_run.items() if own})
 
-    sections, apart = (
-        [],
-        [t for run in runs for name in separate_fits(run) for t in checks_by_network(run, name, style)],
-    )
+    sections = []
     for run in runs:
-        checks: list[Exhibit] = []
+        exhibits: list[Exhibit] = []
         if own := {column: networks for column, networks in fits.items() if column.run is run}:
             predictions = predict(own, settings, seed, meanwhile=undrawn)
             found = predictions.notices + misfit_notices(predictions)
             notices += [notice.about(run.config["name"]) if len(runs) > 1 else notice for notice in found]
-            checks += [fit_table(predictions, style.digits), *_drawn_figures(predictions)]
+            exhibits += [fit_table(predictions, style.digits), *_drawn_figures(predictions)]
             for column in filter(has_circles, predictions.drawn):
                 steps = clustering(column, own[column], predictions.draws, seed)
-                checks.append(clustering_table(column, steps, predictions.draws, style.digits))
-                checks.append(clustering_figure(column, steps, predictions.draws))
-        if cells := undrawn()[1].get(run):
-            checks.append(cells)
+                exhibits.append(clustering_table(column, steps, predictions.draws, style.digits))
+                exhibits.append(clustering_figure(column, steps, predictions.draws))
+        if cells := undrawn().cells.get(run):
+            exhibits.append(cells)
         by_person = [column for column in own if column.is_individual]
-        checks += filter(
-            None, (rates_figure(column, own[column], style, column is by_person[0]) for column in by_person)
-        )
-        sections.append(Section(f"Fit: {style.name(run.config['name'])}", checks))
-    return [Section("Estimates", undrawn()[0]), Section("Checks", [*check_tables(columns, style), *apart]), *sections]
+        for column in by_person:
+            if rates := rates_figure(column, own[column], style, is_first=column is by_person[0]):
+                exhibits.append(rates)
+        sections.append(Section(f"Fit: {style.name(run.config['name'])}", exhibits))
+    by_network = [table for run in runs for name in separate_fits(run) for table in checks_by_network(run, name, style)]
+    checks = Section("Checks", [*check_tables(columns, style), *by_network])
+    return [Section("Estimates", undrawn().estimates), checks, *sections]
 
 
 def _estimates(
     columns: Sequence[Column], fits: Mapping[Column, Mapping[str, Fitted]], style: Style, seed: int
 ) -> list[Exhibit]:
+    """The table and the figure of the coefficients, their marginal effects, and the decomposition."""
     exhibits: list[Exhibit | None] = [regression_table(columns, style)] if columns else []
     if fitted := [column for column in columns if column.fitted]:
         exhibits.append(fit_figures.coefficients(fitted, style))
@@ -107,6 +116,7 @@ def _estimates(
 
 
 def _by_network(run: Run, style: Style) -> Iterator[Exhibit]:
+    """A table and a figure for each specification that was fitted network by network."""
     for name, estimates in separate_fits(run).items():
         yield network_table(run, name, estimates, style)
         if len(estimates):
@@ -114,6 +124,7 @@ def _by_network(run: Run, style: Style) -> Iterator[Exhibit]:
 
 
 def _drawn_figures(predictions: Predictions) -> Iterator[Picture]:
+    """The figures that set drawn networks against the observed ones."""
     if any(column.is_simulated for column in predictions.drawn):
         yield goodness_figure(predictions)
     if predictions.drawn:
@@ -125,11 +136,13 @@ def _drawn_figures(predictions: Predictions) -> Iterator[Picture]:
 
 
 def _files(sections: Sequence[Section]) -> dict[str, bytes]:
-    """A name that is taken gets _2, _3 and so on."""
+    """Each exhibit in each of its formats, by path. A name that is taken gets _2, _3 and so on."""
     files: dict[str, bytes] = {}
     for exhibit in (exhibit for section in sections for exhibit in section.exhibits):
         folder = "tables" if isinstance(exhibit, Table) else "figures"
-        taken, name, number = {path.rpartition(".")[0].lower() for path in files}, exhibit.name, 1
+        taken = {path.rpartition(".")[0].lower() for path in files}
+        name = exhibit.name
+        number = 1
         while f"{folder}/{name}".lower() in taken:
             number += 1
             name = f"{exhibit.name}_{number}"

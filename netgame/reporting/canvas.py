@@ -24,7 +24,11 @@ from netgame.common.escaping import one_line
 
 MARKERS = "osD^vPX<>"
 DASHES = (":", "-.", "--", "-")
+PAGE_WIDTH = 6.5  # In inches, between one-inch margins.
+WIDEST = 7.5
+_MARGIN = 0.3  # Added to a figure's height.
 _DPI = 170
+_PDF_DPI = 100  # Of an image inside a PDF.
 _PLACING_TABLES = ("GDEF", "GPOS", "GSUB", "MATH", "kern")
 _SETTINGS: Any = {
     "figure.dpi": _DPI,
@@ -42,6 +46,8 @@ _SETTINGS: Any = {
 
 @dataclass(frozen=True)
 class Picture:
+    """A finished figure, as the bytes of its two files."""
+
     name: str
     title: str
     caption: str
@@ -51,7 +57,7 @@ class Picture:
 
 @contextmanager
 def _lean_fonts() -> Iterator[None]:
-    """A PDF holds glyphs that are already placed. Trimming a font's tables for placing them would double its time."""
+    """Leave out a font's tables for placing glyphs. A PDF's are placed, and trimming them would double its time."""
     dropped = getattr(subset.Options, "_drop_tables_default", [])
     dropped.extend(_PLACING_TABLES)
     try:
@@ -72,10 +78,10 @@ def drawing() -> Iterator[None]:
 
 
 def panels(count: int, across: int, width: float, height: float, **shared: Any) -> tuple[Figure, list[Axes]]:
-    """A figure of `count` panels, each `height` inches tall."""
+    """A figure of `count` panels, at most `across` in a row. It is `width` inches wide, and each row `height` tall."""
     across = min(across, count)
     down = math.ceil(count / across)
-    figure = Figure(figsize=(width, height * down + 0.3), layout="constrained")
+    figure = Figure(figsize=(width, height * down + _MARGIN), layout="constrained")
     axes = list(figure.subplots(down, across, squeeze=False, **shared).flat)
     for unused in axes[count:]:
         unused.remove()
@@ -83,15 +89,24 @@ def panels(count: int, across: int, width: float, height: float, **shared: Any) 
 
 
 def dots(axes: Axes, values: Any, heights: Any, series: int) -> Any:
-    marker, face = MARKERS[series % len(MARKERS)], "white" if series % 2 else "black"
+    """Plot points with the mark of this series, and return them for a legend."""
+    marker = MARKERS[series % len(MARKERS)]
+    face = "white" if series % 2 else "black"
     return axes.plot(values, heights, marker, color="black", markersize=3.5, markerfacecolor=face)[0]
 
 
+def dodged(rows: int, series: int, count: int, spread: float) -> Array:
+    """[row]: the heights of one of `count` series, which stand side by side in the share `spread` of each row."""
+    return np.arange(rows) + spread * ((series + 0.5) / count - 0.5)
+
+
 def wrapped(label: str, width: int = 26) -> str:
+    """The label on at most three lines of `width` letters."""
     return textwrap.fill(one_line(label), width, max_lines=3, placeholder="...")
 
 
 def plain_logarithmic(axes: Axes) -> None:
+    """Make both scales logarithmic, with ticks such as 0.01 in place of powers."""
     axes.set(xscale="log", yscale="log")
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
@@ -111,7 +126,8 @@ def circles(axes: Axes, across: Array, up: Array, areas: Array) -> None:
 
 def _drawn(figure: Figure) -> Array:
     """The figure's pixels. All is placed once: left alone, Matplotlib measures each tick label at every drawing."""
-    canvas, layout = FigureCanvasAgg(figure), figure.get_layout_engine()
+    canvas = FigureCanvasAgg(figure)
+    layout = figure.get_layout_engine()
     every_axis = [axis for panel in figure.axes for axis in (panel.xaxis, panel.yaxis)]
     for axis in every_axis:
         if not axis.get_label_text():
@@ -127,8 +143,10 @@ def _drawn(figure: Figure) -> Array:
 
 
 def finished(figure: Figure, name: str, title: str, caption: str) -> Picture:
-    png, pdf = io.BytesIO(), io.BytesIO()
+    """Draw the figure as a PNG and as a PDF."""
+    png = io.BytesIO()
+    pdf = io.BytesIO()
     # One grey channel takes a quarter of the time to compress.
     Image.fromarray(_drawn(figure)).convert("L").save(png, "png", dpi=(_DPI, _DPI))
-    figure.savefig(pdf, format="pdf", dpi=100, metadata={"CreationDate": None})
+    figure.savefig(pdf, format="pdf", dpi=_PDF_DPI, metadata={"CreationDate": None})
     return Picture(name, title, caption, pdf.getvalue(), png.getvalue())

@@ -11,6 +11,7 @@ from netgame.reporting.style import Style
 from netgame.reporting.table import Cell, Row, Table, count, number, with_errors
 from netgame.store.run import Run
 
+_LEVEL = 0.05
 _SCORE = "no_spillover("
 _LABELS = {
     "returned_links": "Returned links",
@@ -29,11 +30,13 @@ _SCORE_NOTE = (
 
 
 def _checks_of(column: Column) -> pd.DataFrame:
+    """A column's checks by name, over all its networks. A run of the first release has none."""
     checks = column.run.tables.get("checks", pd.DataFrame(columns=["specification", "network", "check"]))
     return checks[(checks["specification"] == column.specification) & (checks["network"] == "")].set_index("check")
 
 
-def _names(frames: Sequence[pd.DataFrame], of_scores: bool) -> list[str]:
+def _names(frames: Sequence[pd.DataFrame], *, of_scores: bool) -> list[str]:
+    """The names of the score tests, or else of the other checks, apart from the direction test."""
     return [
         name
         for name in dict.fromkeys(n for frame in frames for n in frame.index)
@@ -41,8 +44,9 @@ def _names(frames: Sequence[pd.DataFrame], of_scores: bool) -> list[str]:
     ]
 
 
-def _cells(frames: Sequence[pd.DataFrame], name: str, key: str, digits: int, bracketed: bool = False) -> list[Cell]:
-    return [number(frame.at[name, key] if name in frame.index else np.nan, digits, "", bracketed) for frame in frames]
+def _cells(frames: Sequence[pd.DataFrame], name: str, key: str, digits: int) -> list[Cell]:
+    """One figure of one check, for each column."""
+    return [number(frame.at[name, key] if name in frame.index else np.nan, digits) for frame in frames]
 
 
 def _direction_tests(columns: Sequence[Column]) -> pd.DataFrame:
@@ -61,33 +65,39 @@ def direction_rows(columns: Sequence[Column], style: Style) -> list[Row]:
     label = "Nearer friends, sender less receiver" if style.readable else DIRECTION
     return [
         Row([_LABELS[DIRECTION]], heading=True),
-        *with_errors([label], tests["observed"].tolist(), errors, style.digits, style.stars),
+        *with_errors([label], tests["observed"].tolist(), errors, style.digits, stars=style.stars),
         Row(["Reading", *(note.partition(": ")[0] for note in tests["note"])], tight=True),
     ]
 
 
 def direction_notes(columns: Sequence[Column]) -> list[str]:
+    """The notes that explain the direction test and each of its readings."""
     readings = [note.partition(": ") for note in dict.fromkeys(_direction_tests(columns)["note"]) if note]
     meaning = "The direction test asks whether a one-way link starts from the one whose friends are nearer the other."
-    return [meaning] * bool(readings) + [
-        f"'{word}': {sentence[0].lower()}{sentence[1:]}" for word, _, sentence in readings
-    ]
+    notes = [f"'{word}': {sentence[0].lower()}{sentence[1:]}" for word, _, sentence in readings]
+    return [meaning, *notes] if notes else []
 
 
 def brief_checks(columns: Sequence[Column]) -> list[Table]:
+    """The terminal's one table of checks and score tests, with each one's z alone."""
     frames = [_checks_of(column) for column in columns]
-    checks, scores = _names(frames, False), _names(frames, True)
+    checks = _names(frames, of_scores=False)
+    scores = _names(frames, of_scores=True)
     rows = [Row([name, *_cells(frames, name, "z", 1)]) for name in checks]
     rows += [Row([name, *_cells(frames, name, "z", 2)], rule=name == scores[0]) for name in scores]
-    notes = ["Each is standard normal if the model holds.", *[_SCORE_NOTE] * bool(scores)]
+    notes = ["Each is standard normal if the model holds."]
+    if scores:
+        notes.append(_SCORE_NOTE)
     title = "Checks and score tests (z)" if scores else "Checks (z)"
     return [Table("checks", title, ["", *(column.title for column in columns)], rows, notes)] if rows else []
 
 
 def check_tables(columns: Sequence[Column], style: Style) -> list[Table]:
-    frames, header = [_checks_of(column) for column in columns], ["", *(column.title for column in columns)]
+    """The report's table of checks, and its table of score tests."""
+    frames = [_checks_of(column) for column in columns]
+    header = ["", *(column.title for column in columns)]
     rows = []
-    for name in _names(frames, False):
+    for name in _names(frames, of_scores=False):
         digits = 2 if name.endswith("degrees") else 0
         rows.append(Row([_LABELS.get(name, name)], heading=True))
         for key, places in (("observed", digits), ("expected", digits or 1), ("z", 1)):
@@ -98,7 +108,7 @@ def check_tables(columns: Sequence[Column], style: Style) -> list[Table]:
     ]
     tables = [Table("checks", "Checks of the assumptions", header, rows, notes)]
     rows = []
-    for name in _names(frames, True):
+    for name in _names(frames, of_scores=True):
         column = next(column for column, frame in zip(columns, frames, strict=True) if name in frame.index)
         label = style.coefficient(column.run, name.removeprefix(_SCORE).removesuffix(")"))
         rows += [Row([label], heading=True), Row(["z", *_cells(frames, name, "z", 2)])]
@@ -108,27 +118,17 @@ def check_tables(columns: Sequence[Column], style: Style) -> list[Table]:
 
 
 def checks_by_network(run: Run, specification: str, style: Style) -> list[Table]:
-    """For networks fitted one by one, with or without estimates."""
+    """How often each check rejects among networks that were fitted one by one, with or without estimates."""
     if "checks" not in run.tables:
         return []
-    checks, rows = run.tables["checks"], []
+    checks = run.tables["checks"]
+    rows = []
     for name, own in checks[checks["specification"] == specification].dropna(subset="z").groupby("check", sort=False):
-        rejected = own[own["p_value"] < 0.05]
+        label = _LABELS.get(str(name), str(name)) if style.readable else str(name)
+        rejected = own[own["p_value"] < _LEVEL]
         sides = [count((rejected["z"] < 0).sum()), count((rejected["z"] > 0).sum())]
-        rows.append(
-            Row(
-                [
-                    _LABELS.get(str(name), str(name)) if style.readable else str(name),
-                    count(len(own)),
-                    number(own["z"].median(), 1),
-                    *sides,
-                ]
-            )
-        )
+        rows.append(Row([label, count(len(own)), number(own["z"].median(), 1), *sides]))
+    title = f"Checks by network: {style.name(specification)}"
     header = ["", "Networks", "Median z", "Too low", "Too high"]
     notes = ["The last two columns count rejections at 5%."]
-    return (
-        [Table("network_checks", f"Checks by network: {style.name(specification)}", header, rows, notes)]
-        if rows
-        else []
-    )
+    return [Table("network_checks", title, header, rows, notes)] if rows else []

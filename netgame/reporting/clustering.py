@@ -15,6 +15,7 @@ def _title(column: Column) -> str:
 
 
 def _method(draws: int) -> str:
+    """The note that says how the steps were drawn."""
     return (
         "Transitivity is the share of two-step paths that a link closes, with directions ignored. It was not used in "
         f"the fit. Each step adds fitted coefficients to those before it, and is the mean of {counted(draws, 'draw')} "
@@ -24,6 +25,7 @@ def _method(draws: int) -> str:
 
 
 def clustering_table(column: Column, frame: pd.DataFrame, draws: int, digits: int) -> Table:
+    """Transitivity as each part of the model is added. `frame` has a row for each step, and one for the data."""
     observed = frame.at[OBSERVED, "transitivity"]
     rows = []
     for label, row in frame.iterrows():
@@ -35,9 +37,10 @@ def clustering_table(column: Column, frame: pd.DataFrame, draws: int, digits: in
 
 
 def clustering_figure(column: Column, frame: pd.DataFrame, draws: int) -> Picture:
+    """The steps of `clustering_table` as bars, with a line at the observed value."""
     steps = frame.drop(OBSERVED)
     heights = np.arange(len(steps))
-    figure, (panel,) = panels(1, 1, 6.0, 0.7 + 0.36 * len(steps))
+    figure, (panel,) = panels(1, across=1, width=6.0, height=0.7 + 0.36 * len(steps))
     panel.barh(heights, steps["transitivity"], height=0.6, color="0.75")
     panel.hlines(heights, steps["low"], steps["high"], color="0.2", linewidth=1)
     observed = frame.at[OBSERVED, "transitivity"]

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from netgame.analysis.columns import Column
-from netgame.analysis.decomposition import TOTAL, decompose
+from netgame.analysis.decomposition import NO_VARIANCE, TOTAL, decompose
 from netgame.analysis.effects import average_effects, has_effect
 from netgame.analysis.fitted import Fitted
 from netgame.model.terms.base import Term
@@ -16,23 +16,28 @@ from netgame.reporting.table import Row, Table, decimals, interval, number, star
 
 
 def _change(term: Term) -> str:
+    """In words, the change whose effect is shown."""
     return "against the base" if isinstance(term, Levelled) and term.level is not None else term.change
 
 
 def effects_table(fits: Mapping[Column, Mapping[str, Fitted]], style: Style, seed: int) -> Table:
+    """Each term's average marginal effect in each column, in percentage points, with its interval."""
     groups = grouped(term for column in fits for term in column.terms if has_effect(term))
     names = [term.name for terms in groups.values() for term in terms]
     effects = [average_effects(column, networks, seed).reindex(names) for column, networks in fits.items()]
-    rows, changes = [], []
+    rows = []
+    changes = []
     for group, terms in groups.items():
         rows.append(Row([group], heading=True))
         for term in terms:
             own = [frame.loc[term.name] for frame in effects]
             widest = 100 * np.nan_to_num([row.ci_high - row.ci_low for row in own]).max()
             digits = decimals(widest, style.digits)
-            values = [number(100 * row.effect, digits, stars_for(row.p_value) * style.stars) for row in own]
+            values = [number(100 * row.effect, digits, stars_for(row.p_value) if style.stars else "") for row in own]
             ranges = [interval(100 * row.ci_low, 100 * row.ci_high, digits) for row in own]
-            rows += [Row([style.term(term), *values]), *[Row(["95% interval", *ranges], tight=True)] * bool(widest)]
+            rows.append(Row([style.term(term), *values]))
+            if widest:
+                rows.append(Row(["95% interval", *ranges], tight=True))
             changes.append((style.term(term) if group == "Spillovers" else term.title, _change(term)))
     rates = [100 * column.diagnostics.links / column.diagnostics.pairs for column in fits]
     rows.append(Row(["Mean link probability", *(number(rate, style.digits) for rate in rates)], rule=True))
@@ -52,28 +57,22 @@ def effects_table(fits: Mapping[Column, Mapping[str, Fitted]], style: Style, see
 
 
 def decomposition_table(fits: Mapping[Column, Mapping[str, Fitted]], style: Style) -> Table:
-    results, rows = [decompose(networks) for networks in fits.values()], []
+    """The parts of the index's variance in each column, as values and as percentages."""
+    results = [decompose(networks) for networks in fits.values()]
+    rows = []
     for position, label in enumerate(results[0]):
-        shares = [100 * own[label] / own[TOTAL] if own[TOTAL] > 1e-20 else np.nan for own in results]
+        shares = [100 * own[label] / own[TOTAL] if own[TOTAL] > NO_VARIANCE else np.nan for own in results]
         cells = [
             (number(own[label], style.digits), number(share, 1)) for own, share in zip(results, shares, strict=True)
         ]
         rows.append(Row([label, *(cell for pair in cells for cell in pair)], rule=position == 1))
-    is_log_odds = all(
-        f.game.directed and f.game.shocks.name == "logistic" for networks in fits.values() for f in networks.values()
-    )
+    games = [fitted.game for networks in fits.values() for fitted in networks.values()]
+    is_log_odds = all(game.directed and game.shocks.name == "logistic" for game in games)
     subject = "log odds" if is_log_odds else "index"
     notes = [
         f"Over all pairs of people. The predicted {subject} is the sum of a dyadic part (the constant, homophily and "
         "characteristics), separable spillovers, and the nonseparable value of the sender's other links."
     ]
     header = ["", *["Value", "%"] * len(fits)]
-    return Table(
-        "decomposition",
-        f"Variance decomposition of the predicted {subject}",
-        header,
-        rows,
-        notes,
-        1,
-        [column.title for column in fits],
-    )
+    title = f"Variance decomposition of the predicted {subject}"
+    return Table("decomposition", title, header, rows, notes, spanners=[column.title for column in fits])

@@ -1,5 +1,6 @@
 """Figures for runs of `estimate`."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,7 +14,18 @@ from netgame.common.arrays import Array
 from netgame.errors import counted
 from netgame.model.terms.base import Spillover, Term
 from netgame.model.terms.covariates import Constant
-from netgame.reporting.canvas import DASHES, Picture, circles, dots, finished, panels, wrapped
+from netgame.reporting.canvas import (
+    DASHES,
+    PAGE_WIDTH,
+    WIDEST,
+    Picture,
+    circles,
+    dodged,
+    dots,
+    finished,
+    panels,
+    wrapped,
+)
 from netgame.reporting.regression import grouped
 from netgame.reporting.style import Style
 from netgame.store.games import term_of
@@ -22,32 +34,35 @@ from netgame.store.run import Run
 _SCENARIO_DASHES = dict(zip((NONE, SEPARABLE, ALL), DASHES, strict=False))
 _MOST_POINTS = 3000
 _MOST_PANELS = 12
+_MOST_LABELS = 80
+_TALLEST = 40  # Inches.
+_ROUNDING = 1e-12
+_CENTRAL = [0.025, 0.975]
+_SUPPORT_POINTS = 241  # Steps of 1/240 fall on the shares that few links give.
+_DEGREE_POINTS = 400
+_HIGHEST_DRAWN = 0.995  # The quantile of drawn degrees at which the axis ends.
 
 
 def coefficients(columns: Sequence[Column], style: Style) -> Picture | None:
-    """Covariate terms share an axis. Each spillover has its own, since their units differ by orders of magnitude."""
-    terms = [
-        t
-        for group in grouped(t for c in columns for t in c.terms).values()
-        for t in group
-        if not isinstance(t, Constant)
-    ]
+    """The estimates with their intervals. Covariate terms share an axis, and each spillover has its own units."""
+    groups = grouped(term for column in columns for term in column.terms)
+    terms = [term for group in groups.values() for term in group if not isinstance(term, Constant)]
     blocks = [[term for term in terms if not isinstance(term, Spillover)]]
     blocks += [[term] for term in terms if isinstance(term, Spillover)]
     if not (blocks := [block for block in blocks if block]):
         return None
     row_height = 0.12 + 0.06 * len(columns)
-    height = min(row_height * len(terms) + 0.3 * len(blocks) + 0.5, 40) / len(blocks)
-    figure, axes = panels(len(blocks), 1, 6.5, height, height_ratios=[len(block) for block in blocks])
+    height = min(row_height * len(terms) + 0.3 * len(blocks) + 0.5, _TALLEST) / len(blocks)
+    figure, axes = panels(len(blocks), across=1, width=PAGE_WIDTH, height=height, height_ratios=list(map(len, blocks)))
     handles = {}
     for panel, block in zip(axes, blocks, strict=True):
         for position, column in enumerate(columns):
             rows = column.estimates.reindex([term.name for term in block])
-            heights = np.arange(len(block)) + 0.75 * ((position + 0.5) / len(columns) - 0.5)
+            heights = dodged(len(block), position, len(columns), spread=0.75)
             panel.hlines(heights, rows["ci_low"], rows["ci_high"], color="0.35", linewidth=0.9)
             handles[position] = dots(panel, rows["estimate"], heights, position)
         panel.axvline(0, color="0.6", linewidth=0.7, zorder=0)
-        panel.set_yticks(range(len(block)), [wrapped(style.term(term), 30) for term in block])
+        panel.set_yticks(range(len(block)), [wrapped(style.term(term), width=30) for term in block])
         panel.set_ylim(len(block) - 0.5, -0.5)
     figure.legend(
         list(handles.values()),
@@ -61,15 +76,17 @@ def coefficients(columns: Sequence[Column], style: Style) -> Picture | None:
 
 
 def cell_probabilities(columns: Sequence[Column]) -> Picture:
+    """A panel for each column, with each cell's share of links against its fitted probability."""
     columns = columns[:_MOST_PANELS]
-    figure, axes = panels(len(columns), 3, 6.5 if len(columns) > 1 else 4, 2.3 if len(columns) > 2 else 3.2)
+    width = PAGE_WIDTH if len(columns) > 1 else 4
+    figure, axes = panels(len(columns), across=3, width=width, height=2.3 if len(columns) > 2 else 3.2)
     for panel, column in zip(axes, columns, strict=True):
         cells = column.run.tables["cells"]
-        cells = cells[(cells["specification"] == column.specification) & (cells["pairs"] > 0)].nlargest(
-            _MOST_POINTS, "pairs"
-        )
-        observed, weights = cells["links"] / cells["pairs"], cells["pairs"] / cells["pairs"].max()
-        circles(panel, cells["probability"].to_numpy(), observed.to_numpy(), 1 + 50 * weights.to_numpy())
+        cells = cells[(cells["specification"] == column.specification) & (cells["pairs"] > 0)]
+        cells = cells.nlargest(_MOST_POINTS, "pairs")
+        observed = cells["links"] / cells["pairs"]
+        weights = cells["pairs"] / cells["pairs"].max()
+        circles(panel, cells["probability"].to_numpy(), observed.to_numpy(), areas=1 + 50 * weights.to_numpy())
         top = 1.05 * max(cells["probability"].max(), observed.max())
         panel.plot([0, top], [0, top], color="black", linewidth=0.8)
         for scale in (panel.set_xscale, panel.set_yscale):
@@ -88,17 +105,25 @@ def cell_probabilities(columns: Sequence[Column]) -> Picture:
 
 
 def _distribution(values: Array, grid: Array) -> Array:
-    return np.searchsorted(np.sort(values), grid + 1e-12, side="right") / max(len(values), 1)
+    """[point]: the share of `values` at or below each point of the grid."""
+    return np.searchsorted(np.sort(values), grid + _ROUNDING, side="right") / max(len(values), 1)
 
 
 def _band(panel: Axes, grid: Array, draws: Sequence[Array], label: str, dashes: str) -> None:
+    """Draw the mean and the central 95% of the draws' distributions. Each draw has a value for each person."""
     curves = np.array([_distribution(values, grid) for values in draws])
-    low, high = np.quantile(curves, [0.025, 0.975], axis=0)
+    low, high = np.quantile(curves, _CENTRAL, axis=0)
     panel.fill_between(grid, low, high, step="post", color="black", alpha=0.13, linewidth=0)
     panel.step(grid, curves.mean(axis=0), where="post", color="0.15", linestyle=dashes, linewidth=1.1, label=label)
 
 
+def _observed(panel: Axes, grid: Array, values: Array) -> None:
+    """Draw the distribution of the data's `values` [person]."""
+    panel.step(grid, _distribution(values, grid), where="post", color="black", linewidth=2, label="Observed")
+
+
 def _drawn_by(predictions: Predictions, column: Column) -> str:
+    """The sentence of a caption that says how the networks were drawn."""
     return (
         f"Lines are means and bands are central 95% ranges over {counted(predictions.draws, 'draw')}, with "
         f"{predictions.responses[column]} best responses to the estimated beliefs."
@@ -106,24 +131,14 @@ def _drawn_by(predictions: Predictions, column: Column) -> str:
 
 
 def support(predictions: Predictions, column: Column, name: str) -> Picture:
-    figure, (panel,) = panels(1, 1, 5.5, 3.4)
-    grid, scenarios = np.linspace(0, 1, 241), predictions.drawn[column]
+    """The distribution of support in the data and in networks drawn from this column, with and without spillovers."""
+    figure, (panel,) = panels(1, across=1, width=5.5, height=3.4)
+    grid = np.linspace(0, 1, _SUPPORT_POINTS)
+    scenarios = predictions.drawn[column]
     for scenario, draws in scenarios.items():
-        _band(
-            panel,
-            grid,
-            [draw.support for draw in draws],
-            scenario if len(scenarios) > 1 else "Fitted model",
-            _SCENARIO_DASHES[scenario],
-        )
-    panel.step(
-        grid,
-        _distribution(predictions.observed.support, grid),
-        where="post",
-        color="black",
-        linewidth=2,
-        label="Observed",
-    )
+        label = scenario if len(scenarios) > 1 else "Fitted model"
+        _band(panel, grid, [draw.support for draw in draws], label, _SCENARIO_DASHES[scenario])
+    _observed(panel, grid, predictions.observed.support)
     panel.set(
         xlabel="Support: the share of a person's links with a friend in common",
         ylabel="Cumulative share of people",
@@ -145,19 +160,19 @@ def support(predictions: Predictions, column: Column, name: str) -> Picture:
 
 
 def degrees(predictions: Predictions, column: Column) -> Picture:
+    """The distributions of degrees in the data and in networks drawn from this column."""
     kinds = (
         {"Out-degree": "out_degrees", "In-degree": "in_degrees"} if predictions.directed else {"Degree": "out_degrees"}
     )
-    figure, axes = panels(len(kinds), 2, 6.5 if predictions.directed else 4.5, 2.6, sharey=True)
+    width = PAGE_WIDTH if predictions.directed else 4.5
+    figure, axes = panels(len(kinds), across=2, width=width, height=2.6, sharey=True)
     for panel, (label, key) in zip(axes, kinds.items(), strict=True):
-        observed, draws = (
-            getattr(predictions.observed, key),
-            [getattr(draw, key) for draw in predictions.drawn[column][ALL]],
-        )
-        top = max(observed.max(), np.quantile(np.concatenate(draws), 0.995)) + 1
-        grid = np.unique(np.linspace(0, top, 400).round())
+        observed = getattr(predictions.observed, key)
+        draws = [getattr(draw, key) for draw in predictions.drawn[column][ALL]]
+        top = max(observed.max(), np.quantile(np.concatenate(draws), _HIGHEST_DRAWN)) + 1
+        grid = np.unique(np.linspace(0, top, _DEGREE_POINTS).round())
         _band(panel, grid, draws, "Fitted model", "--")
-        panel.step(grid, _distribution(observed, grid), where="post", color="black", linewidth=2, label="Observed")
+        _observed(panel, grid, observed)
         panel.set(xlabel=label, ylim=(0, 1.02))
         panel.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes[0].set_ylabel("Cumulative share of people")
@@ -166,15 +181,16 @@ def degrees(predictions: Predictions, column: Column) -> Picture:
 
 
 def forest(run: Run, specification: str, estimates: pd.DataFrame, style: Style) -> Picture:
+    """Each network's own estimates: of the spillovers, or of all the terms if there are none."""
     terms = [
         term for group in grouped(term_of(run, name) for name in estimates["term"].unique()).values() for term in group
     ]
     spillovers: list[Term] = [term for term in terms if isinstance(term, Spillover)]
     terms = (spillovers or terms)[:_MOST_PANELS]
     networks = list(estimates["network"].unique())
-    figure, axes = panels(
-        len(terms), 6, min(7.5, 2.5 + 1.5 * len(terms)), min(1.2 + 0.1 * len(networks), 9), sharey=True
-    )
+    width = min(WIDEST, 2.5 + 1.5 * len(terms))
+    height = min(1.2 + 0.1 * len(networks), 9)
+    figure, axes = panels(len(terms), across=6, width=width, height=height, sharey=True)
     for panel, term in zip(axes, terms, strict=True):
         rows = estimates[estimates["term"] == term.name].set_index("network").reindex(networks)
         panel.hlines(range(len(networks)), rows["ci_low"], rows["ci_high"], color="0.4", linewidth=0.8)
@@ -185,10 +201,11 @@ def forest(run: Run, specification: str, estimates: pd.DataFrame, style: Style) 
         low = min(rows["ci_low"].quantile(0.05), rows["estimate"].min(), 0)
         high = max(rows["ci_high"].quantile(0.95), rows["estimate"].max(), 0)
         if high > low:
-            panel.set_xlim(low - (high - low) / 20, high + (high - low) / 20)
-        panel.set_title(wrapped(style.term(term), 14))
+            margin = (high - low) / 20
+            panel.set_xlim(low - margin, high + margin)
+        panel.set_title(wrapped(style.term(term), width=14))
         panel.xaxis.set_major_locator(MaxNLocator(2 if len(terms) > 2 else 6))
-    labelled = range(0, len(networks), -(-len(networks) // 80))
+    labelled = range(0, len(networks), math.ceil(len(networks) / _MOST_LABELS))
     axes[0].set_yticks(labelled, [wrapped(networks[position]) for position in labelled])
     axes[0].set(ylim=(len(networks), -1), ylabel="Network")
     for panel in axes:

@@ -10,9 +10,13 @@ from rich.cells import cell_len
 from netgame.common.escaping import for_csv, for_markdown, one_line
 from netgame.reporting.table import Cell, Figure, Table, plain
 
+_GAP = "  "  # Between columns.
+_NARROWEST_NOTES = 72
+_WIDEST_NOTES = 100
+
 
 def as_text(table: Table) -> str:
-    """Never wrapped or cut to the terminal's width: a number that loses digits is a wrong number."""
+    """The table for a terminal. It is never wrapped or cut: a number that loses digits is a wrong number."""
     figures = [cell for row in table.rows for cell in row.cells if isinstance(cell, Figure)]
     overhang = max((max(len(cell.stars), cell.bracketed) for cell in figures), default=0)
     indent = "  " if any(row.heading for row in table.rows) else ""
@@ -21,7 +25,8 @@ def as_text(table: Table) -> str:
         hanging = max(len(cell.stars), cell.bracketed) if isinstance(cell, Figure) else 0
         return one_line(plain(cell)) + " " * (overhang - hanging) * (column >= table.stubs)
 
-    grid, grouped = [[aligned(cell, column) for column, cell in enumerate(table.header)]], False
+    grid = [[aligned(cell, column) for column, cell in enumerate(table.header)]]
+    grouped = False
     for row in table.rows:
         grouped = row.heading or (grouped and not row.rule)
         cells = [aligned(cell, column) for column, cell in enumerate(row.cells)]
@@ -30,33 +35,38 @@ def as_text(table: Table) -> str:
 
     def line(cells: list[str]) -> str:
         padding = [" " * (width - cell_len(cell)) for cell, width in zip(cells, widths, strict=True)]
-        return "  ".join(
+        return _GAP.join(
             cell + pad if column < table.stubs else pad + cell
             for column, (cell, pad) in enumerate(zip(cells, padding, strict=True))
         ).rstrip()
 
-    rule = "-" * (sum(widths) + 2 * len(widths) - 2)
+    rule = "-" * (sum(widths) + len(_GAP) * (len(widths) - 1))
     lines = [one_line(table.title), rule]
     if table.spanners:
         spans = [
-            sum(widths[first : first + table.span]) + 2 * table.span
+            sum(widths[first : first + table.span]) + len(_GAP) * table.span
             for first in range(table.stubs, len(widths), table.span)
         ]
         names = "".join(one_line(name).center(width) for name, width in zip(table.spanners, spans, strict=True))
-        lines.append((" " * (sum(widths[: table.stubs]) + 2 * table.stubs) + names).rstrip())
+        lines.append((" " * (sum(widths[: table.stubs]) + len(_GAP) * table.stubs) + names).rstrip())
     lines += [line(grid[0]), rule]
     for position, (row, cells) in enumerate(zip(table.rows, grid[1:], strict=True)):
-        lines += [rule] * (row.rule and position > 0) + [one_line(plain(row.cells[0])) if row.heading else line(cells)]
-    notes = textwrap.wrap(one_line(" ".join(table.notes)), max(min(len(rule), 100), 72))
+        if row.rule and position > 0:
+            lines.append(rule)
+        lines.append(one_line(plain(row.cells[0])) if row.heading else line(cells))
+    notes = textwrap.wrap(one_line(" ".join(table.notes)), max(min(len(rule), _WIDEST_NOTES), _NARROWEST_NOTES))
     return "\n".join([*lines, rule, *notes])
 
 
 def _flat_header(table: Table) -> list[str]:
+    """The header as one row, with each spanner before its columns' names."""
     groups = [""] * table.stubs + [name for name in table.spanners for _ in range(table.span)]
     return [f"{groups[column]} {name}".strip() if table.spanners else name for column, name in enumerate(table.header)]
 
 
 def as_markdown(table: Table) -> str:
+    """The table with its title above it and its notes below."""
+
     def line(cells: list[str]) -> str:
         return "| " + " | ".join(cells + [""] * (len(table.header) - len(cells))) + " |"
 
@@ -74,7 +84,7 @@ def as_markdown(table: Table) -> str:
 
 
 def as_csv(table: Table) -> str:
-    """Full numbers without brackets or stars: a spreadsheet reads (0.05) as minus 0.05."""
+    """The table's full numbers, without brackets or stars: a spreadsheet reads (0.05) as minus 0.05."""
     output = io.StringIO()
     writer = csv.writer(output, lineterminator="\n")
     writer.writerow(map(for_csv, _flat_header(table)))
@@ -90,15 +100,18 @@ def as_csv(table: Table) -> str:
 
 
 def escape(text: str) -> str:
+    """The text as one line that HTML shows as it is."""
     return html.escape(one_line(text))
 
 
 def as_html(table: Table) -> str:
+    """The table with its title and its notes, for the classes of page.css."""
+
     def cell(content: Cell, column: int, tag: str = "td") -> str:
-        if isinstance(content, str):
-            return f'<{tag} class="{"stub" if column < table.stubs else "value"}">{escape(content)}</{tag}>'
-        text, tail = ("(" + content.text, ")") if content.bracketed else (content.text, content.stars)
         kind = "stub" if column < table.stubs else "value"
+        if isinstance(content, str):
+            return f'<{tag} class="{kind}">{escape(content)}</{tag}>'
+        text, tail = ("(" + content.text, ")") if content.bracketed else (content.text, content.stars)
         return f'<td class="{kind}">{text}<span class="tail">{tail}</span></td>'
 
     head = "<tr>" + "".join(cell(name, column, "th") for column, name in enumerate(table.header)) + "</tr>"

@@ -13,10 +13,12 @@ from netgame.store.run import Run
 
 _MOST_CELL_TYPES = 6
 _MOST_ROWS = 40
+_PROBABILITY_DIGITS = 6
 _OUTCOMES = {"density": "Density", "mean_degree": "Mean degree", "expected_utility": "Expected utility"}
 
 
 def game_tables(run: Run, style: Style) -> list[Table]:
+    """A table to show for each of the run's stored tables that has one."""
     builders = {
         "statistics": _equilibria,
         "equilibria": _probabilities,
@@ -36,14 +38,19 @@ def game_tables(run: Run, style: Style) -> list[Table]:
 
 
 def _equilibria(run: Run, frame: pd.DataFrame, style: Style) -> Table:
-    simulated, size = run.record["simulated"], round(run.tables["types"]["count"].sum())
+    """A row for each equilibrium: its stability, density and utility."""
+    simulated = run.record["simulated"]
+    size = round(run.tables["types"]["count"].sum())
     rows = []
     for row in frame.itertuples():
         name = f"{row.equilibrium}{' (selected)' * row.selected}{' (local)' * row.local_only}"
         stability = ["yes" if row.stable else "no", number(row.largest_real_part)]
-        density = [number(row.density, 6), *[number(row.density_simulation_se, 6)] * simulated]
+        density = [number(row.density, _PROBABILITY_DIGITS)]
+        if simulated:
+            density.append(number(row.density_simulation_se, _PROBABILITY_DIGITS))
         rows.append(Row([name, *stability, *density, number(row.mean_degree, 2), precise(row.expected_utility, 4)]))
-    header = ["Equilibrium", "Stable", "Feedback", "Density", *["Sim. s.e."] * simulated, "Mean degree", "Utility"]
+    of_density = ["Density", "Sim. s.e."] if simulated else ["Density"]
+    header = ["Equilibrium", "Stable", "Feedback", *of_density, "Mean degree", "Utility"]
     game = "the limiting game" if run.command == "limit" else f"the game with {size:,} people"
     notes = [
         "Feedback is the largest real part among the eigenvalues of the best response; below 1 is stable.",
@@ -62,22 +69,25 @@ def _equilibria(run: Run, frame: pd.DataFrame, style: Style) -> Table:
 
 
 def _few_types(run: Run) -> bool:
+    """Whether a row for each pair of types would make a short table."""
     return len(run.tables["types"]) <= _MOST_CELL_TYPES
 
 
 def _probabilities(run: Run, frame: pd.DataFrame, style: Style) -> Table | None:
+    """Each equilibrium's probability for each pair of types, if those are few."""
     if not _few_types(run) or (len(run.tables["types"]) == 1 and run.record["model"]["directed"]):
         return None
     keys = {"probability": "Link"} | ({"simulation_se": "Sim. s.e."} if run.record["simulated"] else {})
     keys |= {} if run.record["model"]["directed"] else {"proposal": "Proposal"}
     rows = []
     for row in frame.itertuples():
-        values = [number(getattr(row, key), 6) for key in keys]
+        values = [number(getattr(row, key), _PROBABILITY_DIGITS) for key in keys]
         rows.append(Row([str(row.equilibrium), style.name(row.sender), style.name(row.receiver), *values]))
     return Table("probabilities", "Probabilities", ["Equilibrium", "Sender", "Receiver", *keys.values()], rows, stubs=3)
 
 
 def _by_type(run: Run, frame: pd.DataFrame, style: Style) -> Table | None:
+    """Each type's degrees and utility. The terminal shows them only for a few types."""
     if (
         len(run.tables["types"]) == 1
         or run.record["model"].get("individual")
@@ -93,6 +103,7 @@ def _by_type(run: Run, frame: pd.DataFrame, style: Style) -> Table | None:
 
 
 def _legendre(run: Run, frame: pd.DataFrame, style: Style) -> Table | None:
+    """The paper's auxiliary variable, if the types are few."""
     if not _few_types(run):
         return None
     rows = []
@@ -100,12 +111,12 @@ def _legendre(run: Run, frame: pd.DataFrame, style: Style) -> Table | None:
         values = [number(row.eigenvalue, 4), number(row.omega, 4)]
         rows.append(Row([str(row.equilibrium), style.name(row.sender), str(row.component), *values]))
     header = ["Equilibrium", "Sender", "Component", "Eigenvalue", "Omega"]
-    return Table(
-        "omega", "The Legendre auxiliary variable", header, rows, ["Omega's mean along each eigenvector of V."], 3
-    )
+    notes = ["Omega's mean along each eigenvector of V."]
+    return Table("omega", "The Legendre auxiliary variable", header, rows, notes, stubs=3)
 
 
 def _counterfactual(run: Run, frame: pd.DataFrame, style: Style) -> Table:
+    """Each overall outcome in each scenario, unless the baseline is far from the data."""
     if degrees := far_baseline(run):
         rows = [Row([label, number(degree, 2)]) for label, degree in zip(("Baseline", "Fit"), degrees, strict=True)]
         note = (
@@ -115,47 +126,10 @@ def _counterfactual(run: Run, frame: pd.DataFrame, style: Style) -> Table:
         return Table("counterfactual", "Counterfactual", ["", "Mean degree"], rows, [note])
     rows = []
     for outcome, label in _OUTCOMES.items():
-        own = frame[(frame["type"] == "") & (frame["outcome"] == outcome)]
-        digits = decimals(own["value"].abs().max() / 100, 3)
         rows.append(Row([label], heading=True))
-        rows += with_errors(["Level"], list(own["value"]), list(own["std_error"]), digits)
-        changes = own.iloc[1:]
-        rows += with_errors(["Change"], [np.nan, *changes["change"]], [np.nan, *changes["change_std_error"]], digits)
-        if "simulation_se" in own:
-            rows.append(
-                Row(["Simulation s.e. of the level", *(number(value, digits + 1) for value in own["simulation_se"])])
-            )
-            rows.append(
-                Row(
-                    [
-                        "Simulation s.e. of the change",
-                        "",
-                        *(number(value, digits + 1) for value in changes["change_simulation_se"]),
-                    ]
-                )
-            )
-        if changes["change_std_error"].notna().any():
-            for end in ("low", "high"):
-                rows.append(
-                    Row([f"95% interval, {end}", "", *(number(value, digits) for value in changes[f"change_ci_{end}"])])
-                )
-    parameters = run.tables["parameters"]
-    changed = [
-        f"{style.coefficient(run, row.term)} from {row.baseline:.4g} to {row.value:.4g}"
-        for row in parameters[parameters["value"] != parameters["baseline"]].itertuples()
-    ]
-    changed += [f"{style.coefficient(run, name)} to 0" for name in run.record.get("baseline_only", [])]
-    if "baseline_cap" in run.record:
-        old, new = run.record["baseline_cap"] or "none", run.record["model"]["max_links"] or "none"
-        changed.append(f"the cap on links, from {old} to {new}")
-    if run.config["population"]:
-        before = run.record["baseline_people"]
-        after = round(run.tables["types"]["count"].sum())
-        changed.append(
-            "the mix of types" if before == after else f"the population, from {before:,} to {after:,} people"
-        )
+        rows += _outcome_rows(frame[(frame["type"] == "") & (frame["outcome"] == outcome)])
     notes = [
-        f"Changed: {listing(changed) or 'nothing'}.",
+        f"Changed: {listing(_changes(run, style)) or 'nothing'}.",
         "The baseline is the earlier game's equilibrium nearest to its beliefs.",
     ]
     if frame["std_error"].notna().any():
@@ -164,48 +138,95 @@ def _counterfactual(run: Run, frame: pd.DataFrame, style: Style) -> Table:
     return Table("counterfactual", "Counterfactual", header, rows, notes)
 
 
+def _outcome_rows(own: pd.DataFrame) -> list[Row]:
+    """One outcome's levels and changes. `own` has a row for each scenario, the baseline first."""
+    digits = decimals(own["value"].abs().max() / 100, least=3)
+    changes = own.iloc[1:]
+    rows = with_errors(["Level"], list(own["value"]), list(own["std_error"]), digits)
+    rows += with_errors(["Change"], [np.nan, *changes["change"]], [np.nan, *changes["change_std_error"]], digits)
+    if "simulation_se" in own:
+        of_levels = [number(value, digits + 1) for value in own["simulation_se"]]
+        of_changes = [number(value, digits + 1) for value in changes["change_simulation_se"]]
+        rows.append(Row(["Simulation s.e. of the level", *of_levels]))
+        rows.append(Row(["Simulation s.e. of the change", "", *of_changes]))
+    if changes["change_std_error"].notna().any():
+        for end in ("low", "high"):
+            ends = [number(value, digits) for value in changes[f"change_ci_{end}"]]
+            rows.append(Row([f"95% interval, {end}", "", *ends]))
+    return rows
+
+
+def _changes(run: Run, style: Style) -> list[str]:
+    """In words, each difference between the baseline's game and the new one."""
+    parameters = run.tables["parameters"]
+    changed = [
+        f"{style.coefficient(run, row.term)} from {row.baseline:.4g} to {row.value:.4g}"
+        for row in parameters[parameters["value"] != parameters["baseline"]].itertuples()
+    ]
+    changed += [f"{style.coefficient(run, name)} to 0" for name in run.record.get("baseline_only", [])]
+    if "baseline_cap" in run.record:
+        old = run.record["baseline_cap"] or "none"
+        new = run.record["model"]["max_links"] or "none"
+        changed.append(f"the cap on links, from {old} to {new}")
+    if run.config["population"]:
+        before = run.record["baseline_people"]
+        after = round(run.tables["types"]["count"].sum())
+        changed.append(
+            "the mix of types" if before == after else f"the population, from {before:,} to {after:,} people"
+        )
+    return changed
+
+
 def _convergence(run: Run, frame: pd.DataFrame, style: Style) -> Table:
+    """The finite game's distance from the limit at each size."""
     rows = []
     for row in frame.sort_values("probabilities", kind="stable").itertuples():
-        largest = number(row.max_distance, 6) or "not converged"
-        error = number(row.simulation_se, 6) if row.simulation_se else ""
-        others = [number(row.n * row.max_distance), number(row.mean_distance, 6)]
+        largest = number(row.max_distance, _PROBABILITY_DIGITS) or "not converged"
+        error = number(row.simulation_se, _PROBABILITY_DIGITS) if row.simulation_se else ""
+        others = [number(row.n * row.max_distance), number(row.mean_distance, _PROBABILITY_DIGITS)]
         rows.append(Row([count(row.n), row.probabilities, largest, error, *others]))
     header = ["n", "Probabilities", "Largest", "Sim. s.e.", "n x largest", "Mean"]
     notes = ["Absolute differences between equilibrium link probabilities and the limiting ones, over pairs of types."]
-    return Table("convergence", "Distance from the limit", header, rows, notes, 2)
+    return Table("convergence", "Distance from the limit", header, rows, notes, stubs=2)
 
 
 def _networks(run: Run, frame: pd.DataFrame, style: Style) -> Table:
+    """The size and the density of the first simulated networks."""
     people = run.tables["nodes"].groupby("network").size()
     links = np.bincount(frame["network"], minlength=len(people) + 1)[1:]
-    share, ends = run.config["simulate"].get("respondents", 1), 1 if run.record["model"]["directed"] else 2
+    share = run.config["simulate"].get("respondents", 1)
+    ends = 1 if run.record["model"]["directed"] else 2
     rows = []
     for (network, size), made in zip(people.items(), links[:_MOST_ROWS], strict=False):
         degree = ends * made / max(1, round(share * size))
         rows.append(Row([str(network), count(size), count(made), precise(degree / (size - 1), 4), number(degree, 2)]))
     response = run.config["simulate"]["response"] or run.config["equilibrium"]["response"] or "global"
     notes = [f"{counted(len(people), 'network')} of {response} best responses to {run.record['beliefs']} beliefs."]
-    notes += [f"Only the links of a random {share:.0%} of the people are kept."] * (share < 1)
+    if share < 1:
+        notes.append(f"Only the links of a random {share:.0%} of the people are kept.")
     return Table(
         "networks", "Simulated networks", ["Network", "People", "Links", "Density", "Mean degree"], rows, notes
     )
 
 
 def _dynamics(run: Run, frame: pd.DataFrame, style: Style) -> Table:
+    """The densities of the static equilibria, of the stationary modes, and at the end of each path."""
     rows = [Row(["Equilibria of the static game"], heading=True)]
     rows += [
-        Row(["stable" if row.stable else "unstable", number(row.density, 6)])
+        Row(["stable" if row.stable else "unstable", number(row.density, _PROBABILITY_DIGITS)])
         for row in run.tables["steady_states"].itertuples()
     ]
     if "stationary" in run.tables:
         stationary = run.tables["stationary"]
         rows.append(Row(["Modes of the stationary distribution"], heading=True))
         rows += [
-            Row([f"{row.links:,} links", number(row.density, 6)]) for row in stationary[stationary["mode"]].itertuples()
+            Row([f"{row.links:,} links", number(row.density, _PROBABILITY_DIGITS)])
+            for row in stationary[stationary["mode"]].itertuples()
         ]
     rows.append(Row([f"After {counted(frame['period'].max(), 'period')}"], heading=True))
     for _, path in list(frame.groupby("path"))[:_MOST_ROWS]:
-        rows.append(Row([f"from density {path['density'].iloc[0]:.3f}", number(path["density"].iloc[-1], 6)]))
+        rows.append(
+            Row([f"from density {path['density'].iloc[0]:.3f}", number(path["density"].iloc[-1], _PROBABILITY_DIGITS)])
+        )
     process = run.config["simulate"]["dynamics"]["process"]
     return Table("dynamics", f"{process.capitalize()} updating", ["", "Density"], rows)

@@ -11,13 +11,18 @@ from netgame.reporting.table import Cell, Row, Table, plain
 _PAGE_CHARACTERS = 108
 _PAGE_ROWS = 56
 _STUB_CHARACTERS = 44
+_SPARE_ROWS = 4  # Left free on a page that is continued.
+_PADDING = 2  # Letters beside a column, and again for its stars.
 
 
 def as_latex(table: Table) -> str:
+    """The table as one float, or as many as it takes to fit the page."""
     pieces = [(columns, rows) for columns in _column_groups(table) for rows in _pages(table)]
-    return "\n".join(
-        _float(table, *piece, number == 0, number == len(pieces) - 1) for number, piece in enumerate(pieces)
-    )
+    floats = [
+        _float(table, columns, rows, is_first=number == 1, is_last=number == len(pieces))
+        for number, (columns, rows) in enumerate(pieces, 1)
+    ]
+    return "\n".join(floats)
 
 
 def document(names: Sequence[str]) -> str:
@@ -33,19 +38,22 @@ def document(names: Sequence[str]) -> str:
 
 
 def _width(table: Table, column: int) -> int:
+    """About how many letters wide a column is set, with its padding. Narrow characters count as halves."""
     cells = [table.header[column], *(row.cells[column] for row in table.rows if not row.heading)]
-    return max(len(text) - sum(map(text.count, " .,[]()*!")) // 2 for text in map(plain, cells)) + 2
+    return max(len(text) - sum(map(text.count, " .,[]()*!")) // 2 for text in map(plain, cells)) + _PADDING
 
 
 def _is_starred(rows: Sequence[Row]) -> bool:
+    """Whether any number has stars, which need room to its right."""
     return any(not isinstance(cell, str) and cell.stars for row in rows for cell in row.cells)
 
 
 def _column_groups(table: Table) -> Iterator[list[int]]:
+    """The columns that go on each page. Every page repeats the stubs, and no spanner is split."""
     stubs = list(range(table.stubs))
     room = _PAGE_CHARACTERS - sum(min(_width(table, column), _STUB_CHARACTERS) for column in stubs)
     group: list[int] = []
-    for_stars = 2 * _is_starred(table.rows)
+    for_stars = _PADDING if _is_starred(table.rows) else 0
     for first in range(table.stubs, len(table.header), table.span):
         block = list(range(first, first + table.span))
         if group and sum(_width(table, column) + for_stars for column in group + block) > room:
@@ -56,11 +64,14 @@ def _column_groups(table: Table) -> Iterator[list[int]]:
 
 
 def _wrapped_columns(table: Table) -> list[int]:
+    """The stubs whose labels are too long for one line."""
     return [column for column in range(table.stubs) if _width(table, column) > _STUB_CHARACTERS]
 
 
 def _pages(table: Table) -> Iterator[Sequence[Row]]:
-    wrapped, rows = _wrapped_columns(table), table.rows
+    """The rows that go on each page. No page ends after a heading, or before a standard error."""
+    wrapped = _wrapped_columns(table)
+    rows = table.rows
 
     def lines(row: Row) -> int:
         labels = [] if row.heading else [plain(row.cells[column]) for column in wrapped]
@@ -68,13 +79,14 @@ def _pages(table: Table) -> Iterator[Sequence[Row]]:
 
     while len(rows) > 2 and (filled := list(accumulate(map(lines, rows))))[-1] > _PAGE_ROWS:
         breaks = [end for end in range(1, len(rows)) if not (rows[end].tight or rows[end - 1].heading)]
-        end = max((end for end in breaks if filled[end] < _PAGE_ROWS - 4), default=2)
+        end = max((end for end in breaks if filled[end] < _PAGE_ROWS - _SPARE_ROWS), default=2)
         yield rows[:end]
         rows = rows[end:]
     yield rows
 
 
 def _cell(cell: Cell) -> str:
+    """One cell as LaTeX."""
     if isinstance(cell, str):
         return for_latex(cell)
     text = cell.text.replace("-", "$-$")
@@ -82,12 +94,13 @@ def _cell(cell: Cell) -> str:
     return rf"({text}\rlap{{)}}" if cell.bracketed else text + (rf"\rlap{{$^{{{cell.stars}}}$}}" if cell.stars else "")
 
 
-def _float(table: Table, columns: list[int], rows: Sequence[Row], first: bool, last: bool) -> str:
+def _float(table: Table, columns: list[int], rows: Sequence[Row], *, is_first: bool, is_last: bool) -> str:
+    """One page's part of the table. The first has the caption, and the last the notes."""
     wrapped = _wrapped_columns(table)
     stubs = [r"p{0.38\linewidth}" if column in wrapped else "l" for column in range(table.stubs)]
     gap = r"r@{\hspace{1.6em}}" if _is_starred(rows) else "r"
     lines = [r"\begin{table}[htbp]", r"\centering\footnotesize\setlength{\tabcolsep}{4pt}"]
-    if first:
+    if is_first:
         lines += [rf"\caption{{{for_latex(table.title)}}}\label{{tab:{table.name.replace('_', '-')}}}\smallskip"]
     else:
         lines += [rf"{{\normalsize {for_latex(table.title)} (continued)}}\par\smallskip"]
@@ -102,17 +115,18 @@ def _float(table: Table, columns: list[int], rows: Sequence[Row], first: bool, l
     grouped = False
     for position, row in enumerate(rows):
         grouped = row.heading or (grouped and not row.rule)
-        lines += [r"\midrule"] * (row.rule and position > 0)
+        if row.rule and position > 0:
+            lines.append(r"\midrule")
         if row.heading:
             lines.append(rf"\multicolumn{{{len(columns)}}}{{l}}{{\emph{{{_cell(row.cells[0])}}}}} \\")
         else:
             cells = [_cell(row.cells[column]) for column in columns]
             cells = [rf"\textbf{{{cell}}}" if row.flagged else cell for cell in cells]
             cells[0] = r"\quad{}" * grouped + cells[0]
-            cells = [r"\raggedright " * (position in wrapped) + cell for position, cell in enumerate(cells)]
+            cells = [rf"\raggedright {cell}" if place in wrapped else cell for place, cell in enumerate(cells)]
             lines.append(" & ".join(cells) + r" \\")
     lines += [r"\bottomrule", r"\end{tabular}"]
-    if table.notes and last:
+    if table.notes and is_last:
         notes = for_latex(" ".join(table.notes)).replace(" '", " `")
         lines += [r"\par\smallskip", rf"\parbox{{0.9\linewidth}}{{\scriptsize \emph{{Notes:}} {notes}}}"]
     return "\n".join([*lines, r"\end{table}", ""])

@@ -1,5 +1,7 @@
 """Tables of networks that were fitted one by one."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -14,21 +16,26 @@ def separate_fits(run: Run) -> dict[str, pd.DataFrame]:
     """For each specification fitted network by network, the estimates that can be compared."""
     diagnostics = run.tables["diagnostics"]
     names = diagnostics.loc[diagnostics["network"] != "", "specification"].unique()
+    rebased = [notice.message for notice in run.warnings if notice.code == "changed_base"]
     fits = {}
     for name in names:
         rows = run.estimates[run.estimates["specification"] == name]
-        rebased = [n.message for n in run.warnings if n.code == "changed_base"]
         keep = [
-            not any(
-                m.startswith(f"{name}, network {network}: ") and f"so {term.partition('=')[0]})" in m for m in rebased
-            )
+            not _has_another_base(rebased, f"{name}, network {network}", term)
             for network, term in zip(rows["network"], rows["term"], strict=True)
         ]
         fits[name] = rows[np.array(keep, dtype=bool)]
     return fits
 
 
+def _has_another_base(messages: Sequence[str], subject: str, term: str) -> bool:
+    """Whether one of these `changed_base` warnings is about this fit and this term's covariate."""
+    covariate = term.partition("=")[0]
+    return any(message.startswith(f"{subject}: ") and f"so {covariate})" in message for message in messages)
+
+
 def network_table(run: Run, specification: str, estimates: pd.DataFrame, style: Style) -> Table:
+    """Each coefficient's quartiles over the networks, and how many of its intervals leave out zero."""
     rows = []
     for terms in grouped(term_of(run, name) for name in estimates["term"].unique()).values():
         for term in terms:

@@ -12,6 +12,9 @@ from netgame.reporting.table import Table
 from netgame.store.run import Run
 
 _OPEN_WARNINGS = 12
+_PNG_WIDTH = slice(16, 20)  # The bytes of its header that hold it.
+_CHECKSUM_LETTERS = 16
+_TO_THE_SECOND = len("2000-01-01T00:00:00")
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,7 @@ class Section:
 
 
 def render_page(title: str, notices: Sequence[Notice], sections: Sequence[Section], runs: Sequence[Run]) -> str:
+    """The whole page: the warnings, the sections, and where each run came from."""
     style = resources.files(__package__).joinpath("page.css").read_text(encoding="utf-8")
     body = [f"<h1>{escape(title)}</h1>", _warnings(notices)]
     for section in sections:
@@ -43,6 +47,7 @@ def render_page(title: str, notices: Sequence[Notice], sections: Sequence[Sectio
 
 
 def _warnings(notices: Sequence[Notice]) -> str:
+    """The box of warnings, in which all but the first few are folded away."""
     if not notices:
         return '<p class="note">No warnings.</p>'
     items = [
@@ -54,12 +59,15 @@ def _warnings(notices: Sequence[Notice]) -> str:
 
 
 def _remedy(notice: Notice) -> str:
+    """A warning's remedy as flags to paste, if it has one."""
     return f" <code>{escape(as_flags(notice.remedy))}</code>" if notice.remedy else ""
 
 
 def _picture(picture: Picture) -> str:
-    source, title = base64.b64encode(picture.png).decode(), escape(picture.title)
-    width = int.from_bytes(picture.png[16:20]) * 2 // 3  # The PNG header's width, shown at about 115 dots an inch.
+    """A figure with its title and its caption. The image is held in the page itself."""
+    source = base64.b64encode(picture.png).decode()
+    title = escape(picture.title)
+    width = int.from_bytes(picture.png[_PNG_WIDTH]) * 2 // 3  # It is shown at about 115 dots an inch.
     return (
         f'<h3>{title}</h3>\n<figure><img alt="{title}" width="{width}" src="data:image/png;base64,{source}">'
         f'<figcaption class="note">{escape(picture.caption)}</figcaption></figure>'
@@ -67,13 +75,16 @@ def _picture(picture: Picture) -> str:
 
 
 def _provenance(run: Run) -> str:
+    """When, from what and with which versions a run was made."""
     record = run.record
     facts = {
         "Run": f"{run.directory.name if run.directory else 'not stored'} ({run.command}, {run.status})",
-        "Ended": record["finished"][:19].replace("T", " ") + " UTC",
+        "Ended": record["finished"][:_TO_THE_SECOND].replace("T", " ") + " UTC",
         "Seed": str(run.config["seed"]),
         "Versions": ", ".join(f"{name} {version}" for name, version in record["versions"].items()),
-        "Inputs": "; ".join(f"{_file_name(path)} (SHA-256 {digest[:16]})" for path, digest in record["inputs"].items()),
+        "Inputs": "; ".join(
+            f"{_file_name(path)} (SHA-256 {digest[:_CHECKSUM_LETTERS]})" for path, digest in record["inputs"].items()
+        ),
         "From": "; ".join(
             _file_name(parent["directory"] or "a run that was not stored") for parent in record["parents"]
         ),
@@ -84,4 +95,5 @@ def _provenance(run: Run) -> str:
 
 
 def _file_name(path: str) -> str:
+    """The last part of a path from any system, so that the page shows nobody's folders."""
     return path.replace("\\", "/").rpartition("/")[2]

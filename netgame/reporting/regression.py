@@ -62,6 +62,7 @@ def _caveats(column: Column) -> dict[str, str]:
 
 
 def columns_of(runs: Sequence[Run], style: Style) -> list[Column]:
+    """The runs' specifications with their titles, which name the run too if there are several."""
     columns = []
     for position, run in enumerate(runs, 1):
         prefix = style.name(run.config["name"])
@@ -81,6 +82,7 @@ def grouped(terms: Iterable[Term]) -> dict[str, list[Term]]:
 
 
 def regression_table(columns: Sequence[Column], style: Style) -> Table:
+    """The coefficients under their headings, with a column for each specification."""
     rows: list[Row] = []
     groups = grouped(term for column in columns for term in column.terms)
     for group in _GROUPS:
@@ -95,11 +97,11 @@ def regression_table(columns: Sequence[Column], style: Style) -> Table:
     return Table("estimates", title, ["", *(column.title for column in columns)], rows, _notes(columns, style))
 
 
-def _coefficient_rows(term: Term, columns: Sequence[Column], style: Style, rule: bool) -> list[Row]:
-    values, errors = (
-        [column.estimates[key].get(term.name, np.nan) for column in columns] for key in ("estimate", "std_error")
-    )
-    first, *rest = with_errors([style.term(term)], values, errors, style.digits, style.stars)
+def _coefficient_rows(term: Term, columns: Sequence[Column], style: Style, *, rule: bool) -> list[Row]:
+    """One term's estimates, and beneath them each standard error or the reason that there is none."""
+    values = [column.estimates["estimate"].get(term.name, np.nan) for column in columns]
+    errors = [column.estimates["std_error"].get(term.name, np.nan) for column in columns]
+    first, *rest = with_errors([style.term(term)], values, errors, style.digits, stars=style.stars)
     fixed = [False, *(np.isnan(errors) & ~np.isnan(values))]
     if any(fixed):
         words = ["", *(_without_error(term, column) for column in columns)]
@@ -118,38 +120,68 @@ def _without_error(term: Term, column: Column) -> str:
 
 
 def _footer(columns: Sequence[Column], style: Style) -> list[Row]:
+    """The rows beneath the coefficients."""
+    rows = _size_rows(columns, style) + _method_rows(columns) + _status_rows(columns, style)
+    for line, words in enumerate(zip_longest(*map(_caveats, columns), fillvalue="")):
+        rows.append(["" if line else "Caveats", *words])
+    return [Row(cells) for cells in rows]
+
+
+def _size_rows(columns: Sequence[Column], style: Style) -> list[list[Cell]]:
+    """How much data each column was fitted to, and its quasi-likelihood."""
     fits = [column.diagnostics for column in columns]
     sizes = {"people": "People (n)", "pairs": "Pairs", "links": "Links"}
     if not style.readable:
         sizes["pair_types"] = "Pair types"
     rows: list[list[Cell]] = []
     if any(fit.networks > 1 for fit in fits):
-        own = ["yes" if c.fitted and "constant" not in c.estimates.index else "no" if c.fitted else "" for c in columns]
-        rows += [["Networks", *(count(fit.networks) for fit in fits)], ["Network intercepts", *own]]
+        rows.append(["Networks", *(count(fit.networks) for fit in fits)])
+        rows.append(["Network intercepts", *map(_has_intercepts, columns)])
     rows += [[label, *(count(getattr(fit, key)) for fit in fits)] for key, label in sizes.items()]
     rows.append(["Log quasi-likelihood", *(number(fit.log_quasi_likelihood, 2) for fit in fits)])
+    return rows
+
+
+def _has_intercepts(column: Column) -> str:
+    if not column.fitted:
+        return ""
+    return "no" if "constant" in column.estimates.index else "yes"
+
+
+def _method_rows(columns: Sequence[Column]) -> list[list[Cell]]:
+    """The choices in which the columns differ, and any cap or correction. The notes give those that they share."""
+    rows: list[list[Cell]] = []
     for key, label in _METHOD_ROWS.items():
         if len(_choices(columns, key)) > 1 and (key != "instrument" or _own_instrument(columns)):
-            rows.append([label, *(getattr(c.diagnostics, key) if c.fitted else "" for c in columns)])
-    if len(set(scales := [_scale(column) for column in columns]) - {""}) > 1:
+            rows.append([label, *(getattr(column.diagnostics, key) if column.fitted else "" for column in columns)])
+    scales = [_scale(column) for column in columns]
+    if len(set(scales) - {""}) > 1:
         rows.append(["Scale", *scales])
-    if any(caps := [rules_of(column.run, column.specification).get("max_links") for column in columns]):
+    caps = [rules_of(column.run, column.specification).get("max_links") for column in columns]
+    if any(caps):
         rows.append(["Cap on links", *(count(cap) if cap else "" for cap in caps)])
-    if any(fit.bias_corrected for fit in fits):
-        rows.append(["Bias corrected", *("yes" if fit.bias_corrected else "no" for fit in fits)])
+    corrections = [column.diagnostics.bias_corrected for column in columns]
+    if any(corrections):
+        rows.append(["Bias corrected", *("yes" if is_corrected else "no" for is_corrected in corrections)])
+    return rows
+
+
+def _status_rows(columns: Sequence[Column], style: Style) -> list[list[Cell]]:
+    """How each search ended. A report shows only the status, and that only if a column failed."""
+    fits = [column.diagnostics for column in columns]
+    rows: list[list[Cell]] = []
     if not style.readable or not all(column.fitted for column in columns):
         rows.append(["Status", *(fit.status.replace("_", " ") for fit in fits)])
     if not style.readable and any(column.fitted for column in columns):
         rows.append(["Iterations", *(count(fit.iterations) for fit in fits)])
-        for key, label in (("gradient_norm", "Gradient norm"), ("condition_number", "Condition number")):
-            values = [getattr(fit, key) for fit in fits]
-            rows.append(
-                [label, *("" if np.isnan(v) else Figure(v, f"{v:.0e}" if v < 1 else f"{v:.0f}") for v in values)]
-            )
-    if any(_caveats(column) for column in columns):
-        for line, words in enumerate(zip_longest(*map(_caveats, columns), fillvalue="")):
-            rows.append(["" if line else "Caveats", *words])
-    return [Row(cells) for cells in rows]
+        rows.append(["Gradient norm", *(_magnitude(fit.gradient_norm) for fit in fits)])
+        rows.append(["Condition number", *(_magnitude(fit.condition_number) for fit in fits)])
+    return rows
+
+
+def _magnitude(value: float) -> Cell:
+    """A number of which only the size matters."""
+    return "" if np.isnan(value) else Figure(value, f"{value:.0e}" if value < 1 else f"{value:.0f}")
 
 
 def _choices(columns: Sequence[Column], key: str) -> list[str]:
@@ -158,16 +190,18 @@ def _choices(columns: Sequence[Column], key: str) -> list[str]:
 
 
 def _scale(column: Column) -> str:
-    """Empty where no coefficient depends on it."""
+    """The column's scale, or nothing if no coefficient depends on it."""
     is_scaled = any(isinstance(term, Spillover) and not isinstance(term, Reciprocity) for term in column.terms)
     return rules_of(column.run, column.specification).get("scale", "share") if is_scaled else ""
 
 
 def _own_instrument(columns: Sequence[Column]) -> bool:
+    """Whether any column's instrument is not built from its own probabilities."""
     return any(c.fitted and c.diagnostics.instrument != c.diagnostics.probabilities for c in columns)
 
 
 def _notes(columns: Sequence[Column], style: Style) -> list[str]:
+    """The table's notes: the methods, the scale, the standard errors, and the meaning of each caveat."""
     if not any(column.fitted for column in columns):
         return ["No specification has estimates. The warnings say why.", *direction_notes(columns)]
     models = [column.run.record["model"] for column in columns]

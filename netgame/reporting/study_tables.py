@@ -7,12 +7,16 @@ from netgame.reporting.style import Style
 from netgame.reporting.table import Row, Table, number
 from netgame.store.run import Run
 
+_MOST_TRUE_VALUES = 20
+
 
 def study_table(run: Run, summary: pd.DataFrame, style: Style) -> Table:
-    return (_side_by_side if style.readable else _stacked)(run, summary, style)
+    """Bias, root MSE and coverage: with the estimators side by side in a report, and stacked in a terminal."""
+    return _side_by_side(run, summary, style) if style.readable else _stacked(run, summary)
 
 
 def _notes(run: Run) -> list[str]:
+    """The notes that both layouts share."""
     notes = ["Bias, root MSE and coverage of 95% intervals are over the replications that converged."]
     if any(n.code == "not_identified" and "nearest the starting" in n.message for n in run.warnings):
         notes.append(
@@ -22,7 +26,8 @@ def _notes(run: Run) -> list[str]:
     return notes
 
 
-def _stacked(run: Run, frame: pd.DataFrame, style: Style) -> Table:
+def _stacked(run: Run, frame: pd.DataFrame) -> Table:
+    """The terminal's layout: a block of rows for each estimator and size."""
     rows = []
     for (name, size), group in frame.groupby(["estimator", "n"], sort=False):
         first = group.iloc[0]
@@ -38,7 +43,8 @@ def _stacked(run: Run, frame: pd.DataFrame, style: Style) -> Table:
 
 def _side_by_side(run: Run, frame: pd.DataFrame, style: Style) -> Table:
     """The paper's layout: sizes and parameters down, estimators across."""
-    estimators, rows = list(frame["estimator"].unique()), []
+    estimators = list(frame["estimator"].unique())
+    rows = []
     for size, block in frame.groupby("n", sort=False):
         for position, (term, group) in enumerate(block.groupby("term", sort=False)):
             figures = [
@@ -46,23 +52,27 @@ def _side_by_side(run: Run, frame: pd.DataFrame, style: Style) -> Table:
                 for row in group.itertuples()
                 for cell in (number(row.bias, style.digits), number(row.rmse, style.digits), number(row.coverage, 2))
             ]
+            is_first = position == 0
             rows.append(
-                Row([f"{size}" * (position == 0), style.coefficient(run, str(term)), *figures], rule=position == 0)
+                Row([str(size) if is_first else "", style.coefficient(run, str(term)), *figures], rule=is_first)
             )
         converged = [cell for row in group.itertuples() for cell in ("", "", f"{row.converged} of {row.replications}")]
         rows.append(Row(["", "Converged", *converged]))
     header = ["n", "Parameter", *["Bias", "rMSE", "Coverage"] * len(estimators)]
-    truth = listing(
-        (f"{style.coefficient(run, row.term)} {row.value:g}" for row in run.tables["parameters"].itertuples()), 20
-    )
+    values = [f"{style.coefficient(run, row.term)} {row.value:g}" for row in run.tables["parameters"].itertuples()]
+    truth = listing(values, most=_MOST_TRUE_VALUES)
     notes = [f"Simulated data. True values: {truth}.", *_notes(run)]
-    return Table("monte_carlo", "Monte Carlo study", header, rows, notes, 2, [style.name(name) for name in estimators])
+    return Table(
+        "monte_carlo", "Monte Carlo study", header, rows, notes, stubs=2, spanners=list(map(style.name, estimators))
+    )
 
 
 def rejections_table(run: Run, frame: pd.DataFrame, style: Style) -> Table:
-    estimators, rows = list(frame["estimator"].unique()), []
+    """How often each check rejects, for each size and estimator."""
+    estimators = list(frame["estimator"].unique())
+    rows = []
     for (size, check), own in frame.groupby(["n", "check"], sort=False):
         shares = own.set_index("estimator")["rejected"].reindex(estimators)
         rows.append(Row([str(size), str(check), *(number(share) for share in shares)]))
     notes = ["The share of replications in which each rejects at 5%, whether or not the fit converged."]
-    return Table("rejections", "Checks and score tests", ["n", "", *map(style.name, estimators)], rows, notes, 2)
+    return Table("rejections", "Checks and score tests", ["n", "", *map(style.name, estimators)], rows, notes, stubs=2)

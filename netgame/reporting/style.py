@@ -18,10 +18,13 @@ class Style:
     digits: int = 3
 
     def name(self, name: str) -> str:
+        """The user's label for a run, a specification or a type, or else its name."""
         return self.labels.get(name, name)
 
     def term(self, term: Term) -> str:
+        """The user's label for a term, or else its usual one."""
         return self.labels.get(term.name, term.label if self.readable else term.name)
 
     def coefficient(self, run: Run, name: str) -> str:
+        """The label of one of the run's coefficients."""
         return self.term(term_of(run, name))

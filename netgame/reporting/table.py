@@ -4,6 +4,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+_MOST_DECIMALS = 10
+_LARGEST_PLAIN = 1e9  # A larger number gets an exponent.
+_WIDEST_ERRORS = 1000  # An error that is so many times below the largest is all but zero, and sets no decimals.
+_STAR_LEVELS = (0.1, 0.05, 0.01)
+
 
 @dataclass(frozen=True)
 class Figure:
@@ -43,6 +48,7 @@ class Table:
 
     @property
     def span(self) -> int:
+        """The number of columns under each spanner."""
         return (len(self.header) - self.stubs) // len(self.spanners) if self.spanners else 1
 
 
@@ -50,33 +56,38 @@ def decimals(value: float, least: int) -> int:
     """Enough decimals to show two digits of a small number."""
     if not (value and math.isfinite(value)):
         return least
-    return min(max(least, 1 - math.floor(math.log10(abs(value)))), 10)
+    return min(max(least, 1 - math.floor(math.log10(abs(value)))), _MOST_DECIMALS)
 
 
-def number(value: float, digits: int = 3, stars: str = "", bracketed: bool = False) -> Cell:
+def number(value: float, digits: int = 3, stars: str = "", *, bracketed: bool = False) -> Cell:
+    """A cell with so many decimals, or an empty one for a missing value."""
     if value is None or math.isnan(value):
         return ""
-    return Figure(float(value), f"{value:z.{digits}f}" if abs(value) < 1e9 else f"{value:.3e}", stars, bracketed)
+    text = f"{value:z.{digits}f}" if abs(value) < _LARGEST_PLAIN else f"{value:.3e}"
+    return Figure(float(value), text, stars, bracketed)
 
 
 def precise(value: float, least: int = 3) -> Cell:
+    """A cell with at least `least` decimals, and two digits of a small number."""
     return number(value, decimals(value, least))
 
 
 def interval(low: float, high: float, digits: int) -> str:
+    """The text [low, high], or nothing if it is missing."""
     return "" if math.isnan(low) else f"[{low:z.{digits}f}, {high:z.{digits}f}]"
 
 
 def count(value: float) -> Cell:
+    """A whole number with commas, or an empty cell for a missing value."""
     return "" if math.isnan(value) else Figure(round(value), f"{round(value):,}")
 
 
 def with_errors(
-    label: Sequence[Cell], values: Sequence[float], errors: Sequence[float], digits: int = 3, stars: bool = False
+    label: Sequence[Cell], values: Sequence[float], errors: Sequence[float], digits: int = 3, *, stars: bool = False
 ) -> list[Row]:
     """A row of values and, if any has one, a row of standard errors beneath."""
     shown = [error for error in errors if error > 0]
-    smallest = max(min(shown), max(shown) / 1000) if shown else 1  # One that is all but zero sets no scale.
+    smallest = max(min(shown), max(shown) / _WIDEST_ERRORS) if shown else 1
     digits = decimals(smallest, digits) if smallest < 10**-digits * 5 else digits
     marks = [_stars(value, error) if stars else "" for value, error in zip(values, errors, strict=True)]
     rows = [Row([*label, *(number(value, digits, mark) for value, mark in zip(values, marks, strict=True))])]
@@ -86,14 +97,17 @@ def with_errors(
 
 
 def _stars(value: float, error: float) -> str:
+    """The stars for a two-sided test that the value is zero."""
     return stars_for(math.erfc(abs(value / error) / math.sqrt(2))) if error > 0 else ""
 
 
 def stars_for(p_value: float) -> str:
-    return "*" * sum(p_value < level for level in (0.1, 0.05, 0.01))
+    """One star for each usual level at which this p-value rejects."""
+    return "*" * sum(p_value < level for level in _STAR_LEVELS)
 
 
 def plain(cell: Cell) -> str:
+    """A cell as text, with its brackets or stars."""
     if isinstance(cell, str):
         return cell
     return f"({cell.text})" if cell.bracketed else cell.text + cell.stars

@@ -11,6 +11,7 @@ from netgame.store.run import Run
 
 
 def summarise(run: Run) -> str:
+    """The run's main tables as text, or a sentence for a run that has none."""
     style = Style()
     if run.command == "report":
         folders = [name.partition("/")[0] for name in run.record["files"] if name.endswith((".md", ".png"))]

@@ -77,6 +77,7 @@ def _quiet_client() -> Iterator[None]:
 
 
 def _connect(scheduler: str) -> Any:
+    """A Dask client for this address. One that does not answer is the user's fault."""
     try:
         import distributed
     except ImportError:

@@ -33,6 +33,7 @@ def completed(
 
 
 def _on_one_thread(function: Callable[[Task], Result], numbered: tuple[int, Task]) -> tuple[int, Result]:
+    """Run a numbered task, and keep its number with its result."""
     position, task = numbered
     with using(1):
         return position, function(task)
@@ -54,6 +55,7 @@ def _attach_to_parent(parent: int) -> None:
 def _in_processes(
     function: Callable[[Task], Result], tasks: Sequence[Task], workers: int
 ) -> Generator[Result, None, None]:
+    """The tasks' results as they end, from a pool of local processes that ends with them."""
     # Unlike the standard pool, loky's works from a script that has no `if __name__ == "__main__"`.
     from loky import BrokenProcessPool, ProcessPoolExecutor
 

@@ -46,6 +46,7 @@ _RECORD_TYPES = {
 
 
 def now() -> str:
+    """The time in UTC, as run.json holds it."""
     return datetime.now(UTC).isoformat(timespec="microseconds")
 
 
@@ -59,6 +60,7 @@ def checksum(path: Path) -> str:
 
 
 def _parquet_writer(frame: pd.DataFrame) -> Callable[[Path], None]:
+    """A function that writes the frame to a path, without pandas' own metadata."""
     table = pa.Table.from_pandas(frame, preserve_index=False).replace_schema_metadata()
     ends = [name for name in ("source", "target") if name in frame and frame[name].dtype.kind == "i"]
     options: dict[str, Any] = {}
@@ -73,7 +75,7 @@ def _parquet_writer(frame: pd.DataFrame) -> Callable[[Path], None]:
 
 
 def write_run(run: Run, directory: Path, extra: Mapping[str, bytes]) -> None:
-    """run.json comes last, once all else is on the disk: a directory without it is never taken for a finished run."""
+    """Write the run and its `extra` files. run.json comes last: without it a directory is never taken for a run."""
     files: dict[str, bytes | Callable[[Path], None]] = {CONFIG: syntax.dump(run.config).encode(), **extra}
     for name, frame in run.tables.items():
         files[f"{name}.parquet"] = _parquet_writer(frame)
@@ -99,7 +101,7 @@ def write_run(run: Run, directory: Path, extra: Mapping[str, bytes]) -> None:
 
 
 def _record_checksum(record: Mapping[str, Any]) -> str:
-    """Of the parts of run.json that results are rebuilt from."""
+    """SHA-256 of the parts of run.json that results are rebuilt from."""
     vital = [
         record.get(key) for key in ("command", "model", "files", "config", "simulated", "beliefs", "baseline_people")
     ]
@@ -115,11 +117,13 @@ class Unreadable(InputError):
 
 
 def damaged(directory: Path | None, reason: str) -> Unreadable:
+    """The error for a run that has changed since it was written."""
     where = shown(directory) if directory else "The run"
     return Unreadable(f"{where} is damaged: {reason}. Copy it again, or repeat it from its config.yaml.", "damaged")
 
 
 def read_record(directory: Path) -> dict[str, Any]:
+    """The content of run.json, once it is known to be that of a whole run. Otherwise raises `Unreadable`."""
     if not (directory / RECORD).is_file():
         if (directory / STUDY_PLAN).is_file():
             raise Unreadable(
@@ -157,12 +161,14 @@ def read_record(directory: Path) -> dict[str, Any]:
 
 
 def _notice(warning: Mapping[str, Any]) -> Notice:
-    """The first two releases stored no remedy."""
+    """A stored warning. The first two releases stored no remedy."""
     return Notice(str(warning["code"]), str(warning["message"]), [str(each) for each in warning.get("remedy", [])])
 
 
 def read_run(directory: Path) -> Run:
-    record, tables = read_record(directory), {}
+    """The run in this directory, with each table checked against its checksum."""
+    record = read_record(directory)
+    tables = {}
     for name, digest in record["files"].items():
         if name.endswith(".parquet"):
             if not (directory / name).is_file():

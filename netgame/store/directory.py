@@ -87,12 +87,14 @@ def save(run: Run, extra: Mapping[str, bytes], out: Path | None, runs: Path) -> 
 
 
 def _staging_for(out: Path) -> Path:
+    """A new hidden directory beside `out`, in which a run is written before it takes that place."""
     staging = temporary_beside(out)
     staging.mkdir(parents=True)
     return staging
 
 
 def _write_or_remove(run: Run, directory: Path, extra: Mapping[str, bytes]) -> None:
+    """Write the run, and leave nothing of it if that fails."""
     try:
         write_run(run, directory, extra)
     except BaseException:
@@ -155,7 +157,15 @@ def completed(runs: Path) -> list[tuple[Path, dict[str, Any]]]:
 
 
 def load_run(run: PathLike, runs: PathLike | None = None) -> Run:
-    """Open a run directory, or with "latest" the newest one under `runs`."""
+    """Open a stored run, and check that it is whole.
+
+    Args:
+        run: Its directory, or "latest" for the one that ended last under `runs`, reports aside.
+        runs: The folder in which "latest" is looked for. By default, "runs".
+
+    Returns:
+        The run, as its command returned it. One that is unfinished or damaged raises `InputError`.
+    """
     if os.fspath(run) != "latest":
         require(absolute(run))
         return read_run(absolute(run))

@@ -14,6 +14,7 @@ _CLUTTER_PREFIXES = ("._", ".nfs", ".fuse_hidden", ".ipynb_checkpoints", ".~lock
 
 
 def is_clutter(name: str) -> bool:
+    """Whether a file with this name was left by a program, and is not the user's own."""
     return name.lower() in _CLUTTER or name.startswith(_CLUTTER_PREFIXES)
 
 
@@ -24,11 +25,12 @@ def visible_entries(directory: Path) -> list[str]:
 
 
 def temporary_beside(path: Path) -> Path:
+    """An unused hidden name in the same folder, from which a rename to `path` is atomic."""
     return path.with_name(TEMPORARY + uuid.uuid4().hex)
 
 
 def can_write_in(directory: Path) -> bool:
-    """Found by trying, since permission bits say nothing of Windows' access lists or a network disk's rules."""
+    """Whether a write succeeds. Permission bits say nothing of Windows' access lists or a network disk's rules."""
     probe = temporary_beside(directory / "probe")
     try:
         probe.mkdir()

@@ -56,6 +56,7 @@ def describe_rules(game: Game) -> dict[str, Any]:
 
 
 def store_game(run: Run, game: Game, theta: Array, beliefs: Array | None) -> None:
+    """Put the game in the run, with its `theta` [coefficient] and any `beliefs` [s, t]."""
     shared = {"shocks": game.shocks.name, "directed": game.directed, "stop": game.stop, "null": game.null}
     run.record["model"] = shared | describe_people(game.population) | describe_rules(game)
     run.tables |= people_tables({"": game.population}, first=1)
@@ -65,12 +66,13 @@ def store_game(run: Run, game: Game, theta: Array, beliefs: Array | None) -> Non
 
 
 def rules_of(run: Run, specification: str | None = None) -> Mapping[str, Any]:
-    """Runs of the first release have none: they all divide by n - 2, and have one set of types."""
+    """The stored `describe_rules`. Runs of the first release have none: they divide by n - 2, and have one grouping."""
     model = run.record["model"]
     return model if specification is None else model.get("specifications", {}).get(specification, {})
 
 
 def term_of(run: Run, name: str) -> Term:
+    """The term behind one of the run's coefficients."""
     return (
         coefficient_named(name)
         or parse_term(name, (*covariates_of(run), *pair_covariates_of(run)), run.record["model"]["directed"])[0]
@@ -87,6 +89,7 @@ def caveats_of(run: Run, specification: str, network: str | None = "") -> list[N
 
 
 def _game(run: Run, population: Population, names: Sequence[str], rules: Mapping[str, Any]) -> Game:
+    """The run's game among these people. `names` are its coefficients after the constant."""
     model = run.record["model"]
     kinds = rules.get("dependence", ["effects"])  # Before runs listed the kinds, only this one had var(sender).
     joining = {name: found for name in names if (found := coefficient_named(name, kinds))}
@@ -109,6 +112,7 @@ def _null_of(run: Run, specification: str, network: str) -> dict[str, float] | N
 
 
 def grouping_in(run: Run, specification: str) -> Grouping:
+    """The types that this specification was fitted among."""
     if rules := rules_of(run, specification):
         return Grouping(tuple(rules["covariates"]), rules["individual"])
     return Grouping(tuple(covariate.name for covariate in covariates_of(run)))
@@ -121,38 +125,54 @@ def observed_networks(run: Run, specification: str) -> dict[str, Network]:
 
 def fitted_games(run: Run, specification: str) -> dict[str, StoredGame]:
     """The fitted game of each network for which this specification has estimates."""
-    estimates = run.estimates[run.estimates["specification"] == specification]
-    grouping, diagnostics = grouping_in(run, specification), run.tables["diagnostics"]
-    cells = run.tables["dyads" if grouping.individual else "cells"]
-    cells, diagnostics = (table[table["specification"] == specification] for table in (cells, diagnostics))
-    separate, populations, games = bool((diagnostics["network"] != "").any()), populations_of(run), {}
+    grouping = grouping_in(run, specification)
+    estimates = _rows_of(run.estimates, specification)
+    diagnostics = _rows_of(run.tables["diagnostics"], specification)
+    cells = _rows_of(run.tables["dyads" if grouping.individual else "cells"], specification)
+    separate = bool((diagnostics["network"] != "").any())
+    limiting = bool((diagnostics["probabilities"] == "limit").any())
+    populations = populations_of(run)
     observed = networks_of(run) if (diagnostics["method"] == "simulated").any() else {}
     pooled = None if separate else run.covariance(specification)
+    games = {}
     for network, rows in cells.groupby("network", sort=False, observed=True):
-        name, population = str(network), regrouped_people(populations[str(network)], grouping)[0]
+        name = str(network)
+        population = regrouped_people(populations[name], grouping)[0]
         own = estimates[estimates["network"] == name] if separate else estimates
         values = dict(zip(own["term"], own["estimate"], strict=True))
         names = ["constant" if "constant" in values else intercept_name(name)]
         names += [term for term in values if term.partition("(")[0] != "constant"]
         covariance = (run.covariance(specification, name) if pooled is None else pooled).loc[names, names]
-        beliefs, probabilities = (
-            square(column, population.size) if grouping.individual else column.reshape(population.types, -1)
-            for column in (rows["belief"].to_numpy(), rows["probability"].to_numpy())
-        )
         matrix = covariance.fillna(0).to_numpy(copy=True)
         if (diagnostics["variance"] == "network").any() and names[0] != "constant":
             matrix[0, 0] = np.nan
         game = _game(run, population, names[1:], rules_of(run, specification))
         if observed:
             game = replace(game.stopped_for(observed[name]), null=_null_of(run, specification, name))
-        theta = np.array([values[term] for term in names])
-        local = bool(diagnostics.loc[diagnostics["network"].isin([name, ""]), "local_solution"].any())
-        limiting = bool((diagnostics["probabilities"] == "limit").any())
-        games[name] = StoredGame(game, theta, beliefs, matrix, probabilities, separate, local, limiting)
+        games[name] = StoredGame(
+            game,
+            theta=np.array([values[term] for term in names]),
+            beliefs=_by_type(rows["belief"].to_numpy(), population),
+            covariance=matrix,
+            probabilities=_by_type(rows["probability"].to_numpy(), population),
+            separate=separate,
+            local=bool(diagnostics.loc[diagnostics["network"].isin([name, ""]), "local_solution"].any()),
+            limiting=limiting,
+        )
     return games
 
 
+def _rows_of(table: pd.DataFrame, specification: str) -> pd.DataFrame:
+    return table[table["specification"] == specification]
+
+
+def _by_type(column: Array, population: Population) -> Array:
+    """[s, t], from one network's column of `cells` or, among individuals, of `dyads`."""
+    return square(column, population.size) if population.individual else column.reshape(population.types, -1)
+
+
 def stored_game(run: Run, specification: str | None, network: str | None) -> StoredGame:
+    """The game that `--from` takes: one fit of a run of `estimate`, or another run's only game."""
     if run.command == "estimate":
         games = fitted_games(run, chosen_specification(run, specification))
         if network is None and list(populations_of(run))[1:]:
@@ -168,7 +188,8 @@ def stored_game(run: Run, specification: str | None, network: str | None) -> Sto
         )
     if specification is not None or network is not None:
         raise InputError(f"--specification and --network pick among estimates, and that is a run of `{run.command}`.")
-    population, parameters = populations_of(run)[""], run.tables["parameters"]
+    population = populations_of(run)[""]
+    parameters = run.tables["parameters"]
     beliefs = (
         run.tables["beliefs"]["belief"].to_numpy().reshape(population.types, -1) if "beliefs" in run.tables else None
     )
@@ -178,7 +199,8 @@ def stored_game(run: Run, specification: str | None, network: str | None) -> Sto
 
 def chosen_specification(run: Run, specification: str | None) -> str:
     """The named specification, or the last one."""
-    diagnostics, fitted = run.tables["diagnostics"], list(run.estimates["specification"].unique())
+    diagnostics = run.tables["diagnostics"]
+    fitted = list(run.estimates["specification"].unique())
     names = list(diagnostics["specification"].unique())
     name = names[-1] if specification is None else specification
     if name not in names:

@@ -16,6 +16,7 @@ _VALUE = "pair({})"  # A column's name, which no covariate's own name could clas
 
 
 def describe_people(population: Population) -> dict[str, Any]:
+    """What run.json holds about the people: their covariates, and whether each is a type."""
     return {
         "covariates": [asdict(covariate) for covariate in population.covariates],
         "pair_covariates": [asdict(covariate) for covariate in population.pair_values],
@@ -24,18 +25,17 @@ def describe_people(population: Population) -> dict[str, Any]:
 
 
 def people_tables(populations: Mapping[str, Population], first: int = 0) -> dict[str, pd.DataFrame]:
-    """In `pairs`, people are numbered from `first` through the rows of `types`."""
-    rows, pairs = [], []
+    """The tables `types` and `pairs`. In the second, people are numbered from `first` through the rows of the first."""
+    rows = []
+    pairs = []
     for network, population in populations.items():
         for label, count, codes in zip(population.labels, population.counts, population.codes, strict=True):
             levels = [covariate.levels[code] for covariate, code in zip(population.covariates, codes, strict=True)]
             rows.append((network, label, count, np.array(levels, dtype=object)))
         if population.pair_values:
             values = {
-                _VALUE.format(c.name): pd.Categorical.from_codes(_off_diagonal(v), c.levels)
-                if c.levels
-                else _off_diagonal(v)
-                for c, v in population.pair_values.items()
+                _VALUE.format(covariate.name): _pair_column(covariate, matrix)
+                for covariate, matrix in population.pair_values.items()
             }
             pairs.append(pd.DataFrame(pair_columns(population.size, first) | values, copy=False))
         first += population.size
@@ -43,7 +43,14 @@ def people_tables(populations: Mapping[str, Population], first: int = 0) -> dict
     return {"types": types} | ({"pairs": pd.concat(pairs, ignore_index=True)} if pairs else {})
 
 
+def _pair_column(covariate: PairCovariate, matrix: Array) -> Array | pd.Categorical:
+    """A pair covariate's values [i, j] as a column of numbers or of levels."""
+    values = _off_diagonal(matrix)
+    return pd.Categorical.from_codes(values, covariate.levels) if covariate.levels else values
+
+
 def _off_diagonal(matrix: Array) -> Array:
+    """[ordered pair], row by row, from matrix [i, j]."""
     return matrix[~np.eye(len(matrix), dtype=bool)]
 
 
@@ -71,7 +78,7 @@ def cell_columns(population: Population, **arrays: Array) -> dict[str, Any]:
 
 
 def link_tables(networks: Sequence[Network]) -> dict[str, pd.DataFrame]:
-    """People are numbered from 0 through the rows of the types table. Their ids are in the roster."""
+    """The tables `links` and `nonrespondents`, with people numbered from 0 through the rows of `types`."""
     firsts = np.cumsum([0, *(network.population.size for network in networks)])
     ends = [
         [end + np.int32(first) if first else end for end in network.listed_once()]
@@ -88,6 +95,7 @@ def link_tables(networks: Sequence[Network]) -> dict[str, pd.DataFrame]:
 
 
 def covariates_of(run: Run) -> tuple[Covariate, ...]:
+    """The covariates of the run's people."""
     return tuple(
         Covariate(entry["name"], tuple(entry["levels"]), entry["values"] and tuple(entry["values"]))
         for entry in run.record["model"]["covariates"]
@@ -95,6 +103,7 @@ def covariates_of(run: Run) -> tuple[Covariate, ...]:
 
 
 def pair_covariates_of(run: Run) -> tuple[PairCovariate, ...]:
+    """The covariates of their pairs."""
     entries = run.record["model"].get("pair_covariates", [])
     return tuple(PairCovariate(entry["name"], entry["levels"] and tuple(entry["levels"])) for entry in entries)
 
@@ -106,14 +115,18 @@ def pair_frame(run: Run, covariate: PairCovariate) -> pd.DataFrame:
 
 
 def populations_of(run: Run) -> dict[str, Population]:
-    covariates, populations, first = covariates_of(run), {}, 0
+    """The run's people, by network."""
+    covariates = covariates_of(run)
+    populations = {}
+    first = 0
     positions = [{level: code for code, level in enumerate(covariate.levels)} for covariate in covariates]
     for network, rows in run.tables["types"].groupby("network", sort=False):
         codes = [[own[level] for own, level in zip(positions, levels, strict=True)] for levels in rows["levels"]]
         array = np.array(codes, dtype=int).reshape(len(rows), len(covariates))
         population = Population(covariates, array, rows["count"].to_numpy(dtype=float))
         if run.record["model"].get("individual"):
-            block = slice(first, first := first + len(rows) * (len(rows) - 1))
+            block = slice(first, first + len(rows) * (len(rows) - 1))
+            first = block.stop
             values = {c: square(_pair_values(run, c)[block], len(rows)) for c in pair_covariates_of(run)}
             population = population.one_by_one(values)
         populations[str(network)] = population
@@ -121,14 +134,18 @@ def populations_of(run: Run) -> dict[str, Population]:
 
 
 def _pair_values(run: Run, covariate: PairCovariate) -> Array:
+    """[ordered pair]: one pair covariate's numbers, or the positions of its levels."""
     column = run.tables["pairs"][_VALUE.format(covariate.name)]
     return pd.Categorical(column, covariate.levels).codes if covariate.levels else column.to_numpy()
 
 
 def networks_of(run: Run) -> dict[str, Network]:
+    """The networks that a run of `estimate` was fitted to, by name."""
     sources, targets = (run.tables["links"][name].to_numpy() for name in ("source", "target"))
     silent = run.tables["nonrespondents"]["person"].to_numpy() if "nonrespondents" in run.tables else np.zeros(0)
-    networks, first, directed = {}, 0, run.record["model"]["directed"]
+    networks = {}
+    first = 0
+    directed = run.record["model"]["directed"]
     for name, population in populations_of(run).items():
         block = slice(*np.searchsorted(sources, [first, first + population.size]))
         build = Network if directed else Network.from_links  # Directed links were stored in order.

@@ -37,6 +37,7 @@ def own_files(out: Path) -> set[str] | None:
 
 
 def _head(path: Path) -> bytes:
+    """The start of a file, or nothing if it cannot be read."""
     with suppress(OSError), path.open("rb") as file:
         return file.read(_HEAD_BYTES)
     return b""

@@ -33,10 +33,13 @@ class _Part(BaseModel):
 
 
 class Replications:
+    """The stored replications of one study, by size and number."""
+
     def __init__(self, directory: Path, plan: dict[str, Any]) -> None:
         """Claim the directory for this plan, or join the jobs that already have."""
         check_writable(directory, "--out")
-        self.directory, marker = directory, directory / STUDY_PLAN
+        self.directory = directory
+        marker = directory / STUDY_PLAN
         plan = json.loads(json.dumps(plan))
         if visible_entries(directory) and not marker.exists():
             raise InputError(
@@ -54,16 +57,18 @@ class Replications:
                 f"--out {shown(directory)} holds replications of a different study (changed: {listing(changed)}). "
                 "Restore the config, or choose another directory."
             )
-        self._estimators, self._terms = set(plan["study.estimators"]), len(plan["model"][1])
+        self._estimators = set(plan["study.estimators"])
+        self._terms = len(plan["model"][1])
 
     def _path(self, size: int, replication: int) -> Path:
         return self.directory / "parts" / f"n{size}" / f"{replication}.json"
 
     def write(self, size: int, replication: int, result: dict[str, Any]) -> None:
+        """Store one replication, whole or not at all."""
         write_atomically(self._path(size, replication), json.dumps(result).encode())
 
     def read(self, size: int, replication: int) -> dict[str, Any] | None:
-        """None if it is missing or damaged, and so has to be run."""
+        """One replication, or None if it is missing or damaged, and so has to be run."""
         with suppress(FileNotFoundError, ValueError, RecursionError):
             result: dict[str, Any] = json.loads(self._path(size, replication).read_bytes())
             part = _Part.model_validate(result)
@@ -76,7 +81,7 @@ class Replications:
 
 
 def _create_once(path: Path, content: bytes) -> None:
-    """Of several jobs that try at once, the first one's content stays."""
+    """Write a file unless it exists. Of several jobs that try at once, the first one's content stays."""
     temporary = temporary_beside(path)
     try:
         write_atomically(temporary, content)

@@ -10,6 +10,7 @@ from netgame.store.run import Run
 
 
 def store_roster(run: Run, roster: Roster) -> None:
+    """Put the people's ids and places in the run, with the node columns that they came from."""
     run.record["model"]["node_columns"] = asdict(roster.columns)
     tables = {"people": roster.people, "dropped": roster.dropped, "places": roster.places}
     run.tables |= {name: table for name, table in tables.items() if table is not None}
@@ -23,6 +24,7 @@ def roster_of(run: Run, config: Config) -> Roster:
 
 
 def _columns_in_config(run: Run, config: Config) -> NodeColumns:
+    """The node columns of a run from before they were stored."""
     data = config.data or Data()
     between = {covariate.name: config.pairs[covariate.name].between for covariate in pair_covariates_of(run)}
     return NodeColumns(

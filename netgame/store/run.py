@@ -14,10 +14,15 @@ from netgame.errors import InputError, Notice, suggest
 class Run:
     """A command's results. `print(run)` shows them as the command line does.
 
-    `status` is "finished", "failed" (something was not identified or did not converge) or, for one shard
-    of a study, "unfinished". Each of `warnings` has a `code`, a `message` and a `remedy`, the list of `--set`
-    arguments that carries out its advice. `tables` holds the DataFrames that docs/runs.md lists, `config` the
-    full config, and `record` the rest of run.json.
+    Attributes:
+        command: The command that made it, such as "estimate".
+        config: The full config, with every default filled in.
+        tables: The DataFrames that docs/runs.md lists, by name.
+        warnings: Each has a `code`, a `message` and a `remedy`, the `--set` arguments that carry out its advice.
+        status: "finished", "failed" (something was not identified or did not converge) or, for one shard of a study,
+            "unfinished".
+        record: The rest of run.json, such as the versions and the checksums of the inputs.
+        directory: Where it is stored, or None if it is not.
     """
 
     command: str
@@ -30,12 +35,24 @@ class Run:
 
     @property
     def estimates(self) -> pd.DataFrame:
+        """A row for each coefficient: `specification, term, estimate, std_error, z, p_value, ci_low, ci_high`.
+
+        Networks that were fitted separately add the column `network`. Only a run of `estimate` has this table.
+        """
         if "estimates" not in self.tables:
             raise InputError(f"A run of `{self.command}` has no estimates. Its tables are: {', '.join(self.tables)}.")
         return self.tables["estimates"]
 
     def covariance(self, specification: str | None = None, network: str | None = None) -> pd.DataFrame:
-        """The covariance of one fit's estimates. `network` picks among networks fitted separately."""
+        """The covariance of one fit's estimates.
+
+        Args:
+            specification: Its name, which can be left out if only one has estimates.
+            network: Its network, if networks were fitted separately.
+
+        Returns:
+            A square table with the terms as its index and columns. A coefficient without a standard error has NaN.
+        """
         names = list(self.estimates["specification"].unique())
         if specification is None and len(names) == 1:
             specification = names[0]

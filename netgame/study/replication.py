@@ -2,13 +2,14 @@
 
 import hashlib
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from netgame.common.arrays import STUDY_STREAM, Array, generator
+from netgame.common.arrays import STUDY_STREAM, Array, Seed, generator
 from netgame.common.version import VERSION
 from netgame.config.schema import Estimator
 from netgame.errors import Failure, Notice
@@ -24,7 +25,7 @@ from netgame.model.terms.base import Term
 from netgame.simulation.draw import chooser_for, draw_network
 
 _KEPT_EQUILIBRIA = 2000
-_TYPES, _LINKS, _FIT, _SURVEY = range(4)
+_TYPES, _LINKS, _FIT, _SURVEY = range(4)  # A replication's streams.
 
 # Solved equilibria, kept for this process's later replications. Each depends only on its key.
 _solved: dict[tuple[object, ...], Equilibria | Failure] = {}
@@ -42,6 +43,11 @@ class Contender:
 
 @dataclass(frozen=True, eq=False)
 class Plan:
+    """A study: the game at its true `theta`, and the estimators to fit to each replication's `networks`.
+
+    With `shares` each network draws its own people. `near` has beliefs [s, t] that pick among the equilibria.
+    """
+
     game: Game
     theta: Array
     shares: bool
@@ -53,7 +59,6 @@ class Plan:
     estimators: dict[str, Contender]
     seed: int
     respondents: float = 1.0
-    version: str = VERSION
 
     @property
     def truth(self) -> dict[str, float]:
@@ -61,7 +66,7 @@ class Plan:
 
     @property
     def tasks(self) -> list[tuple[int, int]]:
-        """Largest first, so that no worker is left with a long one at the end."""
+        """Each replication's size and number, largest first, so that no worker is left with a long one at the end."""
         return [
             (size, number) for size in sorted(self.sizes, reverse=True) for number in range(1, self.replications + 1)
         ]
@@ -70,7 +75,7 @@ class Plan:
         """Everything that the results depend on."""
         population = self.game.population
         return {
-            "netgame version": self.version,
+            "netgame version": VERSION,
             "seed": self.seed,
             "population": [
                 population.labels,
@@ -117,7 +122,9 @@ class Plan:
         return found
 
     def _solve(self, population: Population) -> Equilibria:
-        typical, game = self.game.population.apportioned(population.size), self.game.among(population)
+        """Solve the game if these people are the expected counts, and otherwise follow that solution to them."""
+        typical = self.game.population.apportioned(population.size)
+        game = self.game.among(population)
         if typical.labels != population.labels or (typical.counts != population.counts).any():
             reference = self.equilibrium(typical)
             return Equilibria([self.solver.follow(game, self.theta, reference.selected)], 0, reference.notices)
@@ -126,24 +133,25 @@ class Plan:
 
 
 def _fingerprint(*arrays: Array) -> str:
+    """SHA-256 of the arrays' numbers."""
     return hashlib.sha256(b"".join(np.ascontiguousarray(array).tobytes() for array in arrays)).hexdigest()
 
 
 def replicate(plan: Plan, task: tuple[int, int]) -> dict[str, Any]:
-    if plan.version != VERSION:
-        raise ImportError(f"a worker has netgame {VERSION}, not {plan.version}")
+    """One replication's results, in the form in which they are stored. `task` is its size and its number."""
     size, number = task
-    seed, everyone = (plan.seed, STUDY_STREAM, size, number), plan.game.population
-    samples, uncertified = [], 0
+    seed = (plan.seed, STUDY_STREAM, size, number)
+    everyone = plan.game.population
+    samples = []
+    uncertified = 0
     notices: list[Notice] = []
     equilibrium = {}
     try:
         for network in range(plan.networks):
-            population = (
-                everyone.sampled(size, generator((*seed, _TYPES, network)))
-                if plan.shares
-                else everyone.apportioned(size)
-            )
+            if plan.shares:
+                population = everyone.sampled(size, generator((*seed, _TYPES, network)))
+            else:
+                population = everyone.apportioned(size)
             solved = plan.equilibrium(population)
             found = solved.selected
             notices = solved.notices
@@ -157,38 +165,39 @@ def replicate(plan: Plan, task: tuple[int, int]) -> dict[str, Any]:
     except Failure:
         fits = dict.fromkeys(plan.estimators, Fit("no_equilibrium", []))
     else:
-        fits = {
-            name: fit(
-                Problem(
-                    [sample.grouped(own.grouping) for sample in samples],
-                    own.terms,
-                    plan.game.shocks,
-                    own.settings,
-                    plan.truth,
-                    (*seed, _FIT),
-                    own.max_links,
-                    circle_size=plan.game.circle_size,
-                )
-            )
-            for name, own in plan.estimators.items()
-        }
-    results = {name: _result(result, plan.game.names, bool(uncertified)) for name, result in fits.items()}
+        fits = {name: fit(_problem(plan, own, samples, (*seed, _FIT))) for name, own in plan.estimators.items()}
+    results = {name: _result(result, plan.game.names, uncertified=bool(uncertified)) for name, result in fits.items()}
     warnings = [[notice.code, notice.message] for notice in notices]
     return {"n": size, "replication": number, "estimators": results, "notices": warnings, **equilibrium}
 
 
-def _result(result: Fit, names: list[str], uncertified: bool) -> dict[str, Any]:
-    """Of network intercepts, the first stands for the constant."""
-    found = dict(zip(["constant", *result.names[1:]], zip(result.theta, result.std_errors, strict=True), strict=False))
-    numbers = np.array([found.get(name, (np.nan, np.nan)) for name in names]).T
-    codes = {notice.code for notice in result.notices if result.status == CONVERGED} | (
-        {"uncertified_response"} if uncertified else set()
+def _problem(plan: Plan, contender: Contender, samples: Sequence[Sample], seed: Seed) -> Problem:
+    """What one estimator is to fit to the drawn networks."""
+    return Problem(
+        samples=[sample.grouped(contender.grouping) for sample in samples],
+        terms=contender.terms,
+        shocks=plan.game.shocks,
+        settings=contender.settings,
+        truth=plan.truth,
+        seed=seed,
+        max_links=contender.max_links,
+        circle_size=plan.game.circle_size,
     )
+
+
+def _result(result: Fit, names: list[str], *, uncertified: bool) -> dict[str, Any]:
+    """What is kept of a fit, with NaN for any of `names` that it lacks. The first intercept stands for the constant."""
+    fitted = ["constant", *result.names[1:]]
+    estimates = dict(zip(fitted, result.theta, strict=False))
+    errors = dict(zip(fitted, result.std_errors, strict=False))
+    codes = {notice.code for notice in result.notices if result.status == CONVERGED}
+    if uncertified:
+        codes.add("uncertified_response")
     return {
         "status": result.status,
         "message": result.notices[0].message if result.notices and result.status != CONVERGED else "",
         "warnings": sorted(codes),
-        "estimate": numbers[0].tolist(),
-        "std_error": numbers[1].tolist(),
+        "estimate": [float(estimates.get(name, np.nan)) for name in names],
+        "std_error": [float(errors.get(name, np.nan)) for name in names],
         "p_values": {check.name: check.p_value for check in result.checks if not check.network},
     }

@@ -11,6 +11,7 @@ from netgame.errors import Notice, listing
 from netgame.estimation.result import CONVERGED, CRITICAL_VALUE
 from netgame.study.replication import Plan
 
+_LEVEL = 0.05
 _CAVEATS = {
     "not_identified": (
         "are not identified. They are the solutions nearest the starting values, "
@@ -25,6 +26,7 @@ _CAVEATS = {
 
 
 def replications_table(plan: Plan, results: Sequence[dict[str, Any]]) -> pd.DataFrame:
+    """A row for each estimator, replication and coefficient."""
     ordered = sorted(results, key=lambda result: (plan.sizes.index(result["n"]), result["replication"]))
     rows = [
         (name, result["n"], result["replication"], term, estimate, error, fit["status"])
@@ -37,11 +39,13 @@ def replications_table(plan: Plan, results: Sequence[dict[str, Any]]) -> pd.Data
 
 
 def summary_table(plan: Plan, replications: pd.DataFrame) -> pd.DataFrame:
-    """Every figure but the last two is over the replications that converged."""
+    """A row for each estimator, size and coefficient. Its figures are over the replications that converged."""
     rows = []
     for (name, size, term), group in replications.groupby(["estimator", "n", "term"], sort=False):
-        fitted, truth = group[group["status"] == CONVERGED], plan.truth[str(term)]
-        errors, spreads = fitted["estimate"] - truth, fitted["std_error"]
+        fitted = group[group["status"] == CONVERGED]
+        truth = plan.truth[str(term)]
+        errors = fitted["estimate"] - truth
+        spreads = fitted["std_error"]
         covered = (errors.abs() <= CRITICAL_VALUE * spreads)[spreads.notna()]
         figures = (errors.mean(), np.sqrt((errors**2).mean()), spreads.mean(), covered.mean())
         rows.append((name, size, term, truth, *figures, len(fitted), len(group)))
@@ -52,7 +56,7 @@ def summary_table(plan: Plan, replications: pd.DataFrame) -> pd.DataFrame:
 def rejections_table(plan: Plan, results: Sequence[dict[str, Any]]) -> pd.DataFrame:
     """How often each check and score test rejects at 5%, whether or not the fit converged."""
     rows = [
-        (name, size, check, p_value < 0.05)
+        (name, size, check, p_value < _LEVEL)
         for name in plan.estimators
         for size in plan.sizes
         for result in sorted(results, key=lambda result: result["replication"])
@@ -68,6 +72,7 @@ def rejections_table(plan: Plan, results: Sequence[dict[str, Any]]) -> pd.DataFr
 
 
 def study_notices(plan: Plan, results: Sequence[dict[str, Any]]) -> list[Notice]:
+    """The equilibria's warnings, and how many of each estimator's fits failed or had each warning."""
     ordered = sorted(results, key=lambda result: (result["n"], result["replication"]))
     notices = list(
         dict.fromkeys(Notice(*pair).about(f"n = {result['n']}") for result in ordered for pair in result["notices"])
@@ -84,7 +89,6 @@ def study_notices(plan: Plan, results: Sequence[dict[str, Any]]) -> list[Notice]
             )
             notices.append(Notice(status, message))
         for code, count in Counter(code for _, fit in fits for code in fit["warnings"]).items():
-            notices.append(
-                Notice(code, f"{name}: {count} of {len(fits)} fits {_CAVEATS.get(code, 'had this warning')}.")
-            )
+            caveat = _CAVEATS.get(code, "had this warning")
+            notices.append(Notice(code, f"{name}: {count} of {len(fits)} fits {caveat}."))
     return notices

@@ -107,7 +107,7 @@ def test_version():
         ("import netgame.cli.app", {"numpy", "pandas", "pydantic"}),
         (
             f"import netgame; print(netgame.estimate({str(CONFIGS / 'village.yaml')!r}))",
-            {"numba", "matplotlib", "loky"},
+            {"numba", "matplotlib", "loky", "distributed", "scipy.sparse", "scipy.stats", "scipy.optimize"},
         ),
     ],
 )

@@ -34,11 +34,14 @@ _METHOD = [
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
+    """A task with its fit."""
+
     task: Task
     fit: Fit
 
     @property
     def keys(self) -> dict[str, str]:
+        """The columns that say which fit a row belongs to."""
         return {"specification": self.task.specification, "network": self.task.network}
 
     @property
@@ -58,23 +61,12 @@ def describe_fits(outcomes: Sequence[Outcome], networks: Sequence[Network]) -> d
 
 
 def tabulate(outcomes: Sequence[Outcome], networks: Sequence[Network]) -> dict[str, pd.DataFrame]:
+    """All the run's tables, by name."""
     fitted = [outcome for outcome in outcomes if outcome.fit.status == CONVERGED]
     separate = ["network"] if any(outcome.task.network for outcome in outcomes) else []
     by_type = [outcome for outcome in fitted if not outcome.task.problem.individual]
     caveats = [(*outcome.keys.values(), n.code, n.message) for outcome in outcomes for n in outcome.fit.notices]
-    checks = [
-        (
-            outcome.task.specification,
-            outcome.task.network or check.network,
-            check.name,
-            *check.shown,
-            check.z,
-            check.p_value,
-            check.note,
-        )
-        for outcome in outcomes
-        for check in outcome.fit.checks
-    ]
+    checks = [row for outcome in outcomes for row in _checks(outcome)]
     tables = {
         "estimates": _joined([_estimates(outcome) for outcome in fitted], _ESTIMATES + separate),
         "covariance": _joined([_covariance(outcome) for outcome in fitted], _COVARIANCE),
@@ -94,11 +86,14 @@ def tabulate(outcomes: Sequence[Outcome], networks: Sequence[Network]) -> dict[s
 
 
 def _joined(frames: list[pd.DataFrame], columns: list[str]) -> pd.DataFrame:
+    """These columns of the frames, one under another. Without a frame, the table is empty."""
     return pd.concat(frames, ignore_index=True)[columns] if frames else pd.DataFrame(columns=columns)
 
 
 def _estimates(outcome: Outcome) -> pd.DataFrame:
-    theta, errors = outcome.fit.theta, outcome.fit.std_errors
+    """A row for each coefficient, with its test of zero and its 95% interval."""
+    theta = outcome.fit.theta
+    errors = outcome.fit.std_errors
     with np.errstate(divide="ignore", invalid="ignore"):
         z = theta / errors
     columns = {
@@ -113,6 +108,7 @@ def _estimates(outcome: Outcome) -> pd.DataFrame:
 
 
 def _covariance(outcome: Outcome) -> pd.DataFrame:
+    """A row for each two coefficients."""
     names = outcome.fit.names
     columns = {
         "term": np.repeat(names, len(names)),
@@ -122,7 +118,25 @@ def _covariance(outcome: Outcome) -> pd.DataFrame:
     return pd.DataFrame(outcome.keys | columns)
 
 
+def _checks(outcome: Outcome) -> list[tuple[object, ...]]:
+    """A row for each check, in the order of `_CHECKS`."""
+    task = outcome.task
+    return [
+        (
+            task.specification,
+            task.network or check.network,
+            check.name,
+            *check.shown,
+            check.z,
+            check.p_value,
+            check.note,
+        )
+        for check in outcome.fit.checks
+    ]
+
+
 def _cells(outcome: Outcome) -> pd.DataFrame:
+    """A row for each network, sender type and receiver type."""
     pieces = []
     for network, beliefs, fitted in zip(outcome.networks, outcome.fit.beliefs, outcome.fit.probabilities, strict=True):
         counts = {"pairs": network.pairs.astype(np.int64), "links": network.links.astype(np.int64)}
@@ -135,7 +149,8 @@ def _dyads(outcomes: Sequence[Outcome], networks: Sequence[Network]) -> pd.DataF
     """What `cells` is for types. There is a row for each pair of people, so its text is held as categories."""
     names = [network.name for network in networks]
     firsts = dict(zip(names, np.cumsum([0, *(network.population.size for network in networks)]), strict=False))
-    specifications, frames = list(dict.fromkeys(outcome.task.specification for outcome in outcomes)), []
+    specifications = list(dict.fromkeys(outcome.task.specification for outcome in outcomes))
+    frames = []
     for outcome in outcomes:
         for network, beliefs, fitted in zip(
             outcome.networks, outcome.fit.beliefs, outcome.fit.probabilities, strict=True
@@ -151,7 +166,9 @@ def _dyads(outcomes: Sequence[Outcome], networks: Sequence[Network]) -> pd.DataF
 
 
 def _diagnostics(outcome: Outcome) -> dict[str, object]:
-    networks, fit = outcome.networks, outcome.fit
+    """The fit's one row: how it ended, the size of its data, and its methods."""
+    networks = outcome.networks
+    fit = outcome.fit
     return {
         **outcome.keys,
         "status": fit.status,

@@ -31,11 +31,12 @@ class Task:
 
     @property
     def subject(self) -> str:
+        """What a warning calls this fit."""
         return f"{self.specification}, network {self.network}" if self.network else self.specification
 
 
 def with_needed_covariates(networks: Sequence[Network], plans: Sequence[Plan]) -> list[Network]:
-    """Types need not be split by a covariate that no plan uses."""
+    """The networks with their types made only of the covariates that some plan uses."""
     first = networks[0].population
     if first.individual:
         return list(networks)
@@ -45,6 +46,7 @@ def with_needed_covariates(networks: Sequence[Network], plans: Sequence[Plan]) -
 
 
 def tasks_for(plans: Sequence[Plan], networks: Sequence[Network], config: Config) -> list[Task]:
+    """One task for each plan, or for each plan and network where networks are fitted separately."""
     samples = [Sample(network) for network in networks]
     tasks = []
     for position, plan in enumerate(plans):
@@ -74,6 +76,7 @@ def tasks_for(plans: Sequence[Plan], networks: Sequence[Network], config: Config
 
 
 def _check_cap(cap: int | None, network: Network) -> None:
+    """Refuse a cap on links that someone in the data exceeds."""
     if cap is None:
         return
     degrees = np.diff(network.offsets)

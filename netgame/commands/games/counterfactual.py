@@ -13,13 +13,18 @@ from netgame.estimation.result import CRITICAL_VALUE
 from netgame.game import outcomes
 from netgame.game.counterfactual import Comparison, Scenario
 from netgame.game.equilibrium import Equilibrium
+from netgame.model.game import Game
+from netgame.store.games import StoredGame
+from netgame.store.run import Run
 
-_NEAR_A_FOLD = 0.9
+_NEAR_A_FOLD = 0.9  # The share of a change that beliefs feed back.
+_NO_SOURCE = -1
 
 
-def solve_baseline(job: Job, setting: Setting, limiting: bool) -> Equilibrium:
+def solve_baseline(job: Job, setting: Setting, *, limiting: bool) -> Equilibrium:
     """The earlier game's equilibrium nearest to its beliefs. `equilibrium.select` is for the new game."""
-    earlier, solver = setting.earlier, setting.solver
+    earlier = setting.earlier
+    solver = setting.solver
     assert earlier is not None
     population = earlier.game.population
     game = earlier.game.in_the_limit() if limiting else earlier.game.among(population.apportioned(population.size))
@@ -36,7 +41,9 @@ def solve_baseline(job: Job, setting: Setting, limiting: bool) -> Equilibrium:
 
 
 def compare(job: Job, setting: Setting, baseline: Equilibrium, new: Equilibrium) -> None:
-    earlier, run = setting.earlier, job.run
+    """Add the counterfactual table to the run, with what was changed and the warnings that go with it."""
+    earlier = setting.earlier
+    run = job.run
     assert earlier is not None
     covariance = earlier.covariance
     spread = np.zeros(len(earlier.theta)) if covariance is None else np.sqrt(np.nan_to_num(covariance.diagonal()))
@@ -49,10 +56,9 @@ def compare(job: Job, setting: Setting, baseline: Equilibrium, new: Equilibrium)
             "far from linear in the coefficients, so their intervals may mislead."
         )
         run.warnings.append(Notice("extreme_feedback", message))
-    sources = np.array(
-        [earlier.game.names.index(name) if name in earlier.game.names else -1 for name in new.game.names]
-    )
-    sources = np.where(setting.overridden, -1, sources)
+    # Each new coefficient's place among the earlier ones, whose error it shares.
+    places = {name: place for place, name in enumerate(earlier.game.names)}
+    sources = np.where(setting.overridden, _NO_SOURCE, [places.get(name, _NO_SOURCE) for name in new.game.names])
     old_values = np.append(earlier.theta, 0)[sources]
     units = np.divide(setting.theta, old_values, out=np.ones(len(sources)), where=old_values != 0)
     games = (baseline, earlier.theta, spread, new.game, setting.theta, sources, units)
@@ -80,22 +86,29 @@ def compare(job: Job, setting: Setting, baseline: Equilibrium, new: Equilibrium)
     run.warnings += uncertified_notices(sum(scenario.uncertified for scenario in present.values()))
     frames = [_rows(name, scenario, present["baseline"], covariance) for name, scenario in present.items()]
     run.tables["counterfactual"] = pd.concat(frames, ignore_index=True)
-    old = dict(zip(earlier.game.names, earlier.theta, strict=True))
-    run.tables["parameters"]["baseline"] = [old.get(name, 0.0) for name in new.game.names]
-    if dropped := [name for name in old if name not in new.game.names]:
-        run.record["baseline_only"] = dropped
-    if earlier.game.max_links != new.game.max_links:
-        run.record["baseline_cap"] = earlier.game.max_links
+    _record_changes(run, earlier, new.game)
     run.record["baseline_people"] = baseline.game.population.size
 
 
+def _record_changes(run: Run, earlier: StoredGame, game: Game) -> None:
+    """Keep the earlier game's coefficients and cap, so that the table can say what was changed."""
+    old = dict(zip(earlier.game.names, earlier.theta, strict=True))
+    run.tables["parameters"]["baseline"] = [old.get(name, 0.0) for name in game.names]
+    if dropped := [name for name in old if name not in game.names]:
+        run.record["baseline_only"] = dropped
+    if earlier.game.max_links != game.max_links:
+        run.record["baseline_cap"] = earlier.game.max_links
+
+
 def _keys(scenario: Scenario) -> pd.MultiIndex:
+    """The type and the outcome of each of a scenario's values. Overall outcomes have no type."""
     keys = [("", outcome) for outcome in outcomes.OVERALL]
     keys += [(label, outcome) for outcome in outcomes.BY_TYPE for label in scenario.population.labels]
     return pd.MultiIndex.from_tuples(keys, names=["type", "outcome"])
 
 
 def _rows(name: str, scenario: Scenario, baseline: Scenario, covariance: Array | None) -> pd.DataFrame:
+    """One scenario's values and changes, with intervals if there is a `covariance` [coefficient, coefficient]."""
     keys = _keys(scenario)
     before = _keys(baseline).get_indexer(keys)
     change = np.where(before >= 0, scenario.values - baseline.values[before], np.nan)
@@ -109,7 +122,8 @@ def _rows(name: str, scenario: Scenario, baseline: Scenario, covariance: Array |
         if covariance is not None:
             variances = (slopes * (covariance @ slopes)).sum(axis=0)
             errors = np.where(np.isnan(values), np.nan, np.sqrt(np.maximum(variances, 0)))
-        frame[prefix.rstrip("_") or "value"], frame[f"{prefix}std_error"] = values, errors
+        frame[prefix.rstrip("_") or "value"] = values
+        frame[f"{prefix}std_error"] = errors
         frame[f"{prefix}ci_low"] = values - CRITICAL_VALUE * errors
         frame[f"{prefix}ci_high"] = values + CRITICAL_VALUE * errors
     if scenario.noise is not None and baseline.noise is not None:

@@ -12,14 +12,20 @@ from netgame.game import dynamics
 from netgame.runtime.progress import track
 from netgame.store.games import store_game
 
-_SWEEPS = 20
-_ROUNDS = 50
+# How long a path is by default.
+_SWEEPS = 20  # Sequential updates for each pair.
+_ROUNDS = 50  # Simultaneous updates of all pairs.
 
 
 def run_dynamics(job: Job) -> None:
-    setting, options, run = build_setting(job), job.config.simulate.dynamics, job.run
+    """Follow a path from each starting density, and put them in the run beside the static equilibria."""
+    setting = build_setting(job)
+    options = job.config.simulate.dynamics
+    run = job.run
     assert options is not None
-    game, theta, sequential = setting.game, setting.theta, options.process == "sequential"
+    game = setting.game
+    theta = setting.theta
+    sequential = options.process == "sequential"
     if game.population.types > 1 or not game.directed or not all(term.separable for term in game.terms):
         raise InputError(
             "simulate.dynamics: the paper's processes are for a directed network of one type, without friends in "
@@ -35,12 +41,12 @@ def run_dynamics(job: Job) -> None:
             f"simulate.dynamics is limited to {limits.DYNAMICS_PEOPLE:,} people and {most:,} "
             "periods over all paths. Lower population.n or 'periods'."
         )
-    index, paths = dynamics.index_by_state(game, theta), []
+    index = dynamics.index_by_state(game, theta)
+    paths = []
     chance = game.shocks.cdf(index)
     for number, start in enumerate(track(options.starts, "Updating links", len(options.starts)), 1):
-        recorded, links = dynamics.path(
-            chance, start, periods, sequential, generator((job.config.seed, NETWORK_STREAM, number))
-        )
+        random = generator((job.config.seed, NETWORK_STREAM, number))
+        recorded, links = dynamics.path(chance, start, periods, sequential, random)
         paths.append(pd.DataFrame({"path": number, "period": recorded, "links": links, "density": links / pairs}))
     store_game(run, game, theta, None)
     run.tables["paths"] = pd.concat(paths, ignore_index=True)
@@ -48,6 +54,7 @@ def run_dynamics(job: Job) -> None:
     rests = [(number, equilibrium.stable, equilibrium.density) for number, equilibrium in enumerate(found, 1)]
     run.tables["steady_states"] = pd.DataFrame(rests, columns=["equilibrium", "stable", "density"])
     if sequential:
-        logs, states = dynamics.stationary_log_probabilities(game, index), np.arange(pairs + 1)
+        logs = dynamics.stationary_log_probabilities(game, index)
+        states = np.arange(pairs + 1)
         columns = {"probability": np.exp(logs), "log_probability": logs, "mode": np.isin(states, dynamics.modes(logs))}
         run.tables["stationary"] = pd.DataFrame({"links": states, "density": states / pairs} | columns)

@@ -30,13 +30,7 @@ def described(
         raise InputError(f"population.types lists {len(people.types)} types, and the limit is {limits.TYPES}.")
     traits = [kind.model_extra or {} for kind in people.types] or [{}]
     names = list(rules or (traits[0] if earlier is None else ()))
-    for position, trait in enumerate(traits):
-        for name in trait.keys() - set(names):
-            raise InputError(
-                f"population.types.{position}: unknown key '{name}'. {suggest(name, [*names, 'share', 'count'])}"
-            )
-        if lacking := [name for name in names if name not in trait]:
-            raise InputError(f"population.types.{position} needs a value for {listing(lacking)}.")
+    _check_traits(traits, names)
     known = {covariate.name: covariate for covariate in (earlier.game.population.covariates if earlier else ())}
     typed = [
         _covariate(name, rules.get(name, TypeRule()), [trait[name] for trait in traits], known.get(name))
@@ -52,7 +46,19 @@ def described(
     return population.with_counts(population.counts), not by_count and len(counts) > 1
 
 
+def _check_traits(traits: Sequence[Mapping[str, str]], names: Sequence[str]) -> None:
+    """Refuse a type that does not give exactly these covariates."""
+    for position, trait in enumerate(traits):
+        for name in trait.keys() - set(names):
+            raise InputError(
+                f"population.types.{position}: unknown key '{name}'. {suggest(name, [*names, 'share', 'count'])}"
+            )
+        if lacking := [name for name in names if name not in trait]:
+            raise InputError(f"population.types.{position} needs a value for {listing(lacking)}.")
+
+
 def _covariate(name: str, rule: TypeRule, values: Sequence[str], known: Covariate | None) -> tuple[Covariate, Array]:
+    """The covariate that these types' values make, and each one's level [type]. `known` is the earlier run's."""
     if known is not None and known.values is None and set(values) <= set(known.levels):
         return known, np.array([known.levels.index(value) for value in values])
     if rule.quantiles and known is not None:

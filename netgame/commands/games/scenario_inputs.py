@@ -56,10 +56,12 @@ def read_scenarios(job: Job, run: Run, network_name: str | None, coefficient_nam
 
 
 def _term_names(config: Config, specification: str) -> list[str]:
+    """The specification's terms, as the config lists them."""
     return [*config.model.terms, *config.specifications.get(specification, Specification()).terms]
 
 
 def _start(run: Run, config: Config, specification: str, network: str | None, terms: Sequence[Term]) -> Start:
+    """The fitted network's people, from whom every scenario starts."""
     populations = populations_of(run)
     names = list(populations)
     network = names[0] if not network and len(names) == 1 else network
@@ -75,6 +77,7 @@ def _start(run: Run, config: Config, specification: str, network: str | None, te
 
 
 def _by_coefficient(values: dict[str, float], names: Sequence[str], key: str) -> dict[str, float]:
+    """The values under their coefficients' exact names, each of which may be given once."""
     exact = by_coefficient(values, names, key)
     if len(exact) < len(values):
         raise InputError(f"{key}: one coefficient is given twice, in two spellings. Keep one.")
@@ -84,6 +87,7 @@ def _by_coefficient(values: dict[str, float], names: Sequence[str], key: str) ->
 def _refuse_conflicts(
     key: str, settings: ScenarioSettings, parameters: dict[str, float], shift: dict[str, float]
 ) -> None:
+    """Refuse a scenario that moves one coefficient in two ways."""
     if both := [name for name in parameters if name in shift]:
         raise InputError(f"{key}: '{both[0]}' is under both 'parameters' and 'shift'. Keep one.")
     if settings.hold and Constant.keyword in parameters | shift:

@@ -1,7 +1,7 @@
 """The game that `equilibrium`, `limit` and `simulate` play: from the config, an earlier run, or both."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -28,6 +28,8 @@ from netgame.simulation.dependence import coefficients_of
 from netgame.simulation.weights import Weights
 from netgame.store.games import StoredGame
 
+_MISFIT = 0.1  # As a share of the fitted density.
+
 
 @dataclass(frozen=True, eq=False)
 class Setting:
@@ -45,17 +47,18 @@ class Setting:
     changed: bool
 
     def drawn(self, network: int = 1) -> Game:
+        """The game among the people of this network, who are drawn if only their shares are given."""
         population = self.game.population
         random = generator((self.solver.seed[0], TYPES_STREAM, network))
         return self.game.among(population.sampled(population.size, random)) if self.shares else self.game
 
     def typical(self) -> Game:
-        """The shares without sampling noise, which a comparison would take for an effect."""
+        """The game with the shares rounded to people. A comparison would take sampling noise for an effect."""
         population = self.game.population
         return self.game.among(population.apportioned(population.size))
 
     def misfit_notices(self, density: float, subject: str) -> list[Notice]:
-        """The two-step estimator does not impose equilibrium, so a fit's equilibrium can be far from the data."""
+        """Warn if an equilibrium's density is far from the fit's, as it can be: two steps do not impose equilibrium."""
         is_drawn_by_consent = not (self.game.directed or self.game.has_smooth_form)  # It has no beliefs to go astray.
         if self.earlier is None or self.earlier.probabilities is None or is_drawn_by_consent:
             return []
@@ -67,18 +70,29 @@ class Setting:
             else "The fit is an equilibrium with its own probabilities: set 'equilibrium.probabilities' to those."
         )
         message = f"{subject} has density {density:.4g}, and the fit has {fitted:.4g}. {cause}"
-        return [Notice("baseline_misfit", message)] if abs(density / fitted - 1) > 0.1 else []
+        return [Notice("baseline_misfit", message)] if abs(density / fitted - 1) > _MISFIT else []
 
     def earlier_beliefs(self, game: Game) -> Array | None:
+        """[s, t]: the earlier run's beliefs among this game's types, if it has any."""
         if self.earlier is None or self.earlier.beliefs is None:
             return None
         return carried(self.earlier.beliefs, self.earlier.game.population, game.population)
 
 
+class _Players(NamedTuple):
+    """Who plays, and how."""
+
+    population: Population
+    shares: bool  # Whether the counts are expected numbers.
+    directed: bool
+
+
 def build_setting(job: Job, default_size: int | None = None) -> Setting:
+    """The job's game and its solver. `default_size` is the number of people if the config gives none."""
     earlier = inherit_game(job) if job.parent else None
     population, shares, directed = _people(job, earlier, default_size)
-    config, model = job.config, job.config.model
+    config = job.config
+    model = job.config.model
     terms = utility_terms(_term_names(config, population, directed, earlier), model, population, directed)
     terms = _joined_terms(terms, config, population, directed)
     if earlier is None and config.population is None:
@@ -105,13 +119,15 @@ def build_setting(job: Job, default_size: int | None = None) -> Setting:
 
 
 def _outline(game: Game, theta: Array) -> tuple[Any, ...]:
+    """What must be equal for two games to count as the same."""
     census = dict(zip(game.population.labels, game.population.counts, strict=True))
     return dict(zip(game.names, theta, strict=True)), census, game.max_links, game.circle_size
 
 
-def _people(job: Job, earlier: StoredGame | None, default_size: int | None) -> tuple[Population, bool, bool]:
-    """The population, whether it is given by shares, and whether links are directed."""
-    config, people = job.config, job.config.population
+def _people(job: Job, earlier: StoredGame | None, default_size: int | None) -> _Players:
+    """The players: from the `population` block, or else the earlier run, or else the data."""
+    config = job.config
+    people = job.config.population
     directed = earlier.game.directed if earlier else config.data is None or config.data.directed
     if people is not None and (earlier is None or people.types or people.n):
         if config.pairs or (earlier and earlier.game.population.individual):
@@ -124,9 +140,10 @@ def _people(job: Job, earlier: StoredGame | None, default_size: int | None) -> t
         population, shares = described(people, config.types, earlier, default_size)
         if earlier is not None and earlier.separate:
             _refuse_new_levels(population, earlier.game.population)
-        return population, shares, directed if people.directed is None else people.directed
+        return _Players(population, shares, directed if people.directed is None else people.directed)
     if earlier is not None:
-        return earlier.game.population, bool((earlier.game.population.counts % 1).any()), directed
+        population = earlier.game.population
+        return _Players(population, shares=bool((population.counts % 1).any()), directed=directed)
     if config.data is None:
         raise InputError("The config describes no people. Add 'population: {n: 100}' or a 'data' block, or use --from.")
     has_links = any(file.path for file in config.data.edges)  # A game needs only the people.
@@ -135,10 +152,11 @@ def _people(job: Job, earlier: StoredGame | None, default_size: int | None) -> t
     job.run.warnings = [notice for notice in job.run.warnings if has_links or notice.code != "no_links"]
     if len(networks) > 1:
         raise InputError("A game is played in one network. Pick it with 'data.nodes.where', and drop 'data.group'.")
-    return networks[0].population, False, directed
+    return _Players(networks[0].population, shares=False, directed=directed)
 
 
 def _check_playable(game: Game, theta: Array) -> None:
+    """Refuse a game that is too large to solve, or whose dependence coefficients are out of range."""
     population = game.population
     if population.individual:
         check_room(population, len(game.terms))
@@ -160,7 +178,9 @@ def _joined_terms(terms: tuple[Term, ...], config: Config, people: Population, d
     model = config.model
     joining = coefficients_of(model.dependence, directed)
     if model.needs_simulation:
-        facts = Facts(directed, 1, people.size, people.individual, people.all_covariates)
+        facts = Facts(
+            directed, networks=1, people=people.size, by_person=people.individual, covariates=people.all_covariates
+        )
         choice = rules.with_defaults(Choice(facts, terms, model.model_dump(include=set(MODEL_KEYS))))
         if (rule := rules.refusal(choice)) and rule.binds_games:
             raise InputError(f"The game cannot be drawn. {rule.sentence(choice)}")
@@ -171,13 +191,15 @@ def in_shares(setting: Setting) -> Setting:
     """The same game with its spillovers divided by the number of people, the form that has a limit."""
 
     def converted(game: Game) -> tuple[Game, Array]:
+        """The game in shares, and what each coefficient is multiplied by."""
         terms = tuple(replace(term, counted=False) if isinstance(term, Spillover) else term for term in game.terms)
         factors = [
             old.unit(game.population) / new.unit(game.population) for old, new in zip(game.terms, terms, strict=True)
         ]
         return replace(game, terms=terms), np.array(factors)
 
-    (game, factors), earlier = converted(setting.game), setting.earlier
+    game, factors = converted(setting.game)
+    earlier = setting.earlier
     if earlier is not None:
         old, own = converted(earlier.game)
         covariance = None if earlier.covariance is None else earlier.covariance * np.outer(own, own)
@@ -187,7 +209,8 @@ def in_shares(setting: Setting) -> Setting:
 
 def _term_names(config: Config, population: Population, directed: bool, earlier: StoredGame | None) -> list[str]:
     """The model's terms, and those that only `parameters` gives a value to, where that is meant."""
-    names, covariates = list(config.model.terms), population.all_covariates
+    names = list(config.model.terms)
+    covariates = population.all_covariates
     if earlier is not None:
         return names + [name for name in config.model.parameters if name not in names]
     optional = [name for specification in config.specifications.values() for name in specification.terms]
@@ -198,7 +221,7 @@ def _term_names(config: Config, population: Population, directed: bool, earlier:
 
 
 def _refuse_new_levels(new: Population, old: Population) -> None:
-    """A network that was fitted on its own has no coefficients for the levels that it lacks."""
+    """Refuse levels that the old network lacks. It was fitted on its own, so it has no coefficients for them."""
     for ours, theirs in zip(new.covariates, old.covariates, strict=True):
         known = set(old.levels_of(theirs))
         lacking = set(new.levels_of(ours)) - known

@@ -15,6 +15,7 @@ from netgame.store.games import StoredGame
 
 
 def solver_for(game: Game, config: Config) -> Solver:
+    """The smooth solver, or the one that draws networks if the game has no smooth form."""
     kind = Solver
     if not game.has_smooth_form:
         from netgame.simulation.equilibrium import DrawingSolver
@@ -48,6 +49,7 @@ def choose_how_to_solve(job: Job, game: Game, earlier: StoredGame | None) -> Non
 
 
 def _refuse_for_simulated(config: Config) -> None:
+    """Refuse the settings that a solver which draws networks cannot honour."""
     search = config.equilibrium
     unhonoured = {
         "simulate.response": config.simulate.response == "global",

@@ -26,7 +26,8 @@ def read_data(
     job: Job, nodes: TableLike = None, edges: TableLike = None, pairs: Mapping[str, TableLike] | None = None
 ) -> Dataset:
     """The tables take the place of the files in the config. Pair covariates that no term uses are not read."""
-    config, pairs = job.config, pairs or {}
+    config = job.config
+    pairs = pairs or {}
     if config.data is None and (nodes is None or edges is None):
         raise InputError("The config has no 'data' block. Add 'data: {nodes: FILE, edges: FILE}'.")
     data = config.data or Data()
@@ -34,10 +35,10 @@ def read_data(
         raise InputError("data.edges lists several files, so one table cannot stand for them. Join them first.")
     files = {
         "nodes": _replaced(data.nodes, nodes, "nodes"),
-        "edges": [_replaced(f, edges, "edges") for f in data.edges],
+        "edges": [_replaced(file, edges, "edges") for file in data.edges],
     }
     rules = config.pairs | {
-        n: _replaced(config.pairs.get(n, PairRule()), given, f"pairs[{n!r}]") for n, given in pairs.items()
+        name: _replaced(config.pairs.get(name, PairRule()), given, f"pairs[{name!r}]") for name, given in pairs.items()
     }
     data = data.model_copy(update=files)
     job.reconfigure(data=data, pairs=rules)
@@ -57,7 +58,7 @@ def read_data(
 
 
 def _check_listed(names: list[str], rules: Mapping[str, PairRule]) -> None:
-    """Here all the pair covariates are known, and later only those that were read."""
+    """Refuse a term with an unlisted pair covariate. Only here are all of them known, and not just those in use."""
     for name in names:
         if name.lstrip().startswith("pair(") and not any(mentions([name], listed) for listed in rules):
             wanted = name.partition("(")[2].partition(")")[0].partition("=")[0].strip()
@@ -67,10 +68,12 @@ def _check_listed(names: list[str], rules: Mapping[str, PairRule]) -> None:
 
 
 def _frame(given: TableLike) -> pd.DataFrame | None:
+    """The table if it was given in memory, and None if it is to be read from a file."""
     return given if isinstance(given, pd.DataFrame) else None
 
 
 def _replaced(file: File, given: TableLike, key: str) -> File:
+    """The config's entry for a file, with the path of the table that was given in its place."""
     if given is None:
         return file
     if not (isinstance(given, pd.DataFrame | str) or hasattr(given, "__fspath__")):

@@ -30,10 +30,12 @@ class Drawn:
 
 
 def _utility_names(game: Game) -> list[str]:
+    """The game's terms as `model.terms` would list them, without the constant or the dependence."""
     return [term.name for term in game.terms[1:] if not isinstance(term, Dependence)]
 
 
 def _rules(job: Job, game: Game) -> dict[str, Any]:
+    """The keys of `model` that describe the parent's game, beside its terms."""
     rules = {"shocks": game.shocks.name} | describe_rules(game)
     if game.spillovers:
         return rules
@@ -45,7 +47,9 @@ def _rules(job: Job, game: Game) -> dict[str, Any]:
 
 def inherit_game(job: Job) -> StoredGame:
     """For `equilibrium`, `limit` and `simulate`: the types and the model. A cap or a dependence may be changed."""
-    parent, origin, model = job.parent, job.config.origin, job.config.model
+    parent = job.parent
+    origin = job.config.origin
+    model = job.config.model
     assert parent is not None and origin is not None
     earlier = stored_game(parent, origin.specification, origin.network)
     rules = _rules(job, earlier.game)
@@ -74,7 +78,7 @@ def inherit_game(job: Job) -> StoredGame:
 
 
 def _warn_of_other_people(job: Job, theirs: Config) -> None:
-    """One config may serve several commands, so blocks that repeat the run's own are no mistake."""
+    """Warn of blocks about people that differ from the run's own. One config may serve several commands."""
     for block in ("data", "pairs", "types"):
         if getattr(job.config, block) != getattr(theirs, block):
             job.run.warnings += job.unused(block, "it differs from that of the run in --from, whose people are used")
@@ -82,15 +86,17 @@ def _warn_of_other_people(job: Job, theirs: Config) -> None:
 
 def inherit_for_a_fit(job: Job) -> Drawn:
     """For `estimate`: whatever the config lacks, the parent's values as the truth, and its networks if it drew any."""
-    parent, config = job.parent, job.config
+    parent = job.parent
+    config = job.config
     assert parent is not None and config.origin is not None
     first = parent.tables["types"]["network"].iloc[0] if "types" in parent.tables else None
     earlier = stored_game(parent, config.origin.specification, config.origin.network or first or None)
-    theirs, takes_model = validate(parent.config, _LABEL), not config.model.terms and not config.specifications
+    theirs = validate(parent.config, _LABEL)
+    takes_model = not config.model.terms and not config.specifications
     job.takes_parents_model = takes_model
     if "edges" in parent.tables:
         _warn_of_other_people(job, theirs)
-    model = _with_values(job, earlier, takes_model)
+    model = _with_values(job, earlier, takes_model=takes_model)
     if takes_model:
         model = model.model_copy(update={"terms": _inherited_terms(job, earlier, theirs)})
     job.reconfigure(model=model, types=config.types or theirs.types, pairs=config.pairs or theirs.pairs)
@@ -102,8 +108,10 @@ def inherit_for_a_fit(job: Job) -> Drawn:
     return Drawn()
 
 
-def _with_values(job: Job, earlier: StoredGame, takes_model: bool) -> Model:
-    model, rules = job.config.model, _rules(job, earlier.game)
+def _with_values(job: Job, earlier: StoredGame, *, takes_model: bool) -> Model:
+    """The job's model, with the parent's coefficients and rules wherever it sets none."""
+    model = job.config.model
+    rules = _rules(job, earlier.game)
     wanted = rules if takes_model else ("shocks", "scale")
     values = dict(zip(earlier.game.names, earlier.theta.tolist(), strict=True)) | model.parameters
     return model.model_copy(
@@ -112,11 +120,13 @@ def _with_values(job: Job, earlier: StoredGame, takes_model: bool) -> Model:
 
 
 def _chosen(job: Job, theirs: Config) -> Specification | None:
+    """The entry of `theirs` for the specification that is taken from the parent, if it has one."""
     assert job.parent is not None and job.config.origin is not None
     return theirs.specifications.get(chosen_specification(job.parent, job.config.origin.specification))
 
 
 def _inherited_terms(job: Job, earlier: StoredGame, theirs: Config) -> list[str]:
+    """The parent's terms, without any for levels that nobody among its simulated people has."""
     assert job.parent is not None
     if earlier.separate:  # One network's fit may lack terms that the others have.
         chosen = _chosen(job, theirs)
@@ -129,11 +139,12 @@ def _inherited_terms(job: Job, earlier: StoredGame, theirs: Config) -> list[str]
 
 
 def _inherit_estimator(job: Job, theirs: Config) -> None:
-    chosen, ours = _chosen(job, theirs), job.config.estimate
+    """Take the parent's estimator, but for the keys that the job sets or that its new model rules out."""
+    chosen = _chosen(job, theirs)
+    ours = job.config.estimate
     settings = theirs.estimate.model_dump() | (chosen.estimate if chosen else {})
-    has_new_kinds = job.config.model.dependence != (chosen.model if chosen else {}).get(
-        "dependence", theirs.model.dependence
-    )
+    their_kinds = (chosen.model if chosen else {}).get("dependence", theirs.model.dependence)
+    has_new_kinds = job.config.model.dependence != their_kinds
     is_newly_simulated = job.config.model.needs_simulation or ours.moments == "direction"
     if has_new_kinds or (is_newly_simulated and settings["method"] != "simulated"):
         settings = {key: value for key, value in settings.items() if key not in ("method", "response", "moments")}
@@ -142,8 +153,9 @@ def _inherit_estimator(job: Job, theirs: Config) -> None:
 
 
 def _inherit_networks(job: Job, parent: Run, game: Game) -> Drawn:
-    """Simulated people carry the levels themselves, under the covariates' own names."""
-    nodes, people = parent.tables["nodes"], game.population
+    """The parent's simulated networks as data. Their people carry the levels, under the covariates' own names."""
+    nodes = parent.tables["nodes"]
+    people = game.population
     networks = nodes["network"].unique()
     surveyed = {"respondent": RESPONDED} if parent.config["simulate"].get("respondents", 1) < 1 else {}
     blocks: dict[str, Any] = {
@@ -165,6 +177,7 @@ def _drawn_levels(run: Run) -> dict[Any, list[str]]:
     """The levels that occur among a run's simulated people."""
     drawn = {}
     for covariate in covariates_of(run):
-        found, values = set(run.tables["nodes"][covariate.name].unique()), covariate.values or covariate.levels
+        found = set(run.tables["nodes"][covariate.name].unique())
+        values = covariate.values or covariate.levels
         drawn[covariate] = [level for level, value in zip(covariate.levels, values, strict=True) if value in found]
     return drawn

@@ -43,15 +43,18 @@ class Job:
         return [Notice("unused_key", f"'{key}' has no effect: {reason}.", assignments({key: None}))]
 
     def reconfigure(self, **changes: Any) -> None:
+        """Replace whole blocks of the config, which the run then stores as they are."""
         self.config = self.config.model_copy(update=changes)
 
     def read_from(self, run: Run) -> None:
+        """Record that this run rests on that one."""
         place = str(run.directory) if run.directory else None
         self.run.record["parents"].append(
             {"command": run.command, "directory": place, "finished": run.record["finished"]}
         )
 
     def note_inputs(self, paths: list[str]) -> None:
+        """Record the checksums of these input files."""
         self.run.record["inputs"] |= {path: checksum(Path(path)) for path in paths if Path(path).exists()}
 
 
@@ -65,6 +68,7 @@ def prepare(
     specification: str | None = None,
     network: str | int | None = None,
 ) -> Job:
+    """Load the config and open the earlier run, if one is named. Nothing is computed or written yet."""
     loaded = load_config(config, overrides)
     record: dict[str, Any] = {
         "seed": loaded.config.seed,
@@ -75,8 +79,14 @@ def prepare(
         "started": now(),
     }
     run = Run(command, {}, record=record)
-    places = [None if path is None else absolute(path) for path in (out, runs)]
-    job = Job(loaded.config, run, parent=None, out=places[0], runs=places[1], written=loaded.written)
+    job = Job(
+        loaded.config,
+        run,
+        parent=None,
+        out=None if out is None else absolute(out),
+        runs=None if runs is None else absolute(runs),
+        written=loaded.written,
+    )
     origin = job.config.origin
     source = from_run if from_run is not None else origin.run if origin else None
     if source is not None:
@@ -95,15 +105,19 @@ def prepare(
     return job
 
 
-def execute(job: Job, work: Callable[[Job], None], jobs: int | None, in_place: bool = False) -> Run:
-    """With `in_place` the work claims the run's directory itself, as a study does to store replications."""
+def execute(job: Job, work: Callable[[Job], None], jobs: int | None, *, in_place: bool = False) -> Run:
+    """Do the work on `jobs` cores, then complete the run, store it and issue its warnings.
+
+    With `in_place` the work claims the run's directory itself, as a study does to store replications.
+    """
     if jobs is not None and jobs < 1:
         raise InputError(f"--jobs must be at least 1, not {jobs}.")
     if job.out is not None and not in_place:
         check_replaceable(job.out)
     elif job.out is None and job.runs is not None:
         check_writable(job.runs, "--runs")
-    run, started = job.run, time.perf_counter()
+    run = job.run
+    started = time.perf_counter()
     try:
         with using(jobs):
             work(job)
@@ -125,6 +139,6 @@ def execute(job: Job, work: Callable[[Job], None], jobs: int | None, in_place: b
 
 
 def issue_warnings(notices: Iterable[Notice], depth: int = 1) -> None:
-    """As if from the user's call, which is `depth` calls above the caller."""
+    """Issue the warnings as if from the user's call, which is `depth` calls above the caller."""
     for notice in notices:
         warnings.warn(f"{notice.code}: {notice.message}", NetgameWarning, stacklevel=depth + 2)

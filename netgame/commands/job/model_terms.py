@@ -13,7 +13,7 @@ from netgame.simulation.dependence import coefficient_named, coefficients_of
 
 
 def utility_terms(names: Iterable[str], model: ModelVariant, people: Population, directed: bool) -> tuple[Term, ...]:
-    """The names may include the coefficients of `model.dependence`, which are left out."""
+    """The terms with these names, leaving out any that are coefficients of `model.dependence`."""
     joining = coefficients_of(model.dependence)
     of_utility = []
     for name in names:
@@ -26,6 +26,7 @@ def utility_terms(names: Iterable[str], model: ModelVariant, people: Population,
 
 
 def refuse_omitted_dependence(names: Iterable[str]) -> None:
+    """Refuse a dependence coefficient among the names in `estimate.omit`."""
     for name in filter(coefficient_named, names):
         raise InputError(f"estimate.omit: {name} is not a term. Hold it at 0 under 'estimate.fixed'.")
 

@@ -10,6 +10,7 @@ from netgame.errors import Notice
 
 
 def assignments(settings: Mapping[str, Any]) -> list[str]:
+    """Each setting as the KEY=VALUE that `--set` takes."""
     return [f"{key}={syntax.inline(value)}" for key, value in settings.items()]
 
 
