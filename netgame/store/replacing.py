@@ -37,6 +37,7 @@ def own_files(out: Path) -> set[str] | None:
 
 
 def _head(path: Path) -> bytes:
+    """The start of a file, or nothing if it cannot be read."""
     with suppress(OSError), path.open("rb") as file:
         return file.read(_HEAD_BYTES)
     return b""
@@ -73,7 +74,8 @@ def _carry_over(out: Path, staging: Path) -> None:
     owned = own_files(out)
     for path in sorted(out.rglob("*")):
         name = path.relative_to(out).as_posix()
-        if name in (owned or ()) or path.name.startswith(TEMPORARY):
+        is_temporary = any(part.startswith(TEMPORARY) for part in name.split("/"))
+        if name in (owned or ()) or is_temporary:
             continue
         target = staging / name
         if path.is_symlink() or path.is_file():
