@@ -170,9 +170,14 @@ class Sampler:
                     self._batches[first] = candidates
             else:
                 candidates = self._batches[first]
-            pairs = zip(trials, weights, strict=True)
-            return [measure(candidates.respond(self.game, trial, own, counts[first])) for trial, own in pairs]
 
+            def at_trial(position: int) -> Result:
+                return measure(candidates.respond(self.game, trials[position], weights[position], counts[first]))
+
+            return list(threaded(at_trial, range(len(trials))))
+
+        if not lacking and len(trials) > len(firsts):  # The threads then share out the trial values more evenly.
+            return map(in_batch, firsts)
         return threaded(in_batch, firsts)
 
     def _held(self, first: int) -> int:

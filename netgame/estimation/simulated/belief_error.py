@@ -11,6 +11,7 @@ from netgame.estimation.first_step.choice import FirstStep
 from netgame.estimation.first_step.linear import LinearBasis
 from netgame.estimation.first_step.logit import Logit
 from netgame.estimation.simulated.moments import Simulation
+from netgame.runtime.resources import threaded
 
 _LOG_ODDS_STEP = 0.2  # Among the links whose beliefs a direction moves at all.
 _UNINFORMED = 1e-9
@@ -30,15 +31,15 @@ def effects_through_beliefs(simulation: Simulation, first_step: FirstStep, theta
     is_informed = values > _UNINFORMED * values[-1]
     directions = (vectors[:, is_informed] / np.sqrt(values[is_informed])).T  # Orthonormal in the information.
 
-    slopes = []
-    for direction in directions:
+    def slopes_along(direction: Array) -> Array:
         log_odds = basis.expand(direction).astype(np.float32)
         step = _LOG_ODDS_STEP / np.sqrt(np.vdot(information, np.square(np.square(log_odds))))
         change = np.float32(step) * variance * log_odds
         trials = [simulation.utility.believing(beliefs + sign * change).at(theta) for sign in (1, -1)]
         up, down = simulation.measured(trials, max(1, draws // len(directions)))
-        slopes.append((up.statistics - down.statistics).mean(axis=0) / (2 * step))
+        return (up.statistics - down.statistics).mean(axis=0) / (2 * step)
 
+    slopes = list(threaded(slopes_along, list(directions)))
     effects = np.empty((*beliefs.shape, len(theta)), dtype=np.float32)
     for statistic, coefficients in enumerate(np.array(slopes).T @ directions):
         field = basis.expand(coefficients)
