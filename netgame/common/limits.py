@@ -1,8 +1,8 @@
 """Sizes past which netgame refuses at once. docs/limits.md gives the reasons."""
 
 TYPES = 300
-INDIVIDUALS = 6_000
-INDIVIDUAL_ENTRIES = 500_000_000
+INDIVIDUALS = 8_000
+INDIVIDUAL_ENTRIES = 1_300_000_000
 COEFFICIENTS = 200
 CONFIG_BYTES = 1_000_000
 CONFIG_DEPTH = 20

@@ -1,4 +1,4 @@
-"""How many cores a computation may use."""
+"""How many cores, and how much memory, a computation may use."""
 
 import os
 import sys
@@ -10,13 +10,14 @@ from contextvars import ContextVar
 from functools import cache
 from typing import Any, TypeVar
 
-from netgame.runtime.cgroups import cpu_limits
+from netgame.runtime.cgroups import cpu_limits, memory_limits
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 ACCELERATE_THREADS = "VECLIB_MAXIMUM_THREADS"  # Apple's BLAS can be limited only by this, before it is loaded.
 _QUICK_TURN_SECONDS = 1e-4
+_SLURM_MEGABYTE = 2**20
 
 _jobs: ContextVar[int | None] = ContextVar("jobs", default=None)
 _cpu_limits = cache(cpu_limits)  # Every parallel loop asks, and the answer takes a dozen files.
@@ -28,6 +29,16 @@ def allotted_cpus() -> int:
     with suppress(KeyError, ValueError):
         counts.append(int(os.environ["SLURM_CPUS_PER_TASK"]))
     return max(1, min(counts + _cpu_limits()))
+
+
+def allotted_memory() -> int | None:
+    """The bytes that the machine, this process's container and Slurm allow. None where none of them says."""
+    limits = memory_limits()
+    with suppress(AttributeError, OSError, ValueError):  # Windows has no sysconf.
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    with suppress(KeyError, ValueError):
+        limits.append(int(os.environ["SLURM_MEM_PER_NODE"]) * _SLURM_MEGABYTE)
+    return min((limit for limit in limits if limit > 0), default=None)  # To Slurm, 0 is all that there is.
 
 
 def jobs() -> int:

@@ -102,7 +102,9 @@ def test_a_coefficient_that_is_set_has_no_error_and_a_held_degree_does_not_move(
 def test_types_and_individuals_agree_on_a_change_of_coefficients():
     settings = config(["in_degree"], by_person=False, method="iv", first_step="linear", fixed={"in_degree": 0.05})
     by_person = config(
-        ["in_degree", "own_degree"], by_person=False, **settings["estimate"] | {"fixed": {"in_degree": 0.05, "own_degree": 0}}
+        ["in_degree", "own_degree"],
+        by_person=False,
+        **settings["estimate"] | {"fixed": {"in_degree": 0.05, "own_degree": 0}},
     )
     one, other = (table(what_if(fitted(each, links()), subsidy=SUBSIDY)) for each in (settings, by_person))
     for outcome in ("mean_degree", "within(sex)"):

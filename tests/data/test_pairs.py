@@ -126,7 +126,7 @@ def test_categories(here):
         (None, {"between": "x", "path": "z"}, "'path' is for a file"),
         (None, {"between": "x", "missing": 3}, "row 2: 'x' is missing"),
         (None, {"between": ["x", "y"], "metric": "haversine", "nodes": NODES.assign(x=100)}, "not a latitude"),
-        (None, {"between": "x", "nodes": pd.DataFrame({"id": range(6001), "kind": 1, "x": 1})}, "limit is 6,000"),
+        (None, {"between": "x", "nodes": pd.DataFrame({"id": range(8001), "kind": 1, "x": 1})}, "limit is 8,000"),
     ],
 )
 def test_faults_name_the_first_pair(table, rule, message):

@@ -79,7 +79,9 @@ def test_the_report_says_why_the_network_clusters(here):
     ties = (links(houses=0.35) | links(houses=0.35).T) * 1.0
     closed = np.trace(ties @ ties @ ties) / ((ties @ ties).sum() - ties.sum())
     transitivity = table["Transitivity"]
-    assert transitivity["Observed"] == pytest.approx(closed) and transitivity["Add circles"] > 1.1 * transitivity.iloc[1]
+    assert (
+        transitivity["Observed"] == pytest.approx(closed) and transitivity["Add circles"] > 1.1 * transitivity.iloc[1]
+    )
     assert (report.directory / "figures/clustering.pdf").exists()
 
 

@@ -231,6 +231,6 @@ def test_too_many_individuals_are_refused_and_an_unused_covariate_costs_nothing(
     nodes = pd.DataFrame({"id": range(20_000), "x": np.arange(20_000) / 7, "g": np.arange(20_000) % 2})
     tables = {"nodes": nodes, "edges": pd.DataFrame({"source": range(900), "target": np.arange(900) * 3 // 2 + 1})}
     config = {"types": {"x": {"numeric": True}, "g": {}}}
-    with pytest.raises(netgame.InputError, match="6,000 people"):
+    with pytest.raises(netgame.InputError, match="8,000 people"):
         netgame.estimate(config | {"model": {"terms": ["sender(x)"]}}, **tables)
     assert len(netgame.estimate(config | {"model": {"terms": ["same(g)"]}}, **tables).tables["types"]) == 2

@@ -1,14 +1,17 @@
 import os
+import re
 import subprocess
 import sys
 import threading
 
 import pytest
 
+from netgame.errors import InputError
 from netgame.runtime import resources
-from netgame.runtime.cgroups import cpu_limits
+from netgame.runtime.cgroups import cpu_limits, memory_limits
 from netgame.runtime.parallel import completed
 from netgame.runtime.resources import allotted_cpus, threaded, using
+from tests import village
 
 
 def test_slurm_limits_the_default_jobs(monkeypatch):
@@ -30,6 +33,26 @@ def test_workers_and_the_command_line_limit_apples_blas_before_numpy_loads(monke
         "app.app = lambda **_: print(os.environ['VECLIB_MAXIMUM_THREADS'], 'numpy' in sys.modules); app.main()"
     )
     assert subprocess.check_output([sys.executable, "-c", program], text=True).split() == ["1", "False"]
+
+
+def test_a_control_groups_memory_is_read(tmp_path):
+    (tmp_path / "tree/job").mkdir(parents=True)
+    (tmp_path / "tree/memory.max").write_text("max\n")
+    (tmp_path / "tree/job/memory.max").write_text("4000000000\n")
+    (tmp_path / "cgroup").write_text("0::/job\n")
+    (tmp_path / "mountinfo").write_text(f"1 0 0:1 / {tmp_path}/tree rw - cgroup2 none rw\n")
+    assert memory_limits(tmp_path) == [4_000_000_000]
+
+
+def test_a_fit_too_large_for_the_memory_is_refused_with_a_size_that_is_not(monkeypatch):
+    monkeypatch.setenv("SLURM_MEM_PER_NODE", "1")
+    settings = village.config(["reciprocity"], method="iv")
+    with pytest.raises(InputError, match=r"Among 120 people .* at most (\d+) people") as refusal:
+        village.fitted(settings, village.links())
+    most = int(re.search(r"at most (\d+)", str(refusal.value))[1])
+    assert len(village.fitted(settings, village.links()[:most, :most], nodes=village.PEOPLE[:most]).tables["checks"])
+    with pytest.raises(InputError, match="memory"):
+        village.fitted(settings, village.links()[: most + 1, : most + 1], nodes=village.PEOPLE[: most + 1])
 
 
 def v1(folder, quota):

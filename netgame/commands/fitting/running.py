@@ -11,6 +11,7 @@ from netgame.commands.fitting.warnings import with_remedies
 from netgame.commands.job.lifecycle import Job
 from netgame.common.files import shown
 from netgame.estimation.fit import fit
+from netgame.estimation.memory import check_memory
 from netgame.estimation.problem import Problem
 from netgame.estimation.result import Fit
 from netgame.model.network import Network
@@ -34,6 +35,9 @@ def fit_all(
     store = stored_fits(job, columns, networks) if job.out is not None and len(tasks) > 1 else None
     fits = {number: found for number in range(len(tasks)) if store and (found := store.read(number))}
     missing = {number: task for number, task in enumerate(tasks) if number not in fits}
+    if scheduler is None:  # A cluster's workers have memory of their own.
+        for task in missing.values():
+            check_memory(task.problem)
     job.run.record["fits"] = {"computed": len(missing), "reused": len(fits)}
     kept = len(fits)
     try:

@@ -41,7 +41,9 @@ def with_remedies(fit: Fit, column: Column, columns: Columns) -> Fit:
 
 def as_undirected(notices: Sequence[Notice], columns: Columns, config: Config) -> list[Notice]:
     """The warnings about the files, with a remedy on those that say the network may be undirected."""
-    if not any(notice.code in _MAYBE_UNDIRECTED for notice in notices) or (config.data and config.data.nodes.respondent):
+    if not any(notice.code in _MAYBE_UNDIRECTED for notice in notices) or (
+        config.data and config.data.nodes.respondent
+    ):
         return list(notices)
     remedy = assignments({"data.directed": False})
     listed = {"model.terms": config.model.terms}
