@@ -41,7 +41,8 @@ class Column:
 
 def columns_in(run: Run) -> list[Column]:
     """Each titled by its specification. Networks that were fitted one by one are not columns."""
-    diagnostics, columns = run.tables["diagnostics"], []
+    diagnostics = run.tables["diagnostics"]
+    columns = []
     for row in diagnostics[diagnostics["network"] == ""].itertuples():
         estimates = run.estimates[run.estimates["specification"] == row.specification].set_index("term")
         columns.append(Column(run, row.specification, row.specification, row, estimates))

@@ -14,7 +14,8 @@ NO_VARIANCE = 1e-20  # A smaller total is rounding, and has no shares.
 
 def _parts(fitted: Fitted) -> Array:
     """[part, cell]. As in the paper, a link's correction for its interaction with itself counts as separable."""
-    dyadic, base = fitted.game.dyadic_utility(fitted.stored.theta), fitted.response.payoffs.base
+    dyadic = fitted.game.dyadic_utility(fitted.stored.theta)
+    base = fitted.response.payoffs.base
     return np.array([dyadic, base - dyadic, fitted.response.index - base]).reshape(3, -1)
 
 

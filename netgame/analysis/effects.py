@@ -29,7 +29,9 @@ def has_effect(term: Term) -> bool:
 
 def _shifts(fitted: Fitted, position: int, cells: Cells) -> tuple[Shift, Shift]:
     """From the data to the state before the term's change, and from there to the state after it."""
-    game, statistics, term = fitted.game, fitted.design.separable, fitted.game.terms[position]
+    game = fitted.game
+    statistics = fitted.design.separable
+    term = game.terms[position]
     is_dummy = isinstance(term, Levelled) and term.level is not None
 
     def is_cleared(factor: Term) -> bool:
@@ -37,7 +39,8 @@ def _shifts(fitted: Fitted, position: int, cells: Cells) -> tuple[Shift, Shift]:
             return isinstance(factor, Levelled) and replace(factor, level=term.level) == term  # type: ignore[attr-defined]
         return term.binary and factor == term
 
-    before, change = {}, {position: term.unit(game.population)}
+    before = {}
+    change = {position: term.unit(game.population)}
     for other, sibling in enumerate(game.terms):
         factors = factors_of(sibling) or (sibling,)
         if any(map(is_cleared, factors)):
@@ -53,16 +56,19 @@ def _shifts(fitted: Fitted, position: int, cells: Cells) -> tuple[Shift, Shift]:
 
 def _effects(fitted: Fitted, cells: Cells, weights: Array, thetas: Array, slopes: Array | None) -> Array:
     """[draw, term]: the weighted sum of the changes in these cells' link probability."""
-    game, cdf = fitted.game, fitted.game.shocks.cdf
+    game = fitted.game
+    cdf = game.shocks.cdf
     sides = [cells] if game.directed else [cells, cells[::-1]]
     precision = float if slopes is None else np.float32
-    errors, thetas = (thetas - fitted.stored.theta).astype(precision), thetas.astype(precision)
+    errors = (thetas - fitted.stored.theta).astype(precision)
+    thetas = thetas.astype(precision)
     indices = [fitted.response.index[side].astype(precision)[None] for side in sides]
     if slopes is not None:
         indices = [
             index + errors @ slopes[:, *side].astype(precision) for index, side in zip(indices, sides, strict=True)
         ]
-    as_fitted, effects = [cdf(index) for index in indices], np.full(thetas.shape, np.nan)
+    as_fitted = [cdf(index) for index in indices]
+    effects = np.full(thetas.shape, np.nan)
 
     correlations = np.array([0.0 if game.directed else correlation_of_ends(game, theta) for theta in thetas])
 
@@ -75,18 +81,21 @@ def _effects(fitted: Fitted, cells: Cells, weights: Array, thetas: Array, slopes
     for position, term in enumerate(game.terms):
         if has_effect(term):
             # A trait moves one end's proposal, and everything else moves both.
-            before, after = list(as_fitted), list(as_fitted)
+            before = list(as_fitted)
+            after = list(as_fitted)
             for end, side in enumerate(sides[:1] if isinstance(term, Trait) else sides):
                 cleared, change = _shifts(fitted, position, side)
                 index = moved(indices[end], cleared)
-                before[end], after[end] = cdf(index) if cleared else as_fitted[end], cdf(moved(index, change))
+                before[end] = cdf(index) if cleared else as_fitted[end]
+                after[end] = cdf(moved(index, change))
             effects[:, position] = (link(after) - link(before)) @ weights.astype(precision)
     return effects
 
 
 def _sample(fitted: Fitted, count: int) -> tuple[Cells, Array]:
     """Cells at even steps of their importance, in order of probability, and the pairs that each stands for."""
-    cells, probabilities = np.nonzero(fitted.pairs), fitted.response.probabilities
+    cells = np.nonzero(fitted.pairs)
+    probabilities = fitted.response.probabilities
     if len(cells[0]) <= count:
         return (cells[0], cells[1]), fitted.pairs[cells]
     order = np.argsort(probabilities[cells], kind="stable")
@@ -109,12 +118,15 @@ def _errors(covariance: Array, seed: int) -> Array:
 
 def average_effects(column: Column, networks: Mapping[str, Fitted], seed: int = 0) -> pd.DataFrame:
     """By term: the average effect on the probability of a link, its 95% interval, and the p-value of none."""
-    covariance, terms = column.run.covariance(column.specification), next(iter(networks.values())).game.terms
+    covariance = column.run.covariance(column.specification)
+    terms = next(iter(networks.values())).game.terms
     own_intercepts = len(covariance) - len(terms)
     errors = _errors(covariance.fillna(0).to_numpy(), seed)
-    effects, drawn = np.zeros(len(terms)), np.zeros((len(errors), len(terms)))
+    effects = np.zeros(len(terms))
+    drawn = np.zeros((len(errors), len(terms)))
     for number, fitted in enumerate(networks.values()):
-        theta, everywhere = fitted.stored.theta, np.nonzero(fitted.pairs)
+        theta = fitted.stored.theta
+        everywhere = np.nonzero(fitted.pairs)
         effects += _effects(fitted, (everywhere[0], everywhere[1]), fitted.pairs[everywhere], theta[None], None)[0]
         own = errors[:, [min(number, own_intercepts), *range(own_intercepts + 1, len(covariance))]]
         drawn += _effects(

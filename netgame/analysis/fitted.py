@@ -32,7 +32,8 @@ class Fitted:
     @cached_property
     def response(self) -> Response:
         """In a simulated fit, the rule that would give the drawn link frequencies."""
-        payoffs, stored = self.design.payoffs(self.stored.theta), self.stored
+        payoffs = self.design.payoffs(self.stored.theta)
+        stored = self.stored
         if self.game.directed and self.game.has_smooth_form:
             return respond(payoffs) or climb(payoffs, 0.0)
         if not (self.game.directed or self.game.has_smooth_form):  # It has no spillover, and its beliefs play no part.

@@ -27,9 +27,13 @@ from netgame.simulation.statistics import Statistic
 from netgame.store.games import observed_networks
 from netgame.store.people import networks_of
 
-ALL, SEPARABLE, NONE = "All spillovers", "Separable spillovers", "No spillovers"
-_USUAL_DRAWS, _FEWEST_DRAWS = 100, 10
-_USUAL_SHOCKS, _MOST_SHOCKS = 200_000_000, 4_000_000_000
+ALL = "All spillovers"
+SEPARABLE = "Separable spillovers"
+NONE = "No spillovers"
+_USUAL_DRAWS = 100
+_FEWEST_DRAWS = 10
+_USUAL_SHOCKS = 200_000_000
+_MOST_SHOCKS = 4_000_000_000
 _LOCAL = Advice("Set 'report.response: local'.", {"report.response": "local"})
 _INSIST = Advice("Set 'report.draws' to insist.", {"report.draws": _FEWEST_DRAWS})
 
@@ -56,7 +60,8 @@ class Predictions:
 
 def _scenarios(column: Column, fitted: Fitted, featured: bool) -> dict[str, Array]:
     """Which coefficients each scenario keeps. As in the paper, the others are set to zero and not refitted."""
-    terms, spillovers = fitted.game.terms, fitted.game.spillovers
+    terms = fitted.game.terms
+    spillovers = fitted.game.spillovers
     masks = {
         NONE: np.array([position not in spillovers for position in range(len(terms))]),
         SEPARABLE: np.array([term.separable for term in terms]),
@@ -87,7 +92,8 @@ def predict(
     with_scenarios: bool = True,
 ) -> Predictions:
     """`meanwhile` is called while other threads draw, if anything is drawn."""
-    run, featured = next(iter(fits)).run, featured_columns(list(fits)) if with_scenarios else []
+    run = next(iter(fits)).run
+    featured = featured_columns(list(fits)) if with_scenarios else []
     networks = list(networks_of(run).values())
     plans = [
         (column, name, keep)
@@ -121,7 +127,8 @@ def _games(column: Column, fits: Mapping[str, Fitted], keep: Array, response: st
     observed = observed_networks(column.run, column.specification) if "nonrespondents" in column.run.tables else {}
     scenario: Scenario = []
     for name, fitted in fits.items():
-        game, theta = fitted.stored.game, fitted.stored.theta * keep
+        game = fitted.stored.game
+        theta = fitted.stored.theta * keep
         payoffs = game.design(np.asarray(fitted.stored.beliefs)).payoffs(theta)
         scenario.append(
             (payoffs, chooser_for(game, theta, payoffs, response), observed[name].respondents if observed else None)
@@ -194,7 +201,8 @@ def _matched(column: Column) -> set[str]:
 
 
 def comparison(predictions: Predictions, column: Column) -> pd.DataFrame:
-    observed, matched = predictions.observed.summary(predictions.directed), _matched(column)
+    observed = predictions.observed.summary(predictions.directed)
+    matched = _matched(column)
     rows = [
         (value, *(band(predictions, column, name) if predictions.drawn else [np.nan] * 3), name in matched)
         for name, value in observed.items()

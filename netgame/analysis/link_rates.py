@@ -15,7 +15,8 @@ _BINS = 10
 
 def link_rates(column: Column, networks: Mapping[str, Fitted]) -> dict[CovariateTerm, pd.DataFrame]:
     """For each numeric or pair term: by bin of its statistic, the mean value, the pairs and the two rates."""
-    observed, first = observed_networks(column.run, column.specification), next(iter(networks.values()))
+    observed = observed_networks(column.run, column.specification)
+    first = next(iter(networks.values()))
     seen = {name: observed[name].pairs > 0 for name in networks}
     links = np.concatenate([observed[name].links[mask] for name, mask in seen.items()])
     fitted = np.concatenate([np.asarray(networks[name].stored.probabilities)[mask] for name, mask in seen.items()])
@@ -36,7 +37,8 @@ def link_rates(column: Column, networks: Mapping[str, Fitted]) -> dict[Covariate
 def _cuts(values: np.ndarray, fitted: np.ndarray) -> np.ndarray:
     """Bins hold like shares of the pairs and the expected links together, so that neither end is left coarse."""
     step = max(1, len(values) // 200_000) | 1
-    values, weights = values[::step], fitted[::step] + fitted.mean()
+    values = values[::step]
+    weights = fitted[::step] + fitted.mean()
     if len(distinct := np.unique(values)) <= _BINS:
         return distinct
     return np.unique(np.quantile(values, np.arange(1, _BINS) / _BINS, weights=weights, method="inverted_cdf"))

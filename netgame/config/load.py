@@ -43,11 +43,14 @@ def load_config(source: ConfigLike, overrides: Mapping[str, Any] | None = None) 
         raise InputError('overrides must be a dict, such as {"estimate.variance": "sender"}.')
     if not isinstance(source, str | os.PathLike | Mapping | None):
         raise InputError(f"A config is a path or a dict, not a {type(source).__name__}.")
-    path, digest, label = None, None, "The config"
+    path = None
+    digest = None
+    label = "The config"
     if source is None or isinstance(source, Mapping):
         document = _plain(source or {})
     else:
-        path, label = absolute(source), os.fspath(source)
+        path = absolute(source)
+        label = os.fspath(source)
         content = read_bytes(Path(source), limits.CONFIG_BYTES)
         digest = hashlib.sha256(content).hexdigest()
         document = syntax.parse(_decoded(content, label), label)

@@ -26,7 +26,8 @@ class _Loader(yaml.SafeLoader):
 
     def __init__(self, text: str, source: str) -> None:
         super().__init__(text)
-        self.source, self.depth = source, 0
+        self.source = source
+        self.depth = 0
 
     def get_event(self) -> Any:
         """Refuse deep nesting before the recursive composer meets it, and explicit tags, which no key needs."""
@@ -103,7 +104,9 @@ class _Builder:
     """Turns nodes into lists and dicts with text keys, counting what aliases expand to."""
 
     def __init__(self, loader: _Loader, source: str) -> None:
-        self.loader, self.source, self.values = loader, source, 0
+        self.loader = loader
+        self.source = source
+        self.values = 0
 
     def build(self, node: yaml.Node, depth: int) -> Any:
         self.values += 1
@@ -132,7 +135,8 @@ class _Builder:
                     f"{lines[key.value]}). Keep one."
                 )
             key.value.encode()
-            lines[key.value], built = line, self.build(value, depth + 1)
+            lines[key.value] = line
+            built = self.build(value, depth + 1)
             if key.tag == _TAG + "merge" and isinstance(built, dict):
                 merged = built
             else:

@@ -17,7 +17,8 @@ def refuse_all_pairs(table: Table, others: list[str], sources: Array, targets: A
     if len(sources) > 1_000_000 and not _neighbours_all_listed(sources, targets, int(sources[0]), people):
         return
     apart = sources != targets
-    low, high = np.minimum(sources, targets)[apart], np.maximum(sources, targets)[apart]
+    low = np.minimum(sources, targets)[apart]
+    high = np.maximum(sources, targets)[apart]
     leader = np.arange(people, dtype=low.dtype)
     np.minimum.at(leader, high, low)
     sizes = np.bincount(leader).astype(np.int64)

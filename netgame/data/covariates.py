@@ -28,7 +28,8 @@ def read_values(
     """The column's name in the table, and its values with the declared missing codes removed."""
     found = table.require(rule.column or name, f"{block}.{name}")
     declared = {member for group in (rule.levels or {}).values() for member in group}
-    quantitative, labels = bool(rule.numeric or rule.cuts or rule.quantiles), table.value_labels.get(found, {})
+    quantitative = bool(rule.numeric or rule.cuts or rule.quantiles)
+    labels = table.value_labels.get(found, {})
     column = table.amounts(found, rule.missing) if quantitative else table.column(found, [*declared, *rule.missing])
     if table.decimal and (lacking := declared - set(column.values)):
         column = _with_words(column, table.raw(found), lacking)
@@ -96,7 +97,8 @@ class Unplaced(Exception):
     """A value that the rule has no level for."""
 
     def __init__(self, position: int, reason: str) -> None:
-        self.position, self.reason = position, reason
+        self.position = position
+        self.reason = reason
 
 
 def classify(

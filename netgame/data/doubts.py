@@ -40,7 +40,8 @@ def outlying_numbers(numbers: Array) -> list[str]:
     while len(numbers):
         ends = {f"{extreme.reduce(numbers):.15g}" for extreme in (np.fmin, np.fmax)} & _SUSPECT_CODES
         if not ends:
-            low, high = np.fmin.reduce(numbers), np.fmax.reduce(numbers)
+            low = np.fmin.reduce(numbers)
+            high = np.fmax.reduce(numbers)
             reach = 3 * (high - low) + 10
             # Among numbers that are never negative, such as distances, a negative code stands out at any size.
             return [v for v in suspects if not low - reach < float(v) < high + reach or float(v) < -1 < 0 <= low]
@@ -60,7 +61,8 @@ def lookalikes(table: Table, found: str, key: str, rule: TypeRule) -> list[Notic
     """Values that differ only by case or spaces, and Stata codes that share a label."""
     if table.frame[found].dtype.kind in "biuf" and found not in table.value_labels:
         return []
-    spellings, codes = defaultdict(list), defaultdict(list)
+    spellings = defaultdict(list)
+    codes = defaultdict(list)
     for value in table.raw(found).values:
         spellings["".join(value.split()).casefold()].append(value)
         codes[table.value_labels.get(found, {}).get(value, value)].append(value)
@@ -90,7 +92,9 @@ def lookalikes(table: Table, found: str, key: str, rule: TypeRule) -> list[Notic
 
 def _odd_ones_out(name: str, values: Sequence[str], counts: Array) -> list[str]:
     """The values that only one person has. Among households that is nothing odd, unless one looks misspelt."""
-    single, people, levels = [values[code] for code in np.flatnonzero(counts == 1).tolist()], counts.sum(), len(values)
+    single = [values[code] for code in np.flatnonzero(counts == 1).tolist()]
+    people = counts.sum()
+    levels = len(values)
     is_lone = len(single) == 1 and levels <= 12 and not names_codes(name)
     if is_lone or people >= (10 if levels > 12 else 3) * levels:
         return single
@@ -107,7 +111,8 @@ def doubts(name: str, rule: TypeRule, values: Sequence[str], counts: Array) -> l
     numbers = np.array([number for value in values if (number := as_number(value)) is not None])
     suspects = [value for value in values if means_missing(value) and value.lower() != "none"]
     notices = possible_codes(f"types.{name}", suspects + outlying_numbers(numbers))
-    people, is_quantity = int(counts.sum()), bool(rule.numeric or rule.cuts or rule.quantiles)
+    people = int(counts.sum())
+    is_quantity = bool(rule.numeric or rule.cuts or rule.quantiles)
     if not is_quantity and (single := _odd_ones_out(name, values, counts)):
         message = (
             f"types.{name}: only one person has {'each of ' * (len(single) > 1)}"

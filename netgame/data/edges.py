@@ -16,12 +16,14 @@ def read_links(table: Table, reading: Reading, kept: Array) -> tuple[Array, Arra
     warn_of_absent_rows(dyads, reading, kept)
     if (marks := link_marks(dyads, reading)) is not None:
         links = dyads.subset((marks == LINK) & observed(dyads, marks, reading, kept))
-    sources, targets = links.sources, links.targets
+    sources = links.sources
+    targets = links.targets
     if min(sources.min(initial=0), targets.min(initial=0)) < 0:
         refuse_blanks(links)
         outside = (sources < 0) | (targets < 0)
         reading.notices.extend(strangers_notices(links, outside, reading, "link"))
-        sources, targets = sources[~outside], targets[~outside]
+        sources = sources[~outside]
+        targets = targets[~outside]
     if not len(sources):
         reading.warn("no_links", f"{table.label} gives no link. Check the file, and its keys under {reading.key}.")
     if _nothing_told_links_apart(dyads, links, reading):

@@ -13,7 +13,8 @@ from netgame.data.table import Column, Table
 from netgame.errors import InputError
 from netgame.runtime.resources import threaded
 
-STRANGER, BLANK = -1, -2
+STRANGER = -1
+BLANK = -2
 _CHUNK = 1 << 20
 
 
@@ -21,7 +22,8 @@ class Directory:
     """Looks up rows of the node table, or STRANGER. Ids may repeat across networks, not within one."""
 
     def __init__(self, roll: Roll) -> None:
-        self.roll, table = roll, roll.table
+        self.roll = roll
+        table = roll.table
         self._integers = table.integers(roll.id_column)
         if self._integers is not None:
             self._codes, distinct = pd.factorize(self._integers)
@@ -32,7 +34,8 @@ class Directory:
                 raise InputError(
                     f"{table.place(int(column.codes.argmin()))}: the id is missing. Fill it in, or remove the row."
                 )
-            self._codes, self._by_text = column.codes, pd.Index(column.values, dtype=object)
+            self._codes = column.codes
+            self._by_text = pd.Index(column.values, dtype=object)
         self.distinct = int(self._codes.max()) + 1
         self.repeats = self.distinct < len(table)
         if self.repeats:
@@ -44,7 +47,8 @@ class Directory:
         return pd.Index([str(number) for number in self._by_number.tolist()], dtype=object)
 
     def _refuse_duplicates(self) -> None:
-        repeated, table = self._by_network.duplicated(), self.roll.table
+        repeated = self._by_network.duplicated()
+        table = self.roll.table
         if not repeated.any():
             return
         row = int(repeated.argmax())
@@ -78,7 +82,8 @@ class Directory:
         if roll.selected.all():
             return np.zeros(len(table), dtype=bool)
         left_out = roll.whole.subset(~roll.selected)
-        numbers, theirs = table.integers(name), left_out.integers(roll.id_column)
+        numbers = table.integers(name)
+        theirs = left_out.integers(roll.id_column)
         if numbers is not None and theirs is not None:
             return pd.Index(numbers).isin(theirs)
         return table.ids(name).among(left_out.ids(roll.id_column).values)
@@ -94,7 +99,8 @@ class Directory:
             rows = self.rows_of(column, groups)
             rows[column.codes < 0] = BLANK
             return rows
-        codes, find = np.empty(len(integers), dtype=np.int32), self._finder()
+        codes = np.empty(len(integers), dtype=np.int32)
+        find = self._finder()
 
         def fill(first: int) -> None:
             codes[first : first + _CHUNK] = find(integers[first : first + _CHUNK].astype(np.int64, copy=False))
@@ -104,7 +110,8 @@ class Directory:
 
     def _finder(self) -> Callable[[Array], Array]:
         known = self._by_number
-        low, high = int(known.min()) - 1, int(known.max()) + 1
+        low = int(known.min()) - 1
+        high = int(known.max()) + 1
         if high - low > 20 * len(known) or max(-low, high) > 1 << 62:
             known.get_indexer(known[:1])  # Builds the hash table before the threads share it.
             return known.get_indexer

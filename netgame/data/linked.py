@@ -13,7 +13,10 @@ from netgame.data.table import CELL, Column, Table
 from netgame.errors import InputError, counted, listing
 from netgame.model.network import distinct, link_keys
 
-LINK, NONE, MISSING, _UNKNOWN = 1, 0, -1, -2
+LINK = 1
+NONE = 0
+MISSING = -1
+_UNKNOWN = -2
 _SAMPLE_ROWS = 100_000
 _MOST_CODES = 8
 WEIGHT_NAMES = ("weight", "value", "freq")
@@ -34,8 +37,10 @@ def link_marks(dyads: Dyads, reading: Reading) -> Array | None:
     name = link_column(dyads, reading)
     if name is None:
         return None
-    table, codes = dyads.table, reading.file.values
-    column, labels = table.column(name, codes.everything if codes else ()), table.value_labels.get(name, {})
+    table = dyads.table
+    codes = reading.file.values
+    column = table.column(name, codes.everything if codes else ())
+    labels = table.value_labels.get(name, {})
     if codes:
         kinds = [_coded(value, labels.get(value, value), codes) for value in column.values]
     else:
@@ -54,7 +59,9 @@ def link_marks(dyads: Dyads, reading: Reading) -> Array | None:
 
 def link_column(dyads: Dyads, reading: Reading) -> str | None:
     """The column that says whether a listed pair is linked, if there is one."""
-    table, file, others = dyads.table, reading.file, dyads.others
+    table = dyads.table
+    file = reading.file
+    others = dyads.others
     if CELL in others:
         return CELL
     if file.link is not None:
@@ -130,7 +137,8 @@ def _plain(value: str, strength: float | None) -> int:
 
 
 def _unknown_code(dyads: Dyads, name: str, column: Column, row: int, reading: Reading) -> InputError:
-    place, key = dyads.table.place(row), f"{reading.key}.values"
+    place = dyads.table.place(row)
+    key = f"{reading.key}.values"
     found = f"column '{name}' has '{column.at(row)}'"
     if name == CELL:
         found = f"the matrix has '{column.at(row)}' for the link to {dyads.table.id_at(dyads.ends[1], row)}"
@@ -158,8 +166,10 @@ def outlying_codes(values: list[str]) -> list[str]:
 def density(dyads: Dyads, reading: Reading) -> float:
     """The share that a list holds of the pairs, within networks, of those who appear in it."""
     inside = (dyads.sources >= 0) & (dyads.targets >= 0) & (dyads.sources != dyads.targets)
-    sources, targets = dyads.sources[inside], dyads.targets[inside]
-    groups, appears = reading.directory.roll.groups, np.zeros(len(reading.directory.roll.table), dtype=bool)
+    sources = dyads.sources[inside]
+    targets = dyads.targets[inside]
+    groups = reading.directory.roll.groups
+    appears = np.zeros(len(reading.directory.roll.table), dtype=bool)
     appears[sources] = appears[targets] = True
     sizes = np.bincount(groups[appears], minlength=1)
     listed = len(distinct(link_keys(np.minimum(sources, targets), np.maximum(sources, targets))))
@@ -168,7 +178,8 @@ def density(dyads: Dyads, reading: Reading) -> float:
 
 def _check_codes(dyads: Dyads, name: str, column: Column, marks: Array, reading: Reading) -> None:
     """Every positive number was taken for a link. Say so where some may mean no, or no answer."""
-    label, labels = dyads.table.label, dyads.table.value_labels.get(name, {})
+    label = dyads.table.label
+    labels = dyads.table.value_labels.get(name, {})
     where = "the matrix" if name == CELL else f"column '{name}'"
     advice = f"Say what each means under {reading.key}.values, as in {{link: [1], none: [2], missing: [9]}}."
     for code, text in labels.items():

@@ -47,7 +47,8 @@ def number_people(
     kept: Array,
     notices: list[Notice],
 ) -> People:
-    table, groups = roll.table, roll.groups
+    table = roll.table
+    groups = roll.groups
     if kept.sum() < SMALLEST:
         raise InputError(
             f"{table.label} leaves {counted(kept.sum(), 'person', 'people')}. A network needs at least {SMALLEST}."
@@ -64,7 +65,8 @@ def number_people(
     numbers = np.full(len(table), -1, dtype=np.int32)
     numbers[np.flatnonzero(kept)[order]] = np.arange(len(order))
     starts = np.flatnonzero(np.diff(cells[order], prepend=-1))
-    firsts, counts = order[starts], np.diff(starts, append=len(order)).astype(float)
+    firsts = order[starts]
+    counts = np.diff(starts, append=len(order)).astype(float)
     type_codes = np.array([codes[firsts] for _, codes in typed], dtype=int).reshape(len(typed), len(firsts)).T
     type_groups = groups[kept][firsts]
     populations = {

@@ -17,8 +17,11 @@ class MissingTies(InputError):
 
 def observed(dyads: Dyads, marks: Array, reading: Reading, kept: Array) -> Array:
     """The rows to use. Ties may be missing only from nonrespondents, whose other answers are then set aside."""
-    roll, sources, targets = reading.directory.roll, dyads.sources, dyads.targets
-    usable, missing = np.ones(len(dyads), dtype=bool), marks == MISSING
+    roll = reading.directory.roll
+    sources = dyads.sources
+    targets = dyads.targets
+    usable = np.ones(len(dyads), dtype=bool)
+    missing = marks == MISSING
     if not missing.any():
         return usable
     inside = (sources >= 0) & (targets >= 0) & (sources != targets) & kept[sources] & kept[targets]
@@ -45,7 +48,8 @@ def _is_half_a_matrix(dyads: Dyads, missing: Array, inside: Array) -> bool:
 
 
 def _missing_ties(dyads: Dyads, missing: Array, inside: Array, reading: Reading) -> InputError:
-    roll, row = reading.directory.roll, int(missing.argmax())
+    roll = reading.directory.roll
+    row = int(missing.argmax())
     silent = np.setdiff1d(dyads.sources[missing], dyads.sources[inside & ~missing])
     found = f"the tie from {dyads.pair(row)} is missing ({counted(missing.sum(), 'tie')} in all)."
     if len(silent):

@@ -60,7 +60,8 @@ def read_networks(
     for file in data.edges:
         listed = open_source(file, edges, "data.edges", expected_names(file), notices, directory.knows)
         reading = Reading(file, "data.edges", data, directory, notices)
-        label, ends = listed.label, read_links(listed, reading, people.numbers >= 0)
+        label = listed.label
+        ends = read_links(listed, reading, people.numbers >= 0)
         del listed
         keys.append(_cleaned(label, *ends, people, notices))
         refuse_unasked(label, file, keys[-1], people)
@@ -131,7 +132,8 @@ def _cleaned(label: str, sources: Array, targets: Array, people: People, notices
 
     def number(block: slice) -> tuple[int, int]:
         """Fill in the block's keys, with -1 for its self-links and links of dropped people, and count those."""
-        senders, receivers = people.numbers.take(sources[block]), people.numbers.take(targets[block])
+        senders = people.numbers.take(sources[block])
+        receivers = people.numbers.take(targets[block])
         incomplete = (senders < 0) | (receivers < 0)
         loops = (senders == receivers) & ~incomplete
         keys[block] = np.where(loops | incomplete, -1, link_keys(senders, receivers))

@@ -12,7 +12,8 @@ from netgame.data.spelling import is_number, is_summary
 from netgame.data.table import Table
 from netgame.errors import InputError, Notice, counted, listing
 
-_YES, _NO = ("true", "1", "yes", "y", "t"), ("false", "no", "n", "f")
+_YES = ("true", "1", "yes", "y", "t")
+_NO = ("false", "no", "n", "f")
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +43,8 @@ def read_roll(table: Table, data: Data, notices: list[Notice]) -> Roll:
     id_column = table.require(data.nodes.id, "data.nodes.id")
     table = _without_summary(table, id_column, notices)
     selected = table.matching(data.nodes.where, "data.nodes.where")
-    whole, table = table, table.subset(selected)
+    whole = table
+    table = table.subset(selected)
     if not len(table):
         raise InputError(f"{table.label} leaves 0 people. Check the file, and data.nodes.where.")
     return Roll(whole, table, selected, id_column, *_groups(table, data.group), _respondents(table, data))
@@ -68,7 +70,8 @@ def _groups(table: Table, group: str | None) -> tuple[Array, list[str]]:
 
 
 def said_yes(table: Table, name: str) -> Array:
-    column, labels = table.column(name), table.value_labels.get(name, {})
+    column = table.column(name)
+    labels = table.value_labels.get(name, {})
     # A label of yes or no outranks its code, since some surveys write 1 for no.
     answers = [label if (label := labels.get(v, v).lower()) in _YES + _NO else v for v in column.values]
     return column.recoded(answer.lower() for answer in answers).among(_YES)

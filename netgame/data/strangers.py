@@ -23,15 +23,20 @@ def refuse_blanks(dyads: Dyads) -> None:
 
 def strangers_notices(dyads: Dyads, outside: Array, reading: Reading, noun: str) -> list[Notice]:
     """`outside` marks the links or pairs with an unknown end."""
-    table, roll, row = dyads.table, reading.directory.roll, int(outside.argmax())
-    nodes, count, stranger = roll.table.label, int(outside.sum()), dyads.stranger(row)
+    table = dyads.table
+    roll = reading.directory.roll
+    row = int(outside.argmax())
+    nodes = roll.table.label
+    count = int(outside.sum())
+    stranger = dyads.stranger(row)
     lost = dyads.subset(outside)
     shifted = _shifted(dyads, reading)
     hint = shifted or _misspelt(lost, reading) or _renumbered(dyads, reading)
     if reading.data.outside == "error":
         remedy = "Add these people"
         if noun == "link" and not roll.selected.all():
-            nodes, remedy = f"{nodes} that data.nodes.where picks", "Filter the links too with 'data.edges.where'"
+            nodes = f"{nodes} that data.nodes.where picks"
+            remedy = "Filter the links too with 'data.edges.where'"
         remedy = "" if shifted else f" {remedy}, or set 'data.outside: drop'."
         raise InputError(
             f"{table.place(row)}: the id '{stranger}' is not among the people in {nodes} "
@@ -63,7 +68,8 @@ def _numbers(dyads: Dyads, *names: str) -> set[int]:
 
 def _shifted(dyads: Dyads, reading: Reading) -> str:
     """A sentence, if the ids would all be known when counted from the other of 0 and 1."""
-    directory, numbers = reading.directory, _numbers(dyads, *dyads.ends)
+    directory = reading.directory
+    numbers = _numbers(dyads, *dyads.ends)
 
     def all_known(shift: int) -> bool:
         return all(directory.knows(str(number + shift)) for number in numbers)
@@ -71,15 +77,19 @@ def _shifted(dyads: Dyads, reading: Reading) -> str:
     is_filled = dyads.layout == "roster" and 0 not in _numbers(dyads, dyads.ends[0])
     for shift, applies in ((1, 0 in numbers and not is_filled), (-1, directory.knows("0"))):
         if applies and all_known(shift) and not all_known(0):
-            here, there, nodes = int(shift < 0), int(shift > 0), directory.roll.table.label
+            here = int(shift < 0)
+            there = int(shift > 0)
+            nodes = directory.roll.table.label
             return f" The edges' ids seem to count from {here}, and those in {nodes} from {there}. Number them alike."
     return ""
 
 
 def _renumbered(dyads: Dyads, reading: Reading) -> str:
     """A sentence, if there are weaker signs that the two files number people differently."""
-    directory, numbers = reading.directory, _numbers(dyads, *dyads.ends)
-    nodes, people = directory.roll.table.label, len(directory.roll.whole)
+    directory = reading.directory
+    numbers = _numbers(dyads, *dyads.ends)
+    nodes = directory.roll.table.label
+    people = len(directory.roll.whole)
     if len(numbers) > 0.8 * people and max(numbers) <= people:
         known = sum(directory.knows(str(number)) for number in numbers)
         if known < 0.8 * len(numbers):
@@ -91,7 +101,8 @@ def _renumbered(dyads: Dyads, reading: Reading) -> str:
 
 def _misspelt(lost: Dyads, reading: Reading) -> str:
     """A sentence, if most unknown ids are known ones written otherwise, or are not ids."""
-    directory, sample = reading.directory, lost.subset(np.arange(len(lost)) < 200)
+    directory = reading.directory
+    sample = lost.subset(np.arange(len(lost)) < 200)
     ids = [sample.table.ids(name) for name in sample.ends]
     unknown = [ids[0 if source < 0 else 1].at(row) for row, source in enumerate(sample.sources)]
     unknown = [value for value in unknown if not directory.knows(value)]

@@ -189,7 +189,8 @@ class Table:
         column = self.raw(name)
         if errors := CELL_ERRORS.intersection(column.values).difference(declared):
             marked = column.among(errors)
-            row, where = int(marked.argmax()), "the matrix" if CELL in self.names else f"column '{name}'"
+            row = int(marked.argmax())
+            where = "the matrix" if CELL in self.names else f"column '{name}'"
             if column.at(row) == UNCALCULATED:
                 raise InputError(
                     f"{self.place(row)}: {where} has formulas that were never calculated ({marked.sum():,} in all). "

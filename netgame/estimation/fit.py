@@ -116,9 +116,11 @@ def _checked(problem: Problem, result: Fit, evaluation: Evaluation | None, null:
         return result
     means = null if null and null.likelihood > own.likelihood else own
     covariance = np.nan_to_num(result.covariance) if own is evaluation else np.zeros((len(own.theta),) * 2)
-    each, independent = [], []
+    each = []
+    independent = []
     for conditions, mean, part in zip(own.system, cell_parts(means), cell_parts(own), strict=True):
-        network, local = conditions.network, covariance[np.ix_(conditions.columns, conditions.columns)]
+        network = conditions.network
+        local = covariance[np.ix_(conditions.columns, conditions.columns)]
         each += checks.network_checks(network, mean.prediction, part.prediction, local)
         independent.append(checks.sent_degrees(network, mean.prediction, None))
     overall = checks.summed(each)

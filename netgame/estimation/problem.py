@@ -164,7 +164,8 @@ class Problem:
         ]
 
     def first_step(self, position: int) -> FirstStep | None:
-        sample, game = self.samples[position], self.games[position]
+        sample = self.samples[position]
+        game = self.games[position]
         if not (self.directed and game.spillovers):
             return None
         if not self.is_linear:
@@ -183,8 +184,12 @@ class Problem:
         return [conditions for conditions in self.system if isinstance(conditions, CellConditions)]
 
     def _conditions(self, position: int) -> Conditions:
-        sample, game, settings = self.samples[position], self.games[position], self.settings
-        network, columns, first_step = sample.network, self.columns(position), self.first_step(position)
+        sample = self.samples[position]
+        game = self.games[position]
+        settings = self.settings
+        network = sample.network
+        columns = self.columns(position)
+        first_step = self.first_step(position)
         beliefs = first_step.beliefs if first_step else np.zeros(network.links.shape)
         if self.approximate and first_step:
             return LogitConditions.build(network, columns, first_step, game.design(beliefs))

@@ -125,13 +125,19 @@ def _unanchored(problem: Problem, found: Evaluation, *, anchored: bool) -> Evalu
 
 def equilibrium_notices(evaluation: Evaluation) -> list[Notice]:
     """Fitted equilibria that solve the moments, yet should be doubted."""
-    unstable, certain, pairs, strongest = 0, 0.0, 0.0, 0.0
+    unstable = 0
+    certain = 0.0
+    pairs = 0.0
+    strongest = 0.0
     for part in cell_parts(evaluation):
-        smooth, response = part.smooth, part.smooth.response
+        smooth = part.smooth
+        response = part.smooth.response
         growth, radius = Condition(smooth.design.game, smooth.theta).reaction(response).extreme_eigenvalues()
-        unstable, strongest = unstable + (growth >= 1), max(strongest, radius)
+        unstable += growth >= 1
+        strongest = max(strongest, radius)
         hidden = (response.probabilities > _CERTAIN) & (smooth.probabilities < 0.5)
-        certain, pairs = certain + part.network.pairs[hidden].sum(), pairs + part.network.pairs.sum()
+        certain += part.network.pairs[hidden].sum()
+        pairs += part.network.pairs.sum()
     notices = []
     if unstable:
         where = f" in {counted(unstable, 'network')}" if len(evaluation.parts) > 1 else ""

@@ -80,7 +80,9 @@ class Comparison:
 
     def with_fixed_beliefs(self, solver: Solver) -> Scenario | None:
         """None if there are new types, about whom nobody held a belief."""
-        baseline, game, old = self.baseline, self.game, self.baseline.game.population
+        baseline = self.baseline
+        game = self.game
+        old = baseline.game.population
         positions = game.population.match(old)
         if (positions < 0).any():
             return None

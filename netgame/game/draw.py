@@ -67,7 +67,9 @@ def draw_by_type(
 ) -> list[tuple[Network, int]]:
     """One network for each chooser, all from the same shocks, and how many responses in it are not certified."""
     population = payoffs.population
-    size, rows, starts = population.size, block_rows(population), population.starts
+    size = population.size
+    rows = block_rows(population)
+    starts = population.starts
 
     def draw_block(first: int) -> list[_Block]:
         people = np.arange(first, min(first + rows, size))
@@ -76,7 +78,8 @@ def draw_by_type(
         return [_respond(chooser, shocks, ordered, population.type_of[people]) for chooser in choosers]
 
     firsts = range(0, size, rows)
-    blocks, links = [], np.zeros(len(choosers), dtype=np.int64)
+    blocks = []
+    links = np.zeros(len(choosers), dtype=np.int64)
     for block in track(threaded(draw_block, firsts), "Drawing links", len(firsts)):
         blocks.append(block)
         links += [len(targets) for _, targets, _ in block]
@@ -86,7 +89,8 @@ def draw_by_type(
 
 def _respond(chooser: Chooser, shocks: Array, ordered: Array, senders: Array) -> _Block:
     if chooser.separable:
-        degrees, targets = np.empty(len(shocks), dtype=np.int64), np.empty(shocks.size + 1, dtype=np.int32)
+        degrees = np.empty(len(shocks), dtype=np.int64)
+        targets = np.empty(shocks.size + 1, dtype=np.int32)
         links = _list_worthwhile(shocks, senders, chooser.starts, chooser.utility, degrees, targets)
         return degrees, targets[:links].copy(), 0
     counts, uncertified = chooser.choose(ordered, senders)
@@ -108,7 +112,8 @@ def _list_worthwhile(
     shocks: Array, senders: Array, starts: Array, utility: Array, degrees: Array, targets: Array
 ) -> int:
     """List the people whose shock is below their utility, and return how many there are."""
-    filled, thresholds = 0, np.empty(shocks.shape[1])
+    filled = 0
+    thresholds = np.empty(shocks.shape[1])
     for person in range(len(senders)):
         if person == 0 or senders[person] != senders[person - 1]:
             for t in range(len(starts) - 1):
@@ -129,7 +134,8 @@ def _list_targets(shocks: Array, ordered: Array, starts: Array, counts: Array, t
     for person in range(len(counts)):
         for t in range(counts.shape[1]):
             if counts[person, t]:
-                end, threshold = (filled + counts[person, t], ordered[person, starts[t] + counts[person, t] - 1])
+                end = filled + counts[person, t]
+                threshold = ordered[person, starts[t] + counts[person, t] - 1]
                 for target in range(starts[t], starts[t + 1]):
                     targets[filled] = target
                     filled = min(end, filled + (shocks[person, target] <= threshold))

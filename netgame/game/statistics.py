@@ -11,7 +11,10 @@ from netgame.model.network import Network
 from netgame.runtime.resources import threaded
 
 _BLOCK_LINKS = 1 << 20
-_NAMED, _NAMED_BY = 1, 2  # How the person in hand stands to a neighbour, as bits.
+
+# How the person in hand stands to a neighbour, as bits.
+_NAMED = 1
+_NAMED_BY = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +46,9 @@ class Statistics:
 
 def describe(networks: Sequence[Network]) -> Statistics:
     """Transitivity is the share of paths i -> j -> k, with k not i, for which i -> k too."""
-    out_degrees, in_degrees, support = [], [], []
+    out_degrees = []
+    in_degrees = []
+    support = []
     links = returned = paths = closed = 0
     for network in networks:
         outgoing, incoming, supported, mutual, triangles = _count(network)
@@ -52,7 +57,9 @@ def describe(networks: Sequence[Network]) -> Statistics:
         returnable = len(network.targets) if asked is None else int(incoming[asked].sum())
         in_degrees.append(incoming)
         support.append(supported[outgoing > 0] / outgoing[outgoing > 0])
-        links, returned, closed = links + returnable, returned + mutual, closed + triangles
+        links += returnable
+        returned += mutual
+        closed += triangles
         paths += int(outgoing @ incoming) - mutual
     return Statistics(
         np.concatenate(out_degrees),
@@ -65,12 +72,15 @@ def describe(networks: Sequence[Network]) -> Statistics:
 
 def _count(network: Network) -> tuple[Array, Array, Array, int, int]:
     """By person the out-degree, in-degree and supported links; in all, the returned links and closed paths."""
-    size, links = network.population.size, len(network.targets)
+    size = network.population.size
+    links = len(network.targets)
     # Unsigned indices spare the kernels a test for negative ones, which is much of their work.
     sources, targets = (np.ascontiguousarray(e, np.int32).view(np.uint32) for e in (network.sources, network.targets))
-    bounds, neighbours = np.zeros(2 * size + 1, np.uint64), np.empty(2 * links, np.uint32)
+    bounds = np.zeros(2 * size + 1, np.uint64)
+    neighbours = np.empty(2 * links, np.uint32)
     _list_neighbours(sources, targets, bounds, neighbours)
-    supported, step = np.zeros(size, np.int64), max(1, size * _BLOCK_LINKS // max(links, 1))
+    supported = np.zeros(size, np.int64)
+    step = max(1, size * _BLOCK_LINKS // max(links, 1))
     totals = threaded(
         lambda first: _count_triangles(bounds, neighbours, first, min(first + step, size), supported),
         range(0, size, step),
@@ -90,7 +100,8 @@ def _list_neighbours(sources: Array, targets: Array, bounds: Array, neighbours: 
     for place in range(1, len(bounds)):
         bounds[place] += bounds[place - 1]
     for link in range(len(sources) - 1, -1, -1):
-        source, target = sources[link], targets[link]
+        source = sources[link]
+        target = targets[link]
         bounds[2 * source] -= one
         neighbours[bounds[2 * source]] = target
         bounds[2 * target + 1] -= one
@@ -99,7 +110,8 @@ def _list_neighbours(sources: Array, targets: Array, bounds: Array, neighbours: 
 
 @kernel
 def _holds(neighbours: Array, first: int, last: int, person: int) -> bool:
-    low, high = np.int64(first), np.int64(last)
+    low = np.int64(first)
+    high = np.int64(last)
     while low < high:
         middle = (low + high) // 2
         if neighbours[middle] < person:
@@ -115,12 +127,16 @@ def _count_triangles(bounds: Array, neighbours: Array, first: int, last: int, su
     marks = np.zeros(len(supported), np.uint8)
     returned = closed = 0
     for person in range(first, last):
-        start, middle, end = bounds[2 * person], bounds[2 * person + 1], bounds[2 * person + 2]
+        start = bounds[2 * person]
+        middle = bounds[2 * person + 1]
+        end = bounds[2 * person + 2]
         for place in range(start, end):
             marks[neighbours[place]] |= _NAMED if place < middle else _NAMED_BY
         for link in range(start, middle):
             target = neighbours[link]
-            low, split, high = bounds[2 * target], bounds[2 * target + 1], bounds[2 * target + 2]
+            low = bounds[2 * target]
+            split = bounds[2 * target + 1]
+            high = bounds[2 * target + 2]
             returned += marks[target] == _NAMED | _NAMED_BY
             shared = 0
             if high - low <= 20 * (end - start):

@@ -60,7 +60,8 @@ def parse_terms(
 
 
 def parse_term(name: str, covariates: Sequence[AnyCovariate], directed: bool, scale: str = "share") -> list[Term]:
-    parser, factors = _Parser(covariates, directed, scale == "count"), re.split(_TIMES, name)
+    parser = _Parser(covariates, directed, scale == "count")
+    factors = re.split(_TIMES, name)
     try:
         try:
             return parser.single(name)  # First, since a level may itself hold a star.
@@ -91,7 +92,8 @@ class _Parser:
         match = re.fullmatch(r"\s*(\w+)\s*(?:\((.*)\))?\s*", name, flags=re.DOTALL)
         if not match:
             raise InputError("Write a name and at most one bracket, as in same(caste). Quote it if it has a comma.")
-        keyword, argument = match[1], (match[2] or "").strip()
+        keyword = match[1]
+        argument = (match[2] or "").strip()
         if keyword == Constant.keyword and not argument:
             return [Constant()]
         for kind in COVARIATE_TERMS:

@@ -24,7 +24,8 @@ def present_levels(population: Population) -> dict[Any, list[str]]:
 
 def present_terms(terms: Sequence[Term], levels: Mapping[Any, list[str]]) -> tuple[tuple[Term, ...], list[Notice]]:
     """The terms that one network can identify, given the levels that occur in it."""
-    kept, notices = [], []
+    kept = []
+    notices = []
     for term in terms:
         if any(len(levels[f.covariate]) == 1 or f.level not in (None, *levels[f.covariate]) for f in factors_of(term)):
             continue

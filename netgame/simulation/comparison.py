@@ -25,7 +25,8 @@ class SimulatedComparison(Comparison):
     @cached_property
     def _changes(self) -> list[Array]:
         """No change, then one along each axis of the estimates' uncertainty that stays within the bounds."""
-        changes, spread = [np.zeros(len(self.spread))], np.where(self.spread > 0, self.spread, 1)
+        changes = [np.zeros(len(self.spread))]
+        spread = np.where(self.spread > 0, self.spread, 1)
         values, vectors = np.linalg.eigh(self.covariance / spread / spread[:, None])
         for value, vector in zip(values, vectors.T, strict=True):
             axis = _STEP * np.sqrt(max(value, 0)) * vector * self.spread
@@ -44,7 +45,8 @@ class SimulatedComparison(Comparison):
         speed = 1 / (1 + equilibrium.radius) if equilibrium.radius > equilibrium.growth else 1.0
         rate = np.clip(1 - speed * (1 - max(equilibrium.growth, 0)), 1e-9, 0.9)
         rounds = 1 + int(np.ceil(np.log(0.03) / np.log(rate))) * bool(equilibrium.radius)
-        player, results = self.solver.player(equilibrium.game), []
+        player = self.solver.player(equilibrium.game)
+        results = []
         changes = self._changes if len(self._changes) > 1 else []
         for change in track(changes, "Following the estimates' error", len(changes)):
             beliefs = equilibrium.proposals
@@ -65,7 +67,8 @@ class SimulatedComparison(Comparison):
         self, player: Player, links: Array, value: Array, errors: tuple[Array, Array], moved: list[Played]
     ) -> Scenario:
         game = player.game
-        values, slopes = measure(game, links, value), None
+        values = measure(game, links, value)
+        slopes = None
         if moved:
             outcomes = np.array([measure(game, played.links, played.value) for played in moved])
             steps = np.array(self._changes[1:]) / np.where(self.spread > 0, self.spread, 1)
@@ -94,7 +97,9 @@ class SimulatedComparison(Comparison):
         return self._of(equilibrium, self._followed(equilibrium, self._changed))
 
     def with_fixed_beliefs(self, solver: Solver) -> Scenario | None:
-        old, new, player = self.baseline.game.population, self.game.population, self.solver.player(self.game)
+        old = self.baseline.game.population
+        new = self.game.population
+        player = self.solver.player(self.game)
         if (new.match(old) < 0).any():
             return None
         played = player.play(self.theta, carried(self.baseline.proposals, old, new), self.solver.draws, BATCHES)

@@ -142,7 +142,9 @@ def _traits(guess: Guess, left_out: dict[str, str], *, is_small: bool) -> list[T
 
 def _columns_of_links(guess: Guess) -> list[str]:
     """A survey file's other nominations, its matrix, and what network software adds to a node table."""
-    table, nodes, names = guess.table, guess.data["nodes"], guess.spare_columns
+    table = guess.table
+    nodes = guess.data["nodes"]
+    names = guess.spare_columns
     found = [name for name in names if _MADE_FROM_LINKS.fullmatch(fold(name))]
     if VERTEX in names:
         found += [name for name in names if fold(name) in _DRAWING]
@@ -165,7 +167,8 @@ def _refuse_unsuitable(forms: list[Trait], guess: Guess) -> None:
     if share > _MOST_MISSING:
         raise Unsuitable(f"it is missing for {share:.0%} of the people")
     known = ~forms[0].is_missing
-    values, groups = forms[0].values[known], guess.groups[known]
+    values = forms[0].values[known]
+    groups = guess.groups[known]
     one_each = np.zeros(groups.max() + 1, dtype=values.dtype)
     one_each[groups] = values
     if np.array_equal(one_each[groups], values):

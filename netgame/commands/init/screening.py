@@ -60,7 +60,8 @@ class Candidate:
 
 
 def drawn_pairs(guess: Guess) -> Pairs:
-    random, groups = np.random.default_rng(0), guess.groups
+    random = np.random.default_rng(0)
+    groups = guess.groups
     sources, targets = guess.ties.sample
     kept = guess.asked[sources]
     draws = int(np.clip(_DRAWN_PAIRS // max(kept.sum(), 1), 1, _MOST_DRAWS_A_LINK))
@@ -73,7 +74,8 @@ def drawn_pairs(guess: Guess) -> Pairs:
         sizes = np.bincount(groups[rows])
         return rows[(np.cumsum(sizes) - sizes)[networks] + random.integers(sizes[networks])].astype(np.int32)
 
-    senders, receivers = someone(guess.asked), someone(np.ones_like(guess.asked))
+    senders = someone(guess.asked)
+    receivers = someone(np.ones_like(guess.asked))
     is_unlinked = (senders != receivers) & ~guess.ties.has(senders, receivers)
     if guess.mutual:
         is_unlinked &= ~guess.ties.has(receivers, senders)
@@ -90,7 +92,8 @@ def candidates(trait: Trait, pairs: Pairs, guess: Guess) -> Iterator[Candidate]:
     if trait.form == "place":
         yield Candidate(f"pair({name})", trait, _filled(log_distances(trait, pairs.sources, pairs.targets)))
         return
-    own, other = trait.values[pairs.sources], trait.values[pairs.targets]
+    own = trait.values[pairs.sources]
+    other = trait.values[pairs.targets]
     if trait.is_shared and _is_mixed_when_same(trait, pairs, guess):
         yield Candidate(f"same({name})", trait, (own == other).astype(float))
     ends = {"sender": (own, other)} if guess.mutual else {"sender": (own,), "receiver": (other,)}
@@ -127,7 +130,8 @@ def _is_mixed(marked: Array, pairs: Pairs) -> bool:
 
 def _is_mixed_when_same(trait: Trait, pairs: Pairs, guess: Guess) -> bool:
     values = trait.values
-    own, other = values[pairs.sources], values[pairs.targets]
+    own = values[pairs.sources]
+    other = values[pairs.targets]
     if not _is_mixed(abs(own - other) > 0, pairs) or np.count_nonzero(pairs.is_linked & (own == other)) < _FEWEST:
         return False
     if _is_mixed(own == other, pairs):
@@ -181,7 +185,8 @@ def _probabilities(index: Array) -> Array:
 
 def _logit(design: Array, is_linked: Array, start: Array) -> Array:
     """Newton's method on (pair, term), with a slight ridge and steps of at most one in log odds."""
-    coefficients, ridge = start, _RIDGE * np.eye(len(start))
+    coefficients = start
+    ridge = _RIDGE * np.eye(len(start))
     for _ in range(_NEWTON_STEPS):
         fitted = _probabilities(design @ coefficients)
         information = (design.T * (fitted * (1 - fitted))) @ design + ridge

@@ -93,7 +93,8 @@ def _kind(path: Path) -> str:
     if path.is_dir():
         return "parquet"
     with path.open("rb") as file:
-        head, suffix = file.read(16), path.suffix.lower()
+        head = file.read(16)
+        suffix = path.suffix.lower()
     if kind := next((kind for signature, kind in _SIGNATURES.items() if head.startswith(signature)), None):
         return kind
     if suffix == ".dta":
@@ -115,7 +116,8 @@ def _from_r(label: str) -> InputError:
 
 
 def _from_text(path: Path, opening: Opening) -> Table:
-    label, content = opening.label, read_bytes(path, limits.TEXT_BYTES)
+    label = opening.label
+    content = read_bytes(path, limits.TEXT_BYTES)
     if content.startswith(b"\x1f\x8b"):
         content = _unzipped(content, label)
     if _R_SIGNATURE.match(content):
@@ -155,7 +157,8 @@ def _from_start(text: str, start: re.Pattern[str]) -> str | None:
 
 
 def _unzipped(content: bytes, label: str) -> bytes:
-    chunks, size = [], 0
+    chunks = []
+    size = 0
     try:
         with gzip.open(io.BytesIO(content)) as file:
             while size <= limits.TEXT_BYTES and (chunk := file.read(1 << 24)):

@@ -20,7 +20,8 @@ _ATTRIBUTE = re.compile(r"""'([^']*)': (?:np\.\w+\()?(?:'([^']*)'|"([^"]*)"|([^,
 
 def read_networkx(text: str, opening: Opening) -> Table:
     """Two ids and a dict on each line."""
-    records, names = {}, {"source": None, "target": None}
+    records = {}
+    names = {"source": None, "target": None}
     for line, content in enumerate(text.split("\n"), 1):
         start, brace, rest = content.strip().partition("{")
         if not brace and start[:1] in ("", "#"):

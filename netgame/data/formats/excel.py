@@ -32,7 +32,8 @@ def check_unpacked_size(path: Path, label: str) -> None:
 
 
 def read_excel(path: Path, opening: Opening) -> Table:
-    label, wanted = opening.label, opening.file.sheet
+    label = opening.label
+    wanted = opening.file.sheet
     try:
         import openpyxl
     except ImportError:
@@ -92,7 +93,8 @@ def _refuse_entities(archive: ZipFile, label: str) -> None:
 
 def _rows(sheet: Any, label: str) -> list[Row]:
     sheet.reset_dimensions()
-    rows, cells = [], 0
+    rows = []
+    cells = 0
     for line, row in enumerate(sheet.values, 1):
         refuse_cells(cells := cells + len(row), label)
         if line > _LAST_ROW:
@@ -125,10 +127,14 @@ class _Marks:
         self.uncalculated: list[tuple[int, int]] = []
         self.all_zero = True
         self._row = self._column = 0
-        self._tag, self._result, self._is_formula, self._is_text = "", "", False, False
+        self._tag = ""
+        self._result = ""
+        self._is_formula = False
+        self._is_text = False
         if re.search(rb"[<:](f|mergeCell)[\s>/]", content):
             parser = safe_parser(label)
-            parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
+            parser.StartElementHandler = self._start
+            parser.EndElementHandler = self._end
             parser.CharacterDataHandler = self._text
             parser.Parse(content, True)
 
@@ -137,10 +143,13 @@ class _Marks:
 
         self._tag = local(name)
         if self._tag == "row":
-            self._row, self._column = int(attributes.get("r", self._row + 1)), 0
+            self._row = int(attributes.get("r", self._row + 1))
+            self._column = 0
         elif self._tag == "c":
             self._column = coordinate_to_tuple(attributes["r"])[1] if "r" in attributes else self._column + 1
-            self._result, self._is_formula, self._is_text = "", False, attributes.get("t") in ("str", "inlineStr")
+            self._result = ""
+            self._is_formula = False
+            self._is_text = attributes.get("t") in ("str", "inlineStr")
         elif self._tag == "f":
             self._is_formula = True
         elif self._tag == "mergeCell":
@@ -168,10 +177,12 @@ def _with_uncalculated(rows: list[Row], cells: list[tuple[int, int]]) -> list[Ro
 
 def _fill_merged(rows: list[Row], used: list[int], merged: list[Span], label: str) -> None:
     """Give each cell of a merged range its value. A range that is alone in its row is a note, and stays one cell."""
-    lines, cells = [line for line, _ in rows], 0
+    lines = [line for line, _ in rows]
+    cells = 0
     for left, top, right, bottom in merged:
         block = rows[bisect_left(lines, top) : bisect_right(lines, bottom)]
-        first, end = bisect_left(used, left - 1), bisect_right(used, right - 1)
+        first = bisect_left(used, left - 1)
+        end = bisect_right(used, right - 1)
         if not block or block[0][0] != top or first == end or used[first] != left - 1:
             continue
         refuse_cells(cells := cells + len(block) * (end - first), label)

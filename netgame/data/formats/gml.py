@@ -28,7 +28,8 @@ def read_gml(text: str, opening: Opening) -> Table:
         if kind == "node":
             graph.add_vertex(line, attributes.pop("id", ""), attributes)
         elif kind == "edge":
-            source, target = attributes.pop("source", ""), attributes.pop("target", "")
+            source = attributes.pop("source", "")
+            target = attributes.pop("target", "")
             is_directed = attributes.pop("directed", directed).lower() in ("1", "true")
             attributes.pop("id", None)
             graph.add_link(line, source, target, is_directed, attributes)
@@ -38,7 +39,9 @@ def read_gml(text: str, opening: Opening) -> Table:
 def _blocks(text: str, graph: Graph) -> list[_Block]:
     """The graph and the blocks directly inside it. Deeper ones, such as graphics, are passed over."""
     open_blocks: list[_Block] = [("", 1, {})]
-    blocks, line, key = [], 1, None
+    blocks = []
+    line = 1
+    key = None
     for match in _TOKEN.finditer(text):
         token = match[0]
         if token[0] in "\n#":

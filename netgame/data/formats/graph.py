@@ -43,8 +43,10 @@ class _Records:
 
 class Graph:
     def __init__(self, opening: Opening, kind: str) -> None:
-        self.opening, self.kind = opening, kind
-        self._vertices, self._links = _Records(), _Records()
+        self.opening = opening
+        self.kind = kind
+        self._vertices = _Records()
+        self._links = _Records()
         self._keys: set[str] = set()
         self._cells: list[tuple[list[int], list[str], list[str], list[str], str]] = []
 
@@ -74,7 +76,10 @@ class Graph:
 
     def add_cells(self, cells: Iterable[tuple[int, str, str, str]], relation: str) -> None:
         """A matrix's entries, as line, source, target and value."""
-        lines, sources, targets, values = [], [], [], []
+        lines = []
+        sources = []
+        targets = []
+        values = []
         for line, source, target, value in cells:
             if source != target:
                 lines.append(line)

@@ -23,8 +23,10 @@ def read_graphml(text: str, opening: Opening) -> Table:
 
 class _Reader:
     def __init__(self, opening: Opening) -> None:
-        self.graph, self.parser = Graph(opening, "GraphML file"), safe_parser(opening.label)
-        self.parser.StartElementHandler, self.parser.EndElementHandler = self._start, self._end
+        self.graph = Graph(opening, "GraphML file")
+        self.parser = safe_parser(opening.label)
+        self.parser.StartElementHandler = self._start
+        self.parser.EndElementHandler = self._end
         self._text: list[str] = []
         self.parser.CharacterDataHandler = self._text.append
         self._open: list[tuple[str, int, dict[str, str]]] = []
@@ -34,7 +36,8 @@ class _Reader:
         self._directed: bool | None = None
 
     def _start(self, name: str, attributes: dict[str, str]) -> None:
-        tag, line = local(name), self.parser.CurrentLineNumber
+        tag = local(name)
+        line = self.parser.CurrentLineNumber
         if not self._open and tag != "graphml":
             raise InputError(f"{self.graph.opening.label} is XML ({shorten(tag)}) but not GraphML. Export it as that.")
         if tag == "hyperedge" or (tag == "graph" and self._directed is not None):
@@ -49,7 +52,8 @@ class _Reader:
         self._text.clear()
 
     def _end(self, name: str) -> None:
-        (tag, line, attributes), text = self._open.pop(), "".join(self._text).strip()
+        tag, line, attributes = self._open.pop()
+        text = "".join(self._text).strip()
         parent, _, about = self._open[-1] if self._open else ("", 0, {})
         self._text.clear()
         if tag == "default" and parent == "key":

@@ -66,11 +66,13 @@ def filled(fields: Sequence[str]) -> int:
 def find_header(head: Sequence[Row], opening: Opening) -> Header:
     if not head:
         raise InputError(f"{opening.label} is empty.")
-    rows, columns = [fields for _, fields in head], opening.file.columns
+    rows = [fields for _, fields in head]
+    columns = opening.file.columns
     expected = opening.expected | {fold(name) for name in columns or []}
     width = Counter(map(len, reversed(rows))).most_common(1)[0][0]
     position, found = _locate(rows, width, expected, opening)
-    names, below = [name.strip() for name in rows[position]], rows[position + 1 :]
+    names = [name.strip() for name in rows[position]]
+    below = rows[position + 1 :]
     if found:
         unmarked = names[0].lstrip("#%/ ")
         names[0] = unmarked if fold(unmarked) in expected else names[0]
@@ -182,7 +184,9 @@ def _question_rows(below: Sequence[Row], opening: Opening) -> int:
 
 
 def to_frame(rows: Iterable[Row], header: Header, opening: Opening) -> pd.DataFrame:
-    width, records, lines = len(header.names), [], []
+    width = len(header.names)
+    records = []
+    lines = []
     folded = [fold(name) for name in header.names]
     for line, fields in islice(rows, header.skipped, None):
         if len(fields) != width or fields[0][:1] in "#%":

@@ -23,7 +23,9 @@ class _Section:
 
 
 def read_pajek(text: str, opening: Opening) -> Table:
-    graph, vertices, previous = Graph(opening, "Pajek file"), None, _Section(0, "", [])
+    graph = Graph(opening, "Pajek file")
+    vertices = None
+    previous = _Section(0, "", [])
     for section in _sections(text):
         keyword = section.keyword
         if keyword == "vertices" and previous.keyword in ("partition", "vector") and vertices is not None:
@@ -91,7 +93,8 @@ def _add_links(section: _Section, size: int, graph: Graph) -> None:
     for line, row in section.rows:
         attributes = {"relation": relation} if relation else {}
         if row[0].endswith(":"):
-            attributes, row = {"relation": row[0][:-1]}, row[1:]
+            attributes = {"relation": row[0][:-1]}
+            row = row[1:]
         if len(row) < (1 if section.keyword.endswith("list") else 2):
             raise graph.fault(line, "a link needs two vertices")
         if section.keyword.endswith("list"):

@@ -13,7 +13,8 @@ from netgame.errors import InputError
 
 
 def read_spss(path: Path, opening: Opening) -> Table:
-    label, encoding = opening.label, opening.file.encoding
+    label = opening.label
+    encoding = opening.file.encoding
     try:
         import pyreadstat
     except ImportError:

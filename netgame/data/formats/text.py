@@ -21,7 +21,8 @@ _COMMENT = re.compile(r"(#+|%+|//)( |\t(?!.*\t)|$)")
 
 
 def read_text(text: str, opening: Opening) -> Table:
-    file, label = opening.file, opening.label
+    file = opening.file
+    label = opening.label
     hint = re.match(r'"?sep=(.)"?\n', text)
     text = "\n" + text[hint.end() :] if hint else text
     delimiter = file.delimiter or (hint[1] if hint and hint[1] != '"' else _delimiter(text, opening))
@@ -70,7 +71,8 @@ def _rows(text: str, delimiter: str, label: str, width: int = 0) -> Iterator[Row
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
     lines = ("\n" if _COMMENT.match(line) and line[1:2] != delimiter.strip() else line for line in lines)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=False)
-    last, quotes = 0, 0
+    last = 0
+    quotes = 0
     try:
         for fields in reader:
             if reader.line_num - last > 1:
@@ -102,7 +104,8 @@ def _delimiter(text: str, opening: Opening) -> str:
     sample = re.sub(r'"[^"]*"', "x", text[: _LARGE // 5]).replace('"', "")
     split = opening.file.split if isinstance(opening.file, EdgeFile) else None
 
-    scores, merits = {}, {}
+    scores = {}
+    merits = {}
     for delimiter in "\t;,| ":
         rows = list(islice(csv.reader(_sample_lines(sample, delimiter), delimiter=delimiter), HEAD_ROWS))
         widths = Counter(min(len(fields), 2) if opening.is_ragged else len(fields) for fields in rows)
@@ -163,5 +166,6 @@ def _parse_plain(text: str, head: Sequence[Row], header: Header, delimiter: str)
     if table.num_rows != body.count("\n") + 1:  # A quoted field runs over a line's end.
         return None
     frame = table.to_pandas(types_mapper=pd.ArrowDtype)
-    frame.columns, frame.index = header.names, pd.RangeIndex(first_line, first_line + len(frame))
+    frame.columns = header.names
+    frame.index = pd.RangeIndex(first_line, first_line + len(frame))
     return frame

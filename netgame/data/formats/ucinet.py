@@ -33,7 +33,8 @@ def read_dl(text: str, opening: Opening) -> Table:
     graph = Graph(opening, "DL file")
     if (start := re.search(r"\bdata\s*:", text, re.IGNORECASE)) is None:
         raise graph.fault(1, "there is no line 'data:'")
-    outline, first_line = _outline(text[: start.start()]), text.count("\n", 0, start.end()) + 1
+    outline = _outline(text[: start.start()])
+    first_line = text.count("\n", 0, start.end()) + 1
     rows = [
         (line, row) for line, part in enumerate(text[start.end() :].split("\n"), first_line) if (row := words(part))
     ]
@@ -71,7 +72,8 @@ class _Vertices:
     """Numbers the labels in the order that they are met. UCINET ignores their case, unless a list has both."""
 
     def __init__(self, graph: Graph, size: int, outline: _Outline) -> None:
-        self.graph, self.size = graph, size
+        self.graph = graph
+        self.size = size
         self._keys: dict[str, str] = {}
         self._spellings: dict[str, str] = {}
         for label in outline.labels.get("row") or outline.labels.get("col") or []:
@@ -116,7 +118,8 @@ def _relation(outline: _Outline, position: int) -> str:
 
 
 def _add_list(rows: list[Row], form: str, outline: _Outline, vertices: _Vertices) -> None:
-    graph, position = vertices.graph, 0
+    graph = vertices.graph
+    position = 0
     for line, row in rows:
         if row == ["!"]:
             position += 1
@@ -134,18 +137,22 @@ def _add_list(rows: list[Row], form: str, outline: _Outline, vertices: _Vertices
 
 
 def _add_matrices(rows: list[Row], form: str, outline: _Outline, vertices: _Vertices) -> None:
-    graph, size, embedded = vertices.graph, vertices.size, outline.embedded
+    graph = vertices.graph
+    size = vertices.size
+    embedded = outline.embedded
     entries = [(line, word) for line, row in rows if row != ["!"] for word in row]
     has_diagonal = outline.settings.get("diagonal", "present")[:1] != "a"
     cells = (size * (size - 1) // (1 if form == "fullmatrix" else 2)) + size * has_diagonal
-    each, count = cells + size * len(embedded), graph.count(1, outline.settings.get("nm", "1"))
+    each = cells + size * len(embedded)
+    count = graph.count(1, outline.settings.get("nm", "1"))
     if len(entries) != each * count or not each:
         raise graph.fault(rows[-1][0] if rows else 1, f"there are {len(entries):,} entries, not {each * count:,}")
     stream = iter(entries)
 
     def matrix() -> Iterator[tuple[int, str, str, str]]:
         column_labels = [next(stream)[1] for _ in range(size)] if "col" in embedded else outline.labels.get("col")
-        columns, met = vertices.keys(rows[0][0], column_labels), set()
+        columns = vertices.keys(rows[0][0], column_labels)
+        met = set()
         senders = vertices.keys(1, outline.labels["row"]) if "row" in outline.labels else columns
         for row in range(size):
             line, label = next(stream) if "row" in embedded else (1, "")

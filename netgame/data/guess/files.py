@@ -55,7 +55,8 @@ class Guess:
     @property
     def spare_columns(self) -> list[str]:
         """The node table's columns that the block has no use for."""
-        nodes, edges = self.data["nodes"], self.data["edges"]
+        nodes = self.data["nodes"]
+        edges = self.data["edges"]
         taken = {nodes["id"], nodes.get("respondent"), self.data.get("group"), *nodes.get("where", ())}
         if nodes["path"] == edges["path"]:
             taken |= {edges.get("source"), *edges.get("targets", ())}
@@ -147,14 +148,16 @@ def _open_edges(
 
 def _set_id(block: Keys, table: Table, chosen: IdColumn, remarks: list[str]) -> Table:
     """Write the id's keys into the block. Returns the table with the names that these give its columns."""
-    name, within = chosen.name, chosen.within
+    name = chosen.name
+    within = chosen.within
     remarks.append(f"People are identified by column {name}.")
     if not table.has_header:
         others = iter(range(1, len(table.names)))
         names = {old: "id" if old == name else f"x{next(others)}" for old in table.names}
         table = replace(table, frame=table.frame.rename(columns=names), has_header=True)
         block["nodes"]["columns"] = table.names
-        name, within = "id", names.get(within or "")
+        name = "id"
+        within = names.get(within or "")
     block["nodes"]["id"] = name
     if within and WAVE_NAME.fullmatch(fold(within)):
         first = in_order(table.column(within).values)[0]
@@ -172,7 +175,8 @@ def _read_ties(table: Table, reading: Reading) -> Ties:
     except MissingTies:  # A column of respondents may yet explain them.
         dyads = read_dyads(table, reading)
         links = dyads.subset((link_marks(dyads, reading) == LINK) & (dyads.sources >= 0) & (dyads.targets >= 0))
-        sources, targets = links.sources, links.targets
+        sources = links.sources
+        targets = links.targets
     if shifted := [notice for notice in reading.notices if notice.code == "shifted_ids"]:
         raise InputError(shifted[0].message)
     ties = Ties.between(sources, targets, people)

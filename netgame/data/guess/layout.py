@@ -27,7 +27,8 @@ def guess_layout(table: Table, reading: Reading) -> Keys:
     is_plain_list = [kind.kind for kind in table.frame.dtypes] == ["i", "i"] and named_ends(table, reading)
     if is_plain_list or _reads_as_matrix(table, reading):
         return {}
-    ids, sample = reading.directory.ids, table.sample(SAMPLE_ROWS)
+    ids = reading.directory.ids
+    sample = table.sample(SAMPLE_ROWS)
     # A running number that goes past the last person only counts the rows.
     positions = [place for place in range(len(table.names)) if len(table) <= len(ids) or not _is_counter(table, place)]
     marks = {position: ids.split_mark(sample, position) for position in positions}

@@ -98,10 +98,12 @@ def _marker(dyads: Dyads, reading: Reading) -> str | None:
 
 def _values(dyads: Dyads, name: str, reading: Reading) -> dict[str, list[str]]:
     """What the codes usually mean, where some are neither 0 nor a link."""
-    codes, labels = sorted(dyads.table.column(name).values), dyads.table.value_labels.get(name, {})
+    codes = sorted(dyads.table.column(name).values)
+    labels = dyads.table.value_labels.get(name, {})
     if not 0 < len(codes) <= 8 or (fold(name) in WEIGHT_NAMES and "0" not in codes and not labels):
         return {}
-    suspects, kinds = outlying_codes(codes), defaultdict(list)
+    suspects = outlying_codes(codes)
+    kinds = defaultdict(list)
     answers = {code for code in codes if code not in suspects and (as_number(code) or 0) >= 0}
     is_yes_no = answers == {"1", "2"} and not labels and (name == CELL or fold(name) not in WEIGHT_NAMES)
     is_yes_no = is_yes_no and density(dyads.subset(dyads.table.column(name).among(answers)), reading) > 0.5

@@ -69,7 +69,8 @@ def choose_id(nodes: Table, columns: list[IdColumn], edges: Table, notices: list
     fitting = [column for column in columns if scores[column.name] >= _AS_GOOD * best]
 
     def merit(column: IdColumn) -> tuple[bool, ...]:
-        name, found = fold(column.name), matches[column.name]
+        name = fold(column.name)
+        found = matches[column.name]
         return (
             any(match.known == 1 for match in found) and all(match.known == 1 for match in found),
             name == "id",

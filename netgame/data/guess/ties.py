@@ -43,7 +43,8 @@ class Ties:
         if is_kept.all():
             return self
         sources, targets = link_ends(self.keys)
-        inside, numbers = is_kept[sources] & is_kept[targets], np.cumsum(is_kept) - 1
+        inside = is_kept[sources] & is_kept[targets]
+        numbers = np.cumsum(is_kept) - 1
         return Ties(link_keys(numbers[sources[inside]], numbers[targets[inside]]), int(is_kept.sum()))
 
     @cached_property

@@ -44,7 +44,9 @@ def usual_ends(table: Table) -> tuple[str, str] | None:
 
 
 def named_ends(table: Table, reading: Reading) -> tuple[str, str] | None:
-    file, usual, width = reading.file, usual_ends(table), len(table.names)
+    file = reading.file
+    usual = usual_ends(table)
+    width = len(table.names)
     if file.source is None and file.target is None:
         # R and Stata head a matrix's columns V1, V2, ...
         is_wide = width >= max(8, len(table)) or (width >= 4 and width - len(table) in (0, 1) and table.find("v4"))
@@ -63,7 +65,8 @@ def named_ends(table: Table, reading: Reading) -> tuple[str, str] | None:
 
 def matching_columns(table: Table, free: list[int], reading: Reading, source: int = -1) -> list[int]:
     """The positions, among those `free`, that `targets` lists or matches. `rest` is all that follow the `source`."""
-    file, names = reading.file, table.names
+    file = reading.file
+    names = table.names
     positions = []
     for wanted in file.targets or [file.target or (usual_ends(table) or ("", "target"))[1]]:
         found = [position for position in free if fold(names[position]) == fold(wanted)]
@@ -91,7 +94,8 @@ def with_ids_by_label(table: Table, names: Iterable[str], reading: Reading) -> T
         labels = table.value_labels.get(name, {})
         if not (labels or labelling[0][1]):
             continue
-        ids, column = reading.directory.ids, table.ids(name)
+        ids = reading.directory.ids
+        column = table.ids(name)
         if not any(map(ids.knows, labels.values())):
             _warn_of_other_labels(table, name, labelling, reading)
             labelling.append((f"'{name}'", labels))
@@ -158,7 +162,8 @@ def _as_labelled_in(table: Table, name: str, value: str, reading: Reading) -> st
 def networks_of(table: Table, reading: Reading) -> Array | None:
     if not reading.directory.repeats:
         return None
-    roll, group = reading.directory.roll, reading.data.group or ""
+    roll = reading.directory.roll
+    group = reading.data.group or ""
     name = table.require(group, "data.group (since ids repeat across networks)")
     column = table.column(name)
     networks = IdSet(roll.table, roll.table.require(group, "data.group"))

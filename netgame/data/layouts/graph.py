@@ -51,7 +51,9 @@ def _varies(table: Table, name: str) -> bool:
 
 def _id_attribute(vertices: Table, reading: Reading) -> str:
     """Labels come first: a file's own vertex numbers often look like the ids, and are not."""
-    file, nodes, roll = reading.file, reading.data.nodes, reading.directory.roll
+    file = reading.file
+    nodes = reading.data.nodes
+    roll = reading.directory.roll
     if file.vertex_id is not None:
         return vertices.require(file.vertex_id, f"{reading.key}.vertex_id")
     names = [found for name in (nodes.id, "id", "label", "name") if (found := vertices.find(name))]

@@ -30,10 +30,12 @@ def has_people_on_top(table: Table, reading: Reading) -> bool:
 
 def from_matrix(table: Table, reading: Reading) -> Dyads:
     """Rows send and columns receive. Without labels, both follow the order of the node table."""
-    directory, roll = reading.directory, reading.directory.roll
+    directory = reading.directory
+    roll = reading.directory.roll
     table = _with_header(table, reading)
     outline = read_outline(selected_rows(table, reading)[0] if reading.file.where else table, reading)
-    table, size = outline.table, len(outline.table)
+    table = outline.table
+    size = len(table)
     if outline.rows is None or outline.columns is None:
         if size not in (len(roll.whole), len(roll.table)):
             raise wrong_shape(table, reading)
@@ -46,7 +48,8 @@ def from_matrix(table: Table, reading: Reading) -> Dyads:
             raise InputError(f"{table.label} is a matrix, which needs ids that do not repeat across networks.")
         rows = _checked(outline.rows, lambda row: f"{table.place(row)}: this row")
         columns = _checked(outline.columns, lambda column: f"{table.label}: column {outline.positions[column] + 1}")
-        senders, receivers = directory.rows_of(rows, None), directory.rows_of(columns, None)
+        senders = directory.rows_of(rows, None)
+        receivers = directory.rows_of(columns, None)
         apart = pd.Index(columns.values).get_indexer(rows.values)[rows.codes, None] != columns.codes
         _check_columns(outline, senders, receivers, reading)
 
@@ -76,7 +79,8 @@ def _checked(labels: list[str], place: Callable[[int], str]) -> Column:
 
 def _check_columns(outline: Outline, senders: Array, receivers: Array, reading: Reading) -> None:
     """People with a row and no column cannot be named, unless friend1, friend2, ... only look like their columns."""
-    table, lacking = outline.table, np.setdiff1d(senders[senders >= 0], receivers)
+    table = outline.table
+    lacking = np.setdiff1d(senders[senders >= 0], receivers)
     if not len(lacking):
         return
     is_decorated = not reading.directory.knows(table.names[outline.positions[0]])

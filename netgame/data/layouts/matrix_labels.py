@@ -80,7 +80,8 @@ def _label_column(table: Table, reading: Reading) -> int | None:
     """The column that says whose each row is. Row numbers count only if nothing else does."""
     if reading.file.source:
         return table.names.index(table.require(reading.file.source, f"{reading.key}.source"))
-    knows, width = reading.directory.knows, len(table.names)
+    knows = reading.directory.knows
+    width = len(table.names)
     numbered = numbered_columns(dict(enumerate(table.names)))[1]
     cells = set(numbered if len(numbered) > width / 2 else [])
     spare = [place for place, name in enumerate(table.names) if place not in cells and not knows(name)]
@@ -164,7 +165,8 @@ def _has_plain_diagonal(outline: Outline, rows: list[str], columns: list[str]) -
 
 def _only_counts(outline: Outline, prefix: str, counted: list[int], reading: Reading) -> bool:
     """Whether X1, X2, ... count the columns, where they could also be the ids 1, 2, ... in another order."""
-    rows, columns = outline.rows, outline.columns or []
+    rows = outline.rows
+    columns = outline.columns or []
     roll = reading.directory.roll
     order = rows or roll.table.ids(roll.id_column).values
     if outline.positions != counted or columns == order:
@@ -185,7 +187,8 @@ def _only_counts(outline: Outline, prefix: str, counted: list[int], reading: Rea
 
 def _by_order(outline: Outline, reading: Reading, prefix: str = "") -> Outline:
     """Columns without ids follow the rows, and rows that are only numbered follow the node table."""
-    rows, roll = outline.rows, reading.directory.roll
+    rows = outline.rows
+    roll = reading.directory.roll
     if rows is None or not counts_up(rows) or len(rows) not in (len(roll.table), len(roll.whole)):
         return replace(outline, columns=rows)
     known = sum(map(reading.directory.knows, rows))
@@ -203,7 +206,9 @@ def _by_order(outline: Outline, reading: Reading, prefix: str = "") -> Outline:
 
 def _are_row_numbers(outline: Outline, side: int | None, reading: Reading) -> bool:
     """Whether 1, 2, ... at the side only number the rows, which then follow the ids on top."""
-    rows, columns, table = outline.rows or [], outline.columns or [], outline.table
+    rows = outline.rows or []
+    columns = outline.columns or []
+    table = outline.table
     if len(rows) != len(columns) or rows == columns or not counts_up(rows) or reading.file.source:
         return False
     if not all(map(reading.directory.knows, rows)):
@@ -220,7 +225,8 @@ def _are_row_numbers(outline: Outline, side: int | None, reading: Reading) -> bo
 
 
 def _warn_of_other_columns(outline: Outline, names: dict[int, str], sets: list[Headings], reading: Reading) -> None:
-    label, used = outline.table.label, set(outline.positions)
+    label = outline.table.label
+    used = set(outline.positions)
     if rivals := [other for other in sets if len(other) >= _SHARE_OF_A_RIVAL * len(used) and used.isdisjoint(other)]:
         message = (
             f"{label} holds more than one matrix. The columns from '{names[min(used)]}' were read, and not those from "

@@ -50,10 +50,12 @@ def _unnamed_ends(table: Table, reading: Reading) -> tuple[str, str]:
 
 def _check_other_columns(dyads: Dyads, is_named: bool, reading: Reading) -> None:
     """Other columns that hold ids may make this a roster, or one of them may be the real receiver."""
-    table, file = dyads.table, reading.file
+    table = dyads.table
+    file = reading.file
     if not dyads.others or file.link or reading.key != "data.edges":
         return
-    ids, sample = reading.directory.ids, table.sample(SAMPLE_ROWS)
+    ids = reading.directory.ids
+    sample = table.sample(SAMPLE_ROWS)
     found = ids.naming_columns(sample, map(table.names.index, dyads.others))
     further = [table.names[position] for members in found for position in members]
     if further and file.target is None and ids.evidence(sample, [table.names.index(dyads.ends[1])]).is_scale:
@@ -79,10 +81,12 @@ def _check_other_columns(dyads: Dyads, is_named: bool, reading: Reading) -> None
 
 def _without_nobodies(dyads: Dyads, reading: Reading) -> Dyads:
     """Drop the rows that name no one: that is how an isolate is listed."""
-    table, ignore = dyads.table, reading.file.ignore
+    table = dyads.table
+    ignore = reading.file.ignore
     if not ignore and dyads.targets.min(initial=0) >= 0:
         return dyads
-    ignored, nobody = np.zeros(len(dyads), dtype=bool), dyads.targets == BLANK
+    ignored = np.zeros(len(dyads), dtype=bool)
+    nobody = dyads.targets == BLANK
     for name in dyads.ends if ignore else ():
         ignored |= table.ids(name).among(ignore)
     unknown = dyads.targets < 0

@@ -26,7 +26,8 @@ _NAMED = "(named)"
 
 
 def from_roster(table: Table, reading: Reading) -> Dyads:
-    directory, source = reading.directory, _source(table, reading)
+    directory = reading.directory
+    source = _source(table, reading)
     table = without_wordy_header(table, [table.names.index(source)], reading)
     last = table.id_at(source, len(table) - 1) if len(table) else ""
     if is_summary(last) and not directory.knows(last):
@@ -43,7 +44,8 @@ def from_roster(table: Table, reading: Reading) -> Dyads:
     ]
     rows, named = (np.concatenate(parts) for parts in zip(*nominations, strict=True))
     order = np.argsort(rows, kind="stable")
-    rows, named = rows[order], named[order]
+    rows = rows[order]
+    named = named[order]
     others = other_columns(table, {source, *used, *(table.names[position] for position in positions)})
     long = replace(table, frame=table.frame[[source, *others]].iloc[rows].assign(**{_NAMED: named}))
     groups = networks_of(table, reading)
@@ -64,7 +66,9 @@ def _source(table: Table, reading: Reading) -> str:
 
 def _check_columns(table: Table, positions: list[int], reading: Reading) -> None:
     """A pattern, or `rest`, may also catch ratings, counts and the like. Columns given by name are trusted."""
-    file, ids, names = reading.file, reading.directory.ids, table.names
+    file = reading.file
+    ids = reading.directory.ids
+    names = table.names
     listed = {fold(wanted) for wanted in file.targets or []}
     caught = [place for place in positions if not {fold(names[place]), str(place + 1)} & listed] if listed else []
     families = ids.naming_columns(table, caught, file.split)
@@ -97,7 +101,8 @@ def _warn_of_second_rows(table: Table, senders: Array, reading: Reading) -> None
 
 def _nominations(table: Table, reading: Reading, is_spelt: bool) -> tuple[Array, Array]:
     """The row and the id of each person named in a table of one column. `is_spelt` if labels have been seen to."""
-    file, ids = reading.file, reading.directory.ids
+    file = reading.file
+    ids = reading.directory.ids
     column = table.ids(table.names[0])
 
     def people(cell: str) -> list[str]:
@@ -113,7 +118,9 @@ def _nominations(table: Table, reading: Reading, is_spelt: bool) -> tuple[Array,
 
 
 def _check_codes(dyads: Dyads, rows: Array, named: Array, reading: Reading) -> None:
-    label, key, distinct = dyads.table.label, reading.key, set(named)
+    label = dyads.table.label
+    key = reading.key
+    distinct = set(named)
     repeated = Counter(named[pd.DataFrame({"row": rows, "named": named}).duplicated().to_numpy()])
     if distinct <= {"0", "1"} and repeated:
         raise InputError(

@@ -16,15 +16,18 @@ WAVE_NAME = re.compile(
     r"(.*[ _.])?(wave|round|period|year|yr|time|timepoint|t|phase|visit|semester|welle|vague|ola|relation|layer)"
     r"([ _.]?(id|no|nr|num|number))?"
 )
-_MOST_WAVES, _CHECKED_ROWS = 30, 1_000_000
+_MOST_WAVES = 30
+_CHECKED_ROWS = 1_000_000
 
 
 def wave_column(dyads: Dyads, reading: Reading) -> tuple[str, list[str]] | None:
     """A column of few values that is named as waves are, or that tells repeated pairs apart, and those values."""
-    file, table = reading.file, dyads.table
+    file = reading.file
+    table = dyads.table
     values_of = {fold(name or "") for name in (file.link, getattr(file, "column", None), reading.key.partition(".")[2])}
     names = [name for name in dyads.others if fold(name) not in {*values_of, *LINK_NAMES, CELL}]
-    pairs, repeats = pd.DataFrame(), 0
+    pairs = pd.DataFrame()
+    repeats = 0
     if names and len(dyads) <= _CHECKED_ROWS:
         pairs = pd.DataFrame({"source": dyads.sources, "target": dyads.targets})
         pairs = pairs[(dyads.sources >= 0) & (dyads.targets >= 0)]

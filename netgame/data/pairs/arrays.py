@@ -34,18 +34,22 @@ def refuse_too_many(roll: Roll, kept: Array) -> None:
 def pair_arrays(
     name: str, rule: PairRule, source: Places | Listed, people: People, missing: str, notices: list[Notice]
 ) -> tuple[PairCovariate, list[Array]]:
-    key, levels = f"pairs.{name}", None
+    key = f"pairs.{name}"
+    levels = None
     if isinstance(source, Places):
-        label, arrays = people.roll.table.label, [source.distances(rows) for rows in people.rows]
+        label = people.roll.table.label
+        arrays = [source.distances(rows) for rows in people.rows]
     else:
         if missing == "level" and source.levels is not None:
             values = np.nan_to_num(source.values, nan=len(source.levels))
             source = replace(source, values=values, levels=(*source.levels, MISSING_LEVEL))
-        label, levels = source.dyads.table.label, source.levels
+        label = source.dyads.table.label
+        levels = source.levels
         arrays = list(_from_file(key, rule, source, people, notices))
     for array in arrays:
         np.fill_diagonal(array, array[0, 1])  # So that the checks see only values that pairs have.
-    low, high = min(array.min() for array in arrays), max(array.max() for array in arrays)
+    low = min(array.min() for array in arrays)
+    high = max(array.max() for array in arrays)
     if low == high:
         value = f"{low:.10g}" if levels is None else f"'{levels[int(low)]}'"
         raise InputError(
@@ -94,8 +98,12 @@ def _used_levels(
 
 
 def _from_file(key: str, rule: PairRule, listed: Listed, people: People, notices: list[Notice]) -> Iterator[Array]:
-    senders, receivers = people.numbers[listed.dyads.sources], people.numbers[listed.dyads.targets]
-    first, unlisted, given, returned = 0, [], 0, 0
+    senders = people.numbers[listed.dyads.sources]
+    receivers = people.numbers[listed.dyads.targets]
+    first = 0
+    unlisted = []
+    given = 0
+    returned = 0
     for network, rows in zip(people.populations, people.rows, strict=True):
         size = len(rows)
         inside = (senders >= first) & (senders < first + size) & (receivers >= 0)
@@ -109,7 +117,8 @@ def _from_file(key: str, rule: PairRule, listed: Listed, people: People, notices
         if listed.absent is not None and "symmetric" not in rule.model_fields_set:
             tied = array != listed.absent
             np.fill_diagonal(tied, False)
-            given, returned = given + int(tied.sum()), returned + int((tied & tied.T).sum())
+            given += int(tied.sum())
+            returned += int((tied & tied.T).sum())
         first += size
         yield array
     if given >= _ENOUGH_PAIRS and not returned:
@@ -129,8 +138,10 @@ def _from_file(key: str, rule: PairRule, listed: Listed, people: People, notices
 
 def _filled(key: str, rule: PairRule, listed: Listed, entries: Array | slice, cells: Array, size: int) -> Array:
     """`entries` are the network's rows of the file, and `cells` their places. NaN is left for unlisted pairs."""
-    values, dyads = listed.values[entries], listed.dyads
-    known, array = ~np.isnan(values), np.full((size, size), np.nan)
+    values = listed.values[entries]
+    dyads = listed.dyads
+    known = ~np.isnan(values)
+    array = np.full((size, size), np.nan)
     flat = array.reshape(-1)
 
     def fault(marked: Array, complaint: str) -> InputError:
@@ -168,7 +179,8 @@ def _mirror(array: Array) -> bool:
     """Give each pair its value both ways, unless two differ. Tiles keep the transposed reads in the cache."""
     for top in range(0, len(array), _TILE):
         for left in range(top, len(array), _TILE):
-            upper, lower = array[top : top + _TILE, left : left + _TILE], array[left : left + _TILE, top : top + _TILE]
+            upper = array[top : top + _TILE, left : left + _TILE]
+            lower = array[left : left + _TILE, top : top + _TILE]
             if _differ(upper, lower.T).any():
                 return False
             upper[:] = np.fmax(upper, lower.T)

@@ -27,7 +27,8 @@ class Places:
     def distances(self, rows: Array) -> Array:
         """[i, j] for these rows of the node table."""
         points = self._points(rows)
-        distances, step = np.empty((len(rows), len(rows))), max(1, _BLOCK_PAIRS // len(rows))
+        distances = np.empty((len(rows), len(rows)))
+        step = max(1, _BLOCK_PAIRS // len(rows))
 
         def fill(first: int) -> None:
             self._measure(points[:, first : first + step, None], points, out=distances[first : first + step])
@@ -60,8 +61,10 @@ class Places:
 
 
 def read_places(name: str, rule: PairRule, roll: Roll, types: Mapping[str, TypeRule], notices: list[Notice]) -> Places:
-    table, key = roll.table, f"pairs.{name}"
-    columns, coordinates = [table.require(column, f"{key}.between") for column in rule.between or []], []
+    table = roll.table
+    key = f"pairs.{name}"
+    columns = [table.require(column, f"{key}.between") for column in rule.between or []]
+    coordinates = []
     for column in columns:
         # A code that means missing under `types` means it here too.
         declared = [code for n, r in types.items() if table.find(r.column or n) == column for code in r.missing]

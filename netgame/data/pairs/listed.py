@@ -39,10 +39,12 @@ class Listed:
         if self.absent is not None and known.all():
             return np.zeros_like(kept)
         relevant = known if self.absent is None else ~known
-        sources, targets = self.dyads.sources, self.dyads.targets
+        sources = self.dyads.sources
+        targets = self.dyads.targets
         if not (relevant.all() and kept.all()):
             relevant = relevant & kept[sources] & kept[targets]
-            sources, targets = sources[relevant], targets[relevant]
+            sources = sources[relevant]
+            targets = targets[relevant]
         if self.absent is None:
             lacking = kept.copy()
             lacking[sources] = lacking[targets] = False
@@ -72,7 +74,9 @@ def read_listed(name: str, rule: PairRule, table: Table, reading: Reading) -> Li
 
 def without_values(listed: Listed, rule: PairRule, kept: Array, reading: Reading) -> Array:
     """The people to drop, since the file has no value for them with anyone."""
-    roll, label, policy = reading.directory.roll, listed.dyads.table.label, reading.data.missing
+    roll = reading.directory.roll
+    label = listed.dyads.table.label
+    policy = reading.data.missing
     if policy == "level" and listed.levels is not None:
         return np.zeros_like(kept)
     lacking = listed.valueless(kept, roll.groups)
@@ -95,7 +99,9 @@ def without_values(listed: Listed, rule: PairRule, kept: Array, reading: Reading
 
 
 def _within_networks(dyads: Dyads, reading: Reading) -> Dyads:
-    directory, sources, targets = reading.directory, dyads.sources, dyads.targets
+    directory = reading.directory
+    sources = dyads.sources
+    targets = dyads.targets
     keep = sources != targets
     if min(sources.min(initial=0), targets.min(initial=0)) < 0:
         refuse_blanks(dyads)
@@ -112,7 +118,8 @@ def _within_networks(dyads: Dyads, reading: Reading) -> Dyads:
 
 def _without_empty_cells(dyads: Dyads, absent: str, reading: Reading) -> Dyads:
     """Empty cells are unlisted pairs, unless the matrix spells that value out elsewhere. Then they are missing."""
-    table, roll = dyads.table, reading.directory.roll
+    table = dyads.table
+    roll = reading.directory.roll
     asked = np.zeros(0, dtype=int) if dyads.asked is None else dyads.asked
     if len(lacking := np.setdiff1d(np.arange(len(roll.table)), asked)):
         message = (
@@ -129,7 +136,8 @@ def _without_empty_cells(dyads: Dyads, absent: str, reading: Reading) -> Dyads:
 
 def _value_column(name: str, rule: PairRule, dyads: Dyads, reading: Reading) -> str | None:
     """None where the file only says which pairs are tied."""
-    table, key = dyads.table, reading.key
+    table = dyads.table
+    key = reading.key
     if dyads.layout == "matrix" and rule.column is not None:
         raise InputError(f"{table.label} was read as a matrix, which has no '{rule.column}'. Set {key}.source.")
     if rule.marks_ties:
@@ -194,7 +202,8 @@ def _categorical(name: str, rule: PairRule, dyads: Dyads, found: str, reading: R
     if rule.levels is None and (labels := dyads.table.value_labels.get(found)):  # The file's own order is the codes'.
         codes = {label: as_number(code) or 0 for code, label in reversed(list(labels.items()))}
         order = np.argsort([codes.get(level, np.inf) for level in levels], kind="stable")
-        levels, positions = tuple(levels[k] for k in order), np.argsort(order)[positions]
+        levels = tuple(levels[k] for k in order)
+        positions = np.argsort(order)[positions]
     if rule.absent is not None and rule.levels is None:  # Pairs that are not listed make the natural base.
         base = positions[-1]
         levels = (levels[base], *levels[:base], *levels[base + 1 :])

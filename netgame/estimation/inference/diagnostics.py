@@ -24,7 +24,8 @@ def _free(items: Sequence[str], evaluation: Evaluation) -> list[str]:
 
 def check_identified(evaluation: Evaluation, names: Sequence[str]) -> None:
     """Raise unless the moments can tell the free coefficients apart at this theta."""
-    free_names, first = _free(names, evaluation), evaluation.parts[0]
+    free_names = _free(names, evaluation)
+    first = evaluation.parts[0]
     directed = evaluation.system[0].network.directed
     paired = len(first.pairs) if isinstance(first, CellPart) else 0
     cells = sum(conditions.network.pair_types for conditions in evaluation.system)

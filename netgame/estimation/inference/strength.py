@@ -26,10 +26,12 @@ _MISSED = 3.0  # Standard deviations.
 
 
 def weak_spillovers(problem: Problem, evaluation: Evaluation, covariance: Array) -> list[Notice]:
-    names, spillovers = np.array(problem.names)[problem.free], problem.spillovers[problem.free]
+    names = np.array(problem.names)[problem.free]
+    spillovers = problem.spillovers[problem.free]
     if not spillovers.any():
         return []
-    weak, notices = spillovers & _nearly_reproduced(evaluation, covariance), []
+    weak = spillovers & _nearly_reproduced(evaluation, covariance)
+    notices = []
 
     if problem.instrumented:
         notices += weak_instruments(problem, evaluation, weak)
@@ -62,9 +64,11 @@ def weak_instruments(problem: Problem, evaluation: Evaluation, doubtful: Array |
 
 def _strengths(evaluation: Evaluation, wanted: Array) -> Array:
     """Like a first-stage F: one over the variance that noisy beliefs give to a coefficient's own entry of J^-1 J."""
-    bread, noise = inverse(evaluation)[0], np.zeros(len(wanted))
+    bread = inverse(evaluation)[0]
+    noise = np.zeros(len(wanted))
     for position in np.flatnonzero(wanted):
-        row, unit = evaluation.expanded(bread[position]), evaluation.expanded(np.eye(len(wanted))[position])
+        row = evaluation.expanded(bread[position])
+        unit = evaluation.expanded(np.eye(len(wanted))[position])
         for conditions, part in zip(evaluation.system, cell_parts(evaluation), strict=True):
             assert part.first_step is not None
             on_index = combine(row[conditions.columns], part.instrument) * part.sensitivity
@@ -76,7 +80,8 @@ def _strengths(evaluation: Evaluation, wanted: Array) -> Array:
 
 def _nearly_reproduced(evaluation: Evaluation, covariance: Array) -> Array:
     """Terms that the others nearly reproduce, so much that their effect is left in doubt."""
-    squares, weight = [], 0.0
+    squares = []
+    weight = 0.0
     for conditions, part in zip(evaluation.system, evaluation.parts, strict=True):
         slopes, pairs, variance = part.regressors()
         weights = conditions.network.weight * pairs * variance
@@ -99,7 +104,8 @@ def _pair_information(evaluation: Evaluation) -> Array:
     for conditions, part in zip(evaluation.system, evaluation.parts, strict=True):
         pieces.append(np.zeros(len(part.moments)))
         if isinstance(part, CellPart) and not part.pairs and part.prediction.design.nonseparable:
-            response, network = part.prediction.response, conditions.network
+            response = part.prediction.response
+            network = conditions.network
             precision = network.population.partners * (response.payoffs.acceptance * response.density) ** 2
             precision /= np.maximum(part.prediction.variance, 1e-300)
             noise = network.population.partners * response.noise**2 / np.maximum(part.prediction.variance, 1e-300)
@@ -121,7 +127,8 @@ def poor_first_step(problem: Problem, steps: Sequence[FirstStep | None]) -> list
     scores, variances = np.zeros((2, len(game.dyadic_statistics)))
     for sample, own, step in zip(problem.samples, problem.games, steps, strict=True):
         if isinstance(step, Logit) and step.name == "series":
-            statistics, weights = np.array(list(own.dyadic_statistics.values())), step.pairs * step.variance
+            statistics = np.array(list(own.dyadic_statistics.values()))
+            weights = step.pairs * step.variance
             unspanned = statistics - step.response(weights * statistics)
             scores += collect(unspanned, sample.network.links - step.pairs * step.beliefs)
             variances += collect(unspanned**2 + 1e-8 * statistics**2, weights)

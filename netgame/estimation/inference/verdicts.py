@@ -28,7 +28,9 @@ def _complaint(check: Check) -> str | None:
     """What is wrong, if it is beyond doubt and large enough to matter."""
     if not abs(check.z) > _SURE:
         return None
-    observed, expected, excess = check.observed, check.expected, check.gap / max(check.base, 1e-300)
+    observed = check.observed
+    expected = check.expected
+    excess = check.gap / max(check.base, 1e-300)
     if check.name == "returned_links" and abs(excess) > _RETURNED_SHARE:
         return f"{observed / check.base:.0%} of links are returned, against {expected / check.base:.0%} in the fit"
     if check.name.endswith("degrees") and not 1 / _DEGREE_RATIO < observed / expected < _DEGREE_RATIO:
@@ -97,7 +99,8 @@ def confounded(problem: Problem, checks: Sequence[Check], independent: Check) ->
     if not any(map(is_friends_in_common, estimated)) or any(isinstance(term, OwnDegree) for term in estimated):
         return []
     by_name = {check.name: check for check in checks}
-    sent, received = by_name[independent.name], by_name.get("in_degrees")
+    sent = by_name[independent.name]
+    received = by_name.get("in_degrees")
     is_unequal = received is not None and received.z > 2.5 and received.observed > 1.1 * received.expected
     is_unexplained = abs(independent.z) > 2.5 and abs(sent.z) > 2 and abs(sent.gap) > 0.05 * sent.expected
     if not (is_unequal or is_unexplained):
