@@ -13,7 +13,7 @@ from netgame.data.table import Column, Table
 from netgame.errors import InputError
 from netgame.runtime.resources import threaded
 
-STRANGER = -1
+STRANGER = -1  # What pandas' get_indexer gives for a key that it lacks.
 BLANK = -2
 _CHUNK = 1 << 20
 
@@ -89,7 +89,7 @@ class Directory:
         return table.ids(name).among(left_out.ids(roll.id_column).values)
 
     def rows_of(self, column: Column, groups: Array | None) -> Array:
-        codes = np.append(self._by_text.get_indexer(column.values), -1).astype(np.int32)[column.codes]
+        codes = np.append(self._by_text.get_indexer(column.values), STRANGER).astype(np.int32)[column.codes]
         return self._rows(codes, groups)
 
     def rows(self, table: Table, name: str, groups: Array | None) -> Array:
@@ -115,7 +115,7 @@ class Directory:
         if high - low > 20 * len(known) or max(-low, high) > 1 << 62:
             known.get_indexer(known[:1])  # Builds the hash table before the threads share it.
             return known.get_indexer
-        table = np.full(high - low + 1, -1, dtype=np.int32)
+        table = np.full(high - low + 1, STRANGER, dtype=np.int32)
         table[known - low] = np.arange(len(known))
         return lambda numbers: table.take(numbers - low, mode="clip")
 

@@ -24,7 +24,6 @@ _MANY_TYPES_FOR_A_STEP = 20
 _MANY_TYPES_FOR_SLOPES = 100
 
 _PEAK_TOLERANCE = 1e-3
-_DAMPING_FACTORS = 0.85 ** np.arange(20)
 _CLIMB_STEPS = 5000
 _RIVAL_STEPS = 60
 _RIVAL_TOLERANCE = 1e-3  # The rival's value is off by the square of this.
@@ -152,20 +151,11 @@ class Response:
             return False
         return True
 
-    def _scaled(self, factor: float) -> "Response":
-        return Response(replace(self.payoffs, interaction=self.payoffs.interaction * factor), self.index)
-
     def steadied(self) -> "Response":
         """The same rule, without the feedback among one person's links if that feedback explodes."""
-        return self if self.is_peak else self._scaled(0.0)
-
-    def damped(self, strongest: float) -> "Response":
-        """The same rule, with W scaled down until no eigenvalue of W D is above `strongest`.
-
-        Whole links cannot feed on each other as far as the smooth game's probabilities can.
-        """
-        factors = (factor for factor in _DAMPING_FACTORS if self._scaled(factor / strongest).is_peak)
-        return self._scaled(next(factors, 0.0))
+        if self.is_peak:
+            return self
+        return Response(replace(self.payoffs, interaction=self.payoffs.interaction * 0.0), self.index)
 
     @cached_property
     def value(self) -> Array:

@@ -1,14 +1,11 @@
 """The config that `init` writes, with a comment on each choice."""
 
-import json
-import re
 from collections import defaultdict
-from collections.abc import Mapping
-from typing import Any
 
 from netgame.commands.init.model import Model
 from netgame.common import limits
 from netgame.common.escaping import one_line
+from netgame.config.syntax import inline
 from netgame.data.guess.files import Guess
 from netgame.errors import listing
 
@@ -33,14 +30,14 @@ def _data_lines(guess: Guess, model: Model, nodes: str, edges: str) -> list[str]
     data = guess.data
     lines = [
         "data:",
-        f"  nodes: {_yaml(data['nodes'] | {'path': nodes})}",
-        f"  edges: {_yaml(data['edges'] | {'path': edges} if len(data['edges']) > 1 else edges)}",
-        f"  directed: {_yaml(data['directed'])}  # {guess.mutual or 'false if each row is a mutual tie'}",
+        f"  nodes: {inline(data['nodes'] | {'path': nodes})}",
+        f"  edges: {inline(data['edges'] | {'path': edges} if len(data['edges']) > 1 else edges)}",
+        f"  directed: {inline(data['directed'])}  # {guess.mutual or 'false if each row is a mutual tie'}",
         f"  outside: {data['outside']}  # links to people who are not in nodes: error | drop",
         f"  missing: {model.missing}  # people with a missing covariate: error | drop | level",
     ]
     if "group" in data:
-        lines.append(f"  group: {_yaml(data['group'])}  # several networks, one set of parameters")
+        lines.append(f"  group: {inline(data['group'])}  # several networks, one set of parameters")
     if model.silent:
         lines.append(f"  # {model.silent:,} people name no one. If some were not asked, set nodes.respondent.")
     return lines
@@ -49,14 +46,14 @@ def _data_lines(guess: Guess, model: Model, nodes: str, edges: str) -> list[str]
 def _covariate_lines(model: Model) -> list[str]:
     def entries(*, of_pairs: bool) -> list[str]:
         traits = [trait for trait in model.traits if (trait.form == "place") == of_pairs]
-        return [f"  {_yaml(trait.name)}: {_yaml(trait.rule)}  # {one_line(trait.remark)}" for trait in traits]
+        return [f"  {inline(trait.name)}: {inline(trait.rule)}  # {one_line(trait.remark)}" for trait in traits]
 
     lines = ["# Covariates of one person. The first level is the base.", "types:", *entries(of_pairs=False)]
     lines += ["  # Left out:"] * bool(model.left_out)
     by_reason = defaultdict(list)
     for name, reason in model.left_out.items():
         if name in model.spare and len(model.left_out) <= _COMMENTED_COLUMNS:
-            lines.append(f"  # {_yaml(name)}: {_yaml(model.spare[name].rule)}  # {one_line(reason)}")
+            lines.append(f"  # {inline(name)}: {inline(model.spare[name].rule)}  # {one_line(reason)}")
         else:
             by_reason[reason].append(name)
     lines += [one_line(f"  # {listing(names, len(names))}: {reason}") for reason, names in by_reason.items()]
@@ -70,7 +67,7 @@ def _covariate_lines(model: Model) -> list[str]:
 
 
 def _model_lines(model: Model) -> list[str]:
-    terms = (term if re.fullmatch(r"\w+\([\w=]+\)", term, re.ASCII) else _yaml(term) for term in model.terms)
+    terms = map(inline, model.terms)
     how = "each predicts links in these data" if model.predicts else "no covariate clearly says who is linked to whom"
     return [
         "model:",
@@ -125,17 +122,3 @@ def _pooling_lines(model: Model) -> list[str]:
         return []
     lines = ["estimate:", "  network_intercepts: true  # networks differ in density; costs one coefficient each"]
     return lines if len(model.sizes) <= _MOST_INTERCEPTS else [f"# {line}" for line in lines]
-
-
-def _yaml(value: Any) -> str:
-    """On one line, with quotation marks only where they are needed."""
-    if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{_yaml(key)}: {_yaml(item)}" for key, item in value.items()) + "}"
-    if isinstance(value, list):
-        return "[" + ", ".join(map(_yaml, value)) + "]"
-    if not isinstance(value, str):
-        return json.dumps(value)
-    is_plain = re.fullmatch(r"[A-Za-z]\w*|0|-?[1-9][0-9]{0,14}", value, re.ASCII) is not None
-    if is_plain and value.lower() not in ("true", "false", "null"):
-        return value
-    return json.dumps(value, ensure_ascii=not value.isprintable())
