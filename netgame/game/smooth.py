@@ -1,33 +1,24 @@
-"""The `population` and `limit` link probabilities: equation (2) of docs/method.md."""
+"""The `population` and `limit` link probabilities: solving equation (2) of docs/method.md.
+
+It can have several solutions. `respond` gives the one that estimation uses, `climb` the one at which a person comes
+to rest, and `best_rule` the one that pays most.
+"""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from netgame.common.arrays import Array
-from netgame.game.feedback import EXACT, ROUGH, SINGLE, conjugate_gradients, curvature_bound
-from netgame.model.blocks import cellwise
+from netgame.game.feedback import ROUGH
+from netgame.game.rule import TOLERANCE, Response, best_rule, climb
 from netgame.model.game import Payoffs
-from netgame.model.interaction import apply
-from netgame.model.shocks import Shocks
-from netgame.model.stacks import Stacked, mapped
 
-# The largest gap that a solution may leave in the index.
-_TOLERANCE = 1e-12
+__all__ = ["Response", "best_rule", "climb", "respond"]
+
 _TOLERANCE_AMONG_INDIVIDUALS = 1e-9
-_CLIMB_TOLERANCE_AMONG_INDIVIDUALS = 1e-6
-# Factoring a matrix for each sender costs T^4, and a conjugate-gradient step T^3. These are where the second wins.
-_MANY_TYPES_FOR_A_STEP = 20
-_MANY_TYPES_FOR_SLOPES = 100
-
-_PEAK_TOLERANCE = 1e-3
-_CLIMB_STEPS = 5000
-_RIVAL_STEPS = 60
-_RIVAL_TOLERANCE = 1e-3  # The rival's value is off by the square of this.
-_NOTABLE_GAIN = 1e-7
 
 # An iteration is trusted if its first gap is at most this, and each later one at most a share of the last.
 _WIDEST_FIRST_GAP = 3.0
@@ -47,138 +38,6 @@ class _Persistence(NamedTuple):
 
 _AMONG_TYPES = _Persistence(newton_steps=40, shortest_stride=1 / 20)
 _AMONG_INDIVIDUALS = _Persistence(newton_steps=10, shortest_stride=1 / 3)  # Each attempt is dear among them.
-
-
-@cellwise
-def _own_variance(shocks: Shocks, index: Array, probabilities: Array, acceptance: Array) -> Array:
-    return acceptance**2 * probabilities * shocks.cdf(-index)
-
-
-@cellwise
-def _link_value(shocks: Shocks, index: Array, probabilities: Array, utility: Array) -> Array:
-    return probabilities * (utility - index) + shocks.surplus(index)
-
-
-@dataclass(frozen=True, eq=False)
-class Response:
-    """The rule "propose when the shock is below index[s, t]", and how it reacts to small changes."""
-
-    payoffs: Payoffs
-    index: Array
-
-    @cached_property
-    def probabilities(self) -> Array:
-        return self.payoffs.shocks.cdf(self.index)
-
-    @cached_property
-    def density(self) -> Array:
-        return self.payoffs.shocks.density(self.index)
-
-    @cached_property
-    def sensitivity(self) -> Array:
-        """D, as [s, t]: the accepted links that one more unit of index brings."""
-        return self.payoffs.reach * self.density
-
-    @cached_property
-    def noise(self) -> Array:
-        """[s, t]: the variance that one link owes to the sender's shock."""
-        return _own_variance(self.payoffs.shocks, self.index, self.probabilities, self.payoffs.acceptance)
-
-    def feedback(self) -> Array:
-        """[s, t, r]: I - W D for each sender."""
-        return np.eye(len(self.index)) - self.payoffs.interaction * self.sensitivity[:, None, :]
-
-    @cached_property
-    def multiplier(self) -> Array:
-        """[s, t, r]: the inverse of I - W D."""
-        return np.linalg.inv(self.feedback())
-
-    def amplify(self, changes: Array, tolerance: float | None = None, *, overwrite: bool = False) -> Array:
-        """From changes[..., s, t] in utility to those in the index, once the other links have followed.
-
-        `tolerance` applies where they are found by iteration. With `overwrite`, `changes` may be used for the result.
-        """
-        if self.payoffs.separable:
-            return changes
-        stack = changes.reshape(-1, *self.index.shape)
-        out = stack if overwrite and self.payoffs.population.individual else None
-        return self.amplify_each(stack, tolerance, out=out).reshape(changes.shape)
-
-    def amplify_each(self, changes: Stacked, tolerance: float | None = None, out: Array | None = None) -> Array:
-        """As `amplify`, for a stack changes[k, s, t] that may be held in layers."""
-        is_individual = self.payoffs.population.individual
-        tolerance = tolerance or (SINGLE if is_individual else EXACT)
-        if is_individual or len(self.index) > _MANY_TYPES_FOR_SLOPES:
-            try:
-                return mapped(partial(self._solved, tolerance=tolerance), changes, out)
-            except np.linalg.LinAlgError:
-                if is_individual:
-                    raise
-        by_sender = np.transpose(changes, (1, 2, 0))
-        return (self.multiplier @ by_sender).transpose(2, 0, 1)
-
-    @cached_property
-    def _root(self) -> Array:
-        return np.sqrt(self.sensitivity)
-
-    def _solved(self, change: Array, tolerance: float) -> Array:
-        solution = conjugate_gradients(self.payoffs.interaction, self._root, change, tolerance)
-        if solution is None:
-            raise np.linalg.LinAlgError("The rule is not a peak.")
-        return solution
-
-    def amplify_transposed(self, weights: Array) -> Array:
-        """From weights[s, t] on the index to the weights on utility that give the same sum."""
-        if self.payoffs.separable:
-            return weights
-        return weights + self.sensitivity * self.amplify(apply(self.payoffs.interaction, weights, rough=True))
-
-    @cached_property
-    def is_peak(self) -> bool:
-        """Whether no small change of the rule pays: I - W D has positive eigenvalues."""
-        if self.payoffs.separable:
-            return True
-        interaction = self.payoffs.interaction
-        root = self._root
-        if self.payoffs.population.individual:  # From a positive start the search meets any rising direction.
-            return conjugate_gradients(interaction, root, np.ones(root.shape), _PEAK_TOLERANCE) is not None
-        if len(root) > _MANY_TYPES_FOR_A_STEP and (curvature_bound(interaction, root) < 1).all():
-            return True
-        curvature = interaction * root[:, :, None] * root[:, None, :]
-        try:
-            np.linalg.cholesky(np.eye(len(root)) - curvature)
-        except np.linalg.LinAlgError:
-            return False
-        return True
-
-    def steadied(self) -> "Response":
-        """The same rule, without the feedback among one person's links if that feedback explodes."""
-        if self.is_peak:
-            return self
-        return Response(replace(self.payoffs, interaction=self.payoffs.interaction * 0.0), self.index)
-
-    @cached_property
-    def value(self) -> Array:
-        """[s]: each sender's payoff from this rule, summed over partners."""
-        payoffs = self.payoffs
-        utility = payoffs.base + payoffs.auxiliary(self.probabilities) / 2
-        return (payoffs.reach * _link_value(payoffs.shocks, self.index, self.probabilities, utility)).sum(axis=1)
-
-    @cached_property
-    def _rivals(self) -> tuple["Response", "Response"]:
-        return _from_both_ends(self.payoffs, _RIVAL_STEPS, _RIVAL_TOLERANCE)
-
-    @cached_property
-    def rival(self) -> "Response":
-        """Roughly, for each sender, the better of the rules reached from no links and from all of them."""
-        return _better(*self._rivals)
-
-    def beaten(self) -> Array:
-        """[s]: whether the sender would gain by a jump to the rival rule."""
-        if self.payoffs.separable:
-            return np.zeros(len(self.index), dtype=bool)
-        sparse, dense = self._rivals
-        return np.fmax(sparse.value, dense.value) > self.value + _NOTABLE_GAIN * (1 + np.abs(self.value))
 
 
 def respond(
@@ -203,8 +62,9 @@ def respond(
 
 
 def _from_nearby(payoffs: Payoffs, near: Response, guess: Array) -> Response | None:
+    """The solution reached from guess[s, t], with the help of `near`, the solution of a like game."""
     # Plain steps are the cheaper where the multiplier has to be found by iteration.
-    if len(guess) > _MANY_TYPES_FOR_SLOPES and (response := _iterate(payoffs, guess, _PLAIN_CONTRACTION)):
+    if near.has_many_types and (response := _iterate(payoffs, guess, _PLAIN_CONTRACTION)):
         return response
     amplified = partial(near.amplify, tolerance=ROUGH)
     return _iterate(payoffs, guess, _AMPLIFIED_CONTRACTION, step=amplified) or _newton(payoffs, guess)
@@ -215,7 +75,7 @@ def _iterate(
 ) -> Response | None:
     """Move index[s, t] by `step` of its gap while that keeps shrinking: a jump to another branch needs it to grow."""
     is_individual = payoffs.population.individual
-    tolerance = _TOLERANCE_AMONG_INDIVIDUALS if is_individual else _TOLERANCE
+    tolerance = _TOLERANCE_AMONG_INDIVIDUALS if is_individual else TOLERANCE
     allowed = _WIDEST_FIRST_GAP
     implied = payoffs.base
     counted: Array | float = 0.0  # The probabilities whose interactions `implied` holds.
@@ -266,7 +126,7 @@ def _newton(payoffs: Payoffs, index: Array) -> Response | None:
     for _ in range(_persistence(payoffs).newton_steps):
         response = Response(payoffs, index)
         gap = payoffs.base + payoffs.auxiliary(response.probabilities) - index
-        step = _newton_step(response, gap) if np.isfinite(gap).all() else None
+        step = response.newton_step(gap) if np.isfinite(gap).all() else None
         if step is None:
             return None
         moved = index + step
@@ -277,48 +137,3 @@ def _newton(payoffs: Payoffs, index: Array) -> Response | None:
         longest = np.abs(step * in_play).max(axis=1, keepdims=True)
         index = index + step / np.maximum(1, longest)
     return None
-
-
-def _newton_step(response: Response, gap: Array) -> Array | None:
-    if len(gap) > _MANY_TYPES_FOR_A_STEP or response.payoffs.population.individual:
-        # A step need be no more exact than the gap that it leaves.
-        tolerance = float(np.clip(np.abs(gap).max(), SINGLE, ROUGH))
-        return conjugate_gradients(response.payoffs.interaction, np.sqrt(response.sensitivity), gap, tolerance)
-    if not response.is_peak:
-        return None
-    return np.linalg.solve(response.feedback(), gap[:, :, None])[:, :, 0]
-
-
-def climb(payoffs: Payoffs, start: float, steps: int = _CLIMB_STEPS, tolerance: float = _TOLERANCE) -> Response:
-    """The rule at which a person comes to rest who begins by proposing with probability `start`."""
-    if payoffs.population.individual:
-        tolerance = max(tolerance, _CLIMB_TOLERANCE_AMONG_INDIVIDUALS)
-    auxiliary = partial(payoffs.auxiliary, rough=tolerance >= _RIVAL_TOLERANCE)
-    index = payoffs.base
-    if start:
-        index = index + np.maximum(auxiliary(np.full(index.shape, start)), 0)
-    # Links that crowd each other out make full steps overshoot.
-    damping = 1 / (1 + payoffs.rivalry * payoffs.shocks.density(np.zeros(1)) / 2)
-    for _ in range(steps):
-        step = payoffs.base + auxiliary(payoffs.shocks.cdf(index)) - index
-        index = index + damping * step
-        if np.abs(step).max() < tolerance:
-            break
-    return Response(payoffs, index)
-
-
-def _from_both_ends(payoffs: Payoffs, steps: int, tolerance: float) -> tuple[Response, Response]:
-    """The rules reached from no links and from all of them."""
-    sparse = climb(payoffs, start=0.0, steps=steps, tolerance=tolerance)
-    dense = climb(payoffs, start=1.0, steps=steps, tolerance=tolerance)
-    return sparse, dense
-
-
-def _better(sparse: Response, dense: Response) -> Response:
-    prefers_dense = dense.value > sparse.value
-    return Response(sparse.payoffs, np.where(prefers_dense[:, None], dense.index, sparse.index))
-
-
-def best_rule(payoffs: Payoffs, steps: int = _CLIMB_STEPS, tolerance: float = _TOLERANCE) -> Response:
-    """For each sender, the better of the rules reached from no links and from all of them."""
-    return _better(*_from_both_ends(payoffs, steps, tolerance))

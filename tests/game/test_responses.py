@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import optimize, special
 
-from netgame.game import smooth
+from netgame.game import rule
 from netgame.game.draw import draw_shocks
 from netgame.game.finite import Simulator
 from netgame.game.portfolio import Chooser, sort_within_types
@@ -105,14 +105,14 @@ def test_conjugate_gradients_give_what_dense_algebra_gives(monkeypatch, term, ga
     random, types = np.random.default_rng(0), 30
     game = small_game([term, "absdiff(x)"], random.integers(1, 6, types))
     payoffs = game.design(random.uniform(size=(types, types))).payoffs(np.array([-3.0, gamma, -1]))
-    monkeypatch.setattr(smooth, "_MANY_TYPES_FOR_SLOPES", 0)
+    monkeypatch.setattr(rule, "_MANY_TYPES_FOR_SLOPES", 0)
     solved = respond(payoffs)
-    response, changes = solved or smooth.Response(payoffs, payoffs.base), random.normal(size=(types, types))
+    response, changes = solved or rule.Response(payoffs, payoffs.base), random.normal(size=(types, types))
     feedback = np.eye(types) - payoffs.interaction * (payoffs.reach * response.density)[:, None, :]
     assert response.is_peak == (np.linalg.eigvals(feedback).real.min() > 0)
     for ours, matrices in ((response.amplify, feedback), (response.amplify_transposed, feedback.mT)):
         np.testing.assert_allclose(ours(changes), np.linalg.solve(matrices, changes[..., None])[..., 0], atol=1e-8)
-    monkeypatch.setattr(smooth, "_MANY_TYPES_FOR_A_STEP", types)
+    monkeypatch.setattr(rule, "_MANY_TYPES_FOR_A_STEP", types)
     if (dense := respond(payoffs)) is None:
         assert solved is None
     else:
