@@ -29,6 +29,7 @@ class Scenario:
 
 
 def measure(game: Game, proposals: Array, value: Array) -> Array:
+    """[outcome]: the overall outcomes and then those by type, from proposals[s, t] and each type's value[s]."""
     state = (game.population, game.links(proposals), value)
     return np.concatenate([outcomes.overall(*state), outcomes.by_type(*state).ravel()])
 
@@ -49,6 +50,7 @@ class Comparison:
     units: Array
 
     def _new_change(self, change: Array) -> Array:
+        """From a change[coefficient] in the baseline's theta to the change that it makes in the new one."""
         return np.append(change, 0)[self.sources] * self.units
 
     def _scenario(self, game: Game, proposals: Array, value: Array, rule: Callable[[Array], Response]) -> Scenario:
@@ -57,13 +59,15 @@ class Comparison:
         slopes = np.zeros((len(self.spread), len(values)))
         for position in np.flatnonzero(self.spread):
             change = _STEP * self.spread[position] * np.eye(len(self.spread))[position]
-            up, down = (
-                measure(game, response.probabilities, response.value) for response in (rule(change), rule(-change))
-            )
+            raised = rule(change)
+            up = measure(game, raised.probabilities, raised.value)
+            lowered = rule(-change)
+            down = measure(game, lowered.probabilities, lowered.value)
             slopes[position] = (up - down) / (2 * change[position])
         return Scenario(game.population, values, slopes)
 
     def _at_equilibrium(self, equilibrium: Equilibrium, theta: Array, passed: Callable[[Array], Array]) -> Scenario:
+        """The outcomes of an equilibrium at theta. `passed` turns a change in the baseline's theta into one in this."""
         slopes = Condition(equilibrium.game, theta).slopes(equilibrium.index)
 
         def rule(change: Array) -> Response:
@@ -79,7 +83,7 @@ class Comparison:
         return self._at_equilibrium(equilibrium, self.theta, self._new_change)
 
     def with_fixed_beliefs(self, solver: Solver) -> Scenario | None:
-        """None if there are new types, about whom nobody held a belief."""
+        """Best responses in the new game to the old beliefs. None if there are new types, about whom nobody held one."""
         baseline = self.baseline
         game = self.game
         old = baseline.game.population
@@ -90,13 +94,13 @@ class Comparison:
 
         def payoffs(change: Array, joint: Array | None = None) -> Payoffs:
             beliefs = game.shocks.cdf(baseline.index + np.tensordot(change, slopes, 1))
-            return game.design(carried(beliefs, old, game.population), joint).payoffs(
-                self.theta + self._new_change(change)
-            )
+            design = game.design(carried(beliefs, old, game.population), joint)
+            return design.payoffs(self.theta + self._new_change(change))
 
         unchanged = np.zeros(len(self.spread))
         centre = payoffs(unchanged)
-        smooth = climb(centre, 0.0) if solver.response == "local" or baseline.local_only else best_rule(centre)
+        is_local = solver.response == "local" or baseline.local_only
+        smooth = climb(centre, start=0.0) if is_local else best_rule(centre)
 
         def rule(change: Array) -> Response:
             moved = payoffs(change)

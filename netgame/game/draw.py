@@ -1,6 +1,7 @@
 """Drawing networks, a block of people at a time."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +18,14 @@ from netgame.runtime.progress import track
 from netgame.runtime.resources import threaded
 
 _BLOCK_SHOCKS = 1 << 18
-_Block = tuple[Array, Array, int]  # Some people's degrees, their targets, and how many responses are not certified.
+
+
+class _Block(NamedTuple):
+    """Some people's links."""
+
+    degrees: Array  # [person]
+    targets: Array  # [link], person by person.
+    uncertified: int
 
 
 def block_rows(population: Population) -> int:
@@ -26,13 +34,14 @@ def block_rows(population: Population) -> int:
 
 
 def draw_shocks(shocks: Shocks, size: int, people: Array, seed: Seed) -> Array:
-    """These people's shocks toward everyone, infinite toward themselves."""
+    """[person, partner]: the shocks of these people[person] toward everyone, infinite toward themselves."""
     drawn = shocks.draw(generator(seed), (len(people), size))
     drawn[np.arange(len(people)), people] = np.inf
     return drawn
 
 
 def check_people(size: int, networks: int = 1) -> None:
+    """Refuse to draw more people or pairs than the limits allow."""
     if networks * size**2 > limits.SIMULATED_SHOCKS or networks * size > limits.SIMULATED_PEOPLE:
         raise InputError(
             f"{networks:,} x {size:,} people would not fit in memory or take hours to draw: the limits are "
@@ -56,10 +65,11 @@ def check_survey(game: Game, share: float) -> None:
 
 def surveyed(network: Network, share: float, seed: Seed) -> Network:
     """What is seen if a random `share` of the people respond."""
+    if share == 1:
+        return network
     size = network.population.size
-    return (
-        network if share == 1 else network.as_surveyed(generator(seed).permutation(size) < max(1, round(share * size)))
-    )
+    respondents = generator(seed).permutation(size) < max(1, round(share * size))
+    return network.as_surveyed(respondents)
 
 
 def draw_by_type(
@@ -82,25 +92,30 @@ def draw_by_type(
     links = np.zeros(len(choosers), dtype=np.int64)
     for block in track(threaded(draw_block, firsts), "Drawing links", len(firsts)):
         blocks.append(block)
-        links += [len(targets) for _, targets, _ in block]
+        links += [len(own.targets) for own in block]
         check_links(links.max())
-    return [_joined(population, own, directed) for own in zip(*blocks, strict=True)]
+    return [_joined(population, own, directed=directed) for own in zip(*blocks, strict=True)]
 
 
 def _respond(chooser: Chooser, shocks: Array, ordered: Array, senders: Array) -> _Block:
+    """The links that people of the types senders[person] choose, given their shocks[person, partner].
+
+    `ordered` holds the same shocks, rising within each type.
+    """
     if chooser.separable:
         degrees = np.empty(len(shocks), dtype=np.int64)
         targets = np.empty(shocks.size + 1, dtype=np.int32)
         links = _list_worthwhile(shocks, senders, chooser.starts, chooser.utility, degrees, targets)
-        return degrees, targets[:links].copy(), 0
+        return _Block(degrees, targets[:links].copy(), uncertified=0)
     counts, uncertified = chooser.choose(ordered, senders)
     degrees = counts.sum(axis=1)
     targets = np.empty(degrees.sum() + 1, dtype=np.int32)
     _list_targets(shocks, ordered, chooser.starts, counts, targets)
-    return degrees, targets[:-1], uncertified
+    return _Block(degrees, targets[:-1], uncertified)
 
 
-def _joined(population: Population, blocks: Sequence[_Block], directed: bool) -> tuple[Network, int]:
+def _joined(population: Population, blocks: Sequence[_Block], *, directed: bool) -> tuple[Network, int]:
+    """The network that everyone's proposals make, and how many responses in it are not certified."""
     degrees, targets, uncertified = zip(*blocks, strict=True)
     sources = np.repeat(np.arange(population.size, dtype=np.int32), np.concatenate(degrees))
     proposals = Network(population, sources, np.concatenate(targets))

@@ -3,6 +3,8 @@
 The state is the number of links. Whoever updates takes the current density as the belief about every link.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import special
 
@@ -13,6 +15,11 @@ from netgame.model.game import Game
 _RECORDED_POINTS = 500
 _DEGREE = 6  # Above that of any term's statistic.
 _ROUNDING = 1e-9
+
+
+class Path(NamedTuple):
+    periods: Array  # [point]
+    links: Array  # [point]
 
 
 def index_by_state(game: Game, theta: Array) -> Array:
@@ -46,9 +53,7 @@ def modes(log_probabilities: Array) -> Array:
     return np.flatnonzero(above_previous & not_below_next)
 
 
-def path(
-    chance: Array, start: float, periods: int, sequential: bool, random: np.random.Generator
-) -> tuple[Array, Array]:
+def path(chance: Array, start: float, periods: int, sequential: bool, random: np.random.Generator) -> Path:
     """Some of the periods, evenly spaced, and the number of links in each.
 
     chance[state] is the probability that an updated link is formed, and `start` the first period's density.
@@ -57,7 +62,7 @@ def path(
     states = np.full(len(recorded), random.binomial(len(chance) - 1, start), dtype=np.int64)
     update = _one_link_at_a_time if sequential else _all_links_at_once
     update(chance, recorded, states, random)
-    return recorded, states
+    return Path(recorded, states)
 
 
 @kernel

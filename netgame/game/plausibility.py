@@ -2,8 +2,8 @@
 
 from netgame.errors import Advice, Notice
 
-_FAR = 1.5
-_OFTEN_STOPPED = 0.005
+_FAR = 1.5  # A ratio of mean degrees.
+_OFTEN_STOPPED = 0.005  # A share of people.
 
 
 def is_far_off(drawn: float, observed: float) -> bool:
@@ -12,7 +12,10 @@ def is_far_off(drawn: float, observed: float) -> bool:
 
 
 def implausible_draws(drawn: float, observed: float, response: str, *if_global: Advice) -> list[Notice]:
-    """`drawn` and `observed` are mean degrees. `if_global` advises on draws that the global response inflates."""
+    """A warning if the `drawn` mean degree is far from the `observed`.
+
+    `if_global` advises on draws that the global response inflates.
+    """
     if not is_far_off(drawn, observed):
         return []
     message = f"Networks drawn from the fit have mean degree {drawn:.1f}, against {observed:.1f} in its data."
@@ -23,7 +26,7 @@ def implausible_draws(drawn: float, observed: float, response: str, *if_global: 
 
 
 def stop_notices(share: float, *advice: Advice) -> list[Notice]:
-    """`share` is that of the drawn people whose portfolio was stopped."""
+    """A warning if a notable `share` of the drawn people had their portfolio stopped."""
     message = (
         f"{share:.1%} of drawn people would go on adding links, and were stopped at twice the largest observed "
         "degree. The results then depend on that stop."

@@ -124,6 +124,7 @@ def best_portfolio(gains: ArrayLike, types: ArrayLike, interaction: ArrayLike) -
 
 
 def _checked(gains: ArrayLike, types: ArrayLike, interaction: ArrayLike) -> tuple[Array, Array, Array]:
+    """The same three as arrays. Raises InputError unless they make a problem."""
     try:
         values, kinds, matrix = (np.asarray(array, dtype=float) for array in (gains, types, interaction))
     except (TypeError, ValueError):

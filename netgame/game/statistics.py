@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from netgame.model.network import Network
 from netgame.runtime.resources import threaded
 
 _BLOCK_LINKS = 1 << 20
+_HUB_RATIO = 20  # A neighbour's list that is so many times one's own is searched, and not walked.
 
 # How the person in hand stands to a neighbour, as bits.
 _NAMED = 1
@@ -28,6 +30,7 @@ class Statistics:
     transitivity: float
 
     def summary(self, directed: bool) -> dict[str, float]:
+        """One number a statistic, under the name that reports give it."""
         spreads = {"S.d. of degree": self.out_degrees.std()}
         if directed:
             spreads = {
@@ -44,38 +47,49 @@ class Statistics:
         }
 
 
+class _Counts(NamedTuple):
+    out_degrees: Array  # [person]
+    in_degrees: Array  # [person]
+    supported: Array  # [person]: links whose ends have a neighbour in common.
+    returned: int
+    closed: int  # Paths i -> j -> k for which i -> k too.
+
+
 def describe(networks: Sequence[Network]) -> Statistics:
-    """Transitivity is the share of paths i -> j -> k, with k not i, for which i -> k too."""
+    """The statistics of these networks together.
+
+    Transitivity is the share of paths i -> j -> k, with k not i, for which i -> k too.
+    """
     out_degrees = []
     in_degrees = []
     support = []
-    links = returned = paths = closed = 0
+    returnable = returned = paths = closed = 0
     for network in networks:
-        outgoing, incoming, supported, mutual, triangles = _count(network)
+        counts = _count(network)
         asked = network.respondents
-        out_degrees.append(outgoing if asked is None else outgoing[asked])
-        returnable = len(network.targets) if asked is None else int(incoming[asked].sum())
-        in_degrees.append(incoming)
-        support.append(supported[outgoing > 0] / outgoing[outgoing > 0])
-        links += returnable
-        returned += mutual
-        closed += triangles
-        paths += int(outgoing @ incoming) - mutual
+        has_links = counts.out_degrees > 0
+        out_degrees.append(counts.out_degrees if asked is None else counts.out_degrees[asked])
+        in_degrees.append(counts.in_degrees)
+        support.append(counts.supported[has_links] / counts.out_degrees[has_links])
+        returnable += len(network.targets) if asked is None else int(counts.in_degrees[asked].sum())
+        returned += counts.returned
+        closed += counts.closed
+        paths += int(counts.out_degrees @ counts.in_degrees) - counts.returned
     return Statistics(
-        np.concatenate(out_degrees),
-        np.concatenate(in_degrees),
-        np.concatenate(support),
-        returned / links if links else np.nan,
-        closed / paths if paths else np.nan,
+        out_degrees=np.concatenate(out_degrees),
+        in_degrees=np.concatenate(in_degrees),
+        support=np.concatenate(support),
+        reciprocity=returned / returnable if returnable else np.nan,
+        transitivity=closed / paths if paths else np.nan,
     )
 
 
-def _count(network: Network) -> tuple[Array, Array, Array, int, int]:
-    """By person the out-degree, in-degree and supported links; in all, the returned links and closed paths."""
+def _count(network: Network) -> _Counts:
     size = network.population.size
     links = len(network.targets)
     # Unsigned indices spare the kernels a test for negative ones, which is much of their work.
-    sources, targets = (np.ascontiguousarray(e, np.int32).view(np.uint32) for e in (network.sources, network.targets))
+    sources = np.ascontiguousarray(network.sources, np.int32).view(np.uint32)
+    targets = np.ascontiguousarray(network.targets, np.int32).view(np.uint32)
     bounds = np.zeros(2 * size + 1, np.uint64)
     neighbours = np.empty(2 * links, np.uint32)
     _list_neighbours(sources, targets, bounds, neighbours)
@@ -87,7 +101,7 @@ def _count(network: Network) -> tuple[Array, Array, Array, int, int]:
     )
     returned, closed = map(sum, zip(*totals, strict=True))
     lengths = np.diff(bounds.view(np.int64))
-    return lengths[::2], lengths[1::2], supported, returned, closed
+    return _Counts(lengths[::2], lengths[1::2], supported, returned, closed)
 
 
 @kernel
@@ -110,6 +124,7 @@ def _list_neighbours(sources: Array, targets: Array, bounds: Array, neighbours: 
 
 @kernel
 def _holds(neighbours: Array, first: int, last: int, person: int) -> bool:
+    """Whether the sorted neighbours[first:last] include this person."""
     low = np.int64(first)
     high = np.int64(last)
     while low < high:
@@ -139,7 +154,7 @@ def _count_triangles(bounds: Array, neighbours: Array, first: int, last: int, su
             high = bounds[2 * target + 2]
             returned += marks[target] == _NAMED | _NAMED_BY
             shared = 0
-            if high - low <= 20 * (end - start):
+            if high - low <= _HUB_RATIO * (end - start):
                 for place in range(low, split):
                     closed += marks[neighbours[place]] & _NAMED
                     shared |= marks[neighbours[place]]
