@@ -16,7 +16,7 @@ class MeanDegrees(NamedTuple):
 
 
 def far_baseline(run: Run) -> MeanDegrees | None:
-    """The two mean degrees, if they differ by half."""
+    """The mean degrees of the baseline equilibrium and of the fit, if they differ by half."""
     for notice in run.warnings:
         if notice.code == "baseline_misfit" and (densities := _MISFIT.match(notice.message)):
             others = run.record["baseline_people"] - 1

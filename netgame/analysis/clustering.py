@@ -2,10 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from enum import IntEnum
+from math import ceil
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from netgame.analysis.bands import CENTRAL
 from netgame.analysis.columns import Column
 from netgame.analysis.fitted import Fitted
 from netgame.common.arrays import REPORT_STREAM, Array
@@ -24,35 +28,58 @@ OBSERVED = "Observed"
 _HOLDING_ROUNDS = 8
 _HELD = 0.005  # The mean degree's relative error.
 _HOLDING_LINKS = 50_000  # Drawn in each round.
+_ELASTICITIES = (0.2, 5)  # The range in which a measured slope of log links in the constant is believed.
 _STREAM = 1 << 20  # Beyond any draw's number.
 
 
-def _step_of(term: Term) -> int:
+class _Step(IntEnum):
+    """The parts of the model, in the order in which they are added."""
+
+    COVARIATES = 0
+    SOCIABILITY = 1
+    CIRCLES = 2
+    FRIENDS_IN_COMMON = 3
+
+
+class _Attempt(NamedTuple):
+    shift: float  # Of the constant.
+    excess: float  # The log of drawn over observed links.
+
+
+class _Measures(NamedTuple):
+    mean_degree: float
+    transitivity: float
+
+
+def _step_of(term: Term) -> _Step:
     """The step at which a coefficient enters."""
     if is_friends_in_common(term):
-        return 3
+        return _Step.FRIENDS_IN_COMMON
     if isinstance(term, Dependence) and term.kind == "circles":
-        return 2
-    return int(isinstance(term, Dependence) or not term.separable)
+        return _Step.CIRCLES
+    if isinstance(term, Dependence) or not term.separable:
+        return _Step.SOCIABILITY
+    return _Step.COVARIATES
 
 
-def _labels(terms: Sequence[Term], directed: bool) -> dict[int, str]:
+def _labels(terms: Sequence[Term], *, directed: bool) -> dict[_Step, str]:
+    """The steps that these terms take, in order, each with the name of its row."""
     has_spillover = any(term.group == "Spillovers" and term.separable for term in terms)
-    labels = [
-        "Covariates and separable spillovers" if has_spillover else "Covariates alone",
-        "Add sociability and returned links" if directed else "Add sociability",
-        "Add circles",
-        "Add friends in common",
-    ]
+    labels = {
+        _Step.COVARIATES: "Covariates and separable spillovers" if has_spillover else "Covariates alone",
+        _Step.SOCIABILITY: "Add sociability and returned links" if directed else "Add sociability",
+        _Step.CIRCLES: "Add circles",
+        _Step.FRIENDS_IN_COMMON: "Add friends in common",
+    }
     return {step: labels[step] for step in sorted({_step_of(term) for term in terms})}
 
 
 def has_circles(column: Column) -> bool:
-    return any(isinstance(term, Dependence) and term.kind == "circles" for term in column.terms)
+    return any(_step_of(term) == _Step.CIRCLES for term in column.terms)
 
 
 def _ties(network: Network) -> Network:
-    """With directions ignored."""
+    """The same network, with directions ignored."""
     return Network.from_links(network.population, network.sources, network.targets, directed=False)
 
 
@@ -85,18 +112,18 @@ class _Drawer:
     def holding_shift(self, keep: Array, most_draws: int) -> float:
         """The change in the constant that gives the observed mean degree, by the secant method."""
         target = sum(network.link_count for network in self.observed)
-        draws = min(most_draws, -(-_HOLDING_LINKS // target))
+        draws = min(most_draws, ceil(_HOLDING_LINKS / target))
         shift = 0.0
         elasticity = 1.0
-        last: tuple[float, float] | None = None
+        last: _Attempt | None = None
         for _ in range(_HOLDING_ROUNDS):
             links = sum(network.link_count for networks in self.draw(keep, shift, draws) for network in networks)
             excess = np.log(max(links, 1) / (draws * target))
             if abs(excess) < _HELD:
                 break
             if last is not None:
-                elasticity = np.clip((excess - last[1]) / (shift - last[0]), 0.2, 5)
-            last = (shift, excess)
+                elasticity = np.clip((excess - last.excess) / (shift - last.shift), *_ELASTICITIES)
+            last = _Attempt(shift, excess)
             shift -= excess / elasticity
         return shift
 
@@ -110,16 +137,16 @@ def clustering(column: Column, fits: Mapping[str, Fitted], draws: int, seed: int
     game = drawer.fits[0].game
     senders = sum(network.senders.sum() for network in observed)
 
-    def measured(networks: Sequence[Network]) -> tuple[float, float]:
+    def measured(networks: Sequence[Network]) -> _Measures:
         degree = sum(len(network.sources) for network in networks) / senders
-        return degree, describe([_ties(network) for network in networks]).transitivity
+        return _Measures(degree, describe([_ties(network) for network in networks]).transitivity)
 
     rows = {}
-    steps = _labels(game.terms, game.directed)
+    steps = _labels(game.terms, directed=game.directed)
     for step, label in track(steps.items(), "Drawing the model part by part", len(steps)):
         keep = np.array([_step_of(term) <= step for term in game.terms])
         drawn = drawer.draw(keep, drawer.holding_shift(keep, draws), draws)
         degrees, transitivities = np.array(list(threaded(measured, drawn))).T
-        rows[label] = [degrees.mean(), np.nanmean(transitivities), *np.nanquantile(transitivities, [0.025, 0.975])]
+        rows[label] = [degrees.mean(), np.nanmean(transitivities), *np.nanquantile(transitivities, CENTRAL)]
     rows[OBSERVED] = [*measured(observed), np.nan, np.nan]
     return pd.DataFrame.from_dict(rows, orient="index", columns=["mean_degree", "transitivity", "low", "high"])

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from netgame.estimation.result import CONVERGED
+from netgame.model.formula import is_intercept_name
 from netgame.model.terms.base import Term
 from netgame.store.games import grouping_in, term_of
 from netgame.store.run import Run
@@ -36,14 +37,14 @@ class Column:
 
     @cached_property
     def terms(self) -> list[Term]:
-        return [term_of(self.run, name) for name in self.estimates.index if not name.startswith("constant(")]
+        return [term_of(self.run, name) for name in self.estimates.index if not is_intercept_name(name)]
 
 
 def columns_in(run: Run) -> list[Column]:
-    """Each titled by its specification. Networks that were fitted one by one are not columns."""
+    """A column for each specification. Networks that were fitted one by one are not columns."""
     diagnostics = run.tables["diagnostics"]
     columns = []
     for row in diagnostics[diagnostics["network"] == ""].itertuples():
         estimates = run.estimates[run.estimates["specification"] == row.specification].set_index("term")
-        columns.append(Column(run, row.specification, row.specification, row, estimates))
+        columns.append(Column(run, row.specification, title=row.specification, diagnostics=row, estimates=estimates))
     return columns

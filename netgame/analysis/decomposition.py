@@ -1,6 +1,7 @@
 """How much of the index's variance its dyadic, separable and nonseparable parts carry."""
 
 from collections.abc import Mapping
+from itertools import combinations
 
 import numpy as np
 
@@ -16,7 +17,9 @@ def _parts(fitted: Fitted) -> Array:
     """[part, cell]. As in the paper, a link's correction for its interaction with itself counts as separable."""
     dyadic = fitted.game.dyadic_utility(fitted.stored.theta)
     base = fitted.response.payoffs.base
-    return np.array([dyadic, base - dyadic, fitted.response.index - base]).reshape(3, -1)
+    separable = base - dyadic
+    nonseparable = fitted.response.index - base
+    return np.array([dyadic, separable, nonseparable]).reshape(len(_PARTS), -1)
 
 
 def decompose(networks: Mapping[str, Fitted]) -> dict[str, float]:
@@ -25,5 +28,7 @@ def decompose(networks: Mapping[str, Fitted]) -> dict[str, float]:
     parts = np.hstack([_parts(fitted) for fitted in networks.values()])
     covariance = np.cov(parts, aweights=weights, ddof=0)
     pieces = {f"Variance of {part}": covariance[i, i] for i, part in enumerate(_PARTS)}
-    pieces |= {f"2 Cov({_PARTS[i]}, {_PARTS[j]})": 2 * covariance[i, j] for i, j in ((0, 1), (0, 2), (1, 2))}
-    return {TOTAL: float(np.cov(parts.sum(axis=0), aweights=weights, ddof=0)), **pieces}
+    for i, j in combinations(range(len(_PARTS)), 2):
+        pieces[f"2 Cov({_PARTS[i]}, {_PARTS[j]})"] = 2 * covariance[i, j]
+    total = float(np.cov(parts.sum(axis=0), aweights=weights, ddof=0))
+    return {TOTAL: total, **pieces}

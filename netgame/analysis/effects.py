@@ -3,32 +3,47 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from math import prod
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from netgame.analysis.bands import CENTRAL
 from netgame.analysis.columns import Column
 from netgame.analysis.fitted import Fitted
 from netgame.common.arrays import REPORT_STREAM, Array, generator
+from netgame.common.floats import positive
 from netgame.model.terms.base import Spillover, Term
 from netgame.model.terms.covariates import CovariateTerm, Levelled, Trait, factors_of
 from netgame.simulation.consent import both_propose, correlation_of_ends
 
 _DRAWS = 1000
 _SAMPLED_CELLS = 400  # Over all networks. The draws are averaged over these, and then scaled to all the cells.
+_FEWEST_SAMPLED_CELLS = 20  # In each network.
 
-Cells = tuple[Array, Array]
+Cells = tuple[Array, ...]  # The senders' types [cell], and the receivers'.
 Shift = dict[int, Any]  # By coefficient, the change in its statistic.
 
 
+class _Shifts(NamedTuple):
+    """How the statistics move when one term changes by a unit."""
+
+    cleared: Shift  # From the data to the state before the change.
+    change: Shift  # From there to the state after it.
+
+
+class _Sample(NamedTuple):
+    cells: Cells
+    weights: Array  # [cell]: the pairs that each stands for.
+
+
 def has_effect(term: Term) -> bool:
-    """A product has none of its own: it moves with its factors."""
+    """Whether the term has a marginal effect. A product has none of its own: it moves with its factors."""
     return isinstance(term, CovariateTerm | Spillover)
 
 
-def _shifts(fitted: Fitted, position: int, cells: Cells) -> tuple[Shift, Shift]:
-    """From the data to the state before the term's change, and from there to the state after it."""
+def _shifts(fitted: Fitted, position: int, cells: Cells) -> _Shifts:
+    """What a unit of the term at `position` does in these cells. A dummy goes from its base level to its own."""
     game = fitted.game
     statistics = fitted.design.separable
     term = game.terms[position]
@@ -39,6 +54,11 @@ def _shifts(fitted: Fitted, position: int, cells: Cells) -> tuple[Shift, Shift]:
             return isinstance(factor, Levelled) and replace(factor, level=term.level) == term  # type: ignore[attr-defined]
         return term.binary and factor == term
 
+    def after_change(factor: Term, value: Array) -> Array | float:
+        if factor != term:
+            return value
+        return 1.0 if is_cleared(factor) else value + 1
+
     before = {}
     change = {position: term.unit(game.population)}
     for other, sibling in enumerate(game.terms):
@@ -47,17 +67,19 @@ def _shifts(fitted: Fitted, position: int, cells: Cells) -> tuple[Shift, Shift]:
             before[other] = -statistics[other][cells]
         if other != position and term in factors:
             values = [factor.statistic(game.population, np.zeros(0))[cells] for factor in factors]
-            raised = [
-                1.0 if f == term and is_cleared(f) else v + (f == term) for f, v in zip(factors, values, strict=True)
-            ]
+            raised = [after_change(factor, value) for factor, value in zip(factors, values, strict=True)]
             change[other] = prod(raised) - (0 if other in before else prod(values))
-    return before, change
+    return _Shifts(cleared=before, change=change)
 
 
-def _effects(fitted: Fitted, cells: Cells, weights: Array, thetas: Array, slopes: Array | None) -> Array:
-    """[draw, term]: the weighted sum of the changes in these cells' link probability."""
+def _effects(fitted: Fitted, sample: _Sample, thetas: Array, slopes: Array | None) -> Array:
+    """[draw, term]: the changes in link probability, added up over the sample's pairs, at thetas[draw, coefficient].
+
+    slopes[coefficient, s, t] carry the index from the estimate to each draw. The estimate itself needs none.
+    """
     game = fitted.game
     cdf = game.shocks.cdf
+    cells, weights = sample
     sides = [cells] if game.directed else [cells, cells[::-1]]
     precision = float if slopes is None else np.float32
     errors = (thetas - fitted.stored.theta).astype(precision)
@@ -92,25 +114,31 @@ def _effects(fitted: Fitted, cells: Cells, weights: Array, thetas: Array, slopes
     return effects
 
 
-def _sample(fitted: Fitted, count: int) -> tuple[Cells, Array]:
-    """Cells at even steps of their importance, in order of probability, and the pairs that each stands for."""
+def _all_cells(fitted: Fitted) -> _Sample:
+    cells = np.nonzero(fitted.pairs)
+    return _Sample(cells, fitted.pairs[cells])
+
+
+def _sample(fitted: Fitted, count: int) -> _Sample:
+    """At most `count` cells, at even steps of their importance in order of probability."""
     cells = np.nonzero(fitted.pairs)
     probabilities = fitted.response.probabilities
     if len(cells[0]) <= count:
-        return (cells[0], cells[1]), fitted.pairs[cells]
+        return _Sample(cells, fitted.pairs[cells])
     order = np.argsort(probabilities[cells], kind="stable")
     cells = (cells[0][order], cells[1][order])
     importance = probabilities[cells] + np.average(probabilities[cells], weights=fitted.pairs[cells])
     total = np.cumsum(fitted.pairs[cells] * importance)
     chosen = np.searchsorted(total, (np.arange(count) + 0.5) / count * total[-1])
-    return (cells[0][chosen], cells[1][chosen]), total[-1] / count / importance[chosen]
+    return _Sample((cells[0][chosen], cells[1][chosen]), weights=total[-1] / count / importance[chosen])
 
 
 def _errors(covariance: Array, seed: int) -> Array:
-    """[draw, coefficient], in opposite pairs, after a first row of zeros."""
-    spread = np.sqrt(np.maximum(covariance.diagonal(), 1e-300))
+    """[draw, coefficient]: normal errors with this covariance, in opposite pairs, after a first row of zeros."""
+    spread = np.sqrt(positive(covariance.diagonal()))
     values, vectors = np.linalg.eigh(covariance / spread / spread[:, None])
-    normals = generator((seed, REPORT_STREAM)).standard_normal((max(_DRAWS // 2, 2 * len(spread)), len(spread)))
+    draws = max(_DRAWS // 2, 2 * len(spread))
+    normals = generator((seed, REPORT_STREAM)).standard_normal((draws, len(spread)))
     normals = np.linalg.qr(normals)[0] * np.sqrt(len(normals))  # Their covariance is then exact.
     errors = normals * np.sqrt(np.maximum(values, 0)) @ vectors.T * spread
     return np.vstack([0 * spread, errors, -errors])
@@ -124,22 +152,23 @@ def average_effects(column: Column, networks: Mapping[str, Fitted], seed: int = 
     errors = _errors(covariance.fillna(0).to_numpy(), seed)
     effects = np.zeros(len(terms))
     drawn = np.zeros((len(errors), len(terms)))
+    sampled_cells = max(_FEWEST_SAMPLED_CELLS, _SAMPLED_CELLS // len(networks))
     for number, fitted in enumerate(networks.values()):
         theta = fitted.stored.theta
-        everywhere = np.nonzero(fitted.pairs)
-        effects += _effects(fitted, (everywhere[0], everywhere[1]), fitted.pairs[everywhere], theta[None], None)[0]
-        own = errors[:, [min(number, own_intercepts), *range(own_intercepts + 1, len(covariance))]]
-        drawn += _effects(
-            fitted, *_sample(fitted, max(20, _SAMPLED_CELLS // len(networks))), theta + own, fitted.slopes()
-        )
+        effects += _effects(fitted, _all_cells(fitted), theta[None], slopes=None)[0]
+        own_columns = [min(number, own_intercepts), *range(own_intercepts + 1, len(covariance))]
+        drawn += _effects(fitted, _sample(fitted, sampled_cells), theta + errors[:, own_columns], fitted.slopes())
     pairs = sum(fitted.pairs.sum() for fitted in networks.values())
+    # The first draw is the estimate, so its ratio to the exact effect measures what sampling the cells gets wrong.
     with np.errstate(divide="ignore", invalid="ignore"):
-        scale = np.where(np.abs(np.log(effects / drawn[0])) < 1, effects / drawn[0], 1)
+        ratio = effects / drawn[0]
+        scale = np.where(np.abs(np.log(ratio)) < 1, ratio, 1)
     drawn = np.clip(drawn[1:] * scale / pairs, -1, 1)
     if own_intercepts > 0 and np.isnan(covariance.iloc[0, 0]):  # Clustering by network leaves their error unknown.
         drawn[:] = np.nan
-    low, high = np.quantile(drawn, [0.025, 0.975], axis=0)
-    p_value = np.where(low < high, 2 * np.minimum((drawn <= 0).mean(axis=0), (drawn >= 0).mean(axis=0)), np.nan)
+    low, high = np.quantile(drawn, CENTRAL, axis=0)
+    smaller_tail = np.minimum((drawn <= 0).mean(axis=0), (drawn >= 0).mean(axis=0))
+    p_value = np.where(low < high, 2 * smaller_tail, np.nan)
     columns = {"effect": effects / pairs, "ci_low": low, "ci_high": high, "p_value": np.minimum(p_value, 1)}
     frame = pd.DataFrame(columns, index=pd.Index([term.name for term in terms], name="term"))
     return frame[[has_effect(term) for term in terms]]

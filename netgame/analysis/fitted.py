@@ -13,6 +13,9 @@ from netgame.game.smooth import Response, climb, respond
 from netgame.model.game import Design, Game
 from netgame.store.games import StoredGame, fitted_games
 
+_RAREST = 1e-9  # Keeps the index finite in a cell where no link, or every link, was drawn.
+_SLOPE_TOLERANCE = 1e-4
+
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
@@ -31,24 +34,27 @@ class Fitted:
 
     @cached_property
     def response(self) -> Response:
-        """In a simulated fit, the rule that would give the drawn link frequencies."""
-        payoffs = self.design.payoffs(self.stored.theta)
+        """The fitted rule for proposing. In a simulated fit, the one that would give the drawn link frequencies."""
         stored = self.stored
+        payoffs = self.design.payoffs(stored.theta)
         if self.game.directed and self.game.has_smooth_form:
-            return respond(payoffs) or climb(payoffs, 0.0)
+            return respond(payoffs) or climb(payoffs, start=0.0)
         if not (self.game.directed or self.game.has_smooth_form):  # It has no spillover, and its beliefs play no part.
             return Response(payoffs, payoffs.base)
         assert stored.beliefs is not None and stored.probabilities is not None
         if self.game.directed:
-            return Response(
-                payoffs, self.game.shocks.index_of(np.clip(stored.probabilities, 1e-9, 1 - 1e-9))
-            ).steadied()
+            frequencies = np.clip(stored.probabilities, _RAREST, 1 - _RAREST)
+            return Response(payoffs, self.game.shocks.index_of(frequencies)).steadied()
         return Response(payoffs, self.game.shocks.index_of(stored.beliefs))
 
     def slopes(self) -> Array:
-        """Of the index in theta: at the first step's beliefs if directed, and along the equilibrium if not."""
+        """[coefficient, s, t]: how the index moves with theta.
+
+        Beliefs stay at the first step's if links are directed, and follow the equilibrium if not.
+        """
         if self.game.directed:
-            return self.response.amplify(self.design.regressors(self.response.probabilities), 1e-4, overwrite=True)
+            regressors = self.design.regressors(self.response.probabilities)
+            return self.response.amplify(regressors, _SLOPE_TOLERANCE, overwrite=True)
         return Condition(self.game, self.stored.theta).slopes(self.response.index)
 
     @property

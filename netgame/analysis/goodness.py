@@ -3,10 +3,12 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from netgame.analysis.bands import Band
 from netgame.analysis.columns import Column
 from netgame.analysis.fitted import Fitted
 from netgame.common.arrays import REPORT_STREAM, Array
@@ -30,14 +32,38 @@ from netgame.store.people import networks_of
 ALL = "All spillovers"
 SEPARABLE = "Separable spillovers"
 NONE = "No spillovers"
+
 _USUAL_DRAWS = 100
 _FEWEST_DRAWS = 10
 _USUAL_SHOCKS = 200_000_000
 _MOST_SHOCKS = 4_000_000_000
+_NOTABLE_MISS = 0.25  # As a share of the observed value.
 _LOCAL = Advice("Set 'report.response: local'.", {"report.response": "local"})
 _INSIST = Advice("Set 'report.draws' to insist.", {"report.draws": _FEWEST_DRAWS})
 
-Scenario = list[tuple[Payoffs, Chooser | Choices, Array | None]]  # For each network, a game and who responds.
+
+class _Play(NamedTuple):
+    """One network's game in one scenario."""
+
+    payoffs: Payoffs
+    chooser: Chooser | Choices
+    respondents: Array | None  # [person]
+
+
+Scenario = list[_Play]
+
+
+class _Plan(NamedTuple):
+    """A scenario that is to be drawn."""
+
+    column: Column
+    name: str
+    keep: Array  # [coefficient]
+
+
+class _Draws(NamedTuple):
+    by_scenario: list[list[Statistics]]  # [scenario][draw]
+    uncertified: int
 
 
 @dataclass(eq=False)
@@ -58,7 +84,7 @@ class Predictions:
         return {column: [draw.summary(self.directed) for draw in own[ALL]] for column, own in self.drawn.items()}
 
 
-def _scenarios(column: Column, fitted: Fitted, featured: bool) -> dict[str, Array]:
+def _scenarios(column: Column, fitted: Fitted, *, featured: bool) -> dict[str, Array]:
     """Which coefficients each scenario keeps. As in the paper, the others are set to zero and not refitted."""
     terms = fitted.game.terms
     spillovers = fitted.game.spillovers
@@ -78,7 +104,7 @@ def featured_columns(columns: Sequence[Column]) -> list[Column]:
 
 
 def _affordable_draws(shocks: int) -> int:
-    """`shocks` is what one draw of every scenario takes."""
+    """The default number of draws, if one draw of every scenario takes so many `shocks`. 0 if too few would fit."""
     if _FEWEST_DRAWS * shocks > _MOST_SHOCKS:
         return 0
     return int(np.clip(_USUAL_SHOCKS // shocks, _FEWEST_DRAWS, _USUAL_DRAWS))
@@ -89,58 +115,64 @@ def predict(
     settings: Report,
     seed: int,
     meanwhile: Callable[[], object] | None = None,
+    *,
     with_scenarios: bool = True,
 ) -> Predictions:
-    """`meanwhile` is called while other threads draw, if anything is drawn."""
+    """Draw networks from each fit and, `with_scenarios`, from the featured ones without some spillovers.
+
+    `meanwhile` is called while other threads draw, if anything is drawn.
+    """
     run = next(iter(fits)).run
     featured = featured_columns(list(fits)) if with_scenarios else []
     networks = list(networks_of(run).values())
     plans = [
-        (column, name, keep)
+        _Plan(column, name, keep)
         for column, fitted in fits.items()
-        for name, keep in _scenarios(column, next(iter(fitted.values())), column in featured).items()
+        for name, keep in _scenarios(column, next(iter(fitted.values())), featured=column in featured).items()
     ]
     shocks = len(plans) * sum(network.population.size**2 for network in networks)
     draws = _affordable_draws(shocks) if settings.draws is None else settings.draws
-    result = Predictions(describe(networks), networks[0].directed, draws, "nonrespondents" in run.tables)
+    result = Predictions(describe(networks), networks[0].directed, draws, surveyed="nonrespondents" in run.tables)
     if draws == 0 and settings.draws is None:
         message = "The networks are too large to draw many times, so the fit is not simulated."
         result.notices.append(Notice("not_simulated", message, advice=(_INSIST,)))
-    if draws:
-        for column in fits:
-            automatic = (
-                "local"
-                if column.diagnostics.local_solution or column.is_simulated or column.is_individual
-                else "global"
-            )
-            result.responses[column] = automatic if settings.response == "auto" else settings.response
-        scenarios = [_games(column, fits[column], keep, result.responses[column]) for column, _, keep in plans]
-        drawn, uncertified = _draw(scenarios, result.directed, draws, seed, meanwhile)
-        for (column, name, _), described in zip(plans, drawn, strict=True):
-            result.drawn.setdefault(column, {})[name] = described
-        result.notices += uncertified_notices(uncertified)
-        result.notices += [notice for column in fits for notice in _doubts(result, column, fits[column])]
+    if not draws:
+        return result
+    for column in fits:
+        result.responses[column] = _own_response(column) if settings.response == "auto" else settings.response
+    scenarios = [_games(column, fits[column], keep, result.responses[column]) for column, _, keep in plans]
+    drawn = _draw(scenarios, draws, seed, meanwhile, directed=result.directed)
+    for plan, described in zip(plans, drawn.by_scenario, strict=True):
+        result.drawn.setdefault(plan.column, {})[plan.name] = described
+    result.notices += uncertified_notices(drawn.uncertified)
+    result.notices += [notice for column in fits for notice in _doubts(result, column, fits[column])]
     return result
 
 
+def _own_response(column: Column) -> str:
+    """The kind of best response that this fit describes."""
+    is_local = column.diagnostics.local_solution or column.is_simulated or column.is_individual
+    return "local" if is_local else "global"
+
+
 def _games(column: Column, fits: Mapping[str, Fitted], keep: Array, response: str) -> Scenario:
+    """Each network's game at its estimated beliefs, with only the coefficients that keep[coefficient] marks."""
     observed = observed_networks(column.run, column.specification) if "nonrespondents" in column.run.tables else {}
-    scenario: Scenario = []
+    scenario = []
     for name, fitted in fits.items():
         game = fitted.stored.game
         theta = fitted.stored.theta * keep
         payoffs = game.design(np.asarray(fitted.stored.beliefs)).payoffs(theta)
-        scenario.append(
-            (payoffs, chooser_for(game, theta, payoffs, response), observed[name].respondents if observed else None)
-        )
+        respondents = observed[name].respondents if observed else None
+        scenario.append(_Play(payoffs, chooser_for(game, theta, payoffs, response), respondents))
     return scenario
 
 
 def _doubts(predictions: Predictions, column: Column, fits: Mapping[str, Fitted]) -> list[Notice]:
+    """Warnings if the drawn degrees are far from the data's, or were often stopped."""
     degrees = np.concatenate([draw.out_degrees for draw in predictions.drawn[column][ALL]])
-    notices = implausible_draws(
-        degrees.mean(), predictions.observed.out_degrees.mean(), predictions.responses[column], _LOCAL
-    )
+    observed = predictions.observed.out_degrees.mean()
+    notices = implausible_draws(degrees.mean(), observed, predictions.responses[column], _LOCAL)
     game = next(iter(fits.values())).game
     if len(fits) == 1 and game.max_links is None:
         notices += stop_notices(float(np.mean(degrees == game.stop)))
@@ -148,9 +180,9 @@ def _doubts(predictions: Predictions, column: Column, fits: Mapping[str, Fitted]
 
 
 def _draw(
-    scenarios: Sequence[Scenario], directed: bool, draws: int, seed: int, meanwhile: Callable[[], object] | None
-) -> tuple[list[list[Statistics]], int]:
-    """Each scenario's draws, and how many responses are not certified."""
+    scenarios: Sequence[Scenario], draws: int, seed: int, meanwhile: Callable[[], object] | None, *, directed: bool
+) -> _Draws:
+    """Draw every scenario's networks `draws` times, and describe them."""
     # A network meets the same shocks in every scenario, so they are drawn and sorted once.
     sharing: dict[tuple[int, str, bytes], list[int]] = {}
     for number, scenario in enumerate(scenarios):
@@ -169,17 +201,15 @@ def _draw(
                 uncertified += doubtful
         return [describe([own[position] for position in sorted(own)]) for own in networks], uncertified
 
-    described, uncertified = zip(
-        *track(threaded(one, range(draws), meanwhile), "Drawing networks from the fits", draws), strict=True
-    )
-    return [list(own) for own in zip(*described, strict=True)], sum(uncertified)
+    results = track(threaded(one, range(draws), meanwhile), "Drawing networks from the fits", draws)
+    described, uncertified = zip(*results, strict=True)
+    return _Draws([list(own) for own in zip(*described, strict=True)], sum(uncertified))
 
 
-def band(predictions: Predictions, column: Column, statistic: str) -> Array:
-    """The mean over draws, then the 2.5% and 97.5% quantiles."""
-    values = np.array([summary[statistic] for summary in predictions.summaries[column]])
-    values = values[~np.isnan(values)]
-    return np.array([values.mean(), *np.quantile(values, [0.025, 0.975])]) if len(values) else np.full(3, np.nan)
+def _band(predictions: Predictions, column: Column, statistic: str) -> Band:
+    if not predictions.drawn:
+        return Band()
+    return Band.of(np.array([summary[statistic] for summary in predictions.summaries[column]]))
 
 
 def _matched(column: Column) -> set[str]:
@@ -201,26 +231,25 @@ def _matched(column: Column) -> set[str]:
 
 
 def comparison(predictions: Predictions, column: Column) -> pd.DataFrame:
+    """By statistic: its observed value, its band over the draws, and whether the fit was made to match it."""
     observed = predictions.observed.summary(predictions.directed)
     matched = _matched(column)
-    rows = [
-        (value, *(band(predictions, column, name) if predictions.drawn else [np.nan] * 3), name in matched)
-        for name, value in observed.items()
-    ]
-    return pd.DataFrame(
-        rows, pd.Index(list(observed), name="statistic"), ["observed", "mean", "low", "high", "matched"]
-    )
+    rows = [(value, *_band(predictions, column, name), name in matched) for name, value in observed.items()]
+    index = pd.Index(list(observed), name="statistic")
+    return pd.DataFrame(rows, index, columns=["observed", "mean", "low", "high", "matched"])
 
 
 def misfit_notices(predictions: Predictions) -> list[Notice]:
     """Statistics that every column misses by more than a quarter, on the same side."""
+    if not predictions.drawn:
+        return []
     notices = []
     for statistic, observed in predictions.observed.summary(predictions.directed).items():
-        bands = np.array([band(predictions, column, statistic) for column in predictions.drawn]).reshape(-1, 3)
-        outside = (observed < bands[:, 1]).all() or (observed > bands[:, 2]).all()
-        if len(bands) and outside and (np.abs(bands[:, 0] - observed) > observed / 4).all():
+        means, lows, highs = np.array([_band(predictions, column, statistic) for column in predictions.drawn]).T
+        is_outside = (observed < lows).all() or (observed > highs).all()
+        if is_outside and (np.abs(means - observed) > _NOTABLE_MISS * observed).all():
             form = "{:.2f}" if "degree" in statistic else "{:.0%}"
-            span = " to ".join(dict.fromkeys(form.format(value) for value in (bands[:, 0].min(), bands[:, 0].max())))
+            span = " to ".join(dict.fromkeys(form.format(value) for value in (means.min(), means.max())))
             message = f"{statistic} is {form.format(observed)} in the data, and {span} in networks drawn from the fit."
             notices.append(Notice("misfit", message))
     return notices

@@ -36,6 +36,11 @@ def intercept_name(network: str) -> str:
     return f"constant(network={network})"
 
 
+def is_intercept_name(name: str) -> bool:
+    """Whether this coefficient is one network's own constant."""
+    return name.startswith("constant(")
+
+
 def squeezed(name: str) -> str:
     """A coefficient's name without what users may write differently: spaces, and the order of a product's factors."""
     return "*".join(sorted(re.split(_TIMES, "".join(name.split()))))
