@@ -21,7 +21,7 @@ _DRAWS = 1000
 _SAMPLED_CELLS = 400  # Over all networks. The draws are averaged over these, and then scaled to all the cells.
 _FEWEST_SAMPLED_CELLS = 20  # In each network.
 
-Cells = tuple[Array, ...]  # The senders' types [cell], and the receivers'.
+Cells = tuple[Array, Array]  # The senders' types [cell], and the receivers'.
 Shift = dict[int, Any]  # By coefficient, the change in its statistic.
 
 
@@ -59,8 +59,8 @@ def _shifts(fitted: Fitted, position: int, cells: Cells) -> _Shifts:
             return value
         return 1.0 if is_cleared(factor) else value + 1
 
-    before = {}
-    change = {position: term.unit(game.population)}
+    before: Shift = {}
+    change: Shift = {position: term.unit(game.population)}
     for other, sibling in enumerate(game.terms):
         factors = factors_of(sibling) or (sibling,)
         if any(map(is_cleared, factors)):
@@ -115,16 +115,17 @@ def _effects(fitted: Fitted, sample: _Sample, thetas: Array, slopes: Array | Non
 
 
 def _all_cells(fitted: Fitted) -> _Sample:
-    cells = np.nonzero(fitted.pairs)
-    return _Sample(cells, fitted.pairs[cells])
+    senders, receivers = np.nonzero(fitted.pairs)
+    return _Sample((senders, receivers), fitted.pairs[senders, receivers])
 
 
 def _sample(fitted: Fitted, count: int) -> _Sample:
     """At most `count` cells, at even steps of their importance in order of probability."""
-    cells = np.nonzero(fitted.pairs)
+    everything = _all_cells(fitted)
+    if len(everything.weights) <= count:
+        return everything
+    cells = everything.cells
     probabilities = fitted.response.probabilities
-    if len(cells[0]) <= count:
-        return _Sample(cells, fitted.pairs[cells])
     order = np.argsort(probabilities[cells], kind="stable")
     cells = (cells[0][order], cells[1][order])
     importance = probabilities[cells] + np.average(probabilities[cells], weights=fitted.pairs[cells])

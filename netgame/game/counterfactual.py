@@ -83,7 +83,7 @@ class Comparison:
         return self._at_equilibrium(equilibrium, self.theta, self._new_change)
 
     def with_fixed_beliefs(self, solver: Solver) -> Scenario | None:
-        """Best responses in the new game to the old beliefs. None if there are new types, about whom nobody held one."""
+        """Best responses in the new game to the old beliefs. None if there are new types, which those leave out."""
         baseline = self.baseline
         game = self.game
         old = baseline.game.population
