@@ -84,7 +84,7 @@ class Predictions:
         return {column: [draw.summary(self.directed) for draw in own[ALL]] for column, own in self.drawn.items()}
 
 
-def _scenarios(column: Column, fitted: Fitted, *, featured: bool) -> dict[str, Array]:
+def _scenarios(fitted: Fitted, *, featured: bool) -> dict[str, Array]:
     """Which coefficients each scenario keeps. As in the paper, the others are set to zero and not refitted."""
     terms = fitted.game.terms
     spillovers = fitted.game.spillovers
@@ -128,7 +128,7 @@ def predict(
     plans = [
         _Plan(column, name, keep)
         for column, fitted in fits.items()
-        for name, keep in _scenarios(column, next(iter(fitted.values())), featured=column in featured).items()
+        for name, keep in _scenarios(next(iter(fitted.values())), featured=column in featured).items()
     ]
     shocks = len(plans) * sum(network.population.size**2 for network in networks)
     draws = _affordable_draws(shocks) if settings.draws is None else settings.draws

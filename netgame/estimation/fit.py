@@ -1,6 +1,7 @@
 """Fitting one specification, and judging the result."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,11 @@ from netgame.estimation.result import CONVERGED, Fit, full_covariance
 from netgame.estimation.solver import distance
 from netgame.estimation.stages import approach, solved, with_null
 from netgame.estimation.undirected import equilibrium_notices, reach_equilibrium
+
+
+class _Estimated(NamedTuple):
+    result: Fit
+    evaluation: Evaluation  # The moments at the estimates.
 
 
 def fit(problem: Problem) -> Fit:
@@ -39,6 +45,7 @@ def fit(problem: Problem) -> Fit:
 
 
 def _fit_smoothly(problem: Problem) -> Fit:
+    """The fit and its checks, by any method but simulated moments."""
     null = evaluation = None
     try:
         null = score.at_the_null(problem)
@@ -49,6 +56,7 @@ def _fit_smoothly(problem: Problem) -> Fit:
 
 
 def _prepared(problem: Problem) -> Problem:
+    """The problem with the fit of its covariate terms alone, where that is of use."""
     if not any(sample.network.link_count for sample in problem.samples):
         raise Failure("not_identified", "Not identified: the network has no links. Check 'data.edges'.")
     if not (problem.spillovers.any() or problem.settings.method == "simulated"):
@@ -61,7 +69,8 @@ def _prepared(problem: Problem) -> Problem:
         return problem  # Only the score tests are lost.
 
 
-def _estimated(problem: Problem) -> tuple[Fit, Evaluation]:
+def _estimated(problem: Problem) -> _Estimated:
+    """Solve the moments, and find the estimates' covariance and the doubts about them."""
     settings = problem.settings
     # Without friends in common the smooth probabilities are exact.
     is_simulated = settings.probabilities == "finite" and not all(term.separable for term in problem.terms)
@@ -69,7 +78,8 @@ def _estimated(problem: Problem) -> tuple[Fit, Evaluation]:
     is_equilibrium = not problem.directed and problem.spillovers.any()
     if is_equilibrium and not settings.allow_unidentified:
         evaluation = reach_equilibrium(problem, evaluation)
-    evaluation = uncorrected = (solve_simulated if is_simulated else solved)(problem, evaluation).evaluation
+    solution = solve_simulated(problem, evaluation) if is_simulated else solved(problem, evaluation)
+    evaluation = uncorrected = solution.evaluation
     has_first_step = evaluation.system[0].first_step is not None and not problem.approximate
     if has_first_step and settings.bias_correction:
         evaluation = bias.corrected(problem, evaluation)
@@ -101,19 +111,25 @@ def _estimated(problem: Problem) -> tuple[Fit, Evaluation]:
         "bias_corrected": has_first_step and settings.bias_correction,
         "local_solution": bool(local),
     }
-    probabilities = [part.probabilities for part in evaluation.parts]
-    full = full_covariance(problem, problem.free, covariance, kind)
     result = Fit(
-        CONVERGED, notices, problem.names, evaluation.theta, full, _beliefs(evaluation), probabilities, details
+        CONVERGED,
+        notices,
+        names=problem.names,
+        theta=evaluation.theta,
+        covariance=full_covariance(problem, problem.free, covariance, kind),
+        beliefs=_beliefs(evaluation),
+        probabilities=[part.probabilities for part in evaluation.parts],
+        details=details,
     )
-    return result, evaluation
+    return _Estimated(result, evaluation)
 
 
 def _checked(problem: Problem, result: Fit, evaluation: Evaluation | None, null: Evaluation | None) -> Fit:
-    """Weak instruments can fit the cells worse than no spillover does, so the better fit gives the means."""
+    """The result with its checks and score tests, and the warnings that follow from them."""
     own = evaluation if evaluation and cell_parts(evaluation) else null
     if own is None:
         return result
+    # Weak instruments can fit the cells worse than no spillover does, so the better fit gives the means.
     means = null if null and null.likelihood > own.likelihood else own
     covariance = np.nan_to_num(result.covariance) if own is evaluation else np.zeros((len(own.theta),) * 2)
     each = []
@@ -122,22 +138,22 @@ def _checked(problem: Problem, result: Fit, evaluation: Evaluation | None, null:
         network = conditions.network
         local = covariance[np.ix_(conditions.columns, conditions.columns)]
         each += checks.network_checks(network, mean.prediction, part.prediction, local)
-        independent.append(checks.sent_degrees(network, mean.prediction, None))
+        independent.append(checks.sent_degrees(network, mean.prediction, fit=None))
     overall = checks.summed(each)
     notices = verdicts.rejected_assumptions(problem, overall)
     if evaluation is not None:
         if own is evaluation and result.details["variance"] not in ("dyadic", "network"):
             shown = covariance[np.ix_(problem.free, problem.free)]
-            notices += verdicts.understated_errors(problem, evaluation, shown, overall)
+            notices += verdicts.understated_errors(evaluation, shown, overall)
         notices += verdicts.contradicted(problem, result.theta, np.nan_to_num(result.covariance), overall)
         notices += verdicts.confounded(problem, overall, checks.summed(independent)[0])
     tests = score.score_tests(problem, null) if null else []
-    return replace(
-        result, notices=result.notices + notices, checks=overall + tests + (each if len(own.parts) > 1 else [])
-    )
+    by_network = each if len(own.parts) > 1 else []
+    return replace(result, notices=result.notices + notices, checks=overall + tests + by_network)
 
 
 def _beliefs(evaluation: Evaluation) -> list[Array]:
+    """[s, t] for each network: the first step's beliefs or, without one, the fitted proposals."""
     beliefs = []
     for conditions, part in zip(evaluation.system, evaluation.parts, strict=True):
         if conditions.first_step:
@@ -149,6 +165,7 @@ def _beliefs(evaluation: Evaluation) -> list[Array]:
 
 
 def _unidentified(problem: Problem, evaluation: Evaluation) -> list[Notice]:
+    """For a singular Jacobian: a warning if 'allow_unidentified' is set. Otherwise it raises a Failure."""
     if not problem.settings.allow_unidentified:
         diagnostics.check_identified(evaluation, problem.names)
         raise Failure(

@@ -37,6 +37,7 @@ class Sample:
         return self._first_steps[method]
 
     def grouped(self, grouping: Grouping) -> "Sample":
+        """The same network with its people in these types."""
         if grouping not in self._groupings:
             if (network := regrouped(self.network, grouping)) is self.network:
                 return self
@@ -71,10 +72,12 @@ class Problem:
 
     @property
     def intercepts(self) -> int:
+        """How many constants theta starts with."""
         return len(self.samples) if self.settings.network_intercepts else 1
 
     @cached_property
     def coefficients(self) -> list[Term]:
+        """The term of each entry of theta."""
         return [self.terms[0]] * self.intercepts + list(self.terms[1:])
 
     @cached_property
@@ -86,9 +89,15 @@ class Problem:
 
     @cached_property
     def free(self) -> Array:
+        """[coefficient]: whether it is estimated, and not fixed."""
         return np.array([name not in self.settings.fixed for name in self.names])
 
+    @property
+    def free_names(self) -> list[str]:
+        return [name for name, is_free in zip(self.names, self.free, strict=True) if is_free]
+
     def where(self, test: Callable[[Term], bool]) -> Array:
+        """[coefficient]: whether its term passes the test."""
         return np.array([test(term) for term in self.coefficients])
 
     @cached_property
@@ -97,28 +106,33 @@ class Problem:
 
     @cached_property
     def approximate(self) -> bool:
-        """Without a nonseparable term the logit approximation is the estimator itself."""
+        """Whether the logit approximation is used. Without a nonseparable term it is the estimator itself."""
         return self.settings.method == "logit" and any(not term.separable for term in self.terms)
 
     @property
     def instrumented(self) -> bool:
-        """Without a spillover, the exogenous instruments are the usual ones."""
+        """Whether the instruments are exogenous ones. Without a spillover, those are the usual ones."""
         return self.settings.method == "iv" and bool(self.spillovers.any())
 
     @property
     def is_linear(self) -> bool:
-        """The direction test needs covariates that say who is near whom, and a series can miss those."""
+        """Whether the first step is the linear one.
+
+        The direction test needs covariates that say who is near whom, and a series can miss those.
+        """
         first_step = self.settings.first_step
         is_by_direction = first_step == "auto" and self.settings.moments == "direction"
         return self.directed and (first_step == "linear" or self.individual or is_by_direction)
 
     @cached_property
     def paired(self) -> tuple[int, ...]:
+        """The positions of the terms that pair moments estimate."""
         wanted = [not term.separable and term.name not in self.settings.fixed for term in self.terms]
         return tuple(np.flatnonzero(wanted).tolist()) if self.settings.moments != "links" else ()
 
     @property
     def by_pairs(self) -> Array:
+        """[coefficient]: whether it is of a kind that this problem's pair moments are for."""
         return self.where(lambda term: bool(self.paired) and not term.separable)
 
     @property
@@ -126,7 +140,9 @@ class Problem:
         return self.settings.moments == "centred_pairs" or not self.directed
 
     def start(self) -> Array:
-        given = {**(self.truth if isinstance(self.settings.start, str) else self.settings.start), **self.settings.fixed}
+        """[coefficient]: the fixed and given values, with the rest from the null or from the density of links."""
+        asked = self.truth if isinstance(self.settings.start, str) else self.settings.start
+        given = {**asked, **self.settings.fixed}
         if self.null is not None and (self.settings.method in ("iv", "simulated") or self.is_linear):
             return np.array([given.get(name, value) for name, value in zip(self.names, self.null, strict=True)])
         theta = np.array([given.get(name, 0.0) for name in self.names])
@@ -137,9 +153,12 @@ class Problem:
         return theta
 
     def _density_index(self, samples: Sequence[Sample]) -> float:
+        """The constant that would give these networks' density by itself."""
         links = sum(sample.network.links.sum() for sample in samples)
         pairs = sum(sample.network.pairs.sum() for sample in samples)
-        return float(self.shocks.quantile(np.array(((links + 0.5) / (pairs + 1)) ** samples[0].network.weight)))
+        density = (links + 0.5) / (pairs + 1)  # Never 0 or 1.
+        proposals = density ** samples[0].network.weight  # An undirected link takes two.
+        return float(self.shocks.quantile(np.array(proposals)))
 
     @cached_property
     def games(self) -> list[Game]:
@@ -164,6 +183,7 @@ class Problem:
         ]
 
     def first_step(self, position: int) -> FirstStep | None:
+        """One network's estimated beliefs, or None if its game needs none."""
         sample = self.samples[position]
         game = self.games[position]
         if not (self.directed and game.spillovers):
@@ -198,7 +218,8 @@ class Problem:
             played = game.in_the_limit() if probabilities == "limit" else game
             if network.directed:
                 # Slopes that are also the instrument must be smooth in theta, to the search's own tolerance.
-                return BestResponse(played.design(beliefs), None if self.instrumented else EXACT, self.instrumented)
+                tolerance = None if self.instrumented else EXACT
+                return BestResponse(played.design(beliefs), tolerance, hasty=self.instrumented)
             return MutualConsent(played, np.full(beliefs.shape, self._density_index([sample])))
 
         main = predictor(settings.probabilities)
@@ -208,4 +229,4 @@ class Problem:
         elif settings.instrument not in (None, settings.probabilities):
             same_game = "limit" not in (settings.instrument, settings.probabilities)
             guide = main if same_game else predictor(str(settings.instrument))
-        return CellConditions(network, columns, first_step, main, guide, self.paired, self.centred)
+        return CellConditions(network, columns, first_step, main, guide, paired=self.paired, centred=self.centred)

@@ -11,7 +11,7 @@ from netgame.estimation.problem import Problem
 
 CONVERGED = "converged"
 DIRECTION = "direction(outward_support)"
-CRITICAL_VALUE = 1.959963984540054
+CRITICAL_VALUE = 1.959963984540054  # The standard normal's 97.5% quantile.
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +39,7 @@ class Fit:
 
 
 def full_covariance(problem: Problem, free: Array, covariance: Array, kind: str) -> Array:
-    """Of all the coefficients, from that of the `free` ones."""
+    """The covariance of all the coefficients from that of the free[coefficient] ones, with NaN for the rest."""
     full = np.full((len(free),) * 2, np.nan)
     full[np.ix_(free, free)] = covariance
     if kind == "network" and problem.intercepts > 1:  # One cluster cannot measure its own intercept's error.

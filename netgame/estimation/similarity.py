@@ -58,7 +58,7 @@ def judge_direction(problem: Problem, fit: Fit) -> Verdict:
             raise Untestable("The covariate terms alone could not be fitted.")
         test = run_test(problem, settings_of(problem, null))
     except Untestable as reason:
-        notices = _untested(problem, str(reason)) if _finding(problem, fit) else []
+        notices = _untested(str(reason)) if _finding(problem, fit) else []
         return Verdict(Check(DIRECTION, np.nan, 0.0, np.nan, note=f"not tested: {reason}"), notices)
 
     finding = _finding(problem, fit)
@@ -72,14 +72,14 @@ def judge_direction(problem: Problem, fit: Fit) -> Verdict:
     z = test.coefficient / test.std_error
     if is_short:
         note = f"falls short: The direction of links falls well short of the {implied:.2f} that this estimate implies."
-        notices = [_unseen_similarity(problem, test, implied)]
+        notices = [_unseen_similarity(test, implied)]
     elif z > CRITICAL_VALUE:
         note = "effect found: One-way links go the way that friends in common predict."
     elif z < -CRITICAL_VALUE:
         note = "contrary: One-way links go against the way that friends in common predict."
     elif implied < _POWERFUL * test.std_error:
         note = "low power: The test has too little power to tell. Kinship or distance, as a pair covariate, would help."
-        notices = _untested(problem, "It has too little power here.") if finding else []
+        notices = _untested("It has too little power here.") if finding else []
     else:
         note = "no effect found: The direction of links shows no value of friends in common."
     return Verdict(Check(DIRECTION, test.coefficient, 0.0, test.std_error**2, note=note), notices)
@@ -115,13 +115,13 @@ def _implied_coefficient(problem: Problem, fit: Fit, test: DirectionTest) -> flo
             for term, value in pairs
             if isinstance(term, OutwardSupport)
         )
-        odds_per_index = game.shocks.log_odds(game.shocks.index_of(beliefs))[1]
+        _, odds_per_index = game.shocks.log_odds(game.shocks.index_of(beliefs))
         observed = problem.samples[position].network.links
         matrices.append(together * (odds_per_index * observed).sum() / max(observed.sum(), 1))
     return 2 * test.slope_of(matrices)
 
 
-def _unseen_similarity(problem: Problem, test: DirectionTest, implied: float) -> Notice:
+def _unseen_similarity(test: DirectionTest, implied: float) -> Notice:
     message = (
         "outward_support may measure only a similarity that the data miss. If it were right, the direction test's "
         f"coefficient would be about {implied:.2f}, and it is {test.coefficient:z.2f} ({test.std_error:.2f})."
@@ -129,7 +129,7 @@ def _unseen_similarity(problem: Problem, test: DirectionTest, implied: float) ->
     return Notice("unseen_similarity", message, advice=(advice.RECOMMENDED_MODEL,))
 
 
-def _untested(problem: Problem, reason: str) -> list[Notice]:
+def _untested(reason: str) -> list[Notice]:
     message = (
         "outward_support rests on clustering, which unseen similarity makes too, and the direction test cannot tell "
         f"them apart. {reason} Kinship or distance, as a pair covariate, would help."
@@ -138,6 +138,7 @@ def _untested(problem: Problem, reason: str) -> list[Notice]:
 
 
 def undirected_support(problem: Problem) -> list[Notice]:
+    """A warning if an undirected fit estimates `support`, which no direction test can vouch for."""
     is_support = problem.where(lambda term: isinstance(term, Support))
     message = (
         "An undirected link has no direction, so 'support' cannot be told from a similarity that the data miss. If the "

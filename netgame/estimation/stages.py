@@ -20,7 +20,7 @@ from netgame.estimation.solver import Solution, solve
 from netgame.model.terms.base import Spillover
 from netgame.model.terms.dependence import Dependence
 
-_PATIENCE = 4
+_PATIENCE = 4  # Steps that may bring the moments hardly any closer.
 _FEW_ITERATIONS = 50  # A search that was allowed fewer says nothing about whether there is a root.
 
 

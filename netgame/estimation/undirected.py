@@ -19,6 +19,8 @@ from netgame.game.condition import Condition
 _SHORTEST_STRIDE = 1 / 8
 _NO_GAP = 1e-9
 _CERTAIN = 0.99
+_MOSTLY_REFUSED = 0.5  # The link's probability, where the proposal is certain.
+_MANY_CERTAIN = 0.05  # As a share of pairs.
 _EXTREME_FEEDBACK = 4.0
 _REMEDIES = (advice.RECOMMENDED_MODEL, advice.FEWER_SPILLOVERS)
 _NO_EQUILIBRIUM = (
@@ -43,10 +45,10 @@ def reach_equilibrium(problem: Problem, easy: Evaluation) -> Evaluation:
     try:
         found.append(_impose(problem, easy))
     except Failure as failure:
+        if not found and isinstance(failure, Blocked):
+            raise Failure("not_converged", _NO_EQUILIBRIUM, *_REMEDIES) from None
         if not found:
-            raise (
-                Failure("not_converged", _NO_EQUILIBRIUM, *_REMEDIES) if isinstance(failure, Blocked) else failure
-            ) from None
+            raise
     return max(found, key=lambda evaluation: evaluation.likelihood)
 
 
@@ -88,16 +90,11 @@ def _impose(problem: Problem, start: Evaluation) -> Evaluation:
     stride = 1.0
     while left > 0:
         target = max(0.0, left - stride)
-        system = [
-            replace(
-                conditions,
-                predictor=MutualConsent(
-                    part.smooth.design.game, part.smooth.response.index, anchored=anchored, slack=target * gap
-                ),
-                guide=None,
-            )
-            for conditions, part, gap in zip(problem.cells, cell_parts(found), gaps, strict=True)
-        ]
+        system = []
+        for conditions, part, gap in zip(problem.cells, cell_parts(found), gaps, strict=True):
+            smooth = part.smooth
+            predictor = MutualConsent(smooth.design.game, smooth.response.index, anchored=anchored, slack=target * gap)
+            system.append(replace(conditions, predictor=predictor, guide=None))
         try:
             found = _solved_from(problem, evaluate(system, theta, problem.free))
             theta = found.theta
@@ -131,11 +128,11 @@ def equilibrium_notices(evaluation: Evaluation) -> list[Notice]:
     strongest = 0.0
     for part in cell_parts(evaluation):
         smooth = part.smooth
-        response = part.smooth.response
+        response = smooth.response
         growth, radius = Condition(smooth.design.game, smooth.theta).reaction(response).extreme_eigenvalues()
         unstable += growth >= 1
         strongest = max(strongest, radius)
-        hidden = (response.probabilities > _CERTAIN) & (smooth.probabilities < 0.5)
+        hidden = (response.probabilities > _CERTAIN) & (smooth.probabilities < _MOSTLY_REFUSED)
         certain += part.network.pairs[hidden].sum()
         pairs += part.network.pairs.sum()
     notices = []
@@ -152,7 +149,7 @@ def equilibrium_notices(evaluation: Evaluation) -> list[Notice]:
             "and the constant nearly cancel, and serve only to even out the degrees, so their sizes mean little."
         )
         notices.append(Notice("extreme_feedback", message, advice=_REMEDIES))
-    if certain > 0.05 * pairs:
+    if certain > _MANY_CERTAIN * pairs:
         message = (
             f"In the fit, {certain / pairs:.0%} of proposals are all but certain, though most of them are refused. "
             "Such a fit rests on the far tail of the shocks, and its coefficients mean little."

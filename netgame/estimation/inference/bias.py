@@ -20,7 +20,9 @@ from netgame.estimation.prediction import BestResponse, Prediction
 from netgame.estimation.problem import Problem
 from netgame.estimation.solver import inverse
 from netgame.estimation.stages import solved
+from netgame.estimation.whitening import standard_deviations
 from netgame.game.feedback import ROUGH
+from netgame.model.formula import is_intercept_name
 from netgame.model.stacks import collect
 
 # Random directions in which the links are moved, over all networks.
@@ -32,6 +34,7 @@ _SAVING_AMONG_INDIVIDUALS = 8  # Their first step has few directions of its own.
 _STEP = 1e-2  # In standard deviations of the links.
 _ROUNDS = 3  # Of correcting the index. Each also makes up for the last one's rough solution.
 _NOTABLE = 0.5  # In standard errors. Such a bias brings a 95% interval's coverage down to 92%.
+_MOST_LISTED = 5
 
 # From a part, changed beliefs[s, t], and the change[s, t] in the cells' links, to the change in the moments.
 Moments = Callable[[CellPart, Array, Array], Array | None]
@@ -126,22 +129,24 @@ def leading_bias(problem: Problem, evaluation: Evaluation) -> Array:
 
 
 def bias_notices(problem: Problem, evaluation: Evaluation, uncorrected: Evaluation, covariance: Array) -> list[Notice]:
-    """A correction removes the bias as measured at the uncorrected fit, so it leaves the change in that measure."""
+    """A warning if the first step's noise biases some coefficients by a notable share of their standard errors.
+
+    A correction removes the bias as measured at the uncorrected fit, so it leaves the change in that measure.
+    """
     bias = leading_bias(problem, evaluation)
     if uncorrected is not evaluation:
         bias = bias - leading_bias(problem, uncorrected)
-    sizes = inverse(evaluation)[0] @ bias / np.sqrt(np.maximum(covariance.diagonal(), 1e-300))
-    names = [name for name, free in zip(problem.names, problem.free, strict=True) if free]
-    ranked = sorted(
-        zip(problem.spillovers[problem.free], sizes, names, strict=True), key=lambda i: (not i[0], -abs(i[1]))
-    )
+    sizes = inverse(evaluation).matrix @ bias / standard_deviations(covariance)
+    names = problem.free_names
+    is_spillover = problem.spillovers[problem.free]
+    ranked = sorted(range(len(names)), key=lambda j: (not is_spillover[j], -abs(sizes[j])))
     notable = [
-        f"{name} {size:+.1f}" for _, size, name in ranked if abs(size) > _NOTABLE and not name.startswith("constant(")
+        f"{names[j]} {sizes[j]:+.1f}" for j in ranked if abs(sizes[j]) > _NOTABLE and not is_intercept_name(names[j])
     ]
     if not notable:
         return []
     cause = "The first step's noise" if uncorrected is evaluation else "What the correction leaves"
-    message = f"{cause} biases these by about so many standard errors, or more: {listing(notable, 5)}."
+    message = f"{cause} biases these by about so many standard errors, or more: {listing(notable, _MOST_LISTED)}."
     if not problem.instrumented:
         message += " It can show spillovers that are not there."
     remedies = (advice.INSTRUMENTS, advice.BIAS_CORRECTION, advice.FEWER_SPILLOVERS)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -62,6 +63,11 @@ class Check:
         return self.observed / divisor, self.expected / divisor
 
 
+class _Spread(NamedTuple):
+    squares: float  # The degrees' sum of squares.
+    freedom: Array  # [type]: the degrees of freedom in it.
+
+
 def summed(checks: Sequence[Check]) -> list[Check]:
     """One of each check, for all the networks together."""
     totals = []
@@ -105,8 +111,8 @@ def _returned(network: Network, means: Prediction) -> Check:
     )
 
 
-def degree_spread(network: Network, degrees: Array, centres: Array, counted: Array | None) -> tuple[float, Array]:
-    """The sum of squares of the degrees[person] of the `counted` people, and each type's degrees of freedom in it.
+def _degree_spread(network: Network, degrees: Array, centres: Array, counted: Array | None) -> _Spread:
+    """How the degrees[person] of the counted[person] people vary.
 
     It is taken around each type's own mean, or around centres[type] where types are too small to have one.
     """
@@ -120,7 +126,7 @@ def degree_spread(network: Network, degrees: Array, centres: Array, counted: Arr
     if 2 * population.types <= len(kinds):
         centres = np.bincount(kinds, degrees, population.types) / np.maximum(people, 1)
         freedom = np.maximum(people - 1, 0)
-    return float(((degrees - centres[kinds]) ** 2).sum()), freedom
+    return _Spread(float(((degrees - centres[kinds]) ** 2).sum()), freedom)
 
 
 @cellwise
@@ -140,7 +146,7 @@ def sent_degrees(network: Network, means: Prediction, fit: Prediction | None, co
     """The spread of the links that people make, against the fit's or, without `fit`, that of independent links."""
     partners = network.population.partners
     centres = np.vecdot(partners, means.probabilities)
-    squares, freedom = degree_spread(network, np.diff(network.offsets), centres, counted=network.respondents)
+    squares, freedom = _degree_spread(network, np.diff(network.offsets), centres, counted=network.respondents)
     spread = np.vecdot(partners, means.variance)
     kurtosis = np.vecdot(partners, _fourth_cumulant(means.variance))
     doubt = 0.0
@@ -167,7 +173,7 @@ def _received(network: Network, means: Prediction) -> Check:
     degrees = network.links.sum(axis=0) if is_one_by_one else np.diff(network.reversed.offsets)
     senders = network.pairs / population.counts
     centres = (senders * means.probabilities).sum(axis=0)
-    squares, freedom = degree_spread(network, degrees, centres, counted=None)
+    squares, freedom = _degree_spread(network, degrees, centres, counted=None)
     spread = (senders * means.variance).sum(axis=0)
     kurtosis = (senders * _fourth_cumulant(means.variance)).sum(axis=0)
     return _spread_check("in_degrees", squares, freedom, spread, kurtosis)

@@ -26,7 +26,7 @@ _REDUNDANT = 1e-11  # As a share of the largest eigenvalue of the columns' corre
 _UNINFORMED = 1e-5  # The share of its information that the tested column keeps when it separates the pairs.
 _NEWTON_STEPS = 60
 _CONVERGED = 1e-12
-_DENSE_PRODUCT = 200_000_000
+_DENSE_PRODUCT = 200_000_000  # Multiplications. Beyond this the product is a sparse one.
 
 
 class Untestable(Exception):
@@ -203,12 +203,20 @@ def direction_test(settings: Sequence[Setting], seed: Seed) -> DirectionTest:
     tested = design @ net * length
     precision *= length**2
     variance = max(1 / precision, _dyadic_variance(pairs, tested * misses) / precision**2)
-    logit = rotation @ coefficients
-    return DirectionTest(pairs, logit, rotation @ net * length, np.sqrt(variance), tested * weights / precision)
+    return DirectionTest(
+        pairs,
+        logit=rotation @ coefficients,
+        net=rotation @ net * length,
+        std_error=np.sqrt(variance),
+        influence=tested * weights / precision,
+    )
 
 
 def _share_of_people(networks: Sequence[Network]) -> float:
-    """Whose pairs to use. A sample of people needs only their own links, and one of pairs nearly everyone's."""
+    """The share of people whose pairs are used.
+
+    A sample of people needs only their own links, and one of pairs nearly everyone's.
+    """
     if sum(network.link_count for network in networks) <= _MOST_PAIRS:
         return 1.0
     pairs = sum(network.two_way_links.sum() - network.returned_links.sum() for network in networks)
@@ -225,8 +233,15 @@ def _independent(columns: Array) -> Array:
     return vectors[:, keep] / np.sqrt(values[keep]) / lengths[:, None]
 
 
+def _log_likelihood(log_odds: Array) -> float:
+    return special.log_expit(log_odds).sum()
+
+
 def _fit_logit(design: Array) -> Array:
-    """Without a constant, and with every outcome 1. A control that separates some rows only takes them out."""
+    """[column]: the logit's coefficients on design[row, column], without a constant and with every outcome 1.
+
+    A control that separates some rows only takes them out.
+    """
     coefficients = np.zeros(design.shape[1])
     for _ in range(_NEWTON_STEPS):
         log_odds = design @ coefficients
@@ -235,17 +250,15 @@ def _fit_logit(design: Array) -> Array:
         step = np.linalg.lstsq((design.T * (misses * (1 - misses))) @ design, score, rcond=_REDUNDANT)[0]
         if score @ step < _CONVERGED:
             break
-        while (
-            score @ step > 1 and special.log_expit(log_odds + design @ step).sum() < special.log_expit(log_odds).sum()
-        ):
+        while score @ step > 1 and _log_likelihood(log_odds + design @ step) < _log_likelihood(log_odds):
             step /= 2
         coefficients += step
     return coefficients
 
 
 def _dyadic_variance(pairs: Sequence[OneWayPairs], scores: Array) -> float:
-    """Of the scores' sum, with rows that share a person joined. Adding up by person counts each row twice."""
-    total = -float(scores @ scores)
+    """The variance of the sum of scores[row], where rows that share a person may be correlated."""
+    total = -float(scores @ scores)  # Adding up by person counts each row twice.
     by_network = np.split(scores, np.cumsum([len(each.senders) for each in pairs])[:-1])
     for each, own in zip(pairs, by_network, strict=True):
         people = len(each.people)

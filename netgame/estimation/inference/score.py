@@ -49,7 +49,7 @@ def score_tests(problem: Problem, null: Evaluation) -> list[Check]:
     covariance = variance.moment_covariance(null, kind) / units
     spillovers = problem.spillovers[problem.free]
     paired = problem.by_pairs[problem.free]
-    names = np.array(problem.names)[problem.free]
+    names = problem.free_names
     tests = []
     for position in np.flatnonzero(spillovers).tolist():
         nuisance = ~spillovers | (paired & paired[position])

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from netgame.common.arrays import Array
+from netgame.common.floats import positive
 from netgame.errors import Advice, Notice, counted, listing
 from netgame.estimation import advice
 from netgame.estimation.first_step.choice import FirstStep
@@ -18,15 +19,20 @@ from netgame.estimation.solver import inverse
 from netgame.model.interaction import apply
 from netgame.model.stacks import collect, combine, weighted_products
 
-_WEAK_INFLATION = 10.0
+_WEAK_INFLATION = 10.0  # Of a coefficient's variance, by the other terms.
 _WEAK_LOG_ODDS = 0.2
+_HALF_INTERVAL = 1.96  # Standard errors.
+_PRECISE = 3  # Standard errors from zero.
+_OUTDONE = 4  # A coefficient's variance over the one that pair moments would give it.
 _STRONG_F = 10.0
 _FEW_PAIRS = 20
 _MISSED = 3.0  # Standard deviations.
+_ROUNDING = 1e-8  # Of a statistic's square. It keeps one that the series spans from looking missed.
 
 
 def weak_spillovers(problem: Problem, evaluation: Evaluation, covariance: Array) -> list[Notice]:
-    names = np.array(problem.names)[problem.free]
+    """Warnings for spillovers whose instruments are weak, or that the other terms nearly reproduce."""
+    names = np.array(problem.free_names)
     spillovers = problem.spillovers[problem.free]
     if not spillovers.any():
         return []
@@ -34,7 +40,7 @@ def weak_spillovers(problem: Problem, evaluation: Evaluation, covariance: Array)
     notices = []
 
     if problem.instrumented:
-        notices += weak_instruments(problem, evaluation, weak)
+        notices += weak_instruments(problem, evaluation, doubtful=weak)
         weak &= problem.by_pairs[problem.free]
     if weak.any():
         message = (
@@ -46,25 +52,28 @@ def weak_spillovers(problem: Problem, evaluation: Evaluation, covariance: Array)
 
 
 def _advice(problem: Problem, flagged: Array) -> tuple[Advice, ...]:
-    """Link frequencies say little of a nonseparable term, and other statistics can say more."""
+    """Remedies for the flagged[free coefficient]. Link frequencies say little of a nonseparable term."""
     by_links = (problem.where(lambda term: not term.separable) & ~problem.by_pairs)[problem.free]
     return (advice.RECOMMENDED_MODEL, advice.PAIR_MOMENTS) if (flagged & by_links).any() else ()
 
 
 def weak_instruments(problem: Problem, evaluation: Evaluation, doubtful: Array | bool = False) -> list[Notice]:
-    """`doubtful` marks the free coefficients that the other terms nearly reproduce."""
+    """A warning for spillovers with weak instruments, or that doubtful[free coefficient] marks as weak already."""
     instrumented = (problem.spillovers & ~problem.by_pairs)[problem.free]
     weak = instrumented & (doubtful | (_strengths(evaluation, instrumented) < _STRONG_F))
     message = (
-        f"{listing(np.array(problem.names)[problem.free][weak])}. The instruments are weak here, so "
+        f"{listing(np.array(problem.free_names)[weak])}. The instruments are weak here, so "
         f"the intervals may mislead: rely on the score tests."
     )
     return [Notice("weak_instruments", message, advice=_advice(problem, weak))] if weak.any() else []
 
 
 def _strengths(evaluation: Evaluation, wanted: Array) -> Array:
-    """Like a first-stage F: one over the variance that noisy beliefs give to a coefficient's own entry of J^-1 J."""
-    bread = inverse(evaluation)[0]
+    """[free coefficient]: something like a first-stage F, for the wanted[free coefficient].
+
+    It is one over the variance that noisy beliefs give to a coefficient's own entry of J^-1 J.
+    """
+    bread = inverse(evaluation).matrix
     noise = np.zeros(len(wanted))
     for position in np.flatnonzero(wanted):
         row = evaluation.expanded(bread[position])
@@ -75,68 +84,81 @@ def _strengths(evaluation: Evaluation, wanted: Array) -> Array:
             on_beliefs = replace(part.prediction, theta=unit[conditions.columns]).belief_weights(on_index)
             influence = part.first_step.influence(on_beliefs)
             noise[position] += np.vdot(influence**2, part.network.pairs * part.prediction.variance)
-    return 1 / np.maximum(noise, 1e-300)
+    return 1 / positive(noise)
 
 
 def _nearly_reproduced(evaluation: Evaluation, covariance: Array) -> Array:
-    """Terms that the others nearly reproduce, so much that their effect is left in doubt."""
+    """[free coefficient]: whether the other terms come so near to reproducing it that its effect is in doubt."""
     squares = []
     weight = 0.0
     for conditions, part in zip(evaluation.system, evaluation.parts, strict=True):
         slopes, pairs, variance = part.regressors()
         weights = conditions.network.weight * pairs * variance
-        squares.append(
-            weighted_products(slopes, weights, slopes).diagonal() - collect(slopes, weights) ** 2 / weights.sum()
-        )
+        raw_squares = weighted_products(slopes, weights, slopes).diagonal()
+        squares.append(raw_squares - collect(slopes, weights) ** 2 / weights.sum())
         weight += weights.sum()
     inflation = covariance.diagonal() * evaluation.total(squares)
     # Half the width of a 95% interval for the effect, on the log odds, of one s.d. of the statistic.
-    doubt = 1.96 * np.sqrt(np.maximum(inflation, 0) / weight)
-    imprecise = evaluation.theta[evaluation.free] ** 2 < 9 * covariance.diagonal()
+    doubt = _HALF_INTERVAL * np.sqrt(np.maximum(inflation, 0) / weight)
+    imprecise = evaluation.theta[evaluation.free] ** 2 < _PRECISE**2 * covariance.diagonal()
     doubtful = (inflation > _WEAK_INFLATION) & (doubt > _WEAK_LOG_ODDS) & imprecise
-    outdone = (inflation > _WEAK_INFLATION / 2) & (covariance.diagonal() * _pair_information(evaluation) > 4)
+    outdone = (inflation > _WEAK_INFLATION / 2) & (covariance.diagonal() * _pair_information(evaluation) > _OUTDONE)
     return doubtful | outdone
 
 
 def _pair_information(evaluation: Evaluation) -> Array:
-    """Roughly the inverse variance that pair moments would give each term that now has link moments."""
+    """[free coefficient]: roughly the inverse variance that pair moments would give a term that has link moments."""
     pieces = []
     for conditions, part in zip(evaluation.system, evaluation.parts, strict=True):
-        pieces.append(np.zeros(len(part.moments)))
+        information = np.zeros(len(part.moments))
         if isinstance(part, CellPart) and not part.pairs and part.prediction.design.nonseparable:
             response = part.prediction.response
             network = conditions.network
+            variance = positive(part.prediction.variance)
             precision = network.population.partners * (response.payoffs.acceptance * response.density) ** 2
-            precision /= np.maximum(part.prediction.variance, 1e-300)
-            noise = network.population.partners * response.noise**2 / np.maximum(part.prediction.variance, 1e-300)
+            precision /= variance
+            noise = network.population.partners * response.noise**2 / variance
             for position, statistic in part.prediction.design.nonseparable.items():
-                pieces[-1][position] = 2 * network.senders @ np.vecdot(precision, apply(statistic * statistic, noise))
+                information[position] = 2 * network.senders @ np.vecdot(precision, apply(statistic * statistic, noise))
+        pieces.append(information)
     return evaluation.total(pieces)
 
 
 def poor_first_step(problem: Problem, steps: Sequence[FirstStep | None]) -> list[Notice]:
-    """Frequencies of a few pairs are the links themselves. A series can miss what the model's own terms see."""
-    pairs = np.concatenate([np.zeros(0), *(s.pairs[s.pairs > 0] for s in steps if isinstance(s, Frequencies))])
-    if len(pairs) and (typical := np.median(pairs)) < _FEW_PAIRS:
-        message = (
-            f"The typical cell holds {counted(round(typical), 'pair')}, so its frequency is mostly the links that it "
-            "is to explain, and returned links pass for a spillover."
-        )
-        return [Notice("poor_first_step", message, advice=(advice.LINEAR_FIRST_STEP,))]
+    """A warning if the networks' first steps are frequencies of a few pairs, or a series that misses a term."""
+    message = _thin_cells(steps) or _missed_terms(problem, steps)
+    return [Notice("poor_first_step", message, advice=(advice.LINEAR_FIRST_STEP,))] if message else []
+
+
+def _thin_cells(steps: Sequence[FirstStep | None]) -> str | None:
+    """What is wrong, if the beliefs are frequencies in cells of a few pairs."""
+    sizes = [step.pairs[step.pairs > 0] for step in steps if isinstance(step, Frequencies)]
+    pairs = np.concatenate([np.zeros(0), *sizes])
+    if not len(pairs) or (typical := np.median(pairs)) >= _FEW_PAIRS:
+        return None
+    return (
+        f"The typical cell holds {counted(round(typical), 'pair')}, so its frequency is mostly the links that it "
+        "is to explain, and returned links pass for a spillover."
+    )
+
+
+def _missed_terms(problem: Problem, steps: Sequence[FirstStep | None]) -> str | None:
+    """What is wrong, if a score test says that one of the model's covariate terms would improve the series."""
     game = problem.games[0]
-    scores, variances = np.zeros((2, len(game.dyadic_statistics)))
+    scores = np.zeros(len(game.dyadic_statistics))
+    variances = np.zeros(len(game.dyadic_statistics))
     for sample, own, step in zip(problem.samples, problem.games, steps, strict=True):
         if isinstance(step, Logit) and step.name == "series":
             statistics = np.array(list(own.dyadic_statistics.values()))
             weights = step.pairs * step.variance
             unspanned = statistics - step.response(weights * statistics)
             scores += collect(unspanned, sample.network.links - step.pairs * step.beliefs)
-            variances += collect(unspanned**2 + 1e-8 * statistics**2, weights)
-    missed = [
-        game.names[j] for j, hit in zip(game.dyadic_statistics, scores**2 > _MISSED**2 * variances, strict=True) if hit
-    ]
-    message = (
+            variances += collect(unspanned**2 + _ROUNDING * statistics**2, weights)
+    is_missed = scores**2 > _MISSED**2 * variances
+    missed = [game.names[position] for position, hit in zip(game.dyadic_statistics, is_missed, strict=True) if hit]
+    if not missed:
+        return None
+    return (
         f"The series first step misses {listing(missed)}, so the beliefs are wrong where that term matters, and "
         "the spillovers take up the error."
     )
-    return [Notice("poor_first_step", message, advice=(advice.LINEAR_FIRST_STEP,))] if missed else []

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,11 +15,24 @@ from netgame.estimation.moments.system import Conditions, Evaluation, Part
 from netgame.estimation.solver import inverse
 from netgame.estimation.whitening import standard_deviations
 from netgame.model.blocks import cellwise
+from netgame.model.formula import is_intercept_name
 from netgame.model.network import Network
 from netgame.model.stacks import Stacked, combine, weighted_products
 
 ENOUGH_CLUSTERS = 10
 _ROUNDING = 1e-8  # A negative eigenvalue within this share of the largest is no fault.
+
+
+class Covariance(NamedTuple):
+    matrix: Array  # [free coefficient, free coefficient]
+    notices: list[Notice]
+
+
+class _Shares(NamedTuple):
+    """What groups of like clusters contribute to the coefficients' variances."""
+
+    variances: Array  # [coefficient, group]
+    clusters: Array  # [group]
 
 
 def available(kind: str, evaluation: Evaluation) -> str:
@@ -35,6 +49,7 @@ def available(kind: str, evaluation: Evaluation) -> str:
 
 
 def replaced(asked: str, used: str) -> list[Notice]:
+    """A warning if the kind of variance that was used is not the one that was asked for."""
     message = f"'variance: {asked}' does not apply to this estimator, so the standard errors are '{used}'."
     leave_out = Advice("Leave it out.", {"variance": None})
     return [] if asked in (used, "model") else [Notice("variance_replaced", message, advice=(leave_out,))]
@@ -50,7 +65,7 @@ def moment_covariance(evaluation: Evaluation, kind: str) -> Array:
     return total * (clusters / (clusters - 1))
 
 
-def covariance(evaluation: Evaluation, kind: str, names: Sequence[str]) -> tuple[Array, list[Notice]]:
+def covariance(evaluation: Evaluation, kind: str, names: Sequence[str]) -> Covariance:
     """The free coefficients' sandwich covariance of this kind, and any doubts about it."""
     notices = []
     bread = inverse(evaluation).matrix
@@ -60,16 +75,17 @@ def covariance(evaluation: Evaluation, kind: str, names: Sequence[str]) -> tuple
         counts = zip(free, effective_clusters(evaluation, bread, kind), strict=True)
         few = [name for name, count in counts if count < ENOUGH_CLUSTERS]
         if kind == "network":  # Network intercepts get no standard error.
-            few = [name for name in few if not name.startswith("constant(")]
+            few = [name for name in few if not is_intercept_name(name)]
         notices += few_clusters(few, kind)
     if kind == "dyadic" and result.size:
         spread = standard_deviations(bread @ evaluation.scale @ bread.T)
         values, vectors = np.linalg.eigh(result / spread / spread[:, None])
         if values[0] < -_ROUNDING * abs(values[-1]):
-            notices.append(_indefinite(bool((result.diagonal() <= 0).any())))
-            if (result.diagonal() <= 0).any():
+            has_negative_variance = bool((result.diagonal() <= 0).any())
+            notices.append(_indefinite(repaired=has_negative_variance))
+            if has_negative_variance:
                 result = (vectors * np.abs(values)) @ vectors.T * spread * spread[:, None]
-    return (result + result.T) / 2, notices
+    return Covariance((result + result.T) / 2, notices)
 
 
 def effective_clusters(evaluation: Evaluation, bread: Array, kind: str) -> Array:
@@ -88,15 +104,15 @@ def effective_clusters(evaluation: Evaluation, bread: Array, kind: str) -> Array
     return total**2 / positive(squares)
 
 
-def _variance_shares(network: Network, part: Part, bread: Array, kind: str) -> tuple[Array, Array]:
-    """The variance [coefficient, group] that groups of like clusters contribute, and the clusters [group] in each."""
+def _variance_shares(network: Network, part: Part, bread: Array, kind: str) -> _Shares:
+    """One network's part in the variances, where bread[coefficient, moment] is the Jacobian's inverse."""
     if kind == "network":
-        return ((bread @ part.scale) * bread).sum(axis=1, keepdims=True), np.ones(1)
+        return _Shares(((bread @ part.scale) * bread).sum(axis=1, keepdims=True), clusters=np.ones(1))
     slopes, pairs, variance = part.regressors()
     if not isinstance(part, CellPart):
         people = network.population.size
         by_row = combine(bread, slopes) ** 2 * pairs * variance
-        return by_row.reshape(len(bread), 2, people, -1).sum(axis=(1, 3)), np.ones(people)
+        return _Shares(by_row.reshape(len(bread), 2, people, -1).sum(axis=(1, 3)), clusters=np.ones(people))
     cells = combine(bread, part.instrument)
     cells *= cells
     cells *= pairs * variance
@@ -107,10 +123,11 @@ def _variance_shares(network: Network, part: Part, bread: Array, kind: str) -> t
         clusters = network.population.counts
     paired = list(part.pairs)  # Every sender contributes to a pair moment.
     of_pair_moments = bread[:, paired] ** 2 @ part.scale.diagonal()[paired]
-    return shares + of_pair_moments[:, None] * clusters / clusters.sum(), clusters
+    return _Shares(shares + of_pair_moments[:, None] * clusters / clusters.sum(), clusters)
 
 
 def few_clusters(names: list[str], kind: str) -> list[Notice]:
+    """A warning for the named coefficients, if any, whose standard errors rest on few clusters."""
     message = (
         f"The '{kind}' standard errors are probably too small for {listing(names)}: fewer than {ENOUGH_CLUSTERS} "
         f"{'networks' if kind == 'network' else 'people'} carry the evidence."
@@ -119,7 +136,7 @@ def few_clusters(names: list[str], kind: str) -> list[Notice]:
     return [Notice("few_clusters", message)] if names else []
 
 
-def _indefinite(repaired: bool) -> Notice:
+def _indefinite(*, repaired: bool) -> Notice:
     consequence = (
         "Some variances were negative, so its eigenvalues were replaced by their absolute values."
         if repaired

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from netgame.common.arrays import Array
+from netgame.common.floats import TINY, positive
 from netgame.errors import Advice, Notice
 from netgame.estimation import advice
 from netgame.estimation.inference import variance
@@ -23,6 +24,12 @@ _LINKLESS_SHARE = 0.03
 _CLUSTERING_RATIO = 1.4
 _UNDERSTATED = 1.3
 
+# A warning that degrees confound friends in common takes less evidence than a rejection.
+_LIKELY = 2.5  # Standard deviations.
+_SIGNIFICANT = 2
+_UNEQUAL_RATIO = 1.1  # The in-degrees' variance over the fit's.
+_UNEXPLAINED_SHARE = 0.05  # Of the fit's variance of out-degrees.
+
 
 def _complaint(check: Check) -> str | None:
     """What is wrong, if it is beyond doubt and large enough to matter."""
@@ -30,7 +37,7 @@ def _complaint(check: Check) -> str | None:
         return None
     observed = check.observed
     expected = check.expected
-    excess = check.gap / max(check.base, 1e-300)
+    excess = check.gap / max(check.base, TINY)
     if check.name == "returned_links" and abs(excess) > _RETURNED_SHARE:
         return f"{observed / check.base:.0%} of links are returned, against {expected / check.base:.0%} in the fit"
     if check.name.endswith("degrees") and not 1 / _DEGREE_RATIO < observed / expected < _DEGREE_RATIO:
@@ -45,6 +52,7 @@ def _complaint(check: Check) -> str | None:
 
 
 def rejected_assumptions(problem: Problem, checks: Sequence[Check]) -> list[Notice]:
+    """One warning for all the checks that fail, with what would help."""
     failed = {check.name: complaint for check in checks if (complaint := _complaint(check))}
     if not failed:
         return []
@@ -67,13 +75,13 @@ def rejected_assumptions(problem: Problem, checks: Sequence[Check]) -> list[Noti
     return [Notice("assumptions_rejected", message, advice=remedies)]
 
 
-def understated_errors(problem: Problem, evaluation: Evaluation, shown: Array, checks: Sequence[Check]) -> list[Notice]:
-    """Where no check is in doubt, a larger dyadic error is that estimator's own noise."""
+def understated_errors(evaluation: Evaluation, shown: Array, checks: Sequence[Check]) -> list[Notice]:
+    """A warning if dyadic standard errors are well above those of the `shown` covariance of the free coefficients."""
     if not any(abs(check.z) > _SURE for check in checks):
-        return []
-    bread = inverse(evaluation)[0]
+        return []  # A larger dyadic error is then that estimator's own noise.
+    bread = inverse(evaluation).matrix
     dyadic = ((bread @ variance.moment_covariance(evaluation, "dyadic")) * bread).sum(axis=1)
-    ratios = np.sqrt(np.maximum(dyadic, 0) / np.maximum(shown.diagonal(), 1e-300))
+    ratios = np.sqrt(np.maximum(dyadic, 0) / positive(shown.diagonal()))
     if not (ratios > _UNDERSTATED).any():
         return []
     message = f"The 'dyadic' standard errors are up to {ratios.max():.1f} times as large as those shown."
@@ -81,9 +89,15 @@ def understated_errors(problem: Problem, evaluation: Evaluation, shown: Array, c
 
 
 def contradicted(problem: Problem, theta: Array, covariance: Array, checks: Sequence[Check]) -> list[Notice]:
-    """Reciprocity is measured from how cells differ from their mirror images, and not from the returned links."""
+    """A warning if `reciprocity` is negative though links are returned more often than the fit says.
+
+    That can happen since it is measured from how cells differ from their mirror images, and not from returned links.
+    """
     position = next((j for j, term in enumerate(problem.coefficients) if isinstance(term, Reciprocity)), None)
-    if position is None or not 0 < 2 * np.sqrt(max(covariance[position, position], 0)) < -theta[position]:
+    if position is None:
+        return []
+    std_error = np.sqrt(max(covariance[position, position], 0))
+    if not 0 < _SIGNIFICANT * std_error < -theta[position]:
         return []
     message = (
         "'reciprocity' is negative, yet links are returned far more often than the fit says. It is standing in for "
@@ -94,15 +108,21 @@ def contradicted(problem: Problem, theta: Array, covariance: Array, checks: Sequ
 
 
 def confounded(problem: Problem, checks: Sequence[Check], independent: Check) -> list[Notice]:
-    """`independent` sets the out-degrees against independent links, and `checks` against the fit."""
+    """A warning if an unexplained spread of degrees could pass for a value of friends in common.
+
+    `independent` sets the out-degrees against independent links, and `checks` against the fit.
+    """
     estimated = [term for term, free in zip(problem.coefficients, problem.free, strict=True) if free]
     if not any(map(is_friends_in_common, estimated)) or any(isinstance(term, OwnDegree) for term in estimated):
         return []
     by_name = {check.name: check for check in checks}
     sent = by_name[independent.name]
     received = by_name.get("in_degrees")
-    is_unequal = received is not None and received.z > 2.5 and received.observed > 1.1 * received.expected
-    is_unexplained = abs(independent.z) > 2.5 and abs(sent.z) > 2 and abs(sent.gap) > 0.05 * sent.expected
+    is_unequal = (
+        received is not None and received.z > _LIKELY and received.observed > _UNEQUAL_RATIO * received.expected
+    )
+    is_misfit = abs(sent.z) > _SIGNIFICANT and abs(sent.gap) > _UNEXPLAINED_SHARE * sent.expected
+    is_unexplained = abs(independent.z) > _LIKELY and is_misfit
     if not (is_unequal or is_unexplained):
         return []
     direction = "more" if is_unequal or independent.gap > 0 else "less"
