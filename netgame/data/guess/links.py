@@ -48,7 +48,7 @@ def guess_links(table: Table, reading: Reading, remarks: list[str]) -> Keys:
             keys["values"] = values
             meanings = "; ".join(f"{kind}: {listing(codes)}" for kind, codes in values.items())
             remarks.append(f"Ties seem to be coded ({meanings}). Check that against the codebook.")
-    if dyads.layout in ("roster", "list") and (fillers := _fillers(dyads, reading)):
+    if dyads.layout in ("roster", "list") and (fillers := _fillers(dyads)):
         keys["ignore"] = fillers
         remarks.append(f"Among those named, {listing(fillers)} stands for no one.")
     unused = [name for name in dyads.others if name not in (CELL, keys.get("link"))]
@@ -126,7 +126,7 @@ def _values(dyads: Dyads, name: str, reading: Reading) -> dict[str, list[str]]:
     return {kind: kinds[kind] for kind in ("link", "none", "missing") if kinds[kind]}
 
 
-def _fillers(dyads: Dyads, reading: Reading) -> list[str]:
+def _fillers(dyads: Dyads) -> list[str]:
     """Usual codes for no one that are named often, and that name nobody themselves."""
     if not (dyads.targets < 0).any():
         return []

@@ -6,7 +6,7 @@ import numpy as np
 
 from netgame.common.arrays import Array
 from netgame.common.floats import positive
-from netgame.errors import Failure, Notice, counted, listing
+from netgame.errors import Advice, Failure, Notice, counted, listing
 from netgame.estimation import advice
 from netgame.estimation.moments.links import CellPart, cell_parts
 from netgame.estimation.moments.system import Evaluation
@@ -99,8 +99,11 @@ def check_converged(solution: Solution, names: Sequence[str]) -> None:
     }
     kind = Blocked if solution.outcome in ("fold", "stalled") else Failure
     furthest = _free(names, evaluation)[int(moves.argmax())]
-    by_outcome = {"diverging": [advice.without(furthest)], "exhausted": [advice.MORE_ITERATIONS]}
-    remedies = by_outcome.get(solution.outcome, [])
+    remedies: list[Advice] = []
+    if solution.outcome == "diverging":
+        remedies.append(advice.without(furthest))
+    if solution.outcome == "exhausted":
+        remedies.append(advice.MORE_ITERATIONS)
     if any(part.smooth.design.game.spillovers for part in cell_parts(evaluation)):
         remedies += [advice.RECOMMENDED_MODEL, advice.PAIR_MOMENTS, advice.FEWER_SPILLOVERS]
     raise kind("not_converged", messages[solution.outcome], *remedies)
