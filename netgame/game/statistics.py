@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,11 @@ from netgame.model.network import Network
 from netgame.runtime.resources import threaded
 
 _BLOCK_LINKS = 1 << 20
-_NAMED, _NAMED_BY = 1, 2  # How the person in hand stands to a neighbour, as bits.
+_HUB_RATIO = 20  # A neighbour's list that is so many times one's own is searched, and not walked.
+
+# How the person in hand stands to a neighbour, as bits.
+_NAMED = 1
+_NAMED_BY = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +30,7 @@ class Statistics:
     transitivity: float
 
     def summary(self, directed: bool) -> dict[str, float]:
+        """One number a statistic, under the name that reports give it."""
         spreads = {"S.d. of degree": self.out_degrees.std()}
         if directed:
             spreads = {
@@ -41,43 +47,61 @@ class Statistics:
         }
 
 
+class _Counts(NamedTuple):
+    out_degrees: Array  # [person]
+    in_degrees: Array  # [person]
+    supported: Array  # [person]: links whose ends have a neighbour in common.
+    returned: int
+    closed: int  # Paths i -> j -> k for which i -> k too.
+
+
 def describe(networks: Sequence[Network]) -> Statistics:
-    """Transitivity is the share of paths i -> j -> k, with k not i, for which i -> k too."""
-    out_degrees, in_degrees, support = [], [], []
-    links = returned = paths = closed = 0
+    """The statistics of these networks together.
+
+    Transitivity is the share of paths i -> j -> k, with k not i, for which i -> k too.
+    """
+    out_degrees = []
+    in_degrees = []
+    support = []
+    returnable = returned = paths = closed = 0
     for network in networks:
-        outgoing, incoming, supported, mutual, triangles = _count(network)
+        counts = _count(network)
         asked = network.respondents
-        out_degrees.append(outgoing if asked is None else outgoing[asked])
-        returnable = len(network.targets) if asked is None else int(incoming[asked].sum())
-        in_degrees.append(incoming)
-        support.append(supported[outgoing > 0] / outgoing[outgoing > 0])
-        links, returned, closed = links + returnable, returned + mutual, closed + triangles
-        paths += int(outgoing @ incoming) - mutual
+        has_links = counts.out_degrees > 0
+        out_degrees.append(counts.out_degrees if asked is None else counts.out_degrees[asked])
+        in_degrees.append(counts.in_degrees)
+        support.append(counts.supported[has_links] / counts.out_degrees[has_links])
+        returnable += len(network.targets) if asked is None else int(counts.in_degrees[asked].sum())
+        returned += counts.returned
+        closed += counts.closed
+        paths += int(counts.out_degrees @ counts.in_degrees) - counts.returned
     return Statistics(
-        np.concatenate(out_degrees),
-        np.concatenate(in_degrees),
-        np.concatenate(support),
-        returned / links if links else np.nan,
-        closed / paths if paths else np.nan,
+        out_degrees=np.concatenate(out_degrees),
+        in_degrees=np.concatenate(in_degrees),
+        support=np.concatenate(support),
+        reciprocity=returned / returnable if returnable else np.nan,
+        transitivity=closed / paths if paths else np.nan,
     )
 
 
-def _count(network: Network) -> tuple[Array, Array, Array, int, int]:
-    """By person the out-degree, in-degree and supported links; in all, the returned links and closed paths."""
-    size, links = network.population.size, len(network.targets)
+def _count(network: Network) -> _Counts:
+    size = network.population.size
+    links = len(network.targets)
     # Unsigned indices spare the kernels a test for negative ones, which is much of their work.
-    sources, targets = (np.ascontiguousarray(e, np.int32).view(np.uint32) for e in (network.sources, network.targets))
-    bounds, neighbours = np.zeros(2 * size + 1, np.uint64), np.empty(2 * links, np.uint32)
+    sources = np.ascontiguousarray(network.sources, np.int32).view(np.uint32)
+    targets = np.ascontiguousarray(network.targets, np.int32).view(np.uint32)
+    bounds = np.zeros(2 * size + 1, np.uint64)
+    neighbours = np.empty(2 * links, np.uint32)
     _list_neighbours(sources, targets, bounds, neighbours)
-    supported, step = np.zeros(size, np.int64), max(1, size * _BLOCK_LINKS // max(links, 1))
+    supported = np.zeros(size, np.int64)
+    step = max(1, size * _BLOCK_LINKS // max(links, 1))
     totals = threaded(
         lambda first: _count_triangles(bounds, neighbours, first, min(first + step, size), supported),
         range(0, size, step),
     )
     returned, closed = map(sum, zip(*totals, strict=True))
     lengths = np.diff(bounds.view(np.int64))
-    return lengths[::2], lengths[1::2], supported, returned, closed
+    return _Counts(lengths[::2], lengths[1::2], supported, returned, closed)
 
 
 @kernel
@@ -90,7 +114,8 @@ def _list_neighbours(sources: Array, targets: Array, bounds: Array, neighbours: 
     for place in range(1, len(bounds)):
         bounds[place] += bounds[place - 1]
     for link in range(len(sources) - 1, -1, -1):
-        source, target = sources[link], targets[link]
+        source = sources[link]
+        target = targets[link]
         bounds[2 * source] -= one
         neighbours[bounds[2 * source]] = target
         bounds[2 * target + 1] -= one
@@ -99,7 +124,9 @@ def _list_neighbours(sources: Array, targets: Array, bounds: Array, neighbours: 
 
 @kernel
 def _holds(neighbours: Array, first: int, last: int, person: int) -> bool:
-    low, high = np.int64(first), np.int64(last)
+    """Whether the sorted neighbours[first:last] include this person."""
+    low = np.int64(first)
+    high = np.int64(last)
     while low < high:
         middle = (low + high) // 2
         if neighbours[middle] < person:
@@ -115,15 +142,19 @@ def _count_triangles(bounds: Array, neighbours: Array, first: int, last: int, su
     marks = np.zeros(len(supported), np.uint8)
     returned = closed = 0
     for person in range(first, last):
-        start, middle, end = bounds[2 * person], bounds[2 * person + 1], bounds[2 * person + 2]
+        start = bounds[2 * person]
+        middle = bounds[2 * person + 1]
+        end = bounds[2 * person + 2]
         for place in range(start, end):
             marks[neighbours[place]] |= _NAMED if place < middle else _NAMED_BY
         for link in range(start, middle):
             target = neighbours[link]
-            low, split, high = bounds[2 * target], bounds[2 * target + 1], bounds[2 * target + 2]
+            low = bounds[2 * target]
+            split = bounds[2 * target + 1]
+            high = bounds[2 * target + 2]
             returned += marks[target] == _NAMED | _NAMED_BY
             shared = 0
-            if high - low <= 20 * (end - start):
+            if high - low <= _HUB_RATIO * (end - start):
                 for place in range(low, split):
                     closed += marks[neighbours[place]] & _NAMED
                     shared |= marks[neighbours[place]]
