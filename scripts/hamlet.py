@@ -1,4 +1,4 @@
-"""Draw the simulated people in data/hamlet: 200 with coordinates and one network among them, and 400 for studies."""
+"""Draw the simulated hamlet of 200 people, and the 400 of the studies, whose network is the tutorial's town."""
 
 from pathlib import Path
 
@@ -9,6 +9,7 @@ import netgame
 
 ROOT = Path(__file__).parents[1]
 FOLDER = ROOT / "data/hamlet"
+TOWN = ROOT / "data/town"
 
 
 def people(size: int, streets: int, width: float) -> pd.DataFrame:
@@ -34,3 +35,8 @@ if __name__ == "__main__":
     people(400, 14, 40).to_parquet(FOLDER / "larger.parquet", index=False)
     drawn = netgame.simulate(ROOT / "configs/studies/dependence_small.yaml", overrides={"study": None})
     drawn.tables["edges"].drop(columns="network").to_parquet(FOLDER / "edges.parquet", index=False)
+
+    TOWN.mkdir(exist_ok=True)
+    pd.read_parquet(FOLDER / "larger.parquet").to_csv(TOWN / "people.csv", index=False)
+    drawn = netgame.simulate(ROOT / "configs/studies/circles.yaml", overrides={"study": None})
+    drawn.tables["edges"].drop(columns="network").to_csv(TOWN / "links.csv", index=False)

@@ -22,3 +22,10 @@ def shared() -> Path:
 def here(tmp_path, monkeypatch) -> Path:
     monkeypatch.chdir(tmp_path)
     return tmp_path
+
+
+@pytest.fixture
+def few_draws(monkeypatch):
+    """For tests that need simulated fits, but not their precision."""
+    monkeypatch.setattr("netgame.estimation.simulated.fit._DRAWS", 64)
+    monkeypatch.setattr("netgame.estimation.simulated.search._MORE_EFFORT", ())

@@ -5,6 +5,7 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 from scipy import special
 
 import netgame
@@ -16,10 +17,11 @@ def moved(tmp_path_factory):
     """A fit whose input files are gone, in another place than it was written."""
     folder = tmp_path_factory.mktemp("hamlet")
     nodes, edges = (pd.read_parquet(HAMLET / f"{name}.parquet") for name in ("nodes", "edges"))
-    overrides = {
-        "specifications.dependence.estimate.draws": 80,
-        "specifications.no_distance": {"terms": ["reciprocity"]},
-    }
+    columns = yaml.safe_load((CONFIGS / "hamlet.yaml").read_text())["specifications"]
+    del columns["recommended"]
+    columns["no_distance"] = {"terms": ["reciprocity"]}
+    columns["dependence"]["estimate"] = {"draws": 80}
+    overrides = {"specifications": columns}
     netgame.estimate(CONFIGS / "hamlet.yaml", nodes=nodes, edges=edges, overrides=overrides, out=folder / "run")
     return netgame.load_run(shutil.move(folder / "run", folder / "elsewhere"))
 

@@ -12,14 +12,17 @@ from netgame.config.load import parse_assignments
 from netgame.config.schema import Estimator
 from netgame.errors import InputError
 from scripts import options
-from tests.helpers import ROOT, cli, codes, design
+from tests.estimation import test_checks
+from tests.helpers import ROOT, cli, codes
 from tests.village import FRIENDS, PEOPLE, RECOMMENDED, config, fitted, links
 
-CLUSTERED = links(1, houses=0.5)
+CLUSTERED = links(houses=0.5)
 MUTUAL = links(houses=0.5, directed=False)
 QUICK = {"draws": 40}
 TYPES = {"by_person": False}
 UNDIRECTED = {"directed": False}
+
+pytestmark = pytest.mark.usefixtures("few_draws")
 
 
 def as_column(settings):
@@ -33,9 +36,13 @@ def as_column(settings):
 
 EARNED = {
     "assumptions_rejected": (config(method="iv", variance="dyadic"), CLUSTERED),
-    "assumptions_rejected undirected": (config(**UNDIRECTED, **TYPES), MUTUAL),
+    "assumptions_rejected undirected": (config(**UNDIRECTED, **TYPES), links(houses=0.7, directed=False)),
     "unseen_similarity": (config(FRIENDS, method="iv", moments="pairs", variance="dyadic"), CLUSTERED),
-    "unseen_similarity undirected": (config(["support"], **UNDIRECTED, **TYPES, moments="pairs"), MUTUAL),
+    "unseen_similarity undirected": (
+        config(["support"], **UNDIRECTED, **TYPES, moments="pairs"),
+        links(directed=False),
+    ),
+    "understated_errors undirected": (config(**UNDIRECTED, **TYPES), MUTUAL),
     "approximation": (as_column(config(FRIENDS[:1], **TYPES, method="logit")), CLUSTERED),
     "first_step_bias": (config(["reciprocity"], **TYPES, first_step="frequency"), links(correlation=0)),
     "poor_first_step": (config(["in_degree"], **TYPES, first_step="series", method="iv"), links(correlation=0)),
@@ -48,9 +55,7 @@ EARNED = {
 
 
 @pytest.mark.parametrize("case", EARNED)
-def test_a_remedy_is_not_refused_and_ends_its_warning_and_first_remedies_lead_somewhere_new(case, monkeypatch):
-    monkeypatch.setattr("netgame.estimation.simulated.fit._DRAWS", 64)
-    monkeypatch.setattr("netgame.estimation.simulated.search._MORE_EFFORT", ())
+def test_a_remedy_is_not_refused_and_ends_its_warning_and_first_remedies_lead_somewhere_new(case):
     settings, matrix = EARNED[case]
     run = fitted(settings, matrix)
     notice = next(notice for notice in run.warnings if notice.code == case.split()[0] and notice.remedy)
@@ -63,8 +68,7 @@ def test_a_remedy_is_not_refused_and_ends_its_warning_and_first_remedies_lead_so
         pasted = notice and pasted + notice.remedy
 
 
-def test_all_of_a_runs_remedies_go_together_and_leave_no_key_unused(monkeypatch):
-    monkeypatch.setattr("netgame.estimation.simulated.fit._DRAWS", 64)
+def test_all_of_a_runs_remedies_go_together_and_leave_no_key_unused():
     settings = config(FRIENDS[:1], **TYPES, bias_correction=True, variance="sender")
     remedies = [each for notice in fitted(settings, CLUSTERED).warnings for each in notice.remedy]
     run = fitted(settings, CLUSTERED, remedies)
@@ -122,8 +126,7 @@ def test_every_key_is_tried():
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_each_key_changes_the_result_or_is_refused_or_is_called_unused(kind, monkeypatch):
-    monkeypatch.setattr("netgame.estimation.simulated.search._MORE_EFFORT", ())
+def test_each_key_changes_the_result_or_is_refused_or_is_called_unused(kind):
     settings, matrix = KINDS[kind]
     before = fitted(settings, matrix)
     assert before.status == "finished" and "unused_key" not in codes(before)
@@ -160,13 +163,12 @@ def test_a_stored_config_and_another_commands_block_earn_no_warning_but_a_flag_o
     assert [notice.remedy for notice in found] == [["data=null"], ["pairs=null"], ["types=null"]]
 
 
-def test_a_game_is_not_advised_to_set_what_is_set():
-    dense = design(2, 20, equilibrium={"probabilities": "population", "starts": 6})
-    dense["model"]["parameters"] |= {"constant": -2.5, "outward_support": 6, "out_degree": 0}
-    fit = netgame.equilibrium(dense, overrides={"equilibrium.probabilities": "finite", "equilibrium.draws": 64})
-    (notice,) = [notice for notice in fit.warnings if notice.remedy]
-    again = netgame.equilibrium(dense, overrides=parse_assignments(notice.remedy))
-    assert notice.code not in codes(again) and not any(notice.remedy for notice in again.warnings)
+def test_a_games_remedy_works_and_is_not_given_again():
+    fit = test_checks.fitted(test_checks.drawn(2, 0.6, 0.6), ["outward_support"], **test_checks.PAIRS)
+    notice = netgame.simulate(from_run=fit, overrides={"simulate.response": "global"}).warnings[-1]
+    assert (notice.code, notice.remedy) == ("implausible_draws", ["simulate.response=local"])
+    again = netgame.simulate(from_run=fit, overrides=parse_assignments(notice.remedy))
+    assert notice not in again.warnings and not any("response" in "".join(each.remedy) for each in again.warnings)
 
 
 def test_the_terminal_ends_in_a_short_verdict_whose_flags_can_be_pasted(here, monkeypatch):

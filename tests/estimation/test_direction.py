@@ -99,16 +99,16 @@ def test_where_it_has_no_answer_it_is_empty_with_the_reason(matrix, terms, reaso
     assert np.isnan(row["observed"]) and reason in row["note"] and "not tested" in str(run)
 
 
-def test_a_fit_that_fails_is_still_tested():
+def test_a_fit_that_fails_is_still_tested(few_draws):
     run = fitted(config(FRIENDS, RECOMMENDED, draws=40, fixed={"own_degree": 3}), links())
     assert run.status == "failed" and result(run) == pytest.approx(result(fitted(config(), links())))
 
 
 @pytest.mark.parametrize("settings", [BY_PAIRS, {"moments": "pairs", "draws": 60}], ids=["smooth", "simulated"])
-def test_a_false_finding_is_warned_of_and_a_true_one_is_not(settings):
+def test_a_false_finding_is_warned_of_and_a_true_one_is_not(settings, few_draws):
     model = {"dependence": ["pair", "sociability"]} if "draws" in settings else {}
-    false = fitted(config(FRIENDS, model, **settings), links(1, houses=0.5))
-    true = fitted(config(FRIENDS, model, **settings), links(1, friend=0.5))
+    false = fitted(config(FRIENDS, model, **settings), links(houses=0.5))
+    true = fitted(config(FRIENDS, model, **settings), links(friend=0.5, correlation=0.3))
     assert min(by_term(run, "z")["outward_support"] for run in (false, true)) > 2
     assert "unseen_similarity" in codes(false) and "falls short" in str(false)
     assert "unseen_similarity" not in codes(true) and "effect found" in str(true)

@@ -17,7 +17,7 @@ from netgame.errors import InputError, Notice, counted, listing
 from netgame.runtime.resources import using
 from netgame.store.directory import check_writable
 
-_EXAMPLE = ("configs/**/*.yaml", "data/village/*.parquet", "data/hamlet/*.parquet")
+_EXAMPLE = ("configs/**/*.yaml", "data/village/*.parquet", "data/hamlet/*.parquet", "data/town/*.csv")
 _REREAD_LINKS = 100_000
 
 

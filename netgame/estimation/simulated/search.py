@@ -8,6 +8,7 @@ from netgame.common.arrays import Array
 from netgame.errors import Failure, listing
 from netgame.estimation import advice
 from netgame.estimation.simulated.bounds import Bounds
+from netgame.estimation.simulated.moments import is_linear
 from netgame.estimation.simulated.ridge import is_near_the_turn
 from netgame.estimation.simulated.steps import Step, plan_step
 from netgame.estimation.simulated.system import Jacobian, JacobianDraws, Sampled, System
@@ -160,10 +161,14 @@ def match(system: System, theta: Array, bounds: Bounds, draws: int, names: list[
     effort = 1
     # A few draws with a runaway portfolio can make up much of a slope, and a jackknife seldom sees enough of them.
     steady = _STEADY / 2 if current.skewness > _SKEWED else _STEADY
+    free = search.bounds.free
+    could_gain = free
     for more in () if is_flat else _MORE_EFFORT:  # No number of draws would steady a slope of about zero.
-        if unsteadiness(current, search.bounds.free, jacobian).max(initial=0) > steady:
-            effort = more
-            jacobian = system.jacobian(current.theta, search.bounds, precise.times(more))
+        if unsteadiness(current, free, jacobian)[could_gain[free]].max(initial=0) <= steady:
+            break
+        effort = more
+        jacobian = system.jacobian(current.theta, search.bounds, precise.times(more))
+        could_gain = np.array([not is_linear(term) for term in system.terms])  # Shifts get more draws only once.
     return Match(current, search.bounds, jacobian, effort, is_flat, search.steps)
 
 
