@@ -54,7 +54,7 @@ def _matched(problem: Problem) -> Fit:
     bounds = Bounds(problem.coefficients, problem.free, problem.directed)
     start = _start(problem, system, bounds)
     system.move_anchor(start)
-    found = match(system, start, bounds, draws, problem.names)
+    found = match(system, start, bounds, draws, problem.names, by_clustering=_is_by_clustering(problem))
 
     finals = _final_draws(problem, prepared, found)
     kind = "network" if problem.settings.variance == "network" else "simulated"
@@ -115,6 +115,11 @@ def _usual_draws(problem: Problem) -> int:
     return max(_FEWEST_DRAWS, round(draws / np.sqrt(len(problem.samples))))
 
 
+def _is_by_clustering(problem: Problem) -> bool:
+    """Whether friends in common, if the model has them, are matched by the pair statistic."""
+    return problem.directed and problem.settings.moments != "direction"
+
+
 def _people(problem: Problem) -> int:
     return sum(game.population.size for game in problem.games)
 
@@ -170,6 +175,6 @@ def _implied_direction(problem: Problem, finals: Sequence[FinalDraws]) -> float 
 
 def _confounded(problem: Problem, overall: Sequence[checks.Check]) -> list[Notice]:
     """The direction test holds each person's ties fixed, so unequal degrees do not pass for friends in common."""
-    if problem.settings.moments == "direction" or not problem.directed:
+    if not _is_by_clustering(problem):
         return []
     return verdicts.confounded(problem, overall, next(check for check in overall if check.name == "out_degrees"))

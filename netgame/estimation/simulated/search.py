@@ -1,6 +1,6 @@
 """Matching the statistics: damped Newton steps on few draws, and then on many."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -36,6 +36,7 @@ _FRESH = 0.2  # and one for standard errors after such a one.
 
 _STEADY = 0.07  # The standard errors' own relative error, above which the Jacobian gets more draws.
 _MORE_EFFORT = (4, 16)
+_MORE_STEERING = 4
 _SKEWED = 1.3
 
 
@@ -130,7 +131,7 @@ class _Search:
         return True
 
 
-def match(system: System, theta: Array, bounds: Bounds, draws: int, names: list[str]) -> Match:
+def match(system: System, theta: Array, bounds: Bounds, draws: int, names: list[str], *, by_clustering: bool) -> Match:
     """Search from `theta`. Raises a `Failure` unless the free statistics are matched."""
     rough = min(draws, max(_FEWEST_ROUGH_DRAWS, _ROUGH_DRAWS // len(system.simulations)))
     if len(system.terms) > len(system.simulations[0].columns):  # Each intercept has only its own network's draws.
@@ -139,7 +140,7 @@ def match(system: System, theta: Array, bounds: Bounds, draws: int, names: list[
     search = _Search(system, bounds, system.sampled(theta, rough))
     search.advance(steering, _NEAR, _ROUGH_STEPS, "Approaching the moments")
     if search.distance > _NEAR:  # Where the moments are flat, a noisy Jacobian points the wrong way.
-        steering = steering.times(_MORE_EFFORT[0])
+        steering = steering.times(_MORE_STEERING)
         search.moved = np.inf
         search.advance(steering, _NEAR, _ROUGH_STEPS, "Approaching the moments")
     if search.distance > _HOPELESS:
@@ -158,18 +159,35 @@ def match(system: System, theta: Array, bounds: Bounds, draws: int, names: list[
     is_flat = is_near_the_turn(current, search.bounds, jacobian)
     if search.distance > (_PAST_THE_TURN if is_flat else _ACCEPTED):
         raise _unmatched(search, names)
-    effort = 1
-    # A few draws with a runaway portfolio can make up much of a slope, and a jackknife seldom sees enough of them.
-    steady = _STEADY / 2 if current.skewness > _SKEWED else _STEADY
-    free = search.bounds.free
+    found = Match(current, search.bounds, jacobian, 1, is_flat, search.steps)
+    if is_flat:  # No number of draws would steady a slope of about zero.
+        return found
+    return _steadied(found, precise, _tolerances(current, by_clustering=by_clustering))
+
+
+def _tolerances(sampled: Sampled, *, by_clustering: bool) -> list[float]:
+    """For each rise in effort, the unsteadiness that calls for it.
+
+    A few draws with a runaway portfolio can make up much of the pair statistic's slope, and a jackknife seldom sees
+    enough of them. Other fits gain little from the last rise, which takes most of the time.
+    """
+    if not by_clustering:
+        return [_STEADY, 2 * _STEADY]
+    return [_STEADY / 2 if sampled.skewness > _SKEWED else _STEADY] * 2
+
+
+def _steadied(found: Match, usual: JacobianDraws, tolerances: list[float]) -> Match:
+    """With more draws for the Jacobian, as long as its noise moves the standard errors."""
+    system = found.sampled.system
+    free = found.bounds.free
     could_gain = free
-    for more in () if is_flat else _MORE_EFFORT:  # No number of draws would steady a slope of about zero.
-        if unsteadiness(current, free, jacobian)[could_gain[free]].max(initial=0) <= steady:
+    for effort, tolerance in zip(_MORE_EFFORT, tolerances, strict=False):
+        if unsteadiness(found.sampled, free, found.jacobian)[could_gain[free]].max(initial=0) <= tolerance:
             break
-        effort = more
-        jacobian = system.jacobian(current.theta, search.bounds, precise.times(more))
+        jacobian = system.jacobian(found.sampled.theta, found.bounds, usual.times(effort))
+        found = replace(found, jacobian=jacobian, effort=effort)
         could_gain = np.array([not is_linear(term) for term in system.terms])  # Shifts get more draws only once.
-    return Match(current, search.bounds, jacobian, effort, is_flat, search.steps)
+    return found
 
 
 def unsteadiness(sampled: Sampled, free: Array, jacobian: Jacobian) -> Array:

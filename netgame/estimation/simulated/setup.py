@@ -83,7 +83,8 @@ def _prepared(problem: Problem, position: int, scores: dict[int, Statistic], sta
         statistics[column] = scores.get(column) or OutgoingPairs.of(single(at_the_null), reference)
     instruments = _instruments(utility, problem.null[columns])
     lottery = Lottery.among(played, lambda: reference.closeness)
-    sampler = Sampler(played, lottery, (*problem.seed, position), utility.at(start), kept=draws)
+    kept = 2 * draws  # An unsteady Jacobian takes so many, and the final draws then use them again.
+    sampler = Sampler(played, lottery, (*problem.seed, position), utility.at(start), kept)
     simulation = Simulation(reference, columns, beliefs, utility, instruments, statistics, sampler)
     simulation.observed  # noqa: B018  The threads then find the reference's arrays ready.
     return Prepared(simulation, first_step)
