@@ -6,7 +6,7 @@ NETGAME = $(BIN)/netgame
 INSTALLED := $(VENV)/installed
 export RAW
 
-.PHONY: demo install test lint bench village hamlet karnataka studies paper FORCE
+.PHONY: demo install test lint bench village hamlet karnataka villages studies paper FORCE
 .DELETE_ON_ERROR:
 
 demo: $(INSTALLED)
@@ -56,7 +56,12 @@ KARNATAKA := data/karnataka/nodes.parquet data/karnataka/edges.parquet
 
 karnataka: $(KARNATAKA) $(INSTALLED)
 	$(NETGAME) estimate configs/karnataka.yaml
-	$(NETGAME) estimate configs/karnataka_dependence.yaml
+	$(NETGAME) estimate configs/karnataka_dependence.yaml --out runs/karnataka
+	$(NETGAME) equilibrium configs/karnataka_scenarios.yaml --from runs/karnataka --out runs/karnataka-scenarios
+
+# VILLAGES is a folder with all 75 as nodes.parquet and edges.parquet.
+villages: $(INSTALLED)
+	$(BIN)/python -m scripts.villages "$(VILLAGES)"
 
 data/karnataka/edges.parquet: $(if $(RAW),FORCE) | $(INSTALLED)
 	@test -n "$$RAW" || { echo "Name the archive's folder with RAW=path/to/Raw_csv. See docs/replication.md." >&2; exit 2; }
@@ -67,7 +72,17 @@ data/karnataka/nodes.parquet: | data/karnataka/edges.parquet ;
 # A stopped study resumes. A changed config starts it afresh, which the copy beside it detects.
 STUDIES := $(patsubst configs/studies/%.yaml,paper/runs/%/run.json,$(wildcard configs/studies/*.yaml))
 
-studies: $(STUDIES) paper/runs/sociability.txt
+SIMILARITY := paper/runs/test.txt paper/runs/direction.txt paper/runs/circles.txt
+
+studies: $(STUDIES) $(SIMILARITY) paper/runs/scenarios.txt paper/runs/sociability.txt
+
+$(SIMILARITY): paper/runs/%.txt: scripts/similarity.py scripts/designs.py | $(INSTALLED)
+	@mkdir -p $(@D)
+	$(BIN)/python -m scripts.similarity $* $(@D) > $@
+
+paper/runs/scenarios.txt: scripts/scenarios.py scripts/designs.py | $(INSTALLED)
+	@mkdir -p $(@D)
+	$(BIN)/python -m scripts.scenarios $(@D) > $@
 
 paper/runs/sociability.txt: scripts/sociability.py | $(INSTALLED)
 	@mkdir -p $(@D)
