@@ -4,4 +4,4 @@ scenarios:
   caste_blind: {parameters: {same(caste): 0}, hold: mean_degree}
   leavers: {remove: {where: {age: 50+}}}
 report:
-  labels: {caste_blind: Caste no longer matters, leavers: Those over 50 leave}
+  labels: {caste_blind: Caste no longer matters, leavers: Those aged 50 or more leave}

@@ -19,4 +19,4 @@ model:
     var(sociability): 0.15
     var(circles): 0.4
 estimate: {draws: 200}
-study: {replications: 160}
+study: {replications: 100}

@@ -149,3 +149,12 @@ def test_the_reference_values(shared, name):
         run = netgame.estimate(CONFIGS / "karnataka.yaml", **tables, specification=column, overrides=overrides)
     expected = pd.read_csv(shared / "expected/direction.csv").set_index("network").loc[name]
     assert result(run) == pytest.approx((expected["coefficient"], expected["std_error"]), rel=1e-4)
+
+
+def test_the_search_walks_past_a_dip_in_the_score_among_the_lawyers(shared, few_draws):
+    tables = {name: pd.read_parquet(shared / f"data/lazega_amen/{name}.parquet") for name in ("nodes", "edges")}
+    same, gap = REFERENCE["lazega_amen"]
+    terms = [*(f"same({each})" for each in same), f"absdiff({gap})", *FRIENDS]
+    types = {each: {} for each in same} | {gap: {"numeric": True}}
+    run = netgame.estimate({"types": types, "model": {"scale": "count", "terms": terms, **RECOMMENDED}}, **tables)
+    assert run.status == "finished" and by_term(run, "z")["outward_support"] > 2

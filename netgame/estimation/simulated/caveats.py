@@ -8,7 +8,8 @@ from netgame.estimation import advice
 from netgame.estimation.problem import Problem
 from netgame.estimation.simulated.bounds import Edge
 from netgame.estimation.simulated.moments import is_linear
-from netgame.estimation.simulated.search import Match, unsteadiness
+from netgame.estimation.simulated.search import Match
+from netgame.estimation.simulated.steadiness import unsteadiness
 from netgame.model.terms.nonseparable import OwnDegree
 from netgame.simulation.dependence.base import Coefficient
 from netgame.simulation.dependence.pair import CORRELATION

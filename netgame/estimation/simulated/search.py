@@ -10,8 +10,10 @@ from netgame.estimation import advice
 from netgame.estimation.simulated.bounds import Bounds
 from netgame.estimation.simulated.moments import is_linear
 from netgame.estimation.simulated.ridge import is_near_the_turn
+from netgame.estimation.simulated.steadiness import tolerances, unsteadiness
 from netgame.estimation.simulated.steps import Step, plan_step
 from netgame.estimation.simulated.system import Jacobian, JacobianDraws, Sampled, System
+from netgame.model.terms.nonseparable import OutwardSupport
 from netgame.runtime.progress import track
 
 # The moments' length, in standard deviations.
@@ -33,11 +35,11 @@ _TRIES = 4
 _MUCH_CLOSER = 0.5
 _STALE = 1.5  # A Jacobian that steers is taken again after such a move,
 _FRESH = 0.2  # and one for standard errors after such a one.
+_STRIDE = 7.0
+_STRIDES = 10
 
-_STEADY = 0.07  # The standard errors' own relative error, above which the Jacobian gets more draws.
 _MORE_EFFORT = (4, 16)
 _MORE_STEERING = 4
-_SKEWED = 1.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,15 +138,29 @@ def match(system: System, theta: Array, bounds: Bounds, draws: int, names: list[
     rough = min(draws, max(_FEWEST_ROUGH_DRAWS, _ROUGH_DRAWS // len(system.simulations)))
     if len(system.terms) > len(system.simulations[0].columns):  # Each intercept has only its own network's draws.
         rough = min(draws, max(rough, _ROUGH_DRAWS // 2))
-    steering = JacobianDraws.for_steering(system, rough)
     search = _Search(system, bounds, system.sampled(theta, rough))
+    found = _concluded(search, draws)
+    if found is None and not by_clustering and (further := _past_the_dip(search, rough)):
+        found = _concluded(further, draws)
+    if found is None:
+        raise _unmatched(search, names)
+    if found.is_near_the_turn:  # No number of draws would steady a slope of about zero.
+        return found
+    usual = JacobianDraws.for_standard_errors(system, draws)
+    return _steadied(found, usual, tolerances(found.sampled, by_clustering=by_clustering))
+
+
+def _concluded(search: _Search, draws: int) -> Match | None:
+    """Go on with the search's few draws, and then with all. None if the statistics stay unmatched."""
+    system = search.system
+    steering = JacobianDraws.for_steering(system, search.current.draws)
     search.advance(steering, _NEAR, _ROUGH_STEPS, "Approaching the moments")
     if search.distance > _NEAR:  # Where the moments are flat, a noisy Jacobian points the wrong way.
         steering = steering.times(_MORE_STEERING)
         search.moved = np.inf
         search.advance(steering, _NEAR, _ROUGH_STEPS, "Approaching the moments")
     if search.distance > _HOPELESS:
-        raise _unmatched(search, names)
+        return None
 
     system.move_anchor(search.current.theta)
     search.current = system.sampled(search.current.theta, draws)
@@ -154,52 +170,54 @@ def match(system: System, theta: Array, bounds: Bounds, draws: int, names: list[
         search.moved = np.inf
         search.advance(precise, _MATCHED, _FINE_STEPS, "Matching the moments")
 
-    current = search.current
-    jacobian = system.jacobian(current.theta, search.bounds, precise)
-    is_flat = is_near_the_turn(current, search.bounds, jacobian)
+    jacobian = system.jacobian(search.current.theta, search.bounds, precise)
+    is_flat = is_near_the_turn(search.current, search.bounds, jacobian)
     if search.distance > (_PAST_THE_TURN if is_flat else _ACCEPTED):
-        raise _unmatched(search, names)
-    found = Match(current, search.bounds, jacobian, 1, is_flat, search.steps)
-    if is_flat:  # No number of draws would steady a slope of about zero.
-        return found
-    return _steadied(found, precise, _tolerances(current, by_clustering=by_clustering))
+        return None
+    return Match(search.current, search.bounds, jacobian, 1, is_flat, search.steps)
 
 
-def _tolerances(sampled: Sampled, *, by_clustering: bool) -> list[float]:
-    """For each rise in effort, the unsteadiness that calls for it.
+def _past_the_dip(stuck: _Search, draws: int) -> _Search | None:
+    """A new start, where friends in common reach their statistic.
 
-    A few draws with a runaway portfolio can make up much of the pair statistic's slope, and a jackknife seldom sees
-    enough of them. Other fits gain little from the last rise, which takes most of the time.
+    In a dense network the direction's score can stop rising on the way, and Newton's steps then turn back. So that
+    coefficient is walked on by strides, with the others matched at each.
     """
-    if not by_clustering:
-        return [_STEADY, 2 * _STEADY]
-    return [_STEADY / 2 if sampled.skewness > _SKEWED else _STEADY] * 2
+    system = stuck.system
+    movable = stuck.bounds.movable
+    is_support = movable & np.array([isinstance(term, OutwardSupport) for term in system.terms])
+    if not is_support.any():
+        return None
+    position = is_support.argmax()
+    way = np.sign(stuck.current.moments[position])
+    axes = system.axes(stuck.bounds, stuck.current.theta)
+    stride = way * _STRIDE * axes[axes[:, position].argmax()]
+    steering = JacobianDraws.for_steering(system, draws)
+    walker = replace(stuck, bounds=replace(stuck.bounds, movable=movable & ~is_support))
+    for _ in range(_STRIDES):
+        theta = walker.current.theta + stride
+        system.move_anchor(theta)
+        walker = _Search(system, walker.bounds, system.sampled(theta, draws), steps=walker.steps)
+        walker.advance(steering, _NEAR, _FINE_STEPS, "Looking further")
+        if walker.distance > _HOPELESS:
+            return None
+        if way * walker.current.moments[position] <= 0:
+            return _Search(system, replace(walker.bounds, movable=movable), walker.current, steps=walker.steps)
+    return None
 
 
-def _steadied(found: Match, usual: JacobianDraws, tolerances: list[float]) -> Match:
+def _steadied(found: Match, usual: JacobianDraws, by_rise: list[float]) -> Match:
     """With more draws for the Jacobian, as long as its noise moves the standard errors."""
     system = found.sampled.system
     free = found.bounds.free
     could_gain = free
-    for effort, tolerance in zip(_MORE_EFFORT, tolerances, strict=False):
+    for effort, tolerance in zip(_MORE_EFFORT, by_rise, strict=False):
         if unsteadiness(found.sampled, free, found.jacobian)[could_gain[free]].max(initial=0) <= tolerance:
             break
         jacobian = system.jacobian(found.sampled.theta, found.bounds, usual.times(effort))
         found = replace(found, jacobian=jacobian, effort=effort)
         could_gain = np.array([not is_linear(term) for term in system.terms])  # Shifts get more draws only once.
     return found
-
-
-def unsteadiness(sampled: Sampled, free: Array, jacobian: Jacobian) -> Array:
-    """For each free coefficient, the relative error that the Jacobian's noise gives its standard error: a jackknife."""
-    if not free.any():
-        return np.zeros(0)
-    others = len(jacobian.batches) - 1
-    leaving_one_out = (jacobian.batches.sum(axis=0) - jacobian.batches) / others
-    slopes = (sampled.whitener(free) @ leaving_one_out)[..., free]
-    lengths = np.maximum(np.linalg.norm(slopes, axis=(0, 1)), np.finfo(float).tiny)
-    errors = np.linalg.norm(np.linalg.pinv(slopes / lengths), axis=2)
-    return np.log(np.maximum(errors, np.finfo(float).tiny)).std(axis=0) * np.sqrt(others)
 
 
 def _unmatched(search: _Search, names: list[str]) -> Failure:
