@@ -77,8 +77,9 @@ def solve_and_store(job: Job, setting: Setting, game: Game) -> Equilibria:
     """Find the game's equilibria and put them in the run, with a counterfactual if the game was changed."""
     run = job.run
     near = setting.earlier_beliefs(game)
-    baseline = solve_baseline(job, setting, limiting=game.population.limiting) if setting.changed else None
-    if baseline is not None:
+    baseline = None
+    if setting.changed:
+        baseline, setting = solve_baseline(job, setting, limiting=game.population.limiting)
         near = carried(baseline.proposals, baseline.game.population, game.population)
     solved = setting.solver.solve(game, setting.theta, near, prefer_stable=baseline is not None and baseline.stable)
     run.warnings += solved.notices

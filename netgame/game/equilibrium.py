@@ -30,6 +30,7 @@ _SPREAD_OF_TYPES = 1.5
 _MIXTURES = (0.5, 0.1, 0.9)
 
 _MOST_SIMULATIONS = 25
+_PATIENCE = 12  # Simulations without a smaller gap. Searches that went on to converge have needed up to 7.
 _UNRESOLVED_LINKS = 4  # Among all the draws.
 _STEP_TOLERANCE = 1e-6
 _ERROR_TOLERANCE = 5e-5
@@ -149,12 +150,13 @@ def finite_equilibrium(
     """The finite game's equilibrium near proposals[s, t], or None.
 
     This is Newton's method on simulated best responses, with the smooth game's derivative. It stops once beliefs
-    and responses differ by less than the simulation can resolve.
+    and responses differ by less than the simulation can resolve, and gives up once they have long come no closer.
     """
     condition = Condition(game, theta)
     one_link = 1 / (simulator.draws * np.maximum(game.population.partners, 1))
     length = 1.0
     last_gap = np.zeros(proposals.shape)
+    gap_sizes = []
     for _ in range(_MOST_SIMULATIONS):
         index = game.shocks.index_of(proposals)
         payoffs = game.design(proposals, joint).payoffs(theta)
@@ -163,6 +165,9 @@ def finite_equilibrium(
         noise = np.linalg.norm(simulated.errors, axis=0)
         resolution = _EXACT_RESOLUTION if payoffs.separable else noise / 2 + _UNRESOLVED_LINKS * one_link
         settled = (np.abs(gap) <= resolution).all() and (joint is None) == (simulated.joint is None)
+        gap_sizes.append(game.population.density(np.abs(gap)))
+        if not settled and np.argmin(gap_sizes) + _PATIENCE < len(gap_sizes):
+            return None
         response = condition.response(index)
         reaction = condition.reaction(response.steadied())
         try:

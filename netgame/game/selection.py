@@ -1,8 +1,8 @@
 """From a game and its settings to its equilibria and the selected one."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
 
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from netgame.game.finite import Simulator
 
 _SHOCKS_FOR_AN_EQUILIBRIUM = 20_000_000
+_COMPLETE = 0.99  # As a density.
 
 _SMOOTH_AND_LOCAL = Advice(
     "To study it, set 'equilibrium.response: local' and 'equilibrium.probabilities: population'.",
@@ -61,6 +62,20 @@ class Solver:
     settings: EquilibriumSearch
     response: str
     seed: Seed
+
+    rough_draws: ClassVar[int] = 256  # Of people of each type.
+
+    def rough(self) -> Self:
+        """The same solver with few draws."""
+        return replace(self, settings=self.settings.model_copy(update={"draws": self.rough_draws}))
+
+    def runaway_density(self, game: Game, theta: Array, near: Array, smooth: Sequence[Equilibrium]) -> float | None:
+        """The density that beliefs run away to from `near`, if links feed on themselves until none is left to add.
+
+        `smooth` has the smooth game's equilibria.
+        """
+        sparsest = min((equilibrium.density for equilibrium in self._seeds(smooth)), default=0.0)
+        return sparsest if sparsest > _COMPLETE else None
 
     def is_simulated(self, game: Game, theta: Array) -> bool:
         """Without friends in common the smooth game is already exact."""
@@ -128,9 +143,12 @@ class Solver:
             )
         return found
 
+    def _seeds(self, smooth: Sequence[Equilibrium]) -> Sequence[Equilibrium]:
+        """Where the finite game's searches start. People who optimise globally would leave a merely local solution."""
+        return [found for found in smooth if self.response == "local" or not found.local_only] or smooth
+
     def _simulated(self, game: Game, theta: Array, smooth: list[Equilibrium]) -> tuple[list[Equilibrium], list[Notice]]:
-        # People who optimise globally would leave a merely local solution at once.
-        seeds = [e for e in smooth if self.response == "local" or not e.local_only] or smooth
+        seeds = self._seeds(smooth)
         simulator = self.simulator(game)
         refined = [finite_equilibrium(game, theta, seed.proposals, simulator) for seed in seeds]
         found, notices = distinct(list(filter(None, refined))), []

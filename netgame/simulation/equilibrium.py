@@ -1,9 +1,9 @@
 """Equilibria of games that have no smooth form: beliefs are replaced by link frequencies until they agree."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -28,6 +28,9 @@ _STRONGEST_FEEDBACK = 0.95
 # Beliefs have settled when the gap's mean, and its mean size, are within these shares of the density.
 _LEVEL_GAP = 3e-4
 _ABSOLUTE_GAP = 5e-3
+# Beliefs have run away when this share of people is stopped in so many rounds in a row. One round may be an overshoot.
+_MOSTLY_STOPPED = 0.5
+_STOPPED_ROUNDS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +48,14 @@ class Played:
     @property
     def value(self) -> Array:
         return self.values.mean(axis=0)
+
+
+class Round(NamedTuple):
+    """The beliefs after one adjustment, and the share of people who were stopped in it."""
+
+    beliefs: Array
+    stopped: float
+    is_settled: bool
 
 
 class Stability(NamedTuple):
@@ -104,20 +115,39 @@ class Player:
         is_oscillating = radius > 1.001 * growth
         return Stability(growth, max(radius if is_oscillating else growth, abs(of_density)))
 
-    def settle(self, theta: Array, beliefs: Array, draws: int) -> Array:
+    def _rounds(self, theta: Array, beliefs: Array, draws: int) -> Iterator[Round]:
+        """Beliefs [s, t] move toward the links that they bring about, more slowly where they overshoot."""
         density = self.game.population.density
         one_link = 1 / (draws * self.game.population.pairs.sum())
         speed = 1.0
         last = np.zeros(beliefs.shape)
         for _ in track(range(_ROUNDS), "Adjusting beliefs", _ROUNDS):
-            gap = self.play(theta, beliefs, draws).links - beliefs
+            played = self.play(theta, beliefs, draws)
+            gap = played.links - beliefs
             has_overshot = np.vdot(gap, last) < -0.5 * np.vdot(last, last)
             speed = speed / 2 if has_overshot else min(1.0, 1.3 * speed)
             beliefs = beliefs + speed * gap
             last = gap
             is_level = abs(density(gap)) < _LEVEL_GAP * density(beliefs) + 10 * one_link
-            if is_level and density(np.abs(gap)) < _ABSOLUTE_GAP * density(beliefs) + 50 * one_link:
-                return beliefs
+            is_close = density(np.abs(gap)) < _ABSOLUTE_GAP * density(beliefs) + 50 * one_link
+            yield Round(beliefs, played.stopped, is_settled=is_level and is_close)
+
+    def runaway_density(self, theta: Array, beliefs: Array) -> float | None:
+        """The density at which only the stop holds most people back, if beliefs get there from these."""
+        in_a_row = 0
+        for latest in self._rounds(theta, beliefs, ROUGH_DRAWS):
+            in_a_row = in_a_row + 1 if latest.stopped > _MOSTLY_STOPPED else 0
+            if in_a_row == _STOPPED_ROUNDS:
+                return self.game.population.density(latest.beliefs)
+            if latest.is_settled and not in_a_row:
+                break
+        return None
+
+    def settle(self, theta: Array, beliefs: Array, draws: int) -> Array:
+        """The beliefs [s, t] at which the adjustment from these comes to rest."""
+        for latest in self._rounds(theta, beliefs, draws):
+            if latest.is_settled:
+                return latest.beliefs
         raise Failure(
             "not_converged",
             "No equilibrium was found: beliefs keep moving as links are drawn again. Weaken the spillovers or, for a "
@@ -153,6 +183,8 @@ class Player:
 class DrawingSolver(Solver):
     """Finds one stable equilibrium. Games of one size share their normals, so that a comparison of two is precise."""
 
+    rough_draws: ClassVar[int] = ROUGH_DRAWS
+
     @property
     def draws(self) -> int:
         """Of whole networks."""
@@ -170,6 +202,10 @@ class DrawingSolver(Solver):
 
     def smooth(self, game: Game, theta: Array, near: Array | None = None) -> list[Equilibrium]:
         return []
+
+    def runaway_density(self, game: Game, theta: Array, near: Array, smooth: Sequence[Equilibrium]) -> float | None:
+        can_run_away = game.max_links is None and theta[list(game.spillovers)].any()
+        return self.player(game).runaway_density(theta, near) if can_run_away else None
 
     def solve(
         self,

@@ -1,5 +1,6 @@
 """The counterfactual table: baseline, fixed beliefs and new equilibrium, with delta-method intervals."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from netgame.estimation.result import CRITICAL_VALUE
 from netgame.game import outcomes
 from netgame.game.counterfactual import Comparison, Scenario
 from netgame.game.equilibrium import Equilibrium
+from netgame.game.plausibility import is_far_off
 from netgame.model.game import Game
 from netgame.store.games import StoredGame
 from netgame.store.run import Run
@@ -21,23 +23,56 @@ _NEAR_A_FOLD = 0.9  # The share of a change that beliefs feed back.
 _NO_SOURCE = -1
 
 
-def solve_baseline(job: Job, setting: Setting, *, limiting: bool) -> Equilibrium:
-    """The earlier game's equilibrium nearest to its beliefs. `equilibrium.select` is for the new game."""
+def solve_baseline(job: Job, setting: Setting, *, limiting: bool) -> tuple[Equilibrium, Setting]:
+    """The earlier game's equilibrium nearest to its beliefs, and the setting in which to go on from it."""
     earlier = setting.earlier
-    solver = setting.solver
     assert earlier is not None
     population = earlier.game.population
     game = earlier.game.in_the_limit() if limiting else earlier.game.among(population.apportioned(population.size))
     if not setting.game.has_smooth_form and game.has_smooth_form:  # Both are drawn, from the same normals.
         game = replace(game, stop=game.population.size)
-    solver = replace(solver, settings=solver.settings.model_copy(update={"select": None}))
+    near = setting.earlier_beliefs(game)
+    smooth = setting.solver.smooth(game, earlier.theta, near)
+    if near is not None and _is_not_worth_precision(setting, game, near, smooth):
+        setting = _roughly(job, setting)
+    nearest = setting.solver.settings.model_copy(update={"select": None})  # `equilibrium.select` is for the new game.
     try:
-        solved = solver.solve(game, earlier.theta, setting.earlier_beliefs(game))
+        solved = replace(setting.solver, settings=nearest).solve(game, earlier.theta, near, smooth)
     except Failure as failure:
         raise Failure(failure.notice.code, f"Baseline: {failure.notice.message}", *failure.notice.advice) from None
     job.run.warnings += [notice.about("Baseline") for notice in solved.notices if notice.code != "multiple_equilibria"]
     job.run.warnings += setting.misfit_notices(solved.selected.density, "The baseline equilibrium")
-    return solved.selected
+    return solved.selected, setting
+
+
+def _is_not_worth_precision(setting: Setting, game: Game, near: Array, smooth: Sequence[Equilibrium]) -> bool:
+    """Whether the baseline runs so far from the fit that no changes will be shown, and nobody asked for draws."""
+    earlier = setting.earlier
+    solver = setting.solver
+    assert earlier is not None
+    if earlier.probabilities is None or solver.settings.draws or not solver.is_simulated(game, earlier.theta):
+        return False
+    density = solver.runaway_density(game, earlier.theta, near, smooth)
+    fitted = earlier.game.population.density(earlier.probabilities)
+    others = game.population.size - 1
+    return density is not None and is_far_off(density * others, fitted * others)
+
+
+def _roughly(job: Job, setting: Setting) -> Setting:
+    """With few draws, and without intervals where each coefficient's would take a search of its own."""
+    earlier = setting.earlier
+    assert earlier is not None
+    solver = setting.solver.rough()
+    effort = f"only {solver.rough_draws} draws"
+    if not setting.game.has_smooth_form:
+        earlier = replace(earlier, covariance=None)
+        effort += " and no intervals"
+    message = (
+        f"Baseline: beliefs run away from the fit, so the stored tables have {effort}. Set 'equilibrium.draws' to "
+        "compute them in full."
+    )
+    job.run.warnings.append(Notice("baseline_misfit", message))
+    return replace(setting, solver=solver, earlier=earlier)
 
 
 def compare(job: Job, setting: Setting, baseline: Equilibrium, new: Equilibrium) -> None:
