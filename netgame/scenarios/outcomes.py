@@ -9,9 +9,10 @@ import numpy as np
 from netgame.common.arrays import Array
 from netgame.game.smooth import Response
 from netgame.game.statistics import describe
+from netgame.model.game import Game
 from netgame.model.network import Network
 from netgame.scenarios.anchoring import Solution
-from netgame.scenarios.world import World
+from netgame.scenarios.world import World, making_groups
 from netgame.simulation.candidates import Drawn
 from netgame.simulation.links import Links
 
@@ -63,12 +64,12 @@ class Degrees:
     received: Array
 
 
-def observed_outcomes(network: Network) -> dict[str, float]:
+def observed_outcomes(network: Network, game: Game) -> dict[str, float]:
     """Of the respondents' links."""
     population = network.population
     described = describe([network])
     outcomes = {MEAN_DEGREE: float(described.out_degrees.mean())}
-    for covariate in (each for each in population.covariates if each.categories):
+    for covariate in making_groups(population, game):
         levels = population.codes_of(covariate)[population.type_of]
         outcomes[within(covariate.name)] = float(np.mean(levels[network.sources] == levels[network.targets]))
     if network.directed:

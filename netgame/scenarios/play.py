@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -84,14 +84,15 @@ class SmoothPlay(Play):
     def outcomes_one_error_on(self, centre: Solution, moved: Solution) -> Outcomes:
         """Formulas can take a short step, and draws need a long one to change many links."""
 
-        def extended(start: Array, end: Array) -> Array:
+        def extended(start: Any, end: Any) -> Array:
             return start + (end - start) / self.step
 
         before = centre.reaction.payoffs
         after = moved.reaction.payoffs
         expected = expected_outcomes(centre)
+        # The share itself is extended, since it is not linear in its two parts.
         outcomes = {
-            name: Ratio(extended(expected[name].above, ratio.above), extended(expected[name].below, ratio.below))
+            name: Ratio.exact(extended(expected[name].value, ratio.value), 1.0)
             for name, ratio in expected_outcomes(moved).items()
         }
         if self.drawer is None:

@@ -25,6 +25,7 @@ from netgame.simulation.weights import Weights
 _DRAWN_PEOPLE = 80_000
 _ROUGH_PEOPLE = 12_000
 _STRONGEST_FEEDBACK = 0.95
+_SHARES_OF_A_STEP = (1, -1, 0.3, -0.3, 0.1, -0.1)
 _NO_VARIANCE = 1e-10  # As an eigenvalue of the estimates' correlations.
 
 
@@ -219,18 +220,33 @@ class Forecaster:
             if value > _NO_VARIANCE:
                 yield np.sqrt(value) * vector * spread
 
-    def _shaken(self, axis: Array) -> _Shaken | None:
+    def _is_in_range(self, error: Array) -> bool:
+        """Whether the coefficients of dependence stay in their range, a step along this error and in every scenario."""
+        game = self.fit.game
+        theta = self.fit.theta + self._fitted.step * error
+        tried = [theta, *(changed_coefficients(scenario, game.names, theta) for scenario in self.scenarios)]
+        return all(Weights.exist(game, each) for each in tried)
+
+    def _legs(self, axis: Array) -> list[Array]:
+        """Parts that add up to the axis, each of which has room for a whole step one way or the other.
+
+        Two variances near 0 can block both ways, and a short step's drawn slope would be mostly noise.
+        """
+        if self._is_in_range(axis) or self._is_in_range(-axis):
+            return [axis]
+        is_blocked = np.array([not self._is_in_range(alone) for alone in np.diag(axis)])
+        return [leg for leg in (axis * ~is_blocked, axis * is_blocked) if leg.any()]
+
+    def _shaken(self, leg: Array) -> _Shaken | None:
         """Where a coefficient of dependence would leave its range, the step goes the other way, or is shorter."""
         play = replace(self._fitted, is_near=True)
-        names = self.fit.game.names
-        for share in (1, -1, 0.3, -0.3, 0.1, -0.1):
-            theta = self.fit.theta + share * play.step * axis
-            tried = [theta, *(changed_coefficients(scenario, names, theta) for scenario in self.scenarios)]
-            if all(Weights.exist(self.fit.game, each) for each in tried):
-                if (baseline := play.moved_baseline(self._rough, theta)) is None:
-                    return None
-                return _Shaken(baseline, share, play.outcomes_one_error_on(self._rough.solution, baseline.solution))
-        return None
+        share = next((share for share in _SHARES_OF_A_STEP if self._is_in_range(share * leg)), None)
+        if share is None:
+            return None
+        baseline = play.moved_baseline(self._rough, self.fit.theta + share * play.step * leg)
+        if baseline is None:
+            return None
+        return _Shaken(baseline, share, play.outcomes_one_error_on(self._rough.solution, baseline.solution))
 
     def _variances(self, scenario: Scenario, response: str, play: Play, centre: Solution) -> dict[str, float]:
         """Of each change, from the estimates' error. Squaring a drawn slope would count its noise as variance, so the
@@ -242,19 +258,23 @@ class Forecaster:
             return dict.fromkeys(after, np.nan)
         play = replace(play, is_near=True)
 
-        def products(axis: Array) -> Array:
-            if (shaken := self._shaken(axis)) is None:
-                return np.full(len(after), np.nan)
+        def slopes(leg: Array) -> Array:
+            """[outcome, half of the draws]."""
+            if (shaken := self._shaken(leg)) is None:
+                return np.full((len(after), 2), np.nan)
             equation = self._move(scenario, shaken.baseline, play).equation(response)
             start = self._carried_over(centre, self._rough, shaken.baseline, play.world)
             if (moved := equation.solve(start, near=centre, accuracy=play.accuracy)) is None:
-                return np.full(len(after), np.nan)
+                return np.full((len(after), 2), np.nan)
             outcomes = play.outcomes_one_error_on(centre, moved)
-            slopes = [
+            differences = [
                 outcomes[name].halves - after[name].halves - (shaken.outcomes[name].halves - before[name].halves)
                 for name in after
             ]
-            return np.prod(slopes, axis=1) / shaken.share**2
+            return np.array(differences) / shaken.share
+
+        def products(axis: Array) -> Array:
+            return np.sum([slopes(leg) for leg in self._legs(axis)], axis=0).prod(axis=1)
 
         axes = list(self._axes())
         by_axis = track(threaded(products, axes), f"Standard errors of {scenario.name}", len(axes))

@@ -10,9 +10,16 @@ from netgame.common.arrays import Array
 from netgame.model.formula import parse_terms
 from netgame.model.game import Game
 from netgame.model.grouping import Grouping, regrouped_people
-from netgame.model.population import Population
+from netgame.model.population import Covariate, Population
 from netgame.model.scenario import NEWCOMER
+from netgame.model.terms.covariates import Same
 from netgame.model.terms.dependence import Dependence
+
+
+def making_groups(people: Population, game: Game) -> list[Covariate]:
+    """The covariates that are categorical, and the numbers that a `same` term treats so, such as a school grade."""
+    shared = {term.covariate.name for term in game.terms if isinstance(term, Same)}
+    return [covariate for covariate in people.covariates if covariate.categories or covariate.name in shared]
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,14 +89,14 @@ class World:
 
     @cached_property
     def levels(self) -> Mapping[str, Array]:
-        """For each categorical covariate, each person's level, by number."""
+        """For each covariate that makes groups, each person's level, by number."""
         listed = self.listed
         by_number = listed.type_of[np.argsort(self.numbers)]
-        return {each.name: listed.codes_of(each)[by_number] for each in listed.covariates if each.categories}
+        return {each.name: listed.codes_of(each)[by_number] for each in making_groups(listed, self.game)}
 
     @cached_property
     def pairs_within(self) -> Mapping[str, Array]:
-        """For each categorical covariate, [s, t]: the cell's pairs who share a level."""
+        """For each covariate that makes groups, [s, t]: the cell's pairs who share a level."""
         population = self.game.population
         within = {}
         for name, levels in self.levels.items():

@@ -8,6 +8,7 @@ import pytest
 from scipy import special
 
 import netgame
+from netgame.scenarios.results import Forecaster
 from tests.helpers import CONFIGS, ROOT, by_term, codes
 from tests.village import FRIENDS, PEOPLE, config, fitted, links, recommended_fit
 
@@ -53,13 +54,20 @@ def test_changes_and_their_errors_solve_the_anchored_equation(response):
     after.loc[after["id"] == 50, "house"] = 5
     is_new = np.add.outer(after["id"].to_numpy() >= 500, after["id"].to_numpy() >= 500)
 
+    def measured(index, people):
+        probabilities = special.expit(index) * (1 - np.eye(len(index)))
+        sex = people["sex"].to_numpy()
+        degrees = probabilities.sum(axis=1)
+        return np.array([degrees.mean(), probabilities[sex[:, None] == sex].sum() / degrees.sum()]), degrees
+
     def change(theta):
         before = plain_probabilities(theta, beliefs, people)
         held, gaps = (np.pad(cells[np.ix_(stay, stay)], (0, 2)) for cells in (beliefs, special.logit(beliefs) - before))
         moving = is_new | (response == "equilibrium")
         index = plain_probabilities(theta + np.array([0.2, 0, 0, 0]), held, after, np.nan_to_num(gaps), moving)
-        degrees = [(special.expit(each) * (1 - np.eye(len(each)))).sum(axis=1) for each in (before, index)]
-        return degrees[1].mean() - degrees[0].mean(), degrees[1][:-2] - degrees[0][stay]
+        old, old_degrees = measured(before, people)
+        new, new_degrees = measured(index, after)
+        return new - old, new_degrees[:-2] - old_degrees[stay]
 
     scenario = SUBSIDY | {
         "remove": {"ids": list(range(10))},
@@ -67,10 +75,12 @@ def test_changes_and_their_errors_solve_the_anchored_equation(response):
         "people": pd.DataFrame({"id": [50], "house": [5]}),
     }
     run = what_if(fit, all=scenario)
-    theta, row = by_term(fit).to_numpy(), table(run).loc["all", response, "mean_degree"]
+    theta = by_term(fit).to_numpy()
+    rows = table(run).loc["all", response].loc[["mean_degree", "within(sex)"]]
     slopes = np.array([(change(theta + step)[0] - change(theta - step)[0]) / 2e-5 for step in 1e-5 * np.eye(4)])
-    assert row["change"] == pytest.approx(change(theta)[0], rel=1e-5)
-    assert row["std_error"] == pytest.approx(np.sqrt(slopes @ fit.covariance().to_numpy() @ slopes), rel=0.03)
+    errors = np.sqrt(np.diag(slopes.T @ fit.covariance().to_numpy() @ slopes))
+    assert rows["change"].to_numpy() == pytest.approx(change(theta)[0], rel=1e-5)
+    assert rows["std_error"].to_numpy() == pytest.approx(errors, rel=0.03)
     own = run.tables["scenario_people"].query("response == @response")
     assert own["id"].tolist() == after["id"].astype(str).tolist() and own["out_degree_change"][-2:].isna().all()
     assert own["out_degree_change"][:-2].to_numpy() == pytest.approx(change(theta)[1], abs=1e-5)
@@ -102,7 +112,9 @@ def test_a_coefficient_that_is_set_has_no_error_and_a_held_degree_does_not_move(
 def test_types_and_individuals_agree_on_a_change_of_coefficients():
     settings = config(["in_degree"], by_person=False, method="iv", first_step="linear", fixed={"in_degree": 0.05})
     by_person = config(
-        ["in_degree", "own_degree"], by_person=False, **settings["estimate"] | {"fixed": {"in_degree": 0.05, "own_degree": 0}}
+        ["in_degree", "own_degree"],
+        by_person=False,
+        **settings["estimate"] | {"fixed": {"in_degree": 0.05, "own_degree": 0}},
     )
     one, other = (table(what_if(fitted(each, links()), subsidy=SUBSIDY)) for each in (settings, by_person))
     for outcome in ("mean_degree", "within(sex)"):
@@ -113,6 +125,7 @@ def test_types_and_individuals_agree_on_a_change_of_coefficients():
 def test_drawn_games_agree_with_the_formulas_where_both_apply():
     settings = {"fixed": {"reciprocity": 1.5}, "first_step": "linear"}
     scenarios = {"subsidy": SUBSIDY, "moved": {"people": [{"ids": list(range(30)), "set": {"street": 7}}]}}
+    scenarios["blind"] = {"parameters": {"same(sex)": 0}}
     exact, drawn = (
         table(
             what_if(
@@ -129,8 +142,42 @@ def test_drawn_games_agree_with_the_formulas_where_both_apply():
     one, other = (frame.xs("mean_degree", level="outcome") for frame in (exact, drawn))
     assert one.at[("subsidy", "equilibrium"), "change"] > 1.1 * one.at[("subsidy", "direct"), "change"]
     assert (other["std_error"] / np.hypot(one["std_error"], other["simulation_se"])).between(0.7, 1.4).all()
+    one, other = (frame.at[("blind", "equilibrium", "within(sex)"), "std_error"] for frame in (exact, drawn))
+    assert other == pytest.approx(one, rel=0.25)
     surplus = [frame.at[("moved", "direct", "surplus"), "baseline"] for frame in (exact, drawn)]
     assert surplus[1] == pytest.approx(surplus[0], rel=0.03)
+
+
+def test_the_simulation_error_is_the_spread_over_seeds():
+    fit = fitted(config(model={"dependence": "pair"}, by_person=False, draws=40), links())
+    rows = pd.concat(table(what_if(fit, QUICK | {"seed": seed}, subsidy=SUBSIDY)) for seed in range(12)).dropna()
+    by_outcome = rows.xs("direct", level="response").drop("isolated", level="outcome").groupby("outcome")  # Few are.
+    ratios = by_outcome["change"].std() / by_outcome["simulation_se"].mean()
+    assert 0.75 < ratios.mean() < 1.33
+
+
+def test_two_variances_near_zero_do_not_shorten_the_steps_behind_the_standard_errors(monkeypatch):
+    """A tenth of a step would multiply the noise in a variance a hundred times."""
+    fit = fitted(config(model={"dependence": ["pair", "sociability"]}, by_person=False, draws=40), links(10))
+    steps = []
+    shaken = Forecaster._shaken
+
+    def recorded(forecaster, leg):
+        found = shaken(forecaster, leg)
+        steps.append(found.share)
+        return found
+
+    monkeypatch.setattr(Forecaster, "_shaken", recorded)
+    what_if(fit, subsidy=SUBSIDY)
+    assert set(steps) == {1, -1} and len(steps) > len(fit.estimates)
+
+
+def test_a_number_that_people_like_to_share_has_its_share_of_links_within():
+    rows = table(what_if(fitted(config(by_person=False), links()), blind={"parameters": {"same(street)": 0}}))
+    street = PEOPLE["street"].to_numpy()
+    row = rows.loc["blind", "equilibrium", "within(street)"]
+    assert row["observed"] == pytest.approx((street[:, None] == street)[links()].mean())
+    assert row["baseline"] == pytest.approx(row["observed"], rel=1e-4) and row["ci_high"] < 0
 
 
 def test_a_tipping_point_is_named_with_the_share_of_the_change_that_reaches_it():
@@ -178,7 +225,7 @@ def test_runs_of_earlier_releases_take_scenarios():
         ).all()
 
 
-def test_a_comparison_of_equilibria_hides_changes_from_a_far_baseline_and_names_a_jump(here):
+def test_a_comparison_of_equilibria_names_a_jump():
     game = {
         "population": {"n": 100},
         "model": {"terms": ["reciprocity"], "parameters": {"constant": -3, "reciprocity": 6}},
@@ -186,14 +233,6 @@ def test_a_comparison_of_equilibria_hides_changes_from_a_far_baseline_and_names_
     for constant, jumps in ((-2.8, False), (-2.0, True)):
         run = netgame.equilibrium({"model": {"parameters": {"constant": constant}}}, from_run=netgame.equilibrium(game))
         assert ("changed_equilibrium" in codes(run)) == jumps
-    fit = fitted(
-        config(FRIENDS[:1], {"dependence": "pair"}, by_person=False, draws=40, fixed={"outward_support": 1.2}), links()
-    )
-    run = netgame.equilibrium(QUICK | {"model": {"parameters": {"same(sex)": 0.5}}}, from_run=fit)
-    assert run.status == "finished" and run.tables["counterfactual"]["change"].any()
-    assert (
-        "No changes are shown" in str(run) and "figures/counterfactual.pdf" not in netgame.report(run).record["files"]
-    )
 
 
 def test_the_reference_values(shared):

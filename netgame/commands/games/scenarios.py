@@ -39,7 +39,7 @@ def run_scenarios(job: Job) -> None:
     run = job.run
     forecaster = Forecaster(fit, scenarios, (job.config.seed, EQUILIBRIUM_STREAM), job.config.equilibrium.draws)
     results = [forecaster.result(scenario) for scenario in track(scenarios, "Scenarios", len(scenarios))]
-    observed = observed_outcomes(fit.observed)
+    observed = observed_outcomes(fit.observed, fit.game)
     pairs = list(zip(scenarios, results, strict=True))
     run.tables["scenarios"] = _outcome_table(pairs, observed)
     people = [frame for scenario, result in pairs for frame in _people(scenario, result, forecaster.degrees)]
