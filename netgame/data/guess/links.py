@@ -48,7 +48,7 @@ def guess_links(table: Table, reading: Reading, remarks: list[str]) -> Keys:
             keys["values"] = values
             meanings = "; ".join(f"{kind}: {listing(codes)}" for kind, codes in values.items())
             remarks.append(f"Ties seem to be coded ({meanings}). Check that against the codebook.")
-    if dyads.layout in ("roster", "list") and (fillers := _fillers(dyads, reading)):
+    if dyads.layout in ("roster", "list") and (fillers := _fillers(dyads)):
         keys["ignore"] = fillers
         remarks.append(f"Among those named, {listing(fillers)} stands for no one.")
     unused = [name for name in dyads.others if name not in (CELL, keys.get("link"))]
@@ -98,10 +98,12 @@ def _marker(dyads: Dyads, reading: Reading) -> str | None:
 
 def _values(dyads: Dyads, name: str, reading: Reading) -> dict[str, list[str]]:
     """What the codes usually mean, where some are neither 0 nor a link."""
-    codes, labels = sorted(dyads.table.column(name).values), dyads.table.value_labels.get(name, {})
+    codes = sorted(dyads.table.column(name).values)
+    labels = dyads.table.value_labels.get(name, {})
     if not 0 < len(codes) <= 8 or (fold(name) in WEIGHT_NAMES and "0" not in codes and not labels):
         return {}
-    suspects, kinds = outlying_codes(codes), defaultdict(list)
+    suspects = outlying_codes(codes)
+    kinds = defaultdict(list)
     answers = {code for code in codes if code not in suspects and (as_number(code) or 0) >= 0}
     is_yes_no = answers == {"1", "2"} and not labels and (name == CELL or fold(name) not in WEIGHT_NAMES)
     is_yes_no = is_yes_no and density(dyads.subset(dyads.table.column(name).among(answers)), reading) > 0.5
@@ -124,7 +126,7 @@ def _values(dyads: Dyads, name: str, reading: Reading) -> dict[str, list[str]]:
     return {kind: kinds[kind] for kind in ("link", "none", "missing") if kinds[kind]}
 
 
-def _fillers(dyads: Dyads, reading: Reading) -> list[str]:
+def _fillers(dyads: Dyads) -> list[str]:
     """Usual codes for no one that are named often, and that name nobody themselves."""
     if not (dyads.targets < 0).any():
         return []
