@@ -1,7 +1,8 @@
 """Simulated villages for the studies of unseen similarity. Nothing here uses netgame, so it can check netgame.
 
 320 people live in households along a street. A link's shock is logistic, and joined to others' by a normal copula.
-Each design's constant is set for a mean degree of 5.5 (4.5 with the cap), and its beliefs are an equilibrium.
+Each design's constant is set for a mean degree of 5.5 (4.5 with the cap, 3.5 with a strong spillover), and its
+beliefs are an equilibrium.
 """
 
 from collections.abc import Callable
@@ -15,9 +16,18 @@ from scipy import special, stats
 SIZE = 320
 HOUSEHOLDS = 110
 TASTES = {"same(gender)": 1.4, "same(caste)": 1.0, "same(household)": 0.3, "pair(gap)": -0.85, "sender(gender)": -0.3}
-_MOST_LINKS = 40  # Where there is no cap. It only keeps a draw from running away.
-_BELIEF_ROUNDS = 10
-_BELIEF_DRAWS = 60
+MOST_LINKS = 40  # Where there is no cap. It only keeps a draw from running away.
+_CROWDING = 0.25  # Minus own_degree, as a share of a friend's value. Without it, links to neighbours run away.
+_STRONG = 0.5  # With a friend worth more, only a sparser village has a stable equilibrium.
+_SPARSE_DEGREE = 3.5
+_CONSTANT_ROUNDS = 10
+_CONSTANT_DRAWS = 10
+_BELIEF_ROUNDS = 25
+_BELIEF_DRAWS = 120
+_ROUGH_ROUNDS = 6
+_ROUGH_DRAWS = 20
+_SETTLED = 0.01
+_SELDOM_STOPPED = 0.001  # As a share of people.
 _CIRCLE_SIZE = 10
 
 Array = np.ndarray
@@ -118,19 +128,24 @@ DESIGNS = {
 
 
 def choose(gains: Array, together: Array, cap: int | None) -> Array:
-    """Everyone adds their best link, until none gains. Links only complement each other, so none is dropped."""
-    gains = gains.copy()
-    np.fill_diagonal(gains, -np.inf)
+    """From no links, everyone adds or drops the one link that gains most, until none gains.
+
+    `gains` [i, j] is a link's value alone, and `together` [j, k] what two of one person's links add to that.
+    """
+    values = gains.copy()
+    np.fill_diagonal(values, -np.inf)
+    together = together * (1 - np.eye(len(together)))
     links = np.zeros(gains.shape, dtype=bool)
     active = np.arange(len(gains))
-    for _ in range(cap or _MOST_LINKS):
-        best = gains[active].argmax(axis=1)
-        pays = gains[active, best] > 0
+    while len(active):
+        held = links[active]
+        is_full = held.sum(axis=1, keepdims=True) == (cap or MOST_LINKS)
+        moves = np.where(held, -values[active], np.where(is_full, -np.inf, values[active]))
+        pays = moves.max(axis=1) > 0
+        best = moves.argmax(axis=1)[pays]
         active = active[pays]
-        best = best[pays]
-        links[active, best] = True
-        gains[active] += together[best]
-        gains[active, best] = -np.inf
+        links[active, best] ^= True
+        values[active] += np.where(links[active, best], 1, -1)[:, None] * together[best]
     return links
 
 
@@ -141,27 +156,54 @@ class Game:
     utility: Array
     beliefs: Array
 
+    def respond(self, shocks: Array) -> Array:
+        together = self.friend * (self.beliefs + self.beliefs.T - _CROWDING)
+        return choose(self.utility - shocks, together, self.design.cap)
+
     def draw(self, random: np.random.Generator) -> Array:
-        together = self.friend * (self.beliefs + self.beliefs.T)
-        return choose(self.utility - self.design.shocks(random), together, self.design.cap)
+        return self.respond(self.design.shocks(random))
 
 
 @cache
 def equilibrium(name: str, friend: float) -> Game:
-    """Beliefs are the link frequencies, pooled over pairs with the same utility and like expected friends in common."""
+    """Beliefs are the link frequencies, pooled over pairs with the same utility and like expected friends in common.
+
+    It raises unless they have settled, and nearly nobody is stopped.
+    """
     design = DESIGNS[name]
     random = np.random.default_rng(1)
     degree = 4.5 if design.cap else 5.5
+    if friend > _STRONG:
+        degree = _SPARSE_DEGREE
     base = utility(people())
     constant = -3.0
     beliefs = special.expit(base + constant) * (1 - np.eye(SIZE))
-    for _ in range(_BELIEF_ROUNDS):
+    if not friend:
+        return _without_spillovers(design, base, beliefs, degree)
+    shocks = [design.shocks(random) for _ in range(_BELIEF_DRAWS)]
+    for number in range(_BELIEF_ROUNDS):
         game = Game(design, friend, base + constant, beliefs)
-        frequencies = np.mean([game.draw(random) for _ in range(_BELIEF_DRAWS if friend else 10)], axis=0)
+        is_rough = number < _ROUGH_ROUNDS
+        links = np.array([game.respond(each) for each in shocks[: _ROUGH_DRAWS if is_rough else None]])
+        frequencies = links.mean(axis=0)
         excess = frequencies.sum() / SIZE / degree
-        constant -= np.log(excess) / (1 + friend)
+        slope = np.vdot(frequencies, beliefs) / np.vdot(beliefs, beliefs)
+        stopped = (links.sum(axis=2) == MOST_LINKS).mean()
+        if not is_rough and max(abs(excess - 1), abs(slope - 1)) < _SETTLED and stopped < _SELDOM_STOPPED:
+            return game
+        constant -= np.log(excess) / (1 + 2 * friend)
         beliefs = _pooled(frequencies, base, beliefs @ (beliefs + beliefs.T)) / excess
-    return Game(design, friend, base + constant, beliefs)
+    raise ValueError(f"The design '{name}' has no equilibrium with {friend} a friend.")
+
+
+def _without_spillovers(design: Design, base: Array, beliefs: Array, degree: float) -> Game:
+    """Beliefs do not matter, and only the constant is searched for."""
+    random = np.random.default_rng(1)
+    constant = -3.0
+    for _ in range(_CONSTANT_ROUNDS):
+        game = Game(design, 0.0, base + constant, beliefs)
+        constant -= np.log(np.mean([game.draw(random).sum() for _ in range(_CONSTANT_DRAWS)]) / SIZE / degree)
+    return Game(design, 0.0, base + constant, beliefs)
 
 
 def _pooled(frequencies: Array, base: Array, friends: Array) -> Array:
