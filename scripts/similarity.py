@@ -60,7 +60,7 @@ STUDIES = {
     ],
     "circles": [Cell(design, friend, "recommended") for design in WITH_CIRCLES for friend in (0.0, 0.3)],
 }
-REPLICATIONS = {"test": 200, "direction": 50, "circles": 100}
+REPLICATIONS = {"test": 200, "direction": 50, "circles": 70}
 
 
 def config(cell: Cell) -> dict:
