@@ -34,7 +34,9 @@ def verdict(run: Run, width: int, *, verbose: bool = False) -> list[str]:
     if routine:
         codes = ", ".join(dict.fromkeys(notice.code for notice in routine))
         lines += _wrapped(f"note ({codes}): {' '.join(notice.message for notice in routine)}", width, _NOTE_LINES)
-    if rest := [notice.code for notice in notices if notice not in said and notice not in routine]:
+    named = {notice.code for notice in said}
+    unsaid = [notice.code for notice in notices if notice not in said and notice not in routine]
+    if rest := [f"more {code}" if code in named else code for code in unsaid]:
         lines += _wrapped(f"Also: {', '.join(dict.fromkeys(rest))}. --verbose prints them, as does the report.", width)
     if remedied := next((notice for notice in notices if notice.remedy), None):
         lines += [f"Next, for {remedied.code}, run it again with:", _flags(remedied)]

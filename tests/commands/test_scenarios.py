@@ -252,3 +252,15 @@ def test_the_reference_values(shared):
     )
     expected = pd.read_csv(shared / "expected/scenarios.csv").set_index(["scenario", "response", "outcome"])
     np.testing.assert_allclose(table(run).loc[expected.index, list(expected)], expected, rtol=1e-5)
+
+
+def test_missing_intervals_are_named(monkeypatch):
+    assert "no_intervals" not in codes(what_if(smooth_fit(), subsidy=SUBSIDY))
+    monkeypatch.setattr(Forecaster, "_shaken", lambda *_: None)
+    assert "no_intervals" in codes(what_if(smooth_fit(), subsidy=SUBSIDY))
+
+
+@pytest.mark.parametrize(("street", "is_named"), [(8, False), (70, True)])
+def test_a_number_far_outside_the_data_is_named(street, is_named):
+    run = what_if(fitted(config(by_person=False), links()), moved={"people": {"ids": [1], "set": {"street": street}}})
+    assert ("new_level" in codes(run)) == is_named

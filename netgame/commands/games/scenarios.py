@@ -47,7 +47,7 @@ def run_scenarios(job: Job) -> None:
         run.tables["scenario_people"] = pd.concat(people, ignore_index=True)
     run.record["scenario_draws"] = forecaster.draws if forecaster.can_draw else 0
     run.warnings += _general_notices(job, forecaster, observed[MEAN_DEGREE])
-    run.warnings += [notice.about(scenario.name) for scenario, result in pairs for notice in _notices(result)]
+    run.warnings += [notice.about(scenario.name) for scenario, result in pairs for notice in _notices(result, fit)]
     if any(DIRECT not in result.changes for result in results):
         run.status = "failed"
 
@@ -152,10 +152,17 @@ def _general_notices(job: Job, forecaster: Forecaster, observed_degree: float) -
     return notices
 
 
-def _notices(result: Result) -> list[Notice]:
+def _notices(result: Result, fit: FittedNetwork) -> list[Notice]:
     notices = stop_notices(result.stopped_share)
     if DIRECT not in result.changes:
         notices.append(Notice("not_converged", "People's choices do not settle, even with their beliefs held."))
+    lacking = [name for name, changes in result.changes.items() if np.isnan(changes[MEAN_DEGREE].std_error)]
+    if lacking and fit.covariance is not None:
+        message = (
+            f"There are no intervals for the {' or '.join(lacking)} response, which was not found again one standard "
+            "error from the estimates. It may be near tipping, or need more 'equilibrium.draws'."
+        )
+        notices.append(Notice("no_intervals", message))
     if result.tipping:
         share = round(result.tipping.share / _ROUNDED_TO) * _ROUNDED_TO
         where = f"After about {share:.0%} of this change" if share else "From the start"

@@ -9,6 +9,8 @@ from netgame.model.population import Covariate, PairCovariate, Population
 from netgame.model.terms.base import Term
 from netgame.model.terms.covariates import factors_of
 
+_FAR_OUTSIDE = 0.25  # As a share of the range.
+
 
 def check_levels(people: Population, fitted: Population, terms: Sequence[Term], *, separate: bool) -> list[Notice]:
     """Refuse levels without a coefficient, and name the new ones that need none.
@@ -36,7 +38,21 @@ def check_levels(people: Population, fitted: Population, terms: Sequence[Term], 
         if old.categories and (unseen := sorted(set(new) - set(old.categories))):
             message = f"{old.name} {listing(unseen)} is not in the fit, and was taken as a new level."
             notices.append(Notice("new_level", message))
+        if own and isinstance(old, Covariate):
+            notices += _beyond_the_data(old, new)
     return notices
+
+
+def _beyond_the_data(fitted: Covariate, new: list[str]) -> list[Notice]:
+    """A number far outside those of the fit is a slip, or else an extrapolation."""
+    if fitted.values is None:
+        return []
+    low = min(fitted.values)
+    high = max(fitted.values)
+    margin = _FAR_OUTSIDE * (high - low)
+    far = [level for level in new if not low - margin <= float(level) <= high + margin]
+    message = f"{fitted.name} {listing(far)} lies far outside the data, which run from {low:g} to {high:g}."
+    return [Notice("new_level", message)] if far else []
 
 
 def _present(population: Population, covariate: Covariate | PairCovariate) -> list[str]:

@@ -55,7 +55,7 @@ ONE_WAY_KIND = Case(
     "a kind that needs a direction", lambda choice: any(not kinds()[name].undirected for name in choice["dependence"])
 )
 TWO_KINDS_OF_PEOPLE = Case(
-    "two of sociability, trait or effects",
+    "two kinds of unequal people, such as sociability and trait",
     lambda choice: sum(kinds()[name].is_about_people for name in set(choice["dependence"])) > 1,
 )
 
