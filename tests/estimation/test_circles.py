@@ -117,8 +117,10 @@ def test_the_standard_errors_are_the_spread_of_the_estimates(dependence, paramet
     """One coefficient's spread in so few draws is rough, so the ratios are pooled. Twice or half the error fails."""
     terms = ["absdiff(x)", *(name for name in parameters if name == "outward_support")]
     model = {"scale": "count", "dependence": dependence, "terms": terms, "parameters": UTILITY | parameters}
-    summary = netgame.simulate(GAME | {"model": model}, jobs=1).tables["summary"].set_index("term")
-    ratios = summary["mean_std_error"] / summary["rmse"]
+    tables = netgame.simulate(GAME | {"model": model}, jobs=1).tables
+    summary = tables["summary"].set_index("term")
+    # Among 120 people a fit can be nearly singular, and its error would be most of a mean.
+    ratios = tables["replications"].groupby("term")["std_error"].median() / summary["rmse"]
     for names in (UTILITY, [name for name in parameters if name != "outward_support"]):
         assert 0.7 < np.exp(np.log(ratios[list(names)]).mean()) < 1.4, ratios
     assert 0.62 < ratios.get("outward_support", 1) < 1.55 and (summary["converged"] >= 13).all()
