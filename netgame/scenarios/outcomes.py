@@ -92,7 +92,15 @@ def expected_outcomes(solution: Solution) -> dict[str, Ratio]:
 
 
 def drawn_outcomes(world: World, batches: Sequence[Drawn], stop: int | None) -> dict[str, Ratio]:
-    counted = [_counted(world, batch, stop) for batch in batches]
+    return _joined([_counted(world, batch, stop) for batch in batches])
+
+
+def blurred_outcomes(world: World, batches: Sequence[Drawn]) -> dict[str, Ratio]:
+    """Those that add up single links. They are for slopes only."""
+    return _joined([_added_up(world, *batch.blurred()) for batch in batches])
+
+
+def _joined(counted: Sequence[Outcomes]) -> dict[str, Ratio]:
     return {
         name: Ratio(
             np.concatenate([own[name].above for own in counted]), np.concatenate([own[name].below for own in counted])
@@ -101,23 +109,29 @@ def drawn_outcomes(world: World, batches: Sequence[Drawn], stop: int | None) -> 
     }
 
 
+def _added_up(world: World, links: Links, shares: Array) -> dict[str, Ratio]:
+    """`shares` [link] is how much each counts."""
+    total = links.count(shares)
+    outcomes = {MEAN_DEGREE: Ratio(total, np.full(len(total), world.size))}
+    for name, levels in world.levels.items():
+        is_within = levels[links.senders] == levels[links.targets]
+        outcomes[within(name)] = Ratio(links.count(shares * is_within), total)
+    return outcomes
+
+
 def _counted(world: World, drawn: Drawn, stop: int | None) -> dict[str, Ratio]:
     links = drawn.links
     total = links.out_degrees.sum(axis=1)
     people = np.full(len(total), world.size)
     returned = links.count(links.is_returned)
     paths = np.vecdot(links.out_degrees, links.in_degrees) - returned
-    outcomes = {
-        MEAN_DEGREE: Ratio(total, people),
+    return _added_up(world, links, np.ones(len(links.targets), dtype=bool)) | {
         "returned": Ratio(returned, total),
         "transitivity": Ratio(links.closed_paths(), paths),
         "isolated": Ratio((links.out_degrees + links.in_degrees == 0).sum(axis=1), people),
         SURPLUS: Ratio(drawn.payoffs(), people),
         STOPPED: Ratio((links.out_degrees == stop).sum(axis=1), people),
     }
-    for name, levels in world.levels.items():
-        outcomes[within(name)] = Ratio(links.count(levels[links.senders] == levels[links.targets]), total)
-    return outcomes
 
 
 def degrees_of(solution: Solution) -> Degrees:

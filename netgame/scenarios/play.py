@@ -10,7 +10,7 @@ from netgame.common.arrays import Array
 from netgame.game.smooth import climb, respond
 from netgame.scenarios.anchoring import Equation, Solution, State
 from netgame.scenarios.drawing import Drawer
-from netgame.scenarios.outcomes import Outcomes, Ratio, drawn_outcomes, expected_outcomes
+from netgame.scenarios.outcomes import Outcomes, Ratio, blurred_outcomes, drawn_outcomes, expected_outcomes
 from netgame.scenarios.paths import Baseline
 from netgame.scenarios.responses import DrawingResponder, Responder, SmoothResponder
 from netgame.scenarios.world import World
@@ -121,4 +121,4 @@ class DrawnPlay(Play):
         return drawn_outcomes(self.world, solution.reaction.drawn, self.drawer.stop)
 
     def outcomes_one_error_on(self, centre: Solution, moved: Solution) -> Outcomes:
-        return self.outcomes(moved)
+        return {**self.outcomes(moved), **blurred_outcomes(self.world, moved.reaction.drawn)}

@@ -6,8 +6,8 @@ near the anchor work on these candidates alone. The margin is checked by countin
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import TypeVar
+from functools import cached_property, partial
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -29,7 +29,8 @@ _FAR_EDGE = 0.75  # As a share of the margin.
 _MOST_FROM_THE_EDGE = 0.003  # Of the links. Beyond it, some are being missed.
 _USUAL_CANDIDATES = 20  # For one person.
 _BATCH_ROWS = 8_000
-_LARGEST_BATCH = 16
+_LARGEST_BATCH = 12
+_BLUR = 0.2  # As a share of the margin. It adds about 1.5% to the links.
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +61,16 @@ class Trial:
         return Choices.of(game, self.theta, self.added_up().terms[..., 0], interaction[None])
 
 
+class Blurred(NamedTuple):
+    """Links that count in part, by `shares` [link], where they were nearly chosen or nearly passed over.
+
+    A small change in utility flips only a few links, but moves many shares, so their slope has far less noise.
+    """
+
+    links: Links
+    shares: Array
+
+
 @dataclass(frozen=True, eq=False)
 class Drawn:
     """A batch of networks at one trial value. `payoffs` gives everyone's together in each, when it is called."""
@@ -67,6 +78,25 @@ class Drawn:
     links: Links
     from_the_edge: int
     payoffs: Callable[[], Array]
+    blurred: Callable[[], Blurred]
+
+
+def _margin(game: Game) -> float:
+    low, high = game.shocks.quantile(np.array([_RARE / _MARGIN_TIMES, _RARE]))
+    return float(high - low) * (1 if game.directed else _UNDIRECTED_MARGIN)
+
+
+def _blurred(game: Game, candidates: Links, gains: Array) -> Blurred:
+    """`gains` [candidate] is what each link is worth beside the chosen ones."""
+    reach = _BLUR * _margin(game)
+    is_near = gains > -reach
+    links = candidates.where(is_near)
+    shares = np.minimum((gains[is_near] + reach) / (2 * reach), 1)
+    if game.directed:
+        return Blurred(links, shares)
+    shares = shares[links.is_returned]
+    links = links.where(links.is_returned)
+    return Blurred(links, shares * shares[links.places_of_the_links_back()])
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +124,8 @@ class _Candidates:
             individual.choose_among_candidates(
                 offsets, targets, types, gains, *interaction, game.most_links, chosen, values
             )
-        links = Links(types, offsets, targets).where(chosen)
+        candidates = Links(types, offsets, targets)
+        links = candidates.where(chosen)
         places = np.flatnonzero(chosen)
         if not game.directed:
             places = places[links.is_returned]
@@ -104,7 +135,7 @@ class _Candidates:
         def payoffs() -> Array:
             return links.count(own_gains) if values is None else values.reshape(draws, -1).sum(axis=1)
 
-        return Drawn(links, int(self.at_the_edge[places].sum()), payoffs)
+        return Drawn(links, int(self.at_the_edge[places].sum()), payoffs, partial(_blurred, game, candidates, gains))
 
 
 @dataclass(eq=False)
@@ -122,11 +153,6 @@ class Sampler:
     def batch_size(self) -> int:
         return int(np.clip(_BATCH_ROWS // self.game.population.size, 1, _LARGEST_BATCH))
 
-    @cached_property
-    def _margin(self) -> float:
-        low, high = self.game.shocks.quantile(np.array([_RARE / _MARGIN_TIMES, _RARE]))
-        return float(high - low) * (1 if self.game.directed else _UNDIRECTED_MARGIN)
-
     def move_anchor(self, trial: Trial) -> None:
         self.anchor = trial
         self.forget()
@@ -136,18 +162,19 @@ class Sampler:
 
     def _find_candidates(self, choices: Choices, numbers: range) -> _Candidates:
         size = self.game.population.size
+        margin = _margin(self.game)
         degrees, targets, normals, at_the_edge = [], [], [], []
         for number in numbers:
             drawn = self.lottery.normals((*self.seed, number))
             gains = choices.respond(drawn).gains
             if not self.game.directed:
                 gains = np.minimum(gains, gains.T)
-            places = np.flatnonzero(gains > -self._margin)
+            places = np.flatnonzero(gains > -margin)
             senders, receivers = np.divmod(places, size)
             degrees.append(np.bincount(senders, minlength=size))
             targets.append(receivers.astype(np.uint16))
             normals.append(np.rint(drawn.at(senders, receivers) / individual.NORMAL_UNIT).astype(np.int16))
-            at_the_edge.append(gains.take(places) < -_FAR_EDGE * self._margin)
+            at_the_edge.append(gains.take(places) < -_FAR_EDGE * margin)
         offsets = np.concatenate([[0], np.cumsum(degrees)])
         pairs = Links(self.game.population.type_of.astype(np.uint32), offsets, np.concatenate(targets))
         return _Candidates(pairs, np.hstack(normals), np.concatenate(at_the_edge))

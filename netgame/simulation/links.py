@@ -63,6 +63,11 @@ class Links:
         back = self.reversed
         return _kernels().mark_returned(self.offsets, self.targets, back.offsets, back.targets, self.size)
 
+    def places_of_the_links_back(self) -> Array:
+        """For each link i -> j, the place of j -> i. Every link must be returned, and each row's targets in order."""
+        networks = np.repeat(np.arange(len(self.out_degrees)), self.out_degrees.sum(axis=1))
+        return np.argsort(networks * self.size + self.targets, kind="stable")
+
     def where(self, keep: Array) -> "Links":
         """Only the links that `keep` marks."""
         return Links(self.types, *_kernels().select(self.offsets, self.targets, keep))

@@ -31,7 +31,7 @@ def test_the_first_steps_of_a_new_user(here):
 
 
 @pytest.mark.parametrize("header", [True, False])
-def test_init_writes_a_config_that_runs(here, header):
+def test_init_writes_a_config_that_runs(here, header, few_draws):
     nodes, edges = (
         pd.read_parquet(CONFIGS.parent / f"data/village/{name}.parquet").drop(columns="network")
         for name in ("nodes", "edges")

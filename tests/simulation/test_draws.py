@@ -122,8 +122,10 @@ def test_under_mutual_consent_both_ends_share_their_circles_effect():
     assert np.mean(normals[:, 0, 19] * normals[:, 19, 0]) == pytest.approx(0.5, abs=0.07)
 
 
-@pytest.mark.parametrize(("directed", "cap"), [(True, None), (True, 4), (False, None)])
-def test_candidates_give_the_links_of_all_the_pairs_until_the_margin_says_otherwise(directed, cap):
+FORMS = pytest.mark.parametrize(("directed", "cap"), [(True, None), (True, 4), (False, None)])
+
+
+def game_and_trials(directed, cap):
     game = small_game(["absdiff(x)"], (30, 30, 30, 30), directed=directed)
     game = replace(
         joined(game, "sociability", "circles", *["pair"] * directed), max_links=cap, stop=40 if directed else 120
@@ -136,6 +138,27 @@ def test_candidates_give_the_links_of_all_the_pairs_until_the_margin_says_otherw
         coefficients = np.array([constant + 1.5 * (not directed), -2.0])
         return Trial(np.append(coefficients, dependence), terms, coefficients, shared, 0.5 * directed, -0.05 * directed)
 
+    return game, trial
+
+
+@FORMS
+def test_blurred_links_have_the_slope_of_whole_ones_with_less_noise(directed, cap):
+    game, trial = game_and_trials(directed, cap)
+    anchor = trial(-2.5, 0.3)
+    sampler = Sampler(game, anchor.choices(game).lottery, (3,), anchor, kept=0)
+
+    def counts(drawn):
+        links, shares = drawn.blurred()
+        return np.array([drawn.links.out_degrees.sum(axis=1), links.count(shares)])
+
+    batches = sampler.map(counts, [anchor, trial(-2.47, 0.3)], 300)
+    whole, blurred = np.hstack([after - before for before, after in batches])
+    assert blurred.mean() == pytest.approx(whole.mean(), rel=0.06) and blurred.std() < 0.7 * whole.std()
+
+
+@FORMS
+def test_candidates_give_the_links_of_all_the_pairs_until_the_margin_says_otherwise(directed, cap):
+    game, trial = game_and_trials(directed, cap)
     anchor = trial(-2.5, 0.3)
     lottery = anchor.choices(game).lottery
     sampler = Sampler(game, lottery, (3,), anchor, kept=8)

@@ -224,7 +224,8 @@ def choose_among_candidates(
 ) -> None:
     """Mark the chosen candidates, and fill in each row's payoff. A row is one person in one draw.
 
-    Links to types t and r are together worth `scale * shared[t, r] + any_two`.
+    Links to types t and r are together worth `scale * shared[t, r] + any_two`. `gains` is overwritten with what each
+    link is worth beside the chosen ones. One that the cap rules out is worth far less than nothing.
     """
     widest = np.diff(offsets).max()
     moves = np.empty(widest, np.float32)  # What adding each link gains or, once it is chosen, what dropping it does.
@@ -261,5 +262,7 @@ def choose_among_candidates(
                 for place in range(count):
                     best = max(best, _ranked(bits[place], place) if signs[place] < 0 else _NO_MOVE)
         for place in range(count):
-            chosen[first + place] = signs[place] < 0
+            is_chosen = signs[place] < 0
+            chosen[first + place] = is_chosen
+            gains[first + place] = signs[place] * moves[place] if is_chosen or degree < cap else _TAKEN
         values[row] = value
