@@ -62,12 +62,18 @@ def _step_of(term: Term) -> _Step:
     return _Step.COVARIATES
 
 
-def _labels(terms: Sequence[Term], *, directed: bool) -> dict[_Step, str]:
+def _what_it_adds(term: Term) -> str:
+    """Of the terms that enter with sociability."""
+    return "returned links" if isinstance(term, Dependence) and term.kind == "pair" else "sociability"
+
+
+def _labels(terms: Sequence[Term]) -> dict[_Step, str]:
     """The steps that these terms take, in order, each with the name of its row."""
     has_spillover = any(term.group == "Spillovers" and term.separable for term in terms)
+    added = {_what_it_adds(term) for term in terms if _step_of(term) == _Step.SOCIABILITY}
     labels = {
         _Step.COVARIATES: "Covariates and separable spillovers" if has_spillover else "Covariates alone",
-        _Step.SOCIABILITY: "Add sociability and returned links" if directed else "Add sociability",
+        _Step.SOCIABILITY: f"Add {' and '.join(sorted(added, reverse=True))}",
         _Step.CIRCLES: "Add circles",
         _Step.FRIENDS_IN_COMMON: "Add friends in common",
     }
@@ -142,7 +148,7 @@ def clustering(column: Column, fits: Mapping[str, Fitted], draws: int, seed: int
         return _Measures(degree, describe([_ties(network) for network in networks]).transitivity)
 
     rows = {}
-    steps = _labels(game.terms, directed=game.directed)
+    steps = _labels(game.terms)
     for step, label in track(steps.items(), "Drawing the model part by part", len(steps)):
         keep = np.array([_step_of(term) <= step for term in game.terms])
         drawn = drawer.draw(keep, drawer.holding_shift(keep, draws), draws)

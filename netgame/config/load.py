@@ -181,6 +181,8 @@ def _assign(document: dict[str, Any], key: str, value: Any) -> None:
             slot = int(step)
         if depth == len(steps) - 1:
             block[slot] = value
+            if value is None and steps[:-1] == ["scenarios"]:  # It would otherwise run, and change nothing.
+                del block[slot]
             return
         inner = block[slot] if isinstance(block, list) else block.get(slot)
         if steps[0] == "scenarios":

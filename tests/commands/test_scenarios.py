@@ -264,3 +264,9 @@ def test_missing_intervals_are_named(monkeypatch):
 def test_a_number_far_outside_the_data_is_named(street, is_named):
     run = what_if(fitted(config(by_person=False), links()), moved={"people": {"ids": [1], "set": {"street": street}}})
     assert ("new_level" in codes(run)) == is_named
+
+
+def test_null_leaves_a_scenario_out():
+    settings = {"scenarios": {"kept": {}, "dropped": SUBSIDY}} | QUICK
+    run = netgame.equilibrium(settings, from_run=smooth_fit(), overrides={"scenarios.dropped": None})
+    assert set(run.tables["scenarios"]["scenario"]) == {"kept"}

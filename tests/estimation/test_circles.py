@@ -85,6 +85,13 @@ def test_the_report_says_why_the_network_clusters(here):
     assert (report.directory / "figures/clustering.pdf").exists()
 
 
+def test_the_steps_name_only_what_the_model_has(here, few_draws):
+    run = fitted(config([], {"dependence": ["pair", "circles"]}, draws=40), links(houses=0.35))
+    report = netgame.report(run, overrides={"report.draws": 4})
+    table = pd.read_csv(report.directory / "tables/clustering.csv", index_col=0)
+    assert list(table.index) == ["Covariates alone", "Add returned links", "Add circles", "Observed"]
+
+
 GAME = {
     "types": {"x": {"numeric": True}},
     "population": {"types": [{"x": x, "count": 12} for x in range(10)]},
