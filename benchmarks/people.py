@@ -19,6 +19,13 @@ NEAR = ["same(household)", "pair(gap)"]
 HAMLET = CONFIGS / "hamlet.yaml"
 RECOMMENDED = CONFIGS / "karnataka_dependence.yaml"
 FRIENDS = ["pair(distance)", "outward_support", "own_degree"]
+WITHOUT_SPILLOVERS = {
+    "circles": {
+        "model.parameters.outward_support": 0,
+        "model.parameters.own_degree": 0,
+        "model.parameters.constant": -0.65,  # For a village's mean degree.
+    }
+}
 LARGEST_LOGIT = 2_000  # People. Beyond, its time is scaled by the number of pairs.
 # A child's own time and peak: ru_maxrss would include what this process held when it started the child.
 TIMED = """
@@ -104,7 +111,7 @@ def _logit_on(nodes: pd.DataFrame, edges: pd.DataFrame) -> float:
 
 
 def _scaling(title: str, study: str, sizes: tuple[int, ...], column: dict) -> None:
-    """The hamlet's design on more land, so that the mean degree stays about the same."""
+    """The hamlet's design on more land, and with no spillover, whose equilibrium would take longer than the fits."""
     per_pair = 0.0
     for size in sizes:
         with tempfile.TemporaryDirectory() as name:
@@ -112,6 +119,7 @@ def _scaling(title: str, study: str, sizes: tuple[int, ...], column: dict) -> No
             people(size, size // 28, size / 10).to_parquet(nodes)
             # A simulated network numbers its people in the order of their types, as `people` does.
             overrides = {"data.nodes": str(nodes), "study": None, "equilibrium.draws": 8}
+            overrides |= WITHOUT_SPILLOVERS.get(study, {})
             edges = netgame.simulate(CONFIGS / f"studies/{study}.yaml", overrides=overrides).tables["edges"]
             edges.to_parquet(Path(name) / "edges.parquet")
             seconds, peak = _in_a_child(

@@ -4,6 +4,7 @@ import os
 import signal
 import threading
 import time
+import warnings
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import as_completed
 from functools import partial
@@ -59,6 +60,8 @@ def _in_processes(
     # Unlike the standard pool, loky's works from a script that has no `if __name__ == "__main__"`.
     from loky import BrokenProcessPool, ProcessPoolExecutor
 
+    # loky replaces a worker that has grown, and speaks of a leak. No work is lost, and a killed worker is an error.
+    warnings.filterwarnings("ignore", "A worker (was restarted|stopped) while", module="loky")
     pool = ProcessPoolExecutor(workers, initializer=_attach_to_parent, initargs=(os.getpid(),), env=_ONE_THREAD)
     try:
         for future in as_completed([pool.submit(function, task) for task in tasks]):
