@@ -6,7 +6,7 @@ NETGAME = $(BIN)/netgame
 INSTALLED := $(VENV)/installed
 export RAW
 
-.PHONY: demo install test lint bench village hamlet karnataka villages studies paper FORCE
+.PHONY: demo install test test-long lint bench village hamlet karnataka villages studies paper FORCE
 .DELETE_ON_ERROR:
 
 demo: $(INSTALLED)
@@ -16,7 +16,10 @@ demo: $(INSTALLED)
 install: $(INSTALLED)
 
 test: $(VENV)/dev
-	$(BIN)/pytest -n auto --maxprocesses 4
+	$(BIN)/pytest -n auto --maxprocesses 4 -m "not long"
+
+test-long: $(VENV)/dev
+	$(BIN)/pytest -n auto --maxprocesses 4 -m long
 
 lint: $(VENV)/dev
 	$(BIN)/ruff check .

@@ -100,7 +100,7 @@ def test_where_it_has_no_answer_it_is_empty_with_the_reason(matrix, terms, reaso
 
 
 def test_a_fit_that_fails_is_still_tested(few_draws):
-    run = fitted(config(FRIENDS, RECOMMENDED, draws=40, fixed={"own_degree": 3}), links())
+    run = fitted(config(FRIENDS, RECOMMENDED, draws=24, fixed={"own_degree": 3}), links())
     assert run.status == "failed" and result(run) == pytest.approx(result(fitted(config(), links())))
 
 

@@ -213,6 +213,7 @@ def test_auto_uses_the_series_only_where_cells_are_thin():
     assert fit(simulated(12, 4), fixed={"outward_support": 1}).tables["diagnostics"]["first_step"][0] == "series"
 
 
+@pytest.mark.long
 def test_pooling_is_warned_of_its_bias_and_of_what_the_correction_leaves():
     drawn = simulated(each=15, networks=150)
     plain, corrected = (fit(drawn, first_step="frequency"), fit(drawn, first_step="frequency", bias_correction=True))

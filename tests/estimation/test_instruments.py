@@ -91,6 +91,7 @@ def test_the_estimates_solve_moments_built_by_hand():
     assert checks(run).at["no_spillover(reciprocity)", "z"] ** 2 == pytest.approx(np.ravel(theirs[0])[0], rel=1e-5)
 
 
+@pytest.mark.long
 def test_without_a_spillover_only_the_papers_estimator_finds_one_and_it_is_warned_of():
     run = without_spillovers()
     coverage = run.tables["summary"].query("term == 'in_degree'").set_index("estimator")["coverage"]

@@ -98,6 +98,7 @@ def test_real_undirected_networks(shared, folder, edges, types):
     assert by_term(run, "ci_low")["support"] > 0
 
 
+@pytest.mark.long
 def test_every_village_ends_in_estimates_or_a_named_cause(shared):
     folder = shared / "data/karnataka"
     overrides = {"data.group": "village", "estimate.networks": "separate", "specifications": {"full": SPILLOVERS}}

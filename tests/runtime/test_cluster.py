@@ -113,6 +113,7 @@ def documented():
 
 
 @pytest.mark.filterwarnings("ignore")
+@pytest.mark.long
 def test_the_documented_cluster_is_private_and_a_study_outlives_its_scheduler(here, documented, monkeypatch, caplog):
     """The scheduler is lost twice: it comes back the first time, and not the second."""
     documented.start_both()

@@ -38,6 +38,7 @@ def test_the_summary_counts_failures_and_follows_its_definitions(serial):
     np.testing.assert_allclose(row, expected)
 
 
+@pytest.mark.long
 def test_intervals_cover():
     run = netgame.simulate(
         design(
