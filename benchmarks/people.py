@@ -19,13 +19,6 @@ NEAR = ["same(household)", "pair(gap)"]
 HAMLET = CONFIGS / "hamlet.yaml"
 RECOMMENDED = CONFIGS / "karnataka_dependence.yaml"
 FRIENDS = ["pair(distance)", "outward_support", "own_degree"]
-WITHOUT_SPILLOVERS = {
-    "circles": {
-        "model.parameters.outward_support": 0,
-        "model.parameters.own_degree": 0,
-        "model.parameters.constant": -0.65,  # For a village's mean degree.
-    }
-}
 LARGEST_LOGIT = 2_000  # People. Beyond, its time is scaled by the number of pairs.
 # A child's own time and peak: ru_maxrss would include what this process held when it started the child.
 TIMED = """
@@ -110,8 +103,8 @@ def _logit_on(nodes: pd.DataFrame, edges: pd.DataFrame) -> float:
     return best(lambda: sm.Logit(outcome, design).fit(disp=0).bse, 2)
 
 
-def _scaling(title: str, study: str, sizes: tuple[int, ...], column: dict) -> None:
-    """The hamlet's design on more land, and with no spillover, whose equilibrium would take longer than the fits."""
+def _scaling(title: str, study: str, sizes: tuple[int, ...], column: dict, truth: dict | None = None) -> None:
+    """The hamlet's design on more land. `truth` replaces some of the study's coefficients."""
     per_pair = 0.0
     for size in sizes:
         with tempfile.TemporaryDirectory() as name:
@@ -119,7 +112,7 @@ def _scaling(title: str, study: str, sizes: tuple[int, ...], column: dict) -> No
             people(size, size // 28, size / 10).to_parquet(nodes)
             # A simulated network numbers its people in the order of their types, as `people` does.
             overrides = {"data.nodes": str(nodes), "study": None, "equilibrium.draws": 8}
-            overrides |= WITHOUT_SPILLOVERS.get(study, {})
+            overrides |= {f"model.parameters.{term}": value for term, value in (truth or {}).items()}
             edges = netgame.simulate(CONFIGS / f"studies/{study}.yaml", overrides=overrides).tables["edges"]
             edges.to_parquet(Path(name) / "edges.parquet")
             seconds, peak = _in_a_child(
@@ -148,4 +141,6 @@ def people_scale() -> None:
 def recommended_scale() -> None:
     sizes = tuple(map(int, os.environ.get("PEOPLE", "2000 5000").split()))
     column = {"terms": FRIENDS, "model": {"dependence": ["pair", "sociability", "circles"]}}
-    _scaling("the recommended model", "circles", sizes, column)
+    # A spillover's equilibrium would take longer than the fits. The constant gives a village's mean degree.
+    truth = {"outward_support": 0, "own_degree": 0, "constant": -0.65}
+    _scaling("the recommended model", "circles", sizes, column, truth)

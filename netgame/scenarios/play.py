@@ -39,6 +39,10 @@ class Play(ABC):
     def outcomes_one_error_on(self, centre: Solution, moved: Solution) -> Outcomes:
         """The outcomes a whole standard error from `centre`, in the direction in which `moved` lies one `step`."""
 
+    def outcomes_at_the_centre(self, centre: Solution) -> Outcomes:
+        """Measured as those one error on are, so that the two can be subtracted."""
+        return self.outcomes_one_error_on(centre, centre)
+
     @abstractmethod
     def _first_index(self, equation: Equation) -> Array: ...
 

@@ -123,7 +123,7 @@ class Forecaster:
 
     @cached_property
     def _rough_outcomes(self) -> Outcomes:
-        return self._fitted.outcomes_one_error_on(self._rough.solution, self._rough.solution)
+        return self._fitted.outcomes_at_the_centre(self._rough.solution)
 
     @cached_property
     def _precise(self) -> Baseline:
@@ -252,7 +252,7 @@ class Forecaster:
         """Of each change, from the estimates' error. Squaring a drawn slope would count its noise as variance, so the
         slopes from two halves of the draws are multiplied.
         """
-        after = play.outcomes_one_error_on(centre, centre)
+        after = play.outcomes_at_the_centre(centre)
         before = self._rough_outcomes
         if self.fit.covariance is None:
             return dict.fromkeys(after, np.nan)
