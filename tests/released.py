@@ -15,10 +15,11 @@ from netgame.simulation.dependence import kinds
 
 FOLDER = Path(__file__).parent / "fixtures/released"
 SECOND = Path(__file__).parent / "fixtures/released-0.2.0"
+THIRD = Path(__file__).parent / "fixtures/released-0.3.0"
 
 
 def run(command, config, overrides=None, **options):
-    path = config and next(found for folder in (FOLDER, SECOND) for found in folder.glob(f"{config}.yaml"))
+    path = config and next(found for folder in (FOLDER, SECOND, THIRD) for found in folder.glob(f"{config}.yaml"))
     return getattr(netgame, command)(path, overrides=overrides, jobs=1, **options)
 
 
@@ -83,6 +84,24 @@ SECOND_CASES = {
     "study-rejections": lambda **to: run(
         "simulate", "capped", {"study": {"replications": 2, "estimators": {"iv": {"method": "iv"}}}}, **to
     ),
+}
+THIRD_STORED = Path(__file__).parent / "fixtures/format1-0.3.0"
+
+
+def from_the_third(command, config, fit, **picked):
+    return lambda **to: run(command, config, from_run=THIRD_STORED / f"estimate-{fit}", **picked, **to)
+
+
+THIRD_CASES = {
+    "estimate-circles": lambda **to: run("estimate", "circles", **to),
+    "estimate-ties": lambda **to: run("estimate", "ties", **to),
+    "estimate-halves": lambda **to: run("estimate", "halves", **to),
+    "simulate-circles": from_the_third("simulate", None, "circles"),
+    "simulate-ties": from_the_third("simulate", None, "ties"),
+    "scenarios-smooth": from_the_third("equilibrium", "what_if", "circles", specification="smooth"),
+    "scenarios-circles": from_the_third("equilibrium", "what_if", "circles"),
+    "scenarios-ties": from_the_third("equilibrium", "what_if", "ties"),
+    "scenarios-half": from_the_third("equilibrium", "what_if", "halves", network=0),
 }
 SOLVER_COLUMNS = {"iterations", "gradient_norm", "residual", "message"}
 

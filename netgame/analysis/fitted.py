@@ -9,7 +9,8 @@ import numpy as np
 from netgame.analysis.columns import Column
 from netgame.common.arrays import Array
 from netgame.game.condition import Condition
-from netgame.game.smooth import Response, climb, respond
+from netgame.game.rule import Response, climb
+from netgame.game.smooth import respond
 from netgame.model.game import Design, Game
 from netgame.store.games import StoredGame, fitted_games
 

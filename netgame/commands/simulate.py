@@ -18,7 +18,7 @@ from netgame.errors import Advice, InputError, Notice, uncertified_notices
 from netgame.game.draw import check_links, check_people, check_survey, surveyed
 from netgame.game.equilibrium import Equilibrium
 from netgame.game.plausibility import implausible_draws, stop_notices
-from netgame.game.smooth import best_rule, climb
+from netgame.game.rule import best_rule, climb
 from netgame.model.game import Game, Payoffs
 from netgame.model.network import Network
 from netgame.runtime.progress import track

@@ -13,7 +13,8 @@ from netgame.common.floats import TINY
 from netgame.game.condition import Condition
 from netgame.game.equilibrium import finite_equilibrium
 from netgame.game.feedback import ROUGH, SINGLE
-from netgame.game.smooth import Response, respond
+from netgame.game.rule import Response
+from netgame.game.smooth import respond
 from netgame.model.blocks import cellwise
 from netgame.model.game import Design, Game
 from netgame.model.interaction import Factored, Interaction

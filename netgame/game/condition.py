@@ -10,7 +10,7 @@ import numpy as np
 
 from netgame.common.arrays import Array
 from netgame.game.linear import CellMap
-from netgame.game.smooth import Response
+from netgame.game.rule import Response
 from netgame.model.game import Game
 
 _COMPLEX_STEP = 1e-30

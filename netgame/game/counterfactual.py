@@ -9,8 +9,8 @@ from netgame.common.arrays import Array
 from netgame.game import outcomes
 from netgame.game.condition import Condition
 from netgame.game.equilibrium import Equilibrium
+from netgame.game.rule import Response, best_rule, climb
 from netgame.game.selection import Solver, carried
-from netgame.game.smooth import Response, best_rule, climb
 from netgame.model.game import Game, Payoffs
 from netgame.model.population import Population
 

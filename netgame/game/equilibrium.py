@@ -10,7 +10,7 @@ import numpy as np
 from netgame.common.arrays import Array, Seed, generator
 from netgame.common.floats import positive
 from netgame.game.condition import Condition
-from netgame.game.smooth import climb
+from netgame.game.rule import climb
 from netgame.model.game import Game, Payoffs
 from netgame.runtime.progress import track
 

@@ -12,7 +12,7 @@ from netgame.errors import InputError
 from netgame.game.draw import block_rows, draw_shocks
 from netgame.game.jit import kernel
 from netgame.game.portfolio import Chooser, sort_within_types
-from netgame.game.smooth import Response
+from netgame.game.rule import Response
 from netgame.model.game import Payoffs
 from netgame.model.interaction import dense, diagonals
 from netgame.model.population import Population

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from netgame.common.arrays import Array
-from netgame.game.smooth import Response
+from netgame.game.rule import Response
 from netgame.game.statistics import describe
 from netgame.model.game import Game
 from netgame.model.network import Network

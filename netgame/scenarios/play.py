@@ -7,7 +7,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from netgame.common.arrays import Array
-from netgame.game.smooth import climb, respond
+from netgame.game.rule import climb
+from netgame.game.smooth import respond
 from netgame.scenarios.anchoring import Equation, Solution, State
 from netgame.scenarios.drawing import Drawer
 from netgame.scenarios.outcomes import Outcomes, Ratio, blurred_outcomes, drawn_outcomes, expected_outcomes

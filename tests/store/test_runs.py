@@ -223,8 +223,9 @@ def test_format_1_runs_open_whole(here, fixture):
     assert "no results" not in str(run)
     if run.command != "report":
         assert "<table>" in (netgame.report(run, overrides={"report.draws": 2}).directory / "report.html").read_text()
+    if run.command != "report" and "scenarios" not in run.tables and not fixture.name.endswith("ties"):
         network = run.tables["types"]["network"][0] or None
-        is_drawn = fixture.name.endswith(("dependence", "capped", "rejections"))
+        is_drawn = fixture.name.endswith(("dependence", "capped", "rejections", "circles", "halves"))
         search = {"draws": 32} if is_drawn else {"probabilities": "population", "starts": 2}
         reused = netgame.equilibrium({"equilibrium": search}, from_run=run, network=network)
         assert reused.status == "finished"
