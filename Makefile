@@ -6,7 +6,7 @@ NETGAME = $(BIN)/netgame
 INSTALLED := $(VENV)/installed
 export RAW
 
-.PHONY: demo install test test-long lint bench village hamlet karnataka villages studies paper FORCE
+.PHONY: demo install test test-long lint bench village hamlet karnataka villages surveys studies paper FORCE
 .DELETE_ON_ERROR:
 
 demo: $(INSTALLED)
@@ -55,7 +55,7 @@ hamlet: $(INSTALLED)
 	$(BIN)/python scripts/hamlet.py
 
 # The real village. With RAW it is converted on every call, but its files change only if their content does.
-KARNATAKA := data/karnataka/nodes.parquet data/karnataka/edges.parquet
+KARNATAKA := data/karnataka/nodes.parquet data/karnataka/edges.parquet data/karnataka/reports.parquet
 
 karnataka: $(KARNATAKA) $(INSTALLED)
 	$(NETGAME) estimate configs/karnataka.yaml
@@ -66,22 +66,32 @@ karnataka: $(KARNATAKA) $(INSTALLED)
 villages: $(INSTALLED)
 	$(BIN)/python -m scripts.villages "$(VILLAGES)"
 
+# SURVEYS is a folder with the Karnataka villages and Add Health's communities, as scripts/surveys.py describes.
+surveys: $(INSTALLED)
+	for study in reporters schools bounds; do $(BIN)/python -m scripts.surveys $$study "$(SURVEYS)" || exit; done
+
 data/karnataka/edges.parquet: $(if $(RAW),FORCE) | $(INSTALLED)
 	@test -n "$$RAW" || { echo "Name the archive's folder with RAW=path/to/Raw_csv. See docs/replication.md." >&2; exit 2; }
 	$(BIN)/python scripts/karnataka.py "$$RAW" data/karnataka
 
-data/karnataka/nodes.parquet: | data/karnataka/edges.parquet ;
+data/karnataka/nodes.parquet data/karnataka/reports.parquet: | data/karnataka/edges.parquet ;
 
 # A stopped study resumes. A changed config starts it afresh, which the copy beside it detects.
 STUDIES := $(patsubst configs/studies/%.yaml,paper/runs/%/run.json,$(wildcard configs/studies/*.yaml))
 
 SIMILARITY := paper/runs/test.txt paper/runs/direction.txt paper/runs/circles.txt
 
-studies: $(STUDIES) $(SIMILARITY) paper/runs/scenarios.txt paper/runs/sociability.txt
+BOUND := paper/runs/bound.txt paper/runs/alarms.txt
+
+studies: $(STUDIES) $(SIMILARITY) $(BOUND) paper/runs/scenarios.txt paper/runs/sociability.txt
 
 $(SIMILARITY): paper/runs/%.txt: scripts/similarity.py scripts/designs.py | $(INSTALLED)
 	@mkdir -p $(@D)
 	$(BIN)/python -m scripts.similarity $* $(@D) > $@
+
+$(BOUND): paper/runs/%.txt: scripts/bound.py scripts/designs.py scripts/classes.py | $(INSTALLED)
+	@mkdir -p $(@D)
+	$(BIN)/python -m scripts.bound $* $(@D) > $@
 
 paper/runs/scenarios.txt: scripts/scenarios.py scripts/designs.py | $(INSTALLED)
 	@mkdir -p $(@D)

@@ -1,9 +1,9 @@
-# Friends in common in village 52: by the paper's third column, by clustering, and by the direction of links.
+# Friends in common in village 52: the paper's third column, an upper bound, and the direction of links.
 # `make karnataka RAW=path/to/Raw_csv` prepares the data and runs this. See docs/replication.md.
 name: karnataka-dependence
 data:
   nodes: ../data/karnataka/nodes.parquet
-  edges: ../data/karnataka/edges.parquet
+  edges: {path: ../data/karnataka/reports.parquet, reporter: reporter}  # Both ends of a favour were asked.
   missing: drop
 types:
   gender: {levels: [male, female]}
@@ -19,12 +19,13 @@ model:
           sender(gender), sender(age), sender(education), sender(caste)]
 specifications:
   paper: {terms: [outward_support], estimate: {first_step: series}}
-  simulated:  # It credits all clustering to friends in common, and the direction test rejects it.
+  upper_bound:  # It credits all clustering to friends in common.
     terms: [same(household), pair(gap), outward_support, own_degree]
-    model: {dependence: [trait, pair]}
+    model: {dependence: [pair, sociability]}
+    estimate: {moments: pairs}
   recommended:
     terms: [same(household), pair(gap), outward_support, own_degree]
     model: {dependence: [pair, sociability, circles]}
 report:
   title: Favours in a Karnataka village
-  labels: {paper: The paper's model, simulated: By clustering, recommended: By direction}
+  labels: {paper: The paper's model, upper_bound: Upper bound, recommended: By direction}

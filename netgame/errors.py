@@ -2,9 +2,7 @@
 
 import difflib
 import shlex
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any
+from collections.abc import Iterable, Sequence
 
 
 def as_flags(remedy: Iterable[str]) -> str:
@@ -28,38 +26,6 @@ class NetgameWarning(UserWarning):
     """A run's warning, as Python callers see it."""
 
 
-@dataclass(frozen=True, eq=False)
-class Advice:
-    """A sentence that says what to do, and the settings that do it."""
-
-    text: str
-    settings: Mapping[str, Any] = field(default_factory=dict)
-
-
-@dataclass(frozen=True)
-class Notice:
-    """A warning that is stored with a run. `remedy` lists the `--set` arguments that carry out its advice.
-
-    `advice` holds what might help, best first, until a command has found out which of it applies to its config.
-    """
-
-    code: str
-    message: str
-    remedy: list[str] = field(default_factory=list, hash=False)
-    advice: tuple[Advice, ...] = field(default=(), compare=False, repr=False)
-
-    def about(self, subject: str) -> "Notice":
-        return replace(self, message=f"{subject}: {self.message}")
-
-
-class Failure(Exception):
-    """Valid input that has no answer: a model that is not identified, or a search that did not converge."""
-
-    def __init__(self, code: str, message: str, *advice: Advice) -> None:
-        super().__init__(code, message, *advice)
-        self.notice = Notice(code, message, advice=advice)
-
-
 def listing(items: Iterable[object], most: int = 8) -> str:
     names = [shorten(str(item)) for item in items]
     rest = f" and {len(names) - most:,} more" if len(names) > most else ""
@@ -81,11 +47,3 @@ def suggest(word: str, choices: Iterable[str]) -> str:
 
 def counted(number: int, singular: str, plural: str = "") -> str:
     return f"{number:,} {singular if number == 1 else plural or singular + 's'}"
-
-
-def uncertified_notices(count: int) -> list[Notice]:
-    message = (
-        f"{counted(count, 'best response')} could not be proved optimal within the search's budget, so the "
-        "best portfolio found was used. Fewer types or weaker substitution make the search easier."
-    )
-    return [Notice("uncertified_response", message)] if count else []

@@ -17,7 +17,7 @@ SIZE = 320
 HOUSEHOLDS = 110
 TASTES = {"same(gender)": 1.4, "same(caste)": 1.0, "same(household)": 0.3, "pair(gap)": -0.85, "sender(gender)": -0.3}
 MOST_LINKS = 40  # Where there is no cap. It only keeps a draw from running away.
-_CROWDING = 0.25  # Minus own_degree, as a share of a friend's value. Without it, links to neighbours run away.
+CROWDING = 0.25  # Minus own_degree, as a share of a friend's value. Without it, links to neighbours run away.
 _STRONG = 0.5  # With a friend worth more, only a sparser village has a stable equilibrium.
 _SPARSE_DEGREE = 3.5
 _CONSTANT_ROUNDS = 10
@@ -29,6 +29,7 @@ _ROUGH_DRAWS = 20
 _SETTLED = 0.01
 _SELDOM_STOPPED = 0.001  # As a share of people.
 _CIRCLE_SIZE = 10
+_HOUSEHOLDS_A_STRETCH = 4
 
 Array = np.ndarray
 Unseen = Callable[[np.random.Generator], Array]  # One draw's standard normals [i, j].
@@ -98,6 +99,17 @@ def receivers(random: np.random.Generator) -> Array:
     return senders(random).T
 
 
+def tastes(random: np.random.Generator) -> Array:
+    """Each sender likes or dislikes each stretch of the street, whose people do not return the feeling."""
+    stretches = people()["household"].to_numpy() // _HOUSEHOLDS_A_STRETCH
+    return random.standard_normal((SIZE, stretches.max() + 1))[:, stretches]
+
+
+def admiration(random: np.random.Generator) -> Array:
+    """Each stretch of the street likes or dislikes each receiver."""
+    return tastes(random).T
+
+
 @dataclass(frozen=True)
 class Design:
     """`unseen` takes `share` of a shock's variance, and `correlation` joins the rest within a pair."""
@@ -124,6 +136,8 @@ DESIGNS = {
     "receiver effects": Design(receivers, 0.1),
     "cap": Design(cap=6),
     "directed households": Design(directed_households, 0.35),
+    "senders' tastes": Design(tastes, 0.2),
+    "admiration": Design(admiration, 0.2),
 }
 
 
@@ -157,7 +171,7 @@ class Game:
     beliefs: Array
 
     def respond(self, shocks: Array) -> Array:
-        together = self.friend * (self.beliefs + self.beliefs.T - _CROWDING)
+        together = self.friend * (self.beliefs + self.beliefs.T - CROWDING)
         return choose(self.utility - shocks, together, self.design.cap)
 
     def draw(self, random: np.random.Generator) -> Array:
@@ -217,3 +231,10 @@ def _pooled(frequencies: Array, base: Array, friends: Array) -> Array:
 def edges(links: Array) -> pd.DataFrame:
     sources, targets = np.nonzero(links)
     return pd.DataFrame({"source": sources, "target": targets})
+
+
+def reports(links: Array, forgetting: float, random: np.random.Generator) -> pd.DataFrame:
+    """A row for each end that reports a link. Both are honest, and forget this share of their links at random."""
+    rows = edges(links)
+    kept = [rows[random.random(len(rows)) > forgetting] for _ in range(2)]
+    return pd.concat([own.assign(reporter=own[end]) for own, end in zip(kept, ("source", "target"), strict=True)])

@@ -17,6 +17,7 @@ from netgame.config.data import Data, TableFile
 from netgame.data.covariates import read_numbers
 from netgame.data.formats.detect import open_source
 from netgame.data.read import read_networks
+from netgame.model.network import BY_SOURCE, BY_TARGET
 
 # Whether the respondent gives the favour, by question.
 QUESTIONS = {
@@ -66,8 +67,8 @@ def read_nodes(raw: Path, village: int) -> pd.DataFrame:
     )
 
 
-def read_edges(raw: Path, village: int, nodes: pd.DataFrame) -> pd.DataFrame:
-    """A link runs from giver to receiver, by either one's report. Many of those named were not surveyed."""
+def read_reports(raw: Path, village: int, nodes: pd.DataFrame) -> pd.DataFrame:
+    """A row for each link from giver to receiver, and each end that reported it. Many of those named were not asked."""
     rosters = []
     for question, respondent_gives in QUESTIONS.items():
         path = raw / f"{question}{village}.csv"
@@ -77,7 +78,14 @@ def read_edges(raw: Path, village: int, nodes: pd.DataFrame) -> pd.DataFrame:
             rosters.append(ROSTER | {"path": path, "reverse": not respondent_gives})
     ids = nodes["id"].sort_values().to_numpy()  # Without types, people keep the order of their table.
     [network] = read_networks(Data(edges=rosters, outside="drop"), {}, pd.DataFrame({"id": ids})).networks
-    return pd.DataFrame({"source": ids[network.sources], "target": ids[network.targets]})
+    if network.reported_by is None:
+        raise InputError(f"{raw} has no answers from the givers, or none from the receivers.")
+    reports = []
+    for end, column in ((BY_SOURCE, "source"), (BY_TARGET, "target")):
+        part = network.as_reported(end)
+        links = pd.DataFrame({"source": ids[part.sources], "target": ids[part.targets]})
+        reports.append(links.assign(reporter=links[column]))
+    return pd.concat(reports).sort_values(["source", "target", "reporter"], ignore_index=True)
 
 
 def main() -> int:
@@ -90,12 +98,13 @@ def main() -> int:
         if not arguments.raw.expanduser().is_dir():
             raise InputError(f"{arguments.raw} is not a folder. Name the archive's Raw_csv.")
         nodes = read_nodes(arguments.raw.expanduser(), arguments.village)
-        edges = read_edges(arguments.raw.expanduser(), arguments.village, nodes)
+        reports = read_reports(arguments.raw.expanduser(), arguments.village, nodes)
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
     arguments.out.mkdir(parents=True, exist_ok=True)
-    for name, frame in (("nodes", nodes), ("edges", edges)):
+    edges = reports[["source", "target"]].drop_duplicates()
+    for name, frame in (("nodes", nodes), ("reports", reports), ("edges", edges)):
         path, content = arguments.out / f"{name}.parquet", frame.to_parquet(index=False)
         if not path.exists() or path.read_bytes() != content:  # An unchanged file keeps its date, for make.
             path.write_bytes(content)

@@ -7,7 +7,6 @@ without netgame. Each replication is kept in FOLDER as it ends, so a stopped stu
 A row passes if at least 90% of its replications give an interval, and 0.90-0.98 of those 95% intervals cover the truth.
 """
 
-import json
 import sys
 import warnings
 from functools import cache
@@ -18,8 +17,7 @@ import pandas as pd
 from scipy import special
 
 import netgame
-from netgame.runtime import parallel
-from scripts import designs, similarity
+from scripts import designs, resuming, similarity
 from scripts.designs import Array
 
 PEOPLE = 200  # The first of the designs' village.
@@ -164,19 +162,9 @@ def main(folder: str = "paper/runs") -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     equilibria = {design: stored_equilibria(design, path.parent) for design in COLUMNS}
     beliefs = {design: worlds["baseline"].mean(axis=0) for design, worlds in equilibria.items()}
-    rows = [json.loads(line) for line in path.read_text().splitlines()] if path.exists() else []
-    done = {(row["design"], row["number"]) for row in rows}
-    tasks = [
-        (design, number, beliefs[design])
-        for design, replications in REPLICATIONS.items()
-        for number in range(replications)
-        if (design, number) not in done
-    ]
+    tasks = [(design, number, beliefs[design]) for design, count in REPLICATIONS.items() for number in range(count)]
     tasks.sort(key=lambda task: task[1] / REPLICATIONS[task[0]])  # A stopped study has the same share of each.
-    with path.open("a") as file:
-        for _, row in parallel.completed(replicate, tasks):
-            rows.append(row)
-            print(json.dumps(row), file=file, flush=True)
+    rows = resuming.results(replicate, tasks, path, key=lambda task: repr(task[:2]))
     print(summary(rows, true_changes(equilibria)).round(4).to_string())
 
 

@@ -7,7 +7,6 @@
 Each replication is kept in FOLDER as it ends, so a stopped study resumes. A fit counts if netgame says it converged.
 """
 
-import json
 import sys
 import warnings
 from dataclasses import asdict, dataclass
@@ -17,11 +16,15 @@ import numpy as np
 import pandas as pd
 
 import netgame
-from netgame.runtime import parallel
-from scripts import designs
+from scripts import designs, resuming
 
 DIRECTION = "direction(outward_support)"
 FRIENDS = ["outward_support", "own_degree"]
+COVARIATES = {
+    "types": {"gender": {"numeric": True}, "caste": {}, "household": {}},
+    "pairs": {"gap": {"between": "household", "transform": "log1p"}},
+    "model": {"scale": "count", "terms": list(designs.TASTES)},
+}
 COLUMNS = {
     "covariates": {"estimate": {"variance": "dyadic"}},
     "pair moments": {"terms": FRIENDS, "estimate": {"method": "iv", "moments": "pairs", "variance": "dyadic"}},
@@ -67,12 +70,7 @@ def config(cell: Cell) -> dict:
     column = COLUMNS[cell.column]
     if (cap := designs.DESIGNS[cell.design].cap) and "model" in column:
         column = column | {"model": column["model"] | {"max_links": cap}}
-    return {
-        "types": {"gender": {"numeric": True}, "caste": {}, "household": {}},
-        "pairs": {"gap": {"between": "household", "transform": "log1p"}},
-        "model": {"scale": "count", "terms": list(designs.TASTES)},
-        "specifications": {"main": column},
-    }
+    return COVARIATES | {"specifications": {"main": column}}
 
 
 def replicate(task: tuple[Cell, int]) -> dict:
@@ -109,15 +107,8 @@ def summary(results: pd.DataFrame) -> pd.DataFrame:
 
 
 def main(study: str, folder: str = "paper/runs") -> None:
-    path = Path(folder) / f"{study}.jsonl"
-    path.parent.mkdir(parents=True, exist_ok=True)
-    rows = [json.loads(line) for line in path.read_text().splitlines()] if path.exists() else []
-    done = {(Cell(row["design"], row["friend"], row["column"]), row["number"]) for row in rows}
     tasks = [(cell, number) for number in range(REPLICATIONS[study]) for cell in STUDIES[study]]
-    with path.open("a") as file:
-        for _, row in parallel.completed(replicate, [task for task in tasks if task not in done]):
-            rows.append(row)
-            print(json.dumps(row), file=file, flush=True)
+    rows = resuming.results(replicate, tasks, Path(folder) / f"{study}.jsonl")
     order = {cell: place for place, cell in enumerate(STUDIES[study])}
     rows.sort(key=lambda row: (order[Cell(row["design"], row["friend"], row["column"])], row["number"]))
     print(summary(pd.DataFrame(rows)).round(3).to_string())

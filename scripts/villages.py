@@ -41,7 +41,8 @@ def drawn_over_observed(run: netgame.Run) -> pd.DataFrame:
 def main(folder: str) -> None:
     warnings.simplefilter("ignore", netgame.NetgameWarning)
     tables = {name: Path(folder, f"{name}.parquet") for name in ("nodes", "edges")}
-    overrides = {"data.group": "village", "estimate.networks": "separate"}
+    pooling = {"data.group": "village", "data.edges.reporter": None}
+    overrides = pooling | {"estimate.networks": "separate"}
     run = netgame.estimate(CONFIG, **tables, specification=COLUMN, overrides=overrides, out="paper/runs/villages")
     print(run.tables["diagnostics"]["status"].value_counts(), run.tables["caveats"]["code"].value_counts(), sep="\n")
     friends = run.estimates.query("term == 'outward_support'")
@@ -50,7 +51,7 @@ def main(folder: str) -> None:
     print(f"Weighted by precision: {mean:.3f} ({weights.sum() ** -0.5:.3f})")
     print(friends[["estimate", "std_error", "z"]].describe().round(3))
     print(drawn_over_observed(run).quantile([0.1, 0.5, 0.9]).T.round(2))
-    pooled = netgame.estimate(CONFIG, **tables, specification=COLUMN, overrides={"data.group": "village"})
+    pooled = netgame.estimate(CONFIG, **tables, specification=COLUMN, overrides=pooling)
     print(pooled)
 
 

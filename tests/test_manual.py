@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from netgame.reporting.warning_kinds import KINDS, Weight
+from netgame.notices import KINDS, Weight
 from tests.helpers import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

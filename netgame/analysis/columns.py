@@ -9,7 +9,7 @@ import pandas as pd
 from netgame.estimation.result import CONVERGED
 from netgame.model.formula import is_intercept_name
 from netgame.model.terms.base import Term
-from netgame.store.games import grouping_in, term_of
+from netgame.store.games import bounded_terms, checks_of, grouping_in, term_of
 from netgame.store.run import Run
 
 
@@ -36,13 +36,24 @@ class Column:
         return grouping_in(self.run, self.specification).individual
 
     @cached_property
+    def bounded(self) -> list[str]:
+        """The coefficients that are upper bounds, and not estimates."""
+        return bounded_terms(self.run, self.specification)
+
+    @cached_property
+    def checks(self) -> pd.DataFrame:
+        """Its checks over all its networks, by name."""
+        checks = checks_of(self.run)
+        return checks[(checks["specification"] == self.specification) & (checks["network"] == "")].set_index("check")
+
+    @cached_property
     def terms(self) -> list[Term]:
         return [term_of(self.run, name) for name in self.estimates.index if not is_intercept_name(name)]
 
 
 def columns_in(run: Run) -> list[Column]:
     """A column for each specification. Networks that were fitted one by one are not columns."""
-    diagnostics = run.tables["diagnostics"]
+    diagnostics = run.tables["diagnostics"].replace({"moments": {"simulated": "pairs"}})  # As stored until 0.3.
     columns = []
     for row in diagnostics[diagnostics["network"] == ""].itertuples():
         estimates = run.estimates[run.estimates["specification"] == row.specification].set_index("term")

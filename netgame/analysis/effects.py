@@ -172,4 +172,6 @@ def average_effects(column: Column, networks: Mapping[str, Fitted], seed: int = 
     p_value = np.where(low < high, 2 * smaller_tail, np.nan)
     columns = {"effect": effects / pairs, "ci_low": low, "ci_high": high, "p_value": np.minimum(p_value, 1)}
     frame = pd.DataFrame(columns, index=pd.Index([term.name for term in terms], name="term"))
+    frame["upper_bound"] = frame.index.isin(column.bounded)
+    frame.loc[frame["upper_bound"], "p_value"] = np.nan  # A bound above zero is no evidence of an effect.
     return frame[[has_effect(term) for term in terms]]

@@ -13,13 +13,13 @@ from netgame.analysis.columns import Column
 from netgame.analysis.fitted import Fitted
 from netgame.common.arrays import REPORT_STREAM, Array
 from netgame.config.schema import Report
-from netgame.errors import Advice, Notice, uncertified_notices
 from netgame.game.plausibility import implausible_draws, stop_notices
 from netgame.game.portfolio import Chooser
 from netgame.game.statistics import Statistics, describe
 from netgame.model.game import Payoffs
 from netgame.model.network import Network
 from netgame.model.terms.nonseparable import is_plain_own_degree
+from netgame.notices import Advice, Notice, uncertified_notices
 from netgame.runtime.progress import track
 from netgame.runtime.resources import threaded
 from netgame.simulation import statistics

@@ -38,8 +38,8 @@ def marginal_effects(run: Run | PathLike) -> pd.DataFrame:
         run: A run of `estimate`, its directory, or "latest".
 
     Returns:
-        The columns `specification, term, effect, ci_low, ci_high, p_value`. Effects are in probability, not in
-        percentage points, and intervals are at 95%.
+        The columns `specification, term, effect, ci_low, ci_high, p_value, upper_bound`. Effects are in probability,
+        not in percentage points, and intervals are at 95%. `upper_bound` marks an effect that is only a bound.
     """
     with using(None):
         fits = _fits(run)

@@ -11,11 +11,12 @@ from netgame.commands.games.setting import Setting, build_setting
 from netgame.commands.job.lifecycle import Job, execute, prepare
 from netgame.common.arrays import Array
 from netgame.config.load import ConfigLike
-from netgame.errors import InputError, Notice
+from netgame.errors import InputError
 from netgame.game import outcomes
 from netgame.game.equilibrium import Equilibrium
 from netgame.game.selection import Equilibria, carried
 from netgame.model.game import Game
+from netgame.notices import Notice
 from netgame.store.directory import PathLike
 from netgame.store.games import store_game
 from netgame.store.people import cell_columns

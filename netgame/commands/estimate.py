@@ -7,7 +7,7 @@ from netgame.commands.fitting.plans import plan_fits
 from netgame.commands.fitting.running import fit_all
 from netgame.commands.fitting.tables import Outcome, describe_fits, tabulate
 from netgame.commands.fitting.tasks import tasks_for, with_needed_covariates
-from netgame.commands.fitting.warnings import as_undirected, merged_warnings
+from netgame.commands.fitting.warnings import as_undirected, compared_across_networks, merged_warnings
 from netgame.commands.job.data_loading import TableLike, read_data
 from netgame.commands.job.inheritance import Drawn, inherit_for_a_fit
 from netgame.commands.job.lifecycle import Job, execute, prepare
@@ -87,10 +87,11 @@ def _estimate(
     tasks = tasks_for(plans, networks, job.config)
     fits = fit_all(job, tasks, columns, networks, scheduler)
     outcomes = [Outcome(task, fit) for task, fit in zip(tasks, fits, strict=True)]
+    outcomes, across_networks = compared_across_networks(outcomes, columns)
 
     run = job.run
     run.record["model"] = describe_fits(outcomes, networks)
-    run.tables |= tabulate(outcomes, networks)
+    run.tables |= tabulate(outcomes, networks, across_networks)
     store_roster(run, roster)
     run.warnings += [notice.about(task.subject) for task in tasks for notice in task.notices]
     run.warnings += merged_warnings(outcomes)

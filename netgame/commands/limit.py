@@ -11,8 +11,9 @@ from netgame.commands.equilibrium import solve_and_store
 from netgame.commands.games.setting import Setting, build_setting, in_shares
 from netgame.commands.job.lifecycle import Job, execute, prepare
 from netgame.config.load import ConfigLike
-from netgame.errors import Failure, InputError, Notice, uncertified_notices
+from netgame.errors import InputError
 from netgame.game.selection import carried
+from netgame.notices import Failure, Notice, uncertified_notices
 from netgame.runtime.progress import track
 from netgame.store.directory import PathLike
 from netgame.store.people import cell_columns

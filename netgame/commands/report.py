@@ -8,7 +8,8 @@ from typing import Any
 from netgame.commands.job.lifecycle import Job, execute, prepare
 from netgame.common.files import absolute, shown
 from netgame.config.load import ConfigLike, load_config, validate
-from netgame.errors import InputError, Notice, suggest
+from netgame.errors import InputError, suggest
+from netgame.notices import Notice
 from netgame.store.contents import read_run
 from netgame.store.directory import DEFAULT_RUNS, PathLike, completed, load_run
 from netgame.store.run import Run

@@ -14,13 +14,14 @@ from netgame.commands.job.inheritance import RESPONDED
 from netgame.commands.job.lifecycle import Job, execute, prepare
 from netgame.common.arrays import NETWORK_STREAM, SURVEY_STREAM
 from netgame.config.load import ConfigLike
-from netgame.errors import Advice, InputError, Notice, uncertified_notices
+from netgame.errors import InputError
 from netgame.game.draw import check_links, check_people, check_survey, surveyed
 from netgame.game.equilibrium import Equilibrium
 from netgame.game.plausibility import implausible_draws, stop_notices
 from netgame.game.rule import best_rule, climb
 from netgame.model.game import Game, Payoffs
 from netgame.model.network import Network
+from netgame.notices import Advice, Notice, uncertified_notices
 from netgame.runtime.progress import track
 from netgame.simulation.draw import chooser_for, draw_network
 from netgame.store.directory import PathLike

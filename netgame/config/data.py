@@ -77,6 +77,7 @@ class EdgeFile(TableFile):
     source: Text | None = None
     target: Text | None = None
     link: Text | None = None
+    reporter: Text | None = None
     layout: Literal["auto", "list", "matrix"] = "auto"
     reverse: bool = False
     targets: Annotated[Texts, Field(min_length=1)] | None = None

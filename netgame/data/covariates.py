@@ -11,8 +11,9 @@ from netgame.data.doubts import lookalikes, outlying_numbers, possible_codes
 from netgame.data.periods import falls_in
 from netgame.data.spelling import MISSING_WORDS, TRUTHS, as_number, as_year
 from netgame.data.table import Column, Table
-from netgame.errors import InputError, Notice, listing, suggest
+from netgame.errors import InputError, listing, suggest
 from netgame.model.population import Covariate
+from netgame.notices import Notice
 
 
 def in_order(values: Sequence[str]) -> list[str]:

@@ -11,7 +11,8 @@ from netgame.common.arrays import Array
 from netgame.config.data import TypeRule
 from netgame.data.spelling import as_number, means_missing
 from netgame.data.table import Table
-from netgame.errors import Notice, listing
+from netgame.errors import listing
+from netgame.notices import Notice
 
 _SUSPECT_CODES = {"-9", "-99", "-999", "-9999", "-1", "-88", "-98", "888", "998", "999", "9999", "99999"}
 _SUSPECT_CODES |= {"-2147483648", "-99999", "999999", "9999999"}

@@ -6,7 +6,7 @@ from netgame.common.arrays import Array
 from netgame.config.data import Data, EdgeFile
 from netgame.data.ids import Directory
 from netgame.data.table import Table
-from netgame.errors import Notice
+from netgame.notices import Notice
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +28,7 @@ class Dyads:
     """`table` has a row for each pair, with the two ids in `ends` and what is said of the pair in `others`.
 
     `sources` and `targets` are rows of the node table, or STRANGER, or BLANK. In a roster or a matrix, `asked`
-    are the people who have a row.
+    are the people who have a row. `reporters` has the row of whoever reported each pair, if that is known.
     """
 
     table: Table
@@ -38,6 +38,7 @@ class Dyads:
     targets: Array
     layout: str = "list"
     asked: Array | None = None
+    reporters: Array | None = None
 
     def __len__(self) -> int:
         return len(self.sources)
@@ -45,7 +46,9 @@ class Dyads:
     def subset(self, keep: Array) -> "Dyads":
         if keep.all():
             return self
-        return replace(self, table=self.table.subset(keep), sources=self.sources[keep], targets=self.targets[keep])
+        reporters = None if self.reporters is None else self.reporters[keep]
+        table = self.table.subset(keep)
+        return replace(self, table=table, sources=self.sources[keep], targets=self.targets[keep], reporters=reporters)
 
     def reversed(self) -> "Dyads":
         return replace(self, ends=self.ends[::-1], sources=self.targets, targets=self.sources)

@@ -1,6 +1,6 @@
 """Losing much of the data is never a footnote."""
 
-from netgame.errors import Notice
+from netgame.notices import Notice
 
 LARGE_SHARE = 0.1
 

@@ -15,8 +15,9 @@ from netgame.data.doubts import doubts
 from netgame.data.losses import large_loss
 from netgame.data.roll import Roll
 from netgame.data.table import Column, Table
-from netgame.errors import InputError, Notice, counted, listing
+from netgame.errors import InputError, counted, listing
 from netgame.model.population import SMALLEST, Covariate, Population
+from netgame.notices import Notice
 
 if TYPE_CHECKING:
     from netgame.data.pairs.between import Places

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from netgame.config.data import Data, PairRule, TypeRule
 from netgame.data.covariates import read_values
 from netgame.data.dyadic_nodes import stack_ends
 from netgame.data.dyads import Reading
-from netgame.data.edges import read_links
+from netgame.data.edges import ListedLinks, read_links
 from netgame.data.formats.detect import open_source
 from netgame.data.ids import Directory
 from netgame.data.layouts.columns import expected_names
@@ -23,8 +24,9 @@ from netgame.data.pairs.arrays import pair_arrays, refuse_too_many
 from netgame.data.pairs.between import Places, read_places
 from netgame.data.pairs.listed import Listed, read_listed, without_values
 from netgame.data.roll import read_roll
-from netgame.errors import InputError, Notice, counted
-from netgame.model.network import Network, distinct, link_ends, link_keys
+from netgame.errors import InputError, counted
+from netgame.model.network import BY_SOURCE, BY_TARGET, Network, distinct, link_ends, link_keys
+from netgame.notices import Notice
 from netgame.runtime.resources import threaded
 
 _BLOCK_LINKS = 1 << 18
@@ -56,17 +58,18 @@ def read_networks(
     table = open_source(data.nodes, nodes, "data.nodes", [*wanted, *(data.nodes.ends or [])], notices)
     directory = Directory(read_roll(stack_ends(table, data.nodes, wanted) if data.nodes.ends else table, data, notices))
     people = _read_people(directory, data, rules, pairs, pair_frames, notices)
-    keys = []
+    files = []
     for file in data.edges:
         listed = open_source(file, edges, "data.edges", expected_names(file), notices, directory.knows)
         reading = Reading(file, "data.edges", data, directory, notices)
         label = listed.label
-        ends = read_links(listed, reading, people.numbers >= 0)
+        links = read_links(listed, reading, people.numbers >= 0)
         del listed
-        keys.append(_cleaned(label, *ends, people, notices))
-        refuse_unasked(label, file, keys[-1], people)
-    united = keys[0] if len(keys) == 1 else distinct(np.concatenate(keys))
-    networks = _split(*link_ends(united), people, data.directed)
+        files.append(_cleaned(label, links, people, notices))
+        refuse_unasked(label, file, files[-1].keys, people)
+    united = files[0].keys if len(files) == 1 else distinct(np.concatenate([file.keys for file in files]))
+    reported_by = _reported_by(united, files) if data.directed else None
+    networks = _split(*link_ends(united), reported_by, people, data.directed)
     if not any(notice.code == "symmetric_edges" for notice in notices):
         notices += _symmetry(networks) + _one_way(networks)
     return Dataset(networks, sorted(dict.fromkeys(notices), key=lambda notice: notice.code not in _GRAVE), people)
@@ -118,9 +121,17 @@ def _read_people(
     return replace(people, populations=populations, places=places)
 
 
-def _cleaned(label: str, sources: Array, targets: Array, people: People, notices: list[Notice]) -> Array:
-    """One file's links between people's numbers, as sorted keys. This is where links are dropped and counted."""
+class _Cleaned(NamedTuple):
+    """One file's links between people's numbers as sorted keys, and those that each end reported."""
+
+    keys: Array
+    by_end: dict[int, Array]
+
+
+def _cleaned(label: str, links: ListedLinks, people: People, notices: list[Notice]) -> _Cleaned:
+    """The file's distinct links. This is where links are dropped and counted."""
     roll = people.roll
+    sources, targets, reported_by = links
     if len(people.populations) > 1 and (across := roll.groups[sources] != roll.groups[targets]).any():
         first = int(across.argmax())
         raise InputError(
@@ -140,8 +151,12 @@ def _cleaned(label: str, sources: Array, targets: Array, people: People, notices
         return int(np.count_nonzero(loops)), int(np.count_nonzero(incomplete))
 
     loops, incomplete = map(sum, zip((0, 0), *threaded(number, blocks), strict=True))
+    by_end = {}
+    if reported_by is not None:
+        by_end = {end: distinct(keys[(reported_by == end) & (keys >= 0)]) for end in (0, BY_SOURCE, BY_TARGET)}
     kept = distinct(keys)[int(loops + incomplete > 0) :]
-    repeated = len(keys) - len(kept) - loops - incomplete
+    reports = sum(map(len, by_end.values())) if by_end else len(kept)  # Both ends may report one link.
+    repeated = len(keys) - reports - loops - incomplete
     counts = {"self-link": loops, "link of a dropped person": incomplete, "repeated link": repeated}
     if any(counts.values()):
         causes = " and ".join(
@@ -151,10 +166,21 @@ def _cleaned(label: str, sources: Array, targets: Array, people: People, notices
     if np.mean(people.numbers < 0) < LARGE_SHARE:  # Otherwise the loss of people has been reported.
         cause = "The few people who were dropped have many links."
         notices += large_loss(incomplete, len(keys), "links", label, "missing", cause, 2 * LARGE_SHARE)
-    return kept
+    return _Cleaned(kept, by_end)
 
 
-def _split(sources: Array, targets: Array, people: People, directed: bool) -> list[Network]:
+def _reported_by(united: Array, files: Sequence[_Cleaned]) -> Array | None:
+    """[link]: the ends that reported it, added up. None unless the files hold reports from both ends."""
+    reported_by = np.zeros(len(united), dtype=np.uint8)
+    for end in (BY_SOURCE, BY_TARGET):
+        reports = [file.by_end[end] for file in files if file.by_end]
+        if not any(map(len, reports)):
+            return None
+        reported_by[np.searchsorted(united, np.concatenate(reports))] |= end
+    return reported_by
+
+
+def _split(sources: Array, targets: Array, reported_by: Array | None, people: People, directed: bool) -> list[Network]:
     firsts = np.cumsum([0, *(population.size for population in people.populations.values())]).astype(np.int32)
     blocks = pairwise(np.searchsorted(sources, firsts))
     responded = people.roll.respondents
@@ -163,6 +189,8 @@ def _split(sources: Array, targets: Array, people: People, directed: bool) -> li
         ends = [array[start:end] - first if first else array[start:end] for array in (sources, targets)]
         build = Network if directed else Network.from_links
         network = replace(build(population, ends[0], ends[1], directed, name), rows=people.rows[len(networks)])
+        if reported_by is not None:
+            network = replace(network, reported_by=reported_by[start:end])
         if responded is not None and not (respondents := responded[people.rows[len(networks)]]).all():
             network = replace(network, respondents=respondents)
         networks.append(network)

@@ -10,7 +10,8 @@ from netgame.config.data import Data
 from netgame.data.covariates import in_order
 from netgame.data.spelling import is_number, is_summary
 from netgame.data.table import Table
-from netgame.errors import InputError, Notice, counted, listing
+from netgame.errors import InputError, counted, listing
+from netgame.notices import Notice
 
 _YES = ("true", "1", "yes", "y", "t")
 _NO = ("false", "no", "n", "f")

@@ -9,7 +9,8 @@ from netgame.data.dyads import Dyads, Reading
 from netgame.data.ids import BLANK
 from netgame.data.losses import large_loss
 from netgame.data.spelling import is_filler, means_missing
-from netgame.errors import InputError, Notice, counted, listing
+from netgame.errors import InputError, counted, listing
+from netgame.notices import Notice
 
 _SAMPLE_ROWS = 200_000
 

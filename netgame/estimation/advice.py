@@ -7,10 +7,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from netgame.errors import Advice, Notice, listing
+from netgame.errors import listing
 from netgame.estimation.options import rules
 from netgame.estimation.options.choice import Choice
 from netgame.model.terms.nonseparable import OutwardSupport, is_friends_in_common
+from netgame.notices import Advice, Notice
 from netgame.simulation.dependence import kinds
 
 _MANY_ITERATIONS = 1_000

@@ -8,9 +8,9 @@ from scipy import special
 
 from netgame.common.arrays import Array
 from netgame.common.floats import TINY, positive
-from netgame.errors import Failure
 from netgame.estimation import advice
 from netgame.estimation.prediction import Exact, Prediction, Predictor
+from netgame.notices import Failure
 
 if TYPE_CHECKING:
     from netgame.game.finite import Simulator

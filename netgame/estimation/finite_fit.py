@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from netgame.errors import Failure
 from netgame.estimation import advice
 from netgame.estimation.correction import correction_slopes, simulate_correction
 from netgame.estimation.inference import diagnostics
@@ -13,6 +12,7 @@ from netgame.estimation.moments.links import cell_parts
 from netgame.estimation.moments.system import Evaluation, evaluate
 from netgame.estimation.problem import Problem
 from netgame.estimation.solver import Solution, distance, solve, whitener
+from netgame.notices import Failure
 from netgame.runtime.progress import track
 
 _ROUNDS = 12

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from netgame.common.arrays import Array
-from netgame.errors import Failure, Notice, uncertified_notices
 from netgame.estimation import advice, similarity
 from netgame.estimation.finite_fit import solve_simulated
 from netgame.estimation.inference import bias, checks, diagnostics, score, strength, variance, verdicts
@@ -17,6 +16,7 @@ from netgame.estimation.result import CONVERGED, Fit, full_covariance
 from netgame.estimation.solver import distance
 from netgame.estimation.stages import approach, solved, with_null
 from netgame.estimation.undirected import equilibrium_notices, reach_equilibrium
+from netgame.notices import Failure, Notice, uncertified_notices
 
 
 class _Estimated(NamedTuple):
@@ -40,8 +40,8 @@ def fit(problem: Problem) -> Fit:
     if not problem.directed:
         doubts = similarity.undirected_support(problem) if result.status == CONVERGED else []
         return replace(result, notices=result.notices + doubts)
-    verdict = similarity.judge_direction(problem, result)
-    return replace(result, notices=result.notices + verdict.notices, checks=[*result.checks, verdict.check])
+    found = similarity.examine_direction(problem, result)
+    return replace(result, notices=result.notices + found.notices, checks=result.checks + found.checks)
 
 
 def _fit_smoothly(problem: Problem) -> Fit:

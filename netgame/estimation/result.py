@@ -5,12 +5,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from netgame.common.arrays import Array
-from netgame.errors import Notice
 from netgame.estimation.inference.checks import Check
 from netgame.estimation.problem import Problem
+from netgame.notices import Notice
 
 CONVERGED = "converged"
-DIRECTION = "direction(outward_support)"
 CRITICAL_VALUE = 1.959963984540054  # The standard normal's 97.5% quantile.
 
 

@@ -1,29 +1,33 @@
-"""Setting an estimate of friends in common against the direction of links."""
+"""The direction test of a fit, the two checks of what it assumes, and the warnings that follow from them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
+from netgame.common import readings
 from netgame.common.arrays import Array
-from netgame.errors import Notice
+from netgame.common.floats import TINY
+from netgame.common.readings import ACROSS_NETWORKS, BY_REPORTER, DIRECTION, NOT_TESTED
 from netgame.estimation import advice
 from netgame.estimation.inference.checks import Check
-from netgame.estimation.inference.direction import DirectionTest, Setting, Untestable, direction_test
+from netgame.estimation.inference.direction import DirectionTest, Heterogeneity, Setting, Untestable, direction_test
 from netgame.estimation.problem import Problem
-from netgame.estimation.result import CONVERGED, CRITICAL_VALUE, DIRECTION, Fit
+from netgame.estimation.result import CONVERGED, CRITICAL_VALUE, Fit
+from netgame.model.network import BY_SOURCE, BY_TARGET
 from netgame.model.terms.dependence import Dependence
 from netgame.model.terms.nonseparable import OutwardSupport, Support
+from netgame.notices import Notice
 
 _WELL_SHORT = 0.5  # As a share of the coefficient that the estimate implies.
-_POWERFUL = 2.8  # Standard errors. A coefficient of this size is found four times in five.
-_TYPICAL_COEFFICIENT = 0.6  # What 0.3 a friend gives if no links are returned.
+_FEWEST_NETWORKS = 5  # For the check across networks.
 _TEST_STREAM = 1 << 20  # Beyond any network's number.
 
 
-@dataclass(frozen=True, eq=False)
-class Verdict:
-    check: Check
+class Findings(NamedTuple):
+    checks: list[Check]
     notices: list[Notice]
 
 
@@ -45,44 +49,123 @@ def run_test(problem: Problem, settings: Sequence[Setting]) -> DirectionTest:
     return direction_test(settings, (problem.seed[0], _TEST_STREAM))
 
 
-def judge_direction(problem: Problem, fit: Fit) -> Verdict:
-    """The check of a directed fit, and what it says of an estimate that rests on clustering.
-
-    The check's note is a few words for a table's cell, then a colon and a sentence.
-    """
+def examine_direction(problem: Problem, fit: Fit) -> Findings:
+    """A directed fit's direction test, its checks by reporter and across networks, and their warnings."""
     null = problem.null
     if null is None and fit.status == CONVERGED and not problem.spillovers.any():
         null = fit.theta
+    if null is None:
+        return _without_a_test(problem, fit, "The covariate terms alone could not be fitted.")
+    settings = settings_of(problem, null)
+    assumptions = _by_reporter(problem, settings)
     try:
-        if null is None:
-            raise Untestable("The covariate terms alone could not be fitted.")
-        test = run_test(problem, settings_of(problem, null))
+        test = run_test(problem, settings)
     except Untestable as reason:
-        notices = _untested(str(reason)) if _finding(problem, fit) else []
-        return Verdict(Check(DIRECTION, np.nan, 0.0, np.nan, note=f"not tested: {reason}"), notices)
-
-    finding = _finding(problem, fit)
-    implied = _TYPICAL_COEFFICIENT
-    notices = []
-    is_short = False
-    if finding:
-        implied = _implied_coefficient(problem, fit, test)
-        shortfall = (implied - test.coefficient) / np.hypot(test.std_error, implied / finding)
-        is_short = shortfall > CRITICAL_VALUE and test.coefficient < _WELL_SHORT * implied
-    z = test.coefficient / test.std_error
-    if is_short:
-        note = f"falls short: The direction of links falls well short of the {implied:.2f} that this estimate implies."
-        notices = [_unseen_similarity(test, implied)]
-    elif z > CRITICAL_VALUE:
-        note = "effect found: One-way links go the way that friends in common predict."
-    elif z < -CRITICAL_VALUE:
-        note = "contrary: One-way links go against the way that friends in common predict."
-    elif implied < _POWERFUL * test.std_error:
-        note = "low power: The test has too little power to tell. Kinship or distance, as a pair covariate, would help."
-        notices = _untested("It has too little power here.") if finding else []
+        found = _without_a_test(problem, fit, str(reason))
     else:
-        note = "no effect found: The direction of links shows no value of friends in common."
-    return Verdict(Check(DIRECTION, test.coefficient, 0.0, test.std_error**2, note=note), notices)
+        assumptions += [_across_networks(test.heterogeneity())] if len(settings) >= _FEWEST_NETWORKS else []
+        error = _std_error(problem, test)
+        reading = readings.reading_of(test.coefficient, error)
+        note = readings.SENTENCES[reading]
+        check = Check(DIRECTION, test.coefficient, 0.0, error**2, note=note, reading=reading, std_error=error)
+        found = Findings([check], _against_the_estimate(problem, fit, test, error))
+    return Findings(found.checks + assumptions, found.notices + unreliable_direction(problem, assumptions))
+
+
+def _not_computed(name: str, reason: str) -> Check:
+    return Check(name, np.nan, np.nan, np.nan, note=f"{NOT_TESTED}: {reason}", reading=NOT_TESTED)
+
+
+def _without_a_test(problem: Problem, fit: Fit, reason: str) -> Findings:
+    return Findings([_not_computed(DIRECTION, reason)], _untested(reason) if _finding(problem, fit) else [])
+
+
+def _std_error(problem: Problem, test: DirectionTest) -> float:
+    """The test's standard error. It is clustered by network if that is asked for, or if the networks disagree."""
+    if problem.settings.variance == "network":
+        return test.clustered_error if test.clustered_error > 0 else test.std_error
+    heterogeneity = test.heterogeneity() if len(test.pairs) >= _FEWEST_NETWORKS else None
+    if heterogeneity and heterogeneity.p_value < readings.LEVEL:
+        return max(test.std_error, test.clustered_error)
+    return test.std_error
+
+
+def _by_reporter(problem: Problem, settings: Sequence[Setting]) -> list[Check]:
+    """The test on the links that their sources reported, against that on the links that their targets reported."""
+    if settings[0].network.reported_by is None:
+        return []
+    tests = []
+    for end, name in ((BY_SOURCE, "sources"), (BY_TARGET, "targets")):
+        try:
+            tests.append(run_test(problem, [replace(each, network=each.network.as_reported(end)) for each in settings]))
+        except Untestable as reason:
+            return [_not_computed(BY_REPORTER, f"The {name}' reports do not allow it. {reason}")]
+    by_source, by_target = (test.coefficient for test in tests)
+    source_error, target_error = (_std_error(problem, test) for test in tests)
+    note = (
+        f"The direction test is {by_source:z.2f} ({source_error:.2f}) on the links that their sources reported, and "
+        f"{by_target:z.2f} ({target_error:.2f}) on those that their targets reported."
+    )
+    variance = source_error**2 + target_error**2
+    check = Check(BY_REPORTER, by_source, by_target, variance, note=note)
+    return [replace(check, std_error=source_error, expected_std_error=target_error)]
+
+
+def _across_networks(heterogeneity: Heterogeneity | None) -> Check:
+    """Q as a check, whose z is the standard normal with the same p-value."""
+    if heterogeneity is None:
+        return _not_computed(ACROSS_NETWORKS, "Too few networks have one-way pairs.")
+    statistic, freedom = heterogeneity
+    z = -float(special.ndtri(np.clip(heterogeneity.p_value, TINY, 1 - 1e-16)))
+    note = f"Across {freedom + 1} networks, the direction test has Q = {statistic:.0f} on {freedom} degrees of freedom."
+    return Check(ACROSS_NETWORKS, statistic, freedom, variance=1.0, surprise=z, note=note)
+
+
+def across_separate_fits(fits: Sequence[Fit]) -> list[Check]:
+    """The check across networks that were fitted one by one, from each one's own test. It needs five of them."""
+    tests = [check for fit in fits for check in fit.checks if check.name == DIRECTION]
+    if len(tests) < _FEWEST_NETWORKS:
+        return []
+    known = np.array([(test.observed, test.variance) for test in tests if test.variance > 0])
+    return [_across_networks(Heterogeneity.of(*known.T) if len(known) > 1 else None)]
+
+
+def unreliable_direction(problem: Problem, assumptions: Sequence[Check]) -> list[Notice]:
+    """The warning for a check by reporter or across networks that rejects. It names what is estimated by direction."""
+    rejected = [check for check in assumptions if check.p_value < readings.LEVEL]
+    if not rejected:
+        return []
+    message = (
+        f"{' '.join(check.note for check in rejected)} So it does not measure friends in common here. That puts in "
+        "doubt outward_support where it is estimated by direction, and the scenarios that lean on it. This warning is "
+        "not about the covariates' coefficients."
+    )
+    is_by_direction = problem.where(lambda term: isinstance(term, OutwardSupport)) & problem.free
+    terms = _names(problem, is_by_direction) if problem.settings.moments == "direction" else []
+    return [Notice("direction_unreliable", message, advice=(advice.without(*terms),) if terms else (), terms=terms)]
+
+
+def _names(problem: Problem, marked: Array) -> list[str]:
+    return [name for name, is_marked in zip(problem.names, marked, strict=True) if is_marked]
+
+
+def _against_the_estimate(problem: Problem, fit: Fit, test: DirectionTest, error: float) -> list[Notice]:
+    """A warning if an estimate that rests on clustering implies far more direction than the test sees, or could see."""
+    finding = _finding(problem, fit)
+    if not finding:
+        return []
+    implied = _implied_coefficient(problem, fit, test)
+    shortfall = (implied - test.coefficient) / np.hypot(error, implied / finding)
+    if shortfall > CRITICAL_VALUE and test.coefficient < _WELL_SHORT * implied:
+        message = (
+            "outward_support may measure only a similarity that the data miss, so do not read it as an estimate. If it "
+            f"were one, and unseen tastes were mutual, the direction test would be about {implied:.2f}. It is "
+            f"{test.coefficient:z.2f} ({error:.2f})."
+        )
+        return [Notice("unseen_similarity", message, advice=(advice.RECOMMENDED_MODEL,))]
+    if abs(test.coefficient) < CRITICAL_VALUE * error and not readings.has_power(error, implied):
+        return _untested("It has too little power here.")
+    return []
 
 
 def _rests_on_clustering(problem: Problem) -> bool:
@@ -121,14 +204,6 @@ def _implied_coefficient(problem: Problem, fit: Fit, test: DirectionTest) -> flo
     return 2 * test.slope_of(matrices)
 
 
-def _unseen_similarity(test: DirectionTest, implied: float) -> Notice:
-    message = (
-        "outward_support may measure only a similarity that the data miss. If it were right, the direction test's "
-        f"coefficient would be about {implied:.2f}, and it is {test.coefficient:z.2f} ({test.std_error:.2f})."
-    )
-    return Notice("unseen_similarity", message, advice=(advice.RECOMMENDED_MODEL,))
-
-
 def _untested(reason: str) -> list[Notice]:
     message = (
         "outward_support rests on clustering, which unseen similarity makes too, and the direction test cannot tell "
@@ -144,5 +219,5 @@ def undirected_support(problem: Problem) -> list[Notice]:
         "An undirected link has no direction, so 'support' cannot be told from a similarity that the data miss. If the "
         "survey has both people's reports, fit those as directed links."
     )
-    notice = Notice("unseen_similarity", message, advice=(advice.RECOMMENDED_MODEL,))
-    return [notice] if (is_support & problem.free).any() else []
+    terms = _names(problem, is_support & problem.free)
+    return [Notice("unseen_similarity", message, advice=(advice.RECOMMENDED_MODEL,), terms=terms)] if terms else []

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from netgame.common.arrays import Array
-from netgame.errors import Failure, listing
+from netgame.errors import listing
 from netgame.estimation import advice
 from netgame.estimation.inference import diagnostics
 from netgame.estimation.moments.instruments import Exogenous
@@ -19,6 +19,7 @@ from netgame.estimation.problem import Problem
 from netgame.estimation.solver import Solution, solve
 from netgame.model.terms.base import Spillover
 from netgame.model.terms.dependence import Dependence
+from netgame.notices import Failure
 
 _PATIENCE = 4  # Steps that may bring the moments hardly any closer.
 _FEW_ITERATIONS = 50  # A search that was allowed fewer says nothing about whether there is a root.

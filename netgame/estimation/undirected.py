@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from netgame.errors import Failure, Notice, counted
+from netgame.errors import counted
 from netgame.estimation import advice
 from netgame.estimation.inference import diagnostics
 from netgame.estimation.inference.diagnostics import Blocked
@@ -15,6 +15,7 @@ from netgame.estimation.prediction import MutualConsent, ObservedConsent
 from netgame.estimation.problem import Problem
 from netgame.estimation.stages import solved
 from netgame.game.condition import Condition
+from netgame.notices import Failure, Notice
 
 _SHORTEST_STRIDE = 1 / 8
 _NO_GAP = 1e-9

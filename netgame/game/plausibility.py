@@ -1,6 +1,6 @@
 """Whether networks drawn from a fit resemble its data at all."""
 
-from netgame.errors import Advice, Notice
+from netgame.notices import Advice, Notice
 
 _FAR = 1.5  # A ratio of mean degrees.
 _OFTEN_STOPPED = 0.005  # A share of people.

@@ -8,7 +8,7 @@ import numpy as np
 
 from netgame.common.arrays import Array, Seed
 from netgame.config.schema import EquilibriumSearch
-from netgame.errors import Advice, Failure, InputError, Notice, counted, uncertified_notices
+from netgame.errors import InputError, counted
 from netgame.game.condition import Condition
 from netgame.game.equilibrium import (
     Equilibrium,
@@ -20,6 +20,7 @@ from netgame.game.equilibrium import (
 )
 from netgame.model.game import Game
 from netgame.model.population import Population
+from netgame.notices import Advice, Failure, Notice, uncertified_notices
 
 if TYPE_CHECKING:
     from netgame.game.finite import Simulator

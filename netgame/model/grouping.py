@@ -8,7 +8,7 @@ import numpy as np
 from netgame.common import limits
 from netgame.common.arrays import Array
 from netgame.errors import InputError, listing
-from netgame.model.network import Network
+from netgame.model.network import Network, link_keys
 from netgame.model.population import Covariate, PairCovariate, Population
 from netgame.model.terms.base import Term
 
@@ -85,4 +85,7 @@ def regrouped(network: Network, grouping: Grouping) -> Network:
     order = np.argsort(numbers)
     respondents = None if network.respondents is None else network.respondents[order]
     rows = None if network.rows is None else network.rows[order]
-    return replace(renumbered, directed=network.directed, respondents=respondents, rows=rows)
+    reported_by = network.reported_by
+    if reported_by is not None:
+        reported_by = reported_by[np.argsort(link_keys(numbers[network.sources], numbers[network.targets]))]
+    return replace(renumbered, directed=network.directed, respondents=respondents, rows=rows, reported_by=reported_by)

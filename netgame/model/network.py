@@ -11,6 +11,9 @@ from netgame.model.blocks import cellwise
 from netgame.model.population import Population
 from netgame.runtime.resources import jobs, threaded
 
+BY_SOURCE = 1
+BY_TARGET = 2
+
 _BLOCK_ENTRIES = 1 << 22
 _FEW_LINKS = 1 << 17  # Up to here, one pass over all the links beats a pass for each type.
 
@@ -69,6 +72,7 @@ class Network:
 
     `respondents` marks, by person, those whose own links were observed. None stands for everyone.
     `rows` gives each person's row in the node table, for a network that was read from one.
+    `reported_by` has, for each link, BY_SOURCE plus BY_TARGET as far as they reported it, if both ends were asked.
     """
 
     population: Population
@@ -78,6 +82,7 @@ class Network:
     name: str = ""
     respondents: Array | None = None
     rows: Array | None = None
+    reported_by: Array | None = None
 
     @classmethod
     def from_links(
@@ -187,6 +192,12 @@ class Network:
             return self
         kept = respondents[self.sources]
         return replace(self, sources=self.sources[kept], targets=self.targets[kept], respondents=respondents)
+
+    def as_reported(self, end: int) -> "Network":
+        """The links that this end reported."""
+        assert self.reported_by is not None
+        kept = self.reported_by & end > 0
+        return replace(self, sources=self.sources[kept], targets=self.targets[kept], reported_by=None)
 
     @cached_property
     def reversed(self) -> "Network":

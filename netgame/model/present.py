@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from netgame.errors import Notice
 from netgame.model.population import PairCovariate, Population
 from netgame.model.terms.base import Term
 from netgame.model.terms.covariates import Levelled, factors_of
+from netgame.notices import Notice
 
 
 def present_levels(population: Population) -> dict[Any, list[str]]:

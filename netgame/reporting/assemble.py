@@ -11,8 +11,8 @@ from netgame.analysis.effects import has_effect
 from netgame.analysis.fitted import Fitted, structural_fits
 from netgame.analysis.goodness import Predictions, featured_columns, misfit_notices, predict
 from netgame.config.schema import Report
-from netgame.errors import Notice
 from netgame.model.terms.base import Spillover
+from netgame.notices import Notice
 from netgame.reporting import fit_figures
 from netgame.reporting.canvas import Picture, drawing
 from netgame.reporting.check_tables import check_tables, checks_by_network

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from netgame.analysis.columns import Column
-from netgame.estimation.result import DIRECTION
+from netgame.common.readings import ACROSS_NETWORKS, BY_REPORTER, DIRECTION
 from netgame.reporting.style import Style
-from netgame.reporting.table import Cell, Row, Table, count, number, with_errors
+from netgame.reporting.table import Cell, Row, Table, count, number
+from netgame.store.games import checks_of
 from netgame.store.run import Run
 
 _LEVEL = 0.05
@@ -22,6 +23,7 @@ _LABELS = {
     "linkless": "People who name no one",
     "incoming_pairs": "Nearness of those who name one person",
     DIRECTION: "Direction test",
+    BY_REPORTER: "Direction test, by reporter",
 }
 _SCORE_NOTE = (
     "A score test asks whether a spillover is zero when no other is present. It needs no estimate, and it rests on "
@@ -29,18 +31,12 @@ _SCORE_NOTE = (
 )
 
 
-def _checks_of(column: Column) -> pd.DataFrame:
-    """A column's checks by name, over all its networks. A run of the first release has none."""
-    checks = column.run.tables.get("checks", pd.DataFrame(columns=["specification", "network", "check"]))
-    return checks[(checks["specification"] == column.specification) & (checks["network"] == "")].set_index("check")
-
-
 def _names(frames: Sequence[pd.DataFrame], *, of_scores: bool) -> list[str]:
-    """The names of the score tests, or else of the other checks, apart from the direction test."""
+    """The names of the score tests, or else of the other checks, apart from those of direction."""
     return [
         name
         for name in dict.fromkeys(n for frame in frames for n in frame.index)
-        if name.startswith(_SCORE) == of_scores and name != DIRECTION
+        if name.startswith(_SCORE) == of_scores and name not in (DIRECTION, BY_REPORTER, ACROSS_NETWORKS)
     ]
 
 
@@ -49,38 +45,9 @@ def _cells(frames: Sequence[pd.DataFrame], name: str, key: str, digits: int) -> 
     return [number(frame.at[name, key] if name in frame.index else np.nan, digits) for frame in frames]
 
 
-def _direction_tests(columns: Sequence[Column]) -> pd.DataFrame:
-    """A row for each column. Its note is empty in an undirected fit, and in one from before the test was made."""
-    rows = [_checks_of(column).reindex([DIRECTION], columns=["observed", "z", "note"]) for column in columns]
-    tests = pd.DataFrame([row.iloc[0].to_dict() for row in rows])
-    return tests.assign(note=[note if isinstance(note, str) else "" for note in tests["note"]])
-
-
-def direction_rows(columns: Sequence[Column], style: Style) -> list[Row]:
-    """For the table of estimates: the test's coefficient, and what it says."""
-    tests = _direction_tests(columns)
-    if not tests["note"].any():
-        return []
-    errors = (tests["observed"] / tests["z"]).tolist()
-    label = "Nearer friends, sender less receiver" if style.readable else DIRECTION
-    return [
-        Row([_LABELS[DIRECTION]], heading=True),
-        *with_errors([label], tests["observed"].tolist(), errors, style.digits, stars=style.stars),
-        Row(["Reading", *(note.partition(": ")[0] for note in tests["note"])], tight=True),
-    ]
-
-
-def direction_notes(columns: Sequence[Column]) -> list[str]:
-    """The notes that explain the direction test and each of its readings."""
-    readings = [note.partition(": ") for note in dict.fromkeys(_direction_tests(columns)["note"]) if note]
-    meaning = "The direction test asks whether a one-way link starts from the one whose friends are nearer the other."
-    notes = [f"'{word}': {sentence[0].lower()}{sentence[1:]}" for word, _, sentence in readings]
-    return [meaning, *notes] if notes else []
-
-
 def brief_checks(columns: Sequence[Column]) -> list[Table]:
     """The terminal's one table of checks and score tests, with each one's z alone."""
-    frames = [_checks_of(column) for column in columns]
+    frames = [column.checks for column in columns]
     checks = _names(frames, of_scores=False)
     scores = _names(frames, of_scores=True)
     rows = [Row([name, *_cells(frames, name, "z", 1)]) for name in checks]
@@ -94,7 +61,7 @@ def brief_checks(columns: Sequence[Column]) -> list[Table]:
 
 def check_tables(columns: Sequence[Column], style: Style) -> list[Table]:
     """The report's table of checks, and its table of score tests."""
-    frames = [_checks_of(column) for column in columns]
+    frames = [column.checks for column in columns]
     header = ["", *(column.title for column in columns)]
     rows = []
     for name in _names(frames, of_scores=False):
@@ -119,11 +86,10 @@ def check_tables(columns: Sequence[Column], style: Style) -> list[Table]:
 
 def checks_by_network(run: Run, specification: str, style: Style) -> list[Table]:
     """How often each check rejects among networks that were fitted one by one, with or without estimates."""
-    if "checks" not in run.tables:
-        return []
-    checks = run.tables["checks"]
+    checks = checks_of(run)
+    checks = checks[checks["specification"] == specification]
     rows = []
-    for name, own in checks[checks["specification"] == specification].dropna(subset="z").groupby("check", sort=False):
+    for name, own in checks[checks["network"] != ""].dropna(subset="z").groupby("check", sort=False):
         label = _LABELS.get(str(name), str(name)) if style.readable else str(name)
         rejected = own[own["p_value"] < _LEVEL]
         sides = [count((rejected["z"] < 0).sum()), count((rejected["z"] > 0).sum())]
@@ -131,4 +97,7 @@ def checks_by_network(run: Run, specification: str, style: Style) -> list[Table]
     title = f"Checks by network: {style.name(specification)}"
     header = ["", "Networks", "Median z", "Too low", "Too high"]
     notes = ["The last two columns count rejections at 5%."]
+    notes += [
+        f"{row.note} (p = {row.p_value:.3f})" for row in checks[checks["network"] == ""].dropna(subset="z").itertuples()
+    ]
     return [Table("network_checks", title, header, rows, notes)] if rows else []

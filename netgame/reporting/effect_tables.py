@@ -51,6 +51,8 @@ def effects_table(fits: Mapping[Column, Mapping[str, Fitted]], style: Style, see
         notes.append("A term's effect includes that of the products that it is in.")
     if any(fitted.game.max_links for networks in fits.values() for fitted in networks.values()):
         notes.append("The effects are those on a link that the cap does not crowd out.")
+    if any(column.bounded for column in fits):
+        notes.append("In a column that is a bound, the effect of friends in common is a ceiling and no estimate.")
     if "Spillovers" in groups:
         notes.append("A spillover's step can lie far outside the data, and its effect is then an extrapolation.")
     return Table("marginal_effects", "Average marginal effects", ["", *(column.title for column in fits)], rows, notes)

@@ -26,6 +26,7 @@ from netgame.reporting.canvas import (
     panels,
     wrapped,
 )
+from netgame.reporting.friends import titled
 from netgame.reporting.regression import grouped
 from netgame.reporting.style import Style
 from netgame.store.games import term_of
@@ -211,4 +212,5 @@ def forest(run: Run, specification: str, estimates: pd.DataFrame, style: Style) 
     for panel in axes:
         panel.tick_params(labelsize=7)
     caption = "Each network's estimate with its 95% interval, cut at the panel's edge. The dashed line is the median."
-    return finished(figure, "forest", f"One fit a network: {style.name(specification)}", caption)
+    title = f"One fit a network: {titled(style.name(specification), run, specification)}"
+    return finished(figure, "forest", title, caption)

@@ -54,8 +54,9 @@ def as_text(table: Table) -> str:
         if row.rule and position > 0:
             lines.append(rule)
         lines.append(one_line(plain(row.cells[0])) if row.heading else line(cells))
-    notes = textwrap.wrap(one_line(" ".join(table.notes)), max(min(len(rule), _WIDEST_NOTES), _NARROWEST_NOTES))
-    return "\n".join([*lines, rule, *notes])
+    width = max(min(len(rule), _WIDEST_NOTES), _NARROWEST_NOTES)
+    notes, findings = (textwrap.wrap(one_line(" ".join(text)), width) for text in (table.notes, table.findings))
+    return "\n".join([*lines, rule, *notes, *([""] if findings else []), *findings])
 
 
 def _flat_header(table: Table) -> list[str]:
@@ -80,7 +81,8 @@ def as_markdown(table: Table) -> str:
     for row in table.rows:
         cells = [for_markdown(plain(cell)) for cell in row.cells]
         lines.append(line([f"**{cell}**" if cell and (row.heading or row.flagged) else cell for cell in cells]))
-    return "\n".join([*lines, "", for_markdown(" ".join(table.notes))]).rstrip() + "\n"
+    paragraphs = [for_markdown(" ".join(text)) for text in (table.findings, table.notes) if text]
+    return "\n\n".join(["\n".join(lines), *paragraphs]) + "\n"
 
 
 def as_csv(table: Table) -> str:
@@ -126,8 +128,9 @@ def as_html(table: Table) -> str:
         else:
             content = "".join(cell(content, column) for column, content in enumerate(row.cells))
         body.append(f'<tr class="{kinds}">{content}</tr>')
+    findings = f"<p>{escape(' '.join(table.findings))}</p>\n" if table.findings else ""
     return (
         f'<h3>{escape(table.title)}</h3>\n<div class="scroll"><table><thead>{head}</thead>\n<tbody>\n'
         + "\n".join(body)
-        + f'\n</tbody></table></div>\n<p class="note">{escape(" ".join(table.notes))}</p>'
+        + f'\n</tbody></table></div>\n{findings}<p class="note">{escape(" ".join(table.notes))}</p>'
     )

@@ -127,6 +127,6 @@ def _float(table: Table, columns: list[int], rows: Sequence[Row], *, is_first: b
             lines.append(" & ".join(cells) + r" \\")
     lines += [r"\bottomrule", r"\end{tabular}"]
     if table.notes and is_last:
-        notes = for_latex(" ".join(table.notes)).replace(" '", " `")
+        notes = for_latex(" ".join([*table.findings, *table.notes])).replace(" '", " `")
         lines += [r"\par\smallskip", rf"\parbox{{0.9\linewidth}}{{\scriptsize \emph{{Notes:}} {notes}}}"]
     return "\n".join([*lines, r"\end{table}", ""])

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from netgame.reporting.friends import bounds_by_network, titled
 from netgame.reporting.regression import grouped
 from netgame.reporting.style import Style
 from netgame.reporting.table import Row, Table, count, number
@@ -52,4 +53,5 @@ def network_table(run: Run, specification: str, estimates: pd.DataFrame, style: 
         "that level or its base.",
     ]
     header = ["", "Networks", "25%", "Median", "75%", "Median s.e.", "Below 0", "Above 0"]
-    return Table("networks", f"One fit a network: {style.name(specification)}", header, rows, notes)
+    title = f"One fit a network: {titled(style.name(specification), run, specification)}"
+    return Table("networks", title, header, rows, notes, findings=bounds_by_network(run, specification, estimates))

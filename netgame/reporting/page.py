@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib import resources
 
-from netgame.errors import Notice, as_flags
+from netgame.errors import as_flags
+from netgame.notices import Notice
 from netgame.reporting.canvas import Picture
 from netgame.reporting.formats import as_html, escape
 from netgame.reporting.table import Table

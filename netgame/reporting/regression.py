@@ -10,10 +10,16 @@ from netgame.analysis.columns import Column, columns_in
 from netgame.model.formula import squeezed
 from netgame.model.terms.base import Spillover, Term
 from netgame.model.terms.separable import Reciprocity
-from netgame.reporting.check_tables import direction_notes, direction_rows
+from netgame.notices import by_importance
+from netgame.reporting.friends import (
+    direction_notes,
+    direction_rows,
+    share_reported_by_both,
+    titled,
+    what_the_data_allow,
+)
 from netgame.reporting.style import Style
-from netgame.reporting.table import Cell, Figure, Row, Table, count, number, with_errors
-from netgame.reporting.warning_kinds import kind_of, rank
+from netgame.reporting.table import Cell, Figure, Row, Table, count, number, precise, with_errors
 from netgame.store.games import caveats_of, rules_of
 from netgame.store.run import Run
 
@@ -57,8 +63,8 @@ _VARIANCES = {
 
 def _caveats(column: Column) -> dict[str, str]:
     """The meaning of each word in a column's Caveats. A column without estimates has its status instead."""
-    codes = {notice.code for notice in caveats_of(column.run, column.specification) if column.fitted}
-    return {kind_of(code).word: kind_of(code).meaning for code in sorted(codes, key=rank)}
+    caveats = caveats_of(column.run, column.specification) if column.fitted else []
+    return {notice.kind.word: notice.kind.meaning for notice in by_importance(caveats) if notice.kind.word}
 
 
 def columns_of(runs: Sequence[Run], style: Style) -> list[Column]:
@@ -69,7 +75,7 @@ def columns_of(runs: Sequence[Run], style: Style) -> list[Column]:
         if [other.config["name"] for other in runs].count(run.config["name"]) > 1:
             prefix += f" {position}"
         for column in columns_in(run):
-            title = style.name(column.specification)
+            title = titled(style.name(column.specification), run, column.specification)
             columns.append(replace(column, title=f"{prefix}: {title}" if len(runs) > 1 else title))
     return columns
 
@@ -94,19 +100,30 @@ def regression_table(columns: Sequence[Column], style: Style) -> Table:
     rows += [replace(footer[0], rule=True), *footer[1:]]
     names = dict.fromkeys(column.run.config["name"] for column in columns)
     title = "Two-step estimates" + ("" if style.readable else f": {', '.join(names)}")
-    return Table("estimates", title, ["", *(column.title for column in columns)], rows, _notes(columns, style))
+    runs = dict.fromkeys(column.run for column in columns)
+    findings = [each for run in runs for each in what_the_data_allow([own for own in columns if own.run is run])]
+    header = ["", *(column.title for column in columns)]
+    return Table("estimates", title, header, rows, _notes(columns, style), findings=findings)
 
 
 def _coefficient_rows(term: Term, columns: Sequence[Column], style: Style, *, rule: bool) -> list[Row]:
     """One term's estimates, and beneath them each standard error or the reason that there is none."""
     values = [column.estimates["estimate"].get(term.name, np.nan) for column in columns]
     errors = [column.estimates["std_error"].get(term.name, np.nan) for column in columns]
-    first, *rest = with_errors([style.term(term)], values, errors, style.digits, stars=style.stars)
+    is_bound = [term.name in column.bounded for column in columns]
+    starred = [style.stars and not own for own in is_bound]  # A bound above zero is no evidence of an effect.
+    first, *rest = with_errors([style.term(term)], values, errors, style.digits, starred=starred)
     fixed = [False, *(np.isnan(errors) & ~np.isnan(values))]
     if any(fixed):
         words = ["", *(_without_error(term, column) for column in columns)]
         below = rest[0].cells if rest else [""] * len(fixed)
         rest = [Row([word if held else cell for word, held, cell in zip(words, fixed, below, strict=True)], tight=True)]
+    if any(is_bound):
+        limits = [
+            column.estimates["ci_high"].get(term.name) if own else np.nan
+            for column, own in zip(columns, is_bound, strict=True)
+        ]
+        rest.append(Row(["At most (95% limit)", *(precise(limit, style.digits) for limit in limits)], tight=True))
     return [replace(first, rule=rule), *rest]
 
 
@@ -138,6 +155,9 @@ def _size_rows(columns: Sequence[Column], style: Style) -> list[list[Cell]]:
         rows.append(["Networks", *(count(fit.networks) for fit in fits)])
         rows.append(["Network intercepts", *map(_has_intercepts, columns)])
     rows += [[label, *(count(getattr(fit, key)) for fit in fits)] for key, label in sizes.items()]
+    shares = [100 * share_reported_by_both(column.run) for column in columns]
+    if not np.isnan(shares).all():
+        rows.append(["Reported by both ends (%)", *(number(share, 1) for share in shares)])
     rows.append(["Log quasi-likelihood", *(number(fit.log_quasi_likelihood, 2) for fit in fits)])
     return rows
 
@@ -210,7 +230,7 @@ def _notes(columns: Sequence[Column], style: Style) -> list[str]:
         if (chosen := _choices(columns, key)) and (key != "instrument" or _own_instrument(columns)):
             parts.append(f"{' or '.join(chosen)} {noun}")
     moments = [choice.removesuffix("s").replace("_", " ") for choice in _choices(columns, "moments")]
-    parts += [" or ".join(moments) + " moments"] if moments != ["simulated"] else []
+    parts += [" or ".join(moments) + " moments"]
     variances = "; ".join(_VARIANCES[kind] for kind in _choices(columns, "variance"))
     methods = " or ".join(_METHODS[method] for method in _choices(columns, "method"))
     notes = [f"{methods[0].upper()}{methods[1:]}, with {', '.join(parts)}."]
@@ -223,6 +243,8 @@ def _notes(columns: Sequence[Column], style: Style) -> list[str]:
         else " are in parentheses"
     )
     notes.append(f"Standard errors{errors}. Variance: {variances}.")
+    if any(column.bounded for column in columns):
+        notes.append("In a column that is a bound, all clustering is credited to friends in common.")
     notes += direction_notes(columns)
     meanings = {word: meaning for column in columns for word, meaning in _caveats(column).items()}
     notes += [f"'{word}': {meaning}." for word, meaning in meanings.items()]

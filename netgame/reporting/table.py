@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import zip_longest
 
 _MOST_DECIMALS = 10
 _LARGEST_PLAIN = 1e9  # A larger number gets an exponent.
@@ -36,7 +37,10 @@ class Row:
 
 @dataclass(frozen=True)
 class Table:
-    """The first `stubs` columns name the rows. `spanners` are headings over equal groups of the others."""
+    """The first `stubs` columns name the rows. `spanners` are headings over equal groups of the others.
+
+    `findings` say in plain sentences what the table shows, and stand apart from its notes.
+    """
 
     name: str
     title: str
@@ -45,6 +49,7 @@ class Table:
     notes: Sequence[str] = ()
     stubs: int = 1
     spanners: Sequence[str] = field(default_factory=tuple)
+    findings: Sequence[str] = ()
 
     @property
     def span(self) -> int:
@@ -83,13 +88,20 @@ def count(value: float) -> Cell:
 
 
 def with_errors(
-    label: Sequence[Cell], values: Sequence[float], errors: Sequence[float], digits: int = 3, *, stars: bool = False
+    label: Sequence[Cell],
+    values: Sequence[float],
+    errors: Sequence[float],
+    digits: int = 3,
+    *,
+    starred: Sequence[bool] = (),
 ) -> list[Row]:
-    """A row of values and, if any has one, a row of standard errors beneath."""
+    """A row of values and, if any has one, a row of standard errors beneath. `starred` marks those that get stars."""
     shown = [error for error in errors if error > 0]
     smallest = max(min(shown), max(shown) / _WIDEST_ERRORS) if shown else 1
     digits = decimals(smallest, digits) if smallest < 10**-digits * 5 else digits
-    marks = [_stars(value, error) if stars else "" for value, error in zip(values, errors, strict=True)]
+    marks = [
+        _stars(value, error) if has_stars else "" for value, error, has_stars in zip_longest(values, errors, starred)
+    ]
     rows = [Row([*label, *(number(value, digits, mark) for value, mark in zip(values, marks, strict=True))])]
     if shown:
         rows.append(Row([*[""] * len(label), *(number(error, digits, bracketed=True) for error in errors)], tight=True))

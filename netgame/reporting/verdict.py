@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 from netgame.common.escaping import one_line
 from netgame.common.files import shown
-from netgame.errors import Notice, as_flags, listing
-from netgame.reporting.warning_kinds import Weight, kind_of, rank
-from netgame.store.games import caveats_of
+from netgame.errors import as_flags, listing
+from netgame.notices import Notice, Weight, by_importance
+from netgame.store.games import bounded_terms, caveats_of, is_reportable
 from netgame.store.run import Run
 
 _MOST_GRAVE = 2
@@ -19,7 +19,7 @@ _INDENT = "  "
 
 def verdict(run: Run, width: int, *, verbose: bool = False) -> list[str]:
     """Lines of at most `width` characters, but for those of flags, which must stay whole to be pasted."""
-    notices = sorted(run.warnings, key=lambda notice: rank(notice.code))
+    notices = by_importance(run.warnings)
     lines = [line for sentence in _standing(run) for line in _wrapped(sentence, width)]
     if verbose:
         for notice in notices:
@@ -27,7 +27,7 @@ def verdict(run: Run, width: int, *, verbose: bool = False) -> list[str]:
             lines += [_flags(notice)] if notice.remedy else []
         return lines
 
-    routine = [notice for notice in notices if kind_of(notice.code).weight is Weight.ROUTINE]
+    routine = [notice for notice in notices if notice.weight is Weight.ROUTINE]
     said = _foremost(notices)
     for notice in said:
         lines += _wrapped(_in_full(notice), width)
@@ -50,8 +50,10 @@ def _foremost(notices: Sequence[Notice]) -> list[Notice]:
     by_code: dict[str, list[Notice]] = {}
     for notice in notices:
         by_code.setdefault(notice.code, []).append(notice)
-    by_weight = {weight: [own for code, own in by_code.items() if kind_of(code).weight is weight] for weight in Weight}
-    doubts = [notice for own in by_weight[Weight.DOUBT] for notice in own[:_MOST_DOUBTS_OF_A_KIND]]
+    by_weight = {weight: [own for own in by_code.values() if own[0].weight is weight] for weight in Weight}
+    doubts = [
+        notice for own in by_weight[Weight.DOUBT] + by_weight[Weight.QUERY] for notice in own[:_MOST_DOUBTS_OF_A_KIND]
+    ]
     others = by_weight[Weight.GRAVE][:_MOST_GRAVE] or by_weight[Weight.CAUTION][:1]
     return doubts + [own[0] for own in others]
 
@@ -63,16 +65,14 @@ def _standing(run: Run) -> list[str]:
     sound = []
     unsound = []
     for name, fits in run.tables["diagnostics"].groupby("specification", sort=False):
-        kinds = [
-            [kind_of(notice.code) for notice in caveats_of(run, str(name), network)] for network in fits["network"]
-        ]
-        grave = [[kind.word for kind in own if kind.weight is Weight.GRAVE] for own in kinds]
-        if len(fits) > 1 and not all(grave):
-            sound.append(f"{name} in {sum(not own for own in grave)} of {len(fits)} networks")
-        elif any(grave):
-            unsound.append(f"{name} ({', '.join(dict.fromkeys(word for own in grave for word in own))})")
+        caveats = [notice for network in fits["network"] for notice in caveats_of(run, str(name), network)]
+        reportable = sum(is_reportable(run, str(name), network) for network in fits["network"])
+        title = f"{name} (as a bound)" if bounded_terms(run, str(name)) else str(name)
+        if not reportable:
+            words = dict.fromkeys(notice.kind.word for notice in by_importance(caveats) if notice.blocks)
+            unsound.append(f"{name} ({', '.join(words)})")
         else:
-            sound.append(str(name))
+            sound.append(f"{title} in {reportable} of {len(fits)} networks" if len(fits) > 1 else title)
     sentence = f"Can be reported: {listing(sound)}." if sound else "No column can be reported as it stands."
     return [f"{sentence} Cannot: {listing(unsound)}." if sound and unsound else sentence]
 

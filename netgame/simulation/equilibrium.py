@@ -8,12 +8,12 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from netgame.common.arrays import Array
-from netgame.errors import Failure, Notice
 from netgame.game.condition import Condition
 from netgame.game.equilibrium import Equilibrium
 from netgame.game.plausibility import stop_notices
 from netgame.game.selection import Equilibria, Solver, carried
 from netgame.model.game import Game
+from netgame.notices import Failure, Notice
 from netgame.runtime.progress import track
 from netgame.runtime.resources import threaded
 from netgame.simulation.draw import Choices

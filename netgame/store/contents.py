@@ -14,7 +14,8 @@ from pyarrow import parquet
 from netgame.common.escaping import for_csv
 from netgame.common.files import shown
 from netgame.config import syntax
-from netgame.errors import InputError, Notice
+from netgame.errors import InputError
+from netgame.notices import Notice
 from netgame.store.disk import TEMPORARY, is_clutter, sync, write_atomically
 from netgame.store.run import Run
 
@@ -91,7 +92,7 @@ def write_run(run: Run, directory: Path, extra: Mapping[str, bytes]) -> None:
         "format": FORMAT,
         "command": run.command,
         "status": run.status,
-        "warnings": [{"code": n.code, "message": n.message, "remedy": n.remedy} for n in run.warnings],
+        "warnings": [_stored(notice) for notice in run.warnings],
         **run.record,
         "config": run.config,
     }
@@ -160,9 +161,16 @@ def read_record(directory: Path) -> dict[str, Any]:
     return record
 
 
+def _stored(notice: Notice) -> dict[str, Any]:
+    """A warning as run.json holds it."""
+    stored = {"code": notice.code, "message": notice.message, "remedy": notice.remedy}
+    return stored | ({"terms": notice.terms} if notice.terms else {})
+
+
 def _notice(warning: Mapping[str, Any]) -> Notice:
     """A stored warning. The first two releases stored no remedy."""
-    return Notice(str(warning["code"]), str(warning["message"]), [str(each) for each in warning.get("remedy", [])])
+    remedy, terms = ([str(each) for each in warning.get(key, [])] for key in ("remedy", "terms"))
+    return Notice(str(warning["code"]), str(warning["message"]), remedy, terms=terms)
 
 
 def read_run(directory: Path) -> Run:

@@ -8,14 +8,17 @@ import numpy as np
 import pandas as pd
 
 from netgame.common.arrays import Array
-from netgame.errors import InputError, Notice, listing, suggest
-from netgame.model.formula import AnyCovariate, intercept_name, parse_term, parse_terms
+from netgame.common.readings import DIRECTION, NOT_TESTED, SENTENCES, reading_of
+from netgame.errors import InputError, listing, suggest
+from netgame.model.formula import AnyCovariate, intercept_name, is_intercept_name, parse_term, parse_terms
 from netgame.model.game import Game
 from netgame.model.grouping import Grouping, regrouped, regrouped_people
 from netgame.model.network import Network
 from netgame.model.population import Population
 from netgame.model.shocks import SHOCKS
 from netgame.model.terms.base import Term
+from netgame.model.terms.nonseparable import is_friends_in_common
+from netgame.notices import Notice
 from netgame.simulation.dependence import coefficient_named
 from netgame.store.people import (
     cell_columns,
@@ -82,10 +85,48 @@ def term_of(run: Run, name: str) -> Term:
 def caveats_of(run: Run, specification: str, network: str | None = "") -> list[Notice]:
     """One fit's own warnings. Without a table of them, a run names the fit at the start of each."""
     if "caveats" in run.tables:
-        rows = run.tables["caveats"].to_numpy(dtype=object)
-        return [Notice(code, message) for *fit, code, message in rows if fit == [specification, network]]
+        rows = run.tables["caveats"]
+        rows = rows[(rows["specification"] == specification) & (rows["network"] == network)]
+        return [Notice(row.code, row.message, terms=list(getattr(row, "terms", []))) for row in rows.itertuples()]
     subject = f"{specification}, network {network}: " if network else f"{specification}: "
     return [Notice(n.code, n.message.removeprefix(subject)) for n in run.warnings if n.message.startswith(subject)]
+
+
+def checks_of(run: Run) -> pd.DataFrame:
+    """The run's checks as this release reads them. The first release stored none, and 0.3 stored verdicts."""
+    columns = ["specification", "network", "check", "observed", "expected", "z", "p_value"]
+    checks = run.tables.get("checks", pd.DataFrame(columns=columns))
+    if "reading" in checks:
+        return checks
+    checks = checks.reindex(columns=[*columns, "note"]).assign(reading="", std_error=np.nan, expected_std_error=np.nan)
+    checks["note"] = checks["note"].fillna("").astype(object)
+    for place, row in checks[checks["check"] == DIRECTION].iterrows():
+        if np.isnan(row["z"]):
+            checks.loc[place, ["expected", "reading"]] = [np.nan, NOT_TESTED]
+        else:
+            error = row["observed"] / row["z"]
+            reading = reading_of(row["observed"], error)
+            checks.loc[place, ["std_error", "reading", "note"]] = [error, reading, SENTENCES[reading]]
+    return checks
+
+
+def is_reportable(run: Run, specification: str, network: str = "") -> bool:
+    """The fit's verdict. Runs from before it was stored are judged by their warnings."""
+    fits = _rows_of(run.tables["diagnostics"], specification)
+    fit = fits[fits["network"] == network].iloc[0]
+    if "reportable" in fit:
+        return bool(fit["reportable"])
+    return fit["status"] == "converged" and not any(each.blocks for each in caveats_of(run, specification, network))
+
+
+def bounded_terms(run: Run, specification: str) -> list[str]:
+    """The coefficients of friends in common that were fitted by the pair statistic, and so are upper bounds."""
+    moments = _rows_of(run.tables["diagnostics"], specification)["moments"]
+    # Until 0.3, a simulated fit by the pair statistic was stored as "simulated".
+    if not (run.record["model"]["directed"] and moments.isin(["pairs", "centred_pairs", "simulated"]).any()):
+        return []
+    estimated = _rows_of(run.estimates, specification).dropna(subset="std_error")["term"].unique()
+    return [name for name in estimated if not is_intercept_name(name) and is_friends_in_common(term_of(run, name))]
 
 
 def _game(run: Run, population: Population, names: Sequence[str], rules: Mapping[str, Any]) -> Game:

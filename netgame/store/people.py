@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from netgame.common.arrays import Array
-from netgame.model.network import Network
+from netgame.model.network import BY_SOURCE, BY_TARGET, Network
 from netgame.model.population import Covariate, PairCovariate, Population
 from netgame.store.run import Run
 
@@ -86,6 +86,11 @@ def link_tables(networks: Sequence[Network]) -> dict[str, pd.DataFrame]:
     ]
     sources, targets = (pieces[0] if len(pieces) == 1 else np.concatenate(pieces) for pieces in zip(*ends, strict=True))
     tables = {"links": pd.DataFrame({"source": sources, "target": targets}, copy=False)}
+    if networks[0].reported_by is not None:
+        reported_by = np.concatenate([np.asarray(network.reported_by) for network in networks])
+        tables["links"] = tables["links"].assign(
+            by_source=reported_by & BY_SOURCE > 0, by_target=reported_by & BY_TARGET > 0
+        )
     silent = [
         np.flatnonzero(~network.respondents) + first
         for network, first in zip(networks, firsts, strict=False)

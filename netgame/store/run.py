@@ -7,7 +7,8 @@ from typing import Any
 import pandas as pd
 
 from netgame.common import printing
-from netgame.errors import InputError, Notice, suggest
+from netgame.errors import InputError, suggest
+from netgame.notices import Notice
 
 
 @dataclass(eq=False, repr=False)

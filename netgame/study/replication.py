@@ -12,7 +12,6 @@ import numpy as np
 from netgame.common.arrays import STUDY_STREAM, Array, Seed, generator
 from netgame.common.version import VERSION
 from netgame.config.schema import Estimator
-from netgame.errors import Failure, Notice
 from netgame.estimation.fit import fit
 from netgame.estimation.problem import Problem, Sample
 from netgame.estimation.result import CONVERGED, Fit
@@ -22,6 +21,7 @@ from netgame.model.game import Game
 from netgame.model.grouping import Grouping
 from netgame.model.population import Population
 from netgame.model.terms.base import Term
+from netgame.notices import Failure, Notice
 from netgame.simulation.draw import chooser_for, draw_network
 
 _KEPT_EQUILIBRIA = 2000

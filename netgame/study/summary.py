@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from netgame.errors import Notice, listing
+from netgame.errors import listing
 from netgame.estimation.result import CONVERGED, CRITICAL_VALUE
+from netgame.notices import Notice
 from netgame.study.replication import Plan
 
 _LEVEL = 0.05

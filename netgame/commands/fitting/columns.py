@@ -6,9 +6,10 @@ from typing import Any
 
 from netgame.commands.job.lifecycle import Job
 from netgame.commands.job.remedies import assignments
-from netgame.errors import InputError, Notice
+from netgame.errors import InputError
 from netgame.estimation.options import rules
 from netgame.estimation.options.choice import MODEL_KEYS, Choice, config_key
+from netgame.notices import Notice
 
 
 @dataclass(frozen=True, eq=False)

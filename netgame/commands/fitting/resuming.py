@@ -9,10 +9,10 @@ import numpy as np
 from netgame.commands.fitting.columns import Columns
 from netgame.commands.job.lifecycle import Job
 from netgame.common.arrays import Array
-from netgame.errors import Notice
 from netgame.estimation.inference.checks import Check
 from netgame.estimation.result import Fit
 from netgame.model.network import Network
+from netgame.notices import Notice
 from netgame.runtime.software import numerical_versions, source_checksum
 from netgame.store.parts import Parts
 
@@ -39,5 +39,4 @@ def _arrays_of(network: Network) -> Iterator[Array]:
     population = network.population
     yield from (network.sources, network.targets, population.codes, population.counts)
     yield from population.pair_values.values()
-    if network.respondents is not None:
-        yield network.respondents
+    yield from (array for array in (network.respondents, network.reported_by) if array is not None)

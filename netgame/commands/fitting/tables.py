@@ -1,6 +1,6 @@
 """What a run of `estimate` stores."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import special
 
 from netgame.commands.fitting.tasks import Task
+from netgame.estimation.inference.checks import Check
 from netgame.estimation.result import CONVERGED, CRITICAL_VALUE, Fit
 from netgame.model.grouping import Grouping
 from netgame.model.network import Network
@@ -19,6 +20,8 @@ _ESTIMATES = ["specification", "term", "estimate", "std_error", "z", "p_value", 
 _COVARIANCE = ["specification", "network", "term", "other", "covariance"]
 _CELLS = ["specification", "network", "sender", "receiver", "pairs", "links", "belief", "probability"]
 _CHECKS = ["specification", "network", "check", "observed", "expected", "z", "p_value", "note"]
+_OF_DIRECTION = ["reading", "std_error", "expected_std_error"]  # Further columns of the checks.
+_CAVEATS = ["specification", "network", "code", "message", "terms"]
 _DETAILS = ["log_quasi_likelihood", "iterations", "gradient_norm", "condition_number"]
 _METHOD = [
     "first_step",
@@ -60,20 +63,27 @@ def describe_fits(outcomes: Sequence[Outcome], networks: Sequence[Network]) -> d
     return shared | describe_people(networks[0].population) | {"specifications": specifications}
 
 
-def tabulate(outcomes: Sequence[Outcome], networks: Sequence[Network]) -> dict[str, pd.DataFrame]:
-    """All the run's tables, by name."""
+def tabulate(
+    outcomes: Sequence[Outcome], networks: Sequence[Network], across_networks: Mapping[str, list[Check]]
+) -> dict[str, pd.DataFrame]:
+    """All the run's tables, by name. `across_networks` has each specification's checks of its separate fits."""
     fitted = [outcome for outcome in outcomes if outcome.fit.status == CONVERGED]
     separate = ["network"] if any(outcome.task.network for outcome in outcomes) else []
     by_type = [outcome for outcome in fitted if not outcome.task.problem.individual]
-    caveats = [(*outcome.keys.values(), n.code, n.message) for outcome in outcomes for n in outcome.fit.notices]
-    checks = [row for outcome in outcomes for row in _checks(outcome)]
+    caveats = [
+        (*outcome.keys.values(), notice.code, notice.message, np.array(notice.terms, dtype=object))
+        for outcome in outcomes
+        for notice in outcome.fit.notices
+    ]
+    checks = [_check(check, **outcome.keys) for outcome in outcomes for check in outcome.fit.checks]
+    checks += [_check(check, name, network="") for name, own in across_networks.items() for check in own]
     tables = {
         "estimates": _joined([_estimates(outcome) for outcome in fitted], _ESTIMATES + separate),
         "covariance": _joined([_covariance(outcome) for outcome in fitted], _COVARIANCE),
         "cells": _joined([_cells(outcome) for outcome in by_type], _CELLS),
         "diagnostics": pd.DataFrame([_diagnostics(outcome) for outcome in outcomes]),
-        "checks": pd.DataFrame(checks, columns=_CHECKS),
-        "caveats": pd.DataFrame(caveats, columns=["specification", "network", "code", "message"]),
+        "checks": pd.DataFrame(checks, columns=_CHECKS + _OF_DIRECTION),
+        "caveats": pd.DataFrame(caveats, columns=_CAVEATS),
         **people_tables({network.name: network.population for network in networks}),
         **link_tables(networks),
     }
@@ -118,21 +128,11 @@ def _covariance(outcome: Outcome) -> pd.DataFrame:
     return pd.DataFrame(outcome.keys | columns)
 
 
-def _checks(outcome: Outcome) -> list[tuple[object, ...]]:
-    """A row for each check, in the order of `_CHECKS`."""
-    task = outcome.task
-    return [
-        (
-            task.specification,
-            task.network or check.network,
-            check.name,
-            *check.shown,
-            check.z,
-            check.p_value,
-            check.note,
-        )
-        for check in outcome.fit.checks
-    ]
+def _check(check: Check, specification: str, network: str) -> tuple[object, ...]:
+    """The check's row of the table."""
+    figures = (*check.shown, check.z, check.p_value)
+    of_direction = (check.reading, check.std_error, check.expected_std_error)
+    return (specification, network or check.network, check.name, *figures, check.note, *of_direction)
 
 
 def _cells(outcome: Outcome) -> pd.DataFrame:
@@ -180,4 +180,5 @@ def _diagnostics(outcome: Outcome) -> dict[str, object]:
         "pair_types": sum(network.pair_types for network in networks),
         **{key: fit.details.get(key, np.nan) for key in _DETAILS},
         **{key: fit.details.get(key) for key in _METHOD},
+        "reportable": fit.status == CONVERGED and not any(notice.blocks for notice in fit.notices),
     }

@@ -8,12 +8,13 @@ import numpy as np
 from netgame.commands.fitting.plans import Plan
 from netgame.common.arrays import FIT_STREAM
 from netgame.config.schema import Config
-from netgame.errors import InputError, Notice, counted
+from netgame.errors import InputError, counted
 from netgame.estimation.problem import Problem, Sample
 from netgame.model.grouping import Grouping, check_room, regrouped
 from netgame.model.network import Network
 from netgame.model.present import present_levels, present_terms
 from netgame.model.shocks import SHOCKS
+from netgame.notices import Notice
 
 
 @dataclass(frozen=True, eq=False)

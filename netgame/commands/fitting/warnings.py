@@ -7,13 +7,15 @@ from netgame.commands.fitting.columns import Column, Columns
 from netgame.commands.fitting.tables import Outcome
 from netgame.commands.job.remedies import assignments
 from netgame.config.schema import Config
-from netgame.errors import Notice, counted, listing
-from netgame.estimation import advice
+from netgame.errors import counted, listing
+from netgame.estimation import advice, similarity
+from netgame.estimation.inference.checks import Check
 from netgame.estimation.options import rules
 from netgame.estimation.options.choice import Choice
 from netgame.estimation.result import Fit
 from netgame.model.formula import parse_term
 from netgame.model.terms.base import Spillover
+from netgame.notices import Notice
 from netgame.simulation.dependence import coefficient_named
 
 _NAMED_NETWORKS = 3
@@ -35,8 +37,28 @@ def with_remedies(fit: Fit, column: Column, columns: Columns) -> Fit:
             notices.append(replace(notice, advice=()))
             continue
         given, revised = best or own
-        notices.append(Notice(notice.code, f"{notice.message} {given.text}", columns.remedy(column, revised)))
+        remedy = columns.remedy(column, revised)
+        notices.append(replace(notice, message=f"{notice.message} {given.text}", remedy=remedy, advice=()))
     return replace(fit, notices=notices)
+
+
+def compared_across_networks(
+    outcomes: Sequence[Outcome], columns: Columns
+) -> tuple[list[Outcome], dict[str, list[Check]]]:
+    """The outcomes with any warning that their separate networks disagree, and that check for each specification."""
+    separate: dict[str, list[Fit]] = {}
+    for outcome in outcomes:
+        if outcome.task.network:
+            separate.setdefault(outcome.task.specification, []).append(outcome.fit)
+    checks = {name: similarity.across_separate_fits(fits) for name, fits in separate.items()}
+
+    def warned(outcome: Outcome) -> Outcome:
+        task = outcome.task
+        notices = similarity.unreliable_direction(task.problem, checks.get(task.specification, []))
+        added = with_remedies(replace(outcome.fit, notices=notices), task.plan.column, columns).notices
+        return Outcome(task, replace(outcome.fit, notices=outcome.fit.notices + added))
+
+    return [warned(outcome) for outcome in outcomes], checks
 
 
 def as_undirected(notices: Sequence[Notice], columns: Columns, config: Config) -> list[Notice]:

@@ -9,13 +9,13 @@ import pandas as pd
 from netgame.commands.games.setting import Setting
 from netgame.commands.job.lifecycle import Job
 from netgame.common.arrays import Array
-from netgame.errors import Failure, Notice, uncertified_notices
 from netgame.estimation.result import CRITICAL_VALUE
 from netgame.game import outcomes
 from netgame.game.counterfactual import Comparison, Scenario
 from netgame.game.equilibrium import Equilibrium
 from netgame.game.plausibility import is_far_off
 from netgame.model.game import Game
+from netgame.notices import Failure, Notice, uncertified_notices
 from netgame.store.games import StoredGame
 from netgame.store.run import Run
 

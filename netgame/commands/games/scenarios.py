@@ -10,10 +10,11 @@ from netgame.commands.job.inheritance import inherit_game
 from netgame.commands.job.lifecycle import Job
 from netgame.common import limits
 from netgame.common.arrays import EQUILIBRIUM_STREAM, Array
-from netgame.errors import InputError, Notice
+from netgame.errors import InputError
 from netgame.estimation.result import CRITICAL_VALUE
 from netgame.game.plausibility import stop_notices
 from netgame.model.scenario import NEWCOMER, Scenario
+from netgame.notices import Notice
 from netgame.runtime.progress import track
 from netgame.scenarios.outcomes import MEAN_DEGREE, Degrees, observed_outcomes
 from netgame.scenarios.paths import DIRECT

@@ -14,7 +14,7 @@ from netgame.commands.job.lifecycle import Job
 from netgame.commands.job.model_terms import grouping_of, utility_terms
 from netgame.common.arrays import TYPES_STREAM, Array, generator
 from netgame.config.schema import Config
-from netgame.errors import InputError, Notice, listing
+from netgame.errors import InputError, listing
 from netgame.estimation.options import rules
 from netgame.estimation.options.choice import MODEL_KEYS, Choice, Facts
 from netgame.game.selection import Solver, carried
@@ -24,6 +24,7 @@ from netgame.model.grouping import check_room, regrouped_people
 from netgame.model.population import Population
 from netgame.model.shocks import SHOCKS
 from netgame.model.terms.base import Spillover, Term
+from netgame.notices import Notice
 from netgame.simulation.dependence import coefficients_of
 from netgame.simulation.weights import Weights
 from netgame.store.games import StoredGame

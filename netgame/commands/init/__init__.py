@@ -13,7 +13,8 @@ from netgame.config.data import Data, TypeRule
 from netgame.data.guess.files import Guess, guess_files
 from netgame.data.nonresponse import MissingTies
 from netgame.data.read import read_networks
-from netgame.errors import InputError, Notice, counted, listing
+from netgame.errors import InputError, counted, listing
+from netgame.notices import Notice
 from netgame.runtime.resources import using
 from netgame.store.directory import check_writable
 

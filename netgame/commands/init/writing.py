@@ -59,7 +59,7 @@ def _covariate_lines(model: Model) -> list[str]:
     lines += [one_line(f"  # {listing(names, len(names))}: {reason}") for reason, names in by_reason.items()]
     if not model.can_be_simulated:
         return lines
-    lines += ["", "# Covariates of two people. Distance or kinship give the test of friends in common its power."]
+    lines += ["", "# Covariates of two people. Distance or kinship tighten the bound on friends in common."]
     example = "kin: {path: kin.csv, symmetric: true, absent: 0}  # and add pair(kin) to the terms"
     if places := entries(of_pairs=True):
         return [*lines, "pairs:", *places, f"  # {example}"]
@@ -89,9 +89,9 @@ def _specification_lines(guess: Guess, model: Model) -> list[str]:
         undirected = "[support], estimate: {moments: pairs, variance: dyadic}"
         return [
             *lines,
-            f"  # The recommended model takes at most {limits.INDIVIDUALS:,} people a network. This has no limit,",
-            "  # but credits all clustering to friends in common, also where people are only alike in unseen ways.",
-            f"  # clustering: {{terms: {undirected if guess.mutual else directed}}}",
+            f"  # The recommended model takes at most {limits.INDIVIDUALS:,} people a network. This has no limit.",
+            "  # It credits all clustering to friends in common, and so gives the most that they can matter.",
+            f"  # upper_bound: {{terms: {undirected if guess.mutual else directed}}}",
         ]
     if guess.mutual:
         recommended = [
@@ -101,16 +101,21 @@ def _specification_lines(guess: Guess, model: Model) -> list[str]:
             "    model: {dependence: [sociability, circles]}",
         ]
     else:
+        cap = f", max_links: {model.cap}" if model.cap else ""
         recommended = [
-            "  # Friends in common (outward_support) are measured from the direction of links. Circles stand for",
-            "  # unseen similarity, pair for returned links, and sociability for people who link more than others.",
+            *([f"  # Many name {model.cap} people and nobody more, as under a cap (max_links)."] if cap else []),
+            "  # This credits all clustering to friends in common (outward_support), and so gives the most that they",
+            "  # can matter. Pair allows for returned links, and sociability for people who link more than others.",
+            "  upper_bound:",
+            "    terms: [outward_support, own_degree]",
+            f"    model: {{dependence: [pair, sociability]{cap}}}",
+            "    estimate: {moments: pairs}",
+            "  # Circles stand for unseen similarity, and outward_support is measured from the direction of links.",
+            "  # That holds only if unseen tastes are mutual, which real surveys have often contradicted.",
             "  recommended:",
             "    terms: [outward_support, own_degree]",
-            "    model:",
-            "      dependence: [pair, sociability, circles]",
+            f"    model: {{dependence: [pair, sociability, circles]{cap}}}",
         ]
-        if model.cap:
-            recommended.append(f"      max_links: {model.cap}  # many name this many and nobody more, as under a cap")
     if not model.terms:
         commented = [line if line.startswith("  #") else f"  # {line[2:]}" for line in recommended]
         return [*lines, "  # The recommended model needs a covariate that says who is near whom.", *commented]

@@ -8,11 +8,12 @@ import pandas as pd
 from netgame.commands.job.lifecycle import Job
 from netgame.config.load import validate
 from netgame.config.schema import Config, Model, Specification
-from netgame.errors import InputError, Notice
+from netgame.errors import InputError, listing
 from netgame.model.game import Game
 from netgame.model.present import present_terms
 from netgame.model.terms.dependence import Dependence
-from netgame.store.games import StoredGame, caveats_of, chosen_specification, describe_rules, stored_game
+from netgame.notices import Notice
+from netgame.store.games import StoredGame, bounded_terms, caveats_of, chosen_specification, describe_rules, stored_game
 from netgame.store.people import covariates_of, pair_frame
 from netgame.store.run import Run
 
@@ -73,7 +74,13 @@ def inherit_game(job: Job) -> StoredGame:
         job.reconfigure(origin=origin.model_copy(update={"specification": name}))
         subject = f"{name}, network {origin.network}" if earlier.separate else name
         caveats = caveats_of(parent, name, origin.network if earlier.separate else "")
-        job.run.warnings += [Notice(notice.code, f"In the fit {subject}: {notice.message}") for notice in caveats]
+        if bounded := bounded_terms(parent, name):
+            message = (
+                f"{listing(bounded)} is an upper bound. What follows from it holds if friends in common matter that "
+                "much, and they may matter far less, or not at all."
+            )
+            caveats.append(Notice("upper_bound", message, terms=bounded))
+        job.run.warnings += [notice.about(f"In the fit {subject}") for notice in caveats]
     return earlier
 
 

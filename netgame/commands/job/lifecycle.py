@@ -14,7 +14,8 @@ from netgame.common.files import absolute
 from netgame.common.version import VERSION
 from netgame.config.load import ConfigLike, load_config, value_at
 from netgame.config.schema import Config, Origin
-from netgame.errors import Failure, InputError, NetgameWarning, Notice
+from netgame.errors import InputError, NetgameWarning
+from netgame.notices import Failure, Notice
 from netgame.runtime.resources import using
 from netgame.store.contents import checksum, now, write_run
 from netgame.store.directory import DEFAULT_RUNS, PathLike, check_replaceable, check_writable, load_run, save

@@ -6,7 +6,7 @@ from typing import Any
 
 from netgame.config import syntax
 from netgame.config.load import value_at
-from netgame.errors import Notice
+from netgame.notices import Notice
 
 
 def assignments(settings: Mapping[str, Any]) -> list[str]:

@@ -23,7 +23,8 @@ from netgame.data.formats.stata import read_stata
 from netgame.data.formats.text import read_text
 from netgame.data.spelling import fold
 from netgame.data.table import Table
-from netgame.errors import InputError, Notice, shorten
+from netgame.errors import InputError, shorten
+from netgame.notices import Notice
 
 _HEAD_BYTES = 1 << 16
 _TITLE_LINES = 200

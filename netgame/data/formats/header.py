@@ -11,7 +11,8 @@ import pandas as pd
 from netgame.common import limits
 from netgame.config.data import EdgeFile, TableFile
 from netgame.data.spelling import fold, is_number, means_missing
-from netgame.errors import InputError, Notice, shorten
+from netgame.errors import InputError, shorten
+from netgame.notices import Notice
 
 HEAD_ROWS = 200
 _TITLE_ROWS = 12

@@ -10,7 +10,8 @@ from netgame.data.formats.frame import from_frame
 from netgame.data.formats.header import Opening
 from netgame.data.spelling import fold
 from netgame.data.table import Table
-from netgame.errors import InputError, Notice, listing
+from netgame.errors import InputError, listing
+from netgame.notices import Notice
 
 _UNFINISHED = (".", "_", "~$")  # Hidden files, and what Spark and editors have not finished writing.
 _OTHER_TABLES = (".csv", ".tsv", ".dta", ".sav", ".xlsx", ".gz")

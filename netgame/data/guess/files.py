@@ -27,8 +27,9 @@ from netgame.data.nonresponse import MissingTies
 from netgame.data.roll import read_roll, said_yes
 from netgame.data.spelling import fold, is_number
 from netgame.data.table import Table
-from netgame.errors import InputError, Notice, counted, listing
+from netgame.errors import InputError, counted, listing
 from netgame.model.population import SMALLEST
+from netgame.notices import Notice
 
 _GROUP_NAMES = ("network", "village", "school_id", "group")
 _QUICK_ROWS = 100_000
@@ -171,7 +172,7 @@ def _set_id(block: Keys, table: Table, chosen: IdColumn, remarks: list[str]) -> 
 def _read_ties(table: Table, reading: Reading) -> Ties:
     people = len(reading.directory.roll.table)
     try:
-        sources, targets = read_links(table, reading, np.ones(people, dtype=bool))
+        sources, targets, _ = read_links(table, reading, np.ones(people, dtype=bool))
     except MissingTies:  # A column of respondents may yet explain them.
         dyads = read_dyads(table, reading)
         links = dyads.subset((link_marks(dyads, reading) == LINK) & (dyads.sources >= 0) & (dyads.targets >= 0))

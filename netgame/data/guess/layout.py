@@ -2,7 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from itertools import combinations
 from typing import Any
+
+import numpy as np
 
 from netgame.data.dyads import Reading
 from netgame.data.id_set import SAMPLE_ROWS, Evidence, parts_of
@@ -18,6 +21,8 @@ _ROWS_OF_A_RESPONDENT = 4  # One for each of a few waves.
 _AS_WELL_KNOWN = 0.75
 _MOSTLY_DISTINCT = 0.85
 _FEW_NAMES = 5
+_MOST_ID_COLUMNS = 6  # With more, it is a roster.
+_NEARLY_ALL = 0.9
 
 
 def guess_layout(table: Table, reading: Reading) -> Keys:
@@ -38,6 +43,9 @@ def guess_layout(table: Table, reading: Reading) -> Keys:
     split = next((marks[position] for position in holding if marks[position]), None)
 
     ends = [table.names.index(end) for end in named_ends(table, reading) or ()]
+    if found := _reporter_and_ends(sample, single, ends):
+        keys = ("reporter",) if ends else ("reporter", "source", "target")
+        return {key: _key(table, position) for key, position in zip(keys, found, strict=False)}
     if ends and not any(evidence[end].rules_out_ids for end in ends if end in evidence):
         return {"split": split} if split and marks.get(ends[1]) else {}
     if single and len(table.names) > 2 - bool(split) and (split or _has_a_row_each(table, sample, single[0], reading)):
@@ -48,6 +56,23 @@ def guess_layout(table: Table, reading: Reading) -> Keys:
         if sum(map(len, families)) > (0 if split else 1):
             return _roster(table, sample, source, families, split, reading)
     return _list_ends(table, evidence, ends, reading)
+
+
+def _reporter_and_ends(sample: Table, holding: list[int], usual: list[int]) -> tuple[int, int, int] | None:
+    """Three columns of ids, of which the first names now one of the other two and now the other.
+
+    `usual` are the ends, if they have the usual names.
+    """
+    if not 3 <= len(holding) <= _MOST_ID_COLUMNS:
+        return None
+    cells = {position: np.array(_cells(sample, position), dtype=object) for position in {*holding, *usual}}
+    for source, target in [usual] if usual else combinations(holding, 2):
+        is_pair = cells[source] != cells[target]
+        for reporter in set(holding) - {source, target}:
+            shares = [np.mean(is_pair & (cells[reporter] == cells[end])) for end in (source, target)]
+            if sum(shares) > _NEARLY_ALL and min(shares) > 0:
+                return reporter, source, target
+    return None
 
 
 def _list_ends(table: Table, evidence: Mapping[int, Evidence], usual: list[int], reading: Reading) -> Keys:

@@ -35,6 +35,8 @@ def guess_links(table: Table, reading: Reading, remarks: list[str]) -> Keys:
         table = table.sample(_ROWS_FOR_FILLERS)
     dyads = read_dyads(table, _with(reading, keys))
     remarks.append(_layout_remark(dyads, keys))
+    if "reporter" in keys:
+        remarks.append(f"Column {keys['reporter']} says which end reported each link.")
     if found := wave_column(dyads, reading):
         name, waves = found
         keys["where"] = {name: waves[0]}

@@ -11,7 +11,8 @@ from netgame.data.id_set import SAMPLE_ROWS, Evidence, IdSet
 from netgame.data.layouts.headings import counts_up, headed_columns
 from netgame.data.spelling import fold
 from netgame.data.table import VERTEX, Table
-from netgame.errors import InputError, Notice, listing
+from netgame.errors import InputError, listing
+from netgame.notices import Notice
 
 ID_NAMES = ("id", "node", "node_id", "nodeid", "person", "person_id", "pid", "hh", "hhid", "name", "label")
 _NAMES_AN_ID = re.compile(r"(^|[\W_])(id|no|nr|num|number|code|key)$|^id|id$")

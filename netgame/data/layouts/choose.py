@@ -1,7 +1,11 @@
 """Telling a table's layout."""
 
+from dataclasses import replace
+
+import numpy as np
+
 from netgame.data.dyads import Dyads, Reading
-from netgame.data.layouts.columns import named_ends
+from netgame.data.layouts.columns import named_ends, with_ids_by_label
 from netgame.data.layouts.direction import with_stated_directions
 from netgame.data.layouts.graph import from_graph
 from netgame.data.layouts.matrix import from_matrix, has_people_on_top
@@ -23,9 +27,20 @@ def read_dyads(table: Table, reading: Reading) -> Dyads:
         dyads = from_matrix(table, reading)
     else:
         dyads = from_list(table, reading)
-    dyads = with_stated_directions(dyads, reading)
+    dyads = with_stated_directions(_with_reporters(dyads, reading), reading)
     warn_of_waves(dyads, reading)
     return dyads.reversed() if file.reverse else dyads
+
+
+def _with_reporters(dyads: Dyads, reading: Reading) -> Dyads:
+    """The pairs with whoever reported each: the person in the `reporter` column, or else the row's respondent."""
+    if reading.file.reporter is None:
+        return dyads if dyads.asked is None else replace(dyads, reporters=dyads.sources)
+    name = dyads.table.require(reading.file.reporter, f"{reading.key}.reporter")
+    table = with_ids_by_label(dyads.table, [name] if name not in dyads.ends else [], reading)
+    networks = np.where(dyads.sources >= 0, reading.directory.roll.groups[dyads.sources], -1)
+    reporters = reading.directory.rows(table, name, networks)
+    return replace(dyads, reporters=reporters, others=[other for other in dyads.others if other != name])
 
 
 def is_matrix(table: Table, reading: Reading) -> bool:

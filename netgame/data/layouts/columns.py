@@ -33,7 +33,8 @@ END_NAMES = (
 
 
 def expected_names(file: EdgeFile) -> list[str]:
-    named = [name for name in (file.source, file.target, file.link, *(file.targets or []), *file.where) if name]
+    keys = (file.source, file.target, file.link, file.reporter, *(file.targets or []), *file.where)
+    named = [name for name in keys if name]
     return named + [name + suffix for pair in END_NAMES for name in pair for suffix in ("", "_id")]
 
 

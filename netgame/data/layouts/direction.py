@@ -66,4 +66,5 @@ def _with_returns(dyads: Dyads, rows: Array) -> Dyads:
         table=replace(dyads.table, frame=longer),
         sources=np.concatenate([dyads.sources, dyads.targets[rows]]),
         targets=np.concatenate([dyads.targets, dyads.sources[rows]]),
+        reporters=None if dyads.reporters is None else np.concatenate([dyads.reporters, dyads.reporters[rows]]),
     )

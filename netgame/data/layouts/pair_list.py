@@ -52,7 +52,7 @@ def _check_other_columns(dyads: Dyads, is_named: bool, reading: Reading) -> None
     """Other columns that hold ids may make this a roster, or one of them may be the real receiver."""
     table = dyads.table
     file = reading.file
-    if not dyads.others or file.link or reading.key != "data.edges":
+    if not dyads.others or file.link or file.reporter or reading.key != "data.edges":
         return
     ids = reading.directory.ids
     sample = table.sample(SAMPLE_ROWS)

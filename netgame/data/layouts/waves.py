@@ -30,6 +30,7 @@ def wave_column(dyads: Dyads, reading: Reading) -> tuple[str, list[str]] | None:
     repeats = 0
     if names and len(dyads) <= _CHECKED_ROWS:
         pairs = pd.DataFrame({"source": dyads.sources, "target": dyads.targets})
+        pairs["reporter"] = 0 if dyads.reporters is None else dyads.reporters  # Two people's reports are no repeat.
         pairs = pairs[(dyads.sources >= 0) & (dyads.targets >= 0)]
         repeats = int(pairs.duplicated().sum())
     for name in sorted(names, key=lambda name: not WAVE_NAME.fullmatch(fold(name))):

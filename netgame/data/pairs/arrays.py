@@ -12,8 +12,9 @@ from netgame.data.nodes import MISSING_LEVEL, People, empty_levels
 from netgame.data.pairs.between import Places
 from netgame.data.pairs.listed import Listed
 from netgame.data.roll import Roll
-from netgame.errors import InputError, Notice, counted, listing
+from netgame.errors import InputError, counted, listing
 from netgame.model.population import PairCovariate
+from netgame.notices import Notice
 
 _ROUNDING = 1e-6  # Two copies of a value may differ in the last digit of a 32-bit number.
 _TILE = 256

@@ -9,7 +9,8 @@ from netgame.common.arrays import Array
 from netgame.config.data import PairRule, TypeRule
 from netgame.data.covariates import read_numbers
 from netgame.data.roll import Roll
-from netgame.errors import InputError, Notice
+from netgame.errors import InputError
+from netgame.notices import Notice
 from netgame.runtime.resources import threaded
 
 EARTH_RADIUS_KM = 6371.0088

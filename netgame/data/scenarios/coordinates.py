@@ -7,7 +7,7 @@ from netgame.data.covariates import read_numbers
 from netgame.data.scenarios.levels import Given
 from netgame.data.scenarios.start import NodeColumn, Start
 from netgame.data.spelling import TRUTHS, as_number, fold
-from netgame.errors import Notice
+from netgame.notices import Notice
 
 _MOST_DEGREES = {"latitude": 90, "longitude": 360}
 

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from netgame.errors import InputError, Notice, listing, suggest
+from netgame.errors import InputError, listing, suggest
 from netgame.model.population import Covariate, PairCovariate, Population
 from netgame.model.terms.base import Term
 from netgame.model.terms.covariates import factors_of
+from netgame.notices import Notice
 
 _FAR_OUTSIDE = 0.25  # As a share of the range.
 

@@ -11,7 +11,8 @@ from netgame.data.scenarios.files import PeopleTable
 from netgame.data.scenarios.levels import BLANK, Given, read_levels
 from netgame.data.scenarios.start import NodeColumn, Start
 from netgame.data.spelling import fold
-from netgame.errors import InputError, Notice, counted, listing
+from netgame.errors import InputError, counted, listing
+from netgame.notices import Notice
 
 
 class Draft:

@@ -15,9 +15,10 @@ from netgame.data.scenarios.levels import BLANK
 from netgame.data.scenarios.pair_values import pair_values
 from netgame.data.scenarios.selection import by_rule, in_file
 from netgame.data.scenarios.start import Start
-from netgame.errors import InputError, Notice, counted, listing, shorten, suggest
+from netgame.errors import InputError, counted, listing, shorten, suggest
 from netgame.model.population import SMALLEST, Covariate, PairCovariate, Population
 from netgame.model.scenario import NEWCOMER
+from netgame.notices import Notice
 
 
 @dataclass(frozen=True, eq=False)

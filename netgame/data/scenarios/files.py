@@ -12,7 +12,8 @@ from netgame.data.formats.detect import open_source
 from netgame.data.scenarios.start import Start
 from netgame.data.spelling import fold
 from netgame.data.table import Table
-from netgame.errors import InputError, Notice, counted, listing, shorten
+from netgame.errors import InputError, counted, listing, shorten
+from netgame.notices import Notice
 
 
 def open_file(

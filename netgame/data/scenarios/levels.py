@@ -15,8 +15,9 @@ from netgame.data.nodes import MISSING_LEVEL
 from netgame.data.scenarios.start import Start, has_labels
 from netgame.data.spelling import as_number, is_number, means_missing
 from netgame.data.table import Column, Table
-from netgame.errors import InputError, Notice, shorten, suggest
+from netgame.errors import InputError, shorten, suggest
 from netgame.model.population import Covariate
+from netgame.notices import Notice
 
 BLANK = -1
 

@@ -18,8 +18,9 @@ from netgame.data.roll import read_roll
 from netgame.data.scenarios.files import in_this_network, open_file
 from netgame.data.scenarios.start import Start
 from netgame.data.table import Table
-from netgame.errors import InputError, Notice, suggest
+from netgame.errors import InputError, suggest
 from netgame.model.population import PairCovariate
+from netgame.notices import Notice
 
 _ROUNDING = 1e-6  # As in the fit, two copies of a value may differ in the last digit of a 32-bit number.
 _MEANING = ("levels", "missing", "ignore", "vertex_id")

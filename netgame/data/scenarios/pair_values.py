@@ -10,8 +10,9 @@ from netgame.data.scenarios.draft import Draft
 from netgame.data.scenarios.pair_files import read_pair_file
 from netgame.data.scenarios.start import FIT_AGAIN
 from netgame.data.spelling import TRUTHS, as_number, fold
-from netgame.errors import InputError, Notice, counted, listing
+from netgame.errors import InputError, counted, listing
 from netgame.model.population import PairCovariate
+from netgame.notices import Notice
 
 
 def pair_values(

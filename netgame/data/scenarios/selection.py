@@ -11,7 +11,8 @@ from netgame.data.scenarios.files import PeopleTable, open_people
 from netgame.data.scenarios.levels import Given, read_levels
 from netgame.data.scenarios.start import FIT_AGAIN, NodeColumn, Start, has_labels
 from netgame.data.spelling import is_number
-from netgame.errors import InputError, Notice, counted, listing, shorten, suggest
+from netgame.errors import InputError, counted, listing, shorten, suggest
+from netgame.notices import Notice
 
 
 def by_rule(selection: Selection, start: Start, notices: list[Notice]) -> Array:

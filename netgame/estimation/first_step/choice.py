@@ -4,7 +4,7 @@ import numpy as np
 
 from netgame.common import limits
 from netgame.common.arrays import Array
-from netgame.errors import Failure, InputError, listing
+from netgame.errors import InputError, listing
 from netgame.estimation import advice
 from netgame.estimation.first_step.frequency import Frequencies
 from netgame.estimation.first_step.linear import LinearBasis, fit_linear
@@ -12,6 +12,7 @@ from netgame.estimation.first_step.logit import Basis, Logit
 from netgame.estimation.first_step.series import SeriesBasis, fit_series
 from netgame.model.game import Game
 from netgame.model.network import Network
+from netgame.notices import Failure
 
 _LINKS_FOR_FREQUENCIES = 10
 _UNINFORMED = 1e-10  # An eigenvalue of the information below this share of the largest.

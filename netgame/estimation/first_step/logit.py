@@ -7,10 +7,10 @@ import numpy as np
 from scipy import linalg
 
 from netgame.common.arrays import Array
-from netgame.errors import Failure
 from netgame.model.blocks import cell_sum, cellwise
 from netgame.model.network import residuals
 from netgame.model.shocks import SHOCKS, softplus
+from netgame.notices import Failure
 
 _LOGISTIC = SHOCKS["logistic"]
 _MOST_STEPS = 300

@@ -12,7 +12,7 @@ from math import ceil
 import numpy as np
 
 from netgame.common.arrays import Array, Seed, generator
-from netgame.errors import Notice, listing
+from netgame.errors import listing
 from netgame.estimation import advice
 from netgame.estimation.moments.links import CellPart, cell_parts
 from netgame.estimation.moments.system import Evaluation, evaluate
@@ -24,6 +24,7 @@ from netgame.estimation.whitening import standard_deviations
 from netgame.game.feedback import ROUGH
 from netgame.model.formula import is_intercept_name
 from netgame.model.stacks import collect
+from netgame.notices import Notice
 
 # Random directions in which the links are moved, over all networks.
 _DIRECTIONS_TO_CORRECT = 128

@@ -9,6 +9,7 @@ from scipy import special
 
 from netgame.common.arrays import Array
 from netgame.common.floats import positive
+from netgame.common.readings import ACROSS_NETWORKS
 from netgame.estimation.inference.variance import returned_residuals
 from netgame.estimation.prediction import Prediction
 from netgame.model.blocks import cellwise
@@ -41,6 +42,9 @@ class Check:
     doubt: float = 0.0
     network: str = ""
     note: str = ""  # What it shows, or why it is empty, in plain words.
+    reading: str = ""  # The same in a few words, for a table's cell.
+    std_error: float = np.nan  # Of `observed`, where that is an estimate,
+    expected_std_error: float = np.nan  # and of `expected`.
 
     @property
     def gap(self) -> float:
@@ -53,7 +57,7 @@ class Check:
 
     @property
     def p_value(self) -> float:
-        is_one_sided = self.name in ("cells", "linkless")
+        is_one_sided = self.name in ("cells", "linkless", ACROSS_NETWORKS)
         return float(special.ndtr(-self.z) if is_one_sided else 2 * special.ndtr(-abs(self.z)))
 
     @property

@@ -6,7 +6,7 @@ import numpy as np
 
 from netgame.common.arrays import Array
 from netgame.common.floats import positive
-from netgame.errors import Advice, Failure, Notice, counted, listing
+from netgame.errors import counted, listing
 from netgame.estimation import advice
 from netgame.estimation.moments.links import CellPart, cell_parts
 from netgame.estimation.moments.system import Evaluation
@@ -14,6 +14,7 @@ from netgame.estimation.solver import Solution, distance, inverse
 from netgame.game.plausibility import implausible_draws
 from netgame.model.stacks import weighted_products
 from netgame.model.terms.nonseparable import OwnDegree
+from netgame.notices import Advice, Failure, Notice
 
 _COLLINEAR = 1e-12  # An eigenvalue of the regressors' correlations.
 _INVOLVED = 1e-4  # A term's weight in the eigenvectors that have such a value.

@@ -1,4 +1,4 @@
-"""The direction test: similarity is mutual, and friends in common say which way a link goes.
+"""The direction test: whether people's outgoing links cluster more than their incoming ones.
 
 Among pairs with a link one way, it asks whether the link starts from the one whose friends are nearer the other.
 docs/method.md has the formulas.
@@ -7,6 +7,7 @@ docs/method.md has the formulas.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -153,24 +154,97 @@ def _is_returned(senders: Array, receivers: Array) -> Array:
     return reversed_keys.take(np.searchsorted(reversed_keys, keys), mode="clip") == keys
 
 
+class Heterogeneity(NamedTuple):
+    """Cochran's Q for the hypothesis that several networks share one coefficient."""
+
+    statistic: float
+    freedom: int
+
+    @classmethod
+    def of(cls, coefficients: Array, variances: Array) -> "Heterogeneity":
+        mean = np.average(coefficients, weights=1 / variances)
+        return cls(float(((coefficients - mean) ** 2 / variances).sum()), len(coefficients) - 1)
+
+    @property
+    def p_value(self) -> float:
+        return float(special.chdtrc(self.freedom, self.statistic))
+
+
 @dataclass(frozen=True, eq=False)
 class DirectionTest:
-    """`logit` has a coefficient for each column, and `net` gives the tested column less its fit on the controls."""
+    """`logit` has a coefficient for each column, and `net` gives the tested column less its fit on the controls.
+
+    `design` [row, column] has the tested column first, and controls that are not redundant. `misses` [row] is the
+    fitted probability that the link would go the other way.
+    """
 
     pairs: Sequence[OneWayPairs]
     logit: Array
     net: Array
-    std_error: float
-    influence: Array  # [row]: least squares' weights for the tested column's coefficient.
+    design: Array
+    misses: Array
 
     @property
     def coefficient(self) -> float:
         return float(self.logit[NEARNESS])
 
+    @cached_property
+    def _score(self) -> "_Score":
+        return _Score.of(self.design, self.misses)
+
+    @cached_property
+    def _rows(self) -> list[slice]:
+        """Each network's rows."""
+        ends = np.cumsum([0, *(len(pairs.senders) for pairs in self.pairs)])
+        return [slice(first, last) for first, last in pairwise(ends)]
+
+    @cached_property
+    def std_error(self) -> float:
+        """From the larger of the inverse information and the dyadic variance."""
+        score = self._score
+        dyadic = sum(
+            _dyadic_variance(pairs, score.by_row[rows]) for pairs, rows in zip(self.pairs, self._rows, strict=True)
+        )
+        return float(np.sqrt(max(score.information, dyadic)) / score.information)
+
+    @property
+    def clustered_error(self) -> float:
+        """The standard error clustered by network. It is NaN if only one network has one-way pairs."""
+        totals = np.array([self._score.by_row[rows].sum() for rows in self._rows if rows.stop > rows.start])
+        if len(totals) < 2:
+            return np.nan
+        return float(np.sqrt(totals @ totals * len(totals) / (len(totals) - 1)) / self._score.information)
+
+    def heterogeneity(self) -> Heterogeneity | None:
+        """Q from each network's one Newton step away from the pooled logit, which even a small class can take."""
+        steps = []
+        variances = []
+        for pairs, rows in zip(self.pairs, self._rows, strict=True):
+            own = _Score.of(self.design[rows], self.misses[rows])
+            if own.information > _UNINFORMED * self._score.information / len(self.pairs):
+                steps.append(own.by_row.sum() / own.information)
+                variances.append(max(own.information, _dyadic_variance(pairs, own.by_row)) / own.information**2)
+        return Heterogeneity.of(np.array(steps), np.array(variances)) if len(steps) > 1 else None
+
     def slope_of(self, matrices: Sequence[Array]) -> float:
         """How far anti(YW) moves with the tested column, given the controls, for one symmetric W a network."""
         values = [pairs.nearness(matrix) for pairs, matrix in zip(self.pairs, matrices, strict=True)]
-        return float(self.influence @ np.concatenate(values))
+        weights = self._score.by_row * (1 - self.misses)
+        return float(weights @ np.concatenate(values) / self._score.information)
+
+
+class _Score(NamedTuple):
+    """The logit's score for its first column, net of the others, with the information in it."""
+
+    by_row: Array
+    information: float
+    net: Array  # [column]: the combination of columns that is the first net of the others.
+
+    @classmethod
+    def of(cls, design: Array, misses: Array) -> "_Score":
+        information = (design.T * (misses * (1 - misses))) @ design
+        net = np.append(1, -np.linalg.lstsq(information[1:, 1:], information[1:, 0], rcond=_REDUNDANT)[0])
+        return cls(design @ net * misses, float(net @ information @ net), net)
 
 
 def direction_test(settings: Sequence[Setting], seed: Seed) -> DirectionTest:
@@ -194,22 +268,11 @@ def direction_test(settings: Sequence[Setting], seed: Seed) -> DirectionTest:
 
     coefficients = _fit_logit(design)
     misses = special.expit(-(design @ coefficients))
-    weights = misses * (1 - misses)
-    information = (design.T * weights) @ design
-    net = np.append(1, -np.linalg.lstsq(information[1:, 1:], information[1:, 0], rcond=_REDUNDANT)[0])
-    precision = net @ information @ net
-    if precision < _UNINFORMED:
+    score = _Score.of(design, misses)
+    if score.information < _UNINFORMED:
         raise Untestable("The regressors predict the direction of the one-way pairs perfectly (separation).")
-    tested = design @ net * length
-    precision *= length**2
-    variance = max(1 / precision, _dyadic_variance(pairs, tested * misses) / precision**2)
-    return DirectionTest(
-        pairs,
-        logit=rotation @ coefficients,
-        net=rotation @ net * length,
-        std_error=np.sqrt(variance),
-        influence=tested * weights / precision,
-    )
+    design[:, 0] *= length
+    return DirectionTest(pairs, rotation @ coefficients, rotation @ score.net * length, design, misses)
 
 
 def _share_of_people(networks: Sequence[Network]) -> float:
@@ -256,12 +319,8 @@ def _fit_logit(design: Array) -> Array:
     return coefficients
 
 
-def _dyadic_variance(pairs: Sequence[OneWayPairs], scores: Array) -> float:
-    """The variance of the sum of scores[row], where rows that share a person may be correlated."""
-    total = -float(scores @ scores)  # Adding up by person counts each row twice.
-    by_network = np.split(scores, np.cumsum([len(each.senders) for each in pairs])[:-1])
-    for each, own in zip(pairs, by_network, strict=True):
-        people = len(each.people)
-        by_person = np.bincount(each.senders, own, people) + np.bincount(each.receivers, own, people)
-        total += float(by_person @ by_person)
-    return total
+def _dyadic_variance(pairs: OneWayPairs, scores: Array) -> float:
+    """The variance of the sum of one network's scores[row], where rows that share a person may be correlated."""
+    people = len(pairs.people)
+    by_person = np.bincount(pairs.senders, scores, people) + np.bincount(pairs.receivers, scores, people)
+    return float(by_person @ by_person - scores @ scores)  # Adding up by person counts each row twice.

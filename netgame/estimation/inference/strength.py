@@ -7,7 +7,7 @@ import numpy as np
 
 from netgame.common.arrays import Array
 from netgame.common.floats import positive
-from netgame.errors import Advice, Notice, counted, listing
+from netgame.errors import counted, listing
 from netgame.estimation import advice
 from netgame.estimation.first_step.choice import FirstStep
 from netgame.estimation.first_step.frequency import Frequencies
@@ -18,6 +18,7 @@ from netgame.estimation.problem import Problem
 from netgame.estimation.solver import inverse
 from netgame.model.interaction import apply
 from netgame.model.stacks import collect, combine, weighted_products
+from netgame.notices import Advice, Notice
 
 _WEAK_INFLATION = 10.0  # Of a coefficient's variance, by the other terms.
 _WEAK_LOG_ODDS = 0.2

@@ -8,7 +8,7 @@ import numpy as np
 
 from netgame.common.arrays import Array
 from netgame.common.floats import positive
-from netgame.errors import Advice, Notice, listing
+from netgame.errors import listing
 from netgame.estimation.moments.links import CellConditions, CellPart
 from netgame.estimation.moments.logit import LogitPart
 from netgame.estimation.moments.system import Conditions, Evaluation, Part
@@ -18,6 +18,7 @@ from netgame.model.blocks import cellwise
 from netgame.model.formula import is_intercept_name
 from netgame.model.network import Network
 from netgame.model.stacks import Stacked, combine, weighted_products
+from netgame.notices import Advice, Notice
 
 ENOUGH_CLUSTERS = 10
 _ROUNDING = 1e-8  # A negative eigenvalue within this share of the largest is no fault.

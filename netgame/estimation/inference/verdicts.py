@@ -6,7 +6,6 @@ import numpy as np
 
 from netgame.common.arrays import Array
 from netgame.common.floats import TINY, positive
-from netgame.errors import Advice, Notice
 from netgame.estimation import advice
 from netgame.estimation.inference import variance
 from netgame.estimation.inference.checks import Check
@@ -15,6 +14,7 @@ from netgame.estimation.problem import Problem
 from netgame.estimation.solver import inverse
 from netgame.model.terms.nonseparable import OwnDegree, is_friends_in_common
 from netgame.model.terms.separable import Reciprocity
+from netgame.notices import Advice, Notice
 
 _SURE = 3.3  # Standard deviations: one fit in a thousand, for each check.
 _RETURNED_SHARE = 0.05

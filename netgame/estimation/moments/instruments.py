@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from netgame.common.arrays import Array
-from netgame.errors import Failure
 from netgame.estimation.prediction import BestResponse, MutualConsent, Prediction, Predictor
 from netgame.model.game import Game
+from netgame.notices import Failure
 
 if TYPE_CHECKING:
     from netgame.game.finite import Simulator

@@ -3,7 +3,7 @@
 import numpy as np
 
 from netgame.common.arrays import Array
-from netgame.errors import Notice, listing
+from netgame.errors import listing
 from netgame.estimation import advice
 from netgame.estimation.problem import Problem
 from netgame.estimation.simulated.bounds import Edge
@@ -11,6 +11,7 @@ from netgame.estimation.simulated.moments import is_linear
 from netgame.estimation.simulated.search import Match
 from netgame.estimation.simulated.steadiness import unsteadiness
 from netgame.model.terms.nonseparable import OwnDegree
+from netgame.notices import Notice
 from netgame.simulation.dependence.base import Coefficient
 from netgame.simulation.dependence.pair import CORRELATION
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from netgame.common.arrays import Array
-from netgame.errors import Failure
 from netgame.estimation import advice
 from netgame.estimation.simulated.final_draws import FinalDraws
 from netgame.estimation.simulated.search import Match
+from netgame.notices import Failure
 
 _SINGULAR = 1e8
 

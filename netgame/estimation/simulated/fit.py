@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from netgame.common.arrays import Array
-from netgame.errors import Failure, InputError, Notice, listing
+from netgame.errors import InputError, listing
 from netgame.estimation import advice, similarity
 from netgame.estimation.inference import checks, strength, variance, verdicts
 from netgame.estimation.inference.direction import Untestable
@@ -23,6 +23,7 @@ from netgame.estimation.simulated.setup import Prepared, prepare
 from netgame.estimation.simulated.system import JacobianDraws, System
 from netgame.game.plausibility import stop_notices
 from netgame.model.terms.nonseparable import OutwardSupport
+from netgame.notices import Failure, Notice
 from netgame.simulation.dependence import kinds
 from netgame.simulation.dependence.base import Coefficient
 from netgame.simulation.weights import Weights
@@ -82,7 +83,7 @@ def _matched(problem: Problem) -> Fit:
         "method": "simulated",
         "probabilities": "finite",
         "instrument": "finite",
-        "moments": "direction" if problem.settings.moments == "direction" and problem.directed else "simulated",
+        "moments": "direction" if problem.settings.moments == "direction" and problem.directed else "pairs",
         "variance": kind,
         "bias_corrected": False,
         "local_solution": False,

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from netgame.common.arrays import Array
-from netgame.errors import Failure, listing
+from netgame.errors import listing
 from netgame.estimation import advice
 from netgame.estimation.simulated.bounds import Bounds
 from netgame.estimation.simulated.moments import is_linear
@@ -14,6 +14,7 @@ from netgame.estimation.simulated.steadiness import tolerances, unsteadiness
 from netgame.estimation.simulated.steps import Step, plan_step
 from netgame.estimation.simulated.system import Jacobian, JacobianDraws, Sampled, System
 from netgame.model.terms.nonseparable import OutwardSupport
+from netgame.notices import Failure
 from netgame.runtime.progress import track
 
 # The moments' length, in standard deviations.

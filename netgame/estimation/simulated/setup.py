@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from netgame.common.arrays import Array
-from netgame.errors import Failure
 from netgame.estimation import advice, similarity
 from netgame.estimation.first_step.choice import FirstStep
 from netgame.estimation.inference import direction
@@ -15,6 +14,7 @@ from netgame.estimation.problem import Problem
 from netgame.estimation.simulated.moments import Simulation, Utility, single, table
 from netgame.model.terms.base import Term
 from netgame.model.terms.nonseparable import OutwardSupport, is_plain_own_degree
+from netgame.notices import Failure
 from netgame.runtime.progress import track
 from netgame.runtime.resources import threaded
 from netgame.simulation.candidates import Sampler

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from netgame.common.arrays import Array
-from netgame.errors import Notice
 from netgame.estimation.inference import diagnostics, score, strength
 from netgame.estimation.inference.checks import Check
 from netgame.estimation.moments.system import evaluate
 from netgame.estimation.problem import Problem
 from netgame.estimation.simulated.moments import is_linear
 from netgame.model.terms.dependence import Dependence
+from netgame.notices import Notice
 
 _LINK_MOMENTS = {"method": "iv", "moments": "links", "probabilities": "population", "variance": "dyadic"}
 
