@@ -80,7 +80,7 @@ def villages() -> None:
         print("Skipped: set VILLAGES to the folder of the 75 villages.", file=sys.stderr)
     elif _has_village():
         column = netgame.estimate(RECOMMENDED, specification="recommended").config["specifications"]
-        overrides = {"data.group": "village", "specifications": column}
+        overrides = {"data.group": "village", "data.edges.reporter": None, "specifications": column}
         seconds, peak = _in_a_child(
             RECOMMENDED, overrides, Path(folder, "nodes.parquet"), Path(folder, "edges.parquet")
         )

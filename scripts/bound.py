@@ -5,6 +5,8 @@
 
 The targets were fixed before any result was seen. The limit is to lie above the truth in 95% of the fits that
 converge, and the warning is to fire in at most 10% of draws. "unstated cap" is the cap without `max_links`.
+In "unasked people", 15% of the people were not asked, and count as naming no one. That design was added after real
+schools had suggested that it breaks the bound.
 """
 
 import sys
@@ -18,17 +20,20 @@ import netgame
 from scripts import classes, designs, resuming, similarity
 
 FRIENDS = (0.0, 0.3)
-BOUND_DESIGNS = ("household pairs", "senders' tastes", "admiration", "cap", "unstated cap")
+BOUND_DESIGNS = ("household pairs", "senders' tastes", "admiration", "cap", "unstated cap", "unasked people")
 BOUND_FITS = 100
+UNASKED = 0.15
 ALARM_DESIGNS = ("forget a fifth", "forget three fifths", "classes", "classes with cliques")
 ALARM_DRAWS = 200
 
 
 def bound(task: tuple[str, float, int]) -> dict:
     name, friend, number = task
-    design = name.removeprefix("unstated ")
+    design = {"unstated cap": "cap", "unasked people": "returned links"}.get(name, name)
     random = np.random.default_rng([26, BOUND_DESIGNS.index(name), round(10 * friend), number])
     links = designs.edges(designs.equilibrium(design, friend).draw(random))
+    if name == "unasked people":
+        links = links[(random.random(designs.SIZE) > UNASKED)[links["source"]]]
     model = {
         "dependence": ["pair", "sociability"],
         "max_links": designs.DESIGNS[design].cap if name == design else None,

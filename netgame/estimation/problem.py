@@ -61,6 +61,7 @@ class Problem:
     max_links: int | None = None
     null: Array | None = None
     circle_size: int = 5
+    series_is_poor: bool = False  # If so, `first_step: auto` takes the linear one.
 
     @property
     def directed(self) -> bool:
@@ -121,8 +122,8 @@ class Problem:
         The direction test needs covariates that say who is near whom, and a series can miss those.
         """
         first_step = self.settings.first_step
-        is_by_direction = first_step == "auto" and self.settings.moments == "direction"
-        return self.directed and (first_step == "linear" or self.individual or is_by_direction)
+        is_preferred = first_step == "auto" and (self.settings.moments == "direction" or self.series_is_poor)
+        return self.directed and (first_step == "linear" or self.individual or is_preferred)
 
     @cached_property
     def paired(self) -> tuple[int, ...]:

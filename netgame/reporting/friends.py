@@ -86,8 +86,9 @@ def what_the_data_allow(columns: Sequence[Column]) -> list[str]:
         effect, error = column.estimates.loc[_PLAIN, ["estimate", "std_error"]] * (_per_friend(column) or 1)
         subject = "it adds" if sentences else "one more friend in common adds"
         subject = subject if _per_friend(column) else "its coefficient is"
-        sentences.append(f"If unseen tastes are mutual, {subject} {effect:z.2f} ({error:.2f}), by '{column.title}'.")
-        sentences.append(_assumption(column.checks))
+        sentences.append(
+            f"If unseen tastes are mutual, {subject} {effect:z.2f} ({error:.2f}), {_assumption(column.checks)}."
+        )
     return sentences
 
 
@@ -103,7 +104,7 @@ def _rounded_up(limit: float) -> str:
 
 
 def _bound(columns: Sequence[Column]) -> list[str]:
-    """The sentence on the bound: the 95% limit of the last such column that can be reported, simulated ones first."""
+    """The sentences on the bound: the 95% limit of the last such column that can be reported, simulated ones first."""
     bounds = [column for column in columns if column.bounded == [_PLAIN]]
     sound = [column for column in bounds if is_reportable(column.run, column.specification)]
     if not sound:
@@ -121,9 +122,21 @@ def _bound(columns: Sequence[Column]) -> list[str]:
     if per_friend is None:
         claim = f"The coefficient of friends in common is at most {limit}"
     return [
-        f"{claim} (the 95% limit of '{column.title}'), which is a ceiling and no estimate: unseen similarity raises "
-        "it, and the effect may be far smaller, or zero."
+        f"{claim}{_proviso(column)}.",
+        f"That is the 95% limit of '{column.title}', a ceiling and no estimate: unseen similarity raises it, and the "
+        "effect may be far smaller, or zero.",
     ]
+
+
+def _proviso(column: Column) -> str:
+    """What would break the bound. A cap that the model lacks lowers it, and so do people who were never asked."""
+    conditions = []
+    if "nonrespondents" not in column.run.tables:
+        is_doubtful = column.checks["p_value"].get("linkless", np.nan) < readings.LEVEL
+        conditions.append("asked everyone" + " (though suspiciously many name no one)" * bool(is_doubtful))
+    if not rules_of(column.run, column.specification).get("max_links"):
+        conditions.append("had no cap on names")
+    return f", provided that the survey {' and '.join(conditions)}" if conditions else ""
 
 
 def _was_meant_as_a_bound(column: Column) -> bool:
@@ -139,13 +152,10 @@ def _assumption(checks: pd.DataFrame) -> str:
     subjects = {BY_REPORTER: "who reported", ACROSS_NETWORKS: "the network"}
     p_values = {subject: checks["p_value"].get(name, np.nan) for name, subject in subjects.items()}
     if failed := [subject for subject, p_value in p_values.items() if p_value < readings.LEVEL]:
-        return f"That assumption fails here: the answer depends on {' and on '.join(failed)}."
+        return f"but that assumption fails here: the answer depends on {' and on '.join(failed)}"
     if passed := [subject for subject, p_value in p_values.items() if p_value >= readings.LEVEL]:
-        return (
-            f"The answer does not clearly depend on {' or on '.join(passed)}, which is all that these data can check "
-            "of that assumption, and does not prove it."
-        )
-    return "These data cannot check that assumption, and it has failed in surveys that could."
+        return f"and the answer does not clearly depend on {' or on '.join(passed)}, which does not prove that they are"
+    return "but these data cannot check that assumption, and it has failed in surveys that could"
 
 
 def bounds_by_network(run: Run, specification: str, estimates: pd.DataFrame) -> list[str]:
@@ -161,5 +171,6 @@ def bounds_by_network(run: Run, specification: str, estimates: pd.DataFrame) -> 
         f"In {len(limits)} of {networks} networks the coefficient of friends in common has an upper bound, whose 95% "
         f"limit runs from {_rounded_up(limits.min())} to {_rounded_up(limits.max())}, with a median of "
         f"{_rounded_up(limits.median())}. These are ceilings and no estimates: unseen similarity raises them, and the "
-        "effect may be far smaller, or zero."
+        "effect may be far smaller, or zero. They are too low if the survey had a cap on names that the model lacks, "
+        "or if people who were not asked count as naming no one."
     ]

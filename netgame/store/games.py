@@ -99,7 +99,7 @@ def checks_of(run: Run) -> pd.DataFrame:
     if "reading" in checks:
         return checks
     checks = checks.reindex(columns=[*columns, "note"]).assign(reading="", std_error=np.nan, expected_std_error=np.nan)
-    checks["note"] = checks["note"].fillna("").astype(object)
+    checks["note"] = checks["note"].astype(object).fillna("")
     for place, row in checks[checks["check"] == DIRECTION].iterrows():
         if np.isnan(row["z"]):
             checks.loc[place, ["expected", "reading"]] = [np.nan, NOT_TESTED]

@@ -159,8 +159,7 @@ def initialised(here, nodes, edges):
 
 def covariates_column(here):
     config = yaml.safe_load((here / "netgame.yaml").read_text())
-    config["specifications"].pop("recommended", None)
-    run = netgame.estimate(config, out=here / "run")
+    run = netgame.estimate(config, specification="covariates", out=here / "run")
     assert run.status == "finished"
     return run.tables["estimates"].set_index("term")["estimate"]
 
@@ -239,8 +238,8 @@ def test_a_network_too_large_for_individuals_gets_few_types(here, monkeypatch):
     assert list(config.specifications) == ["covariates"] and not config.pairs and config.types["grade"].cuts
     assert covariates_column(here)["same(grade)"] > 0
     path = here / "netgame.yaml"
-    path.write_text(path.read_text().replace("# clustering", "clustering"))
-    assert load_config(path).config.specifications["clustering"].estimate["method"] == "iv"
+    path.write_text(path.read_text().replace("# upper_bound", "upper_bound"))
+    assert load_config(path).config.specifications["upper_bound"].estimate["method"] == "iv"
 
 
 @pytest.mark.parametrize(

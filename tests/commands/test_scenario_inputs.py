@@ -365,7 +365,10 @@ def test_set_reaches_into_shorthands(here):
     }
 
 
-@pytest.mark.parametrize("fixture", sorted((ROOT / "tests/fixtures").glob("format1*/estimate*")), ids=lambda p: p.name)
+BEFORE_IDS = [path for name in ("format1", "format1-0.2.0") for path in ROOT.glob(f"tests/fixtures/{name}/estimate*")]
+
+
+@pytest.mark.parametrize("fixture", sorted(BEFORE_IDS), ids=lambda p: p.name)
 def test_older_runs_take_the_scenarios_that_name_no_one(fixture):
     run = netgame.load_run(fixture)
     name, network = next(iter(networks_of(run).items()))

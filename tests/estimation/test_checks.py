@@ -82,7 +82,7 @@ def test_small_errors_are_warned_of_unless_they_are_dyadic():
 
 def test_columns_share_a_warning_only_if_it_is_true_of_each():
     run = fitted(returned(drawn(sender=0.5)), specifications={"a": [], "b": ["reciprocity"], "c": ["in_degree"]})
-    for name, _, code, own in run.tables["caveats"].itertuples(index=False):
+    for name, _, code, own, _ in run.tables["caveats"].itertuples(index=False):
         subjects = [
             n.message.removesuffix(f": {own}") for n in run.warnings if n.code == code and n.message.endswith(own)
         ]

@@ -96,7 +96,7 @@ def test_it_keeps_its_size_under_unseen_similarity_and_finds_friends_in_common()
 def test_where_it_has_no_answer_it_is_empty_with_the_reason(matrix, terms, reason):
     run = fitted(config() | {"model": {"terms": terms}}, matrix)
     row = checks(run).loc[DIRECTION]
-    assert np.isnan(row["observed"]) and reason in row["note"] and "not tested" in str(run)
+    assert row[["observed", "expected"]].isna().all() and reason in row["note"] and "not tested" in str(run)
 
 
 def test_a_fit_that_fails_is_still_tested(few_draws):
@@ -110,8 +110,8 @@ def test_a_false_finding_is_warned_of_and_a_true_one_is_not(settings, few_draws)
     false = fitted(config(FRIENDS, model, **settings), links(houses=0.5))
     true = fitted(config(FRIENDS, model, **settings), links(friend=0.5, correlation=0.3))
     assert min(by_term(run, "z")["outward_support"] for run in (false, true)) > 2
-    assert "unseen_similarity" in codes(false) and "falls short" in str(false)
-    assert "unseen_similarity" not in codes(true) and "effect found" in str(true)
+    assert "unseen_similarity" in codes(false) and "main (bound)" in str(false)
+    assert "unseen_similarity" not in codes(true) and "outgoing more" in str(true)
 
 
 def test_a_test_without_power_says_so_and_what_would_help():

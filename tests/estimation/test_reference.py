@@ -210,7 +210,8 @@ def test_lazega_friendships_agree_with_amen(shared):
 
 
 def test_networks_drawn_from_the_simulated_fit_look_like_village_52(village):
-    run = netgame.estimate(CONFIGS / "karnataka_dependence.yaml", **village, specification="simulated")
+    config = CONFIGS / "karnataka_dependence.yaml"
+    run = netgame.estimate(config, **village, specification="upper_bound", overrides={"data.edges.reporter": None})
     table = netgame.fit_statistics(run, draws=50).set_index("statistic")
     ratios = table["mean"] / table["observed"]
     assert ratios[table["matched"]].between(0.85, 1.15).all() and table["matched"].sum() == 4

@@ -29,14 +29,14 @@ def with_remedies(fit: Fit, column: Column, columns: Columns) -> Fit:
     for notice in fit.notices:
         offered = [each for each in notice.advice if not (is_shown_elsewhere and each is advice.RECOMMENDED_MODEL)]
         found[notice] = advice.first_followed(replace(notice, advice=tuple(offered)), column.choice)
-    # The recommended model replaces the estimator, so that other advice for it is moot. All remedies then go together.
+    # The recommended model replaces the estimator, so other advice is moot, unless it is about particular terms.
     best = next((each for each in found.values() if each and each[0] is advice.RECOMMENDED_MODEL), None)
     notices = []
     for notice, own in found.items():
         if own is None:
             notices.append(replace(notice, advice=()))
             continue
-        given, revised = best or own
+        given, revised = own if notice.terms else best or own
         remedy = columns.remedy(column, revised)
         notices.append(replace(notice, message=f"{notice.message} {given.text}", remedy=remedy, advice=()))
     return replace(fit, notices=notices)

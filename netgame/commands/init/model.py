@@ -11,7 +11,7 @@ from netgame.commands.init.traits import Trait, Unsuitable, coordinates, traits_
 from netgame.common import limits
 from netgame.common.arrays import Array
 from netgame.data.guess.files import Guess
-from netgame.data.guess.ties import cap_on_names, surplus_of_silent
+from netgame.data.guess.ties import cap_on_names, possible_cap, surplus_of_silent
 from netgame.data.id_set import IdSet
 from netgame.data.layouts.headings import headed_columns
 from netgame.data.nodes import MISSING_LEVEL
@@ -38,6 +38,7 @@ class Model:
     """`left_out` has a reason for each column, and `spare` the form that one would take if it were put in.
 
     `sizes` are the networks' people. `silent` counts those who name no one, if they are suspiciously many.
+    `possible_cap` takes less evidence than `cap`. It is for the upper bound, which a missed cap would break.
     """
 
     traits: list[Trait]
@@ -48,6 +49,7 @@ class Model:
     spare: dict[str, Trait]
     sizes: Array
     cap: int | None
+    possible_cap: int | None
     silent: int
 
     @property
@@ -111,6 +113,7 @@ def choose_model(guess: Guess) -> Model:
         spare={trait.name: trait for trait in reversed(traits) if trait.form != "place"},
         sizes=room.sizes,
         cap=None if guess.mutual else cap_on_names(degrees, int(room.sizes.max())),
+        possible_cap=None if guess.mutual else possible_cap(degrees, int(room.sizes.max())),
         silent=0 if guess.mutual else surplus_of_silent(degrees),
     )
 

@@ -21,6 +21,7 @@ _COLLINEAR = 0.02
 _RIDGE = 0.1
 _NEWTON_STEPS = 25
 _TOLERANCE = 0.01
+_ONE_LINK = 0.99  # A leverage.
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,7 +169,9 @@ def select(
         passing = (
             candidate
             for candidate, gain in ranked
-            if gain >= least * candidate.strictness and test.dyadic(candidate.statistic) >= least * candidate.strictness
+            if gain >= least * candidate.strictness
+            and test.dyadic(candidate.statistic) >= least * candidate.strictness
+            and not _isolates_unlinked_pairs([*chosen, candidate], pairs)
         )
         if (best := next(passing, None)) is None:
             of_both_ends = [candidate for candidate, _ in ranked if not candidate.is_of_one_end]
@@ -177,6 +180,18 @@ def select(
             break
         chosen.append(best)
     return chosen, bool(chosen)
+
+
+def _isolates_unlinked_pairs(terms: list[Candidate], pairs: Pairs) -> bool:
+    """Whether these terms' dummies together give some pairs a probability of their own that rests on one link or none.
+
+    Two schools' same(), sender() and receiver() do, if nobody in one names anyone in the other.
+    """
+    dummies = [term.statistic for term in terms if term.kind == "same" or term.trait.form == "levels"]
+    design = np.column_stack([np.ones(len(pairs.is_linked)), *dummies])
+    linked = design[pairs.is_linked]
+    leverages = design @ np.linalg.inv(linked.T @ linked + _TOLERANCE**2 * np.eye(design.shape[1])) * design
+    return bool(leverages.sum(axis=1).max() > _ONE_LINK)
 
 
 def _probabilities(index: Array) -> Array:

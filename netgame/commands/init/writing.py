@@ -101,14 +101,16 @@ def _specification_lines(guess: Guess, model: Model) -> list[str]:
             "    model: {dependence: [sociability, circles]}",
         ]
     else:
-        cap = f", max_links: {model.cap}" if model.cap else ""
+        cap, possible_cap = (f", max_links: {most}" if most else "" for most in (model.cap, model.possible_cap))
         recommended = [
-            *([f"  # Many name {model.cap} people and nobody more, as under a cap (max_links)."] if cap else []),
+            f"  # Several name {model.possible_cap} people and nobody more. If the survey had that cap, keep max_links."
+            if possible_cap
+            else "  # If the survey had a cap on names, set max_links under each 'model'.",
             "  # This credits all clustering to friends in common (outward_support), and so gives the most that they",
             "  # can matter. Pair allows for returned links, and sociability for people who link more than others.",
             "  upper_bound:",
             "    terms: [outward_support, own_degree]",
-            f"    model: {{dependence: [pair, sociability]{cap}}}",
+            f"    model: {{dependence: [pair, sociability]{possible_cap}}}",
             "    estimate: {moments: pairs}",
             "  # Circles stand for unseen similarity, and outward_support is measured from the direction of links.",
             "  # That holds only if unseen tastes are mutual, which real surveys have often contradicted.",

@@ -144,3 +144,10 @@ def cap_on_names(degrees: Array, network_size: int) -> int | None:
     cap = len(counts) - 1
     is_pile = 1 < cap < network_size / 2 and counts[cap] >= max(_FEW_PEOPLE, counts[1:].sum() / 25, counts[cap - 1] / 2)
     return cap if is_pile else None
+
+
+def possible_cap(degrees: Array, network_size: int) -> int | None:
+    """The most that anyone names, if several do. A free choice usually tails off into one or two people."""
+    counts = np.bincount(degrees)
+    cap = len(counts) - 1
+    return cap if 1 < cap < network_size / 2 and counts[cap] >= _FEW_PEOPLE else None

@@ -36,11 +36,19 @@ _LINKS_FOR_THE_IMPLIED_TEST = 50_000  # In the drawn networks that show what dir
 
 def fit_by_simulation(problem: Problem) -> Fit:
     try:
-        result = _matched(problem)
+        result = _matched(_with_sound_beliefs(problem))
     except Failure as failure:
         result = Fit(failure.notice.code, [failure.notice])
     tests = smooth_tests.score_tests(problem, has_estimates=result.status == CONVERGED)
     return replace(result, checks=result.checks + tests)
+
+
+def _with_sound_beliefs(problem: Problem) -> Problem:
+    """The problem, told whether the table of types would give poor beliefs, as in a school whose grades are numbers."""
+    if problem.settings.first_step != "auto" or problem.is_linear:
+        return problem
+    steps = [problem.first_step(position) for position in range(len(problem.samples))]
+    return replace(problem, series_is_poor=bool(strength.poor_first_step(problem, steps)))
 
 
 def _matched(problem: Problem) -> Fit:
