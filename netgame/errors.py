@@ -1,13 +1,24 @@
 """What can go wrong, and the wording that messages share."""
 
 import difflib
+import os
+import re
 import shlex
 from collections.abc import Iterable, Sequence
 
 
 def as_flags(remedy: Iterable[str]) -> str:
     """A remedy as it can be pasted into a shell."""
-    return " ".join(f"--set {shlex.quote(assignment)}" for assignment in remedy)
+    return " ".join(f"--set {quoted(assignment)}" for assignment in remedy)
+
+
+def quoted(argument: str) -> str:
+    """One argument as POSIX shells, PowerShell and cmd all read it, or else as this system's usual shell does."""
+    if re.fullmatch(r"[\w./=:-]+", argument, re.ASCII):
+        return argument
+    if not re.search(r'["$`!%\u201c-\u201e]|\\(\\|$)', argument):
+        return f'"{argument}"'
+    return "'" + argument.replace("'", "''") + "'" if os.name == "nt" else shlex.quote(argument)
 
 
 class InputError(ValueError):

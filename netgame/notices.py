@@ -74,14 +74,16 @@ KINDS = {
     "changed_equilibrium": _grave(),
     "weak_instruments": _WEAK,
     "weakly_identified": _WEAK,
-    "first_step_bias": _grave("biased", "the first step biases an estimate by over half a standard error"),
+    "first_step_bias": _grave("biased", "the first step's noise biases an estimate"),
     "approximation": _grave("approximation", "the logit approximation, which is biased upward"),
     "confounded": _grave("confounded", "differences in degrees may pass for friends in common"),
     "contrary_sign": _grave("contrary", "reciprocity is negative though links are often returned"),
     "poor_first_step": _grave("poor beliefs", "the first step is too noisy, or misses a term"),
     "understated_errors": _grave("small errors", "the dyadic standard errors are much larger"),
+    "networks_differ": _grave("networks differ", "errors clustered by network are much larger", targeted=True),
     "certain_proposals": _EXTREME,
     "extreme_feedback": _EXTREME,
+    "confirmed": WarningKind(Weight.QUERY, "confirmed", "the config overrules a doubt about the files"),
     "possible_nonrespondents": WarningKind(Weight.QUERY, "not asked?", "some who name no one may not have been asked"),
     "similar_levels": WarningKind(Weight.QUERY, "spellings?", "two levels may be spellings of one"),
     "rare_level": _QUERY,
@@ -98,7 +100,10 @@ KINDS = {
     "no_intervals": _QUERY,
     "not_simulated": _QUERY,
     "rescaled": _QUERY,
-    "upper_bound": _QUERY,
+    "upper_bound": WarningKind(Weight.QUERY, meaning="friends in common are at their upper bound, and no estimate"),
+    "missed_hold": _QUERY,
+    "share_scale": _QUERY,
+    "linked_config": _QUERY,
     "implausible_draws": _caution("far draws", "networks drawn from the fit are far from the data"),
     "direction_untested": _caution("untested", "friends in common cannot be told from unseen similarity here"),
     "stopped_portfolios": _caution("stopped", "some drawn people were stopped from adding links"),
@@ -106,6 +111,8 @@ KINDS = {
     "at_bound": _caution("at bound", "a coefficient is held at the edge of its range"),
     "assumptions_rejected": _caution("rejected", "a check rejects the model's assumptions"),
     "local_solution": _caution("local", "the fit is a local solution of people's choice problem"),
+    "small_network": _caution("small network", "among so few people the dyadic standard errors are too small"),
+    "simulation_error": _caution("few draws", "the simulation's error is a notable part of a standard error"),
     "few_clusters": _caution("few clusters", "some standard errors rest on under ten clusters"),
     "indefinite_variance": _caution("indefinite", "the covariance is not positive definite"),
     "uncertified_response": _caution("uncertified", "some best responses were not proved optimal"),
@@ -185,3 +192,8 @@ def uncertified_notices(count: int) -> list[Notice]:
         "best portfolio found was used. Fewer types or weaker substitution make the search easier."
     )
     return [Notice("uncertified_response", message)] if count else []
+
+
+def of_the_input(notices: Iterable[Notice]) -> list[Notice]:
+    """Those doubts about the files which follow every fit to them into its tables and scenarios."""
+    return [each for each in notices if each.weight in (Weight.DOUBT, Weight.QUERY) and each.kind.word]

@@ -12,10 +12,10 @@ from netgame.analysis.bands import CENTRAL
 from netgame.analysis.columns import Column
 from netgame.analysis.fitted import Fitted
 from netgame.common.arrays import REPORT_STREAM, Array, generator
-from netgame.common.floats import positive
 from netgame.model.terms.base import Spillover, Term
 from netgame.model.terms.covariates import CovariateTerm, Levelled, Trait, factors_of
 from netgame.simulation.consent import both_propose, correlation_of_ends
+from netgame.store.games import root_of
 
 _DRAWS = 1000
 _SAMPLED_CELLS = 400  # Over all networks. The draws are averaged over these, and then scaled to all the cells.
@@ -81,14 +81,10 @@ def _effects(fitted: Fitted, sample: _Sample, thetas: Array, slopes: Array | Non
     cdf = game.shocks.cdf
     cells, weights = sample
     sides = [cells] if game.directed else [cells, cells[::-1]]
-    precision = float if slopes is None else np.float32
-    errors = (thetas - fitted.stored.theta).astype(precision)
-    thetas = thetas.astype(precision)
-    indices = [fitted.response.index[side].astype(precision)[None] for side in sides]
+    errors = thetas - fitted.stored.theta
+    indices = [fitted.response.index[side][None] for side in sides]
     if slopes is not None:
-        indices = [
-            index + errors @ slopes[:, *side].astype(precision) for index, side in zip(indices, sides, strict=True)
-        ]
+        indices = [index + errors @ slopes[:, *side] for index, side in zip(indices, sides, strict=True)]
     as_fitted = [cdf(index) for index in indices]
     effects = np.full(thetas.shape, np.nan)
 
@@ -98,7 +94,7 @@ def _effects(fitted: Fitted, sample: _Sample, thetas: Array, slopes: Array | Non
         return ends[0] if game.directed else both_propose(ends[0], ends[1], correlations)
 
     def moved(index: Array, shift: Shift) -> Array:
-        return index + sum(thetas[:, [j]] * np.asarray(step, dtype=precision) for j, step in shift.items())
+        return index + sum(thetas[:, [j]] * step for j, step in shift.items())
 
     for position, term in enumerate(game.terms):
         if has_effect(term):
@@ -110,7 +106,7 @@ def _effects(fitted: Fitted, sample: _Sample, thetas: Array, slopes: Array | Non
                 index = moved(indices[end], cleared)
                 before[end] = cdf(index) if cleared else as_fitted[end]
                 after[end] = cdf(moved(index, change))
-            effects[:, position] = (link(after) - link(before)) @ weights.astype(precision)
+            effects[:, position] = (link(after) - link(before)) @ weights
     return effects
 
 
@@ -134,15 +130,11 @@ def _sample(fitted: Fitted, count: int) -> _Sample:
     return _Sample((cells[0][chosen], cells[1][chosen]), weights=total[-1] / count / importance[chosen])
 
 
-def _errors(covariance: Array, seed: int) -> Array:
-    """[draw, coefficient]: normal errors with this covariance, in opposite pairs, after a first row of zeros."""
-    spread = np.sqrt(positive(covariance.diagonal()))
-    values, vectors = np.linalg.eigh(covariance / spread / spread[:, None])
-    draws = max(_DRAWS // 2, 2 * len(spread))
-    normals = generator((seed, REPORT_STREAM)).standard_normal((draws, len(spread)))
-    normals = np.linalg.qr(normals)[0] * np.sqrt(len(normals))  # Their covariance is then exact.
-    errors = normals * np.sqrt(np.maximum(values, 0)) @ vectors.T * spread
-    return np.vstack([0 * spread, errors, -errors])
+def _errors(root: Array, seed: int) -> Array:
+    """[draw, coefficient]: normal errors of covariance root @ root.T, in opposite pairs, after a row of zeros."""
+    normals = generator((seed, REPORT_STREAM)).standard_normal((max(_DRAWS // 2, 2 * len(root)), len(root)))
+    errors = np.linalg.qr(normals)[0] * np.sqrt(len(normals)) @ root.T  # Their covariance is then exact.
+    return np.vstack([np.zeros(len(root)), errors, -errors])
 
 
 def average_effects(column: Column, networks: Mapping[str, Fitted], seed: int = 0) -> pd.DataFrame:
@@ -150,7 +142,7 @@ def average_effects(column: Column, networks: Mapping[str, Fitted], seed: int = 
     covariance = column.run.covariance(column.specification)
     terms = next(iter(networks.values())).game.terms
     own_intercepts = len(covariance) - len(terms)
-    errors = _errors(covariance.fillna(0).to_numpy(), seed)
+    errors = _errors(root_of(column.run, column.specification).to_numpy(), seed)
     effects = np.zeros(len(terms))
     drawn = np.zeros((len(errors), len(terms)))
     sampled_cells = max(_FEWEST_SAMPLED_CELLS, _SAMPLED_CELLS // len(networks))

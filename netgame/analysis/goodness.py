@@ -20,6 +20,7 @@ from netgame.model.game import Payoffs
 from netgame.model.network import Network
 from netgame.model.terms.nonseparable import is_plain_own_degree
 from netgame.notices import Advice, Notice, uncertified_notices
+from netgame.runtime.memory import check_draws
 from netgame.runtime.progress import track
 from netgame.runtime.resources import threaded
 from netgame.simulation import statistics
@@ -132,6 +133,7 @@ def predict(
     ]
     shocks = len(plans) * sum(network.population.size**2 for network in networks)
     draws = _affordable_draws(shocks) if settings.draws is None else settings.draws
+    check_draws(draws, sum(network.population.size for network in networks), "report.draws")
     result = Predictions(describe(networks), networks[0].directed, draws, surveyed="nonrespondents" in run.tables)
     if draws == 0 and settings.draws is None:
         message = "The networks are too large to draw many times, so the fit is not simulated."

@@ -1,6 +1,5 @@
 """`netgame init`."""
 
-import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -8,7 +7,7 @@ from typer import Argument, Option
 
 from netgame.cli.shell import complain, plain_errors
 from netgame.common.escaping import one_line
-from netgame.errors import InputError
+from netgame.errors import InputError, quoted
 
 
 def init(
@@ -37,4 +36,4 @@ def init(
         else:
             config = write_example(directory)
         print(one_line(f"Wrote {config}" + ("." if nodes else " and a simulated village.")), "Next:")
-        print(one_line(f"  netgame estimate {shlex.quote(str(config))}"), "\n  netgame report latest", sep="")
+        print(one_line(f"  netgame estimate {quoted(str(config))}"), "\n  netgame report latest", sep="")

@@ -1,6 +1,7 @@
 """`estimate`: fit each specification to the data."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from netgame.commands.fitting.plans import plan_fits
@@ -15,6 +16,7 @@ from netgame.config.load import ConfigLike
 from netgame.data.scenarios.roster import take_roster
 from netgame.errors import InputError, suggest
 from netgame.estimation.result import CONVERGED
+from netgame.notices import of_the_input
 from netgame.store.directory import PathLike
 from netgame.store.roster import store_roster
 from netgame.store.run import Run
@@ -91,7 +93,9 @@ def _estimate(
 
     run = job.run
     run.record["model"] = describe_fits(outcomes, networks)
-    run.tables |= tabulate(outcomes, networks, across_networks)
+    doubts = of_the_input(run.warnings)
+    in_doubt = [Outcome(each.task, replace(each.fit, notices=each.fit.notices + doubts)) for each in outcomes]
+    run.tables |= tabulate(in_doubt, networks, across_networks)
     store_roster(run, roster)
     run.warnings += [notice.about(task.subject) for task in tasks for notice in task.notices]
     run.warnings += merged_warnings(outcomes)

@@ -16,8 +16,7 @@ SENTENCES = {
     INCOMING: "Incoming links cluster more than outgoing ones. If unseen tastes are mutual, friends in common take "
     "from the value of a link.",
     ALIKE: "Outgoing and incoming links cluster alike. If unseen tastes are mutual, friends in common add little.",
-    LOW_POWER: "The test cannot tell whether outgoing links cluster more than incoming ones. Kinship or distance, as "
-    "a pair covariate, would help.",
+    LOW_POWER: "The test cannot tell whether outgoing links cluster more than incoming ones.",
 }
 
 _SIGNIFICANT = 1.959963984540054

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from decimal import Decimal
 from numbers import Real
 from os import PathLike, fspath
@@ -10,6 +10,7 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
+from netgame.config.syntax import SpeltTruth, without_spelling
 from netgame.errors import shorten, suggest
 
 # R writes 100000 as 1e+05, and Spark 0 as 0E-18.
@@ -38,11 +39,33 @@ def canonical(value: object) -> str:
 
 
 def _text(value: Any) -> Any:
-    return canonical(value) if isinstance(value, str | Real) else value
+    return canonical(without_spelling(value)) if isinstance(value, str | Real) else value
+
+
+def _as_spelt(value: Any) -> Any:
+    return _text(getattr(value, "spelling", value))
+
+
+def is_alike(one: str, other: str) -> bool:
+    """Whether these are one truth value, or one decimal number, written in two ways."""
+    if one.lower() in ("true", "false"):
+        return one.lower() == other.lower()
+    try:
+        return bool(re.search("[.eE]", one)) and float(one) == float(other)
+    except ValueError:
+        return False
+
+
+def spelt_as(wanted: Iterable[str], values: Collection[str]) -> list[str]:
+    """The config's values as a file with these `values` spells them. The same spelling outranks the same number."""
+    found = []
+    for each in wanted:
+        found += [each] if each in values else [value for value in values if is_alike(each, value)] or [each]
+    return found
 
 
 def _number(value: Any) -> Any:
-    if isinstance(value, bool):
+    if isinstance(value, bool | SpeltTruth):
         raise ValueError("A number is needed here.")
     return value
 
@@ -59,6 +82,8 @@ def listed(value: Any) -> Any:
 
 Text = Annotated[str, BeforeValidator(_text)]
 Texts = Annotated[list[Text], BeforeValidator(listed)]
+Spelling = Annotated[str, BeforeValidator(_as_spelt)]  # It is compared with a file's values, where 1.10 may not be 1.1.
+Spellings = Annotated[list[Spelling], BeforeValidator(listed)]
 PathText = Annotated[str, BeforeValidator(_path)]
 Number = Annotated[float, BeforeValidator(_number), Field(allow_inf_nan=False)]
 Coefficient = Annotated[Number, Field(ge=-1e15, le=1e15)]

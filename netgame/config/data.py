@@ -5,7 +5,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from netgame.config.base import Count, Number, PathText, Settings, Text, Texts, listed
+from netgame.config.base import Count, Number, PathText, Settings, Spellings, Text, Texts, listed
+from netgame.config.syntax import without_spelling
+from netgame.errors import shorten, suggest
+from netgame.notices import KINDS, Weight
 
 
 def _each_its_own_group(levels: Any) -> Any:
@@ -13,9 +16,12 @@ def _each_its_own_group(levels: Any) -> Any:
         return levels
     if any(isinstance(level, list | dict) for level in levels):
         raise ValueError("List plain values, or group them as in {low: [1, 2], high: [3]}.")
-    if len(set(levels)) < len(levels):
+    names = without_spelling(list(levels))
+    if len(set(names)) < len(names):  # Such as 1.1 and 1.10.
+        names = [getattr(level, "spelling", level) for level in levels]
+    if len(set(names)) < len(names):
         raise ValueError("A level is listed twice.")
-    return {level: [level] for level in levels}
+    return {name: [level] for name, level in zip(names, levels, strict=True)}
 
 
 def _apart(levels: dict[str, list[str]]) -> dict[str, list[str]]:
@@ -23,6 +29,13 @@ def _apart(levels: dict[str, list[str]]) -> dict[str, list[str]]:
     if len(set(members)) < len(members):
         raise ValueError("A value is listed under two levels.")
     return levels
+
+
+def _doubts(codes: list[str]) -> list[str]:
+    doubts = [code for code, kind in KINDS.items() if kind.weight is Weight.DOUBT]
+    for code in set(codes) - set(doubts):
+        raise ValueError(f"'{shorten(code)}' is no doubt about the input. {suggest(code, doubts)}")
+    return codes
 
 
 def _day(value: Any) -> Any:
@@ -35,14 +48,16 @@ def _day(value: Any) -> Any:
 
 
 Day = Annotated[str, BeforeValidator(_day)]
-Levels = Annotated[dict[Text, Texts], Field(min_length=1), BeforeValidator(_each_its_own_group), AfterValidator(_apart)]
+Levels = Annotated[
+    dict[Text, Spellings], Field(min_length=1), BeforeValidator(_each_its_own_group), AfterValidator(_apart)
+]
 
 
 class TableFile(Settings):
     shorthand = "path"
 
     path: PathText | None = None
-    where: dict[Text, Texts] = {}
+    where: dict[Text, Spellings] = {}
     columns: list[Text] | None = None
     delimiter: Annotated[str, Field(pattern=r"^[\t !#-/:-@\[-`{-~]$")] | None = None
     decimal: Literal[".", ","] | None = None
@@ -58,9 +73,9 @@ class NodeFile(TableFile):
 
 
 class TieCodes(Settings):
-    link: Annotated[Texts, Field(min_length=1)]
-    none: Texts = []
-    missing: Texts = []
+    link: Annotated[Spellings, Field(min_length=1)]
+    none: Spellings = []
+    missing: Spellings = []
 
     @property
     def everything(self) -> list[str]:
@@ -82,7 +97,7 @@ class EdgeFile(TableFile):
     reverse: bool = False
     targets: Annotated[Texts, Field(min_length=1)] | None = None
     split: Annotated[str, Field(min_length=1)] | None = None
-    ignore: Texts = []
+    ignore: Spellings = []
     values: TieCodes | None = None
     vertex_id: Text | None = None
 
@@ -107,6 +122,7 @@ class Data(Settings):
     missing: Literal["error", "drop", "level"] = "error"
     group: Text | None = None
     keep_ids: bool = True
+    confirmed: Annotated[list[str], BeforeValidator(listed), AfterValidator(_doubts)] = []
 
 
 class TypeRule(Settings):
@@ -116,7 +132,7 @@ class TypeRule(Settings):
     quantiles: Annotated[Count, Field(ge=2, le=300)] | None = None
     labels: list[Text] | None = None
     numeric: bool = False
-    missing: Texts = []
+    missing: Spellings = []
 
     @model_validator(mode="after")
     def _one_rule(self) -> Self:
@@ -135,28 +151,36 @@ class PairRule(EdgeFile):
     column: Text | None = None
     levels: Levels | None = None
     numeric: bool = False
-    missing: Texts = []
+    missing: Spellings = []
     symmetric: bool = False
     absent: Text | None = None
     between: Annotated[Texts, Field(min_length=1)] | None = None
     metric: Literal["euclidean", "haversine"] = "euclidean"
     transform: Literal["log", "log1p"] | None = None
+    unit: Annotated[Number, Field(gt=0)] | None = None
 
     @property
     def marks_ties(self) -> bool:
         """Whether the file is read as edges are, for a value of 1 or 0."""
         return bool(self.link or self.values or self.split or (self.targets and self.layout != "matrix"))
 
+    def formula(self, name: str) -> str:
+        """What enters the model, for a covariate of this name."""
+        scaled = f"{name}/{self.unit:g}" if self.unit else name
+        return {None: scaled, "log": f"log({scaled})", "log1p": f"log(1 + {scaled})"}[self.transform]
+
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         given = [name for name, field in type(self).model_fields.items() if getattr(self, name) != field.default]
-        of_files = [n for n in given if n not in ("between", "metric", "transform", "missing", "symmetric", "numeric")]
+        of_files = [
+            n for n in given if n not in ("between", "metric", "transform", "unit", "missing", "symmetric", "numeric")
+        ]
         if self.between and of_files:
             raise ValueError(f"'between' takes columns of the node table, and '{of_files[0]}' is for a file. Keep one.")
         if self.metric == "haversine" and len(self.between or []) != 2:
             raise ValueError("'metric: haversine' needs 'between: [latitude, longitude]'.")
-        if self.levels and (self.transform or self.numeric):
-            raise ValueError("'levels' are categories, which take neither 'transform' nor 'numeric'.")
+        if self.levels and (self.transform or self.numeric or self.unit):
+            raise ValueError("'levels' are categories, which take no 'transform', 'unit' or 'numeric'.")
         if self.marks_ties and (self.column or self.levels):
             raise ValueError("'link', 'values' and 'targets' give 1 or 0, so they take neither 'column' nor 'levels'.")
         return self

@@ -4,7 +4,7 @@ import hashlib
 import json
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
@@ -12,19 +12,21 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from netgame.common import limits
-from netgame.common.files import absolute, decode, read_bytes
+from netgame.common.files import absolute, decode, read_bytes, shown
 from netgame.config import syntax
 from netgame.config.base import listed
 from netgame.config.data import TableFile
 from netgame.config.scenarios import NOT_STORED, ScenarioSettings, is_frame
 from netgame.config.schema import Config
 from netgame.errors import InputError, shorten, suggest
+from netgame.notices import Notice
 
 ConfigLike = str | os.PathLike[str] | Mapping[str, Any] | None
 File = TypeVar("File", bound=TableFile)
 
 _QUOTED = r'"(?:[^"\\]|\\.)*"'
 _STORED_BLOCKS = {"seed", "from", "population", "specifications", "equilibrium", "limit", "study", "report"}
+_NAMED_ENTRIES = (["scenarios"], ["specifications"], ["study", "estimators"])
 _STORED_KEYS = 15  # Under `estimate`, in the first release.
 
 
@@ -36,6 +38,7 @@ class Loaded:
     path: Path | None = None
     digest: str | None = None
     written: Mapping[str, Any] = field(default_factory=dict)
+    notices: list[Notice] = field(default_factory=list)
 
 
 def load_config(source: ConfigLike, overrides: Mapping[str, Any] | None = None) -> Loaded:
@@ -44,26 +47,45 @@ def load_config(source: ConfigLike, overrides: Mapping[str, Any] | None = None) 
     if not isinstance(source, str | os.PathLike | Mapping | None):
         raise InputError(f"A config is a path or a dict, not a {type(source).__name__}.")
     path = None
+    folders = [Path()]
     digest = None
     label = "The config"
     if source is None or isinstance(source, Mapping):
         document = _plain(source or {})
     else:
         path = absolute(source)
+        folders = [path.parent, absolute(Path(source).parent)]
         label = os.fspath(source)
         content = read_bytes(Path(source), limits.CONFIG_BYTES)
         digest = hashlib.sha256(content).hexdigest()
         document = syntax.parse(_decoded(content, label), label)
         if not isinstance(document, dict):
             raise InputError(f"{label} is not a config: it needs keys such as 'data:'. `netgame init` writes one.")
-        document["name"] = path.stem if document.get("name") is None else document["name"]
+        document["name"] = Path(source).stem if document.get("name") is None else document["name"]
     written = {} if _is_stored(document) else document
     for key, value in (overrides or {}).items():
         _assign(document, key, _plain(value, tuple(key_steps(key))))
         if written is not document:
             _assign(written, key, _plain(value, tuple(key_steps(key))))
-    config = _with_absolute_paths(validate(document, label), path.parent if path else Path())
-    return Loaded(config, path, digest, written)
+    notices: list[Notice] = []
+    config = _with_absolute_paths(validate(document, label), lambda name: _located(name, folders, label, notices))
+    return Loaded(config, path, digest, written, notices)
+
+
+def _located(name: str, folders: Sequence[Path], label: str, notices: list[Notice]) -> str:
+    """The absolute path of a file that the config names. A config that is a symbolic link has two `folders`.
+
+    Its target's comes first, and its own serves where only that has the file, as under git-annex.
+    """
+    candidates = list(dict.fromkeys(absolute(name, folder) for folder in folders))
+    found = [path for path in candidates if os.path.exists(path)]
+    if len(found) > 1:
+        message = (
+            f"{label} is a link, and '{name}' lies both beside it and beside its target. {shown(found[0])} was read. "
+            "For the other, make the link a copy."
+        )
+        notices.append(Notice("linked_config", message))
+    return str((found or candidates)[0])
 
 
 def _decoded(content: bytes, label: str) -> str:
@@ -181,7 +203,7 @@ def _assign(document: dict[str, Any], key: str, value: Any) -> None:
             slot = int(step)
         if depth == len(steps) - 1:
             block[slot] = value
-            if value is None and steps[:-1] == ["scenarios"]:  # It would otherwise run, and change nothing.
+            if value is None and steps[:-1] in _NAMED_ENTRIES:  # An empty one would still be run.
                 del block[slot]
             return
         inner = block[slot] if isinstance(block, list) else block.get(slot)
@@ -213,11 +235,11 @@ def _spelt_out(value: Any, place: list[str], following: str) -> Any:
     return value
 
 
-def _with_absolute_paths(config: Config, base: Path) -> Config:
+def _with_absolute_paths(config: Config, locate: Callable[[str], str]) -> Config:
     def located(file: File) -> File:
         if not file.path or file.path == NOT_STORED:
             return file
-        return file.model_copy(update={"path": str(absolute(file.path, base))})
+        return file.model_copy(update={"path": locate(file.path)})
 
     def with_located_files(scenario: ScenarioSettings) -> ScenarioSettings:
         files = {
@@ -234,5 +256,5 @@ def _with_absolute_paths(config: Config, base: Path) -> Config:
         files = {"nodes": located(config.data.nodes), "edges": [located(file) for file in config.data.edges]}
         changes["data"] = config.data.model_copy(update=files)
     if config.origin and config.origin.run != "latest":
-        changes["origin"] = config.origin.model_copy(update={"run": str(absolute(config.origin.run, base))})
+        changes["origin"] = config.origin.model_copy(update={"run": locate(config.origin.run)})
     return config.model_copy(update=changes)

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PrivateAttr, field_validator, model_validator
 
-from netgame.config.base import Coefficient, Settings, Text, Texts, listed
+from netgame.config.base import Coefficient, Settings, Spelling, Spellings, Text, listed
 from netgame.config.data import PairRule, TableFile
 
 NOT_STORED = "(a DataFrame that was not stored)"  # What a stored config has for its path.
@@ -43,7 +43,7 @@ class PeopleFile(ScenarioFile):
 class Selection(PeopleFile):
     """Some of the fit's people. With a file, `where` picks its rows, and without one it picks people by level."""
 
-    ids: Annotated[Texts, Field(min_length=1)] | None = None
+    ids: Annotated[Spellings, Field(min_length=1)] | None = None
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -56,7 +56,7 @@ class Selection(PeopleFile):
 
 
 class Change(Selection):
-    set: dict[Text, Text] = {}
+    set: dict[Text, Spelling] = {}
 
     @model_validator(mode="after")
     def _changes_something(self) -> Self:

@@ -7,10 +7,11 @@ from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_
 from netgame.config.base import Coefficient, Count, Number, PathText, Settings, Size, Text, Whole, listed
 from netgame.config.data import Data, PairRule, TypeRule
 from netgame.config.scenarios import ScenarioSettings
+from netgame.config.syntax import without_spelling
 
 Probabilities = Literal["population", "limit", "finite"]
 ResponseRule = Literal["global", "local"]
-Overrides = Annotated[dict[str, Any], BeforeValidator(lambda block: {} if block is None else block)]
+Overrides = Annotated[dict[str, Any], BeforeValidator(lambda block: {} if block is None else without_spelling(block))]
 TermNames = Annotated[list[str], BeforeValidator(listed)]
 
 
@@ -71,7 +72,7 @@ class Estimator(Settings):
     instrument: Probabilities | None = None
     moments: Literal["links", "pairs", "centred_pairs", "direction"] = "links"
     method: Literal["gmm", "iv", "simulated", "logit"] = "gmm"
-    variance: Literal["model", "independent", "sender", "dyadic", "network"] = "model"
+    variance: Literal["model", "independent", "sender", "dyadic", "dyadic_corrected", "network"] = "model"
     draws: Count | None = None
     response: ResponseRule = "global"
     fixed: dict[str, Coefficient] = {}

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections import ChainMap
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
@@ -19,6 +20,36 @@ _PLAIN_SCALARS = {
     "float": rf"(?:{_WHOLE}(?:\.[0-9]*)?|[-+]?\.[0-9]+)(?:[eE][-+]?[0-9]+)?",
     "merge": r"<<",
 }
+
+
+class SpeltNumber(float):
+    """A number such as 1.10, with the spelling by which a file may know it."""
+
+    spelling: str
+
+
+class SpeltTruth(int):
+    """A truth value such as FALSE, likewise. Python's own cannot carry a spelling."""
+
+    spelling: str
+
+
+def _with_spelling(value: Any, text: str) -> Any:
+    """The scalar, which remembers how it was written if it would be printed otherwise."""
+    if not isinstance(value, bool | float) or text == str(value).lower():
+        return value
+    spelt = SpeltTruth(value) if isinstance(value, bool) else SpeltNumber(value)
+    spelt.spelling = text
+    return spelt
+
+
+def without_spelling(value: Any) -> Any:
+    """The value, and all that it holds, in Python's own types."""
+    if isinstance(value, Mapping):
+        return {key: without_spelling(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [without_spelling(item) for item in value]
+    return bool(value) if isinstance(value, SpeltTruth) else float(value) if isinstance(value, SpeltNumber) else value
 
 
 class _Loader(yaml.SafeLoader):
@@ -83,7 +114,7 @@ def dump(document: Any) -> str:
 
 
 def inline(value: Any) -> str:
-    """On one line, with quotation marks only where they are needed."""
+    """On one line, with quotation marks only where they are needed. Single ones can stand in any shell's double."""
     if isinstance(value, Mapping):
         return "{" + ", ".join(f"{inline(key)}: {inline(item)}" for key, item in value.items()) + "}"
     if isinstance(value, list | tuple):
@@ -93,7 +124,7 @@ def inline(value: Any) -> str:
     is_plain = re.fullmatch(r"[A-Za-z]\w*(\([\w=]+\))?|0|-?[1-9][0-9]{0,14}", value, re.ASCII) is not None
     if is_plain and value.lower() not in ("true", "false", "null"):
         return value
-    return json.dumps(value, ensure_ascii=not value.isprintable())
+    return "'" + value.replace("'", "''") + "'" if value.isprintable() else json.dumps(value)
 
 
 def _too_deep(source: str, mark: Any) -> InputError:
@@ -119,7 +150,9 @@ class _Builder:
         if isinstance(node, yaml.MappingNode):
             return self._mapping(node, depth)
         node.value.encode()  # Raises for a lone surrogate, which no file could store.
-        return node.value if node.tag == _TAG + "merge" else self.loader.construct_object(node)
+        return (
+            node.value if node.tag == _TAG + "merge" else _with_spelling(self.loader.construct_object(node), node.value)
+        )
 
     def _mapping(self, node: yaml.MappingNode, depth: int) -> dict[str, Any]:
         merged: dict[str, Any] = {}
@@ -137,8 +170,9 @@ class _Builder:
             key.value.encode()
             lines[key.value] = line
             built = self.build(value, depth + 1)
-            if key.tag == _TAG + "merge" and isinstance(built, dict):
-                merged = built
+            blocks = built if isinstance(built, list) else [built]
+            if key.tag == _TAG + "merge" and all(isinstance(block, dict) for block in blocks):
+                merged = dict(ChainMap(*blocks))  # Of several, the first prevails.
             else:
                 entries[key.value] = built
         return merged | entries

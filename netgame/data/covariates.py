@@ -6,8 +6,9 @@ from itertools import pairwise
 import numpy as np
 
 from netgame.common.arrays import Array
+from netgame.config.base import is_alike, spelt_as
 from netgame.config.data import TypeRule
-from netgame.data.doubts import lookalikes, outlying_numbers, possible_codes
+from netgame.data.doubts import labelled_codes, lookalikes, outlying_numbers, possible_codes
 from netgame.data.periods import falls_in
 from netgame.data.spelling import MISSING_WORDS, TRUTHS, as_number, as_year
 from netgame.data.table import Column, Table
@@ -35,9 +36,11 @@ def read_values(
     if table.decimal and (lacking := declared - set(column.values)):
         column = _with_words(column, table.raw(found), lacking)
 
+    missing = spelt_as(rule.missing, column.values)
+
     def cleaned(value: str) -> str | None:
         label = labels.get(value, value)
-        if value in rule.missing or label in rule.missing or (quantitative and value.lower() in MISSING_WORDS):
+        if value in missing or label in missing or (quantitative and value.lower() in MISSING_WORDS):
             return None
         if rule.missing and any(falls_in(value, period) for period in rule.missing):
             return None
@@ -45,7 +48,10 @@ def read_values(
 
     if not quantitative:
         notices += lookalikes(table, found, f"{block}.{name}", rule)
-    return found, column.recoded(map(cleaned, column.values))
+    column = column.recoded(map(cleaned, column.values))
+    if quantitative:
+        notices += labelled_codes(f"{block}.{name}", labels, map(as_number, column.values))
+    return found, column
 
 
 def read_numbers(
@@ -64,6 +70,8 @@ def read_numbers(
         column = table.amounts(found, missing)
         column = column.recoded(None if v in missing or v.lower() in MISSING_WORDS else v for v in column.values)
         parsed = [TRUTHS.get(value.lower(), as_number(value)) for value in column.values]
+        if parsed and parsed[0] is None and as_year(column.values[0]) is not None:  # Dates are counted in years.
+            parsed = [as_year(value) for value in column.values]
         if None in parsed:
             row = int(np.argmax(column.codes == parsed.index(None)))
             what = f"value '{column.at(row)}' for {whose(row)}" if whose else f"{found} '{column.at(row)}'"
@@ -75,6 +83,8 @@ def read_numbers(
         stored = np.array(codes, dtype=np.float32 if table.frame[found].dtype == np.float32 else float)
         numbers = np.where(np.isin(numbers, stored), np.nan, numbers)
     notices += possible_codes(key, outlying_numbers(numbers))
+    if labels:
+        notices += labelled_codes(key, labels, np.unique(numbers[~np.isnan(numbers)]))
     return numbers
 
 
@@ -160,11 +170,7 @@ def _grouped(key: str, levels: dict[str, list[str]], values: Sequence[str]) -> A
 
 def _spells(member: str, value: str) -> bool:
     """Whether these are one truth value or one decimal number written in two ways, or a date and its period."""
-    if falls_in(value, member):
-        return True
-    if member.lower() in ("true", "false"):
-        return member.lower() == value.lower()
-    return "." in member and as_number(member) is not None and as_number(member) == as_number(value)
+    return falls_in(value, member) or is_alike(member, value)
 
 
 def _quantile_cuts(name: str, numbers: Array, bins: int) -> list[float]:

@@ -3,7 +3,7 @@
 import difflib
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -14,6 +14,10 @@ from netgame.data.table import Table
 from netgame.errors import listing
 from netgame.notices import Notice
 
+LABEL_OF_MISSING = re.compile(
+    r"(missing|refus\w*|unknown|dk|n/?a|do(n.?t| not) know|no (answer|response)|not (asked|applicable))\b",
+    re.IGNORECASE,
+)
 _SUSPECT_CODES = {"-9", "-99", "-999", "-9999", "-1", "-88", "-98", "888", "998", "999", "9999", "99999"}
 _SUSPECT_CODES |= {"-2147483648", "-99999", "999999", "9999999"}
 _NAMES_OF_CODES = re.compile(
@@ -56,6 +60,26 @@ def possible_codes(key: str, suspects: list[str]) -> list[Notice]:
         f"{key}: {listing(suspects)} was taken as a real value. If it marks a missing one, list it under {key}.missing."
     )
     return [Notice("possible_missing_code", message)] if suspects else []
+
+
+def labelled_codes(key: str, labels: Mapping[str, str], numbers: Iterable[float | None]) -> list[Notice]:
+    """A warning for labelled codes among a quantity's distinct numbers, such as 97 for "Don't know" among ages.
+
+    A label counts if it says that there is no answer, or if it lies apart from many numbers that have none.
+    """
+    values = {f"{number:.15g}": number for number in numbers if number is not None}
+    plain = sorted(number for code, number in values.items() if code not in labels)
+    step = max(np.diff(plain), default=1)
+
+    def is_apart(number: float) -> bool:
+        return len(plain) > len(values) / 2 and (number < min(plain[0] - step, 0) or number > plain[-1] + step)
+
+    suspects = [
+        f"{code} ('{labels[code]}')"
+        for code, number in values.items()
+        if code in labels and (LABEL_OF_MISSING.match(labels[code]) or is_apart(number))
+    ]
+    return possible_codes(key, suspects)
 
 
 def lookalikes(table: Table, found: str, key: str, rule: TypeRule) -> list[Notice]:

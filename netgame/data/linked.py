@@ -6,7 +6,9 @@ from contextlib import suppress
 import numpy as np
 
 from netgame.common.arrays import Array
+from netgame.config.base import is_alike
 from netgame.config.data import TieCodes
+from netgame.data.doubts import LABEL_OF_MISSING
 from netgame.data.dyads import Dyads, Reading
 from netgame.data.spelling import TRUTHS, as_number, fold, is_filler, means_missing
 from netgame.data.table import CELL, Column, Table
@@ -22,10 +24,6 @@ _MOST_CODES = 8
 WEIGHT_NAMES = ("weight", "value", "freq")
 LINK_NAMES = ("link", "links", "linked", "tie", "edge", "g", "friend", "connected", *WEIGHT_NAMES)
 LABEL_OF_NONE = re.compile(r"(no|non|none|never|not(?! (very|so|as|much|close)\b))\b", re.IGNORECASE)
-LABEL_OF_MISSING = re.compile(
-    r"(missing|refus\w*|unknown|dk|n/?a|do(n.?t| not) know|no (answer|response)|not (asked|applicable))\b",
-    re.IGNORECASE,
-)
 
 
 def strengths(column: Column) -> list[float | None]:
@@ -125,7 +123,7 @@ def two_answers(table: Table, name: str) -> str | None:
 def _coded(value: str, label: str, codes: TieCodes) -> int:
     for spelling in (value, label):
         for kind, listed in ((LINK, codes.link), (NONE, codes.none), (MISSING, codes.missing)):
-            if spelling.casefold() in map(str.casefold, listed):
+            if any(spelling.casefold() == code.casefold() or is_alike(code, spelling) for code in listed):
                 return kind
     return NONE if value == "0" else MISSING if means_missing(value) else _UNKNOWN
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from netgame.common.arrays import Array
-from netgame.config.base import canonical
+from netgame.config.base import canonical, spelt_as
 from netgame.data.periods import falls_in
 from netgame.data.spelling import CELL_ERRORS, MISSING_WORDS, UNCALCULATED, fold, is_number, ungrouped
 from netgame.errors import InputError, listing, shorten, suggest
@@ -248,9 +248,10 @@ class Table:
             labelled = self.labelled(name, column)
             found = np.zeros(len(self), dtype=bool)
             for value in wanted:
+                exact = spelt_as([value], column.values)
                 if value in labelled.values:  # A label outranks a code that is spelt the same.
                     found |= labelled.among([value])
-                elif spellings := [own for own in column.values if own == value or falls_in(own, value)]:
+                elif spellings := [own for own in column.values if own in exact or falls_in(own, value)]:
                     found |= column.among(spellings)
                 else:
                     raise InputError(

@@ -96,7 +96,7 @@ def _by_instruments(choice: Choice) -> Choice:
 
 
 def _with_robust_errors(choice: Choice) -> Choice:
-    return choice if choice["variance"] == "network" else choice.changed({"variance": "dyadic"})
+    return choice if choice["variance"] in ("network", "dyadic_corrected") else choice.changed({"variance": "dyadic"})
 
 
 def _with_linear_first_step(choice: Choice) -> Choice:
@@ -121,6 +121,9 @@ MORE_ITERATIONS = Revision("Raise 'estimate.iterations'.", revise=_more_iteratio
 INSTRUMENTS = Revision("Set 'method: iv'.", revise=_by_instruments)
 DYADIC_ERRORS = Revision("Set 'variance: dyadic'.", revise=_with_robust_errors)
 LINEAR_FIRST_STEP = Revision("Set 'first_step: linear'.", revise=_with_linear_first_step)
+CORRECTED_ERRORS = Advice("Set 'variance: dyadic_corrected'.", {"variance": "dyadic_corrected"})
+NETWORK_ERRORS = Advice("Set 'variance: network'.", {"variance": "network"})
+SEPARATE_NETWORKS = Advice("Fit each one with 'networks: separate'.", {"networks": "separate"})
 BIAS_CORRECTION = Advice("Set 'bias_correction: true'.", {"bias_correction": True})
 POPULATION_PROBABILITIES = Advice("Set 'probabilities: population'.", {"probabilities": "population"})
 LOCAL_RESPONSE = Advice("Set 'estimate.response: local'.", {"response": "local"})

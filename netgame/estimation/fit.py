@@ -7,8 +7,10 @@ import numpy as np
 
 from netgame.common.arrays import Array
 from netgame.estimation import advice, similarity
+from netgame.estimation.centring import Centred
 from netgame.estimation.finite_fit import solve_simulated
 from netgame.estimation.inference import bias, checks, diagnostics, score, strength, variance, verdicts
+from netgame.estimation.inference.instruments import Instrument, instruments, with_intervals, with_null_beliefs
 from netgame.estimation.moments.links import CellConditions, CellPart, cell_parts
 from netgame.estimation.moments.system import Evaluation
 from netgame.estimation.problem import Problem
@@ -26,6 +28,11 @@ class _Estimated(NamedTuple):
 
 def fit(problem: Problem) -> Fit:
     """Estimates, checks and warnings. A fit that fails still has whatever checks its covariate terms allow."""
+    centred = Centred.of(problem)
+    return centred.restored(_fit(centred.problem))
+
+
+def _fit(problem: Problem) -> Fit:
     try:
         problem = _prepared(problem)
     except Failure as failure:
@@ -47,12 +54,18 @@ def fit(problem: Problem) -> Fit:
 def _fit_smoothly(problem: Problem) -> Fit:
     """The fit and its checks, by any method but simulated moments."""
     null = evaluation = None
+    found: list[Instrument] = []
     try:
         null = score.at_the_null(problem)
-        result, evaluation = _estimated(problem)
+        if null is not None and problem.directed and not problem.approximate:
+            steps = [conditions.first_step for conditions in problem.system]
+            null = with_null_beliefs(null, steps)
+            found = instruments(problem, null, steps)
+        result, evaluation = _estimated(problem, null, found)
     except Failure as failure:
         result = Fit(failure.notice.code, [failure.notice])
-    return _checked(problem, result, evaluation, null)
+    result = _checked(problem, result, evaluation, null)
+    return replace(result, checks=with_intervals(result.checks, found))
 
 
 def _prepared(problem: Problem) -> Problem:
@@ -69,7 +82,7 @@ def _prepared(problem: Problem) -> Problem:
         return problem  # Only the score tests are lost.
 
 
-def _estimated(problem: Problem) -> _Estimated:
+def _estimated(problem: Problem, null: Evaluation | None, found: list[Instrument]) -> _Estimated:
     """Solve the moments, and find the estimates' covariance and the doubts about them."""
     settings = problem.settings
     # Without friends in common the smooth probabilities are exact.
@@ -88,9 +101,11 @@ def _estimated(problem: Problem) -> _Estimated:
     kind = variance.available(settings.variance, evaluation)
     covariance, variance_notices = variance.covariance(evaluation, kind, problem.names)
     if not np.isinf(condition):
-        notices += strength.weak_spillovers(problem, evaluation, covariance)
+        notices += strength.weak_spillovers(problem, evaluation, covariance, found)
     if has_first_step:
-        notices += bias.bias_notices(problem, evaluation, uncorrected, covariance)
+        notices += bias.bias_notices(problem, evaluation, uncorrected, covariance, null)
+    if kind != "network" and len(evaluation.parts) > 1:
+        notices += verdicts.networks_differ(problem, *variance.pulls_by_network(evaluation), covariance)
     if is_equilibrium:
         notices += equilibrium_notices(evaluation)
     local = diagnostics.local_solution(evaluation)
@@ -120,6 +135,7 @@ def _estimated(problem: Problem) -> _Estimated:
         beliefs=_beliefs(evaluation),
         probabilities=[part.probabilities for part in evaluation.parts],
         details=details,
+        simulation_errors=variance.simulation_errors(evaluation) if is_simulated else None,
     )
     return _Estimated(result, evaluation)
 
@@ -142,9 +158,9 @@ def _checked(problem: Problem, result: Fit, evaluation: Evaluation | None, null:
     overall = checks.summed(each)
     notices = verdicts.rejected_assumptions(problem, overall)
     if evaluation is not None:
-        if own is evaluation and result.details["variance"] not in ("dyadic", "network"):
+        if own is evaluation and result.details["variance"] not in variance.ROBUST:
             shown = covariance[np.ix_(problem.free, problem.free)]
-            notices += verdicts.understated_errors(evaluation, shown, overall)
+            notices += verdicts.understated_errors(problem, evaluation, shown, overall)
         notices += verdicts.contradicted(problem, result.theta, np.nan_to_num(result.covariance), overall)
         notices += verdicts.confounded(problem, overall, checks.summed(independent)[0])
     tests = score.score_tests(problem, null) if null else []
@@ -183,6 +199,10 @@ def _unidentified(problem: Problem, evaluation: Evaluation) -> list[Notice]:
 
 def _method_notices(problem: Problem, evaluation: Evaluation, kind: str) -> list[Notice]:
     notices = variance.replaced(problem.settings.variance, kind)
+    people = sum(sample.network.population.size for sample in problem.samples)
+    if kind == "dyadic" and people < variance.FEW_PEOPLE:
+        message = f"Among only {people} people, 'dyadic' standard errors are too small: 95% intervals cover about 90%."
+        notices.append(Notice("small_network", message, advice=(advice.CORRECTED_ERRORS,)))
     if problem.approximate:
         message = "The logit approximation is biased upward for friends in common. Use it only to try specifications."
         notices.append(Notice("approximation", message, advice=(advice.RECOMMENDED_MODEL, advice.PAIR_MOMENTS)))

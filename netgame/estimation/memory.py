@@ -1,13 +1,9 @@
 """The memory that a fit among individuals needs, so that one which cannot end is refused before it starts."""
 
-import math
 from typing import NamedTuple
 
-from netgame.errors import InputError
 from netgame.estimation.problem import Problem
-from netgame.runtime.resources import allotted_memory
-
-_GIGABYTE = 1e9
+from netgame.runtime.memory import check_draws, check_pairs
 
 
 class PairBytes(NamedTuple):
@@ -34,17 +30,10 @@ def _pair_bytes(problem: Problem) -> PairBytes:
 
 def check_memory(problem: Problem) -> None:
     """Refuse a fit whose largest network alone would exceed the memory, and name the size that would not."""
-    available = allotted_memory()
-    if available is None or not problem.individual:
-        return
-    cost = _pair_bytes(problem)
-    per_pair = cost.fixed + cost.per_coefficient * len(problem.terms)
-    people = max(sample.network.population.size for sample in problem.samples)
-    needed = per_pair * people**2
-    if needed > available:
-        most = math.isqrt(available // per_pair)
-        raise InputError(
-            f"Among {people:,} people this fit needs over {needed / _GIGABYTE:.1f} GB of memory, and there are "
-            f"{available / _GIGABYTE:.1f} GB: enough for at most {most:,} people. Ask for more memory, drop some "
-            "terms, or fit a part of the network with 'data.nodes.where'."
-        )
+    sizes = [sample.network.population.size for sample in problem.samples]
+    if problem.settings.method == "simulated" and problem.settings.draws:
+        check_draws(problem.settings.draws, sum(sizes), "estimate.draws")
+    if problem.individual:
+        cost = _pair_bytes(problem)
+        advice = "Drop some terms, fit a part of the network with 'data.nodes.where'"
+        check_pairs(max(sizes), cost.fixed + cost.per_coefficient * len(problem.terms), "this fit", advice)

@@ -21,6 +21,7 @@ from netgame.model.grouping import Grouping, regrouped
 from netgame.model.network import Network
 from netgame.model.shocks import Shocks
 from netgame.model.terms.base import Spillover, Term
+from netgame.model.terms.covariates import factors_of, family_name
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +97,20 @@ class Problem:
     @property
     def free_names(self) -> list[str]:
         return [name for name, is_free in zip(self.names, self.free, strict=True) if is_free]
+
+    @cached_property
+    def families(self) -> dict[str, list[int]]:
+        """Places among the free coefficients, in families whose span no base level or origin changes.
+
+        A covariate's dummies are one family. The constant, and a term that is part of a product, belong to none.
+        """
+        parts = [frozenset(map(family_name, factors_of(term))) for term in self.coefficients]
+        families: dict[str, list[int]] = {}
+        for place, position in enumerate(np.flatnonzero(self.free)):
+            if position >= self.intercepts and not any(parts[position] and parts[position] < other for other in parts):
+                name = " * ".join(sorted(parts[position])) or self.names[position]
+                families.setdefault(name, []).append(place)
+        return families
 
     def where(self, test: Callable[[Term], bool]) -> Array:
         """[coefficient]: whether its term passes the test."""

@@ -29,6 +29,8 @@ class Fit:
     probabilities: list[Array] = field(default_factory=list)
     details: dict[str, object] = field(default_factory=dict)
     checks: list[Check] = field(default_factory=list)
+    simulation_errors: Array | None = None  # [coefficient]: how far other draws would move each estimate.
+    root: Array | None = None  # The covariance is root @ root.T, with zeros for its NaN.
     null: Array | None = None  # The theta that fits the covariate terms alone.
     implied_direction: float | None = None  # The direction test's coefficient in networks drawn from the fit.
 

@@ -17,6 +17,7 @@ from netgame.estimation.inference.direction import DirectionTest, Heterogeneity,
 from netgame.estimation.problem import Problem
 from netgame.estimation.result import CONVERGED, CRITICAL_VALUE, Fit
 from netgame.model.network import BY_SOURCE, BY_TARGET
+from netgame.model.terms.covariates import Distance, Pair, factors_of
 from netgame.model.terms.dependence import Dependence
 from netgame.model.terms.nonseparable import OutwardSupport, Support
 from netgame.notices import Notice
@@ -66,7 +67,7 @@ def examine_direction(problem: Problem, fit: Fit) -> Findings:
         assumptions += [_across_networks(test.heterogeneity())] if len(settings) >= _FEWEST_NETWORKS else []
         error = _std_error(problem, test)
         reading = readings.reading_of(test.coefficient, error)
-        note = readings.SENTENCES[reading]
+        note = readings.SENTENCES[reading] + (_what_would_help(problem) if reading == readings.LOW_POWER else "")
         check = Check(DIRECTION, test.coefficient, 0.0, error**2, note=note, reading=reading, std_error=error)
         found = Findings([check], _against_the_estimate(problem, fit, test, error))
     return Findings(found.checks + assumptions, found.notices + unreliable_direction(problem, assumptions))
@@ -77,7 +78,7 @@ def _not_computed(name: str, reason: str) -> Check:
 
 
 def _without_a_test(problem: Problem, fit: Fit, reason: str) -> Findings:
-    return Findings([_not_computed(DIRECTION, reason)], _untested(reason) if _finding(problem, fit) else [])
+    return Findings([_not_computed(DIRECTION, reason)], _untested(problem, reason) if _finding(problem, fit) else [])
 
 
 def _std_error(problem: Problem, test: DirectionTest) -> float:
@@ -164,7 +165,7 @@ def _against_the_estimate(problem: Problem, fit: Fit, test: DirectionTest, error
         )
         return [Notice("unseen_similarity", message, advice=(advice.RECOMMENDED_MODEL,))]
     if abs(test.coefficient) < CRITICAL_VALUE * error and not readings.has_power(error, implied):
-        return _untested("It has too little power here.")
+        return _untested(problem, "It has too little power here.")
     return []
 
 
@@ -204,10 +205,16 @@ def _implied_coefficient(problem: Problem, fit: Fit, test: DirectionTest) -> flo
     return 2 * test.slope_of(matrices)
 
 
-def _untested(reason: str) -> list[Notice]:
+def _what_would_help(problem: Problem) -> str:
+    """Advice on the test's power, for a model that has no pair covariate or distance yet."""
+    has_one = any(isinstance(factor, Pair | Distance) for term in problem.terms for factor in factors_of(term))
+    return "" if has_one else " Kinship or distance, as a pair covariate, would help."
+
+
+def _untested(problem: Problem, reason: str) -> list[Notice]:
     message = (
         "outward_support rests on clustering, which unseen similarity makes too, and the direction test cannot tell "
-        f"them apart. {reason} Kinship or distance, as a pair covariate, would help."
+        f"them apart. {reason}{_what_would_help(problem)}"
     )
     return [Notice("direction_untested", message)]
 

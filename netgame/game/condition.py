@@ -17,6 +17,8 @@ _COMPLEX_STEP = 1e-30
 
 _NEWTON_STEPS = 40
 _TOLERANCE = 1e-12
+_FLAT = 1e-10
+_SHARES_OF_THE_WAY = (0.3, 0.6)
 _STEP_TOLERANCE = 1e-4
 _STEP_LENGTHS = 0.5 ** np.arange(10)
 _LEAST_PROGRESS = 0.01  # The share of the gap that a full step must close.
@@ -124,6 +126,18 @@ class Condition:
                 return None
             index = trial
         return None
+
+    def gap(self, index: Array) -> float:
+        """How far index[s, t] is from a solution."""
+        return float(np.abs(self.implied(index) - index).max())
+
+    def holds_between(self, one: Array, other: Array) -> bool:
+        """Whether the condition also holds on the way between two solutions, which are then the same one.
+
+        Where the feedback is exactly 1, rounding leaves a solution's place uncertain in its fourth digit.
+        """
+        on_the_way = (one + share * (other - one) for share in _SHARES_OF_THE_WAY)
+        return all(self.gap(index) < _FLAT * (1 + np.abs(index).max()) for index in on_the_way)
 
     def adjust(self, index: Array, steps: int = _ADJUSTMENTS) -> Array:
         """Let beliefs move gradually toward what they imply, which leads toward a stable equilibrium."""

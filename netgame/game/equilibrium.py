@@ -109,22 +109,28 @@ def search(game: Game, theta: Array, starts: int, seed: Seed, hints: Sequence[Ar
     """The distinct smooth equilibria reached from `hints` and `starts` other beliefs, sparsest first."""
     condition = Condition(game, theta)
     cdf = game.shocks.cdf
-    found: list[Array] = []
+    groups: list[list[Array]] = []  # The solutions that the search has found of each equilibrium.
 
     def attempt(index: Array) -> None:
         with np.errstate(over="ignore", invalid="ignore"):
             solution = condition.solve(index)
-        if solution is not None and all(np.abs(cdf(solution) - cdf(other)).max() > _SAME_SOLUTION for other in found):
-            found.append(solution)
+        if solution is None or any(np.abs(cdf(solution) - cdf(own[0])).max() <= _SAME_SOLUTION for own in groups):
+            return
+        same = next((own for own in groups if condition.holds_between(solution, own[0])), None)
+        if same is None:
+            groups.append([solution])
+        else:
+            same.append(solution)
 
     beginnings = [*map(game.shocks.index_of, hints), *_beginnings(condition, starts, seed)]
     for index in track(beginnings, "Searching for equilibria", len(beginnings)):
         attempt(index)
         attempt(condition.adjust(index))
     # Between two stable equilibria there is usually an unstable one.
-    for first, second in list(combinations(found, 2))[:starts]:
+    for first, second in list(combinations([own[0] for own in groups], 2))[:starts]:
         for share in _MIXTURES:
             attempt(game.shocks.index_of(share * cdf(first) + (1 - share) * cdf(second)))
+    found = [min(own, key=condition.gap) for own in groups]
     equilibria = filter(None, (smooth_equilibrium(game, theta, index) for index in found))
     return sorted(equilibria, key=lambda equilibrium: equilibrium.density)
 

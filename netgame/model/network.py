@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from netgame.common.arrays import Array
+from netgame.common.arrays import Array, generator
 from netgame.model.blocks import cellwise
 from netgame.model.population import Population
 from netgame.runtime.resources import jobs, threaded
@@ -15,6 +15,7 @@ BY_SOURCE = 1
 BY_TARGET = 2
 
 _BLOCK_ENTRIES = 1 << 22
+_REFINEMENTS = 4
 _FEW_LINKS = 1 << 17  # Up to here, one pass over all the links beats a pass for each type.
 
 
@@ -192,6 +193,21 @@ class Network:
             return self
         kept = respondents[self.sources]
         return replace(self, sources=self.sources[kept], targets=self.targets[kept], respondents=respondents)
+
+    @cached_property
+    def structural_ranks(self) -> Array:
+        """[person]: an order of the people by their places in the network, whatever their numbers and names are.
+
+        It is Weisfeiler and Leman's refinement. People whom the links do not tell apart keep the node table's order.
+        """
+        size = self.population.size
+        colours = np.zeros(size, dtype=np.int64)
+        for _ in range(_REFINEMENTS):
+            marks = generator((0,)).integers(1 << 30, size=size)[colours]
+            sent = np.bincount(self.sources, marks[self.targets], size)
+            received = np.bincount(self.targets, marks[self.sources], size)
+            colours = np.unique(np.column_stack([colours, sent, received]), axis=0, return_inverse=True)[1].ravel()
+        return np.argsort(np.lexsort([np.arange(size) if self.rows is None else self.rows, colours]))
 
     def as_reported(self, end: int) -> "Network":
         """The links that this end reported."""

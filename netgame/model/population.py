@@ -39,10 +39,14 @@ class Covariate:
 
 @dataclass(frozen=True)
 class PairCovariate:
-    """A trait of two people: a number, or one of `levels`, the first being the base."""
+    """A trait of two people: a number, or one of `levels`, the first being the base.
+
+    `formula` says what the number is, for a table, where it has been transformed.
+    """
 
     name: str
     levels: tuple[str, ...] | None = None
+    formula: str = field(default="", compare=False)
 
     @property
     def categories(self) -> tuple[str, ...] | None:

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from netgame.analysis.columns import Column
-from netgame.common.readings import ACROSS_NETWORKS, BY_REPORTER, DIRECTION
+from netgame.common.readings import ACROSS_NETWORKS, BY_REPORTER, DIRECTION, NOT_TESTED
 from netgame.reporting.style import Style
-from netgame.reporting.table import Cell, Row, Table, count, number
+from netgame.reporting.table import Cell, Row, Table, count, decimals, interval, number
 from netgame.store.games import checks_of
 from netgame.store.run import Run
 
@@ -31,6 +31,14 @@ _SCORE_NOTE = (
 )
 
 
+_INTERVAL_NOTE = "An interval holds the values that the test does not reject, and is valid even with weak instruments."
+
+
+def _score_interval(checks: pd.DataFrame, name: str) -> str:
+    low, high = checks.reindex([name]).iloc[0][["ci_low", "ci_high"]]
+    return "any value" if np.isinf(low) else interval(low, high, decimals(high - low, 3))
+
+
 def _names(frames: Sequence[pd.DataFrame], *, of_scores: bool) -> list[str]:
     """The names of the score tests, or else of the other checks, apart from those of direction."""
     return [
@@ -41,8 +49,9 @@ def _names(frames: Sequence[pd.DataFrame], *, of_scores: bool) -> list[str]:
 
 
 def _cells(frames: Sequence[pd.DataFrame], name: str, key: str, digits: int) -> list[Cell]:
-    """One figure of one check, for each column."""
-    return [number(frame.at[name, key] if name in frame.index else np.nan, digits) for frame in frames]
+    """One figure of one check, for each column. A check that could not be computed says so in place of its z."""
+    lacking = NOT_TESTED if key == "z" else ""
+    return [(number(frame.at[name, key], digits) or lacking) if name in frame.index else "" for frame in frames]
 
 
 def brief_checks(columns: Sequence[Column]) -> list[Table]:
@@ -80,7 +89,9 @@ def check_tables(columns: Sequence[Column], style: Style) -> list[Table]:
         label = style.coefficient(column.run, name.removeprefix(_SCORE).removesuffix(")"))
         rows += [Row([label], heading=True), Row(["z", *_cells(frames, name, "z", 2)])]
         rows.append(Row(["p-value", *_cells(frames, name, "p_value", 3)]))
-    tables.append(Table("score_tests", "Score tests of no spillover", header, rows, [_SCORE_NOTE]))
+        intervals = [_score_interval(frame, name) for frame in frames]
+        rows += [Row(["95% interval", *intervals])] if any(intervals) else []
+    tables.append(Table("score_tests", "Score tests of no spillover", header, rows, [_SCORE_NOTE, _INTERVAL_NOTE]))
     return [table for table in tables if table.rows]
 
 

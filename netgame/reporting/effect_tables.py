@@ -12,7 +12,8 @@ from netgame.model.terms.base import Term
 from netgame.model.terms.covariates import Levelled, Product
 from netgame.reporting.regression import grouped
 from netgame.reporting.style import Style
-from netgame.reporting.table import Row, Table, decimals, interval, number, stars_for
+from netgame.reporting.table import Row, Table, caveat_notes, decimals, interval, number, stars_for
+from netgame.store.games import caveats_of
 
 
 def _change(term: Term) -> str:
@@ -55,6 +56,8 @@ def effects_table(fits: Mapping[Column, Mapping[str, Fitted]], style: Style, see
         notes.append("In a column that is a bound, the effect of friends in common is a ceiling and no estimate.")
     if "Spillovers" in groups:
         notes.append("A spillover's step can lie far outside the data, and its effect is then an extrapolation.")
+    for column in fits:
+        notes += [f"{column.title}. {note}" for note in caveat_notes(caveats_of(column.run, column.specification))]
     return Table("marginal_effects", "Average marginal effects", ["", *(column.title for column in fits)], rows, notes)
 
 

@@ -8,7 +8,7 @@ from netgame.errors import counted, listing
 from netgame.reporting.scenarios import changes_table, gainers_table
 from netgame.reporting.study_tables import rejections_table, study_table
 from netgame.reporting.style import Style
-from netgame.reporting.table import Row, Table, count, decimals, number, precise, with_errors
+from netgame.reporting.table import Row, Table, caveat_notes, count, decimals, number, precise, with_errors
 from netgame.store.run import Run
 
 _MOST_CELL_TYPES = 6
@@ -134,6 +134,7 @@ def _counterfactual(run: Run, frame: pd.DataFrame, style: Style) -> Table:
     ]
     if frame["std_error"].notna().any():
         notes.append("Standard errors, in parentheses, are by the delta method from the estimates' covariance.")
+    notes += caveat_notes(run.warnings)
     header = ["", *(name.capitalize() for name in frame["scenario"].unique())]
     return Table("counterfactual", "Counterfactual", header, rows, notes)
 

@@ -1,5 +1,6 @@
 """A table as LaTeX that needs only booktabs. One too wide or long for a page continues in further floats."""
 
+import re
 import textwrap
 from collections.abc import Iterator, Sequence
 from itertools import accumulate
@@ -89,7 +90,7 @@ def _cell(cell: Cell) -> str:
     """One cell as LaTeX."""
     if isinstance(cell, str):
         return for_latex(cell)
-    text = cell.text.replace("-", "$-$")
+    text = re.sub(r"e([-+][0-9]+)$", lambda power: rf"$\times 10^{{{int(power[1])}}}$", re.sub("^-", "$-$", cell.text))
     # Brackets and stars hang outside the column, so that the digits line up.
     return rf"({text}\rlap{{)}}" if cell.bracketed else text + (rf"\rlap{{$^{{{cell.stars}}}$}}" if cell.stars else "")
 

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from netgame.notices import of_the_input
 from netgame.reporting.friends import bounds_by_network, titled
-from netgame.reporting.regression import grouped
+from netgame.reporting.regression import base_levels, grouped
 from netgame.reporting.style import Style
-from netgame.reporting.table import Row, Table, count, number
+from netgame.reporting.table import Row, Table, caveat_notes, count, number
 from netgame.store.games import term_of
 from netgame.store.run import Run
 
@@ -52,6 +53,9 @@ def network_table(run: Run, specification: str, estimates: pd.DataFrame, style: 
         "The last two columns count 95% intervals below and above zero. A network is left out of a row if it lacks "
         "that level or its base.",
     ]
+    notes += caveat_notes(of_the_input(run.warnings)) + base_levels(
+        term_of(run, name) for name in estimates["term"].unique()
+    )
     header = ["", "Networks", "25%", "Median", "75%", "Median s.e.", "Below 0", "Above 0"]
     title = f"One fit a network: {titled(style.name(specification), run, specification)}"
     return Table("networks", title, header, rows, notes, findings=bounds_by_network(run, specification, estimates))

@@ -7,8 +7,10 @@ from itertools import zip_longest
 import numpy as np
 
 from netgame.analysis.columns import Column, columns_in
-from netgame.model.formula import squeezed
+from netgame.errors import listing
+from netgame.model.formula import AnyCovariate, squeezed
 from netgame.model.terms.base import Spillover, Term
+from netgame.model.terms.covariates import Levelled, factors_of
 from netgame.model.terms.separable import Reciprocity
 from netgame.notices import by_importance
 from netgame.reporting.friends import (
@@ -56,6 +58,7 @@ _VARIANCES = {
     "independent": "'independent' treats all links as independent",
     "sender": "'sender' is clustered by sender",
     "dyadic": "'dyadic' is clustered over all pairs that share a person",
+    "dyadic_corrected": "'dyadic_corrected' is clustered over pairs that share a person, with a jackknife correction",
     "network": "'network' is clustered by network",
     "simulated": "'simulated' comes from networks drawn from the fit, and includes the simulation's error",
 }
@@ -85,6 +88,22 @@ def grouped(terms: Iterable[Term]) -> dict[str, list[Term]]:
     distinct = sorted({term.name: term for term in terms}.values(), key=lambda term: not term.separable)
     groups = {group: [term for term in distinct if term.group == group] for group in _GROUPS}
     return {group: members for group, members in groups.items() if members}
+
+
+def base_levels(terms: Iterable[Term]) -> list[str]:
+    """A note that names the levels against which these terms' dummies are measured."""
+    used: dict[AnyCovariate, set[str]] = {}
+    for factor in (factor for term in terms for factor in factors_of(term)):
+        if isinstance(factor, Levelled) and factor.level is not None:
+            used.setdefault(factor.covariate, set()).add(factor.level)
+    bases = {
+        covariate.name: [level for level in covariate.categories or () if level not in own]
+        or (covariate.categories or ())[:1]
+        for covariate, own in used.items()
+    }
+    return (
+        [f"Base levels: {'; '.join(f'{name} = {listing(levels)}' for name, levels in bases.items())}."] if bases else []
+    )
 
 
 def regression_table(columns: Sequence[Column], style: Style) -> Table:
@@ -234,6 +253,7 @@ def _notes(columns: Sequence[Column], style: Style) -> list[str]:
     variances = "; ".join(_VARIANCES[kind] for kind in _choices(columns, "variance"))
     methods = " or ".join(_METHODS[method] for method in _choices(columns, "method"))
     notes = [f"{methods[0].upper()}{methods[1:]}, with {', '.join(parts)}."]
+    notes += base_levels(term for column in columns for term in column.terms)
     notes += [note for scale, note in _SCALES.items() if scale in map(_scale, columns)]
     if not all(model["directed"] for model in models):
         notes.append("Undirected links need both proposals, whose probabilities solve the equilibrium condition.")

@@ -5,7 +5,7 @@ import pandas as pd
 
 from netgame.errors import counted
 from netgame.reporting.style import Style
-from netgame.reporting.table import Cell, Row, Table, count, decimals, interval, number
+from netgame.reporting.table import Cell, Row, Table, caveat_notes, count, decimals, interval, number
 from netgame.store.run import Run
 
 RESPONSES = ("direct", "equilibrium")
@@ -28,6 +28,7 @@ def outcome_label(outcome: str, style: Style) -> str:
 def changes_table(run: Run, frame: pd.DataFrame, style: Style) -> Table:
     rows = []
     is_tipping = False
+    tipping = run.record.get("tipping", frame["scenario"].unique())  # Until 0.3, nothing else left a response out.
     for name, scenario in frame.dropna(subset="value").groupby("scenario", sort=False):
         rows.append(Row([style.name(str(name))], heading=True))
         for outcome, own in scenario.groupby("outcome", sort=False):
@@ -38,8 +39,8 @@ def changes_table(run: Run, frame: pd.DataFrame, style: Style) -> Table:
             ranges: list[Cell] = []
             for response in RESPONSES:
                 if response not in by_response.index:
-                    is_tipping = True
-                    changes.append("tips")
+                    is_tipping |= name in tipping
+                    changes.append("tips" if name in tipping else "not found")
                     ranges.append("")
                     continue
                 row = by_response.loc[response]
@@ -59,6 +60,7 @@ def changes_table(run: Run, frame: pd.DataFrame, style: Style) -> Table:
             + (f" (at most {largest:.1%} of a baseline, isolated people aside)." if largest > 0 else ".")
         )
     notes += ["'tips': there is no equilibrium near the fitted network."] * is_tipping
+    notes += caveat_notes(run.warnings)
     header = ["", "Observed", "Baseline", "Direct change", "Equilibrium change"]
     return Table("scenarios", "Scenarios", header, rows, notes)
 

@@ -1,9 +1,11 @@
 """A table as it is shown, apart from any format."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import zip_longest
+
+from netgame.notices import Notice, by_importance
 
 _MOST_DECIMALS = 10
 _LARGEST_PLAIN = 1e9  # A larger number gets an exponent.
@@ -61,15 +63,20 @@ def decimals(value: float, least: int) -> int:
     """Enough decimals to show two digits of a small number."""
     if not (value and math.isfinite(value)):
         return least
-    return min(max(least, 1 - math.floor(math.log10(abs(value)))), _MOST_DECIMALS)
+    return max(least, 1 - math.floor(math.log10(abs(value))))
 
 
 def number(value: float, digits: int = 3, stars: str = "", *, bracketed: bool = False) -> Cell:
     """A cell with so many decimals, or an empty one for a missing value."""
     if value is None or math.isnan(value):
         return ""
-    text = f"{value:z.{digits}f}" if abs(value) < _LARGEST_PLAIN else f"{value:.3e}"
-    return Figure(float(value), text, stars, bracketed)
+    return Figure(float(value), _printed(value, digits), stars, bracketed)
+
+
+def _printed(value: float, digits: int) -> str:
+    """The number with so many decimals or, where that would take too many digits, with an exponent."""
+    is_plain = abs(value) < _LARGEST_PLAIN and digits <= _MOST_DECIMALS
+    return f"{value:z.{min(digits, _MOST_DECIMALS)}f}" if is_plain or not value else f"{value:.2e}"
 
 
 def precise(value: float, least: int = 3) -> Cell:
@@ -79,7 +86,7 @@ def precise(value: float, least: int = 3) -> Cell:
 
 def interval(low: float, high: float, digits: int) -> str:
     """The text [low, high], or nothing if it is missing."""
-    return "" if math.isnan(low) else f"[{low:z.{digits}f}, {high:z.{digits}f}]"
+    return "" if math.isnan(low) else f"[{_printed(low, digits)}, {_printed(high, digits)}]"
 
 
 def count(value: float) -> Cell:
@@ -123,3 +130,9 @@ def plain(cell: Cell) -> str:
     if isinstance(cell, str):
         return cell
     return f"({cell.text})" if cell.bracketed else cell.text + cell.stars
+
+
+def caveat_notes(notices: Iterable[Notice]) -> list[str]:
+    """For a table that follows from a fit, a note with the meaning of each of the fit's caveats."""
+    meanings = dict.fromkeys(notice.kind.meaning for notice in by_importance(notices) if notice.kind.meaning)
+    return [f"Caveats: {'; '.join(meanings)}."] if meanings else []

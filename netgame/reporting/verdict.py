@@ -1,12 +1,11 @@
 """What a run ends in at the terminal: which columns can be reported, what matters most, and the next step."""
 
-import shlex
 import textwrap
 from collections.abc import Sequence
 
 from netgame.common.escaping import one_line
 from netgame.common.files import shown
-from netgame.errors import as_flags, listing
+from netgame.errors import as_flags, listing, quoted
 from netgame.notices import Notice, Weight, by_importance
 from netgame.store.games import bounded_terms, caveats_of, is_reportable
 from netgame.store.run import Run
@@ -38,10 +37,14 @@ def verdict(run: Run, width: int, *, verbose: bool = False) -> list[str]:
     unsaid = [notice.code for notice in notices if notice not in said and notice not in routine]
     if rest := [f"more {code}" if code in named else code for code in unsaid]:
         lines += _wrapped(f"Also: {', '.join(dict.fromkeys(rest))}. --verbose prints them, as does the report.", width)
+    if doubts := [*dict.fromkeys(notice.code for notice in notices if notice.weight is Weight.DOUBT)]:
+        lines += _wrapped(
+            f"If the files were read rightly, say so with 'data.confirmed: [{', '.join(doubts)}]'.", width
+        )
     if remedied := next((notice for notice in notices if notice.remedy), None):
         lines += [f"Next, for {remedied.code}, run it again with:", _flags(remedied)]
     elif run.command == "estimate" and run.directory and len(run.estimates):
-        lines.append(one_line(f"Next: netgame report {shlex.quote(shown(run.directory))}"))
+        lines.append(one_line(f"Next: netgame report {quoted(shown(run.directory))}"))
     return lines
 
 
@@ -61,7 +64,8 @@ def _foremost(notices: Sequence[Notice]) -> list[Notice]:
 def _standing(run: Run) -> list[str]:
     """Which of a fit's columns can be reported."""
     if run.command != "estimate" or "diagnostics" not in run.tables:
-        return []
+        is_unsound = run.record.get("fit_is_reportable") is False
+        return ["These results rest on a fit that cannot be reported as it stands."] * is_unsound
     sound = []
     unsound = []
     for name, fits in run.tables["diagnostics"].groupby("specification", sort=False):

@@ -1,11 +1,11 @@
 """Running tasks on a Dask cluster, whose workers and scheduler may be lost."""
 
 import logging
+import pickle
 import warnings
-from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
-from functools import partial
 from typing import Any, TypeVar
 
 from netgame.errors import InputError, shorten
@@ -28,15 +28,14 @@ def on_cluster(
 
     Dask gives a lost worker's tasks to the others. A scheduler that comes back is sent those that are left.
     """
-    pending = dict(tasks)
-    function = partial(_with_this_netgame, source_checksum(), function)
+    pending = {numbered[0]: pickle.dumps((function, numbered)) for numbered in tasks}
     fruitless = 0
     with _quiet_client():
         client = _connect(scheduler)
         while True:
             fruitless += 1
             try:
-                for number, result in _until_lost(client, function, dict(pending)):
+                for number, result in _until_lost(client, list(pending.values())):
                     del pending[number]
                     fruitless = 0
                     yield number, result
@@ -52,11 +51,24 @@ def on_cluster(
             raise OSError(f"the Dask scheduler at {scheduler} was lost; start it again, or leave out --scheduler")
 
 
-def _with_this_netgame(checksum: str, function: Callable[[Task], Result], task: Task) -> Result:
-    """Run the task on a worker, unless its netgame has other code, which could give other numbers in silence."""
-    if source_checksum() != checksum:
-        raise ImportError("a worker has another version of netgame")
-    return function(task)
+def _runner(checksum: str) -> Callable[[bytes], Any]:
+    """The function that runs a pickled task on a worker, unless its netgame has other code than this one.
+
+    Dask sends a nested function whole, so even a worker with an older netgame, or none, can start it and say so. A task
+    that it could not unpickle would hang the command.
+    """
+
+    def run_netgame_task(pickled: bytes) -> Any:
+        import pickle
+
+        from netgame.runtime.software import source_checksum as theirs
+
+        if theirs() != checksum:
+            raise ImportError("a worker has another version of netgame")
+        function, task = pickle.loads(pickled)
+        return function(task)
+
+    return run_netgame_task
 
 
 @contextmanager
@@ -91,10 +103,8 @@ def _connect(scheduler: str) -> Any:
         ) from None
 
 
-def _until_lost(
-    client: Any, function: Callable[[tuple[int, Task]], Result], tasks: Mapping[int, Task]
-) -> Iterator[Result]:
-    """The tasks' results as they end, which stop short in silence if the scheduler is lost."""
+def _until_lost(client: Any, tasks: Sequence[bytes]) -> Iterator[Any]:
+    """The pickled tasks' results as they end, which stop short in silence if the scheduler is lost."""
     import distributed
 
     patience = _RESULT_PATIENCE * _CONNECT_SECONDS
@@ -103,7 +113,9 @@ def _until_lost(
         with warnings.catch_warnings():
             # The data go with the tasks. Sent ahead to a worker, as Dask advises, they would be lost with it.
             warnings.filterwarnings("ignore", "Sending large graph")
-            ending = distributed.as_completed(client.map(function, list(tasks.items()), pure=False), loop=client.loop)
+            ending = distributed.as_completed(
+                client.map(_runner(source_checksum()), tasks, pure=False), loop=client.loop
+            )
         for future in ending:  # Futures are dropped as they are consumed.
             if future.status == "error":  # It is raised below, where it cannot pass for a lost connection.
                 failure = future.exception(timeout=patience)

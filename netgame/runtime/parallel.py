@@ -58,11 +58,15 @@ def _in_processes(
 ) -> Generator[Result, None, None]:
     """The tasks' results as they end, from a pool of local processes that ends with them."""
     # Unlike the standard pool, loky's works from a script that has no `if __name__ == "__main__"`.
-    from loky import BrokenProcessPool, ProcessPoolExecutor
+    try:
+        from loky import BrokenProcessPool, ProcessPoolExecutor
 
+        pool = ProcessPoolExecutor(workers, initializer=_attach_to_parent, initargs=(os.getpid(),), env=_ONE_THREAD)
+    except (ImportError, NotImplementedError, OSError):  # Some containers and clusters have no semaphores.
+        yield from map(function, tasks)
+        return
     # loky replaces a worker that has grown, and speaks of a leak. No work is lost, and a killed worker is an error.
     warnings.filterwarnings("ignore", "A worker (was restarted|stopped) while", module="loky")
-    pool = ProcessPoolExecutor(workers, initializer=_attach_to_parent, initargs=(os.getpid(),), env=_ONE_THREAD)
     try:
         for future in as_completed([pool.submit(function, task) for task in tasks]):
             yield future.result()

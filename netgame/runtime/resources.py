@@ -32,12 +32,19 @@ def allotted_cpus() -> int:
 
 
 def allotted_memory() -> int | None:
-    """The bytes that the machine, this process's container and Slurm allow. None where none of them says."""
+    """The bytes that the machine, this process's limits, its container and Slurm allow. None if none says."""
     limits = memory_limits()
     with suppress(AttributeError, OSError, ValueError):  # Windows has no sysconf.
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
     with suppress(KeyError, ValueError):
         limits.append(int(os.environ["SLURM_MEM_PER_NODE"]) * _SLURM_MEGABYTE)
+    with suppress(KeyError, ValueError):
+        cpus = os.environ.get("SLURM_CPUS_PER_TASK") or os.environ.get("SLURM_CPUS_ON_NODE") or "1"
+        limits.append(int(os.environ["SLURM_MEM_PER_CPU"]) * int(cpus) * _SLURM_MEGABYTE)
+    with suppress(ImportError):  # As `ulimit -v` sets it. Windows has no such module.
+        import resource
+
+        limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
     return min((limit for limit in limits if limit > 0), default=None)  # To Slurm, 0 is all that there is.
 
 

@@ -1,5 +1,6 @@
 """The anchored equation: people respond to beliefs that move, in log odds, as far as their own probabilities do."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -15,6 +16,7 @@ _MEMORY = 5
 _ROUNDS = 40
 _PATIENT_ROUNDS = 400
 _LONGEST_STEP = 0.5  # Of Anderson's extrapolation.
+_BRACKETS = (1, 2, 4, 8, 16)  # Shifts of the constant.
 _GROWTH = 1.5  # A gap that grows by so much is running away.
 _LEAST_ELASTICITY = 0.1
 _EXHAUSTED = 0.02  # What is left of a direction in Arnoldi's method when it holds nothing new.
@@ -148,6 +150,31 @@ class Equation:
             if np.linalg.norm(self._weights(state.index) * current.gap) <= 100 * self.responder.tolerance:
                 return current
             state = State.of(state.vector + current.gap / 2, start)
+        return None
+
+    def with_degree_held(self, start: State) -> Solution | None:
+        """The solution by a bracketed search for the constant, for when moving it with the beliefs fails."""
+        from scipy import optimize
+
+        free = replace(self, mean_degree=None)
+        solutions: list[Solution] = []
+
+        def excess(shift: float) -> float:
+            state = State(start.index + (shift - start.shift), shift)
+            if (found := free.solve(state) or free.come_to_rest(state)) is None:
+                raise ValueError("People's choices do not settle at this constant.")
+            solutions.append(replace(found, equation=self, state=replace(found.state, shift=shift)))
+            return found.reaction.mean_degree - (self.mean_degree or 0)
+
+        with suppress(ValueError):
+            way = -np.sign(excess(start.shift))
+            far = next(
+                shift
+                for step in _BRACKETS
+                if way * excess(shift := start.shift + way * step) >= 0 or step == _BRACKETS[-1]
+            )
+            optimize.brentq(excess, start.shift, far, xtol=self.responder.tolerance)
+            return solutions[-1]
         return None
 
     def feedback(self, solution: Solution) -> float:

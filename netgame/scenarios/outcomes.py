@@ -52,6 +52,10 @@ class Ratio:
         """Each draw's pull on the value, to first order."""
         return (self.above - self.value * self.below) / max(self.below.mean(), np.finfo(float).tiny)
 
+    def error_of_change(self, before: "Ratio") -> float:
+        """The simulation error of this value less an earlier one from the same draws."""
+        return float(np.std(self.deviations - before.deviations) / np.sqrt(max(len(self.above) - 1, 1)))
+
 
 Outcomes = Mapping[str, Ratio]
 
@@ -96,8 +100,13 @@ def drawn_outcomes(world: World, batches: Sequence[Drawn], stop: int | None) -> 
 
 
 def blurred_outcomes(world: World, batches: Sequence[Drawn]) -> dict[str, Ratio]:
-    """Those that add up single links. They are for slopes only."""
-    return _joined([_added_up(world, *batch.blurred()) for batch in batches])
+    """The outcomes with links that were nearly chosen counted in part, so that their slopes have far less noise."""
+
+    def blurred(batch: Drawn) -> Outcomes:
+        outcomes = _added_up(world, *batch.blurred())
+        return outcomes | {SURPLUS: Ratio(batch.payoffs(), outcomes[MEAN_DEGREE].below)}
+
+    return _joined([blurred(batch) for batch in batches])
 
 
 def _joined(counted: Sequence[Outcomes]) -> dict[str, Ratio]:
@@ -116,19 +125,21 @@ def _added_up(world: World, links: Links, shares: Array) -> dict[str, Ratio]:
     for name, levels in world.levels.items():
         is_within = levels[links.senders] == levels[links.targets]
         outcomes[within(name)] = Ratio(links.count(shares * is_within), total)
-    return outcomes
+    returned, closed = links.paths(shares)
+    with np.errstate(divide="ignore"):
+        unlinked_out, unlinked_in = links.by_person(np.log1p(-shares))
+    isolated = np.exp(unlinked_out + unlinked_in if world.game.directed else unlinked_out).sum(axis=1)
+    return outcomes | {
+        "returned": Ratio(returned, total),
+        "transitivity": Ratio(closed, np.vecdot(*links.by_person(shares)) - returned),
+        "isolated": Ratio(isolated, outcomes[MEAN_DEGREE].below),
+    }
 
 
 def _counted(world: World, drawn: Drawn, stop: int | None) -> dict[str, Ratio]:
     links = drawn.links
-    total = links.out_degrees.sum(axis=1)
-    people = np.full(len(total), world.size)
-    returned = links.count(links.is_returned)
-    paths = np.vecdot(links.out_degrees, links.in_degrees) - returned
-    return _added_up(world, links, np.ones(len(links.targets), dtype=bool)) | {
-        "returned": Ratio(returned, total),
-        "transitivity": Ratio(links.closed_paths(), paths),
-        "isolated": Ratio((links.out_degrees + links.in_degrees == 0).sum(axis=1), people),
+    people = np.full(len(links.out_degrees), world.size)
+    return _added_up(world, links, np.ones(len(links.targets))) | {
         SURPLUS: Ratio(drawn.payoffs(), people),
         STOPPED: Ratio((links.out_degrees == stop).sum(axis=1), people),
     }

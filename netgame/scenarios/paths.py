@@ -14,6 +14,7 @@ DIRECT = "direct"
 EQUILIBRIUM = "equilibrium"
 
 _SHORTEST_STRIDE = 1 / 40
+_STRONG_FEEDBACK = 0.4
 _FURTHEST = 2.0  # In the index. A stride that moves it further may have leapt to another equilibrium.
 
 
@@ -32,9 +33,13 @@ class Baseline:
 
 @dataclass(frozen=True, eq=False)
 class Tipping:
-    """The share of a change at which the equilibrium that starts from the baseline ends."""
+    """The share of a change at which the equilibrium that starts from the baseline was lost.
+
+    It `is_certain` if the feedback was near 1 there. Otherwise it may be the solver that failed.
+    """
 
     share: float
+    is_certain: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +75,8 @@ class Move:
 
     def direct(self) -> Solution | None:
         equation = self.equation(DIRECT)
-        return equation.solve(self.start) or equation.come_to_rest(self.start)
+        found = equation.solve(self.start) or equation.come_to_rest(self.start)
+        return found or (equation.with_degree_held(self.start) if self.holds_degree else None)
 
     def equilibrium(self) -> tuple[Solution, float] | Tipping:
         """The solution and its feedback. The change is made by degrees, in strides that shrink where they fail."""
@@ -79,13 +85,14 @@ class Move:
         state = self.start
         reached = 0.0
         stride = 1.0
+        last = None
         while stride >= _SHORTEST_STRIDE:
             share = min(1.0, reached + stride)
             partly = equation
             if share < 1:
                 theta = self._old_theta + share * (self.theta - self._old_theta)
                 partly = replace(equation, theta=theta, offset=None if offset is None else (1 - share) * offset)
-            found = partly.solve(state)
+            found = partly.solve(state) or (partly.with_degree_held(state) if self.holds_degree else None)
             if (
                 found is None
                 or self._has_leapt(found, state, share - reached)
@@ -97,13 +104,19 @@ class Move:
             else:
                 state = found.state
                 reached = share
-        return Tipping(reached + stride if reached else 0.0)  # Halfway to the nearest share that failed.
+                last = found
+        # Where the search stopped, links must feed on themselves for this to be the model's doing.
+        nearest = found or last or partly.tried(state)
+        is_certain = nearest.equation.feedback(nearest) > _STRONG_FEEDBACK
+        return Tipping(reached + stride if reached else 0.0, is_certain)  # Halfway to the nearest share that failed.
 
     def _has_leapt(self, found: Solution, start: State, stride: float) -> bool:
         """Whether a stride has moved so far that it may have reached another equilibrium."""
         if stride / 2 < _SHORTEST_STRIDE:
             # The change itself may be that large, as where some links are ruled out. Only its feedback then counts.
-            start = State(found.equation.tried(start).reaction.index)
+            start = replace(start, index=found.equation.tried(start).reaction.index)
+        if self.holds_degree:  # The constant may have far to go, and that is no leap.
+            start = State(start.index + (found.state.shift - start.shift))
         return not self._distance(found.state, start) < _FURTHEST
 
     def _distance(self, one: State, other: State) -> float:

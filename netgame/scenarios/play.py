@@ -53,10 +53,14 @@ class Play(ABC):
         start = State(self._first_index(equation))
         return Baseline(equation.solve(start) or equation.tried(start), beliefs)
 
-    def moved_baseline(self, centre: Baseline, theta: Array) -> Baseline | None:
-        """At nearby coefficients. An undirected fit's beliefs are its own equilibrium, and so move with them."""
+    def moved_baseline(self, centre: Baseline, theta: Array, *, with_beliefs: bool) -> Baseline | None:
+        """The baseline at nearby coefficients, or None if it is not found.
+
+        Beliefs are fitted to the same links as the coefficients, so an error in those comes with one in the beliefs.
+        `with_beliefs` they move as far as the fitted probabilities do, which is what the first step does too.
+        """
         equation = replace(centre.solution.equation, responder=self.responder, theta=theta)
-        if not self.world.game.directed:
+        if with_beliefs:
             equation = replace(equation, gaps=centre.gaps, moving=~equation.moving)
         found = equation.solve(centre.solution.state, near=centre.solution, accuracy=self.accuracy)
         return None if found is None else Baseline(found, equation.beliefs(found.state.index))
@@ -104,8 +108,8 @@ class SmoothPlay(Play):
             return outcomes
         utility = extended(before.utility, after.utility)
         payoffs = replace(after, utility=utility, interaction=extended(before.interaction, after.interaction))
-        drawn = self._drawn(replace(moved, reaction=replace(moved.reaction, payoffs=payoffs)))
-        return {**drawn, **outcomes}
+        batches = self.drawer.draw(moved.theta, payoffs, self.draws, is_near=self.is_near)
+        return blurred_outcomes(self.world, batches) | outcomes
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,4 +130,4 @@ class DrawnPlay(Play):
         return drawn_outcomes(self.world, solution.reaction.drawn, self.drawer.stop)
 
     def outcomes_one_error_on(self, centre: Solution, moved: Solution) -> Outcomes:
-        return {**self.outcomes(moved), **blurred_outcomes(self.world, moved.reaction.drawn)}
+        return blurred_outcomes(self.world, moved.reaction.drawn)

@@ -58,7 +58,21 @@ class World:
             game = replace(game, stop=population.size)
         if numbers is None:
             return World(game, listed, np.arange(listed.size), origins, origins, self)
-        return World(game, listed, numbers, origins, population.match(old), self)
+        return World(game, listed, numbers, origins, self._sources(population, numbers, origins), self)
+
+    def _sources(self, population: Population, numbers: Array, origins: Array) -> Array:
+        """For each of a scenario's types, the fit's type whose beliefs it takes, or NEWCOMER.
+
+        That is the type of the same name, unless none of its people is left in it, as when two levels swap names. The
+        beliefs then follow the people, from the type that most of them come from.
+        """
+        old = self.game.population
+        sources = population.match(old)
+        stayers = origins != NEWCOMER
+        flows = np.zeros((population.types, old.types))
+        np.add.at(flows, (population.type_of[numbers[stayers]], old.type_of[self.numbers[origins[stayers]]]), 1)
+        is_replaced = (sources != NEWCOMER) & (flows[np.arange(len(flows)), sources] == 0) & flows.any(axis=1)
+        return np.where(is_replaced, flows.argmax(axis=1), sources)
 
     @property
     def size(self) -> int:

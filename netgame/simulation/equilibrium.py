@@ -1,15 +1,17 @@
 """Equilibria of games that have no smooth form: beliefs are replaced by link frequencies until they agree."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from netgame.common.arrays import Array
+from netgame.common.arrays import Array, generator
+from netgame.common.floats import positive
 from netgame.game.condition import Condition
-from netgame.game.equilibrium import Equilibrium
+from netgame.game.equilibrium import Equilibrium, distinct
 from netgame.game.plausibility import stop_notices
 from netgame.game.selection import Equilibria, Solver, carried
 from netgame.model.game import Game
@@ -24,6 +26,8 @@ BATCHES = 8
 _NETWORKS_FOR_AN_EQUILIBRIUM = 400
 _ROUNDS = 80
 _SCALING = 0.05  # Of all beliefs, to measure their feedback.
+_NUDGE = 0.2  # The largest share by which a belief is moved along the fastest change.
+_POWER_STEPS = 30
 _STRONGEST_FEEDBACK = 0.95
 # Beliefs have settled when the gap's mean, and its mean size, are within these shares of the density.
 _LEVEL_GAP = 3e-4
@@ -63,6 +67,14 @@ class Stability(NamedTuple):
 
     growth: float
     radius: float
+
+
+class Settled(NamedTuple):
+    """An equilibrium with its warnings. `escape` is a change in beliefs [s, t] that would grow, if it is unstable."""
+
+    equilibrium: Equilibrium
+    notices: list[Notice]
+    escape: Array | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,15 +117,28 @@ class Player:
         )
         return (up - down) / max(2 * _SCALING * density(beliefs), np.finfo(float).tiny)
 
-    def _stability(self, theta: Array, beliefs: Array, of_density: float) -> Stability:
-        """Changes other than the density's are the smooth game's."""
+    def _stability(self, theta: Array, beliefs: Array, of_density: float) -> tuple[Stability, Array | None]:
+        """The stability, and a change in beliefs that would grow. The smooth game says which change is fastest."""
         index = self.game.shocks.index_of(np.clip(beliefs, 1e-9, 1 - 1e-9))
         condition = Condition(self.game, theta)
-        growth, radius = condition.reaction(condition.response(index).steadied()).extreme_eigenvalues()
-        # That game has no cap, and so overstates. Beliefs that have settled by themselves are stable.
-        growth = max(of_density, growth if growth < 1 else of_density)
+        reaction = condition.reaction(condition.response(index).steadied())
+        growth, radius = reaction.extreme_eigenvalues()
+        escape = None
+        if growth >= 1:  # That game has no cap, and may overstate, so its fastest change is tried in this one.
+            direction = generator((0,)).standard_normal(beliefs.shape) * beliefs
+            for _ in range(_POWER_STEPS):
+                direction = reaction.apply(direction) + radius * direction
+                direction /= np.abs(direction).max()
+            change = (
+                _NUDGE * direction / np.abs(direction / positive(np.minimum(beliefs, 1 - beliefs)))[beliefs > 0].max()
+            )
+            up, down = (self.play(theta, beliefs + sign * change, ROUGH_DRAWS).links for sign in (1, -1))
+            weighted = self.game.population.pairs * change
+            growth = float(np.vdot(weighted, up - down) / (2 * np.vdot(weighted, change)))
+            escape = change if growth >= 1 else None
+        growth = max(of_density, growth)
         is_oscillating = radius > 1.001 * growth
-        return Stability(growth, max(radius if is_oscillating else growth, abs(of_density)))
+        return Stability(growth, max(radius if is_oscillating else growth, abs(of_density))), escape
 
     def _rounds(self, theta: Array, beliefs: Array, draws: int) -> Iterator[Round]:
         """Beliefs [s, t] move toward the links that they bring about, more slowly where they overshoot."""
@@ -154,16 +179,17 @@ class Player:
             "fitted game, use 'scenarios'.",
         )
 
-    def equilibrium(self, theta: Array, near: Array | None, draws: int) -> tuple[Equilibrium, list[Notice]]:
+    def equilibrium(self, theta: Array, near: Array | None, draws: int) -> Settled:
         """The one that beliefs reach from `near`, or from the empty network."""
         beliefs = np.zeros(self.game.population.pairs.shape) if near is None else near
         feedback = 0.0
         stability = Stability(0.0, 0.0)
+        escape = None
         if theta[list(self.game.spillovers)].any():
             beliefs = self.settle(theta, beliefs, min(draws, ROUGH_DRAWS))
             beliefs = self.settle(theta, beliefs, draws)
             feedback = self.feedback(theta, beliefs)
-            stability = self._stability(theta, beliefs, feedback)
+            stability, escape = self._stability(theta, beliefs, feedback)
         played = self.play(theta, beliefs, draws, BATCHES)
         # One batch's luck moves the beliefs too, and so comes back multiplied.
         scale = 1 / (np.sqrt(BATCHES * (BATCHES - 1)) * (1 - np.clip(feedback, 0, _STRONGEST_FEEDBACK)))
@@ -176,12 +202,15 @@ class Player:
             errors=(played.frequencies - played.links.astype(np.float32)) * np.float32(scale),
             value_errors=(played.values - played.value) * scale,
         )
-        return found, stop_notices(played.stopped)
+        return Settled(found, stop_notices(played.stopped), escape)
 
 
 @dataclass(frozen=True, eq=False)
 class DrawingSolver(Solver):
-    """Finds one stable equilibrium. Games of one size share their normals, so that a comparison of two is precise."""
+    """Finds the equilibrium that beliefs reach, and those beside it if it is unstable.
+
+    Games of one size share their normals, so that a comparison of two is precise.
+    """
 
     rough_draws: ClassVar[int] = ROUGH_DRAWS
 
@@ -215,8 +244,20 @@ class DrawingSolver(Solver):
         smooth: Sequence[Equilibrium] | None = None,
         prefer_stable: bool = False,
     ) -> Equilibria:
-        found, notices = self.player(game).equilibrium(theta, near, self.draws)
-        return Equilibria([found], 0, notices)
+        player = self.player(game)
+        settled = [player.equilibrium(theta, near, self.draws)]
+        if (
+            escape := settled[0].escape
+        ) is not None:  # Beliefs that start even can rest on a ridge. Both sides are tried.
+            for sign in (1, -1):
+                with suppress(Failure):
+                    settled.append(
+                        player.equilibrium(theta, settled[0].equilibrium.proposals + sign * escape, self.draws)
+                    )
+        found = distinct([each.equilibrium for each in settled])
+        position = self._select(found, near, prefer_stable)
+        notices = next(each.notices for each in settled if each.equilibrium is found[position])
+        return Equilibria(found, position, notices + self._notices(found, position))
 
     def feedback(self, game: Game, theta: Array, beliefs: Array) -> float:
         return self.player(game).feedback(theta, beliefs)

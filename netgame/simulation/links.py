@@ -84,9 +84,16 @@ class Links:
         """[network]: how many of its links are marked, or the sum of their values."""
         return np.array([own.sum(dtype=float) for own in np.split(marked, self.offsets[self.size : -1 : self.size])])
 
-    def closed_paths(self) -> Array:
-        """[network]: the paths i -> j -> k for which i -> k too."""
-        return _kernels().count_closed_paths(self.offsets, self.targets, self.size)
+    def paths(self, shares: Array) -> Array:
+        """[2, network]: the returned links, and the paths i -> j -> k with i -> k too, weighted by shares[link]."""
+        return _kernels().weigh_paths(self.offsets, self.targets, shares.astype(np.float32), self.size)
+
+    def by_person(self, values: Array) -> tuple[Array, Array]:
+        """[network, person]: the sum of values[link] over each person's links out, and over those in."""
+        rows = np.repeat(np.arange(self.out_degrees.size), self.out_degrees.ravel())
+        ends = (rows, rows - self.senders + self.targets)
+        sent, received = (np.bincount(end, values, self.out_degrees.size).reshape(-1, self.size) for end in ends)
+        return sent, received
 
     def totals(self, weights: Array) -> Array:
         """[network, k]: the sum of weights[s, t, k] over its links."""

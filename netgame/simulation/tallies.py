@@ -94,21 +94,6 @@ def sum_over_couples(offsets: Array, targets: Array, types: Array, weights: Arra
 
 
 @kernel
-def count_closed_paths(offsets: Array, targets: Array, size: int) -> Array:
-    closed = np.zeros((len(offsets) - 1) // size, np.int64)
-    named_by = np.full(size, -1)  # For each person, the latest row that was seen to name them.
-    for network in range(len(closed)):
-        for row in range(network * size, (network + 1) * size):
-            for link in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
-                named_by[targets[link]] = row
-            for link in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
-                middle = network * size + targets[link]
-                for onward in range(np.uint64(offsets[middle]), np.uint64(offsets[middle + 1])):
-                    closed[network] += named_by[targets[onward]] == row
-    return closed
-
-
-@kernel
 def _near(offsets: Array, targets: Array, row: int, types: Array, closeness: Array, person: int) -> float:
     """The closeness to `person` of the others in this row, added up."""
     total = 0.0
@@ -141,3 +126,24 @@ def nearness_gaps(
             backward += _near(back_offsets, sources, other_row, types, closeness, sender)
             gaps[pair] = (forward - backward) / 2
     return gaps
+
+
+@kernel
+def weigh_paths(offsets: Array, targets: Array, shares: Array, size: int) -> Array:
+    """[2, network]: the returned links, and the closed paths, each counted by the product of its links' shares."""
+    totals = np.zeros((2, (len(offsets) - 1) // size))
+    named = np.zeros(size)  # The shares of the present sender's links.
+    for network in range(totals.shape[1]):
+        for sender in range(size):
+            first, last = np.uint64(offsets[network * size + sender]), np.uint64(offsets[network * size + sender + 1])
+            for link in range(first, last):
+                named[targets[link]] = shares[link]
+            for link in range(first, last):
+                middle = network * size + targets[link]
+                for onward in range(np.uint64(offsets[middle]), np.uint64(offsets[middle + 1])):
+                    path = shares[link] * shares[onward]
+                    totals[0, network] += path * (targets[onward] == sender)
+                    totals[1, network] += path * named[targets[onward]]
+            for link in range(first, last):
+                named[targets[link]] = 0
+    return totals

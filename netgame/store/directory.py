@@ -13,8 +13,8 @@ from typing import Any
 
 from netgame.common.files import absolute, require, shown
 from netgame.errors import InputError
-from netgame.store.contents import STUDY_PLAN, Unreadable, read_record, read_run, write_run
-from netgame.store.disk import can_write_in, sync, temporary_beside, visible_entries
+from netgame.store.contents import RECORD, STUDY_PLAN, Unreadable, checksum, read_record, read_run, write_run
+from netgame.store.disk import can_write_in, copy_access, sync, temporary_beside, visible_entries
 from netgame.store.replacing import own_files, replace_run
 from netgame.store.run import Run
 
@@ -68,20 +68,21 @@ def check_replaceable(out: Path) -> None:
         )
 
 
-def save(run: Run, extra: Mapping[str, bytes], out: Path | None, runs: Path) -> None:
+def save(run: Run, extra: Mapping[str, bytes], out: Path | None, runs: Path, found: str | None = None) -> None:
     """Store the run and its `extra` files in `out` or, without that, in a new directory under `runs`.
 
+    `found` is the `fingerprint` that `out` had when the command began.
     If that place has become unusable since it was checked, the run is stored elsewhere, and the error says where.
     """
     try:
         directory = new_directory(runs, run.command, run.config["name"]) if out is None else _staging_for(out)
+        _write_or_remove(run, directory, extra)
     except OSError as error:
         spare = Path(tempfile.mkdtemp(prefix="netgame-"))
         _write_or_remove(run, spare, extra)
         raise OSError(f"{shown(out or runs)} could not be written ({_reason(error)}). {_kept_in(spare)}") from None
-    _write_or_remove(run, directory, extra)
     if out is not None:
-        _swap_in(out, directory)
+        _swap_in(out, directory, found)
     run.directory = out or directory
     sync(run.directory.parent)
 
@@ -90,6 +91,8 @@ def _staging_for(out: Path) -> Path:
     """A new hidden directory beside `out`, in which a run is written before it takes that place."""
     staging = temporary_beside(out)
     staging.mkdir(parents=True)
+    if out.is_dir():
+        copy_access(out, staging)
     return staging
 
 
@@ -102,10 +105,17 @@ def _write_or_remove(run: Run, directory: Path, extra: Mapping[str, bytes]) -> N
         raise
 
 
-def _swap_in(out: Path, staging: Path) -> None:
+def fingerprint(out: Path) -> str:
+    """What tells the run that is in `out` from any other that may take its place."""
+    return checksum(out / RECORD) if (out / RECORD).is_file() else ""
+
+
+def _swap_in(out: Path, staging: Path, found: str | None) -> None:
     """Put the complete run in `staging` in the place of `out`, or else beside it."""
     try:
         check_replaceable(out)
+        if found not in (None, fingerprint(out)):
+            raise InputError(f"--out {shown(out)}: another command stored a run there while this one was running.")
         replace_run(out, staging)
     except InputError as error:
         raise InputError(f"{error} {_kept_in(_set_beside(out, staging))}.") from None
@@ -122,11 +132,13 @@ def _swap_in(out: Path, staging: Path) -> None:
 
 
 def _set_beside(out: Path, staging: Path) -> Path:
-    """Give `staging` a visible name like that of `out`, if it can be renamed at all, and return where it is."""
+    """Give `staging` a visible name like that of `out`, if that can be done at all, and return where it is."""
     names = (f"{out.name}-new" if number == 1 else f"{out.name}-new-{number}" for number in count(1))
     free = next(path for path in map(out.with_name, names) if not os.path.lexists(path))
     with suppress(OSError):
         return staging.rename(free)
+    with suppress(OSError):
+        return Path(shutil.move(staging, free))  # This copies.
     return staging
 
 

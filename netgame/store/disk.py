@@ -2,6 +2,7 @@
 
 import errno
 import os
+import shutil
 import uuid
 from collections.abc import Callable
 from contextlib import suppress
@@ -65,6 +66,18 @@ def write_atomically(path: Path, content: bytes | Callable[[Path], None]) -> Non
         else:
             temporary.write_bytes(content)
         sync(temporary)
-        temporary.replace(path)
+        try:
+            temporary.replace(path)
+        except OSError:  # Some network disks cannot rename. A run's checksums still find a file that was cut short.
+            shutil.copyfile(temporary, path)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def copy_access(source: Path, target: Path) -> None:
+    """Give a new folder the group, the mode and any access list of the one that it replaces."""
+    if hasattr(os, "chown"):
+        with suppress(OSError):
+            os.chown(target, -1, source.stat().st_gid)
+    with suppress(OSError):
+        shutil.copystat(source, target)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from netgame.common.arrays import Array
+from netgame.common.floats import covariance_root
 from netgame.common.readings import DIRECTION, NOT_TESTED, SENTENCES, reading_of
 from netgame.errors import InputError, listing, suggest
 from netgame.model.formula import AnyCovariate, intercept_name, is_intercept_name, parse_term, parse_terms
@@ -18,7 +19,7 @@ from netgame.model.population import Population
 from netgame.model.shocks import SHOCKS
 from netgame.model.terms.base import Term
 from netgame.model.terms.nonseparable import is_friends_in_common
-from netgame.notices import Notice
+from netgame.notices import Notice, of_the_input
 from netgame.simulation.dependence import coefficient_named
 from netgame.store.people import (
     cell_columns,
@@ -42,6 +43,7 @@ class StoredGame:
     beliefs: Array | None = None
     covariance: Array | None = None
     probabilities: Array | None = None
+    root: Array | None = None  # Of the covariance, with zeros for what is unknown.
     separate: bool = False
     local: bool = False  # Whether the fit is only a local solution.
     limiting: bool = False  # Whether it took the limiting game's probabilities.
@@ -87,9 +89,12 @@ def caveats_of(run: Run, specification: str, network: str | None = "") -> list[N
     if "caveats" in run.tables:
         rows = run.tables["caveats"]
         rows = rows[(rows["specification"] == specification) & (rows["network"] == network)]
-        return [Notice(row.code, row.message, terms=list(getattr(row, "terms", []))) for row in rows.itertuples()]
+        own = [Notice(row.code, row.message, terms=list(getattr(row, "terms", []))) for row in rows.itertuples()]
+        return own if "terms" in rows else own + of_the_input(run.warnings)
     subject = f"{specification}, network {network}: " if network else f"{specification}: "
-    return [Notice(n.code, n.message.removeprefix(subject)) for n in run.warnings if n.message.startswith(subject)]
+    return [
+        Notice(n.code, n.message.removeprefix(subject)) for n in run.warnings if n.message.startswith(subject)
+    ] + of_the_input(run.warnings)
 
 
 def checks_of(run: Run) -> pd.DataFrame:
@@ -98,7 +103,9 @@ def checks_of(run: Run) -> pd.DataFrame:
     checks = run.tables.get("checks", pd.DataFrame(columns=columns))
     if "reading" in checks:
         return checks
-    checks = checks.reindex(columns=[*columns, "note"]).assign(reading="", std_error=np.nan, expected_std_error=np.nan)
+    checks = checks.reindex(columns=[*columns, "note", "std_error", "expected_std_error", "ci_low", "ci_high"]).assign(
+        reading=""
+    )
     checks["note"] = checks["note"].astype(object).fillna("")
     for place, row in checks[checks["check"] == DIRECTION].iterrows():
         if np.isnan(row["z"]):
@@ -195,12 +202,29 @@ def fitted_games(run: Run, specification: str) -> dict[str, StoredGame]:
             theta=np.array([values[term] for term in names]),
             beliefs=_by_type(rows["belief"].to_numpy(), population),
             covariance=matrix,
+            root=_trimmed(root_of(run, specification, name if separate else "").loc[names].to_numpy()),
             probabilities=_by_type(rows["probability"].to_numpy(), population),
             separate=separate,
             local=bool(diagnostics.loc[diagnostics["network"].isin([name, ""]), "local_solution"].any()),
             limiting=limiting,
         )
     return games
+
+
+def root_of(run: Run, specification: str, network: str = "") -> pd.DataFrame:
+    """A matrix R, by term, whose R @ R.T is one fit's covariance. Runs until 0.3 stored only the covariance."""
+    covariance = run.covariance(specification, network or None)
+    rows = _rows_of(run.tables["covariance"], specification)
+    if "root" not in rows:
+        return pd.DataFrame(covariance_root(covariance.fillna(0).to_numpy()), covariance.index)
+    return pd.DataFrame(
+        rows.loc[rows["network"] == network, "root"].to_numpy().reshape(covariance.shape), covariance.index
+    )
+
+
+def _trimmed(root: Array) -> Array:
+    """A square root of the same covariance. One network's rows of a pooled fit's root have columns to spare."""
+    return root if len(root) == root.shape[1] else np.linalg.qr(root[::-1].T).R.T[::-1]
 
 
 def _rows_of(table: pd.DataFrame, specification: str) -> pd.DataFrame:

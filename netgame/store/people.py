@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from netgame.common.arrays import Array
+from netgame.config.data import PairRule
 from netgame.model.network import BY_SOURCE, BY_TARGET, Network
 from netgame.model.population import Covariate, PairCovariate, Population
 from netgame.store.run import Run
@@ -19,7 +20,7 @@ def describe_people(population: Population) -> dict[str, Any]:
     """What run.json holds about the people: their covariates, and whether each is a type."""
     return {
         "covariates": [asdict(covariate) for covariate in population.covariates],
-        "pair_covariates": [asdict(covariate) for covariate in population.pair_values],
+        "pair_covariates": [{"name": each.name, "levels": each.levels} for each in population.pair_values],
         "individual": population.individual,
     }
 
@@ -110,7 +111,14 @@ def covariates_of(run: Run) -> tuple[Covariate, ...]:
 def pair_covariates_of(run: Run) -> tuple[PairCovariate, ...]:
     """The covariates of their pairs."""
     entries = run.record["model"].get("pair_covariates", [])
-    return tuple(PairCovariate(entry["name"], entry["levels"] and tuple(entry["levels"])) for entry in entries)
+    rules = run.config.get("pairs", {})
+
+    def formula(name: str) -> str:
+        return PairRule(**{key: rules.get(name, {}).get(key) for key in ("transform", "unit")}).formula(name)
+
+    return tuple(
+        PairCovariate(each["name"], each["levels"] and tuple(each["levels"]), formula(each["name"])) for each in entries
+    )
 
 
 def pair_frame(run: Run, covariate: PairCovariate) -> pd.DataFrame:

@@ -8,7 +8,7 @@ from pathlib import Path
 from netgame.common.files import shown
 from netgame.errors import InputError
 from netgame.store.contents import CONFIG, RECORD, Unreadable, read_record
-from netgame.store.disk import TEMPORARY, sync, temporary_beside, visible_entries
+from netgame.store.disk import TEMPORARY, copy_access, sync, temporary_beside, visible_entries
 
 _HEAD_BYTES = 1 << 24
 # What a run may have written, for when its own list cannot be read.
@@ -88,5 +88,11 @@ def _carry_over(out: Path, staging: Path) -> None:
             if not target.is_symlink():
                 sync(target)
             sync(target.parent)
-        elif path.is_dir() and not any(path.iterdir()) and not target.exists():
-            target.mkdir(parents=True)
+        elif path.is_dir() and (target.is_dir() or not (target.exists() or _holds_only_results(out, path, owned))):
+            target.mkdir(parents=True, exist_ok=True)
+            copy_access(path, target)
+
+
+def _holds_only_results(out: Path, folder: Path, owned: set[str] | None) -> bool:
+    names = {path.relative_to(out).as_posix() for path in folder.iterdir()}
+    return bool(names) and names <= (owned or set())

@@ -1,6 +1,7 @@
 """A study's directory while it runs. Many jobs write to it at once, one file a replication."""
 
 import json
+import math
 import os
 from contextlib import suppress
 from pathlib import Path
@@ -13,6 +14,8 @@ from netgame.errors import InputError, listing
 from netgame.store.contents import STUDY_PLAN
 from netgame.store.directory import check_writable
 from netgame.store.disk import sync, temporary_beside, visible_entries, write_atomically
+
+_ROUNDING = 1e-12
 
 
 class _Fit(BaseModel):
@@ -52,10 +55,10 @@ class Replications:
             earlier = dict(json.loads(marker.read_bytes()))
         except (ValueError, TypeError):
             raise InputError(f"{shown(marker)} is damaged. Start the study again in a new directory.") from None
-        if changed := [key for key in plan if plan[key] != earlier.get(key)]:
+        if changed := [key for key in plan if not _is_same(plan[key], earlier.get(key))]:
             raise InputError(
                 f"--out {shown(directory)} holds replications of a different study (changed: {listing(changed)}). "
-                "Restore the config, or choose another directory."
+                "Restore what changed, or choose another directory."
             )
         self._estimators = set(plan["study.estimators"])
         self._terms = len(plan["model"][1])
@@ -95,3 +98,12 @@ def _create_once(path: Path, content: bytes) -> None:
             temporary.replace(path)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def _is_same(ours: Any, theirs: Any) -> bool:
+    """Whether two parts of a plan agree, with numbers that differ only by rounding."""
+    if isinstance(ours, list) and isinstance(theirs, list):
+        return len(ours) == len(theirs) and all(map(_is_same, ours, theirs))
+    if isinstance(ours, float) and isinstance(theirs, float):
+        return math.isclose(ours, theirs, rel_tol=_ROUNDING)
+    return bool(ours == theirs)

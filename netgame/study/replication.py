@@ -22,6 +22,7 @@ from netgame.model.grouping import Grouping
 from netgame.model.population import Population
 from netgame.model.terms.base import Term
 from netgame.notices import Failure, Notice
+from netgame.runtime.software import numerical_versions, source_checksum
 from netgame.simulation.draw import chooser_for, draw_network
 
 _KEPT_EQUILIBRIA = 2000
@@ -75,7 +76,8 @@ class Plan:
         """Everything that the results depend on."""
         population = self.game.population
         return {
-            "netgame version": VERSION,
+            "netgame version": [VERSION, source_checksum()],
+            "library versions": numerical_versions(),
             "seed": self.seed,
             "population": [
                 population.labels,
@@ -132,9 +134,12 @@ class Plan:
         return replace(self.solver).solve(game, self.theta, near)  # A copy, so that its normals are not kept.
 
 
-def _fingerprint(*arrays: Array) -> str:
-    """SHA-256 of the arrays' numbers."""
-    return hashlib.sha256(b"".join(np.ascontiguousarray(array).tobytes() for array in arrays)).hexdigest()
+def _fingerprint(*arrays: Array) -> list[float]:
+    """Sums of the arrays' numbers with fixed random weights, to be compared within rounding.
+
+    A hash would not do, since two processors differ in the last digit of a logarithm.
+    """
+    return [float(np.ravel(array) @ generator((0,)).uniform(1, 2, array.size)) for array in arrays]
 
 
 def replicate(plan: Plan, task: tuple[int, int]) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """What a run of `estimate` stores."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import special
 
 from netgame.commands.fitting.tasks import Task
+from netgame.common.readings import NOT_TESTED
 from netgame.estimation.inference.checks import Check
 from netgame.estimation.result import CONVERGED, CRITICAL_VALUE, Fit
 from netgame.model.grouping import Grouping
@@ -17,10 +18,10 @@ from netgame.store.games import describe_rules
 from netgame.store.people import cell_columns, describe_people, link_tables, pair_columns, people_tables
 
 _ESTIMATES = ["specification", "term", "estimate", "std_error", "z", "p_value", "ci_low", "ci_high"]
-_COVARIANCE = ["specification", "network", "term", "other", "covariance"]
+_COVARIANCE = ["specification", "network", "term", "other", "covariance", "root"]
 _CELLS = ["specification", "network", "sender", "receiver", "pairs", "links", "belief", "probability"]
 _CHECKS = ["specification", "network", "check", "observed", "expected", "z", "p_value", "note"]
-_OF_DIRECTION = ["reading", "std_error", "expected_std_error"]  # Further columns of the checks.
+_OF_SOME_CHECKS = ["reading", "std_error", "expected_std_error", "ci_low", "ci_high"]
 _CAVEATS = ["specification", "network", "code", "message", "terms"]
 _DETAILS = ["log_quasi_likelihood", "iterations", "gradient_norm", "condition_number"]
 _METHOD = [
@@ -69,6 +70,7 @@ def tabulate(
     """All the run's tables, by name. `across_networks` has each specification's checks of its separate fits."""
     fitted = [outcome for outcome in outcomes if outcome.fit.status == CONVERGED]
     separate = ["network"] if any(outcome.task.network for outcome in outcomes) else []
+    simulated = ["simulation_se"] if any(outcome.fit.simulation_errors is not None for outcome in fitted) else []
     by_type = [outcome for outcome in fitted if not outcome.task.problem.individual]
     caveats = [
         (*outcome.keys.values(), notice.code, notice.message, np.array(notice.terms, dtype=object))
@@ -78,11 +80,11 @@ def tabulate(
     checks = [_check(check, **outcome.keys) for outcome in outcomes for check in outcome.fit.checks]
     checks += [_check(check, name, network="") for name, own in across_networks.items() for check in own]
     tables = {
-        "estimates": _joined([_estimates(outcome) for outcome in fitted], _ESTIMATES + separate),
+        "estimates": _joined([_estimates(outcome) for outcome in fitted], _ESTIMATES + separate + simulated),
         "covariance": _joined([_covariance(outcome) for outcome in fitted], _COVARIANCE),
         "cells": _joined([_cells(outcome) for outcome in by_type], _CELLS),
         "diagnostics": pd.DataFrame([_diagnostics(outcome) for outcome in outcomes]),
-        "checks": pd.DataFrame(checks, columns=_CHECKS + _OF_DIRECTION),
+        "checks": pd.DataFrame(checks, columns=_CHECKS + _OF_SOME_CHECKS),
         "caveats": pd.DataFrame(caveats, columns=_CAVEATS),
         **people_tables({network.name: network.population for network in networks}),
         **link_tables(networks),
@@ -112,6 +114,7 @@ def _estimates(outcome: Outcome) -> pd.DataFrame:
         "std_error": errors,
         "z": z,
         "p_value": 2 * special.ndtr(-np.abs(z)),
+        "simulation_se": np.nan if outcome.fit.simulation_errors is None else outcome.fit.simulation_errors,
     }
     margin = CRITICAL_VALUE * errors
     return pd.DataFrame(outcome.keys | columns | {"ci_low": theta - margin, "ci_high": theta + margin})
@@ -124,15 +127,20 @@ def _covariance(outcome: Outcome) -> pd.DataFrame:
         "term": np.repeat(names, len(names)),
         "other": names * len(names),
         "covariance": outcome.fit.covariance.ravel(),
+        "root": np.asarray(outcome.fit.root).ravel(),
     }
     return pd.DataFrame(outcome.keys | columns)
 
 
 def _check(check: Check, specification: str, network: str) -> tuple[object, ...]:
     """The check's row of the table."""
+    if np.isnan(check.z):
+        check = replace(
+            check, expected=np.nan, note=check.note or f"{NOT_TESTED}: Nothing in these data varies for it."
+        )
     figures = (*check.shown, check.z, check.p_value)
-    of_direction = (check.reading, check.std_error, check.expected_std_error)
-    return (specification, network or check.network, check.name, *figures, check.note, *of_direction)
+    further = (getattr(check, key) for key in _OF_SOME_CHECKS)
+    return (specification, network or check.network, check.name, *figures, check.note, *further)
 
 
 def _cells(outcome: Outcome) -> pd.DataFrame:

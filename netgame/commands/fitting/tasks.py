@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from netgame.commands.fitting.plans import Plan
+from netgame.commands.job.model_terms import check_circle_size
 from netgame.common.arrays import FIT_STREAM
 from netgame.config.schema import Config
 from netgame.errors import InputError, counted
@@ -57,6 +58,7 @@ def tasks_for(plans: Sequence[Plan], networks: Sequence[Network], config: Config
             _check_cap(model.max_links, network)
             if plan.grouping.individual:
                 check_room(network.population, len(plan.terms), network.name)
+        check_circle_size(model, max(network.population.size for network in networks))
         problem = Problem(
             [sample.grouped(plan.grouping) for sample in samples],
             plan.terms,

@@ -10,21 +10,25 @@ from netgame.commands.job.inheritance import inherit_game
 from netgame.commands.job.lifecycle import Job
 from netgame.common import limits
 from netgame.common.arrays import EQUILIBRIUM_STREAM, Array
-from netgame.errors import InputError
+from netgame.errors import InputError, listing
 from netgame.estimation.result import CRITICAL_VALUE
 from netgame.game.plausibility import stop_notices
 from netgame.model.scenario import NEWCOMER, Scenario
 from netgame.notices import Notice
+from netgame.runtime.memory import check_draws, check_pairs
 from netgame.runtime.progress import track
-from netgame.scenarios.outcomes import MEAN_DEGREE, Degrees, observed_outcomes
+from netgame.scenarios.outcomes import MEAN_DEGREE, STOPPED, Degrees, observed_outcomes
 from netgame.scenarios.paths import DIRECT
-from netgame.scenarios.results import Change, FittedNetwork, Forecaster, Result, changed_coefficients
+from netgame.scenarios.results import Change, FittedNetwork, Forecaster, Result
+from netgame.scenarios.uncertainty import changed_coefficients
 from netgame.simulation.weights import Weights
 from netgame.store.directory import load_run
 from netgame.store.people import networks_of
 
 _MISFIT = 0.1  # Of the baseline's mean degree.
 _ROUNDED_TO = 0.05
+_SMOOTH_PAIR_BYTES = 400  # Measured at the peak, as is the next.
+_DRAWN_PAIR_BYTES = 250
 _SEARCH_KEYS = ("probabilities", "starts", "select", "response")
 _UNKNOWN = Change(np.nan, np.nan, np.nan, np.nan)
 _COLUMNS = ["scenario", "response", "outcome", "observed", "baseline", "value", "change", "std_error"]
@@ -39,6 +43,8 @@ def run_scenarios(job: Job) -> None:
 
     run = job.run
     forecaster = Forecaster(fit, scenarios, (job.config.seed, EQUILIBRIUM_STREAM), job.config.equilibrium.draws)
+    if forecaster.can_draw:
+        check_draws(forecaster.draws, fit.observed.population.size, "equilibrium.draws")
     results = [forecaster.result(scenario) for scenario in track(scenarios, "Scenarios", len(scenarios))]
     observed = observed_outcomes(fit.observed, fit.game)
     pairs = list(zip(scenarios, results, strict=True))
@@ -46,9 +52,14 @@ def run_scenarios(job: Job) -> None:
     people = [frame for scenario, result in pairs for frame in _people(scenario, result, forecaster.degrees)]
     if people:
         run.tables["scenario_people"] = pd.concat(people, ignore_index=True)
+    run.record["tipping"] = [
+        scenario.name for scenario, result in pairs if result.tipping and result.tipping.is_certain
+    ]
     run.record["scenario_draws"] = forecaster.draws if forecaster.can_draw else 0
     run.warnings += _general_notices(job, forecaster, observed[MEAN_DEGREE])
-    run.warnings += [notice.about(scenario.name) for scenario, result in pairs for notice in _notices(result, fit)]
+    run.warnings += [
+        notice.about(scenario.name) for scenario, result in pairs for notice in _notices(scenario, result, fit)
+    ]
     if any(DIRECT not in result.changes for result in results):
         run.status = "failed"
 
@@ -68,13 +79,15 @@ def _fitted_network(job: Job) -> FittedNetwork:
     of_the_fit["circle_size"] = stored.game.circle_size
     ignored = ["population", "model.parameters", *(f"equilibrium.{key}" for key in _SEARCH_KEYS)]
     ignored += [f"model.{key}" for key, value in of_the_fit.items() if _differs(getattr(asked, key), value)]
-    job.run.warnings += [notice for key in ignored for notice in job.unused(key, "each scenario starts from the fit")]
+    lifted = [f"model.{key}" for key in ("dependence", "max_links") if of_the_fit[key]]
+    reason = "each scenario starts from the fit"
+    job.run.warnings += [notice for key in ignored for notice in job.unused(key, reason, even_if_null=key in lifted)]
 
     networks = networks_of(job.parent)
     observed = networks[job.config.origin.network or next(iter(networks))]
     game = stored.game.in_the_limit() if stored.limiting else stored.game
-    covariance = None if np.isnan(stored.covariance).any() else stored.covariance
-    return FittedNetwork(game, stored.theta, covariance, stored.beliefs, observed)
+    root = None if np.isnan(stored.covariance).any() else stored.root
+    return FittedNetwork(game, stored.theta, root, stored.beliefs, observed)
 
 
 def _differs(asked: object, fitted: object) -> bool:
@@ -98,10 +111,25 @@ def _check(scenario: Scenario, fit: FittedNetwork) -> None:
     except ValueError as error:
         raise InputError(f"scenarios.{scenario.name}: {error}.") from None
     is_by_person = game.population.individual or not game.has_smooth_form
-    if is_by_person and scenario.people is not None and scenario.people.size > limits.INDIVIDUALS:
+    size = fit.observed.population.size if scenario.people is None else scenario.people.size
+    if is_by_person and size > limits.INDIVIDUALS:
         raise InputError(
-            f"scenarios.{scenario.name}: it has {scenario.people.size:,} people, and this game's limit is "
+            f"scenarios.{scenario.name}: it has {size:,} people, and this game's limit is "
             f"{limits.INDIVIDUALS:,}. Add fewer."
+        )
+    if is_by_person:
+        check_pairs(
+            size,
+            _SMOOTH_PAIR_BYTES if game.has_smooth_form else _DRAWN_PAIR_BYTES,
+            f"scenarios.{scenario.name}",
+            "Add fewer people",
+        )
+    most = min(size - 1, game.max_links or size)
+    degree = len(fit.observed.sources) / fit.observed.senders.sum()
+    if scenario.holds_degree and degree >= most:
+        raise InputError(
+            f"scenarios.{scenario.name}: 'hold' asks for a mean degree of {degree:.1f}, and nobody there can have more "
+            f"than {most} links. Leave 'hold' out, or remove fewer people."
         )
 
 
@@ -141,7 +169,7 @@ def _general_notices(job: Job, forecaster: Forecaster, observed_degree: float) -
     if abs(degree / observed_degree - 1) > _MISFIT:
         message = f"The baseline has mean degree {degree:.2f}, and the data have {observed_degree:.2f}."
         notices.append(Notice("baseline_misfit", f"{message} The fit does not describe this network well."))
-    if forecaster.fit.covariance is None:
+    if forecaster.fit.root is None:
         message = "'variance: network' gives a network's own intercept no standard error, so there are no intervals."
         notices.append(Notice("no_intervals", message))
     if not forecaster.can_draw:
@@ -153,18 +181,35 @@ def _general_notices(job: Job, forecaster: Forecaster, observed_degree: float) -
     return notices
 
 
-def _notices(result: Result, fit: FittedNetwork) -> list[Notice]:
+def _notices(scenario: Scenario, result: Result, fit: FittedNetwork) -> list[Notice]:
     notices = stop_notices(result.stopped_share)
     if DIRECT not in result.changes:
         notices.append(Notice("not_converged", "People's choices do not settle, even with their beliefs held."))
-    lacking = [name for name, changes in result.changes.items() if np.isnan(changes[MEAN_DEGREE].std_error)]
-    if lacking and fit.covariance is not None:
+    for response, changes in result.changes.items():
+        held = changes[MEAN_DEGREE]
+        if scenario.holds_degree and held.value != held.baseline:
+            message = (
+                f"The {response} response has mean degree {held.value:.3f}, not the {held.baseline:.3f} to be held."
+            )
+            notices.append(Notice("missed_hold", f"{message} More 'equilibrium.draws' may bring it closer."))
+    notices += _share_scale(scenario, fit)
+    lacking = [
+        response
+        for response, changes in result.changes.items()
+        if any(
+            np.isnan(each.std_error) and not np.isnan(each.value) for name, each in changes.items() if name != STOPPED
+        )
+    ]
+    if lacking and fit.root is not None:
         message = (
             f"There are no intervals for the {' or '.join(lacking)} response, which was not found again one standard "
             "error from the estimates. It may be near tipping, or need more 'equilibrium.draws'."
         )
         notices.append(Notice("no_intervals", message))
-    if result.tipping:
+    if result.tipping and not result.tipping.is_certain:
+        message = "The solver did not find the new equilibrium, though links barely feed on themselves there."
+        notices.append(Notice("not_converged", f"{message} Only the direct response is given."))
+    elif result.tipping:
         share = round(result.tipping.share / _ROUNDED_TO) * _ROUNDED_TO
         where = f"After about {share:.0%} of this change" if share else "From the start"
         message = (
@@ -173,3 +218,18 @@ def _notices(result: Result, fit: FittedNetwork) -> list[Notice]:
         )
         notices.append(Notice("tipping_point", message))
     return notices
+
+
+def _share_scale(scenario: Scenario, fit: FittedNetwork) -> list[Notice]:
+    """A warning if the number of people changes while spillovers are divided by it."""
+    people = fit.game.population
+    if scenario.people is None or scenario.people.size == people.size:
+        return []
+    ratio = (people.size - 2) / (scenario.people.size - 2)
+    names = [term.name for term in fit.game.spillovers.values() if term.unit(people) != 1]
+    message = (
+        f"The fit has 'scale: share', so one friend counts {ratio:.2f} times as "
+        f"much in {listing(names)} among {scenario.people.size:,} people as among {people.size:,}. One network cannot "
+        "tell whether that is so. With 'scale: count' a friend keeps the same value."
+    )
+    return [Notice("share_scale", message)] if names else []

@@ -11,7 +11,7 @@ from netgame.commands.games.solving import choose_how_to_solve, solver_for
 from netgame.commands.job.data_loading import by_coefficient, read_data
 from netgame.commands.job.inheritance import inherit_game
 from netgame.commands.job.lifecycle import Job
-from netgame.commands.job.model_terms import grouping_of, utility_terms
+from netgame.commands.job.model_terms import check_circle_size, grouping_of, utility_terms
 from netgame.common.arrays import TYPES_STREAM, Array, generator
 from netgame.config.schema import Config
 from netgame.errors import InputError, listing
@@ -178,6 +178,7 @@ def _joined_terms(terms: tuple[Term, ...], config: Config, people: Population, d
     """With the coefficients of `model.dependence`. A game can be drawn wherever it could be fitted by simulation."""
     model = config.model
     joining = coefficients_of(model.dependence, directed)
+    check_circle_size(model, people.size)
     if model.needs_simulation:
         facts = Facts(
             directed, networks=1, people=people.size, by_person=people.individual, covariates=people.all_covariates

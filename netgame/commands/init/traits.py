@@ -12,8 +12,8 @@ from netgame.common import limits
 from netgame.common.arrays import Array
 from netgame.config.data import TypeRule
 from netgame.data.covariates import bin_labels, in_order
-from netgame.data.doubts import doubts, names_amounts, names_codes, outlying_numbers
-from netgame.data.linked import LABEL_OF_MISSING, outlying_codes
+from netgame.data.doubts import LABEL_OF_MISSING, doubts, names_amounts, names_codes, outlying_numbers
+from netgame.data.linked import outlying_codes
 from netgame.data.pairs.between import Places
 from netgame.data.spelling import as_number, as_year, fold, means_missing
 from netgame.data.table import Column, Table
@@ -26,6 +26,7 @@ _AXES = (
     (r"x", r"y"),
 )
 _SAMPLE_ROWS = 5_000
+_SAMPLED_PLACES = 200
 _FEW_LEVELS = 4  # Up to here, whole numbers are categories.
 _STEPS = 20  # Up to here, a number such as a grade is also a group that people share.
 _LISTED_LEVELS = 60
@@ -88,11 +89,11 @@ def traits_of(table: Table, name: str, *, is_small: bool) -> list[Trait]:
     if None in parsed or len(parsed) <= _FEW_LEVELS or names_codes(name):
         if is_all_distinct:
             raise Unsuitable("everyone has another value")
-        return [_levelled(name, column, missing), *_gap(name, column, parsed, missing, is_small=is_small)]
+        return [_levelled(table, name, column, missing), *_gap(name, column, parsed, missing, is_small=is_small)]
     numbers = np.array([*parsed, None], dtype=float)[column.codes]
     is_amount = names_amounts(name) or bool((numbers % 1 > 0).any()) or len(parsed) > len(table) / 2
     is_shared = len(parsed) <= _STEPS or not is_amount
-    forms = [_levelled(name, column, missing)] if is_shared else []
+    forms = [_levelled(table, name, column, missing)] if is_shared else []
     spread = np.nanstd(numbers)
     is_skewed = abs(np.nanmean((numbers - np.nanmean(numbers)) ** 3)) > _MOST_SKEW * spread**3
     if is_small and spread < _LARGEST_SPREAD and not is_skewed:
@@ -124,15 +125,19 @@ def _missing_remark(missing: list[str]) -> str:
     return f"; {listing(missing)} taken as missing" if missing else ""
 
 
-def _levelled(name: str, column: Column, missing: list[str]) -> Trait:
+def _levelled(table: Table, name: str, column: Column, missing: list[str]) -> Trait:
+    """The column as categories. Labelled codes keep the order of the codes."""
+    labels = table.value_labels.get(name, {})
+    labelled = dict.fromkeys(labels[code] for code in in_order(list(labels)) if labels[code] in column.values)
+    own_order = list(labelled) if len(labelled) == len(column.values) <= _LISTED_LEVELS else []
     spellings = defaultdict(list)
-    for value in in_order(column.values):
+    for value in own_order or in_order(column.values):
         spellings["".join(value.split()).casefold()].append(value)
     groups = {members[0]: members for members in spellings.values()}
     position = {member: place for place, members in enumerate(groups.values()) for member in members}
     values = np.array([*(position[value] for value in column.values), np.nan], dtype=np.float32)[column.codes]
     remark = f"{len(groups):,} levels: {listing(groups, 6)}"
-    rule: dict[str, Any] = {}
+    rule: dict[str, Any] = {"levels": list(groups)} if own_order and own_order != in_order(own_order) else {}
     counts = np.bincount(column.codes + 1)[1:]
     if len(groups) < len(column.values):
         rule["levels"] = groups
@@ -186,12 +191,25 @@ def coordinates(table: Table, names: list[str]) -> Trait | None:
         )
         on_sphere = axes is _AXES[0] and np.nanmax(abs(points[0])) <= 90 and np.nanmax(abs(points[1])) <= 360
         rule: dict[str, Any] = {"between": found} | ({"metric": "haversine"} if on_sphere else {})
-        rule |= {"transform": "log1p"} | _missing_rule(sorted({code for _, codes in columns for code in codes}))
-        return Trait("distance", "place", rule, points, "in kilometres" if on_sphere else "in the columns' own units")
+        rule |= {"transform": "log1p", "unit": _usual_distance(Places(found, points, on_sphere))}
+        rule |= _missing_rule(sorted({code for _, codes in columns for code in codes}))
+        units = "in kilometres" if on_sphere else "in the columns' own units"
+        return Trait("distance", "place", rule, points, f"'unit' is the usual distance to a neighbour, {units}")
     return None
+
+
+def _usual_distance(places: Places) -> float:
+    """The median distance to the nearest other place. In this unit, the coordinates' own unit changes no estimate."""
+    known = np.flatnonzero(~np.isnan(places.coordinates).any(axis=0))
+    known = known[np.unique(places.coordinates[:, known], axis=1, return_index=True)[1]]
+    nearest = []
+    for row in known[:: len(known) // _SAMPLED_PLACES + 1]:
+        distances = places.between(np.full(len(known), row), known)
+        nearest.append(distances[distances > 0].min(initial=np.inf))
+    return float(f"{np.median(nearest):.6g}") if len(known) > 1 else 1.0
 
 
 def log_distances(trait: Trait, sources: Array, targets: Array) -> Array:
     """For a place, the pair covariate of these pairs of rows."""
     places = Places(trait.columns, trait.values, on_sphere="metric" in trait.rule)
-    return np.log1p(places.between(sources, targets))
+    return np.log1p(places.between(sources, targets) / trait.rule.get("unit", 1))

@@ -4,12 +4,15 @@ from collections import defaultdict
 
 from netgame.commands.init.model import Model
 from netgame.common import limits
+from netgame.common.arrays import Array
 from netgame.common.escaping import one_line
 from netgame.config.syntax import inline
 from netgame.data.guess.files import Guess
 from netgame.errors import listing
+from netgame.estimation.inference.variance import ENOUGH_CLUSTERS
 
 _MOST_INTERCEPTS = 100
+_SMALL_NETWORK = 100  # People.
 _COMMENTED_COLUMNS = 30
 
 
@@ -77,12 +80,20 @@ def _model_lines(model: Model) -> list[str]:
     ]
 
 
+def _covariates_variance(sizes: Array) -> str:
+    """The line that sets the standard errors of the column of covariates, for networks of these sizes."""
+    if len(sizes) >= ENOUGH_CLUSTERS:
+        return "    estimate: {}  # clustered by network, as set below"
+    kind = "dyadic_corrected" if sizes.sum() <= _SMALL_NETWORK else "dyadic"
+    return f"    estimate: {{variance: {kind}}}  # allows for returned links, and for people who are very sociable"
+
+
 def _specification_lines(guess: Guess, model: Model) -> list[str]:
     lines = [
         "# Each is a column of the table.",
         "specifications:",
         "  covariates:",
-        "    estimate: {variance: dyadic}  # allows for returned links, and for people who are very sociable",
+        _covariates_variance(model.sizes),
     ]
     if not model.can_be_simulated:
         directed = "[outward_support, own_degree], estimate: {method: iv, moments: centred_pairs, variance: dyadic}"
@@ -127,5 +138,8 @@ def _specification_lines(guess: Guess, model: Model) -> list[str]:
 def _pooling_lines(model: Model) -> list[str]:
     if len(model.sizes) == 1:
         return []
-    lines = ["estimate:", "  network_intercepts: true  # networks differ in density; costs one coefficient each"]
-    return lines if len(model.sizes) <= _MOST_INTERCEPTS else [f"# {line}" for line in lines]
+    intercepts = "network_intercepts: true  # networks differ in density; costs one coefficient each"
+    lines = ["estimate:", f"  {intercepts}" if len(model.sizes) <= _MOST_INTERCEPTS else f"  # {intercepts}"]
+    if len(model.sizes) >= ENOUGH_CLUSTERS:
+        lines.append("  variance: network  # allows for networks whose tastes differ")
+    return lines

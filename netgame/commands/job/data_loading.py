@@ -14,6 +14,7 @@ from netgame.data.formats.detect import check_size
 from netgame.data.read import Dataset, read_networks
 from netgame.errors import InputError, shorten, suggest
 from netgame.model.formula import mentions, squeezed
+from netgame.notices import Notice
 from netgame.store.directory import PathLike
 
 TableLike: TypeAlias = pd.DataFrame | PathLike | None
@@ -53,8 +54,13 @@ def read_data(
         hashing = pool.submit(job.note_inputs, paths)
         dataset = read_networks(data, config.types, _frame(nodes), _frame(edges), used, frames)
         hashing.result()
-    job.run.warnings += dataset.notices
+    job.run.warnings += [_as_confirmed(notice, data.confirmed) for notice in dataset.notices]
     return dataset
+
+
+def _as_confirmed(notice: Notice, confirmed: Collection[str]) -> Notice:
+    """A doubt about the input, which blocks nothing once the config has confirmed the reading."""
+    return Notice("confirmed", f"{notice.code} is confirmed. {notice.message}") if notice.code in confirmed else notice
 
 
 def _check_listed(names: list[str], rules: Mapping[str, PairRule]) -> None:

@@ -13,7 +13,15 @@ from netgame.model.game import Game
 from netgame.model.present import present_terms
 from netgame.model.terms.dependence import Dependence
 from netgame.notices import Notice
-from netgame.store.games import StoredGame, bounded_terms, caveats_of, chosen_specification, describe_rules, stored_game
+from netgame.store.games import (
+    StoredGame,
+    bounded_terms,
+    caveats_of,
+    chosen_specification,
+    describe_rules,
+    is_reportable,
+    stored_game,
+)
 from netgame.store.people import covariates_of, pair_frame
 from netgame.store.run import Run
 
@@ -62,6 +70,9 @@ def inherit_game(job: Job) -> StoredGame:
                 f"model.{key} is {getattr(model, key)}, but the run in --from has {rules[key]}. Leave it out."
             )
     unset = {key: value for key, value in rules.items() if key not in model.model_fields_set}
+    if unset.get("dependence") and not job.config.scenarios:
+        reason = "null leaves it as in the run in --from. For no dependence, write []"
+        job.run.warnings += job.unused("model.dependence", reason, even_if_null=True)
     model = model.model_copy(update=unset | {"terms": _utility_names(earlier.game)})
     theirs = validate(parent.config, _LABEL)
     _warn_of_other_people(job, theirs)
@@ -74,6 +85,9 @@ def inherit_game(job: Job) -> StoredGame:
         job.reconfigure(origin=origin.model_copy(update={"specification": name}))
         subject = f"{name}, network {origin.network}" if earlier.separate else name
         caveats = caveats_of(parent, name, origin.network if earlier.separate else "")
+        job.run.record["fit_is_reportable"] = is_reportable(
+            parent, name, origin.network or "" if earlier.separate else ""
+        )
         if bounded := bounded_terms(parent, name):
             message = (
                 f"{listing(bounded)} is an upper bound. What follows from it holds if friends in common matter that "

@@ -18,7 +18,15 @@ from netgame.errors import InputError, NetgameWarning
 from netgame.notices import Failure, Notice
 from netgame.runtime.resources import using
 from netgame.store.contents import checksum, now, write_run
-from netgame.store.directory import DEFAULT_RUNS, PathLike, check_replaceable, check_writable, load_run, save
+from netgame.store.directory import (
+    DEFAULT_RUNS,
+    PathLike,
+    check_replaceable,
+    check_writable,
+    fingerprint,
+    load_run,
+    save,
+)
 from netgame.store.run import Run
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "pyarrow", "numba", "matplotlib")
@@ -37,11 +45,14 @@ class Job:
     files: dict[str, bytes] = field(default_factory=dict)
     takes_parents_model: bool = False
 
-    def unused(self, key: str, reason: str) -> list[Notice]:
+    def unused(self, key: str, reason: str, *, even_if_null: bool = False) -> list[Notice]:
         """The warning for a key that has no effect on this run, if it was the user who set it."""
-        if value_at(self.written, key) is None:
-            return []
-        return [Notice("unused_key", f"'{key}' has no effect: {reason}.", assignments({key: None}))]
+        block, _, name = key.rpartition(".")
+        message = f"'{key}' has no effect: {reason}."
+        if value_at(self.written, key) is not None:
+            return [Notice("unused_key", message, assignments({key: None}))]
+        is_null = even_if_null and name in (value_at(self.written, block) or {})
+        return [Notice("unused_key", message)] if is_null else []
 
     def reconfigure(self, **changes: Any) -> None:
         """Replace whole blocks of the config, which the run then stores as they are."""
@@ -79,7 +90,7 @@ def prepare(
         "parents": [],
         "started": now(),
     }
-    run = Run(command, {}, record=record)
+    run = Run(command, {}, warnings=list(loaded.notices), record=record)
     job = Job(
         loaded.config,
         run,
@@ -117,6 +128,7 @@ def execute(job: Job, work: Callable[[Job], None], jobs: int | None, *, in_place
         check_replaceable(job.out)
     elif job.out is None and job.runs is not None:
         check_writable(job.runs, "--runs")
+    found_at_out = fingerprint(job.out) if job.out else None
     run = job.run
     started = time.perf_counter()
     try:
@@ -134,7 +146,7 @@ def execute(job: Job, work: Callable[[Job], None], jobs: int | None, *, in_place
         if run.status != "unfinished":
             write_run(run, run.directory, job.files)
     elif job.out is not None or job.runs is not None:
-        save(run, job.files, job.out, job.runs or Path(DEFAULT_RUNS))
+        save(run, job.files, job.out, job.runs or Path(DEFAULT_RUNS), found_at_out)
     issue_warnings(run.warnings, depth=2)
     return run
 

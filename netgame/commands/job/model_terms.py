@@ -36,3 +36,9 @@ def grouping_of(config: Config, terms: Sequence[Term], populations: Sequence[Pop
     if config.pairs or any(people.individual or people.types > limits.TYPES for people in populations):
         return by_its_own_covariates(terms, populations)
     return Grouping.of(populations[0])
+
+
+def check_circle_size(model: ModelVariant, people: int) -> None:
+    """Refuse circles that are larger than the network."""
+    if "circles" in model.dependence and model.circle_size > max(people, ModelVariant().circle_size):
+        raise InputError(f"model.circle_size is {model.circle_size:,}, and there are only {people:,} people. Lower it.")

@@ -70,6 +70,8 @@ def open_source(
 def check_size(path: Path) -> str:
     """Refuse a file that is absent, unreadable or too large for its format, from its first bytes. Names the format."""
     require(path)
+    if not (path.is_file() or path.is_dir()):
+        raise InputError(f"{shown(path)} is a pipe or a device, and netgame reads its data twice. Save it as a file.")
     with _as_damage(shown(path)):
         kind = _kind(path)
         if kind in ("text", "spss", "excel"):

@@ -58,7 +58,8 @@ def read_matrix_market(text: str, opening: Opening) -> Table:
 
     banner, _, body = text.lstrip("% \t\n").partition("\n")
     body = re.sub(r"(?m)^[ \t]*%.*\n?|[ \t]+$", "", body).strip()
-    content = f"%%MatrixMarket {' '.join(banner.lower().split()[1:])}\n{body}\n".encode()
+    words = re.sub(r"\b(unsigned-)?integer\b", "real", banner.lower())  # SciPy would cut an "integer" of 0.5 to 0.
+    content = f"%%MatrixMarket {' '.join(words.split()[1:])}\n{body}\n".encode()
     try:
         rows, columns, entries, form, field, symmetry = mminfo(io.BytesIO(content))
         if rows != columns:

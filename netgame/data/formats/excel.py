@@ -17,6 +17,7 @@ from netgame.data.formats.xml import local, safe_parser
 from netgame.data.spelling import UNCALCULATED, fold, says_undirected
 from netgame.data.table import Table
 from netgame.errors import InputError, listing, suggest
+from netgame.notices import Notice
 
 _LAST_ROW = 1 << 20
 Span = tuple[int, int, int, int]  # The first column and row and then the last, from 1.
@@ -49,6 +50,9 @@ def read_excel(path: Path, opening: Opening) -> Table:
             raise InputError(f"{label} has no sheet '{wanted}'. {suggest(wanted, book.sheetnames)}")
         sheets = {sheet.title: _rows(sheet, label) for sheet in ([book[wanted]] if wanted else book.worksheets)}
         title = _choose({title: rows for title, rows in sheets.items() if rows}, opening)
+        if wanted is None and book[title].sheet_state != "visible":
+            message = f"{label}: the sheet '{title}' was read, though it is hidden. Name the right one with 'sheet'."
+            opening.notices.append(Notice("possible_misreading", message))
         marks = _Marks(archive.read(book[title]._worksheet_path), label)
         has_placeholders = marks.all_zero and _awaits_calculation(archive)
     rows = sheets[title]
@@ -99,10 +103,17 @@ def _rows(sheet: Any, label: str) -> list[Row]:
         refuse_cells(cells := cells + len(row), label)
         if line > _LAST_ROW:
             raise InputError(f"{label} has a row past Excel's last. It may be damaged: export it again.")
-        fields = ["" if value is None else value if isinstance(value, str) else canonical(value) for value in row]
+        fields = [
+            "" if value is None else _decoded(value) if isinstance(value, str) else canonical(value) for value in row
+        ]
         if "".join(fields).strip():
             rows.append((line, fields))
     return rows
+
+
+def _decoded(text: str) -> str:
+    """A cell's text without Excel's escapes, such as _x000D_ for a carriage return. openpyxl leaves them in."""
+    return re.sub(r"_x(00[01][0-9A-F])_", lambda match: chr(int(match[1], 16)), text) if "_x00" in text else text
 
 
 def _choose(sheets: dict[str, list[Row]], opening: Opening) -> str:

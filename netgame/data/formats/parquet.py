@@ -48,7 +48,19 @@ def _folder(path: Path, opening: Opening) -> pa.Table:
         opening.notices.append(Notice("skipped_rows", message))
     # As plain columns: Arrow cannot join the dictionaries that it makes by default if a partition is null.
     partitioning = dataset.HivePartitioning.discover(infer_dictionary=False)
+    columns = _columns_of(parts[0])
+    for part in parts[1:]:  # Arrow would fill a column that a part lacks with blanks.
+        if (own := _columns_of(part)) != columns:
+            raise InputError(
+                f"{opening.label}: its parts have different columns. {Path(parts[0]).name} has "
+                f"{listing(sorted(columns))}, and {Path(part).name} has {listing(sorted(own))}. Export them again "
+                "with the same names."
+            )
     return dataset.dataset(parts, format="parquet", partitioning=partitioning, partition_base_dir=str(path)).to_table()
+
+
+def _columns_of(part: str) -> set[str]:
+    return {name for name in parquet.read_schema(part).names if not name.startswith("__index_level_")}
 
 
 def _is_part(file: Path) -> bool:

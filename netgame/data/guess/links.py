@@ -6,20 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from netgame.config.data import EdgeFile
+from netgame.data.doubts import LABEL_OF_MISSING
 from netgame.data.dyads import Dyads, Reading
 from netgame.data.guess.layout import Keys, guess_layout
 from netgame.data.layouts.choose import read_dyads
 from netgame.data.layouts.waves import wave_column
-from netgame.data.linked import (
-    LABEL_OF_MISSING,
-    LABEL_OF_NONE,
-    LINK_NAMES,
-    WEIGHT_NAMES,
-    density,
-    marker_kind,
-    outlying_codes,
-    strengths,
-)
+from netgame.data.linked import LABEL_OF_NONE, LINK_NAMES, WEIGHT_NAMES, density, marker_kind, outlying_codes, strengths
 from netgame.data.spelling import TRUTHS, as_number, fold, is_filler
 from netgame.data.table import CELL, Table
 from netgame.errors import listing

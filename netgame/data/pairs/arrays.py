@@ -60,6 +60,8 @@ def pair_arrays(
     if levels is not None:
         levels, arrays = _used_levels(key, levels, arrays, notices)
     for array, rows in zip(arrays, people.rows, strict=True):
+        if rule.unit:
+            array /= rule.unit
         if rule.transform:
             _take_logs(array, rule.transform, f"{label}: {key}", people, rows)
         np.fill_diagonal(array, 0)

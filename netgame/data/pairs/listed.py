@@ -167,7 +167,7 @@ def _value_column(name: str, rule: PairRule, dyads: Dyads, reading: Reading) -> 
 
 def _is_categorical(table: Table, column: str, rule: PairRule) -> bool:
     """Whether the config or the file gives levels: words, or codes that all have a label."""
-    if rule.levels is not None or rule.numeric or rule.transform:
+    if rule.levels is not None or rule.numeric or rule.transform or rule.unit:
         return rule.levels is not None
     labels = table.value_labels.get(column, {})
     if table.frame[column].dtype.kind in "biuf" and not labels:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from netgame.common.arrays import Array
-from netgame.config.base import canonical
+from netgame.config.base import canonical, spelt_as
 from netgame.config.data import TypeRule
 from netgame.data.covariates import Unplaced, bin_labels, classify, read_values
 from netgame.data.doubts import outlying_numbers, possible_codes
@@ -106,6 +106,8 @@ def _classified(
         fitted_bins = {"quantiles": None, "cuts": start.roster.columns.cuts[name], "labels": bin_labels(rule)}
         rule = rule.model_copy(update=fitted_bins)
     if not (has_labels(rule) or rule.numeric):
+        if given.is_rule:
+            values = replace(values, values=[spelt_as([value], covariate.levels)[0] for value in values.values])
         _refuse_slips(values.values, start.covariates[name], fault, is_rule=given.is_rule)
     try:
         found, levels = classify(name, rule, values.values, np.ones(len(values.values), dtype=int))

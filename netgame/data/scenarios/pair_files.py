@@ -42,8 +42,9 @@ def read_pair_file(
     """`ids` are those of the fit's people and the newcomers."""
     name = covariate.name
     fitted = start.config.pairs[name]
-    if change.transform not in (None, fitted.transform):
-        raise InputError(f"the fit has 'transform: {fitted.transform or 'null'}', which holds here too. Leave it out.")
+    for key in ("transform", "unit"):
+        if getattr(change, key) not in (None, theirs := getattr(fitted, key)):
+            raise InputError(f"the fit has '{key}: {theirs or 'null'}', which holds here too. Leave it out.")
     directory = _directory(ids, start)
     expected = [*expected_names(change), *expected_names(fitted), change.column or fitted.column or name]
     table = in_this_network(open_file(change, expected, directory.knows, notices), change, start, notices)

@@ -75,6 +75,7 @@ def _absent(rule: PairRule, covariate: PairCovariate) -> float:
 
 
 def _transformed(values: Array, rule: PairRule) -> Array:
+    values = values / (rule.unit or 1)
     with np.errstate(divide="ignore", invalid="ignore"):
         return getattr(np, rule.transform)(values) if rule.transform else values
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from netgame.common.arrays import Array
+from netgame.config.base import spelt_as
 from netgame.config.scenarios import Selection
 from netgame.data.scenarios.coordinates import read_coordinates
 from netgame.data.scenarios.files import PeopleTable, open_people
@@ -50,6 +51,8 @@ def in_file(selection: Selection, start: Start, notices: list[Notice]) -> tuple[
 
 def _numbers(ids: Array, start: Start, place: Callable[[int], str]) -> Array:
     numbers = start.numbers.get_indexer(ids)
+    if (numbers < 0).any() and "." in ids[numbers < 0][0]:  # A config's 1.50 may be the files' 1.5.
+        numbers = start.numbers.get_indexer([spelt_as([each], start.numbers)[0] for each in ids])
     if (numbers >= 0).all():
         return numbers
     row = int(np.argmax(numbers < 0))

@@ -1,6 +1,6 @@
 """Beliefs as each cell's share of linked pairs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,10 @@ class Frequencies:
     beliefs: Array
     pairs: Array
     name: str = "frequency"
+
+    def at(self, beliefs: Array) -> "Frequencies":
+        """The first step that data with these expected frequencies [s, t] would have."""
+        return replace(self, beliefs=beliefs)
 
     def influence(self, weights: Array) -> Array:
         """[..., s, t]: what one more link in the cell adds to sum(weights[..., s, t] * beliefs)."""

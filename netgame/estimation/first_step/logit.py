@@ -1,6 +1,6 @@
 """Beliefs from a logit of the link on some regressors: the `series` and `linear` first steps."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -54,6 +54,11 @@ class Logit:
         """[s, t]: of one pair's link. It is not kept, since among individuals memory is the dearer."""
         return _link_variance(1.0, self.beliefs)
 
+    def at(self, beliefs: Array) -> "Logit":
+        """The first step that data with these expected frequencies [s, t] would have."""
+        information = self.basis.information(_link_variance(self.pairs, beliefs))
+        return replace(self, beliefs=beliefs, factor=_factor(information))
+
     def response(self, links: Array, weights: Array | None = None) -> Array:
         """[..., s, t]: the change in the fitted log odds when the links change by links[..., s, t] * weights[s, t]."""
         scores = self.basis.collect(links, weights).T
@@ -85,6 +90,11 @@ def _log_likelihood(links: Array, pairs: Array, log_odds: Array) -> Array:
     return links * log_odds - pairs * softplus(log_odds)
 
 
+def _factor(information: Array) -> Array:
+    ridge = _RIDGE * information.diagonal().max()
+    return np.linalg.cholesky(information + ridge * np.eye(len(information)))
+
+
 def _solve(factor: Array, scores: Array) -> Array:
     is_lower = True
     return linalg.cho_solve((factor, is_lower), scores, check_finite=False)
@@ -108,8 +118,7 @@ def fit_logit(basis: Basis, links: Array, pairs: Array, odds: Array, name: str) 
     last_distance = np.inf
     for _ in range(_MOST_STEPS):
         information, score = _information_and_score(basis, links, pairs, odds)
-        ridge = _RIDGE * information.diagonal().max()
-        factor = np.linalg.cholesky(information + ridge * np.eye(basis.size))
+        factor = _factor(information)
         step = _solve(factor, score)
         distance = float(score @ step)
         change = basis.expand(step)

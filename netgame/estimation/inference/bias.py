@@ -4,7 +4,7 @@ Beliefs are fitted to the links that the moments explain, so one cell's noise st
 matters where types hold few people, and pooling adds each network's bias up while the noise averages out.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from math import ceil
@@ -20,10 +20,10 @@ from netgame.estimation.prediction import BestResponse, Prediction
 from netgame.estimation.problem import Problem
 from netgame.estimation.solver import inverse
 from netgame.estimation.stages import solved
-from netgame.estimation.whitening import standard_deviations
+from netgame.estimation.whitening import whitener
 from netgame.game.feedback import ROUGH
-from netgame.model.formula import is_intercept_name
 from netgame.model.stacks import collect
+from netgame.model.terms.base import Spillover
 from netgame.notices import Notice
 
 # Random directions in which the links are moved, over all networks.
@@ -35,6 +35,9 @@ _SAVING_AMONG_INDIVIDUALS = 8  # Their first step has few directions of its own.
 _STEP = 1e-2  # In standard deviations of the links.
 _ROUNDS = 3  # Of correcting the index. Each also makes up for the last one's rough solution.
 _NOTABLE = 0.5  # In standard errors. Such a bias brings a 95% interval's coverage down to 92%.
+_NOTABLE_WITHOUT_SPILLOVERS = 0.25  # There it adds to the skew that weak instruments give a Wald test.
+_MEASURABLE = 3.0  # The expansion behind the bias says only that a larger one is large.
+_EXACT_CELLS = 150  # Up to here the links are moved in each cell by itself, and no direction is random.
 _MOST_LISTED = 5
 
 # From a part, changed beliefs[s, t], and the change[s, t] in the cells' links, to the change in the moments.
@@ -78,25 +81,35 @@ def _at_the_same_multiplier(part: CellPart, beliefs: Array, change: Array, *, fi
     return collect(design.shared_regressors(probabilities, rough=True), response.amplify_transposed(slope * residuals))
 
 
-def _biases(problem: Problem, evaluation: Evaluation, way: Callable[..., Array | None], directions: int) -> list[Array]:
+def _biases(
+    problem: Problem, evaluation: Evaluation, way: Callable[..., Array | None], probes: Sequence[Iterable[Array]]
+) -> list[Array]:
     """[moment], for each network, in either `way` of finding the change in the moments."""
     moments = partial(way, fixed_instrument=problem.instrumented)
-    return [
-        _bias(part, moments, directions, seed=(*problem.seed, position, 0, 0))
-        for position, part in enumerate(cell_parts(evaluation))
-    ]
+    return [_bias(part, moments, own) for part, own in zip(cell_parts(evaluation), probes, strict=True)]
 
 
-def _bias(part: CellPart, moments: Moments, directions: int, seed: Seed) -> Array:
+def _random_probes(part: CellPart, count: int, seed: Seed) -> Iterator[Array]:
+    """Arrays [s, t] of random signs."""
+    random = generator(seed)
+    return (random.choice([-1.0, 1.0], size=part.network.pairs.shape) for _ in range(count))
+
+
+def _exact_probes(part: CellPart) -> Array:
+    """Arrays [s, t] of one cell each. Their mean outer product is the identity, as that of random signs nearly is."""
+    cells = part.network.pairs
+    return np.sqrt(cells.size) * np.eye(cells.size).reshape(-1, *cells.shape)
+
+
+def _bias(part: CellPart, moments: Moments, probes: Iterable[Array]) -> Array:
     """[moment]: half the moments' second derivative in the link counts, averaged over their sampling error."""
     assert part.first_step is not None
     smooth = part.smooth
     pairs = part.network.pairs
-    random = generator(seed)
     spread = np.sqrt(pairs * smooth.variance)
     curvatures = []
-    for _ in range(directions):
-        noise = smooth.response.amplify_transposed(random.choice([-_STEP, _STEP], size=pairs.shape) * spread)
+    for probe in probes:
+        noise = smooth.response.amplify_transposed(_STEP * probe * spread)
         noise *= pairs > 0
         raised, lowered = part.first_step.moved(noise)
         up = moments(part, raised, noise)
@@ -111,7 +124,11 @@ def _bias(part: CellPart, moments: Moments, directions: int, seed: Seed) -> Arra
 def corrected(problem: Problem, evaluation: Evaluation) -> Evaluation:
     """The fit whose moments are net of their bias at `evaluation`."""
     directions = max(_FEWEST_TO_CORRECT, _DIRECTIONS_TO_CORRECT // len(problem.samples))
-    biases = _biases(problem, evaluation, _solved_again, directions)
+    probes = [
+        _random_probes(part, directions, (*problem.seed, position, 0, 0))
+        for position, part in enumerate(cell_parts(evaluation))
+    ]
+    biases = _biases(problem, evaluation, _solved_again, probes)
     system = [replace(conditions, bias=bias) for conditions, bias in zip(evaluation.system, biases, strict=True)]
     start = evaluate(system, evaluation.theta, evaluation.free, near=evaluation)
     assert start is not None  # The same games were solved a moment ago.
@@ -119,36 +136,59 @@ def corrected(problem: Problem, evaluation: Evaluation) -> Evaluation:
 
 
 def leading_bias(problem: Problem, evaluation: Evaluation) -> Array:
-    """[free moment]: the leading term of the moments' bias, as precisely as a warning needs it."""
+    """[free moment]: the leading term of the moments' bias, as precisely as a warning needs it.
+
+    No verdict may turn on the user's seed, so any random directions are always the same.
+    """
+    parts = cell_parts(evaluation)
+    if sum(part.network.pairs.size for part in parts) <= _EXACT_CELLS and not problem.individual:
+        return evaluation.total(_biases(problem, evaluation, _at_the_same_multiplier, [*map(_exact_probes, parts)]))
     directions = _DIRECTIONS_TO_WARN
     if problem.instrumented:
         directions //= _SAVING_WITH_FIXED_INSTRUMENTS
     if problem.individual:
         directions //= _SAVING_AMONG_INDIVIDUALS
     each = ceil(directions / len(problem.samples))
-    return evaluation.total(_biases(problem, evaluation, _at_the_same_multiplier, each))
+    probes = [_random_probes(part, each, (0, position)) for position, part in enumerate(parts)]
+    return evaluation.total(_biases(problem, evaluation, _at_the_same_multiplier, probes))
 
 
-def bias_notices(problem: Problem, evaluation: Evaluation, uncorrected: Evaluation, covariance: Array) -> list[Notice]:
+def bias_notices(
+    problem: Problem, evaluation: Evaluation, uncorrected: Evaluation, covariance: Array, null: Evaluation | None
+) -> list[Notice]:
     """A warning if the first step's noise biases some coefficients by a notable share of their standard errors.
 
-    A correction removes the bias as measured at the uncorrected fit, so it leaves the change in that measure.
+    A correction removes the bias as measured at the uncorrected fit, so it leaves the change in that measure. The
+    paper's estimator is also judged at the `null`, the game without spillovers, which no false finding can move.
     """
     bias = leading_bias(problem, evaluation)
     if uncorrected is not evaluation:
         bias = bias - leading_bias(problem, uncorrected)
-    sizes = inverse(evaluation).matrix @ bias / standard_deviations(covariance)
-    names = problem.free_names
-    is_spillover = problem.spillovers[problem.free]
-    ranked = sorted(range(len(names)), key=lambda j: (not is_spillover[j], -abs(sizes[j])))
-    notable = [
-        f"{names[j]} {sizes[j]:+.1f}" for j in ranked if abs(sizes[j]) > _NOTABLE and not is_intercept_name(names[j])
-    ]
+    sizes = _in_standard_errors(problem, inverse(evaluation).matrix @ bias, covariance)
+    notable = {name: size for name, size in sizes.items() if size > _NOTABLE}
+    spillovers = [term.name for term in problem.terms if isinstance(term, Spillover)]
+    if null is not None and not problem.instrumented and uncorrected is evaluation:
+        bread = inverse(null).matrix
+        sizes = _in_standard_errors(problem, bread @ leading_bias(problem, null), bread @ null.scale @ bread.T)
+        notable |= {name: sizes[name] for name in spillovers if sizes.get(name, 0) > _NOTABLE_WITHOUT_SPILLOVERS}
     if not notable:
         return []
+    ranked = sorted(notable, key=lambda name: (name not in spillovers, -notable[name]))
+    amounts = (
+        f"{name} " + (f"{notable[name]:.1f}" if notable[name] < _MEASURABLE else f"over {_MEASURABLE:.0f}")
+        for name in ranked
+    )
     cause = "The first step's noise" if uncorrected is evaluation else "What the correction leaves"
-    message = f"{cause} biases these by about so many standard errors, or more: {listing(notable, _MOST_LISTED)}."
+    message = f"{cause} biases these by roughly so many standard errors: {listing(amounts, _MOST_LISTED)}."
     if not problem.instrumented:
         message += " It can show spillovers that are not there."
     remedies = (advice.INSTRUMENTS, advice.BIAS_CORRECTION, advice.FEWER_SPILLOVERS)
     return [Notice("first_step_bias", message, advice=remedies)]
+
+
+def _in_standard_errors(problem: Problem, bias: Array, covariance: Array) -> dict[str, float]:
+    """For each family of coefficients, the largest bias of any contrast within it, over that contrast's error."""
+    return {
+        name: float(np.linalg.norm(whitener(covariance[np.ix_(family, family)]) @ bias[family]))
+        for name, family in problem.families.items()
+    }

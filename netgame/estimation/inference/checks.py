@@ -45,6 +45,8 @@ class Check:
     reading: str = ""  # The same in a few words, for a table's cell.
     std_error: float = np.nan  # Of `observed`, where that is an estimate,
     expected_std_error: float = np.nan  # and of `expected`.
+    ci_low: float = np.nan  # For a score test, the coefficients that it does not reject.
+    ci_high: float = np.nan
 
     @property
     def gap(self) -> float:

@@ -32,6 +32,12 @@ def at_the_null(problem: Problem) -> Evaluation | None:
     return evaluate(system, problem.null, problem.free)
 
 
+def kind_of_variance(problem: Problem, null: Evaluation) -> str:
+    """The variance that the score tests use."""
+    asked = problem.settings.variance
+    return variance.available("sender" if problem.approximate and asked != "network" else asked, null)
+
+
 def score_tests(problem: Problem, null: Evaluation) -> list[Check]:
     """A test for each free spillover, from the moments at the `null`.
 
@@ -39,8 +45,7 @@ def score_tests(problem: Problem, null: Evaluation) -> list[Check]:
     """
     if problem.start()[problem.spillovers & ~problem.free].any():  # The game without spillovers is then ruled out.
         return []
-    asked = problem.settings.variance
-    kind = variance.available("sender" if problem.approximate and asked != "network" else asked, null)
+    kind = kind_of_variance(problem, null)
     spread = standard_deviations(null.scale)
     units = np.outer(spread, spread)
     moments = null.moments / spread
@@ -54,7 +59,7 @@ def score_tests(problem: Problem, null: Evaluation) -> list[Check]:
     for position in np.flatnonzero(spillovers).tolist():
         nuisance = ~spillovers | (paired & paired[position])
         nuisance[position] = False
-        net = _net_of(jacobian, position, nuisance)
+        net = net_of(jacobian, position, nuisance)
         is_informative = net @ scale @ net > _REPRODUCED
         tests.append(
             Check(
@@ -67,7 +72,7 @@ def score_tests(problem: Problem, null: Evaluation) -> list[Check]:
     return tests
 
 
-def _net_of(jacobian: Array, position: int, nuisance: Array) -> Array:
+def net_of(jacobian: Array, position: int, nuisance: Array) -> Array:
     """[moment]: one moment, less the mix of the `nuisance` ones that moves as it does with their coefficients."""
     block = jacobian[np.ix_(nuisance, nuisance)]
     lengths = positive(np.linalg.norm(block, axis=0))

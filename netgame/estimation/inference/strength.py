@@ -1,7 +1,6 @@
 """Spillovers that the data say little about, and first steps that cannot carry them."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -12,12 +11,12 @@ from netgame.estimation import advice
 from netgame.estimation.first_step.choice import FirstStep
 from netgame.estimation.first_step.frequency import Frequencies
 from netgame.estimation.first_step.logit import Logit
-from netgame.estimation.moments.links import CellPart, cell_parts
+from netgame.estimation.inference.instruments import Instrument, weak_instruments
+from netgame.estimation.moments.links import CellPart
 from netgame.estimation.moments.system import Evaluation
 from netgame.estimation.problem import Problem
-from netgame.estimation.solver import inverse
 from netgame.model.interaction import apply
-from netgame.model.stacks import collect, combine, weighted_products
+from netgame.model.stacks import collect, weighted_products
 from netgame.notices import Advice, Notice
 
 _WEAK_INFLATION = 10.0  # Of a coefficient's variance, by the other terms.
@@ -25,23 +24,23 @@ _WEAK_LOG_ODDS = 0.2
 _HALF_INTERVAL = 1.96  # Standard errors.
 _PRECISE = 3  # Standard errors from zero.
 _OUTDONE = 4  # A coefficient's variance over the one that pair moments would give it.
-_STRONG_F = 10.0
 _FEW_PAIRS = 20
+_MANY_PAIRS = 0.1  # A share of all networks' pairs.
 _MISSED = 3.0  # Standard deviations.
 _ROUNDING = 1e-8  # Of a statistic's square. It keeps one that the series spans from looking missed.
 
 
-def weak_spillovers(problem: Problem, evaluation: Evaluation, covariance: Array) -> list[Notice]:
-    """Warnings for spillovers whose instruments are weak, or that the other terms nearly reproduce."""
+def weak_spillovers(
+    problem: Problem, evaluation: Evaluation, covariance: Array, found: Sequence[Instrument]
+) -> list[Notice]:
+    """Warnings for spillovers whose instruments, as `found`, are weak, or that the other terms nearly reproduce."""
     names = np.array(problem.free_names)
     spillovers = problem.spillovers[problem.free]
     if not spillovers.any():
         return []
     weak = spillovers & _nearly_reproduced(evaluation, covariance)
-    notices = []
-
+    notices = weak_instruments(problem, found, doubtful=list(names[weak]) if problem.instrumented else [])
     if problem.instrumented:
-        notices += weak_instruments(problem, evaluation, doubtful=weak)
         weak &= problem.by_pairs[problem.free]
     if weak.any():
         message = (
@@ -56,36 +55,6 @@ def _advice(problem: Problem, flagged: Array) -> tuple[Advice, ...]:
     """Remedies for the flagged[free coefficient]. Link frequencies say little of a nonseparable term."""
     by_links = (problem.where(lambda term: not term.separable) & ~problem.by_pairs)[problem.free]
     return (advice.RECOMMENDED_MODEL, advice.PAIR_MOMENTS) if (flagged & by_links).any() else ()
-
-
-def weak_instruments(problem: Problem, evaluation: Evaluation, doubtful: Array | bool = False) -> list[Notice]:
-    """A warning for spillovers with weak instruments, or that doubtful[free coefficient] marks as weak already."""
-    instrumented = (problem.spillovers & ~problem.by_pairs)[problem.free]
-    weak = instrumented & (doubtful | (_strengths(evaluation, instrumented) < _STRONG_F))
-    message = (
-        f"{listing(np.array(problem.free_names)[weak])}. The instruments are weak here, so "
-        f"the intervals may mislead: rely on the score tests."
-    )
-    return [Notice("weak_instruments", message, advice=_advice(problem, weak))] if weak.any() else []
-
-
-def _strengths(evaluation: Evaluation, wanted: Array) -> Array:
-    """[free coefficient]: something like a first-stage F, for the wanted[free coefficient].
-
-    It is one over the variance that noisy beliefs give to a coefficient's own entry of J^-1 J.
-    """
-    bread = inverse(evaluation).matrix
-    noise = np.zeros(len(wanted))
-    for position in np.flatnonzero(wanted):
-        row = evaluation.expanded(bread[position])
-        unit = evaluation.expanded(np.eye(len(wanted))[position])
-        for conditions, part in zip(evaluation.system, cell_parts(evaluation), strict=True):
-            assert part.first_step is not None
-            on_index = combine(row[conditions.columns], part.instrument) * part.sensitivity
-            on_beliefs = replace(part.prediction, theta=unit[conditions.columns]).belief_weights(on_index)
-            influence = part.first_step.influence(on_beliefs)
-            noise[position] += np.vdot(influence**2, part.network.pairs * part.prediction.variance)
-    return 1 / positive(noise)
 
 
 def _nearly_reproduced(evaluation: Evaluation, covariance: Array) -> Array:
@@ -127,19 +96,27 @@ def _pair_information(evaluation: Evaluation) -> Array:
 
 def poor_first_step(problem: Problem, steps: Sequence[FirstStep | None]) -> list[Notice]:
     """A warning if the networks' first steps are frequencies of a few pairs, or a series that misses a term."""
-    message = _thin_cells(steps) or _missed_terms(problem, steps)
+    message = _thin_cells(problem, steps) or _missed_terms(problem, steps)
     return [Notice("poor_first_step", message, advice=(advice.LINEAR_FIRST_STEP,))] if message else []
 
 
-def _thin_cells(steps: Sequence[FirstStep | None]) -> str | None:
-    """What is wrong, if the beliefs are frequencies in cells of a few pairs."""
-    sizes = [step.pairs[step.pairs > 0] for step in steps if isinstance(step, Frequencies)]
-    pairs = np.concatenate([np.zeros(0), *sizes])
-    if not len(pairs) or (typical := np.median(pairs)) >= _FEW_PAIRS:
+def _thin_cells(problem: Problem, steps: Sequence[FirstStep | None]) -> str | None:
+    """What is wrong, if many pairs have beliefs that are frequencies in cells of a few pairs.
+
+    Each network weighs as its pairs do, so one tiny class does not speak for the others.
+    """
+    typical = {}
+    pairs = {}
+    for sample, step in zip(problem.samples, steps, strict=True):
+        pairs[sample.network.name] = sample.network.pairs.sum()
+        if isinstance(step, Frequencies) and (median := np.median(step.pairs[step.pairs > 0])) < _FEW_PAIRS:
+            typical[sample.network.name] = median
+    if sum(pairs[name] for name in typical) <= _MANY_PAIRS * sum(pairs.values()):
         return None
+    where = f" in network {listing(typical, 3)}" if len(pairs) > 1 else ""
     return (
-        f"The typical cell holds {counted(round(typical), 'pair')}, so its frequency is mostly the links that it "
-        "is to explain, and returned links pass for a spillover."
+        f"The typical cell{where} holds {counted(round(np.median(list(typical.values()))), 'pair')}, so its frequency "
+        "is mostly the links that it is to explain, and returned links pass for a spillover."
     )
 
 

@@ -5,6 +5,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from netgame.common.arrays import Array
 from netgame.common.floats import positive
@@ -13,7 +14,7 @@ from netgame.estimation.moments.links import CellConditions, CellPart
 from netgame.estimation.moments.logit import LogitPart
 from netgame.estimation.moments.system import Conditions, Evaluation, Part
 from netgame.estimation.solver import inverse
-from netgame.estimation.whitening import standard_deviations
+from netgame.estimation.whitening import standard_deviations, whitener
 from netgame.model.blocks import cellwise
 from netgame.model.formula import is_intercept_name
 from netgame.model.network import Network
@@ -21,6 +22,10 @@ from netgame.model.stacks import Stacked, combine, weighted_products
 from netgame.notices import Advice, Notice
 
 ENOUGH_CLUSTERS = 10
+FEW_PEOPLE = 60  # Below this, the dyadic variance needs its correction.
+ROBUST = ("dyadic", "dyadic_corrected", "network")  # To returned links and unequal people.
+_HIGHEST_LEVERAGE = 0.95
+_FLOOR = 0.5  # Of the corrected variance in any direction, as a share of that which is clustered by pair.
 _ROUNDING = 1e-8  # A negative eigenvalue within this share of the largest is no fault.
 
 
@@ -58,6 +63,8 @@ def replaced(asked: str, used: str) -> list[Notice]:
 
 def moment_covariance(evaluation: Evaluation, kind: str) -> Array:
     """[free moment, free moment]: the moments' covariance of this kind, over all networks."""
+    if kind == "dyadic_corrected":
+        return _corrected(evaluation)
     networks = zip(evaluation.system, evaluation.parts, strict=True)
     total = evaluation.total([_variance(conditions, part, kind) for conditions, part in networks])
     if kind != "network":
@@ -119,7 +126,7 @@ def _variance_shares(network: Network, part: Part, bread: Array, kind: str) -> _
     cells *= pairs * variance
     shares = cells.sum(axis=2)
     clusters = np.maximum(network.senders, 1)
-    if kind == "dyadic":
+    if kind != "sender":
         shares += cells.sum(axis=1)
         clusters = network.population.counts
     paired = list(part.pairs)  # Every sender contributes to a pair moment.
@@ -157,6 +164,26 @@ def simulation_variance(conditions: Conditions, part: Part) -> Array:
     return noise.T @ noise
 
 
+def simulation_errors(evaluation: Evaluation) -> Array:
+    """[coefficient]: the part of each standard error that simulating finite-n probabilities adds."""
+    bread = inverse(evaluation).matrix
+    networks = zip(evaluation.system, evaluation.parts, strict=True)
+    noise = evaluation.total([simulation_variance(conditions, part) for conditions, part in networks])
+    return evaluation.expanded(np.sqrt(np.maximum(np.vecdot(bread @ noise, bread), 0)))
+
+
+def pulls_by_network(evaluation: Evaluation) -> tuple[Array, Array]:
+    """[network, free coefficient]: how far each network's moments pull the estimates, and the variance of that."""
+    bread = np.zeros((evaluation.free.sum(), len(evaluation.theta)))
+    bread[:, evaluation.free] = inverse(evaluation).matrix
+    own = [
+        (bread[:, conditions.columns], part)
+        for conditions, part in zip(evaluation.system, evaluation.parts, strict=True)
+    ]
+    pulls = np.array([rows @ part.moments for rows, part in own])
+    return pulls, np.array([np.vecdot(rows @ part.scale, rows) for rows, part in own])
+
+
 def _variance(conditions: Conditions, part: Part, kind: str) -> Array:
     """[moment, moment]: the covariance of one network's moments."""
     if kind == "network":  # Each network's moments already hold its own first step and simulation.
@@ -165,8 +192,13 @@ def _variance(conditions: Conditions, part: Part, kind: str) -> Array:
         scores = part.by_sender()
         return scores.T @ scores
     assert isinstance(part, CellPart)
+    return of_sums(part, part.augmented_instrument, kind) + simulation_variance(conditions, part)
+
+
+def of_sums(part: CellPart, instrument: Stacked, kind: str) -> Array:
+    """[k, k]: the covariance of one network's sums of instrument[k, s, t] times the links' residuals."""
     method = _from_the_model if kind in ("model", "independent") else _from_residuals
-    return method(conditions.network, part, part.augmented_instrument, kind) + simulation_variance(conditions, part)
+    return method(part.network, part, instrument, kind)
 
 
 def _from_the_model(network: Network, part: CellPart, instrument: Stacked, kind: str) -> Array:
@@ -183,17 +215,72 @@ def _from_the_model(network: Network, part: CellPart, instrument: Stacked, kind:
 
 def _from_residuals(network: Network, part: CellPart, instrument: Stacked, kind: str) -> Array:
     """The covariance clustered by sender, or by both ends of a link, for the instrument[moment, s, t]."""
-    fitted = part.probabilities
-    totals = _totals(network, instrument, fitted, as_sender=True)
+    if kind == "sender":
+        totals = _by_sender(part, instrument)
+        return totals.T @ totals
+    totals = _by_person(part, instrument)
+    return totals.T @ totals - _by_pair(part, instrument)  # Adding up by person counts each pair at either end.
+
+
+def _by_sender(part: CellPart, instrument: Stacked) -> Array:
+    """[person, moment]: each sender's part of the moments."""
+    totals = _totals(part.network, instrument, part.probabilities, as_sender=True)
     for position, pair in part.pairs.items():
         totals[:, position] += pair.contributions
-    if kind == "sender":
-        return totals.T @ totals
-    # Adding up by person counts each pair of people twice, once at either end.
-    totals += _totals(network, instrument, fitted, as_sender=False)
-    within = weighted_products(instrument, network.squared_residuals(fitted), instrument)
-    within += weighted_products(instrument, returned_residuals(network, fitted), instrument.mT)
-    return totals.T @ totals - within
+    return totals
+
+
+def _by_person(part: CellPart, instrument: Stacked) -> Array:
+    """[person, moment]: the part of the moments from all the pairs that a person is in."""
+    return _by_sender(part, instrument) + _totals(part.network, instrument, part.probabilities, as_sender=False)
+
+
+def _by_pair(part: CellPart, instrument: Stacked) -> Array:
+    """[moment, moment]: the link moments' covariance if only the two links of one pair were correlated."""
+    network = part.network
+    within = weighted_products(instrument, network.squared_residuals(part.probabilities), instrument)
+    return within + weighted_products(instrument, returned_residuals(network, part.probabilities), instrument.mT)
+
+
+def _corrected(evaluation: Evaluation) -> Array:
+    """[free moment, free moment]: the dyadic covariance with the jackknife's correction for each person's leverage.
+
+    The fit follows each person a little, which shrinks their residuals. Each person's sum is scaled back up to what it
+    would be in a fit without them. The result is then kept above a floor, since a difference of two sums is noisy.
+    """
+    white = whitener(evaluation.scale)
+    on_all_moments = np.zeros((len(white), len(evaluation.theta)))
+    on_all_moments[:, evaluation.free] = white
+    of_people = np.zeros((len(white),) * 2)
+    of_pairs = np.zeros((len(white),) * 2)
+    for conditions, part in zip(evaluation.system, evaluation.parts, strict=True):
+        assert isinstance(part, CellPart)
+        rows = on_all_moments[:, conditions.columns]
+        totals = _by_person(part, part.augmented_instrument) @ rows.T
+        for kind, (first, last) in enumerate(pairwise(part.network.population.starts)):
+            leverages, axes = np.linalg.eigh(rows @ _information_of_one(part, kind) @ rows.T)
+            totals[first:last] = totals[first:last] @ (axes / (1 - np.minimum(leverages, _HIGHEST_LEVERAGE))) @ axes.T
+        of_people += totals.T @ totals + rows @ simulation_variance(conditions, part) @ rows.T
+        of_pairs += rows @ _by_pair(part, part.augmented_instrument) @ rows.T
+    excess, axes = linalg.eigh(
+        of_people - (1 + _FLOOR) * of_pairs, of_people + of_pairs + _ROUNDING * np.eye(len(white))
+    )
+    above_the_floor = np.linalg.inv(axes).T * np.sqrt(np.maximum(excess, 0))
+    back = evaluation.scale @ white.T
+    return back @ (_FLOOR * of_pairs + above_the_floor @ above_the_floor.T) @ back.T
+
+
+def _information_of_one(part: CellPart, kind: int) -> Array:
+    """[moment, moment]: the part of the moments' `scale` that comes from the pairs of one person of this type."""
+    network = part.network
+    information = np.zeros(part.scale.shape)
+    for cells in ((kind, slice(None)), (slice(None), kind)):
+        instrument = part.instrument[:, *cells]
+        weights = network.pairs[cells] * part.prediction.variance[cells] / network.population.counts[kind]
+        information += instrument * weights @ instrument.T / network.weight
+    paired = list(part.pairs)
+    information[paired, paired] = part.scale[paired, paired] / network.senders.sum()
+    return information
 
 
 def returned_residuals(network: Network, fitted: Array) -> Array:

@@ -3,15 +3,18 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import special
 
 from netgame.common.arrays import Array
 from netgame.common.floats import TINY, positive
+from netgame.errors import listing
 from netgame.estimation import advice
 from netgame.estimation.inference import variance
 from netgame.estimation.inference.checks import Check
 from netgame.estimation.moments.system import Evaluation
 from netgame.estimation.problem import Problem
 from netgame.estimation.solver import inverse
+from netgame.estimation.whitening import whitener
 from netgame.model.terms.nonseparable import OwnDegree, is_friends_in_common
 from netgame.model.terms.separable import Reciprocity
 from netgame.notices import Advice, Notice
@@ -23,6 +26,8 @@ _MISFIT_LOG_ODDS = 0.2
 _LINKLESS_SHARE = 0.03
 _CLUSTERING_RATIO = 1.4
 _UNDERSTATED = 1.3
+_BEYOND_CHANCE = 0.02  # A p-value, for all the coefficients together.
+_ENOUGH_TO_CLUSTER = 5  # Networks.
 
 # A warning that degrees confound friends in common takes less evidence than a rejection.
 _LIKELY = 2.5  # Standard deviations.
@@ -62,7 +67,7 @@ def rejected_assumptions(problem: Problem, checks: Sequence[Check]) -> list[Noti
         remedies = (advice.RECOMMENDED_MODEL,)
         if problem.settings.method != "simulated":
             remedies += (advice.DYADIC_ERRORS,)
-            if problem.settings.variance in ("dyadic", "network"):
+            if problem.settings.variance in variance.ROBUST:
                 message += " The standard errors allow for this, and drawn networks do not."
     is_narrow = any(check.name == "out_degrees" and check.name in failed and check.gap < 0 for check in checks)
     if is_narrow and problem.max_links is None:
@@ -75,17 +80,61 @@ def rejected_assumptions(problem: Problem, checks: Sequence[Check]) -> list[Noti
     return [Notice("assumptions_rejected", message, advice=remedies)]
 
 
-def understated_errors(evaluation: Evaluation, shown: Array, checks: Sequence[Check]) -> list[Notice]:
+def _ratios_of_errors(problem: Problem, other: Array, shown: Array) -> dict[str, float]:
+    """For each family of coefficients, the root mean square of its contrasts' `other` over `shown` standard errors."""
+    ratios = {}
+    for name, family in problem.families.items():
+        white = whitener(shown[np.ix_(family, family)])
+        if len(white) and np.isfinite(white).all():
+            ratios[name] = float(
+                np.sqrt(max(np.trace(white @ other[np.ix_(family, family)] @ white.T), 0) / len(white))
+            )
+    return ratios
+
+
+def understated_errors(problem: Problem, evaluation: Evaluation, shown: Array, checks: Sequence[Check]) -> list[Notice]:
     """A warning if dyadic standard errors are well above those of the `shown` covariance of the free coefficients."""
     if not any(abs(check.z) > _SURE for check in checks):
         return []  # A larger dyadic error is then that estimator's own noise.
     bread = inverse(evaluation).matrix
-    dyadic = ((bread @ variance.moment_covariance(evaluation, "dyadic")) * bread).sum(axis=1)
-    ratios = np.sqrt(np.maximum(dyadic, 0) / positive(shown.diagonal()))
-    if not (ratios > _UNDERSTATED).any():
+    dyadic = bread @ variance.moment_covariance(evaluation, "dyadic") @ bread.T
+    ratios = _ratios_of_errors(problem, dyadic, shown)
+    if not ratios:  # The constant is all that there is.
+        ratios = {"constant": float(np.sqrt(max(np.trace(dyadic), 0) / positive(np.trace(shown))))}
+    if max(ratios.values()) <= _UNDERSTATED:
         return []
-    message = f"The 'dyadic' standard errors are up to {ratios.max():.1f} times as large as those shown."
+    message = f"The 'dyadic' standard errors are up to {max(ratios.values()):.1f} times as large as those shown."
     return [Notice("understated_errors", message, advice=(advice.DYADIC_ERRORS,))]
+
+
+def networks_differ(problem: Problem, pulls: Array, expected: Array, shown: Array) -> list[Notice]:
+    """A warning if pooled networks pull the coefficients apart by more than the `shown` covariance allows.
+
+    pulls[network, free coefficient] is each network's moments times the inverse Jacobian, and `expected` is in
+    proportion to their variances. With few networks it is only a caution, since clustering by them is no cure.
+    """
+    networks = len(pulls)
+    if networks < 2:
+        return []
+    ratios = _ratios_of_errors(problem, pulls.T @ pulls * networks / (networks - 1), shown)
+    differing = {}
+    for name, ratio in ratios.items():
+        family = problem.families[name]
+        shares = (expected[:, family] / positive(expected[:, family].sum(axis=0))).mean(axis=1)
+        freedom = len(family) * max(1 / positive(shares @ shares) - 1, 1)  # Satterthwaite's.
+        if ratio > _UNDERSTATED and special.chdtrc(freedom, freedom * ratio**2) < _BEYOND_CHANCE / len(ratios):
+            differing[name] = ratio
+    if not differing:
+        return []
+    message = (
+        f"The {networks} networks differ in {listing(differing, 4)}. Clustered by network, the standard errors are up "
+        f"to {max(differing.values()):.1f} times those shown"
+    )
+    if networks < _ENOUGH_TO_CLUSTER:
+        message += ". Those shown hold for these networks only, and so few cannot speak for others."
+        return [Notice("networks_differ", message, advice=(advice.SEPARATE_NETWORKS,))]
+    message += ", and those are the ones to report."
+    return [Notice("networks_differ", message, advice=(advice.NETWORK_ERRORS,), terms=list(differing))]
 
 
 def contradicted(problem: Problem, theta: Array, covariance: Array, checks: Sequence[Check]) -> list[Notice]:

@@ -10,7 +10,9 @@ from netgame.common.arrays import Array, generator
 from netgame.estimation.moments.pairs import Expectation, PairMoment
 from netgame.model.interaction import Factored, apply
 
-_PROBES = 2
+_PROBED_PAIRS = 200_000  # Over all probes. A small network gets more of them, since each averages less.
+_FEWEST_PROBES = 2
+_MOST_PROBES = 16
 
 _apply = partial(apply, rough=True)
 
@@ -61,9 +63,12 @@ class IndividualPairMoment(PairMoment):
     def _probes(self, spread: Array) -> Iterator[_Probe]:
         response = self.prediction.response
         multiple = self._multiple
-        sizes = np.sqrt(spread / _PROBES)
-        for number in range(_PROBES):
-            noise = sizes * generator((number,)).choice([-1.0, 1.0], size=spread.shape)
+        probes = int(np.clip(_PROBED_PAIRS / spread.size, _FEWEST_PROBES, _MOST_PROBES))
+        sizes = np.sqrt(spread / probes)
+        ranks = self.network.structural_ranks  # So that the order of people and of levels changes nothing.
+        for number in range(probes):
+            signs = generator((number,)).choice(np.array([-1, 1], dtype=np.int8), size=spread.shape)
+            noise = sizes * signs[ranks].take(ranks, axis=1)
             valued_noise = _apply(self.statistic, noise)
             first_pull = multiple * valued_noise if multiple else _apply(response.payoffs.interaction, noise)
             pull = response.amplify(first_pull)

@@ -222,8 +222,8 @@ UNUSED = (
         )
     ),
     Rule("instrument", ("limit",), setting("method", "iv") & when.PAIR_MOMENTS & when.NOTHING_SCALED_BY_LINKS),
-    Rule("variance", ("independent", "sender", "dyadic"), when.SIMULATED),
-    Rule("variance", ("independent", "dyadic"), when.APPROXIMATE),
+    Rule("variance", ("independent", "sender", "dyadic", "dyadic_corrected"), when.SIMULATED),
+    Rule("variance", ("independent", "dyadic", "dyadic_corrected"), when.APPROXIMATE),
     Rule("variance", ("independent",), when.PAIR_MOMENTS),
     Rule("draws", ANY, when.SMOOTH & when.NOTHING_DRAWN),
     Rule("response", ANY, when.SMOOTH & when.NOTHING_DRAWN),

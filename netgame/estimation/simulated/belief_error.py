@@ -15,6 +15,7 @@ from netgame.runtime.resources import threaded
 
 _LOG_ODDS_STEP = 0.2  # Among the links whose beliefs a direction moves at all.
 _UNINFORMED = 1e-9
+_NO_INFORMATION = 1e-8
 
 
 def effects_through_beliefs(simulation: Simulation, first_step: FirstStep, theta: Array, draws: int) -> Array:
@@ -28,7 +29,9 @@ def effects_through_beliefs(simulation: Simulation, first_step: FirstStep, theta
     variance = beliefs * (1 - beliefs)
     information = simulation.network.pairs * variance
     values, vectors = np.linalg.eigh(basis.information(information))
-    is_informed = values > _UNINFORMED * values[-1]
+    is_informed = values > max(_UNINFORMED * values[-1], _NO_INFORMATION)
+    if not is_informed.any():  # Everyone links to everyone, or no one does, and no link could move those beliefs.
+        return np.zeros((*beliefs.shape, len(theta)), dtype=np.float32)
     directions = (vectors[:, is_informed] / np.sqrt(values[is_informed])).T  # Orthonormal in the information.
 
     def slopes_along(direction: Array) -> Array:

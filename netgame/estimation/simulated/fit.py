@@ -11,16 +11,24 @@ from netgame.errors import InputError, listing
 from netgame.estimation import advice, similarity
 from netgame.estimation.inference import checks, strength, variance, verdicts
 from netgame.estimation.inference.direction import Untestable
+from netgame.estimation.inference.instruments import weak_instruments
 from netgame.estimation.problem import Problem
 from netgame.estimation.result import CONVERGED, Fit, full_covariance
 from netgame.estimation.simulated import smooth_tests
 from netgame.estimation.simulated.bounds import Bounds
 from netgame.estimation.simulated.caveats import held_notices, weak_notices
-from netgame.estimation.simulated.covariance import moment_covariance, sandwich
+from netgame.estimation.simulated.covariance import (
+    Bread,
+    bread_of,
+    moment_covariance,
+    pulls_by_network,
+    simulation_errors,
+)
 from netgame.estimation.simulated.final_draws import AtTheEstimates, FinalDraws
 from netgame.estimation.simulated.search import Match, match
 from netgame.estimation.simulated.setup import Prepared, prepare
-from netgame.estimation.simulated.system import JacobianDraws, System
+from netgame.estimation.simulated.system import JacobianDraws, Sampled, System
+from netgame.estimation.whitening import standard_deviations
 from netgame.game.plausibility import stop_notices
 from netgame.model.terms.nonseparable import OutwardSupport
 from netgame.notices import Failure, Notice
@@ -31,6 +39,9 @@ from netgame.simulation.weights import Weights
 _DRAWS = 400
 _FEWEST_DRAWS = 64
 _LARGE = 1_000  # People.
+_VERY_LARGE = 5_000  # People in all networks. Beyond this, the simulation's error may be a fifth, and not a tenth.
+_MOST_EXTRA_DRAWS = 8  # Times the usual ones.
+_SPARE_DRAWS = 1.25
 _LINKS_FOR_THE_IMPLIED_TEST = 50_000  # In the drawn networks that show what direction an estimate implies.
 
 
@@ -67,14 +78,24 @@ def _matched(problem: Problem) -> Fit:
 
     finals = _final_draws(problem, prepared, found)
     kind = "network" if problem.settings.variance == "network" else "simulated"
-    covariance, condition_number = sandwich(found, moment_covariance(found, finals, kind))
+    bread = bread_of(found)
+    covariance = bread.sandwich(moment_covariance(found.sampled, finals, kind))
+    sampled = _with_enough_draws(problem, found.sampled, bread, covariance)
+    covariance = bread.sandwich(moment_covariance(sampled, finals, kind))
+    free = found.bounds.free
+    noise = np.zeros(len(free))
+    noise[free] = simulation_errors(bread, sampled)
+    theta = sampled.theta.copy()
+    if not found.is_near_the_turn:  # One more of Newton's steps closes the gap that the search has left.
+        theta[free] += bread.matrix @ sampled.moments
     by_network = [check for final in finals for check in final.checks]
     overall = checks.summed(by_network)
     first_steps = [each.first_step for each in prepared]
     notices = [
         *held_notices(problem, found),
         *weak_notices(problem, found, covariance),
-        *smooth_tests.weak_instruments(problem, found.sampled.theta),
+        *weak_instruments(problem, smooth_tests.separable_instruments(problem)),
+        *_noisy(problem, noise[free], covariance),
         *strength.poor_first_step(problem, first_steps),
         *stop_notices(sum(final.stopped for final in finals) / _people(problem), advice.RECOMMENDED_MODEL),
         *verdicts.rejected_assumptions(problem, overall),
@@ -83,10 +104,14 @@ def _matched(problem: Problem) -> Fit:
     ]
     if kind == "network" and len(problem.samples) < variance.ENOUGH_CLUSTERS:
         notices += variance.few_clusters(list(np.array(problem.names)[found.bounds.free]), kind)
+    if kind != "network":
+        held = problem.settings.fixed | {problem.names[position]: 0.0 for position in found.bounds.held}
+        as_fitted = replace(problem, settings=problem.settings.model_copy(update={"fixed": held}))
+        notices += verdicts.networks_differ(as_fitted, *pulls_by_network(bread, sampled), covariance)
     details = {
         "iterations": found.steps,
         "gradient_norm": found.distance,
-        "condition_number": condition_number,
+        "condition_number": bread.condition_number,
         "first_step": " and ".join(sorted({step.name for step in first_steps if step})) or "none",
         "method": "simulated",
         "probabilities": "finite",
@@ -100,11 +125,12 @@ def _matched(problem: Problem) -> Fit:
         CONVERGED,
         notices,
         problem.names,
-        found.sampled.theta,
+        found.bounds.projected(theta),
         full_covariance(problem, found.bounds.free, covariance, kind),
         beliefs=[simulation.beliefs for simulation in system.simulations],
         probabilities=[final.probabilities for final in finals],
         details=details,
+        simulation_errors=noise,
         checks=overall + (by_network if len(problem.samples) > 1 else []),
         implied_direction=_implied_direction(problem, finals),
     )
@@ -122,6 +148,35 @@ def _usual_draws(problem: Problem) -> int:
     largest = max(game.population.size for game in problem.games)
     draws = np.clip(_DRAWS * _LARGE / largest, _DRAWS / 2, _DRAWS)
     return max(_FEWEST_DRAWS, round(draws / np.sqrt(len(problem.samples))))
+
+
+def _tolerated_noise(problem: Problem) -> float:
+    """The largest share of a standard error that the simulation's error is to be."""
+    return 0.2 if _people(problem) > _VERY_LARGE else 0.1
+
+
+def _noise_share(problem: Problem, noise: Array, covariance: Array) -> float:
+    """The largest share of a standard error that is the simulation's. Clustering leaves intercepts without one."""
+    lacking = problem.intercepts if problem.settings.variance == "network" and problem.intercepts > 1 else 0
+    return float((noise / standard_deviations(covariance))[problem.free[:lacking].sum() :].max(initial=0))
+
+
+def _with_enough_draws(problem: Problem, sampled: Sampled, bread: Bread, covariance: Array) -> Sampled:
+    """The statistics from more draws, if the user has set no number and their error is more than is tolerated."""
+    excess = _noise_share(problem, simulation_errors(bread, sampled), covariance) / _tolerated_noise(problem)
+    if problem.settings.draws or excess < 1:
+        return sampled
+    factor = min((_SPARE_DRAWS * excess) ** 2, _MOST_EXTRA_DRAWS)
+    return sampled.system.sampled(sampled.theta, int(np.ceil(factor * sampled.draws)))
+
+
+def _noisy(problem: Problem, noise: Array, covariance: Array) -> list[Notice]:
+    """A warning if the simulation's error is still a notable part of some standard error, with the default draws."""
+    share = _noise_share(problem, noise, covariance)
+    if share <= _tolerated_noise(problem) or problem.settings.draws:
+        return []
+    message = f"Another seed would move an estimate by about {share:.2f} of its standard error. Raise 'estimate.draws'."
+    return [Notice("simulation_error", message)]
 
 
 def _is_by_clustering(problem: Problem) -> bool:

@@ -5,13 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from netgame.common.arrays import Array
-from netgame.estimation.inference import diagnostics, score, strength
+from netgame.estimation.inference import diagnostics, score
 from netgame.estimation.inference.checks import Check
-from netgame.estimation.moments.system import evaluate
+from netgame.estimation.inference.instruments import Instrument, instruments, with_null_beliefs
 from netgame.estimation.problem import Problem
 from netgame.estimation.simulated.moments import is_linear
 from netgame.model.terms.dependence import Dependence
-from netgame.notices import Notice
 
 _LINK_MOMENTS = {"method": "iv", "moments": "links", "probabilities": "population", "variance": "dyadic"}
 
@@ -36,13 +35,14 @@ def check_identified(problem: Problem) -> None:
             diagnostics.check_identified(null, linear.names)
 
 
-def weak_instruments(problem: Problem, theta: Array) -> list[Notice]:
+def separable_instruments(problem: Problem) -> list[Instrument]:
+    """The instruments of the separable spillovers, which a simulated fit shares with `iv`."""
     if not _has_separable_spillover(problem):
         return []
-    keep = problem.where(is_linear)
-    linear = _by_link_moments(problem, keep)
-    evaluation = evaluate(linear.system, theta[keep], linear.free)
-    return strength.weak_instruments(linear, evaluation) if evaluation else []
+    linear = _by_link_moments(problem, problem.where(is_linear))
+    null = score.at_the_null(linear)
+    steps = [conditions.first_step for conditions in linear.system]
+    return instruments(linear, with_null_beliefs(null, steps), steps) if null else []
 
 
 def score_tests(problem: Problem, *, has_estimates: bool) -> list[Check]:

@@ -22,10 +22,11 @@ class Constant(Term):
 
 @dataclass(frozen=True)
 class CovariateTerm(Term):
-    """With a `level`, the term is a dummy for it."""
+    """With a `level`, the term is a dummy for it. A number is measured from `origin`."""
 
     covariate: Any  # A PairCovariate for `pair`, and a Covariate for the others.
     level: str | None = None
+    origin: float = 0.0
 
     @property
     def covariates(self) -> tuple[Covariate | PairCovariate, ...]:
@@ -37,12 +38,13 @@ class CovariateTerm(Term):
 
     @property
     def label(self) -> str:
-        return f"{self.title} {self.covariate.name}" + ("" if self.level is None else f": {self.level}")
+        name = getattr(self.covariate, "formula", "") or self.covariate.name
+        return f"{self.title} {name}" + ("" if self.level is None else f": {self.level}")
 
     def by_type(self, population: Population) -> Array:
         """[type]: the covariate's value, or the dummy for `level`."""
         if self.level is None:
-            return population.values_of(self.covariate)
+            return population.values_of(self.covariate) - self.origin
         return (population.codes_of(self.covariate) == self.covariate.levels.index(self.level)).astype(float)
 
 
@@ -75,6 +77,12 @@ class Levelled(CovariateTerm):
 
     change = "one unit more"
 
+    def values_among(self, population: Population) -> Array:
+        """A numeric covariate's value for each person, or for each pair of people."""
+        if isinstance(self.covariate, PairCovariate):
+            return population.pair_values[self.covariate][population.partners > 0]
+        return population.values_of(self.covariate)[population.type_of]
+
 
 class Trait(Levelled):
     """Of one end of the link."""
@@ -106,7 +114,7 @@ class Pair(Levelled):
     def statistic(self, population: Population, links: Array) -> Array:
         values = population.pair_values[self.covariate]
         if self.level is None:
-            return np.asarray(values, dtype=float)
+            return np.asarray(values - self.origin if self.origin else values, dtype=float)
         return (values == self.covariate.levels.index(self.level)).astype(float)
 
 
@@ -148,3 +156,8 @@ def factors_of(term: Term) -> tuple[CovariateTerm, ...]:
 
 
 COVARIATE_TERMS: tuple[type[CovariateTerm], ...] = (Same, Distance, Sender, Receiver, Pair)
+
+
+def family_name(term: CovariateTerm) -> str:
+    """The term's name as a config lists it for all its dummies together."""
+    return f"{term.keyword}({term.covariate.name})" if isinstance(term, Levelled) else term.name

@@ -1,0 +1,104 @@
+"""Fitting with covariates measured from their means, where they lie far from zero, as years and dates do.
+
+Such a covariate is nearly collinear with the constant, and a product of two is more so. The centred model is the same
+model in other coordinates, so its coefficients are turned back exactly.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from itertools import combinations
+from math import prod
+
+import numpy as np
+
+from netgame.common.arrays import Array
+from netgame.common.floats import covariance_root, positive
+from netgame.estimation.problem import Problem
+from netgame.estimation.result import CONVERGED, Fit
+from netgame.model.terms.base import Term
+from netgame.model.terms.covariates import CovariateTerm, Levelled, Product, factors_of
+
+_FAR = 20  # Standard deviations from zero. Nearer than this, centring would change nothing.
+
+
+@dataclass(frozen=True, eq=False)
+class Centred:
+    """`problem` has the centred terms, and `back` [coefficient, coefficient] turns its theta into the user's."""
+
+    problem: Problem
+    back: Array
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Centred":
+        """A factor is centred only if the model can take that up, which needs free terms of every lower order."""
+        origins = {} if problem.settings.allow_unidentified else _far_means(problem)
+        places = {_key(factors_of(term)): [place] for place, term in enumerate(problem.coefficients)}
+        places[()] = list(range(problem.intercepts))
+        free = {key for key, own in places.items() if problem.free[own].all()}
+        while stuck := [term for term in problem.terms if not _expansion(term, origins).keys() <= free]:
+            origins = {factor: mean for factor, mean in origins.items() if factor not in factors_of(stuck[0])}
+        back = np.eye(len(problem.names))
+        for place, term in enumerate(problem.coefficients):
+            for key, weight in _expansion(term, origins).items():
+                back[places[key], place] += weight
+        if not origins:
+            return cls(problem, back)
+        # A starting value means something else for a coefficient that takes up a shift.
+        unmoved = [name for name, row in zip(problem.names, back, strict=True) if np.count_nonzero(row) == 1]
+        given = problem.truth if isinstance(problem.settings.start, str) else problem.settings.start
+        settings = problem.settings.model_copy(
+            update={"start": {name: given[name] for name in unmoved if name in given}}
+        )
+        terms = tuple(_measured_from(origins, term) for term in problem.terms)
+        return cls(replace(problem, terms=terms, settings=settings), back)
+
+    def restored(self, fit: Fit) -> Fit:
+        """The fit in the user's coordinates, with a root of its covariance that rounding has not spoilt."""
+        back = self.back
+        null = None if fit.null is None else back @ fit.null
+        if fit.status != CONVERGED:
+            return replace(fit, null=null)
+        known = np.nan_to_num(fit.covariance)
+        covariance = np.where(np.isnan(fit.covariance), np.nan, back @ known @ back.T)
+        noise = fit.simulation_errors
+        if noise is not None:  # Each centred coefficient's is about the same share of its standard error.
+            noise = noise * np.sqrt(covariance.diagonal() / positive(known.diagonal()))
+        root = back @ covariance_root(known)
+        return replace(
+            fit, theta=back @ fit.theta, covariance=covariance, root=root, simulation_errors=noise, null=null
+        )
+
+
+def _key(factors: Iterable[CovariateTerm]) -> tuple[str, ...]:
+    return tuple(sorted(factor.name for factor in factors))
+
+
+def _far_means(problem: Problem) -> dict[CovariateTerm, float]:
+    """The means of the numeric factors that lie far from zero."""
+    factors = {factor for term in problem.terms for factor in factors_of(term)}
+    means: dict[CovariateTerm, float] = {}
+    for factor in factors:
+        if isinstance(factor, Levelled) and factor.level is None:
+            values = np.concatenate([factor.values_among(sample.network.population) for sample in problem.samples])
+            if abs(values.mean()) > _FAR * values.std() and np.ptp(values) > 0:
+                means[factor] = float(values.mean())
+    return means
+
+
+def _expansion(term: Term, origins: Mapping[CovariateTerm, float]) -> dict[tuple[str, ...], float]:
+    """The terms of lower order that appear when this term's factors are measured from their origins, with weights."""
+    factors = factors_of(term)
+    shifted = [place for place, factor in enumerate(factors) if factor in origins]
+    weights: dict[tuple[str, ...], float] = {}
+    for number in range(1, len(shifted) + 1):
+        for replaced in combinations(shifted, number):
+            key = _key(factor for place, factor in enumerate(factors) if place not in replaced)
+            weights[key] = weights.get(key, 0.0) + prod(-origins[factors[place]] for place in replaced)
+    return weights
+
+
+def _measured_from(origins: Mapping[CovariateTerm, float], term: Term) -> Term:
+    factors = tuple(replace(factor, origin=origins.get(factor, 0.0)) for factor in factors_of(term))
+    if isinstance(term, Product):
+        return Product(factors)
+    return factors[0] if factors else term
