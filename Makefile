@@ -83,7 +83,9 @@ SIMILARITY := paper/runs/test.txt paper/runs/direction.txt paper/runs/circles.tx
 
 BOUND := paper/runs/bound.txt paper/runs/alarms.txt
 
-studies: $(STUDIES) $(SIMILARITY) $(BOUND) paper/runs/scenarios.txt paper/runs/sociability.txt
+VERDICTS := paper/runs/null.txt paper/runs/weak.txt paper/runs/true.txt paper/runs/small.txt
+
+studies: $(STUDIES) $(SIMILARITY) $(BOUND) $(VERDICTS) paper/runs/scenarios.txt paper/runs/sociability.txt
 
 $(SIMILARITY): paper/runs/%.txt: scripts/similarity.py scripts/designs.py | $(INSTALLED)
 	@mkdir -p $(@D)
@@ -92,6 +94,10 @@ $(SIMILARITY): paper/runs/%.txt: scripts/similarity.py scripts/designs.py | $(IN
 $(BOUND): paper/runs/%.txt: scripts/bound.py scripts/designs.py scripts/classes.py | $(INSTALLED)
 	@mkdir -p $(@D)
 	$(BIN)/python -m scripts.bound $* $(@D) > $@
+
+$(VERDICTS): paper/runs/%.txt: scripts/verdicts.py scripts/designs.py | $(INSTALLED)
+	@mkdir -p $(@D)
+	$(BIN)/python -m scripts.verdicts $* $(@D) > $@
 
 paper/runs/scenarios.txt: scripts/scenarios.py scripts/designs.py | $(INSTALLED)
 	@mkdir -p $(@D)

@@ -1,6 +1,7 @@
 """Studies of the verdict and of small networks' standard errors: python -m scripts.verdicts STUDY [FOLDER]
 
   null   with no spillover, how often a fit is both reportable and significant, and its largest z
+  weak   with a spillover whose instrument is weak, the coverage of the interval that inverts the score test
   true   with a well-identified spillover, how often the fit is reportable
   small  the coverage of `dyadic` and `dyadic_corrected` among 20, 30 and 60 people
 
@@ -30,9 +31,12 @@ NULL_DESIGNS = {
     "very uneven groups": (1, 500, (0.65, 0.25, 0.1), 0.8),
 }
 NULL_FITS = 400
+FIRST_SEED = 400  # The verdict's rules were settled on the seeds before this one.
 TRUE_DESIGN = (1, 1_000, (0.65, 0.25, 0.1), 0.8)
 TRUE_VALUES = {"reciprocity": 4.0, "in_degree": 0.005, "out_degree": 0.005, "inward_support": 0.05}
 TRUE_FITS = 200
+WEAK_VALUES = {"reciprocity": 3.0, "in_degree": 0.04, "out_degree": 0.04, "inward_support": 0.3}
+WEAK_FITS = 200
 SMALL_DESIGNS = [(size, sociability) for size in (20, 30, 60) for sociability in (0.0, 0.15)]
 SMALL_FITS = 1_000
 SMALL_TRUTH = {"same(group)": 0.8, "absdiff(x)": -0.4, "sender(group=1)": 0.3, "receiver(x)": 0.2}
@@ -66,9 +70,10 @@ def drawn(design: tuple, spillover: str, value: float, random: np.random.Generat
 
 def verdicts(task: tuple[str, str, int]) -> dict:
     name, spillover, number = task
-    design = NULL_DESIGNS.get(name, TRUE_DESIGN)
+    design = NULL_DESIGNS.get(name.removeprefix("weak, "), TRUE_DESIGN)
+    truth = 0.0 if name in NULL_DESIGNS else (TRUE_VALUES if name == "true" else WEAK_VALUES)[spillover]
     random = np.random.default_rng([design[1], SPILLOVERS.index(spillover), number])
-    tables = drawn(design, spillover, 0.0 if name in NULL_DESIGNS else TRUE_VALUES[spillover], random)
+    tables = drawn(design, spillover, truth, random)
     config = {
         "data": {"group": "net"},
         "types": {"group": {}, "sex": {}},
@@ -84,15 +89,14 @@ def verdicts(task: tuple[str, str, int]) -> dict:
     z = run.estimates[run.estimates["term"] == spillover].set_index("specification")["z"].abs()
     reportable = run.tables["diagnostics"].set_index("specification")["reportable"]
     tests = run.tables["checks"].query("check.str.startswith('no_spillover')").set_index("specification")
-    truth = 0.0 if name in NULL_DESIGNS else TRUE_VALUES[spillover]
+    tests = tests.dropna(subset="ci_low")
+    covers = ((tests["ci_low"] <= truth) & (truth <= tests["ci_high"])).astype(float)
     return {
         method: {
             "reportable": bool(reportable[method]),
             "and significant": bool(reportable[method] and z[method] > 1.96),
             "largest z": float(z[method]) if reportable[method] else 0.0,
-            "score interval covers": bool(
-                tests["ci_low"].get(method, -np.inf) <= truth <= tests["ci_high"].get(method, np.inf)
-            ),
+            "score interval covers": float(covers.get(method, np.nan)),
         }
         for method in ESTIMATORS
     }
@@ -133,8 +137,17 @@ def main(study: str, folder: str = "paper/runs") -> None:
     if study == "small":
         tasks = [(*design, number) for number in range(SMALL_FITS) for design in SMALL_DESIGNS]
     else:
-        names, fits = (list(NULL_DESIGNS), NULL_FITS) if study == "null" else (["true"], TRUE_FITS)
-        tasks = [(name, spillover, number) for number in range(fits) for name in names for spillover in SPILLOVERS]
+        names, fits = {
+            "null": (list(NULL_DESIGNS), NULL_FITS),
+            "weak": ([f"weak, {name}" for name in list(NULL_DESIGNS)[:3]], WEAK_FITS),
+            "true": (["true"], TRUE_FITS),
+        }[study]
+        tasks = [
+            (name, spillover, number)
+            for number in range(FIRST_SEED, FIRST_SEED + fits)
+            for name in names
+            for spillover in SPILLOVERS
+        ]
     results = resuming.results(coverage if study == "small" else verdicts, tasks, Path(folder) / f"{study}.jsonl")
     rows = {(*task, column): own for task, result in zip(tasks, results, strict=True) for column, own in result.items()}
     table = pd.DataFrame.from_dict(rows, orient="index").astype(float)

@@ -186,14 +186,15 @@ def test_newcomers_beyond_the_memory_are_refused(monkeypatch):
     monkeypatch.setenv("SLURM_CPUS_PER_TASK", "2")
     people = pd.read_csv(FAULTS / "far-origin/near_people.csv")
     newcomers = people.sample(900, replace=True, random_state=0).assign(id=range(1000, 1900), x=np.arange(900) + 0.5)
-    with pytest.raises(netgame.InputError, match=r"0\.2 GB: enough for at most 724 people"):
+    with pytest.raises(netgame.InputError, match=r"0\.2 GB: enough for at most 591 people"):
         netgame.equilibrium({"scenarios": {"more": {"add": newcomers}}}, from_run=fit("far-origin/near"))
 
 
 def test_an_unquoted_value_keeps_its_spelling_and_still_finds_the_same_number(here):
     assert fit("yaml-number/c").tables["diagnostics"]["links"].item() == 279
     people = pd.read_csv(FAULTS / "yaml-number/people.csv", dtype={"cl": str}).query("cl == '1.10'")
-    assert fit("yaml-number/c", nodes=people.assign(cl=1.1)).tables["diagnostics"]["links"].item() == 279
+    links = pd.read_csv(FAULTS / "yaml-number/links.csv", dtype={"cl": str}).query("cl == '1.10'").drop(columns="cl")
+    assert fit("yaml-number/c", nodes=people.assign(cl=1.1), edges=links).tables["diagnostics"]["links"].item() == 279
     marked = people.assign(kept=["FALSE"] * 3 + ["TRUE"] * (len(people) - 3), sex=["99.90", *people["sex"][1:]])
     overrides = parse_assignments(["data.nodes.where={kept: TRUE}", "types.sex.missing=[99.90]", "data.outside=drop"])
     for frame in (marked, marked.assign(kept=marked["kept"] == "TRUE")):
@@ -238,7 +239,7 @@ def test_excels_escapes_are_decoded_and_a_hidden_sheet_is_doubted(here):
 def test_between_takes_dates_in_years():
     people = pd.read_csv(FAULTS / "years/people.csv")
     overrides = {"pairs.gap.between": "v", "model.terms": ["pair(gap)"], "types": {}}
-    dated = fit("years/c", overrides, nodes=people.assign(v=pd.to_datetime(people["v"], format="%Y")))
+    dated = fit("years/c", overrides, nodes=people.assign(v=pd.to_datetime(people["v"].astype(str), format="%Y")))
     assert by_term(dated)["pair(gap)"] == pytest.approx(by_term(fit("years/c", overrides))["pair(gap)"], rel=1e-2)
 
 

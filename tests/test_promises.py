@@ -66,7 +66,8 @@ def test_released_configs_give_the_released_numbers(case):
 def test_configs_of_the_second_release_repeat_their_stored_runs(case):
     then, now = netgame.load_run(released.STORED / case), released.SECOND_CASES[case]()
     assert now.status == then.status and set(now.tables) >= set(then.tables)
-    if case in ("estimate-dependence", "estimate-capped"):
+    # Among individuals, pair moments took their random probes in the order of people. That result was corrected.
+    if case in ("estimate-dependence", "estimate-capped", "estimate-people"):
         assert_within_another_seeds_reach(now, then)
         return
     assert_same_tables(now, then)
@@ -91,6 +92,9 @@ def assert_same_tables(now, then):
             ours = ours[ours["check"].isin(table["check"])].reset_index(drop=True)
         if name != "caveats":
             columns = [column for column in table if column not in released.SOLVER_COLUMNS]
+            if name == "scenarios":  # These errors were corrected: they were noisy, and took beliefs as known.
+                columns = [column for column in columns if column not in ("std_error", "ci_low", "ci_high")]
+                assert ours["std_error"].isna().tolist() == table["std_error"].isna().tolist()
             pd.testing.assert_frame_equal(
                 ours[columns], table[columns], rtol=1e-5, atol=1e-7, check_dtype=False, check_categorical=False
             )

@@ -1,7 +1,6 @@
 """Running tasks on a Dask cluster, whose workers and scheduler may be lost."""
 
 import logging
-import pickle
 import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError
@@ -28,7 +27,9 @@ def on_cluster(
 
     Dask gives a lost worker's tasks to the others. A scheduler that comes back is sent those that are left.
     """
-    pending = {numbered[0]: pickle.dumps((function, numbered)) for numbered in tasks}
+    import cloudpickle  # type: ignore[import-untyped]
+
+    pending = {numbered[0]: cloudpickle.dumps((function, numbered)) for numbered in tasks}
     fruitless = 0
     with _quiet_client():
         client = _connect(scheduler)

@@ -6,7 +6,7 @@ from netgame.errors import InputError
 from netgame.runtime.resources import allotted_memory
 
 _GIGABYTE = 1e9
-_DRAW_BYTES = 400  # For one person in one kept draw. Measured, and rounded down.
+_DRAW_BYTES = 200  # For one person in one kept draw. Measured, and rounded down.
 
 
 def check_pairs(people: int, pair_bytes: int, subject: str, advice: str) -> None:

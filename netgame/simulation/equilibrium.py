@@ -9,7 +9,6 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from netgame.common.arrays import Array, generator
-from netgame.common.floats import positive
 from netgame.game.condition import Condition
 from netgame.game.equilibrium import Equilibrium, distinct
 from netgame.game.plausibility import stop_notices
@@ -125,13 +124,14 @@ class Player:
         growth, radius = reaction.extreme_eigenvalues()
         escape = None
         if growth >= 1:  # That game has no cap, and may overstate, so its fastest change is tried in this one.
-            direction = generator((0,)).standard_normal(beliefs.shape) * beliefs
+            room = np.minimum(beliefs, 1 - beliefs)
+            direction = generator((0,)).standard_normal(beliefs.shape) * room
             for _ in range(_POWER_STEPS):
                 direction = reaction.apply(direction) + radius * direction
                 direction /= np.abs(direction).max()
-            change = (
-                _NUDGE * direction / np.abs(direction / positive(np.minimum(beliefs, 1 - beliefs)))[beliefs > 0].max()
-            )
+            # Each belief moves by at most a share of its room, and the typical one by about that much.
+            typical = np.sqrt(self.game.population.density(direction**2) / self.game.population.density(room**2))
+            change = _NUDGE * np.clip(direction / typical, -2 * room, 2 * room)
             up, down = (self.play(theta, beliefs + sign * change, ROUGH_DRAWS).links for sign in (1, -1))
             weighted = self.game.population.pairs * change
             growth = float(np.vdot(weighted, up - down) / (2 * np.vdot(weighted, change)))

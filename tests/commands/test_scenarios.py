@@ -8,7 +8,7 @@ import pytest
 from scipy import special
 
 import netgame
-from netgame.scenarios.results import Forecaster
+from netgame.scenarios.uncertainty import Propagation
 from tests.helpers import CONFIGS, ROOT, by_term, codes
 from tests.village import FRIENDS, PEOPLE, config, fitted, links, recommended_fit
 
@@ -60,8 +60,12 @@ def test_changes_and_their_errors_solve_the_anchored_equation(response):
         degrees = probabilities.sum(axis=1)
         return np.array([degrees.mean(), probabilities[sex[:, None] == sex].sum() / degrees.sum()]), degrees
 
-    def change(theta):
-        before = plain_probabilities(theta, beliefs, people)
+    estimates = by_term(fit).to_numpy()
+    fitted_gaps = np.nan_to_num(special.logit(beliefs) - plain_probabilities(estimates, beliefs, people))
+
+    def change(theta, beliefs=beliefs):
+        before = plain_probabilities(theta, beliefs, people, fitted_gaps, moving=True)
+        beliefs = special.expit(fitted_gaps + before) * (1 - np.eye(120))  # They err with the coefficients.
         held, gaps = (np.pad(cells[np.ix_(stay, stay)], (0, 2)) for cells in (beliefs, special.logit(beliefs) - before))
         moving = is_new | (response == "equilibrium")
         index = plain_probabilities(theta + np.array([0.2, 0, 0, 0]), held, after, np.nan_to_num(gaps), moving)
@@ -160,14 +164,14 @@ def test_two_variances_near_zero_do_not_shorten_the_steps_behind_the_standard_er
     """A tenth of a step would multiply the noise in a variance a hundred times."""
     fit = fitted(config(model={"dependence": ["pair", "sociability"]}, by_person=False, draws=40), links(10))
     steps = []
-    shaken = Forecaster._shaken
+    shaken = Propagation._shaken
 
-    def recorded(forecaster, leg):
-        found = shaken(forecaster, leg)
+    def recorded(propagation, error):
+        found = shaken(propagation, error)
         steps.append(found.share)
         return found
 
-    monkeypatch.setattr(Forecaster, "_shaken", recorded)
+    monkeypatch.setattr(Propagation, "_shaken", recorded)
     what_if(fit, subsidy=SUBSIDY)
     assert set(steps) == {1, -1} and len(steps) > len(fit.estimates)
 
@@ -256,7 +260,7 @@ def test_the_reference_values(shared):
 
 def test_missing_intervals_are_named(monkeypatch):
     assert "no_intervals" not in codes(what_if(smooth_fit(), subsidy=SUBSIDY))
-    monkeypatch.setattr(Forecaster, "_shaken", lambda *_: None)
+    monkeypatch.setattr(Propagation, "_shaken", lambda *_: None)
     assert "no_intervals" in codes(what_if(smooth_fit(), subsidy=SUBSIDY))
 
 

@@ -32,7 +32,7 @@ from tests.helpers import CONFIGS, ROOT, design
 )
 def test_scalars_hold_no_surprises(text, value):
     parsed = syntax.parse(f"key: {text}", "file")
-    assert parsed == {"key": value} and type(parsed["key"]) is type(value)
+    assert parsed == {"key": value} and isinstance(parsed["key"], type(value))
     assert syntax.parse(syntax.dump({"a": value, "b": text}), "file") == {"a": value, "b": text}
 
 

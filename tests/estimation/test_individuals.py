@@ -147,7 +147,7 @@ def test_derivatives_in_theta_and_in_the_beliefs():
 
 def test_the_probed_expectation_is_the_trace(monkeypatch):
     problem, _ = one_by_one(["outward_support", "own_degree"], moments="pairs")
-    monkeypatch.setattr(individual_pairs, "_PROBES", 200)
+    monkeypatch.setattr(individual_pairs, "_MOST_PROBES", 200)
     pair = problem.system[0].evaluate(np.array([-1.0, -0.5, 1.0, 0.5]), None).pairs[2]
     response = pair.prediction.response
     spread = response.multiplier.mT * np.sqrt(response.noise * (1 - np.eye(15)))[:, None, :]

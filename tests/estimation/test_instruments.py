@@ -110,7 +110,8 @@ def test_the_cheap_measure_of_bias_is_the_full_one():
     problem = Problem([Sample(network)], game.terms, game.shocks, Estimator(first_step="series"))
     evaluation = solved(problem, approach(problem)).evaluation
     full, cheap = (
-        bias._biases(problem, evaluation, way, 8)[0] for way in (bias._solved_again, bias._at_the_same_multiplier)
+        bias._biases(problem, evaluation, way, [bias._random_probes(evaluation.parts[0], 8, (0,))])[0]
+        for way in (bias._solved_again, bias._at_the_same_multiplier)
     )
     bread, errors = (
         np.linalg.inv(evaluation.jacobian),

@@ -27,9 +27,9 @@ def game(parameters, dependence, networks=1, respondents=1, **model):
 
 
 def tolerance(name):
-    """In the coefficient's units: about what 150 people can tell."""
-    kinds = {"var": 0.08, "cov": 0.08, "corr": 0.15, "trait": 0.15, "own_degree": 0.15, "reciprocity": 6}
-    return kinds.get(name.partition("(")[0], 0.8)
+    """In the coefficient's units. Each is less than the true value, so that an estimate of zero fails."""
+    kinds = {"var": 0.05, "cov": 0.04, "corr": 0.1, "trait": 0.1, "sender": 0.25, "absdiff": 0.5, "constant": 0.5}
+    return (kinds | {"outward_support": 0.2, "own_degree": 0.045, "reciprocity": 0.5})[name.partition("(")[0]]
 
 
 @cache
@@ -41,8 +41,8 @@ def unequal():
     ("parameters", "dependence", "options"),
     [
         (EFFECTS | {"corr(pair)": -0.3}, ["effects", "pair"], {"shocks": "normal"}),
-        (TRAIT | {"outward_support": 0.3, "own_degree": -0.05}, ["trait", "pair"], {"max_links": 12}),
-        (TRAIT | {"reciprocity": 1.0}, ["trait", "pair"], {"respondents": 0.7}),
+        (TRAIT | {"outward_support": 0.3, "own_degree": -0.05}, ["trait", "pair"], {"max_links": 12, "networks": 12}),
+        (TRAIT | {"reciprocity": 4.0, "sender(x)": 1.0}, ["trait", "pair"], {"respondents": 0.7, "networks": 10}),
         ({}, [], {"max_links": 4}),
         (TRAIT, ["trait", "pair"], {"networks": 3}),
     ],

@@ -155,13 +155,12 @@ def test_with_many_draws_finite_errors_are_the_smooth_ones():
     np.testing.assert_allclose(by_term(finite(8000), "std_error"), smooth, rtol=0.05)
 
 
-def test_what_few_draws_add_to_finite_errors_is_the_spread_across_seeds(monkeypatch):
+def test_what_few_draws_add_to_finite_errors_is_the_spread_across_seeds():
     runs = [finite(128, seed) for seed in range(30)]
-    monkeypatch.setattr(variance, "simulation_variance", lambda conditions, part: 0)
-    sampling = [by_term(finite(128, seed), "std_error") for seed in range(5)]
-    added = [by_term(run, "std_error") ** 2 - errors**2 for run, errors in zip(runs, sampling, strict=False)]
+    added = [by_term(run, "simulation_se") ** 2 for run in runs]
     ratios = np.sqrt(np.mean(added, axis=0)) / np.std([by_term(run) for run in runs], axis=0, ddof=1)
     assert ((ratios > 0.65) & (ratios < 1.5)).all(), ratios
+    assert (by_term(runs[0], "std_error") > by_term(finite(8000), "std_error")).all()
 
 
 def test_a_finite_fit_has_the_link_rates_of_drawn_networks_where_the_smooth_one_has_not():

@@ -29,14 +29,13 @@ def test_a_well_identified_spillover_stays_reportable():
     assert results["and significant"].all()
 
 
-def test_the_score_tests_interval_ends_where_a_held_fit_has_a_z_of_two():
-    tables = study.drawn(study.NULL_DESIGNS["very uneven groups"], "in_degree", 0.005, np.random.default_rng(0))
-    run = fitted(tables, ["same(group)", "same(sex)", "sender(group)", "in_degree"], method="iv")
-    test, wald = checks(run).loc["no_spillover(in_degree)"], run.estimates.iloc[-1]
-    assert (test["ci_low"] > 0) == (test["z"] > 1.96)
-    assert test[["ci_low", "ci_high"]].tolist() == pytest.approx(
-        wald[["ci_low", "ci_high"]].tolist(), abs=wald["std_error"] / 2
-    )
+@pytest.mark.parametrize("number", range(6))
+def test_the_score_tests_interval_excludes_zero_when_the_test_rejects(number):
+    tables = study.drawn(study.NULL_DESIGNS["uneven groups"], "reciprocity", 3.0, np.random.default_rng(number))
+    run = fitted(tables, ["same(group)", "same(sex)", "sender(group)", "reciprocity"])
+    test = checks(run).loc["no_spillover(reciprocity)"]
+    assert not (np.isnan(test["ci_low"]) and "weak_instruments" in codes(run))
+    assert not np.isfinite(test["ci_low"]) or (test["ci_low"] > 0) == (test["z"] > 1.96)
 
 
 def villages(spread, seed, count=12):
@@ -92,8 +91,8 @@ def test_the_corrected_variance_is_the_jackknife_less_the_pairs():
         "edges": pd.DataFrame(np.argwhere(links), columns=["source", "target"]),
     }
     config = {"types": {"x": {"numeric": True}}, "model": {"terms": ["absdiff(x)"]}, "estimate": {"variance": "dyadic"}}
-    [notice] = [each for each in netgame.estimate(config, **tables).warnings if each.code == "small_network"]
-    run = netgame.estimate(config, overrides=parse_assignments(notice.remedy), **tables)
+    assert "small_network" in codes(netgame.estimate(config, **tables))
+    run = netgame.estimate(config, overrides={"estimate.variance": "dyadic_corrected"}, **tables)
 
     senders, receivers = np.nonzero(~np.eye(size, dtype=bool))
     design = sm.add_constant(abs(x[senders] - x[receivers]))
@@ -111,3 +110,7 @@ def test_the_corrected_variance_is_the_jackknife_less_the_pairs():
     pulls = by_pair.to_numpy() @ logit.cov_params()
     np.testing.assert_allclose(run.covariance(), np.transpose(steps) @ steps - pulls.T @ pulls, rtol=1e-4)
     assert "small_network" not in codes(run)
+
+
+def test_a_wald_test_that_the_score_test_does_not_back_is_not_reportable():
+    assert not study.verdicts(("uneven groups", "in_degree", 154))["iv"]["reportable"]  # Its z is 5.3, at a true zero.

@@ -27,8 +27,7 @@ from netgame.store.people import networks_of
 
 _MISFIT = 0.1  # Of the baseline's mean degree.
 _ROUNDED_TO = 0.05
-_SMOOTH_PAIR_BYTES = 400  # Measured at the peak, as is the next.
-_DRAWN_PAIR_BYTES = 250
+_PAIR_BYTES = 600  # Measured at the peak, and rounded down.
 _SEARCH_KEYS = ("probabilities", "starts", "select", "response")
 _UNKNOWN = Change(np.nan, np.nan, np.nan, np.nan)
 _COLUMNS = ["scenario", "response", "outcome", "observed", "baseline", "value", "change", "std_error"]
@@ -120,7 +119,7 @@ def _check(scenario: Scenario, fit: FittedNetwork) -> None:
     if is_by_person:
         check_pairs(
             size,
-            _SMOOTH_PAIR_BYTES if game.has_smooth_form else _DRAWN_PAIR_BYTES,
+            _PAIR_BYTES,
             f"scenarios.{scenario.name}",
             "Add fewer people",
         )

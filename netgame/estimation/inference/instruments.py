@@ -26,6 +26,8 @@ from netgame.model.stacks import combine
 from netgame.notices import Notice
 
 STRONG = 30.0  # From this concentration on, a Wald test at 5% rejects a true zero in about 6% of samples or fewer.
+_OVERSTATED = 1.15  # A Wald z this many times the score test's shows that the first step's noise has shrunk its error,
+_BEYOND_DOUBT = 4.0  # which matters unless the score test's z is at least this.
 _NO_SIGNAL = 1e-8  # The instrument is only rounding error.
 
 
@@ -34,13 +36,19 @@ class Instrument:
     """One spillover's instrument, net of the covariate terms.
 
     `concentration` is the first-stage F that the covariates lead one to expect, given all the other terms. `low` and
-    `high` bound the coefficients that the score test does not reject at 5%, if no other spillover is present.
+    `high` bound the coefficients that the score test does not reject at 5%, if no other spillover is present, and `z`
+    is its statistic at zero.
     """
 
     name: str
     concentration: float
     low: float
     high: float
+    z: float
+
+    def is_overstated_by(self, wald: float) -> bool:
+        """Whether an estimate with this z is significant, and claims notably more than the score test does."""
+        return abs(self.z) < _BEYOND_DOUBT and abs(wald) > max(CRITICAL_VALUE, _OVERSTATED * abs(self.z))
 
     @property
     def is_weak(self) -> bool:
@@ -71,7 +79,8 @@ def instruments(problem: Problem, null: Evaluation, steps: Sequence[FirstStep | 
             given_the_rest = _Sums.of(
                 null, steps, position, score.net_of(jacobian, position, ~is_itself) / spread, kind
             )
-        found.append(Instrument(problem.free_names[position], given_the_rest.concentration, *alone.interval()))
+        z = alone.moment / np.sqrt(positive(alone.covariance[0, 0]))
+        found.append(Instrument(problem.free_names[position], given_the_rest.concentration, *alone.interval(), z))
     return found
 
 
@@ -156,6 +165,10 @@ def weak_instruments(problem: Problem, found: Sequence[Instrument], doubtful: Co
 
 
 def with_intervals(tests: Sequence[Check], found: Sequence[Instrument]) -> list[Check]:
-    """The score tests, each with the interval that inverting it gives."""
-    intervals = {f"no_spillover({each.name})": {"ci_low": each.low, "ci_high": each.high} for each in found}
+    """The score tests, with the interval that inverting them gives where the instrument or the effect is weak.
+
+    The interval takes the moment as linear in the coefficient. That fails for a large, well-measured effect.
+    """
+    weak = [each for each in found if each.is_weak or abs(each.z) < _BEYOND_DOUBT]
+    intervals = {f"no_spillover({each.name})": {"ci_low": each.low, "ci_high": each.high} for each in weak}
     return [replace(test, **intervals.get(test.name, {})) for test in tests]  # type: ignore[arg-type]

@@ -15,6 +15,7 @@ from netgame.estimation.inference.instruments import Instrument, weak_instrument
 from netgame.estimation.moments.links import CellPart
 from netgame.estimation.moments.system import Evaluation
 from netgame.estimation.problem import Problem
+from netgame.estimation.whitening import standard_deviations
 from netgame.model.interaction import apply
 from netgame.model.stacks import collect, weighted_products
 from netgame.notices import Advice, Notice
@@ -39,7 +40,11 @@ def weak_spillovers(
     if not spillovers.any():
         return []
     weak = spillovers & _nearly_reproduced(evaluation, covariance)
-    notices = weak_instruments(problem, found, doubtful=list(names[weak]) if problem.instrumented else [])
+    doubtful = list(names[weak]) if problem.instrumented else []
+    if spillovers.sum() == 1:  # Only then do the two tests have the same null.
+        [wald] = (evaluation.theta[problem.free] / standard_deviations(covariance))[spillovers]
+        doubtful += [each.name for each in found if each.is_overstated_by(wald)]
+    notices = weak_instruments(problem, found, doubtful)
     if problem.instrumented:
         weak &= problem.by_pairs[problem.free]
     if weak.any():

@@ -25,7 +25,7 @@ from netgame.estimation.simulated.covariance import (
     simulation_errors,
 )
 from netgame.estimation.simulated.final_draws import AtTheEstimates, FinalDraws
-from netgame.estimation.simulated.search import Match, match
+from netgame.estimation.simulated.search import Match, last_step, match
 from netgame.estimation.simulated.setup import Prepared, prepare
 from netgame.estimation.simulated.system import JacobianDraws, Sampled, System
 from netgame.estimation.whitening import standard_deviations
@@ -85,9 +85,7 @@ def _matched(problem: Problem) -> Fit:
     free = found.bounds.free
     noise = np.zeros(len(free))
     noise[free] = simulation_errors(bread, sampled)
-    theta = sampled.theta.copy()
-    if not found.is_near_the_turn:  # One more of Newton's steps closes the gap that the search has left.
-        theta[free] += bread.matrix @ sampled.moments
+    theta = last_step(replace(found, sampled=sampled))
     by_network = [check for final in finals for check in final.checks]
     overall = checks.summed(by_network)
     first_steps = [each.first_step for each in prepared]
@@ -125,7 +123,7 @@ def _matched(problem: Problem) -> Fit:
         CONVERGED,
         notices,
         problem.names,
-        found.bounds.projected(theta),
+        theta,
         full_covariance(problem, found.bounds.free, covariance, kind),
         beliefs=[simulation.beliefs for simulation in system.simulations],
         probabilities=[final.probabilities for final in finals],

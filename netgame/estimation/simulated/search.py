@@ -11,7 +11,7 @@ from netgame.estimation.simulated.bounds import Bounds
 from netgame.estimation.simulated.moments import is_linear
 from netgame.estimation.simulated.ridge import is_near_the_turn
 from netgame.estimation.simulated.steadiness import tolerances, unsteadiness
-from netgame.estimation.simulated.steps import Step, plan_step
+from netgame.estimation.simulated.steps import Step, damped_step, plan_step
 from netgame.estimation.simulated.system import Jacobian, JacobianDraws, Sampled, System
 from netgame.model.terms.nonseparable import OutwardSupport
 from netgame.notices import Failure
@@ -149,6 +149,16 @@ def match(system: System, theta: Array, bounds: Bounds, draws: int, names: list[
         return found
     usual = JacobianDraws.for_standard_errors(system, draws)
     return _steadied(found, usual, tolerances(found.sampled, by_clustering=by_clustering))
+
+
+def last_step(found: Match) -> Array:
+    """The coefficients after one more Newton step, which closes the gap that the search has left.
+
+    No draws check this step, so it is kept as short as the Jacobian can be trusted for.
+    """
+    if found.is_near_the_turn:
+        return found.sampled.theta
+    return found.bounds.projected(damped_step(found.sampled, found.jacobian.mean, found.bounds, _FRESH).target)
 
 
 def _concluded(search: _Search, draws: int) -> Match | None:

@@ -31,7 +31,7 @@ def plan_step(current: Sampled, jacobian: Array, bounds: Bounds, longest: float)
     bounds = bounds.holding(bounds.reached(theta))
     decided: set[int] = set()
     while True:
-        step = _damped_step(current, jacobian, bounds, longest)
+        step = damped_step(current, jacobian, bounds, longest)
         crossed = {at: edge for at, edge in bounds.reached(step.target).items() if at not in bounds.held}
         if crossed:
             first = min(crossed, key=lambda position: _share_to_the_edge(bounds, theta, step.target, position))
@@ -59,7 +59,7 @@ def _share_to_the_edge(bounds: Bounds, theta: Array, target: Array, position: in
     return reachable / (target[position] - theta[position]) if reachable else 0.0
 
 
-def _damped_step(current: Sampled, jacobian: Array, bounds: Bounds, longest: float) -> Step:
+def damped_step(current: Sampled, jacobian: Array, bounds: Bounds, longest: float) -> Step:
     """Newton's step or, if that is too long, Levenberg and Marquardt's of about the longest length."""
     start = bounds.projected(current.theta)
     axes = current.system.axes(bounds, current.theta)
