@@ -36,7 +36,7 @@ def _timing(module: ModuleType, name: str) -> Iterator[list[float]]:
 
 
 def _measure(name: str, estimate: Callable[[], netgame.Run], repeats: int) -> None:
-    with _timing(similarity, "judge_direction") as checks, _timing(running, "fit") as fits:
+    with _timing(similarity, "examine_direction") as checks, _timing(running, "fit") as fits:
         whole = best(estimate, repeats)
     check = min(checks)
     print(

@@ -7,16 +7,15 @@ import numpy as np
 
 import netgame
 from benchmarks.timing import CONFIGS, best, show
-from netgame.game.draw import draw_shocks
-from netgame.game.portfolio import Chooser, sort_within_types
+from netgame.game.portfolio import PortfolioProblem, draw_shocks, sort_within_types
 from netgame.model.game import Payoffs
-from netgame.simulation.draw import draw_network
-from netgame.store.games import stored_game
+from netgame.simulation.sampler import Sampler
+from netgame.store.games import read_game
 
 
 def paper_payoffs(n: int) -> Payoffs:
     overrides = {f"population.types.{t}.count": n // 2 for t in range(2)} | {"equilibrium.probabilities": "population"}
-    stored = stored_game(netgame.equilibrium(CONFIGS / "equilibrium.yaml", overrides=overrides), None, None)
+    stored = read_game(netgame.equilibrium(CONFIGS / "equilibrium.yaml", overrides=overrides), None, None)
     return stored.game.design(stored.beliefs).payoffs(stored.theta)
 
 
@@ -43,7 +42,7 @@ def scip(gains: np.ndarray, types: np.ndarray, interaction: np.ndarray) -> tuple
 
 def response() -> None:
     payoffs = paper_payoffs(100)
-    kinds, chooser = payoffs.population.type_of, Chooser.of(payoffs, "global")
+    kinds, chooser = payoffs.population.type_of, PortfolioProblem.of(payoffs, "global")
     shocks = draw_shocks(payoffs.shocks, 100, np.arange(100), (0,))
 
     def choose() -> np.ndarray:
@@ -63,11 +62,11 @@ def response() -> None:
 
 def draw() -> None:
     payoffs, random = paper_payoffs(10_000), np.random.default_rng(0)
-    chooser = Chooser.of(payoffs, "global")
+    sampler = Sampler(payoffs, "global")
     theirs = best(lambda: [random.standard_normal((100, 10_000)).size for _ in range(100)], 3)
-    ours = best(lambda: draw_network(payoffs, chooser, True, (0,)), 3)
+    ours = best(lambda: sampler.draw((0,)), 3)
     tracemalloc.start()
-    links = draw_network(payoffs, chooser, True, (0,))[0].link_count
+    links = sampler.draw((0,))[0].link_count
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     show(f"10,000 people, {links:,} links, {peak / 1e6:.0f} MB at most", ours, "NumPy's 10^8 shocks", theirs)

@@ -144,8 +144,9 @@ class Advice:
 class Notice:
     """A warning that is stored with a run. `remedy` lists the `--set` arguments that carry out its advice.
 
-    `advice` holds what might help, best first, until a command has found out which of it applies to its config.
-    `terms` names the coefficients that the warning is about, where it is not about the whole fit.
+    `advice` holds what might help, best first, until a command has found out which of it applies to its config. `terms`
+    names the coefficients that the warning is about, where it is not about the whole fit. `subject` is what its message
+    starts with, and `facts` has whatever else code needs to know of it, so that none has to read the message.
     """
 
     code: str
@@ -153,9 +154,11 @@ class Notice:
     remedy: list[str] = field(default_factory=list, hash=False)
     advice: tuple[Advice, ...] = field(default=(), compare=False, repr=False)
     terms: list[str] = field(default_factory=list, hash=False, repr=False)
+    subject: str = field(default="", compare=False, repr=False)
+    facts: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)
 
     def about(self, subject: str) -> "Notice":
-        return replace(self, message=f"{subject}: {self.message}")
+        return replace(self, message=f"{subject}: {self.message}", subject=subject)
 
     @property
     def kind(self) -> WarningKind:
@@ -184,6 +187,9 @@ class Failure(Exception):
     def __init__(self, code: str, message: str, *advice: Advice) -> None:
         super().__init__(code, message, *advice)
         self.notice = Notice(code, message, advice=advice)
+
+    def about(self, subject: str) -> "Failure":
+        return Failure(self.notice.code, self.notice.about(subject).message, *self.notice.advice)
 
 
 def uncertified_notices(count: int) -> list[Notice]:

@@ -9,7 +9,6 @@ ends where the sparse solution does, short of a root. Here that point is kept, w
 
 import sys
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -17,14 +16,13 @@ import pandas as pd
 
 import netgame
 from netgame.analysis.decomposition import decompose
-from netgame.analysis.fitted import Fitted
-from netgame.config.schema import Estimator
+from netgame.config.schema import EstimatorSettings
 from netgame.estimation.moments.system import Evaluation, evaluate
-from netgame.estimation.problem import Problem, Sample
+from netgame.estimation.problem import Problem
 from netgame.estimation.solver import solve
 from netgame.reporting import canvas
 from netgame.runtime.resources import using
-from netgame.store.games import fitted_games, observed_networks
+from netgame.store.games import read_fit
 
 TERM = "outward_support"
 HELD = 769.731  # The paper's third column.
@@ -64,9 +62,8 @@ def information_errors(evaluation: Evaluation) -> np.ndarray:
 
 def held_fits(run: netgame.Run, specification: str, values: Sequence[float]) -> Iterator[dict[str, object]]:
     """A row for each held value, with the other coefficients fitted from those at the value before."""
-    (network,) = observed_networks(run, specification).values()
-    (stored,) = fitted_games(run, specification).values()
-    problem = Problem([Sample(network)], stored.game.terms, stored.game.shocks, Estimator(first_step="series"))
+    stored = read_fit(run, specification)
+    problem = Problem(stored.sample, stored.model, EstimatorSettings(first_step="series"))
     position = problem.names.index(TERM)
     others = np.array(problem.names) != TERM
     optimum = evaluate(problem.system, stored.theta, problem.free).likelihood
@@ -89,7 +86,7 @@ def held_fits(run: netgame.Run, specification: str, values: Sequence[float]) -> 
             "log quasi-likelihood less the optimum": found.likelihood - optimum,
             **dict(zip(problem.names, theta, strict=True)),
             "information standard error": information_errors(found)[position],
-            **decompose({"": Fitted(replace(stored, theta=theta))}),
+            **decompose(stored.with_coefficients(dict(zip(problem.names, theta, strict=True)))),
         }
 
 

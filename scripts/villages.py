@@ -13,8 +13,7 @@ import pandas as pd
 import netgame
 from netgame.game.statistics import describe
 from netgame.model.network import Network
-from netgame.simulation.draw import chooser_for, draw_network
-from netgame.store.games import fitted_games, observed_networks
+from netgame.store.games import read_fit
 
 CONFIG = Path(__file__).parents[1] / "configs/karnataka_dependence.yaml"
 COLUMN = "recommended"
@@ -28,13 +27,11 @@ def statistics(network: Network) -> pd.Series:
 
 
 def drawn_over_observed(run: netgame.Run) -> pd.DataFrame:
-    observed = observed_networks(run, COLUMN)
     ratios = {}
-    for name, fitted in fitted_games(run, COLUMN).items():
-        payoffs = fitted.game.design(fitted.beliefs).payoffs(fitted.theta)
-        chooser = chooser_for(fitted.game, fitted.theta, payoffs, "local")
-        drawn = [statistics(draw_network(payoffs, chooser, True, (0, number))[0]) for number in range(DRAWS)]
-        ratios[name] = pd.DataFrame(drawn).mean() / statistics(observed[name])
+    for name, fitted in read_fit(run, COLUMN).games.items():
+        sampler = fitted.sampler(fitted.theta, "local")
+        drawn = [statistics(sampler.draw((0, number)).network) for number in range(DRAWS)]
+        ratios[name] = pd.DataFrame(drawn).mean() / statistics(fitted.observed)
     return pd.DataFrame(ratios).T
 
 

@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 import netgame
 from netgame.cli.app import app
 from netgame.model.formula import parse_terms
-from netgame.model.game import Game
+from netgame.model.game import Model
 from netgame.model.network import Network
 from netgame.model.population import Covariate, Population
 from netgame.model.shocks import SHOCKS
@@ -48,7 +48,7 @@ def small_game(terms, counts=(3, 1, 2), shocks="logistic", directed=True):
     types = np.arange(len(counts))
     covariates = (Covariate.numeric("x", np.linspace(0, 1, len(counts)).tolist()), Covariate("g", ("a", "b")))
     population = Population(covariates, np.column_stack([types, types % 2]), np.array(counts, dtype=float))
-    return Game(population, parse_terms(terms, covariates, directed), SHOCKS[shocks], directed)
+    return Model(parse_terms(terms, covariates, directed), SHOCKS[shocks], directed).among(population)
 
 
 def random_network(population, density, seed=0, directed=True):

@@ -1,6 +1,6 @@
 """Why a network clusters: the transitivity of drawn networks as the parts of the fitted model are added one by one."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from math import ceil
@@ -11,8 +11,8 @@ import pandas as pd
 
 from netgame.analysis.bands import CENTRAL
 from netgame.analysis.columns import Column
-from netgame.analysis.fitted import Fitted
 from netgame.common.arrays import REPORT_STREAM, Array
+from netgame.fitted import FittedModel
 from netgame.game.statistics import describe
 from netgame.model.network import Network
 from netgame.model.terms.base import Term
@@ -20,9 +20,7 @@ from netgame.model.terms.dependence import Dependence
 from netgame.model.terms.nonseparable import is_friends_in_common
 from netgame.runtime.progress import track
 from netgame.runtime.resources import threaded
-from netgame.simulation.draw import Choices
-from netgame.simulation.shocks import CommonNormals
-from netgame.store.games import observed_networks
+from netgame.simulation.by_person import CommonRandomNumbers
 
 OBSERVED = "Observed"
 _HOLDING_ROUNDS = 8
@@ -32,7 +30,7 @@ _ELASTICITIES = (0.2, 5)  # The range in which a measured slope of log links in 
 _STREAM = 1 << 20  # Beyond any draw's number.
 
 
-class _Step(IntEnum):
+class _Layer(IntEnum):
     """The parts of the model, in the order in which they are added."""
 
     COVARIATES = 0
@@ -51,15 +49,15 @@ class _Measures(NamedTuple):
     transitivity: float
 
 
-def _step_of(term: Term) -> _Step:
+def _step_of(term: Term) -> _Layer:
     """The step at which a coefficient enters."""
     if is_friends_in_common(term):
-        return _Step.FRIENDS_IN_COMMON
+        return _Layer.FRIENDS_IN_COMMON
     if isinstance(term, Dependence) and term.kind == "circles":
-        return _Step.CIRCLES
+        return _Layer.CIRCLES
     if isinstance(term, Dependence) or not term.separable:
-        return _Step.SOCIABILITY
-    return _Step.COVARIATES
+        return _Layer.SOCIABILITY
+    return _Layer.COVARIATES
 
 
 def _what_it_adds(term: Term) -> str:
@@ -67,21 +65,21 @@ def _what_it_adds(term: Term) -> str:
     return "returned links" if isinstance(term, Dependence) and term.kind == "pair" else "sociability"
 
 
-def _labels(terms: Sequence[Term]) -> dict[_Step, str]:
+def _labels(terms: Sequence[Term]) -> dict[_Layer, str]:
     """The steps that these terms take, in order, each with the name of its row."""
     has_spillover = any(term.group == "Spillovers" and term.separable for term in terms)
-    added = {_what_it_adds(term) for term in terms if _step_of(term) == _Step.SOCIABILITY}
+    added = {_what_it_adds(term) for term in terms if _step_of(term) == _Layer.SOCIABILITY}
     labels = {
-        _Step.COVARIATES: "Covariates and separable spillovers" if has_spillover else "Covariates alone",
-        _Step.SOCIABILITY: f"Add {' and '.join(sorted(added, reverse=True))}",
-        _Step.CIRCLES: "Add circles",
-        _Step.FRIENDS_IN_COMMON: "Add friends in common",
+        _Layer.COVARIATES: "Covariates and separable spillovers" if has_spillover else "Covariates alone",
+        _Layer.SOCIABILITY: f"Add {' and '.join(sorted(added, reverse=True))}",
+        _Layer.CIRCLES: "Add circles",
+        _Layer.FRIENDS_IN_COMMON: "Add friends in common",
     }
     return {step: labels[step] for step in sorted({_step_of(term) for term in terms})}
 
 
 def has_circles(column: Column) -> bool:
-    return any(_step_of(term) == _Step.CIRCLES for term in column.terms)
+    return any(_step_of(term) == _Layer.CIRCLES for term in column.terms)
 
 
 def _ties(network: Network) -> Network:
@@ -90,34 +88,34 @@ def _ties(network: Network) -> Network:
 
 
 @dataclass(frozen=True, eq=False)
-class _Drawer:
+class _PartialModels:
     """Draws a column's networks, with the same normals at every step."""
 
-    fits: Sequence[Fitted]
-    observed: Sequence[Network]
-    normals: Sequence[CommonNormals]
+    fit: FittedModel
+    seed: int
+    common: CommonRandomNumbers
 
     def draw(self, keep: Array, shift: float, draws: int) -> list[list[Network]]:
         """[draw][network], with only the coefficients that `keep` marks, and `shift` added to the constant."""
-        by_network = [self._draw_one(position, keep, shift, draws) for position in range(len(self.fits))]
+        by_network = [self._draw_one(position, keep, shift, draws) for position in range(len(self.fit.sample))]
         return [list(networks) for networks in zip(*by_network, strict=True)]
 
     def _draw_one(self, position: int, keep: Array, shift: float, draws: int) -> list[Network]:
-        fitted = self.fits[position]
-        theta = fitted.stored.theta * keep
+        observed = self.fit.sample.networks[position]
+        fitted = self.fit.games[observed.name]
+        theta = fitted.theta * keep
         theta[0] += shift
-        payoffs = fitted.design.payoffs(theta)
-        choices = Choices.of(fitted.game, theta, payoffs.utility, payoffs.interaction)
+        sampler = fitted.sampler(theta, "local")
 
         def one(number: int) -> Network:
-            network = choices.network(self.normals[position].drawn(choices.lottery, number))
-            return network.as_surveyed(self.observed[position].respondents)
+            network, _ = sampler.draw((self.seed, REPORT_STREAM, _STREAM, position, number), self.common)
+            return network.as_surveyed(observed.respondents)
 
         return list(threaded(one, range(draws)))
 
     def holding_shift(self, keep: Array, most_draws: int) -> float:
         """The change in the constant that gives the observed mean degree, by the secant method."""
-        target = sum(network.link_count for network in self.observed)
+        target = sum(network.link_count for network in self.fit.sample)
         draws = min(most_draws, ceil(_HOLDING_LINKS / target))
         shift = 0.0
         elasticity = 1.0
@@ -134,13 +132,10 @@ class _Drawer:
         return shift
 
 
-def clustering(column: Column, fits: Mapping[str, Fitted], draws: int, seed: int) -> pd.DataFrame:
+def clustering(fit: FittedModel, draws: int, seed: int) -> pd.DataFrame:
     """By step, and as observed: `mean_degree`, and `transitivity` with directions ignored, from `low` to `high`."""
-    observed = list(observed_networks(column.run, column.specification).values())
-    share = 1 / len(fits)
-    normals = [CommonNormals((seed, REPORT_STREAM, _STREAM, position), share) for position in range(len(fits))]
-    drawer = _Drawer(list(fits.values()), observed, normals)
-    game = drawer.fits[0].game
+    observed = fit.sample.networks
+    drawer = _PartialModels(fit, seed, CommonRandomNumbers(share=1 / len(observed)))
     senders = sum(network.senders.sum() for network in observed)
 
     def measured(networks: Sequence[Network]) -> _Measures:
@@ -148,9 +143,9 @@ def clustering(column: Column, fits: Mapping[str, Fitted], draws: int, seed: int
         return _Measures(degree, describe([_ties(network) for network in networks]).transitivity)
 
     rows = {}
-    steps = _labels(game.terms)
+    steps = _labels(fit.model.terms)
     for step, label in track(steps.items(), "Drawing the model part by part", len(steps)):
-        keep = np.array([_step_of(term) <= step for term in game.terms])
+        keep = np.array([_step_of(term) <= step for term in fit.model.terms])
         drawn = drawer.draw(keep, drawer.holding_shift(keep, draws), draws)
         degrees, transitivities = np.array(list(threaded(measured, drawn))).T
         rows[label] = [degrees.mean(), np.nanmean(transitivities), *np.nanquantile(transitivities, CENTRAL)]

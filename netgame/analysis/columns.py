@@ -1,15 +1,17 @@
 """One specification's fit, as a stored run holds it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
-from netgame.estimation.result import CONVERGED
+from netgame.fitted import FittedModel
 from netgame.model.formula import is_intercept_name
 from netgame.model.terms.base import Term
-from netgame.store.games import bounded_terms, checks_of, grouping_in, term_of
+from netgame.results import CONVERGED
+from netgame.store.games import bounded_terms, checks_of, read_fit, term_of
 from netgame.store.run import Run
 
 
@@ -31,9 +33,15 @@ class Column:
     def is_simulated(self) -> bool:
         return self.diagnostics.method == "simulated"
 
-    @property
-    def is_individual(self) -> bool:
-        return grouping_in(self.run, self.specification).individual
+    @cached_property
+    def fit(self) -> FittedModel:
+        return read_fit(self.run, self.specification)
+
+    @cached_property
+    def cells(self) -> pd.DataFrame:
+        """Its rows of the table `cells`. A fit among individuals has none."""
+        cells = self.run.tables["cells"]
+        return cells[cells["specification"] == self.specification]
 
     @cached_property
     def bounded(self) -> list[str]:
@@ -59,3 +67,8 @@ def columns_in(run: Run) -> list[Column]:
         estimates = run.estimates[run.estimates["specification"] == row.specification].set_index("term")
         columns.append(Column(run, row.specification, title=row.specification, diagnostics=row, estimates=estimates))
     return columns
+
+
+def structural(columns: Iterable[Column]) -> list[Column]:
+    """The columns that are fits of the game itself, which the logit approximation is not."""
+    return [column for column in columns if column.fitted and column.diagnostics.method != "logit"]

@@ -1,6 +1,5 @@
 """Average marginal effects on the probability of a link, with intervals from draws of the coefficients."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from math import prod
 from typing import Any, NamedTuple
@@ -10,12 +9,11 @@ import pandas as pd
 
 from netgame.analysis.bands import CENTRAL
 from netgame.analysis.columns import Column
-from netgame.analysis.fitted import Fitted
 from netgame.common.arrays import REPORT_STREAM, Array, generator
+from netgame.fitted import FittedGame
 from netgame.model.terms.base import Spillover, Term
 from netgame.model.terms.covariates import CovariateTerm, Levelled, Trait, factors_of
 from netgame.simulation.consent import both_propose, correlation_of_ends
-from netgame.store.games import root_of
 
 _DRAWS = 1000
 _SAMPLED_CELLS = 400  # Over all networks. The draws are averaged over these, and then scaled to all the cells.
@@ -32,7 +30,7 @@ class _Shifts(NamedTuple):
     change: Shift  # From there to the state after it.
 
 
-class _Sample(NamedTuple):
+class _WeightedCells(NamedTuple):
     cells: Cells
     weights: Array  # [cell]: the pairs that each stands for.
 
@@ -42,9 +40,9 @@ def has_effect(term: Term) -> bool:
     return isinstance(term, CovariateTerm | Spillover)
 
 
-def _shifts(fitted: Fitted, position: int, cells: Cells) -> _Shifts:
+def _shifts(fitted: FittedGame, position: int, cells: Cells) -> _Shifts:
     """What a unit of the term at `position` does in these cells. A dummy goes from its base level to its own."""
-    game = fitted.game
+    game = fitted.as_fitted
     statistics = fitted.design.separable
     term = game.terms[position]
     is_dummy = isinstance(term, Levelled) and term.level is not None
@@ -66,22 +64,22 @@ def _shifts(fitted: Fitted, position: int, cells: Cells) -> _Shifts:
         if any(map(is_cleared, factors)):
             before[other] = -statistics[other][cells]
         if other != position and term in factors:
-            values = [factor.statistic(game.population, np.zeros(0))[cells] for factor in factors]
+            values = [factor.at(game.population, *cells) for factor in factors_of(sibling)]
             raised = [after_change(factor, value) for factor, value in zip(factors, values, strict=True)]
             change[other] = prod(raised) - (0 if other in before else prod(values))
     return _Shifts(cleared=before, change=change)
 
 
-def _effects(fitted: Fitted, sample: _Sample, thetas: Array, slopes: Array | None) -> Array:
+def _effects(fitted: FittedGame, sample: _WeightedCells, thetas: Array, slopes: Array | None) -> Array:
     """[draw, term]: the changes in link probability, added up over the sample's pairs, at thetas[draw, coefficient].
 
     slopes[coefficient, s, t] carry the index from the estimate to each draw. The estimate itself needs none.
     """
-    game = fitted.game
+    game = fitted.as_fitted
     cdf = game.shocks.cdf
     cells, weights = sample
     sides = [cells] if game.directed else [cells, cells[::-1]]
-    errors = thetas - fitted.stored.theta
+    errors = thetas - fitted.theta
     indices = [fitted.response.index[side][None] for side in sides]
     if slopes is not None:
         indices = [index + errors @ slopes[:, *side] for index, side in zip(indices, sides, strict=True)]
@@ -110,12 +108,12 @@ def _effects(fitted: Fitted, sample: _Sample, thetas: Array, slopes: Array | Non
     return effects
 
 
-def _all_cells(fitted: Fitted) -> _Sample:
+def _all_cells(fitted: FittedGame) -> _WeightedCells:
     senders, receivers = np.nonzero(fitted.pairs)
-    return _Sample((senders, receivers), fitted.pairs[senders, receivers])
+    return _WeightedCells((senders, receivers), fitted.pairs[senders, receivers])
 
 
-def _sample(fitted: Fitted, count: int) -> _Sample:
+def _sample(fitted: FittedGame, count: int) -> _WeightedCells:
     """At most `count` cells, at even steps of their importance in order of probability."""
     everything = _all_cells(fitted)
     if len(everything.weights) <= count:
@@ -127,7 +125,7 @@ def _sample(fitted: Fitted, count: int) -> _Sample:
     importance = probabilities[cells] + np.average(probabilities[cells], weights=fitted.pairs[cells])
     total = np.cumsum(fitted.pairs[cells] * importance)
     chosen = np.searchsorted(total, (np.arange(count) + 0.5) / count * total[-1])
-    return _Sample((cells[0][chosen], cells[1][chosen]), weights=total[-1] / count / importance[chosen])
+    return _WeightedCells((cells[0][chosen], cells[1][chosen]), weights=total[-1] / count / importance[chosen])
 
 
 def _errors(root: Array, seed: int) -> Array:
@@ -137,27 +135,28 @@ def _errors(root: Array, seed: int) -> Array:
     return np.vstack([np.zeros(len(root)), errors, -errors])
 
 
-def average_effects(column: Column, networks: Mapping[str, Fitted], seed: int = 0) -> pd.DataFrame:
+def average_effects(column: Column, seed: int = 0) -> pd.DataFrame:
     """By term: the average effect on the probability of a link, its 95% interval, and the p-value of none."""
-    covariance = column.run.covariance(column.specification)
-    terms = next(iter(networks.values())).game.terms
-    own_intercepts = len(covariance) - len(terms)
-    errors = _errors(root_of(column.run, column.specification).to_numpy(), seed)
+    fit = column.fit
+    networks = fit.games
+    terms = fit.model.terms
+    errors = _errors(fit.root, seed)
     effects = np.zeros(len(terms))
     drawn = np.zeros((len(errors), len(terms)))
     sampled_cells = max(_FEWEST_SAMPLED_CELLS, _SAMPLED_CELLS // len(networks))
     for number, fitted in enumerate(networks.values()):
-        theta = fitted.stored.theta
+        theta = fitted.theta
         effects += _effects(fitted, _all_cells(fitted), theta[None], slopes=None)[0]
-        own_columns = [min(number, own_intercepts), *range(own_intercepts + 1, len(covariance))]
-        drawn += _effects(fitted, _sample(fitted, sampled_cells), theta + errors[:, own_columns], fitted.slopes())
+        drawn += _effects(
+            fitted, _sample(fitted, sampled_cells), theta + errors[:, fit.columns(number)], fitted.slopes()
+        )
     pairs = sum(fitted.pairs.sum() for fitted in networks.values())
     # The first draw is the estimate, so its ratio to the exact effect measures what sampling the cells gets wrong.
     with np.errstate(divide="ignore", invalid="ignore"):
         ratio = effects / drawn[0]
         scale = np.where(np.abs(np.log(ratio)) < 1, ratio, 1)
     drawn = np.clip(drawn[1:] * scale / pairs, -1, 1)
-    if own_intercepts > 0 and np.isnan(covariance.iloc[0, 0]):  # Clustering by network leaves their error unknown.
+    if fitted.root is None:  # Clustering by network leaves the intercepts' error unknown.
         drawn[:] = np.nan
     low, high = np.quantile(drawn, CENTRAL, axis=0)
     smaller_tail = np.minimum((drawn <= 0).mean(axis=0), (drawn >= 0).mean(axis=0))

@@ -10,14 +10,11 @@ import pandas as pd
 
 from netgame.analysis.bands import Band
 from netgame.analysis.columns import Column
-from netgame.analysis.fitted import Fitted
 from netgame.common.arrays import REPORT_STREAM, Array
 from netgame.config.schema import Report
 from netgame.game.plausibility import implausible_draws, stop_notices
-from netgame.game.portfolio import Chooser
 from netgame.game.statistics import Statistics, describe
-from netgame.model.game import Payoffs
-from netgame.model.network import Network
+from netgame.model.game import Model
 from netgame.model.terms.nonseparable import is_plain_own_degree
 from netgame.notices import Advice, Notice, uncertified_notices
 from netgame.runtime.memory import check_draws
@@ -25,10 +22,8 @@ from netgame.runtime.progress import track
 from netgame.runtime.resources import threaded
 from netgame.simulation import statistics
 from netgame.simulation.dependence.base import Coefficient
-from netgame.simulation.draw import Choices, chooser_for, draw_networks
+from netgame.simulation.sampler import draw_together
 from netgame.simulation.statistics import Statistic
-from netgame.store.games import observed_networks
-from netgame.store.people import networks_of
 
 ALL = "All spillovers"
 SEPARABLE = "Separable spillovers"
@@ -43,18 +38,7 @@ _LOCAL = Advice("Set 'report.response: local'.", {"report.response": "local"})
 _INSIST = Advice("Set 'report.draws' to insist.", {"report.draws": _FEWEST_DRAWS})
 
 
-class _Play(NamedTuple):
-    """One network's game in one scenario."""
-
-    payoffs: Payoffs
-    chooser: Chooser | Choices
-    respondents: Array | None  # [person]
-
-
-Scenario = list[_Play]
-
-
-class _Plan(NamedTuple):
+class _Variant(NamedTuple):
     """A scenario that is to be drawn."""
 
     column: Column
@@ -85,10 +69,10 @@ class Predictions:
         return {column: [draw.summary(self.directed) for draw in own[ALL]] for column, own in self.drawn.items()}
 
 
-def _scenarios(fitted: Fitted, *, featured: bool) -> dict[str, Array]:
+def _scenarios(model: Model, *, featured: bool) -> dict[str, Array]:
     """Which coefficients each scenario keeps. As in the paper, the others are set to zero and not refitted."""
-    terms = fitted.game.terms
-    spillovers = fitted.game.spillovers
+    terms = model.terms
+    spillovers = model.spillovers
     masks = {
         NONE: np.array([position not in spillovers for position in range(len(terms))]),
         SEPARABLE: np.array([term.separable for term in terms]),
@@ -112,7 +96,7 @@ def _affordable_draws(shocks: int) -> int:
 
 
 def predict(
-    fits: Mapping[Column, Mapping[str, Fitted]],
+    columns: Sequence[Column],
     settings: Report,
     seed: int,
     meanwhile: Callable[[], object] | None = None,
@@ -123,85 +107,67 @@ def predict(
 
     `meanwhile` is called while other threads draw, if anything is drawn.
     """
-    run = next(iter(fits)).run
-    featured = featured_columns(list(fits)) if with_scenarios else []
-    networks = list(networks_of(run).values())
+    featured = featured_columns(columns) if with_scenarios else []
+    sample = columns[0].fit.sample
+    networks = sample.networks
     plans = [
-        _Plan(column, name, keep)
-        for column, fitted in fits.items()
-        for name, keep in _scenarios(next(iter(fitted.values())), featured=column in featured).items()
+        _Variant(column, name, keep)
+        for column in columns
+        for name, keep in _scenarios(column.fit.model, featured=column in featured).items()
     ]
     shocks = len(plans) * sum(network.population.size**2 for network in networks)
     draws = _affordable_draws(shocks) if settings.draws is None else settings.draws
-    check_draws(draws, sum(network.population.size for network in networks), "report.draws")
-    result = Predictions(describe(networks), networks[0].directed, draws, surveyed="nonrespondents" in run.tables)
+    check_draws(draws, sample.people, "report.draws")
+    result = Predictions(
+        describe(networks), sample.directed, draws, surveyed=any(each.respondents is not None for each in sample)
+    )
     if draws == 0 and settings.draws is None:
         message = "The networks are too large to draw many times, so the fit is not simulated."
         result.notices.append(Notice("not_simulated", message, advice=(_INSIST,)))
     if not draws:
         return result
-    for column in fits:
-        result.responses[column] = _own_response(column) if settings.response == "auto" else settings.response
-    scenarios = [_games(column, fits[column], keep, result.responses[column]) for column, _, keep in plans]
-    drawn = _draw(scenarios, draws, seed, meanwhile, directed=result.directed)
+    for column in columns:
+        result.responses[column] = column.fit.response if settings.response == "auto" else settings.response
+    drawn = _draw(plans, result.responses, draws, seed, meanwhile)
     for plan, described in zip(plans, drawn.by_scenario, strict=True):
         result.drawn.setdefault(plan.column, {})[plan.name] = described
     result.notices += uncertified_notices(drawn.uncertified)
-    result.notices += [notice for column in fits for notice in _doubts(result, column, fits[column])]
+    result.notices += [notice for column in columns for notice in _doubts(result, column)]
     return result
 
 
-def _own_response(column: Column) -> str:
-    """The kind of best response that this fit describes."""
-    is_local = column.diagnostics.local_solution or column.is_simulated or column.is_individual
-    return "local" if is_local else "global"
-
-
-def _games(column: Column, fits: Mapping[str, Fitted], keep: Array, response: str) -> Scenario:
-    """Each network's game at its estimated beliefs, with only the coefficients that keep[coefficient] marks."""
-    observed = observed_networks(column.run, column.specification) if "nonrespondents" in column.run.tables else {}
-    scenario = []
-    for name, fitted in fits.items():
-        game = fitted.stored.game
-        theta = fitted.stored.theta * keep
-        payoffs = game.design(np.asarray(fitted.stored.beliefs)).payoffs(theta)
-        respondents = observed[name].respondents if observed else None
-        scenario.append(_Play(payoffs, chooser_for(game, theta, payoffs, response), respondents))
-    return scenario
-
-
-def _doubts(predictions: Predictions, column: Column, fits: Mapping[str, Fitted]) -> list[Notice]:
+def _doubts(predictions: Predictions, column: Column) -> list[Notice]:
     """Warnings if the drawn degrees are far from the data's, or were often stopped."""
     degrees = np.concatenate([draw.out_degrees for draw in predictions.drawn[column][ALL]])
     observed = predictions.observed.out_degrees.mean()
     notices = implausible_draws(degrees.mean(), observed, predictions.responses[column], _LOCAL)
-    game = next(iter(fits.values())).game
-    if len(fits) == 1 and game.max_links is None:
-        notices += stop_notices(float(np.mean(degrees == game.stop)))
+    first, *others = column.fit.games.values()
+    if not others:
+        notices += stop_notices(float(np.mean(first.game.stopped(degrees))))
     return [notice.about(column.specification) for notice in notices]
 
 
 def _draw(
-    scenarios: Sequence[Scenario], draws: int, seed: int, meanwhile: Callable[[], object] | None, *, directed: bool
+    plans: Sequence[_Variant],
+    responses: Mapping[Column, str],
+    draws: int,
+    seed: int,
+    meanwhile: Callable[[], object] | None,
 ) -> _Draws:
-    """Draw every scenario's networks `draws` times, and describe them."""
-    # A network meets the same shocks in every scenario, so they are drawn and sorted once.
-    sharing: dict[tuple[int, str, bytes], list[int]] = {}
-    for number, scenario in enumerate(scenarios):
-        for position, (payoffs, chooser, _) in enumerate(scenario):
-            layout = chooser.starts.tobytes() if isinstance(chooser, Chooser) else b""
-            sharing.setdefault((position, payoffs.shocks.name, layout), []).append(number)
+    """Every variant's statistics in each of the `draws`. A network meets the same shocks in all of them."""
+    samplers = [
+        [fitted.sampler(fitted.theta * keep, responses[column]) for fitted in column.fit.games.values()]
+        for column, _, keep in plans
+    ]
 
     def one(draw: int) -> tuple[list[Statistics], int]:
-        networks: list[dict[int, Network]] = [{} for _ in scenarios]
-        uncertified = 0
-        for (position, _, _), numbers in sharing.items():
-            payoffs, choosers, asked = zip(*(scenarios[number][position] for number in numbers), strict=True)
-            drawn = draw_networks(payoffs[0], choosers, directed, (seed, REPORT_STREAM, draw, position))
-            for number, respondents, (network, doubtful) in zip(numbers, asked, drawn, strict=True):
-                networks[number][position] = network.as_surveyed(respondents)
-                uncertified += doubtful
-        return [describe([own[position] for position in sorted(own)]) for own in networks], uncertified
+        together = enumerate(zip(*samplers, strict=True))
+        by_network = [draw_together(own, (seed, REPORT_STREAM, draw, position)) for position, own in together]
+        described = []
+        for plan, drawn in zip(plans, zip(*by_network, strict=True), strict=True):
+            pairs = zip(drawn, plan.column.fit.sample, strict=True)
+            described.append(describe([each.network.as_surveyed(seen.respondents) for each, seen in pairs]))
+        return described, sum(each.uncertified for own in by_network for each in own)
 
     results = track(threaded(one, range(draws), meanwhile), "Drawing networks from the fits", draws)
     described, uncertified = zip(*results, strict=True)

@@ -1,37 +1,37 @@
 """Observed against fitted link rates along a covariate, for fits in which a table by type has no meaning."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
-from netgame.analysis.columns import Column
-from netgame.analysis.fitted import Fitted
 from netgame.common.arrays import Array
+from netgame.fitted import FittedModel
 from netgame.model.terms.covariates import CovariateTerm, Pair, Same
-from netgame.store.games import observed_networks
 
 _BINS = 10
 _PAIRS_FOR_CUTS = 200_000
 
 
-def link_rates(column: Column, networks: Mapping[str, Fitted]) -> dict[CovariateTerm, pd.DataFrame]:
+def link_rates(fit: FittedModel) -> dict[CovariateTerm, pd.DataFrame]:
     """For each numeric or pair term: by bin of its statistic, the mean value, the pairs and the two rates."""
-    observed = observed_networks(column.run, column.specification)
-    first = next(iter(networks.values()))
-    seen = {name: observed[name].pairs > 0 for name in networks}
-    links = np.concatenate([observed[name].links[mask] for name, mask in seen.items()])
-    fitted = np.concatenate([np.asarray(networks[name].stored.probabilities)[mask] for name, mask in seen.items()])
+    seen = [network.pairs > 0 for network in fit.sample]
+
+    def by_pair(arrays: Iterable[Array]) -> Array:
+        return np.concatenate([array[mask] for array, mask in zip(arrays, seen, strict=True)])
+
+    links = by_pair(network.links for network in fit.sample)
+    fitted = by_pair(fit.probabilities)
     rates = {}
-    for position, term in enumerate(first.game.terms):
+    for position, term in enumerate(fit.model.terms):
         if not (isinstance(term, CovariateTerm) and _is_binned(term)):
             continue
-        values = np.concatenate([networks[name].game.dyadic_statistics[position][mask] for name, mask in seen.items()])
+        values = by_pair(each.game.dyadic_statistics[position] for each in fit.games.values())
         bins = np.searchsorted(_cuts(values, fitted), values)
         pairs = np.bincount(bins)
         filled = pairs > 0
-        by_pair = {"value": values, "observed": links, "fitted": fitted}
-        means = {key: np.bincount(bins, each)[filled] / pairs[filled] for key, each in by_pair.items()}
+        columns = {"value": values, "observed": links, "fitted": fitted}
+        means = {key: np.bincount(bins, each)[filled] / pairs[filled] for key, each in columns.items()}
         rates[term] = pd.DataFrame(means | {"pairs": pairs[filled]})
     return rates
 

@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from netgame.runtime.progress import Task, listening
+from netgame.runtime.progress import ProgressTask, listening
 
 # In seconds.
 _PATIENCE = 2.0
@@ -31,12 +31,12 @@ def showing_progress(title: str) -> Iterator[None]:
             thread.join()
 
 
-def _current(tasks: list[Task]) -> Task | None:
+def _current(tasks: list[ProgressTask]) -> ProgressTask | None:
     """The outermost loop that has more than one step."""
     return next((task for task in list(tasks) if task.total > 1), None)
 
 
-def _lines(title: str, tasks: list[Task], stop: threading.Event) -> None:
+def _lines(title: str, tasks: list[ProgressTask], stop: threading.Event) -> None:
     """Print a line at ever longer intervals, until `stop` is set."""
     started = time.monotonic()
     pause = _PATIENCE
@@ -47,7 +47,7 @@ def _lines(title: str, tasks: list[Task], stop: threading.Event) -> None:
         pause = min(_PAUSE_GROWTH * pause, _LONGEST_SILENCE)
 
 
-def _bar(title: str, tasks: list[Task], stop: threading.Event) -> None:
+def _bar(title: str, tasks: list[ProgressTask], stop: threading.Event) -> None:
     """Draw a bar for the current loop, until `stop` is set."""
     if stop.wait(_PATIENCE):
         return

@@ -2,10 +2,9 @@
 
 import pandas as pd
 
-from netgame.analysis.columns import Column, columns_in
+from netgame.analysis.columns import Column, columns_in, structural
 from netgame.analysis.decomposition import NO_VARIANCE, TOTAL, decompose
 from netgame.analysis.effects import average_effects
-from netgame.analysis.fitted import Fitted, structural_fits
 from netgame.commands.job.lifecycle import issue_warnings
 from netgame.config.load import validate
 from netgame.errors import InputError
@@ -14,10 +13,10 @@ from netgame.store.directory import PathLike, load_run
 from netgame.store.run import Run
 
 
-def _fits(source: Run | PathLike) -> dict[Column, dict[str, Fitted]]:
-    """Each column's fitted game in each network. A run without one is refused."""
+def _fits(source: Run | PathLike) -> list[Column]:
+    """The run's columns that are fits of the game. A run without one is refused."""
     run = source if isinstance(source, Run) else load_run(source)
-    if run.command != "estimate" or not (fits := structural_fits(columns_in(run))):
+    if run.command != "estimate" or not (fits := structural(columns_in(run))):
         raise InputError(
             "That run holds no fit of the game to all its data. Give a run of `estimate` with a specification that "
             "converged, by another method than 'logit' and without 'networks: separate'."
@@ -43,7 +42,7 @@ def marginal_effects(run: Run | PathLike) -> pd.DataFrame:
     """
     with using(None):
         fits = _fits(run)
-        return _stacked({column: average_effects(column, fits[column], column.run.config["seed"]) for column in fits})
+        return _stacked({column: average_effects(column, column.run.config["seed"]) for column in fits})
 
 
 def decomposition(run: Run | PathLike) -> pd.DataFrame:
@@ -56,7 +55,7 @@ def decomposition(run: Run | PathLike) -> pd.DataFrame:
         The columns `specification, part, value, share`. Fits by simulated moments have no such index, and are left out.
     """
     with using(None):
-        parts = {column: decompose(own) for column, own in _fits(run).items() if not column.is_simulated}
+        parts = {column: decompose(column.fit) for column in _fits(run) if not column.is_simulated}
     rows = [
         (column.specification, part, value, value / own[TOTAL] if own[TOTAL] > NO_VARIANCE else float("nan"))
         for column, own in parts.items()
@@ -79,7 +78,7 @@ def fit_statistics(run: Run | PathLike, *, draws: int | None = None) -> pd.DataF
     from netgame.analysis.goodness import comparison, predict
 
     fits = _fits(run)
-    config = next(iter(fits)).run.config
+    config = fits[0].run.config
     settings = validate({"report": config["report"] | ({} if draws is None else {"draws": draws})}, "draws").report
     with using(None):
         predictions = predict(fits, settings, config["seed"], with_scenarios=False)

@@ -1,14 +1,15 @@
 """`equilibrium`: the finite game's equilibria, and counterfactuals."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from netgame.commands.games.counterfactual import compare, solve_baseline
-from netgame.commands.games.setting import Setting, build_setting
-from netgame.commands.job.lifecycle import Job, execute, prepare
+from netgame.commands.games.setting import Experiment, experiment_of
+from netgame.commands.job.lifecycle import carry_out, open_request
 from netgame.common.arrays import Array
 from netgame.config.load import ConfigLike
 from netgame.errors import InputError
@@ -17,6 +18,7 @@ from netgame.game.equilibrium import Equilibrium
 from netgame.game.selection import Equilibria, carried
 from netgame.model.game import Game
 from netgame.notices import Notice
+from netgame.runtime.resources import using
 from netgame.store.directory import PathLike
 from netgame.store.games import store_game
 from netgame.store.people import cell_columns
@@ -56,72 +58,75 @@ def equilibrium(
     Returns:
         The run. Its tables are "equilibria" and "statistics", with "counterfactual" after a change, or "scenarios".
     """
+    with using(jobs):
+        request = open_request("equilibrium", config, overrides, out, runs, from_run, specification, network)
+        if request.config.scenarios:
+            from netgame.commands.games.scenarios import plan_scenarios, run_scenarios
 
-    def work(job: Job) -> None:
-        if job.config.scenarios:
-            from netgame.commands.games.scenarios import run_scenarios
-
-            run_scenarios(job)
-            return
-        setting = build_setting(job)
-        if not (setting.game.directed or setting.game.has_smooth_form):
+            plan = plan_scenarios(request)
+            return carry_out(plan.request, partial(run_scenarios, plan))
+        experiment = experiment_of(request)
+        if not experiment.has_beliefs:
             raise InputError(
                 "An undirected game with 'model.dependence' has no beliefs, and so no equilibrium to search for. To "
                 "ask what if, add a 'scenarios' block. To draw networks, use `netgame simulate`."
             )
-        solve_and_store(job, setting, setting.typical() if setting.earlier else setting.drawn())
-
-    return execute(prepare("equilibrium", config, overrides, out, runs, from_run, specification, network), work, jobs)
+        return carry_out(experiment.request, partial(_equilibrium, experiment))
 
 
-def solve_and_store(job: Job, setting: Setting, game: Game) -> Equilibria:
+def _equilibrium(experiment: Experiment, run: Run) -> None:
+    solve_and_store(run, experiment, experiment.typical() if experiment.earlier else experiment.drawn())
+
+
+def solve_and_store(run: Run, experiment: Experiment, game: Game) -> Equilibria:
     """Find the game's equilibria and put them in the run, with a counterfactual if the game was changed."""
-    run = job.run
-    near = setting.earlier_beliefs(game)
+    near = experiment.earlier_beliefs(game)
     baseline = None
-    if setting.changed:
-        baseline, setting = solve_baseline(job, setting, limiting=game.population.limiting)
+    if experiment.changed:
+        baseline, experiment = solve_baseline(run, experiment, limiting=game.population.limiting)
         near = carried(baseline.proposals, baseline.game.population, game.population)
-    solved = setting.solver.solve(game, setting.theta, near, prefer_stable=baseline is not None and baseline.stable)
+    solved = experiment.solver.solve(
+        game, experiment.theta, near, prefer_stable=baseline is not None and baseline.stable
+    )
     run.warnings += solved.notices
     if baseline is not None and near is not None:
-        run.warnings += _branch_notices(setting, solved, baseline, near)
+        run.warnings += _branch_notices(experiment, solved, baseline, near)
     else:
-        run.warnings += setting.misfit_notices(solved.selected.density, "The selected equilibrium")
-    store_game(run, game, setting.theta, solved.selected.proposals)
+        run.warnings += experiment.misfit_notices(solved.selected.density, "The selected equilibrium")
+    store_game(run, game, experiment.theta, solved.selected.proposals)
     pieces = [
         _tables(position + 1, found, selected=position == solved.position)
         for position, found in enumerate(solved.found)
     ]
     run.tables |= {name: pd.concat([piece[name] for piece in pieces], ignore_index=True) for name in pieces[0]}
-    run.record["simulated"] = setting.solver.is_simulated(game, setting.theta)
+    run.record["simulated"] = experiment.solver.is_simulated(game, experiment.theta)
     if baseline is not None:
-        compare(job, setting, baseline, solved.selected)
+        compare(run, experiment, baseline, solved.selected)
     return solved
 
 
-def _branch_notices(setting: Setting, solved: Equilibria, baseline: Equilibrium, near: Array) -> list[Notice]:
+def _branch_notices(experiment: Experiment, solved: Equilibria, baseline: Equilibrium, near: Array) -> list[Notice]:
     """Warn if the change jumps to another equilibrium. `near` has the baseline's beliefs [s, t] among the new types."""
     selected = solved.selected
     nearest = min(solved.found, key=lambda found: found.distance(near))
     if nearest is not selected:
         cause = f"The new equilibrium nearest the baseline has density {nearest.density:.4g}, but another is selected."
-    elif baseline.stable and _passes_a_tipping_point(setting, selected, near):
+    elif baseline.stable and _passes_a_tipping_point(experiment, selected, near):
         cause = f"Beliefs run away on the way from density {baseline.density:.4g} to {selected.density:.4g}."
     else:
         return []
     return [Notice("changed_equilibrium", f"{cause} The changes include a jump from one equilibrium to another.")]
 
 
-def _passes_a_tipping_point(setting: Setting, new: Equilibrium, near: Array) -> bool:
+def _passes_a_tipping_point(experiment: Experiment, new: Equilibrium, near: Array) -> bool:
     """Between two points of one branch, beliefs feed back less than all of a change."""
     game = new.game
-    if not setting.theta[list(game.spillovers)].any() or new.distance(near) < _SMALL_MOVE * new.density:
+    if not experiment.theta[list(game.spillovers)].any() or new.distance(near) < _SMALL_MOVE * new.density:
         return False
     start = game.shocks.index_of(np.clip(near, _EDGE, 1 - _EDGE))
     end = game.shocks.index_of(np.clip(new.proposals, _EDGE, 1 - _EDGE))
     on_the_way = (game.shocks.cdf(start + share * (end - start)) for share in _SHARES_OF_THE_WAY)
-    return any(setting.solver.feedback(game, setting.theta, beliefs) >= 1 for beliefs in on_the_way)
+    return any(experiment.solver.feedback(game, experiment.theta, beliefs) >= 1 for beliefs in on_the_way)
 
 
 def _tables(number: int, found: Equilibrium, *, selected: bool) -> dict[str, pd.DataFrame]:

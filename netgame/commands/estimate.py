@@ -1,24 +1,22 @@
 """`estimate`: fit each specification to the data."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from functools import partial
 from typing import Any
 
-from netgame.commands.fitting.plans import plan_fits
+from netgame.commands.fitting.plans import EstimationPlan, resolve_options
 from netgame.commands.fitting.running import fit_all
-from netgame.commands.fitting.tables import Outcome, describe_fits, tabulate
-from netgame.commands.fitting.tasks import tasks_for, with_needed_covariates
-from netgame.commands.fitting.warnings import as_undirected, compared_across_networks, merged_warnings
+from netgame.commands.fitting.warnings import compared_across_networks, merged_warnings
 from netgame.commands.job.data_loading import TableLike, read_data
-from netgame.commands.job.inheritance import Drawn, inherit_for_a_fit
-from netgame.commands.job.lifecycle import Job, execute, prepare
+from netgame.commands.job.inheritance import SimulatedTables, inherit_for_a_fit
+from netgame.commands.job.lifecycle import Request, carry_out, open_request
 from netgame.config.load import ConfigLike
-from netgame.data.scenarios.roster import take_roster
+from netgame.data.read import Dataset
 from netgame.errors import InputError, suggest
-from netgame.estimation.result import CONVERGED
-from netgame.notices import of_the_input
+from netgame.results import CONVERGED
+from netgame.runtime.resources import using
 from netgame.store.directory import PathLike
-from netgame.store.roster import store_roster
+from netgame.store.fit_tables import store_fits
 from netgame.store.run import Run
 
 
@@ -55,49 +53,37 @@ def estimate(
         The run, with the coefficients in `run.estimates`. A specification that fails has no rows there, and
         `run.status` is then "failed".
     """
-    job = prepare("estimate", config, overrides, out, runs, from_run, specification)
-    return execute(job, lambda job: _estimate(job, nodes, edges, pairs, specification, scheduler), jobs)
+    with using(jobs):
+        request = open_request("estimate", config, overrides, out, runs, from_run, specification)
+        plan = resolve_options(*_resolve_inputs(request, nodes, edges, pairs, specification))
+        return carry_out(plan.request, partial(_estimate, plan, scheduler))
 
 
-def _estimate(
-    job: Job,
-    nodes: TableLike,
-    edges: TableLike,
-    pairs: Mapping[str, TableLike] | None,
-    only: str | None,
-    scheduler: str | None,
-) -> None:
-    """Read the data, plan and fit each specification (or `only` that one), and put the results in the run."""
-    drawn = Drawn() if job.parent is None else inherit_for_a_fit(job)
-    if job.parent is None and only is not None:
-        if only not in (names := job.config.specifications or ["main"]):
+def _resolve_inputs(
+    request: Request, nodes: TableLike, edges: TableLike, pairs: Mapping[str, TableLike] | None, only: str | None
+) -> tuple[Request, Dataset]:
+    """The request with whatever it inherits, and its data. `only` names the one specification to fit."""
+    drawn = SimulatedTables()
+    if request.parent is not None:
+        request, drawn = inherit_for_a_fit(request)
+    elif only is not None:
+        specifications = request.config.specifications
+        if only not in (names := specifications or ["main"]):
             raise InputError(f"--specification: the config has no '{only}'. {suggest(only, names)}")
-        job.reconfigure(specifications={name: s for name, s in job.config.specifications.items() if name == only})
+        request = request.changed(specifications={name: own for name, own in specifications.items() if name == only})
     if not isinstance(pairs, Mapping | None):
         raise InputError('pairs must be a dict from a covariate\'s name to its table, such as {"kin": frame}.')
     nodes = drawn.nodes if nodes is None else nodes
     edges = drawn.edges if edges is None else edges
-    dataset = read_data(job, nodes, edges, {**drawn.pairs, **(pairs or {})})
-    populations = {network.name: network.population for network in dataset.networks}
-    plans, columns = plan_fits(job, populations, dataset.networks[0].directed)
-    job.run.warnings = as_undirected(job.run.warnings, columns, job.config)
-    networks = with_needed_covariates(dataset.networks, plans)
-    assert dataset.people is not None
-    roster = take_roster(dataset.people, networks, job.config)
-    del dataset  # The node table may be large.
+    return read_data(request, nodes, edges, {**drawn.pairs, **(pairs or {})})
 
-    tasks = tasks_for(plans, networks, job.config)
-    fits = fit_all(job, tasks, columns, networks, scheduler)
-    outcomes = [Outcome(task, fit) for task, fit in zip(tasks, fits, strict=True)]
-    outcomes, across_networks = compared_across_networks(outcomes, columns)
 
-    run = job.run
-    run.record["model"] = describe_fits(outcomes, networks)
-    doubts = of_the_input(run.warnings)
-    in_doubt = [Outcome(each.task, replace(each.fit, notices=each.fit.notices + doubts)) for each in outcomes]
-    run.tables |= tabulate(in_doubt, networks, across_networks)
-    store_roster(run, roster)
-    run.warnings += [notice.about(task.subject) for task in tasks for notice in task.notices]
-    run.warnings += merged_warnings(outcomes)
-    if any(fit.status != CONVERGED for fit in fits):
+def _estimate(plan: EstimationPlan, scheduler: str | None, run: Run) -> None:
+    """Fit each task, and put the results in the run."""
+    fits = fit_all(plan, scheduler, run.record)
+    fits, across_networks = compared_across_networks(plan, fits)
+    store_fits(run, plan.sample, fits, across_networks)
+    run.warnings += [notice.about(task.subject) for task in plan.tasks for notice in task.notices]
+    run.warnings += merged_warnings(fits)
+    if any(each.status != CONVERGED for each in fits):
         run.status = "failed"

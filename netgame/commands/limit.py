@@ -2,25 +2,25 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from netgame.commands.equilibrium import solve_and_store
-from netgame.commands.games.setting import Setting, build_setting, in_shares
-from netgame.commands.job.lifecycle import Job, execute, prepare
+from netgame.commands.games.setting import Experiment, limiting_experiment
+from netgame.commands.job.lifecycle import carry_out, open_request
 from netgame.config.load import ConfigLike
-from netgame.errors import InputError
 from netgame.game.selection import carried
-from netgame.notices import Failure, Notice, uncertified_notices
+from netgame.notices import Failure, uncertified_notices
 from netgame.runtime.progress import track
+from netgame.runtime.resources import using
 from netgame.store.directory import PathLike
 from netgame.store.people import cell_columns
 from netgame.store.run import Run
 
 _COLUMNS = ["n", "probabilities", "max_distance", "mean_distance", "simulation_se", "status"]
-_USUAL_SIZE = 1000  # People, for the degrees of a limiting game that is set against no finite one.
 
 
 def limit(
@@ -49,53 +49,30 @@ def limit(
     Returns:
         The run, with the limiting equilibria in its table "equilibria", and the distances in "convergence".
     """
-    return execute(prepare("limit", config, overrides, out, runs, from_run, specification, network), _limit, jobs)
+    with using(jobs):
+        request = open_request("limit", config, overrides, out, runs, from_run, specification, network)
+        experiment = limiting_experiment(request)
+        return carry_out(experiment.request, partial(_limit, experiment))
 
 
-def _with_a_limit(job: Job) -> Setting:
-    """The job's game in the form that has a limit. One that has none is refused."""
-    config = job.config
-    is_sized = job.parent is not None or config.model.scale == "count"  # A value per friend needs its own n.
-    setting = build_setting(job, default_size=None if is_sized else max(config.limit.sizes, default=_USUAL_SIZE))
-    game = setting.game
-    size = setting.game.population.size
-    if not game.has_smooth_form:
-        raise InputError(
-            "With 'model.dependence', 'model.max_links' or a simulated fit, netgame has no limiting game. "
-            "Use `netgame equilibrium`."
-        )
-    if game.population.individual:
-        if "sizes" in config.limit.model_fields_set and set(config.limit.sizes) - {size}:
-            raise InputError(
-                f"Each person is a type here, so the only finite game has {size} people. Leave out limit.sizes."
-            )
-        job.reconfigure(limit=config.limit.model_copy(update={"sizes": [size]}))
-    if not any(term.counted for term in game.spillovers.values()):
-        return setting
-    message = (
-        f"A fixed value per friend has no limit, so the coefficients are converted to 'scale: share' at n = {size:,}."
-    )
-    job.run.warnings.append(Notice("rescaled", message))
-    return in_shares(setting)
-
-
-def _limit(job: Job) -> None:
+def _limit(experiment: Experiment, run: Run) -> None:
     """Solve the limiting game, and follow its selected equilibrium to each size."""
-    setting = _with_a_limit(job)
-    run = job.run
-    sizes = job.config.limit.sizes
-    limiting = solve_and_store(job, setting, setting.game.in_the_limit()).selected
-    kinds = dict.fromkeys([job.config.equilibrium.probabilities, "population"])
+    request = experiment.request
+    sizes = request.config.limit.sizes
+    limiting = solve_and_store(run, experiment, experiment.game.in_the_limit()).selected
+    kinds = dict.fromkeys([request.config.equilibrium.probabilities, "population"])
     rows = []
     cells = []
     for size in track(sizes, "Solving each size", len(sizes)):
-        game = setting.game.among(setting.game.population.apportioned(size))
+        game = experiment.game.among(experiment.game.population.apportioned(size))
         population = game.population
-        target = carried(limiting.links, setting.game.population, game.population)
+        target = carried(limiting.links, experiment.game.population, game.population)
         for kind in kinds:
-            solver = replace(setting.solver, settings=job.config.equilibrium.model_copy(update={"probabilities": kind}))
+            solver = replace(
+                experiment.solver, settings=request.config.equilibrium.model_copy(update={"probabilities": kind})
+            )
             try:
-                found = solver.follow(game, setting.theta, limiting)
+                found = solver.follow(game, experiment.theta, limiting)
             except Failure as failure:
                 run.warnings.append(failure.notice.about(f"n = {size}, {kind}"))
                 rows.append((size, kind, np.nan, np.nan, np.nan, failure.notice.code))

@@ -2,14 +2,17 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from netgame.commands.job.lifecycle import Job, execute, prepare
+from netgame.commands.job.lifecycle import carry_out, open_request
 from netgame.common.files import absolute, shown
 from netgame.config.load import ConfigLike, load_config, validate
+from netgame.config.schema import Config
 from netgame.errors import InputError, suggest
 from netgame.notices import Notice
+from netgame.runtime.resources import using
 from netgame.store.contents import read_run
 from netgame.store.directory import DEFAULT_RUNS, PathLike, completed, load_run
 from netgame.store.run import Run
@@ -58,9 +61,12 @@ def report(
         labels = {key: label for run in reversed(chosen) for key, label in run.config["report"]["labels"].items()}
         first = chosen[0].config
         config = {"name": first["name"], "seed": first["seed"], "report": first["report"] | {"labels": labels}}
-    job = prepare("report", config, overrides, out, runs or DEFAULT_RUNS)
-    job.run.warnings += notices
-    return execute(job, lambda job: _report(job, chosen), jobs)
+    with using(jobs):
+        request = open_request("report", config, overrides, out, runs or DEFAULT_RUNS).noting(notices)
+        for run in chosen:
+            request = request.resting_on(run)
+        request = request.noting(_unused_labels(request.config.report.labels, chosen))
+        return carry_out(request, partial(_report, request.config, chosen))
 
 
 def _is_config(path: Path) -> bool:
@@ -91,14 +97,11 @@ def _newest(config: ConfigLike, runs: Path, notices: list[Notice]) -> list[Run]:
     return [read_run(path) for path, _ in newest.values()]
 
 
-def _report(job: Job, runs: Sequence[Run]) -> None:
-    """Make the report's files, which are stored with the job's run."""
+def _report(config: Config, runs: Sequence[Run], report: Run) -> dict[str, bytes]:
+    """The report's files."""
     from netgame.reporting.assemble import assemble
 
-    for run in runs:
-        job.read_from(run)
-    job.run.warnings += _unused_labels(job.config.report.labels, runs)
-    job.files = assemble(runs, job.config.report, job.config.seed, job.run.warnings)
+    return assemble(runs, config.report, config.seed, report.warnings)
 
 
 def _unused_labels(labels: Mapping[str, str], runs: Sequence[Run]) -> list[Notice]:

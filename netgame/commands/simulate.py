@@ -1,21 +1,21 @@
 """`simulate`: networks, link dynamics, or a Monte Carlo study."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from netgame.commands.games.dynamics import run_dynamics
-from netgame.commands.games.setting import Setting, build_setting
+from netgame.commands.games.setting import Experiment, experiment_of
 from netgame.commands.games.solving import solver_for
-from netgame.commands.games.study import run_study
+from netgame.commands.games.study import plan_study, run_study
 from netgame.commands.job.inheritance import RESPONDED
-from netgame.commands.job.lifecycle import Job, execute, prepare
+from netgame.commands.job.lifecycle import carry_out, open_request
 from netgame.common.arrays import NETWORK_STREAM, SURVEY_STREAM
 from netgame.config.load import ConfigLike
 from netgame.errors import InputError
-from netgame.game.draw import check_links, check_people, check_survey, surveyed
 from netgame.game.equilibrium import Equilibrium
 from netgame.game.plausibility import implausible_draws, stop_notices
 from netgame.game.rule import best_rule, climb
@@ -23,7 +23,9 @@ from netgame.model.game import Game, Payoffs
 from netgame.model.network import Network
 from netgame.notices import Advice, Notice, uncertified_notices
 from netgame.runtime.progress import track
-from netgame.simulation.draw import chooser_for, draw_network
+from netgame.runtime.resources import using
+from netgame.simulation.guards import check_links, check_people, check_survey, surveyed
+from netgame.simulation.sampler import Sampler
 from netgame.store.directory import PathLike
 from netgame.store.games import store_game
 from netgame.store.run import Run
@@ -63,55 +65,48 @@ def simulate(
         The run. Its tables are "nodes" and "edges", or "paths" for dynamics, or "replications" and "summary" for a
         study. One shard's run has no tables, and its status is "unfinished".
     """
-    job = prepare("simulate", config, overrides, out, runs, from_run, specification, network)
-    if job.config.study is not None:
-        return execute(job, lambda job: run_study(job, shard, scheduler), jobs, in_place=True)
-    if shard is not None or scheduler is not None:
-        raise InputError("--shard and --scheduler run a study. Add a 'study' block to the config.")
-    return execute(job, run_dynamics if job.config.simulate.dynamics else _draw_networks, jobs)
+    with using(jobs):
+        request = open_request("simulate", config, overrides, out, runs, from_run, specification, network)
+        if request.config.study is not None:
+            experiment, plan = plan_study(request, shard)
+            return carry_out(experiment.request, partial(run_study, experiment, plan, shard, scheduler))
+        if shard is not None or scheduler is not None:
+            raise InputError("--shard and --scheduler run a study. Add a 'study' block to the config.")
+        experiment = experiment_of(request)
+        work = run_dynamics if request.config.simulate.dynamics else _draw_networks
+        return carry_out(experiment.request, partial(work, experiment))
 
 
-def _draw_networks(job: Job) -> None:
+def _draw_networks(experiment: Experiment, run: Run) -> None:
     """Draw the networks from the fit's beliefs or from an equilibrium, and put them in the run."""
-    setting = build_setting(job)
-    config = job.config
-    run = job.run
+    config = experiment.request.config
     count = config.simulate.networks
     share = config.simulate.respondents
-    _check_drawable(setting.game, count, share)
-    first = setting.drawn()
-    is_fitted = _uses_fitted_beliefs(job, setting)
-    beliefs = setting.earlier_beliefs(first)
-    if is_fitted:
-        reference = None
-        payoffs = _fitted_payoffs(job, setting, first)
-    else:
-        reference = _selected_equilibrium(job, setting, first)
-        payoffs = reference.payoffs
-        beliefs = reference.proposals
+    _check_drawable(experiment.game, count, share)
+    first = experiment.drawn()
+    reference = None if _uses_fitted_beliefs(experiment) else _selected_equilibrium(run, experiment, first)
 
-    known = {_key(first): (payoffs, chooser_for(first, setting.theta, payoffs, config.response))}
-    networks = []
-    uncertified = 0
+    def payoffs_in(game: Game) -> Payoffs:
+        if reference is None:
+            return _fitted_payoffs(run, experiment, game)
+        return (reference if game is first else experiment.solver.follow(game, experiment.theta, reference)).payoffs
+
+    samplers = {_key(first): Sampler(payoffs_in(first), config.response)}
+    draws = []
     for number in track(range(1, count + 1), "Drawing networks", count):
-        game = setting.drawn(number)
-        if _key(game) not in known:
-            if reference is None:
-                payoffs = _fitted_payoffs(job, setting, game)
-            else:
-                payoffs = setting.solver.follow(game, setting.theta, reference).payoffs
-            known[_key(game)] = payoffs, chooser_for(game, setting.theta, payoffs, config.response)
-        drawn, doubtful = draw_network(*known[_key(game)], game.directed, (config.seed, NETWORK_STREAM, number))
-        networks.append(drawn)
-        uncertified += doubtful
+        game = experiment.drawn(number)
+        if _key(game) not in samplers:
+            samplers[_key(game)] = Sampler(payoffs_in(game), config.response)
+        draws.append(samplers[_key(game)].draw((config.seed, NETWORK_STREAM, number)))
 
+    networks = [draw.network for draw in draws]
     already_said = {notice.code for notice in run.warnings} & {"stopped_portfolios"}
-    run.warnings += uncertified_notices(uncertified)
-    run.warnings += [each for each in _doubts(setting, networks, config.response) if each.code not in already_said]
+    run.warnings += uncertified_notices(sum(draw.uncertified for draw in draws))
+    run.warnings += [each for each in _doubts(experiment, networks, config.response) if each.code not in already_said]
     seen = [surveyed(drawn, share, (config.seed, SURVEY_STREAM, number)) for number, drawn in enumerate(networks, 1)]
-    store_game(run, first, setting.theta, beliefs)
+    store_game(run, first, experiment.theta, reference.proposals if reference else experiment.earlier_beliefs(first))
     run.tables |= _tables(seen)
-    run.record["beliefs"] = "fitted" if is_fitted else "equilibrium"
+    run.record["beliefs"] = "equilibrium" if reference else "fitted"
 
 
 def _check_drawable(game: Game, networks: int, share: float) -> None:
@@ -123,44 +118,44 @@ def _check_drawable(game: Game, networks: int, share: float) -> None:
         raise InputError(f"A covariate called '{clash.pop()}' would clash with a column of the node table. Rename it.")
 
 
-def _selected_equilibrium(job: Job, setting: Setting, game: Game) -> Equilibrium:
+def _selected_equilibrium(run: Run, experiment: Experiment, game: Game) -> Equilibrium:
     """The equilibrium to draw from. Too many links are refused as soon as the smooth equilibria show it."""
-    count = job.config.simulate.networks
+    count = experiment.request.config.simulate.networks
     pairs = game.population.pairs
-    near = setting.earlier_beliefs(game)
-    smooth = setting.solver.smooth(game, setting.theta, near)
+    near = experiment.earlier_beliefs(game)
+    smooth = experiment.solver.smooth(game, experiment.theta, near)
     check_links(count * min(((pairs * found.proposals).sum() for found in smooth), default=0))
-    solved = setting.solver.solve(game, setting.theta, near, smooth)
-    job.run.warnings += solved.notices + _baseline_notices(job, setting, solved.selected.density)
+    solved = experiment.solver.solve(game, experiment.theta, near, smooth)
+    run.warnings += solved.notices + _baseline_notices(experiment, solved.selected.density)
     check_links(count * (pairs * solved.selected.proposals).sum())
     return solved.selected
 
 
-def _doubts(setting: Setting, networks: Sequence[Network], response: str) -> list[Notice]:
+def _doubts(experiment: Experiment, networks: Sequence[Network], response: str) -> list[Notice]:
     """Warnings for drawn networks whose degrees are unlike the fit's, or were stopped short."""
-    game = setting.game
-    earlier = setting.earlier
+    game = experiment.game
+    earlier = experiment.earlier
     degrees = np.concatenate([np.diff(network.offsets) for network in networks])
-    notices = stop_notices(float(np.mean(degrees == game.stop))) if game.max_links is None else []
-    if earlier is not None and earlier.probabilities is not None and not setting.changed:
+    notices = stop_notices(float(np.mean(game.stopped(degrees))))
+    if earlier is not None and earlier.probabilities is not None and not experiment.changed:
         fitted = game.population.density(earlier.probabilities) * (game.population.size - 1)
         notices += implausible_draws(float(degrees.mean()), fitted, response, _LOCAL)
     return notices
 
 
-def _baseline_notices(job: Job, setting: Setting, density: float) -> list[Notice]:
+def _baseline_notices(experiment: Experiment, density: float) -> list[Notice]:
     """Warn if the equilibrium is far from the fit. After a change, it is the unchanged game that is judged."""
-    earlier = setting.earlier
-    if earlier is None or earlier.probabilities is None or not setting.changed:
-        return setting.misfit_notices(density, "The equilibrium")
+    earlier = experiment.earlier
+    if earlier is None or earlier.probabilities is None or not experiment.changed:
+        return experiment.misfit_notices(density, "The equilibrium")
     if not earlier.game.has_smooth_form:
-        baseline = setting.solver.solve(earlier.game, earlier.theta, earlier.beliefs).selected
-        return setting.misfit_notices(baseline.density, "Even without the change, the equilibrium")
-    found = solver_for(earlier.game, job.config).smooth(earlier.game, earlier.theta, earlier.beliefs)
+        baseline = experiment.solver.solve(earlier.game, earlier.theta, earlier.beliefs).selected
+        return experiment.misfit_notices(baseline.density, "Even without the change, the equilibrium")
+    found = solver_for(earlier.game, experiment.request.config).smooth(earlier.game, earlier.theta, earlier.beliefs)
     fitted = earlier.game.population.density(earlier.probabilities)
-    plausible = [e.density for e in found if e.stable and (setting.solver.response == "local" or not e.local_only)]
+    plausible = [e.density for e in found if e.stable and (experiment.solver.response == "local" or not e.local_only)]
     nearest = min(plausible or [density], key=lambda value: abs(value - fitted))
-    return setting.misfit_notices(nearest, "Even without the change, the nearest stable equilibrium")
+    return experiment.misfit_notices(nearest, "Even without the change, the nearest stable equilibrium")
 
 
 def _key(game: Game) -> tuple[bytes, bytes]:
@@ -168,32 +163,37 @@ def _key(game: Game) -> tuple[bytes, bytes]:
     return game.population.codes.tobytes(), game.population.counts.tobytes()
 
 
-def _uses_fitted_beliefs(job: Job, setting: Setting) -> bool:
+def _uses_fitted_beliefs(experiment: Experiment) -> bool:
     """Whether people respond to the fit's beliefs, as they do by default if nothing is changed."""
-    choice = job.config.simulate.beliefs
-    earlier = setting.earlier
-    from_fit = earlier is not None and earlier.covariance is not None
+    choice = experiment.request.config.simulate.beliefs
+    earlier = experiment.earlier
+    from_fit = earlier is not None and earlier.observed is not None
     if choice != "fitted":
-        return choice == "auto" and from_fit and not setting.changed and job.config.equilibrium.select is None
-    if not (earlier and from_fit and (setting.game.population.match(earlier.game.population) >= 0).all()):
+        return (
+            choice == "auto"
+            and from_fit
+            and not experiment.changed
+            and experiment.request.config.equilibrium.select is None
+        )
+    if not (earlier and from_fit and (experiment.game.population.match(earlier.game.population) >= 0).all()):
         raise InputError("'simulate.beliefs: fitted' needs --from with a run of `estimate` that has all these types.")
     return True
 
 
-def _fitted_payoffs(job: Job, setting: Setting, game: Game) -> Payoffs:
+def _fitted_payoffs(run: Run, experiment: Experiment, game: Game) -> Payoffs:
     """The payoffs at the fit's beliefs, with a warning if the best responses to those are far denser."""
-    beliefs = setting.earlier_beliefs(game)
+    beliefs = experiment.earlier_beliefs(game)
     assert beliefs is not None
-    payoffs = game.design(beliefs).payoffs(setting.theta)
-    local = job.config.response == "local"
+    payoffs = game.design(beliefs).payoffs(experiment.theta)
+    local = experiment.request.config.response == "local"
     if not game.has_smooth_form:
         return payoffs
     sparse = climb(payoffs, 0.0, steps=_CLIMBING_STEPS)
     expected = sparse if local else best_rule(payoffs, steps=_CLIMBING_STEPS)
-    check_links(job.config.simulate.networks * (game.population.pairs * expected.probabilities).sum())
+    check_links(experiment.request.config.simulate.networks * (game.population.pairs * expected.probabilities).sum())
     if not local and sparse.beaten().any():
         message = "Some people's best portfolio is far denser than the fitted one, so these networks are too."
-        job.run.warnings.append(Notice("local_solution", message, advice=(_LOCAL,)))
+        run.warnings.append(Notice("local_solution", message, advice=(_LOCAL,)))
     return payoffs
 
 

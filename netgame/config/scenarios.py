@@ -55,7 +55,7 @@ class Selection(PeopleFile):
         return self
 
 
-class Change(Selection):
+class PeopleChange(Selection):
     set: dict[Text, Spelling] = {}
 
     @model_validator(mode="after")
@@ -88,7 +88,7 @@ class ScenarioSettings(Settings):
     parameters: dict[str, Coefficient] = {}
     shift: dict[str, Coefficient] = {}
     hold: Literal["mean_degree"] | None = None
-    people: Annotated[list[Change], BeforeValidator(listed)] = []
+    people: Annotated[list[PeopleChange], BeforeValidator(listed)] = []
     remove: Annotated[Selection | None, BeforeValidator(_list_is_ids)] = None
     add: PeopleFile | None = None
     pairs: dict[Text, PairChange] = {}

@@ -25,7 +25,7 @@ class TypeCount(Settings):
     count: Annotated[Whole, Field(le=10**12)] | None = None
 
 
-class People(Settings):
+class PopulationSettings(Settings):
     n: Size | None = None
     types: list[TypeCount] = []
     directed: bool | None = None
@@ -60,13 +60,13 @@ class ModelVariant(Settings):
         return bool(self.dependence or self.max_links)
 
 
-class Model(ModelVariant):
+class ModelSettings(ModelVariant):
     shocks: Literal["logistic", "normal"] = "logistic"
     terms: TermNames = []
     parameters: dict[str, Coefficient] = {}
 
 
-class Estimator(Settings):
+class EstimatorSettings(Settings):
     first_step: Literal["auto", "frequency", "series", "linear"] = "auto"
     probabilities: Probabilities = "population"
     instrument: Probabilities | None = None
@@ -84,8 +84,12 @@ class Estimator(Settings):
     bias_correction: bool = False
     omit: TermNames = []
 
-    def overridden(self, overrides: dict[str, Any]) -> "Estimator":
-        return Estimator.model_validate(self.model_dump() | overrides)
+    @property
+    def is_by_draws(self) -> bool:
+        return self.method == "simulated"
+
+    def overridden(self, overrides: dict[str, Any]) -> "EstimatorSettings":
+        return EstimatorSettings.model_validate(self.model_dump() | overrides)
 
 
 class Specification(Settings):
@@ -123,7 +127,7 @@ class Dynamics(Settings):
     ] = [0.05, 0.35, 0.65, 0.95]
 
 
-class Simulation(Settings):
+class SimulateSettings(Settings):
     networks: Annotated[Count, Field(le=100_000)] = 1
     response: ResponseRule | None = None
     beliefs: Literal["auto", "equilibrium", "fitted"] = "auto"
@@ -166,16 +170,16 @@ class Config(Settings):
     seed: Whole = 0
     origin: Origin | None = Field(None, alias="from")
     data: Data | None = None
-    population: People | None = None
+    population: PopulationSettings | None = None
     types: dict[Text, TypeRule] = {}
     pairs: dict[Text, PairRule] = {}
-    model: Model = Field(default_factory=Model)
+    model: ModelSettings = Field(default_factory=ModelSettings)
     specifications: dict[Text, Specification] = {}
-    estimate: Estimator = Field(default_factory=Estimator)
+    estimate: EstimatorSettings = Field(default_factory=EstimatorSettings)
     equilibrium: EquilibriumSearch = Field(default_factory=EquilibriumSearch)
     scenarios: dict[Text, ScenarioSettings] = {}
     limit: LimitSizes = Field(default_factory=LimitSizes)
-    simulate: Simulation = Field(default_factory=Simulation)
+    simulate: SimulateSettings = Field(default_factory=SimulateSettings)
     study: Study | None = None
     report: Report = Field(default_factory=Report)
 

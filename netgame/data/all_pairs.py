@@ -4,12 +4,14 @@ import numpy as np
 
 from netgame.common.arrays import Array
 from netgame.data.ids import Directory
-from netgame.data.table import Table
+from netgame.data.table import InputTable
 from netgame.errors import InputError, listing
 from netgame.model.network import distinct, link_keys
 
 
-def refuse_all_pairs(table: Table, others: list[str], sources: Array, targets: Array, directory: Directory) -> None:
+def refuse_all_pairs(
+    table: InputTable, others: list[str], sources: Array, targets: Array, directory: Directory
+) -> None:
     """Refuse a list in which the people who appear fall into groups that each have every pair."""
     people = len(directory.roll.table)
     if len(sources) < 6:

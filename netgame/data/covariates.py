@@ -11,7 +11,7 @@ from netgame.config.data import TypeRule
 from netgame.data.doubts import labelled_codes, lookalikes, outlying_numbers, possible_codes
 from netgame.data.periods import falls_in
 from netgame.data.spelling import MISSING_WORDS, TRUTHS, as_number, as_year
-from netgame.data.table import Column, Table
+from netgame.data.table import CodedColumn, InputTable
 from netgame.errors import InputError, listing, suggest
 from netgame.model.population import Covariate
 from netgame.notices import Notice
@@ -25,8 +25,8 @@ def in_order(values: Sequence[str]) -> list[str]:
 
 
 def read_values(
-    table: Table, name: str, rule: TypeRule, notices: list[Notice], block: str = "types"
-) -> tuple[str, Column]:
+    table: InputTable, name: str, rule: TypeRule, notices: list[Notice], block: str = "types"
+) -> tuple[str, CodedColumn]:
     """The column's name in the table, and its values with the declared missing codes removed."""
     found = table.require(rule.column or name, f"{block}.{name}")
     declared = {member for group in (rule.levels or {}).values() for member in group}
@@ -55,7 +55,7 @@ def read_values(
 
 
 def read_numbers(
-    table: Table,
+    table: InputTable,
     found: str,
     key: str,
     missing: list[str],
@@ -88,11 +88,11 @@ def read_numbers(
     return numbers
 
 
-def _with_words(column: Column, raw: Column, words: set[str]) -> Column:
+def _with_words(column: CodedColumn, raw: CodedColumn, words: set[str]) -> CodedColumn:
     """Bring back words that were taken for missing values among numbers, since the config names them as levels."""
     found = raw.recoded(value.strip() if value.strip() in words else None for value in raw.values)
     codes = np.where((column.codes < 0) & (found.codes >= 0), len(column.values) + found.codes, column.codes)
-    return Column(codes, column.values + found.values)
+    return CodedColumn(codes, column.values + found.values)
 
 
 def bin_labels(rule: TypeRule) -> list[str]:

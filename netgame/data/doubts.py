@@ -10,7 +10,7 @@ import numpy as np
 from netgame.common.arrays import Array
 from netgame.config.data import TypeRule
 from netgame.data.spelling import as_number, means_missing
-from netgame.data.table import Table
+from netgame.data.table import InputTable
 from netgame.errors import listing
 from netgame.notices import Notice
 
@@ -82,7 +82,7 @@ def labelled_codes(key: str, labels: Mapping[str, str], numbers: Iterable[float 
     return possible_codes(key, suspects)
 
 
-def lookalikes(table: Table, found: str, key: str, rule: TypeRule) -> list[Notice]:
+def lookalikes(table: InputTable, found: str, key: str, rule: TypeRule) -> list[Notice]:
     """Values that differ only by case or spaces, and Stata codes that share a label."""
     if table.frame[found].dtype.kind in "biuf" and found not in table.value_labels:
         return []

@@ -7,11 +7,11 @@ import pandas as pd
 
 from netgame.config.data import NodeFile
 from netgame.data.spelling import shared_start
-from netgame.data.table import Table
+from netgame.data.table import InputTable
 from netgame.errors import InputError
 
 
-def stack_ends(table: Table, file: NodeFile, wanted: Iterable[str]) -> Table:
+def stack_ends(table: InputTable, file: NodeFile, wanted: Iterable[str]) -> InputTable:
     """A row for each person, with the id and the wanted columns under their names without the ends' marks."""
     ends = [table.require(name, "data.nodes.ends") for name in file.ends or []]
     start = shared_start(ends)
@@ -28,7 +28,7 @@ def stack_ends(table: Table, file: NodeFile, wanted: Iterable[str]) -> Table:
     return stacked.subset(~pd.DataFrame(codes).duplicated().to_numpy())
 
 
-def _columns(table: Table, name: str, marks: list[str]) -> list[str]:
+def _columns(table: InputTable, name: str, marks: list[str]) -> list[str]:
     for form in ("{name}{mark}", "{name}_{mark}", "{mark}{name}", "{mark}_{name}", "{name}.{mark}"):
         found = [column for mark in marks if (column := table.find(form.format(name=name, mark=mark)))]
         if len(found) == 2:

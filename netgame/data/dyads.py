@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from netgame.common.arrays import Array
 from netgame.config.data import Data, EdgeFile
 from netgame.data.ids import Directory
-from netgame.data.table import Table
+from netgame.data.table import InputTable
 from netgame.notices import Notice
 
 
@@ -31,7 +31,7 @@ class Dyads:
     are the people who have a row. `reporters` has the row of whoever reported each pair, if that is known.
     """
 
-    table: Table
+    table: InputTable
     ends: tuple[str, str]
     others: list[str]
     sources: Array

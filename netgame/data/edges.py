@@ -11,7 +11,7 @@ from netgame.data.layouts.choose import read_dyads
 from netgame.data.linked import LINK, link_marks
 from netgame.data.nonresponse import observed, warn_of_absent_rows
 from netgame.data.strangers import refuse_blanks, strangers_notices
-from netgame.data.table import Table
+from netgame.data.table import InputTable
 from netgame.errors import InputError, counted
 from netgame.model.network import BY_SOURCE, BY_TARGET
 
@@ -24,7 +24,7 @@ class ListedLinks(NamedTuple):
     reported_by: Array | None
 
 
-def read_links(table: Table, reading: Reading, kept: Array) -> ListedLinks:
+def read_links(table: InputTable, reading: Reading, kept: Array) -> ListedLinks:
     """The links between rows of the node table, of which `kept` are in the population. Strangers are dealt with."""
     links = dyads = read_dyads(table, reading)
     warn_of_absent_rows(dyads, reading, kept)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from netgame.config.base import canonical
 from netgame.data.spelling import family, is_filler, means_missing
-from netgame.data.table import Table
+from netgame.data.table import InputTable
 from netgame.errors import InputError
 
 SAMPLE_ROWS = 1_000
@@ -57,7 +57,7 @@ class Evidence:
 class IdSet:
     """The values of one column of people. In Stata and SPSS files a value's label stands for the person too."""
 
-    def __init__(self, table: Table, name: str) -> None:
+    def __init__(self, table: InputTable, name: str) -> None:
         self._ids = _distinct_ids(table, name)
         self.labels = {code: canonical(text) for code, text in table.value_labels.get(name, {}).items()}
         self.labels = {code: text for code, text in self.labels.items() if self._has(code)}
@@ -98,7 +98,7 @@ class IdSet:
 
         return list(map(person, values))
 
-    def evidence(self, table: Table, positions: Iterable[int], split: str | None = None) -> Evidence:
+    def evidence(self, table: InputTable, positions: Iterable[int], split: str | None = None) -> Evidence:
         """For these columns together, from a sample of rows. `split` separates several ids in a cell."""
         sample = table.sample(SAMPLE_ROWS)
         rows: list[list[str]] = [[] for _ in range(len(sample))]
@@ -140,7 +140,7 @@ class IdSet:
         stops_short = reach <= _REACH_OF_A_SCALE and reach**matches < _UNLIKELY
         return stops_short or repeating > max(2, _REPEATS_OF_A_SCALE * len(several))
 
-    def split_mark(self, table: Table, position: int) -> str | None:
+    def split_mark(self, table: InputTable, position: int) -> str | None:
         """What separates several ids in this column's cells, if they hold several."""
         cells = table.frame.iloc[:SAMPLE_ROWS, position]
         texts = [] if cells.dtype.kind in "biufM" else [cell for cell in cells.tolist() if isinstance(cell, str)]
@@ -150,7 +150,7 @@ class IdSet:
                 return mark
         return None
 
-    def naming_columns(self, table: Table, positions: Iterable[int], split: str | None = None) -> list[list[int]]:
+    def naming_columns(self, table: InputTable, positions: Iterable[int], split: str | None = None) -> list[list[int]]:
         """Those of these columns that hold ids, in families such as friend1, friend2, ... that vouch for each other."""
         sample = table.sample(SAMPLE_ROWS)
         families = defaultdict(list)
@@ -168,7 +168,7 @@ class IdSet:
         return found
 
 
-def _distinct_ids(table: Table, name: str) -> pd.Index:
+def _distinct_ids(table: InputTable, name: str) -> pd.Index:
     """Whole numbers and plain words have one spelling already, which spares a million people the slow one."""
     if (numbers := table.integers(name)) is not None:
         return pd.Index(numbers).unique()

@@ -9,7 +9,7 @@ import pandas as pd
 from netgame.common.arrays import Array
 from netgame.data.id_set import IdSet
 from netgame.data.roll import Roll
-from netgame.data.table import Column, Table
+from netgame.data.table import CodedColumn, InputTable
 from netgame.errors import InputError
 from netgame.runtime.resources import threaded
 
@@ -76,7 +76,7 @@ class Directory:
     def knows(self, text: str) -> bool:
         return self.ids.knows(text)
 
-    def filtered_out(self, table: Table, name: str) -> Array:
+    def filtered_out(self, table: InputTable, name: str) -> Array:
         """Whether each id in a column is that of someone whom `where` left out."""
         roll = self.roll
         if roll.selected.all():
@@ -88,11 +88,11 @@ class Directory:
             return pd.Index(numbers).isin(theirs)
         return table.ids(name).among(left_out.ids(roll.id_column).values)
 
-    def rows_of(self, column: Column, groups: Array | None) -> Array:
+    def rows_of(self, column: CodedColumn, groups: Array | None) -> Array:
         codes = np.append(self._by_text.get_indexer(column.values), STRANGER).astype(np.int32)[column.codes]
         return self._rows(codes, groups)
 
-    def rows(self, table: Table, name: str, groups: Array | None) -> Array:
+    def rows(self, table: InputTable, name: str, groups: Array | None) -> Array:
         integers = table.integers(name) if self._integers is not None else None
         if integers is None:
             column = table.ids(name)

@@ -11,7 +11,7 @@ from netgame.config.data import TieCodes
 from netgame.data.doubts import LABEL_OF_MISSING
 from netgame.data.dyads import Dyads, Reading
 from netgame.data.spelling import TRUTHS, as_number, fold, is_filler, means_missing
-from netgame.data.table import CELL, Column, Table
+from netgame.data.table import CELL, CodedColumn, InputTable
 from netgame.errors import InputError, counted, listing
 from netgame.model.network import distinct, link_keys
 
@@ -26,7 +26,7 @@ LINK_NAMES = ("link", "links", "linked", "tie", "edge", "g", "friend", "connecte
 LABEL_OF_NONE = re.compile(r"(no|non|none|never|not(?! (very|so|as|much|close)\b))\b", re.IGNORECASE)
 
 
-def strengths(column: Column) -> list[float | None]:
+def strengths(column: CodedColumn) -> list[float | None]:
     return [TRUTHS.get(value.lower(), as_number(value)) for value in column.values]
 
 
@@ -108,7 +108,7 @@ def marker_kind(dyads: Dyads, name: str, reading: Reading) -> str | None:
     return None
 
 
-def two_answers(table: Table, name: str) -> str | None:
+def two_answers(table: InputTable, name: str) -> str | None:
     """How a column spells yes and no, if that may be all that it does."""
     with suppress(InputError):
         column = table.column(name)
@@ -134,7 +134,7 @@ def _plain(value: str, strength: float | None) -> int:
     return _UNKNOWN if strength < 0 else LINK if strength else NONE
 
 
-def _unknown_code(dyads: Dyads, name: str, column: Column, row: int, reading: Reading) -> InputError:
+def _unknown_code(dyads: Dyads, name: str, column: CodedColumn, row: int, reading: Reading) -> InputError:
     place = dyads.table.place(row)
     key = f"{reading.key}.values"
     found = f"column '{name}' has '{column.at(row)}'"
@@ -174,7 +174,7 @@ def density(dyads: Dyads, reading: Reading) -> float:
     return 2 * listed / float((sizes * (sizes - 1)).sum()) if sizes.max() >= 4 else 0.0
 
 
-def _check_codes(dyads: Dyads, name: str, column: Column, marks: Array, reading: Reading) -> None:
+def _check_codes(dyads: Dyads, name: str, column: CodedColumn, marks: Array, reading: Reading) -> None:
     """Every positive number was taken for a link. Say so where some may mean no, or no answer."""
     label = dyads.table.label
     labels = dyads.table.value_labels.get(name, {})

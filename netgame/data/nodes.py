@@ -14,7 +14,7 @@ from netgame.data.covariates import Unplaced, classify
 from netgame.data.doubts import doubts
 from netgame.data.losses import large_loss
 from netgame.data.roll import Roll
-from netgame.data.table import Column, Table
+from netgame.data.table import CodedColumn, InputTable
 from netgame.errors import InputError, counted, listing
 from netgame.model.population import SMALLEST, Covariate, Population
 from netgame.notices import Notice
@@ -44,7 +44,7 @@ class People:
 def number_people(
     roll: Roll,
     rules: Mapping[str, TypeRule],
-    columns: Mapping[str, tuple[str, Column]],
+    columns: Mapping[str, tuple[str, CodedColumn]],
     kept: Array,
     notices: list[Notice],
 ) -> People:
@@ -77,7 +77,7 @@ def number_people(
     return People(roll, numbers, populations)
 
 
-def complete(table: Table, lacking: Mapping[str, Array], policy: str, notices: list[Notice]) -> Array:
+def complete(table: InputTable, lacking: Mapping[str, Array], policy: str, notices: list[Notice]) -> Array:
     """The people to keep, given those who lack each column."""
     kept = np.ones(len(table), dtype=bool)
     lacking = {found: missing for found, missing in lacking.items() if missing.any()}
@@ -108,7 +108,7 @@ def empty_levels(key: str, levels: Sequence[str], present: Array, nobody: str = 
 
 
 def _typed(
-    table: Table, name: str, rule: TypeRule, found: str, column: Column, kept: Array, notices: list[Notice]
+    table: InputTable, name: str, rule: TypeRule, found: str, column: CodedColumn, kept: Array, notices: list[Notice]
 ) -> tuple[Covariate, Array]:
     """The covariate with the levels that people have, and each kept person's level."""
     weights = np.bincount(column.codes[kept] + 1, minlength=len(column.values) + 1)
@@ -137,7 +137,7 @@ def _typed(
     return covariate, lookup[column.codes[kept]]
 
 
-def _checked(population: Population, name: str, table: Table) -> Population:
+def _checked(population: Population, name: str, table: InputTable) -> Population:
     where = f"Network {name} of {table.label}" if name else table.label
     if population.size < SMALLEST:
         raise InputError(

@@ -9,7 +9,7 @@ from netgame.common.arrays import Array
 from netgame.config.data import Data
 from netgame.data.covariates import in_order
 from netgame.data.spelling import is_number, is_summary
-from netgame.data.table import Table
+from netgame.data.table import InputTable
 from netgame.errors import InputError, counted, listing
 from netgame.notices import Notice
 
@@ -21,8 +21,8 @@ _NO = ("false", "no", "n", "f")
 class Roll:
     """`table` has the rows that `where` selects, out of `whole`. `groups` and `respondents` follow its rows."""
 
-    whole: Table
-    table: Table
+    whole: InputTable
+    table: InputTable
     selected: Array
     id_column: str
     groups: Array
@@ -38,7 +38,7 @@ class Roll:
         return f"{counted(len(rows), 'person', 'people')} ({first})"
 
 
-def read_roll(table: Table, data: Data, notices: list[Notice]) -> Roll:
+def read_roll(table: InputTable, data: Data, notices: list[Notice]) -> Roll:
     if table.find(data.nodes.id) is None and table.unnamed_index is not None:
         table = replace(table, frame=table.frame.assign(**{data.nodes.id: table.unnamed_index.to_numpy()}))
     id_column = table.require(data.nodes.id, "data.nodes.id")
@@ -51,7 +51,7 @@ def read_roll(table: Table, data: Data, notices: list[Notice]) -> Roll:
     return Roll(whole, table, selected, id_column, *_groups(table, data.group), _respondents(table, data))
 
 
-def _without_summary(table: Table, name: str, notices: list[Notice]) -> Table:
+def _without_summary(table: InputTable, name: str, notices: list[Notice]) -> InputTable:
     last = len(table) - 1
     if last < 1 or not is_summary(table.id_at(name, last)) or not is_number(table.id_at(name, 0)):
         return table
@@ -59,7 +59,7 @@ def _without_summary(table: Table, name: str, notices: list[Notice]) -> Table:
     return table.head(last)
 
 
-def _groups(table: Table, group: str | None) -> tuple[Array, list[str]]:
+def _groups(table: InputTable, group: str | None) -> tuple[Array, list[str]]:
     if group is None:
         return np.zeros(len(table), dtype=np.int32), [""]
     found = table.require(group, "data.group")
@@ -70,7 +70,7 @@ def _groups(table: Table, group: str | None) -> tuple[Array, list[str]]:
     return pd.Index(names).get_indexer(column.values)[column.codes], names
 
 
-def said_yes(table: Table, name: str) -> Array:
+def said_yes(table: InputTable, name: str) -> Array:
     column = table.column(name)
     labels = table.value_labels.get(name, {})
     # A label of yes or no outranks its code, since some surveys write 1 for no.
@@ -78,7 +78,7 @@ def said_yes(table: Table, name: str) -> Array:
     return column.recoded(answer.lower() for answer in answers).among(_YES)
 
 
-def _respondents(table: Table, data: Data) -> Array | None:
+def _respondents(table: InputTable, data: Data) -> Array | None:
     if data.nodes.respondent is None:
         return None
     if not data.directed:

@@ -49,7 +49,9 @@ def strangers_notices(dyads: Dyads, outside: Array, reading: Reading, noun: str)
             "Check the id columns."
         )
     dropped = f"{table.label}: dropped {counted(count, noun)} to or from people outside the population"
-    notices = [Notice("dropped_rows", f"{dropped}, such as '{stranger}'.{'' if shifted else hint}")]
+    notices = [
+        Notice("dropped_rows", f"{dropped}, such as '{stranger}'.{'' if shifted else hint}", facts={"outside": count})
+    ]
     if shifted:
         return [*notices, Notice("shifted_ids", f"{table.label}: every {noun} may join the wrong people.{shifted}")]
     # Links between two people whom `where` left out belong to another network, and are no loss.

@@ -18,17 +18,17 @@ VERTEX = "vertex"  # The column that holds a graph file's own key for each verte
 
 
 @dataclass(frozen=True, eq=False)
-class Column:
+class CodedColumn:
     """Each row's position among the distinct `values`, or -1 where it is missing."""
 
     codes: Array
     values: list[str]
 
-    def recoded(self, values: Iterable[str | None]) -> "Column":
+    def recoded(self, values: Iterable[str | None]) -> "CodedColumn":
         """Replace each value, merging those that become equal. None is missing."""
         positions: dict[str, int] = {}
         new = [-1 if value is None else positions.setdefault(value, len(positions)) for value in values]
-        return Column(np.array([*new, -1], dtype=np.int32)[self.codes], list(positions))
+        return CodedColumn(np.array([*new, -1], dtype=np.int32)[self.codes], list(positions))
 
     def at(self, row: int) -> str:
         return shorten(self.values[self.codes[row]]) if self.codes[row] >= 0 else ""
@@ -39,7 +39,7 @@ class Column:
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class InputTable:
     """The frame's index holds the number by which a message names each row.
 
     `decimal` is set for text files only: "." or "," where it is known, ";" in a file with semicolons, and
@@ -55,7 +55,7 @@ class Table:
     value_labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     unnamed_index: pd.Index | None = None
     has_coded_missing: bool = False
-    vertices: "Table | None" = None
+    vertices: "InputTable | None" = None
     is_symmetric: bool = False
     is_header_a_comment: bool = False
 
@@ -87,20 +87,20 @@ class Table:
         is_valid = re.fullmatch("[1-9][0-9]{0,5}", number) and int(number) <= len(self.names)
         return int(number) - 1 if is_valid else None
 
-    def by_position(self, position: int) -> "Table":
+    def by_position(self, position: int) -> "InputTable":
         return replace(self, frame=self.frame.iloc[:, position : position + 1])
 
-    def head(self, rows: int) -> "Table":
+    def head(self, rows: int) -> "InputTable":
         return replace(self, frame=self.frame.iloc[:rows])
 
-    def sample(self, rows: int) -> "Table":
+    def sample(self, rows: int) -> "InputTable":
         """At most this many rows, from all over the table and the same each time."""
         if len(self) <= rows:
             return self
         chosen = np.random.default_rng(0).choice(len(self), rows, replace=False)
         return replace(self, frame=self.frame.iloc[np.sort(chosen)])
 
-    def with_column(self, name: str, column: Column) -> "Table":
+    def with_column(self, name: str, column: CodedColumn) -> "InputTable":
         frame = self.frame.copy(deep=False)
         frame[name] = pd.Categorical.from_codes(column.codes, column.values)
         labels = {other: labels for other, labels in self.value_labels.items() if other != name}
@@ -116,7 +116,7 @@ class Table:
             advice = f"It seems to have no header: name its {len(self.names)} columns with 'columns: [...]'."
         raise InputError(f"{self.label} has no column '{shorten(name)}', which {key} asks for. {advice}")
 
-    def subset(self, keep: Array) -> "Table":
+    def subset(self, keep: Array) -> "InputTable":
         if keep.all():
             return self
         index = None if self.unnamed_index is None or len(self.unnamed_index) != len(keep) else self.unnamed_index[keep]
@@ -133,20 +133,20 @@ class Table:
             return series.to_numpy(dtype=getattr(series.dtype, "numpy_dtype", None))
         return None
 
-    def raw(self, name: str) -> Column:
+    def raw(self, name: str) -> CodedColumn:
         try:
             codes, distinct = pd.factorize(self.frame[name])
         except (TypeError, NotImplementedError):
             raise InputError(f"{self.label}: column '{name}' holds lists or records, not plain values.") from None
         values = np.asarray(distinct)
         if values.dtype.kind in "iu":
-            return Column(codes, list(map(str, values.tolist())))
+            return CodedColumn(codes, list(map(str, values.tolist())))
         if values.dtype.kind == "f":  # A 32-bit 0.1 should read 0.1.
-            return Column(codes, [canonical(float(str(value))) for value in values])
+            return CodedColumn(codes, [canonical(float(str(value))) for value in values])
         plain = (value.decode(errors="replace") if isinstance(value, bytes) else value for value in distinct.tolist())
-        return Column(codes, [value if isinstance(value, str) else canonical(value) for value in plain])
+        return CodedColumn(codes, [value if isinstance(value, str) else canonical(value) for value in plain])
 
-    def ids(self, name: str) -> Column:
+    def ids(self, name: str) -> CodedColumn:
         series = self.frame[name]
         if series.dtype.kind == "f" and len(series):
             exact = 2.0 ** (np.finfo(getattr(series.dtype, "numpy_dtype", series.dtype)).nmant + 1)
@@ -185,7 +185,7 @@ class Table:
             return None
         return None if np.isinf(numbers).any() else numbers
 
-    def _without_errors(self, name: str, declared: Iterable[str]) -> Column:
+    def _without_errors(self, name: str, declared: Iterable[str]) -> CodedColumn:
         column = self.raw(name)
         if errors := CELL_ERRORS.intersection(column.values).difference(declared):
             marked = column.among(errors)
@@ -202,7 +202,7 @@ class Table:
             )
         return column
 
-    def column(self, name: str, declared: Iterable[str] = ()) -> Column:
+    def column(self, name: str, declared: Iterable[str] = ()) -> CodedColumn:
         """Values as they would be in clean Parquet, before any labels. A spreadsheet's errors must be `declared`."""
         if self.frame[name].dtype.kind in "iu":
             return self.raw(name)
@@ -213,7 +213,7 @@ class Table:
             values = [self._number(name, value, present) if is_number(value) else "" for value in values]
         return column.recoded(canonical(value) or None for value in values)
 
-    def amounts(self, name: str, declared: Sequence[str]) -> Column:
+    def amounts(self, name: str, declared: Sequence[str]) -> CodedColumn:
         """A column that is meant to hold numbers, so that marks between thousands may be dropped."""
         column = self.column(name, declared)
         values = ungrouped([value if value not in declared else "" for value in column.values])
@@ -236,7 +236,7 @@ class Table:
             )
         return value.replace(",", ".")
 
-    def labelled(self, name: str, column: Column) -> Column:
+    def labelled(self, name: str, column: CodedColumn) -> CodedColumn:
         labels = self.value_labels.get(name, {})
         return column.recoded(labels.get(value, value) for value in column.values) if labels else column
 

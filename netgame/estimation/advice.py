@@ -9,7 +9,7 @@ from functools import partial
 
 from netgame.errors import listing
 from netgame.estimation.options import rules
-from netgame.estimation.options.choice import Choice
+from netgame.estimation.options.choice import Options
 from netgame.model.terms.nonseparable import OutwardSupport, is_friends_in_common
 from netgame.notices import Advice, Notice
 from netgame.simulation.dependence import kinds
@@ -21,90 +21,92 @@ _MANY_ITERATIONS = 1_000
 class Revision(Advice):
     """Advice that is more than a few settings. Where it does not apply, `revise` changes nothing."""
 
-    revise: Callable[[Choice], Choice] | None = None
+    revise: Callable[[Options], Options] | None = None
 
 
-def followed(advice: Advice, choice: Choice) -> Choice | None:
-    """The working choice that this advice leads to. None if it is in force already, or cannot be had."""
-    revised = choice
+def followed(advice: Advice, options: Options) -> Options | None:
+    """The working options that this advice leads to. None if it is in force already, or cannot be had."""
+    revised = options
     if isinstance(advice, Revision) and advice.revise:
-        revised = advice.revise(choice)
+        revised = advice.revise(options)
     wanted = rules.with_defaults(revised.changed(advice.settings))
     result = rules.mended(wanted)
-    asked = [key for key in {*choice.given, *wanted.given} if wanted[key] != choice[key]]
-    is_new = asked or wanted.terms != choice.terms
+    asked = [key for key in {*options.given, *wanted.given} if wanted[key] != options[key]]
+    is_new = asked or wanted.terms != options.terms
     is_had = all(result[key] == wanted[key] for key in asked if key != "omit")
     return result if is_new and is_had else None
 
 
-def first_followed(notice: Notice, choice: Choice) -> tuple[Advice, Choice] | None:
+def first_followed(notice: Notice, options: Options) -> tuple[Advice, Options] | None:
     """The first of a warning's pieces of advice that can be followed, and where it leads."""
     for advice in notice.advice:
-        if (result := followed(advice, choice)) is not None:
+        if (result := followed(advice, options)) is not None:
             return advice, result
     return None
 
 
-def is_recommended(choice: Choice) -> bool:
-    has_kinds = set(_recommended_kinds(choice)) <= set(choice["dependence"])
-    return has_kinds and choice["moments"] == ("direction" if choice.facts.directed else "pairs")
+def is_recommended(options: Options) -> bool:
+    has_kinds = set(_recommended_kinds(options)) <= set(options["dependence"])
+    return has_kinds and options["moments"] == ("direction" if options.facts.directed else "pairs")
 
 
-def _recommended_kinds(choice: Choice) -> list[str]:
-    return ["pair", "sociability", "circles"] if choice.facts.directed else ["sociability", "circles"]
+def _recommended_kinds(options: Options) -> list[str]:
+    return ["pair", "sociability", "circles"] if options.facts.directed else ["sociability", "circles"]
 
 
-def _recommended(choice: Choice) -> Choice:
-    if is_recommended(choice):
-        return choice
-    wanted = _recommended_kinds(choice)
-    others = [name for name in choice["dependence"] if name not in wanted and not kinds()[name].is_about_people]
-    if any(isinstance(term, OutwardSupport) for term in choice.terms):
-        choice = choice.adding("own_degree")
-        choice = choice.changed({"moments": "direction"})
+def _recommended(options: Options) -> Options:
+    if is_recommended(options):
+        return options
+    wanted = _recommended_kinds(options)
+    others = [name for name in options["dependence"] if name not in wanted and not kinds()[name].is_about_people]
+    if any(isinstance(term, OutwardSupport) for term in options.terms):
+        options = options.adding("own_degree")
+        options = options.changed({"moments": "direction"})
     else:
-        choice = choice.changed({"moments": None})
-    start = None if choice["start"] == "truth" else choice.given.get("start")
-    return choice.changed({"dependence": wanted + others, "method": "simulated", "start": start})
+        options = options.changed({"moments": None})
+    start = None if options["start"] == "truth" else options.given.get("start")
+    return options.changed({"dependence": wanted + others, "method": "simulated", "start": start})
 
 
-def _fewer_spillovers(choice: Choice) -> Choice:
+def _fewer_spillovers(options: Options) -> Options:
     """Without the last separable one or, failing that, the last of the others. `own_degree` goes last of all."""
-    estimated = [term for term in choice.spillovers if term.name not in choice["fixed"]]
+    estimated = [term for term in options.spillovers if term.name not in options["fixed"]]
     in_order = sorted(estimated, key=lambda term: (term.separable, is_friends_in_common(term)))
-    return choice.omitting(*(term.name for term in in_order[-1:]))
+    return options.omitting(*(term.name for term in in_order[-1:]))
 
 
-def _by_pair_moments(choice: Choice) -> Choice:
-    if choice["moments"] != "links":
-        return choice
-    moments = "pairs" if choice.is_individual or not choice.facts.directed else "centred_pairs"
-    return choice.changed({"moments": moments} | ({"method": "iv"} if choice["method"] == "logit" else {}))
+def _by_pair_moments(options: Options) -> Options:
+    if options["moments"] != "links":
+        return options
+    moments = "pairs" if options.is_individual or not options.facts.directed else "centred_pairs"
+    return options.changed({"moments": moments} | ({"method": "iv"} if options["method"] == "logit" else {}))
 
 
-def _with_own_degree(choice: Choice) -> Choice:
-    has_it = choice.adding("own_degree").terms == choice.terms
-    return choice if has_it or "effects" in choice["dependence"] else _by_pair_moments(choice.adding("own_degree"))
+def _with_own_degree(options: Options) -> Options:
+    has_it = options.adding("own_degree").terms == options.terms
+    return options if has_it or "effects" in options["dependence"] else _by_pair_moments(options.adding("own_degree"))
 
 
-def _more_iterations(choice: Choice) -> Choice:
-    return choice.changed({"iterations": max(choice["iterations"], _MANY_ITERATIONS)})
+def _more_iterations(options: Options) -> Options:
+    return options.changed({"iterations": max(options["iterations"], _MANY_ITERATIONS)})
 
 
-def _by_instruments(choice: Choice) -> Choice:
-    return choice if choice["method"] == "simulated" else choice.changed({"method": "iv"})
+def _by_instruments(options: Options) -> Options:
+    return options if options["method"] == "simulated" else options.changed({"method": "iv"})
 
 
-def _with_robust_errors(choice: Choice) -> Choice:
-    return choice if choice["variance"] in ("network", "dyadic_corrected") else choice.changed({"variance": "dyadic"})
+def _with_robust_errors(options: Options) -> Options:
+    return (
+        options if options["variance"] in ("network", "dyadic_corrected") else options.changed({"variance": "dyadic"})
+    )
 
 
-def _with_linear_first_step(choice: Choice) -> Choice:
-    return choice if choice.is_individual else choice.changed({"first_step": "linear"})
+def _with_linear_first_step(options: Options) -> Options:
+    return options if options.is_individual else options.changed({"first_step": "linear"})
 
 
-def _omitting(names: tuple[str, ...], choice: Choice) -> Choice:
-    return choice.omitting(*(term.name for term in choice.terms[1:] if term.name in names))
+def _omitting(names: tuple[str, ...], options: Options) -> Options:
+    return options.omitting(*(term.name for term in options.terms[1:] if term.name in names))
 
 
 def without(*names: str) -> Advice:

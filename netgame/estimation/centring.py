@@ -12,9 +12,10 @@ from math import prod
 import numpy as np
 
 from netgame.common.arrays import Array
-from netgame.common.floats import covariance_root, positive
+from netgame.common.floats import positive
 from netgame.estimation.problem import Problem
-from netgame.estimation.result import CONVERGED, Fit
+from netgame.fitted import FittedModel
+from netgame.model.game import Model
 from netgame.model.terms.base import Term
 from netgame.model.terms.covariates import CovariateTerm, Levelled, Product, factors_of
 
@@ -27,6 +28,7 @@ class Centred:
 
     problem: Problem
     back: Array
+    model: Model  # The user's own.
 
     @classmethod
     def of(cls, problem: Problem) -> "Centred":
@@ -42,7 +44,7 @@ class Centred:
             for key, weight in _expansion(term, origins).items():
                 back[places[key], place] += weight
         if not origins:
-            return cls(problem, back)
+            return cls(problem, back, problem.model)
         # A starting value means something else for a coefficient that takes up a shift.
         unmoved = [name for name, row in zip(problem.names, back, strict=True) if np.count_nonzero(row) == 1]
         given = problem.truth if isinstance(problem.settings.start, str) else problem.settings.start
@@ -50,22 +52,24 @@ class Centred:
             update={"start": {name: given[name] for name in unmoved if name in given}}
         )
         terms = tuple(_measured_from(origins, term) for term in problem.terms)
-        return cls(replace(problem, terms=terms, settings=settings), back)
+        return cls(replace(problem, model=replace(problem.model, terms=terms), settings=settings), back, problem.model)
 
-    def restored(self, fit: Fit) -> Fit:
+    def restored(self, fit: FittedModel) -> FittedModel:
         """The fit in the user's coordinates, with a root of its covariance that rounding has not spoilt."""
         back = self.back
-        null = None if fit.null is None else back @ fit.null
-        if fit.status != CONVERGED:
-            return replace(fit, null=null)
         known = np.nan_to_num(fit.covariance)
         covariance = np.where(np.isnan(fit.covariance), np.nan, back @ known @ back.T)
         noise = fit.simulation_errors
         if noise is not None:  # Each centred coefficient's is about the same share of its standard error.
             noise = noise * np.sqrt(covariance.diagonal() / positive(known.diagonal()))
-        root = back @ covariance_root(known)
         return replace(
-            fit, theta=back @ fit.theta, covariance=covariance, root=root, simulation_errors=noise, null=null
+            fit,
+            model=self.model,
+            theta=back @ fit.theta,
+            covariance=covariance,
+            root=back @ fit.root,
+            simulation_errors=noise,
+            null=None if fit.null is None else back @ fit.null,
         )
 
 
@@ -79,7 +83,7 @@ def _far_means(problem: Problem) -> dict[CovariateTerm, float]:
     means: dict[CovariateTerm, float] = {}
     for factor in factors:
         if isinstance(factor, Levelled) and factor.level is None:
-            values = np.concatenate([factor.values_among(sample.network.population) for sample in problem.samples])
+            values = np.concatenate([factor.values_among(network.population) for network in problem.networks])
             if abs(values.mean()) > _FAR * values.std() and np.ptp(values) > 0:
                 means[factor] = float(values.mean())
     return means

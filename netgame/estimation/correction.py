@@ -13,7 +13,7 @@ from netgame.estimation.prediction import Exact, Prediction, Predictor
 from netgame.notices import Failure
 
 if TYPE_CHECKING:
-    from netgame.game.finite import Simulator
+    from netgame.game.finite import FiniteSimulator
 
 # Probabilities are kept within these, and log odds within about the same.
 _SUREST = 1 - 1e-16
@@ -42,7 +42,9 @@ class Correction:
         return replace(smooth, log_odds=log_odds, slopes=self.slopes + smooth.slopes)
 
 
-def simulate_correction(predictor: Predictor, smooth: Prediction, simulator: "Simulator", slopes: Array) -> Correction:
+def simulate_correction(
+    predictor: Predictor, smooth: Prediction, simulator: "FiniteSimulator", slopes: Array
+) -> Correction:
     """The correction that is exact at the smooth prediction's theta, and has these slopes[coefficient, s, t]."""
     exact = predictor.exact(smooth, simulator)
     if exact is None:
@@ -54,7 +56,7 @@ def simulate_correction(predictor: Predictor, smooth: Prediction, simulator: "Si
     return Correction(smooth.theta, shift, slopes, exact)
 
 
-def correction_slopes(predictor: Predictor, smooth: Prediction, simulator: "Simulator", free: Array) -> Array:
+def correction_slopes(predictor: Predictor, smooth: Prediction, simulator: "FiniteSimulator", free: Array) -> Array:
     """[coefficient, s, t]: the correction's derivative in the free[coefficient], by differences with common shocks.
 
     The steps follow the axes of the estimates' uncertainty, each about two standard errors long, so that
@@ -86,7 +88,7 @@ def correction_slopes(predictor: Predictor, smooth: Prediction, simulator: "Simu
     return slopes
 
 
-def _gap_after(predictor: Predictor, smooth: Prediction, simulator: "Simulator", step: Array) -> Array | None:
+def _gap_after(predictor: Predictor, smooth: Prediction, simulator: "FiniteSimulator", step: Array) -> Array | None:
     """[s, t]: the finite less the smooth probabilities after a step[coefficient], scaled to the variance before it."""
     moved = predictor.predict(smooth.theta + step, near=smooth)
     if moved is None or (exact := predictor.exact(moved, simulator)) is None:

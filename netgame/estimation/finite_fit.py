@@ -24,7 +24,7 @@ _SMOOTH_ENOUGH = 100  # With this many people the smooth game says what nearly e
 
 def solve_simulated(problem: Problem, start: Evaluation) -> Solution:
     """The solution with finite-n probabilities, from the smooth moments at `start`."""
-    from netgame.game.finite import Simulator
+    from netgame.game.finite import FiniteSimulator
 
     settings = problem.settings
     current = _smooth_fit(problem, start)
@@ -32,8 +32,10 @@ def solve_simulated(problem: Problem, start: Evaluation) -> Solution:
     slopes = []
     for position, (conditions, part) in enumerate(zip(problem.cells, cell_parts(current), strict=True)):
         population = conditions.network.population
-        draws = settings.draws or Simulator.affordable_draws(population, _SHOCKS_FOR_A_FIT // len(problem.samples))
-        simulator = Simulator(population, problem.shocks, draws, (*problem.seed, position), settings.response)
+        draws = settings.draws or FiniteSimulator.affordable_draws(population, _SHOCKS_FOR_A_FIT // len(problem.sample))
+        simulator = FiniteSimulator(
+            population, problem.model.shocks, draws, (*problem.seed, position), settings.response
+        )
         simulators.append(simulator)
         slopes.append(correction_slopes(conditions.predictor, part.smooth, simulator, problem.free[conditions.columns]))
     for turn in track(range(_ROUNDS), "Fitting finite-n probabilities", _ROUNDS):
@@ -68,7 +70,7 @@ def _smooth_fit(problem: Problem, start: Evaluation) -> Evaluation:
     if smooth.outcome == "diverging":
         diagnostics.check_converged(smooth, problem.names)
     current = smooth.evaluation if smooth.outcome == "converged" else start
-    is_large = all(sample.network.population.size >= _SMOOTH_ENOUGH for sample in problem.samples)
+    is_large = all(network.population.size >= _SMOOTH_ENOUGH for network in problem.networks)
     if problem.settings.response == "global" and is_large and (notices := diagnostics.local_solution(current)):
         raise Failure("not_converged", notices[0].message, advice.LOCAL_RESPONSE)
     return current

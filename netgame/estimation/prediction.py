@@ -10,19 +10,19 @@ import numpy as np
 
 from netgame.common.arrays import Array
 from netgame.common.floats import TINY
-from netgame.game.condition import Condition
+from netgame.game.condition import EquilibriumCondition
 from netgame.game.equilibrium import finite_equilibrium
 from netgame.game.feedback import ROUGH, SINGLE
 from netgame.game.rule import Response
 from netgame.game.smooth import respond
 from netgame.model.blocks import cellwise
 from netgame.model.game import Design, Game
-from netgame.model.interaction import Factored, Interaction
+from netgame.model.interaction import Interaction
 from netgame.model.shocks import SHOCKS
 from netgame.model.stacks import Stacked, combine, matrix_product
 
 if TYPE_CHECKING:
-    from netgame.game.finite import Simulator
+    from netgame.game.finite import FiniteSimulator
 
 _LOGISTIC = SHOCKS["logistic"]
 _NEARLY_CERTAIN = 5.0  # Above these log odds, 1 - p would lose digits.
@@ -77,11 +77,9 @@ class Prediction:
         """The weights on W that weights on_utility[s, t] imply, since W adds to a link's utility."""
         population = self.design.game.population
         accepted = self.response.payoffs.reach * self.response.probabilities
-        if self.design.varies_by_sender and population.individual:
-            return Factored.outer(on_utility, accepted)
-        own_link = population.own * on_utility / 2
         if self.design.varies_by_sender:
-            return on_utility[:, :, None] * accepted[:, None, :] - own_link[:, :, None] * np.eye(len(accepted))
+            return population.outer(on_utility, accepted) - population.own_link_weights(on_utility)
+        own_link = population.own * on_utility / 2
         total = matrix_product(on_utility.T, accepted, rough=True)
         total[np.diag_indices_from(total)] -= own_link.sum(axis=0)
         return total[None]
@@ -102,7 +100,7 @@ class Predictor(ABC):
         """The prediction at theta, or None if the smooth game has no solution. `near` is that at a nearby theta."""
 
     @abstractmethod
-    def exact(self, prediction: Prediction, simulator: "Simulator") -> Exact | None:
+    def exact(self, prediction: Prediction, simulator: "FiniteSimulator") -> Exact | None:
         """What the finite game gives in place of this smooth prediction."""
 
 
@@ -144,7 +142,7 @@ class BestResponse(Predictor):
         is_rough = tolerance is None or tolerance >= SINGLE
         return response.amplify_each(design.shared_regressors(response.probabilities, rough=is_rough), tolerance)
 
-    def exact(self, prediction: Prediction, simulator: "Simulator") -> Exact:
+    def exact(self, prediction: Prediction, simulator: "FiniteSimulator") -> Exact:
         simulated = simulator.simulate(prediction.response.payoffs, prediction.response.index)
         return Exact(simulated.probabilities, simulated.errors, simulated.uncertified)
 
@@ -153,7 +151,7 @@ class BestResponse(Predictor):
 class MutualConsent(Predictor):
     """Undirected networks: proposals are not observed, so they are solved for as an equilibrium.
 
-    guess[s, t] is the index to start from. `anchored` and `slack` are as in `Condition`.
+    guess[s, t] is the index to start from. `anchored` and `slack` are as in `EquilibriumCondition`.
     """
 
     game: Game
@@ -162,7 +160,7 @@ class MutualConsent(Predictor):
     slack: Array | float = 0.0
 
     def predict(self, theta: Array, near: Prediction | None) -> Prediction | None:
-        condition = Condition(self.game, theta, anchored=self.anchored, slack=self.slack)
+        condition = EquilibriumCondition(self.game, theta, anchored=self.anchored, slack=self.slack)
         guess = self.guess
         if near is not None:
             guess = near.response.index + combine(theta - near.theta, near.index_slopes)
@@ -172,7 +170,7 @@ class MutualConsent(Predictor):
         design = self.game.design(self.game.shocks.cdf(index))
         return _mutual(theta, design, index, lambda: condition.slopes(index), at_equilibrium=True)
 
-    def exact(self, prediction: Prediction, simulator: "Simulator") -> Exact | None:
+    def exact(self, prediction: Prediction, simulator: "FiniteSimulator") -> Exact | None:
         found = finite_equilibrium(self.game, prediction.theta, prediction.response.probabilities, simulator)
         return Exact(found.links, found.link_errors, found.uncertified) if found else None
 
@@ -189,7 +187,7 @@ class ObservedConsent(Predictor):
         design = replace(self.design, acceptance=self.design.game.shocks.cdf(index).T)
         return _mutual(theta, design, index, lambda: regressors, at_equilibrium=False)
 
-    def exact(self, prediction: Prediction, simulator: "Simulator") -> None:
+    def exact(self, prediction: Prediction, simulator: "FiniteSimulator") -> None:
         return None
 
 

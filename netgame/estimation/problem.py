@@ -1,81 +1,74 @@
 """What is to be estimated: the networks, their coefficients, and the moment conditions that tie them."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from netgame.common.arrays import Array, Seed
-from netgame.config.schema import Estimator
+from netgame.common.floats import covariance_root
+from netgame.config.schema import EstimatorSettings
 from netgame.estimation.first_step.choice import FirstStep, estimate_beliefs, linear_beliefs
 from netgame.estimation.moments.instruments import Exogenous
-from netgame.estimation.moments.links import CellConditions
+from netgame.estimation.moments.links import LinkConditions
 from netgame.estimation.moments.logit import LogitConditions
-from netgame.estimation.moments.system import Conditions
+from netgame.estimation.moments.system import MomentConditions
 from netgame.estimation.prediction import BestResponse, MutualConsent, Predictor
+from netgame.fitted import FittedModel, own_columns
 from netgame.game.feedback import EXACT
 from netgame.model.formula import intercept_name
-from netgame.model.game import Game
-from netgame.model.grouping import Grouping, regrouped
+from netgame.model.game import Game, Model
 from netgame.model.network import Network
-from netgame.model.shocks import Shocks
+from netgame.model.population import Population
+from netgame.model.sample import Sample
 from netgame.model.terms.base import Spillover, Term
 from netgame.model.terms.covariates import factors_of, family_name
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
-    """A network with its other groupings and its first steps, which all specifications share."""
-
-    network: Network
-    _first_steps: dict[str, FirstStep] = field(default_factory=dict)
-    _groupings: dict[Grouping, "Sample"] = field(default_factory=dict)
-
-    def first_step(self, method: str) -> FirstStep:
-        if method not in self._first_steps:
-            self._first_steps[method] = estimate_beliefs(self.network, method)
-        return self._first_steps[method]
-
-    def grouped(self, grouping: Grouping) -> "Sample":
-        """The same network with its people in these types."""
-        if grouping not in self._groupings:
-            if (network := regrouped(self.network, grouping)) is self.network:
-                return self
-            self._groupings[grouping] = Sample(network)
-        return self._groupings[grouping]
-
-
-@dataclass(frozen=True, eq=False)
 class Problem:
-    """With network intercepts, theta holds one constant a network and then the common coefficients.
+    """A sample, a model and the estimator's options.
 
-    `null` is the theta that fits the covariate terms alone, once that has been found.
+    With network intercepts, theta holds one constant a network and then the common coefficients. `null` is the theta
+    that fits the covariate terms alone, once that has been found.
     """
 
-    samples: Sequence[Sample]
-    terms: tuple[Term, ...]
-    shocks: Shocks
-    settings: Estimator
+    sample: Sample
+    model: Model
+    settings: EstimatorSettings
     truth: Mapping[str, float] = field(default_factory=dict)
     seed: Seed = (0,)
-    max_links: int | None = None
     null: Array | None = None
-    circle_size: int = 5
     series_is_poor: bool = False  # If so, `first_step: auto` takes the linear one.
 
     @property
-    def directed(self) -> bool:
-        return self.samples[0].network.directed
+    def networks(self) -> Sequence[Network]:
+        return self.sample.networks
 
     @property
-    def individual(self) -> bool:
-        return self.samples[0].network.population.individual
+    def terms(self) -> tuple[Term, ...]:
+        return self.model.terms
+
+    @property
+    def directed(self) -> bool:
+        return self.model.directed
+
+    @property
+    def regime(self) -> Population:
+        """The first network's people. All the networks' are alike in being types or individuals."""
+        return self.networks[0].population
+
+    def simplified(self, terms: tuple[Term, ...], **settings: Any) -> "Problem":
+        """The problem with only these terms, no cap, and these settings in place of its own."""
+        model = replace(self.model, terms=terms, max_links=None)
+        return replace(self, model=model, settings=self.settings.model_copy(update=settings))
 
     @property
     def intercepts(self) -> int:
         """How many constants theta starts with."""
-        return len(self.samples) if self.settings.network_intercepts else 1
+        return len(self.sample) if self.settings.network_intercepts else 1
 
     @cached_property
     def coefficients(self) -> list[Term]:
@@ -86,7 +79,7 @@ class Problem:
     def names(self) -> list[str]:
         names = [term.name for term in self.coefficients]
         if self.intercepts > 1:
-            names[: self.intercepts] = [intercept_name(sample.network.name) for sample in self.samples]
+            names[: self.intercepts] = [intercept_name(name) for name in self.sample.names]
         return names
 
     @cached_property
@@ -123,7 +116,12 @@ class Problem:
     @cached_property
     def approximate(self) -> bool:
         """Whether the logit approximation is used. Without a nonseparable term it is the estimator itself."""
-        return self.settings.method == "logit" and any(not term.separable for term in self.terms)
+        return self.settings.method == "logit" and not self.model.separable
+
+    @property
+    def method(self) -> str:
+        """The estimator's name in the tables."""
+        return "gmm" if self.settings.method == "logit" and not self.approximate else self.settings.method
 
     @property
     def instrumented(self) -> bool:
@@ -138,7 +136,12 @@ class Problem:
         """
         first_step = self.settings.first_step
         is_preferred = first_step == "auto" and (self.settings.moments == "direction" or self.series_is_poor)
-        return self.directed and (first_step == "linear" or self.individual or is_preferred)
+        return self.directed and (first_step == "linear" or self.regime.first_steps == ("linear",) or is_preferred)
+
+    @property
+    def needs_null(self) -> bool:
+        """Whether the estimator rests on the fit of the covariate terms alone, and not just its score tests."""
+        return self.settings.method in ("iv", "simulated") or self.is_linear
 
     @cached_property
     def paired(self) -> tuple[int, ...]:
@@ -159,34 +162,41 @@ class Problem:
         """[coefficient]: the fixed and given values, with the rest from the null or from the density of links."""
         asked = self.truth if isinstance(self.settings.start, str) else self.settings.start
         given = {**asked, **self.settings.fixed}
-        if self.null is not None and (self.settings.method in ("iv", "simulated") or self.is_linear):
+        if self.null is not None and self.needs_null:
             return np.array([given.get(name, value) for name, value in zip(self.names, self.null, strict=True)])
         theta = np.array([given.get(name, 0.0) for name in self.names])
         for position in range(self.intercepts):
-            samples = self.samples[position : position + 1] if self.intercepts > 1 else self.samples
-            level = given.get("constant", self._density_index(samples))
+            networks = self.networks[position : position + 1] if self.intercepts > 1 else self.networks
+            level = given.get("constant", self._density_index(networks))
             theta[position] = given.get(self.names[position], level)
         return theta
 
-    def _density_index(self, samples: Sequence[Sample]) -> float:
+    def _density_index(self, networks: Sequence[Network]) -> float:
         """The constant that would give these networks' density by itself."""
-        links = sum(sample.network.links.sum() for sample in samples)
-        pairs = sum(sample.network.pairs.sum() for sample in samples)
+        links = sum(network.links.sum() for network in networks)
+        pairs = sum(network.pairs.sum() for network in networks)
         density = (links + 0.5) / (pairs + 1)  # Never 0 or 1.
-        proposals = density ** samples[0].network.weight  # An undirected link takes two.
-        return float(self.shocks.quantile(np.array(proposals)))
+        proposals = density ** networks[0].weight  # An undirected link takes two.
+        return float(self.model.shocks.quantile(np.array(proposals)))
 
     @cached_property
     def games(self) -> list[Game]:
-        populations = (sample.network.population for sample in self.samples)
-        rules = (self.terms, self.shocks, self.directed, self.max_links)
-        return [Game(people, *rules, circle_size=self.circle_size) for people in populations]
+        return [self.model.among(population) for population in self.sample.populations]
 
     def columns(self, position: int) -> Array:
         """Where one network's coefficients stand in theta."""
-        columns = np.arange(len(self.terms)) + self.intercepts - 1
-        columns[0] = min(position, self.intercepts - 1)
-        return columns
+        return own_columns(len(self.terms), len(self.coefficients), position)
+
+    def fitted(
+        self, theta: Array, free: Array, covariance: Array, method: dict[str, Any], **arrays: Any
+    ) -> FittedModel:
+        """The model at these estimates, whose free[coefficient] ones have this covariance."""
+        full = np.full((len(free),) * 2, np.nan)
+        full[np.ix_(free, free)] = covariance
+        if method["variance"] == "network" and self.intercepts > 1:  # One cluster cannot measure its intercept's error.
+            full[: self.intercepts] = full[:, : self.intercepts] = np.nan
+        root = covariance_root(np.nan_to_num(full))
+        return FittedModel(self.model, self.sample, self.names, theta, full, root, method=method, **arrays)
 
     @cached_property
     def exogenous(self) -> list[Exogenous]:
@@ -200,30 +210,29 @@ class Problem:
 
     def first_step(self, position: int) -> FirstStep | None:
         """One network's estimated beliefs, or None if its game needs none."""
-        sample = self.samples[position]
+        network = self.networks[position]
         game = self.games[position]
         if not (self.directed and game.spillovers):
             return None
         if not self.is_linear:
-            return sample.first_step(self.settings.first_step)
+            return estimate_beliefs(network, self.settings.first_step)
         assert self.null is not None
-        return linear_beliefs(sample.network, game, self.null[self.columns(position)])
+        return linear_beliefs(network, game, self.null[self.columns(position)])
 
     @cached_property
-    def system(self) -> list[Conditions]:
+    def system(self) -> list[MomentConditions]:
         """The smooth moment conditions. Finite-n probabilities are a correction to these."""
-        return [self._conditions(position) for position in range(len(self.samples))]
+        return [self._conditions(position) for position in range(len(self.sample))]
 
     @property
-    def cells(self) -> list[CellConditions]:
+    def cells(self) -> list[LinkConditions]:
         """The system, wherever it is not the logit approximation."""
-        return [conditions for conditions in self.system if isinstance(conditions, CellConditions)]
+        return [conditions for conditions in self.system if isinstance(conditions, LinkConditions)]
 
-    def _conditions(self, position: int) -> Conditions:
-        sample = self.samples[position]
+    def _conditions(self, position: int) -> MomentConditions:
         game = self.games[position]
         settings = self.settings
-        network = sample.network
+        network = self.networks[position]
         columns = self.columns(position)
         first_step = self.first_step(position)
         beliefs = first_step.beliefs if first_step else np.zeros(network.links.shape)
@@ -236,7 +245,7 @@ class Problem:
                 # Slopes that are also the instrument must be smooth in theta, to the search's own tolerance.
                 tolerance = None if self.instrumented else EXACT
                 return BestResponse(played.design(beliefs), tolerance, hasty=self.instrumented)
-            return MutualConsent(played, np.full(beliefs.shape, self._density_index([sample])))
+            return MutualConsent(played, np.full(beliefs.shape, self._density_index([network])))
 
         main = predictor(settings.probabilities)
         guide: Predictor | None = None
@@ -245,4 +254,4 @@ class Problem:
         elif settings.instrument not in (None, settings.probabilities):
             same_game = "limit" not in (settings.instrument, settings.probabilities)
             guide = main if same_game else predictor(str(settings.instrument))
-        return CellConditions(network, columns, first_step, main, guide, paired=self.paired, centred=self.centred)
+        return LinkConditions(network, columns, first_step, main, guide, paired=self.paired, centred=self.centred)

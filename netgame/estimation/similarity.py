@@ -1,6 +1,6 @@
 """The direction test of a fit, the two checks of what it assumes, and the warnings that follow from them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,15 +12,20 @@ from netgame.common.arrays import Array
 from netgame.common.floats import TINY
 from netgame.common.readings import ACROSS_NETWORKS, BY_REPORTER, DIRECTION, NOT_TESTED
 from netgame.estimation import advice
-from netgame.estimation.inference.checks import Check
-from netgame.estimation.inference.direction import DirectionTest, Heterogeneity, Setting, Untestable, direction_test
+from netgame.estimation.inference.direction import (
+    DirectionData,
+    DirectionTest,
+    Heterogeneity,
+    Untestable,
+    direction_test,
+)
 from netgame.estimation.problem import Problem
-from netgame.estimation.result import CONVERGED, CRITICAL_VALUE, Fit
 from netgame.model.network import BY_SOURCE, BY_TARGET
 from netgame.model.terms.covariates import Distance, Pair, factors_of
 from netgame.model.terms.dependence import Dependence
 from netgame.model.terms.nonseparable import OutwardSupport, Support
 from netgame.notices import Notice
+from netgame.results import CRITICAL_VALUE, Check, Results
 
 _WELL_SHORT = 0.5  # As a share of the coefficient that the estimate implies.
 _FEWEST_NETWORKS = 5  # For the check across networks.
@@ -32,29 +37,29 @@ class Findings(NamedTuple):
     notices: list[Notice]
 
 
-def settings_of(problem: Problem, null: Array) -> list[Setting]:
+def settings_of(problem: Problem, null: Array) -> list[DirectionData]:
     """Each network with its S, where `null` is the theta that fits the covariate terms alone."""
     settings = []
-    for position, (sample, game) in enumerate(zip(problem.samples, problem.games, strict=True)):
+    for position, (network, game) in enumerate(zip(problem.networks, problem.games, strict=True)):
         probabilities = game.shocks.cdf(game.dyadic_utility(null[problem.columns(position)]))
         covariates = [
             statistic
             for column, statistic in game.dyadic_statistics.items()
             if not isinstance(game.terms[column], Dependence)
         ]
-        settings.append(Setting(sample.network, probabilities + probabilities.T, covariates))
+        settings.append(DirectionData(network, probabilities + probabilities.T, covariates))
     return settings
 
 
-def run_test(problem: Problem, settings: Sequence[Setting]) -> DirectionTest:
+def run_test(problem: Problem, settings: Sequence[DirectionData]) -> DirectionTest:
     return direction_test(settings, (problem.seed[0], _TEST_STREAM))
 
 
-def examine_direction(problem: Problem, fit: Fit) -> Findings:
+def examine_direction(problem: Problem, fit: Results) -> Findings:
     """A directed fit's direction test, its checks by reporter and across networks, and their warnings."""
     null = problem.null
-    if null is None and fit.status == CONVERGED and not problem.spillovers.any():
-        null = fit.theta
+    if null is None and fit.fitted and not problem.spillovers.any():
+        null = fit.fitted.theta
     if null is None:
         return _without_a_test(problem, fit, "The covariate terms alone could not be fitted.")
     settings = settings_of(problem, null)
@@ -77,7 +82,7 @@ def _not_computed(name: str, reason: str) -> Check:
     return Check(name, np.nan, np.nan, np.nan, note=f"{NOT_TESTED}: {reason}", reading=NOT_TESTED)
 
 
-def _without_a_test(problem: Problem, fit: Fit, reason: str) -> Findings:
+def _without_a_test(problem: Problem, fit: Results, reason: str) -> Findings:
     return Findings([_not_computed(DIRECTION, reason)], _untested(problem, reason) if _finding(problem, fit) else [])
 
 
@@ -91,7 +96,7 @@ def _std_error(problem: Problem, test: DirectionTest) -> float:
     return test.std_error
 
 
-def _by_reporter(problem: Problem, settings: Sequence[Setting]) -> list[Check]:
+def _by_reporter(problem: Problem, settings: Sequence[DirectionData]) -> list[Check]:
     """The test on the links that their sources reported, against that on the links that their targets reported."""
     if settings[0].network.reported_by is None:
         return []
@@ -122,9 +127,9 @@ def _across_networks(heterogeneity: Heterogeneity | None) -> Check:
     return Check(ACROSS_NETWORKS, statistic, freedom, variance=1.0, surprise=z, note=note)
 
 
-def across_separate_fits(fits: Sequence[Fit]) -> list[Check]:
+def across_separate_fits(checks: Iterable[Check]) -> list[Check]:
     """The check across networks that were fitted one by one, from each one's own test. It needs five of them."""
-    tests = [check for fit in fits for check in fit.checks if check.name == DIRECTION]
+    tests = [check for check in checks if check.name == DIRECTION]
     if len(tests) < _FEWEST_NETWORKS:
         return []
     known = np.array([(test.observed, test.variance) for test in tests if test.variance > 0])
@@ -150,7 +155,7 @@ def _names(problem: Problem, marked: Array) -> list[str]:
     return [name for name, is_marked in zip(problem.names, marked, strict=True) if is_marked]
 
 
-def _against_the_estimate(problem: Problem, fit: Fit, test: DirectionTest, error: float) -> list[Notice]:
+def _against_the_estimate(problem: Problem, fit: Results, test: DirectionTest, error: float) -> list[Notice]:
     """A warning if an estimate that rests on clustering implies far more direction than the test sees, or could see."""
     finding = _finding(problem, fit)
     if not finding:
@@ -173,16 +178,16 @@ def _rests_on_clustering(problem: Problem) -> bool:
     return problem.approximate or problem.settings.moments in ("pairs", "centred_pairs")
 
 
-def _finding(problem: Problem, fit: Fit) -> float:
+def _finding(problem: Problem, fit: Results) -> float:
     """The z of a positive and significant `outward_support` that rests on clustering, and 0 if there is none."""
-    if fit.status != CONVERGED or not _rests_on_clustering(problem):
+    if (fitted := fit.fitted) is None or not _rests_on_clustering(problem):
         return 0.0
-    estimated = problem.where(lambda term: isinstance(term, OutwardSupport)) & (fit.std_errors > 0)
-    z = float((fit.theta[estimated] / fit.std_errors[estimated]).max(initial=0))
+    estimated = problem.where(lambda term: isinstance(term, OutwardSupport)) & (fitted.std_errors > 0)
+    z = float((fitted.theta[estimated] / fitted.std_errors[estimated]).max(initial=0))
     return z if z > CRITICAL_VALUE else 0.0
 
 
-def _implied_coefficient(problem: Problem, fit: Fit, test: DirectionTest) -> float:
+def _implied_coefficient(problem: Problem, fit: Results, test: DirectionTest) -> float:
     """The test's coefficient if the fit were true: from its own draws, or else to first order in the estimate.
 
     A link and the sender's other links each make the other likelier, which gives the factor of 2. Returned links
@@ -190,9 +195,10 @@ def _implied_coefficient(problem: Problem, fit: Fit, test: DirectionTest) -> flo
     """
     if fit.implied_direction is not None:
         return fit.implied_direction
+    assert fit.fitted is not None
     matrices = []
-    for position, (game, beliefs) in enumerate(zip(problem.games, fit.beliefs, strict=True)):
-        pairs = zip(game.terms, fit.theta[problem.columns(position)], strict=True)
+    for position, (game, beliefs) in enumerate(zip(problem.games, fit.fitted.beliefs, strict=True)):
+        pairs = zip(game.terms, fit.fitted.theta[problem.columns(position)], strict=True)
         links = game.links(beliefs)
         together = sum(
             value * term.statistic(game.population, links)[0] / term.divisor(game.population)
@@ -200,7 +206,7 @@ def _implied_coefficient(problem: Problem, fit: Fit, test: DirectionTest) -> flo
             if isinstance(term, OutwardSupport)
         )
         _, odds_per_index = game.shocks.log_odds(game.shocks.index_of(beliefs))
-        observed = problem.samples[position].network.links
+        observed = problem.networks[position].links
         matrices.append(together * (odds_per_index * observed).sum() / max(observed.sum(), 1))
     return 2 * test.slope_of(matrices)
 

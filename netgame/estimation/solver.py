@@ -56,7 +56,7 @@ class _Visit(NamedTuple):
     step: Array
 
 
-class _Trial(NamedTuple):
+class _LineStep(NamedTuple):
     """A better point along a step, if one was found, and whether a longer step left the game without a solution."""
 
     evaluation: Evaluation | None
@@ -140,7 +140,7 @@ def _improves(current: Evaluation, trial: Evaluation, white: Array) -> bool:
     return bool(np.linalg.norm(white @ trial.moments) < np.linalg.norm(white @ current.moments))
 
 
-def _line_search(current: Evaluation, white: Array, step: Array, longest: float) -> _Trial:
+def _line_search(current: Evaluation, white: Array, step: Array, longest: float) -> _LineStep:
     """Try `longest` times the step, and halve it until the fit improves."""
     hit_fold = False
     halvings = _HALVINGS_OF_A_SCORE if current.is_score else _HALVINGS
@@ -148,8 +148,8 @@ def _line_search(current: Evaluation, white: Array, step: Array, longest: float)
         trial = current.moved(length * step)
         hit_fold |= trial is None
         if trial is not None and _improves(current, trial, white):
-            return _Trial(trial, length, hit_fold)
-    return _Trial(None, length=0.0, hit_fold=hit_fold)
+            return _LineStep(trial, length, hit_fold)
+    return _LineStep(None, length=0.0, hit_fold=hit_fold)
 
 
 def _accelerated(current: Evaluation, white: Array, history: list[_Visit]) -> Evaluation | None:

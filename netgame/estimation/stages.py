@@ -12,8 +12,8 @@ from netgame.errors import listing
 from netgame.estimation import advice
 from netgame.estimation.inference import diagnostics
 from netgame.estimation.moments.instruments import Exogenous
-from netgame.estimation.moments.links import CellConditions
-from netgame.estimation.moments.system import Conditions, Evaluation, evaluate
+from netgame.estimation.moments.links import LinkConditions
+from netgame.estimation.moments.system import Evaluation, MomentConditions, evaluate
 from netgame.estimation.prediction import BestResponse
 from netgame.estimation.problem import Problem
 from netgame.estimation.solver import Solution, solve
@@ -21,7 +21,6 @@ from netgame.model.terms.base import Spillover
 from netgame.model.terms.dependence import Dependence
 from netgame.notices import Failure
 
-_PATIENCE = 4  # Steps that may bring the moments hardly any closer.
 _FEW_ITERATIONS = 50  # A search that was allowed fewer says nothing about whether there is a root.
 
 
@@ -38,9 +37,8 @@ _RETREATS = (_Retreat(1), _Retreat(0.5), _Retreat(0.25), _Retreat(0), _Retreat(0
 def with_null(problem: Problem) -> Problem:
     """The problem with the fit of its covariate terms alone, on which instruments and score tests rest."""
     kept = problem.where(lambda term: not isinstance(term, Spillover | Dependence))
-    plain = {"method": "gmm", "moments": "links", "probabilities": "population", "instrument": None}
     terms = tuple(term for term in problem.terms if not isinstance(term, Spillover | Dependence))
-    dyadic = replace(problem, terms=terms, settings=problem.settings.model_copy(update=plain), max_links=None)
+    dyadic = problem.simplified(terms, method="gmm", moments="links", probabilities="population", instrument=None)
     null = np.zeros(len(kept))
     null[kept] = solved(dyadic, approach(dyadic)).evaluation.theta
     return replace(problem, null=null)
@@ -62,7 +60,7 @@ def approach(problem: Problem) -> Evaluation:
     return _staged(problem, problem.system)
 
 
-def _staged(problem: Problem, system: Sequence[Conditions], patience: int | None = None) -> Evaluation:
+def _staged(problem: Problem, system: Sequence[MomentConditions], patience: int | None = None) -> Evaluation:
     """The system's moments where the easy terms are fitted and the others are at their starting values."""
     free = problem.free
     hard = _hard(problem)
@@ -75,8 +73,8 @@ def _staged(problem: Problem, system: Sequence[Conditions], patience: int | None
 
 def _instrumented_root(problem: Problem) -> Evaluation:
     """The root, reached straight from the fit without spillovers or, failing that, by way of the separable ones."""
-    system = _roughened(problem) if problem.individual and _hard(problem).any() else problem.system
-    patience = _PATIENCE if problem.individual else None  # There, crawling on toward no root would take minutes.
+    system = _roughened(problem) if problem.regime.rough_tolerance and _hard(problem).any() else problem.system
+    patience = problem.regime.patience
     solution = solve(_identified_start(problem, system), problem.settings.iterations, patience)
     hard = _hard(problem)
     spillovers = problem.spillovers & problem.free
@@ -104,14 +102,14 @@ def _instrumented_root(problem: Problem) -> Evaluation:
     return exact
 
 
-def _identified_start(problem: Problem, system: Sequence[Conditions]) -> Evaluation:
+def _identified_start(problem: Problem, system: Sequence[MomentConditions]) -> Evaluation:
     """The moments at the start, to be handed straight to the solver, which frees their arrays after one step."""
     start = _feasible(problem, system, problem.start(), problem.free)
     diagnostics.check_identified(start, problem.names)
     return start
 
 
-def _roughened(problem: Problem) -> list[Conditions]:
+def _roughened(problem: Problem) -> list[MomentConditions]:
     """The system with rough slopes. With fixed instruments they only steer the search, and exact ones are dear."""
     return [
         replace(conditions, predictor=replace(conditions.predictor, steering=True))
@@ -126,17 +124,17 @@ def _hard(problem: Problem) -> Array:
     return problem.where(lambda term: not term.separable if problem.directed else isinstance(term, Spillover))
 
 
-def _links_only(system: Sequence[Conditions]) -> list[Conditions]:
+def _links_only(system: Sequence[MomentConditions]) -> list[MomentConditions]:
     """The system without pair moments, and without a guide that would have to be solved for."""
 
-    def simplified(conditions: CellConditions) -> CellConditions:
+    def simplified(conditions: LinkConditions) -> LinkConditions:
         guide = conditions.guide if isinstance(conditions.guide, Exogenous) else None
         return replace(conditions, guide=guide, paired=())
 
-    return [simplified(each) if isinstance(each, CellConditions) else each for each in system]
+    return [simplified(each) if isinstance(each, LinkConditions) else each for each in system]
 
 
-def _feasible(problem: Problem, system: Sequence[Conditions], theta: Array, free: Array) -> Evaluation:
+def _feasible(problem: Problem, system: Sequence[MomentConditions], theta: Array, free: Array) -> Evaluation:
     """The moments at theta or, if the game has no solution there, with weaker spillovers or fewer links."""
     movable = _hard(problem) & problem.free
     constants = problem.free & (np.arange(len(theta)) < problem.intercepts)

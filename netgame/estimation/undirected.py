@@ -7,6 +7,7 @@ import numpy as np
 
 from netgame.errors import counted
 from netgame.estimation import advice
+from netgame.estimation.first_step.choice import estimate_beliefs
 from netgame.estimation.inference import diagnostics
 from netgame.estimation.inference.diagnostics import Blocked
 from netgame.estimation.moments.links import cell_parts
@@ -14,7 +15,7 @@ from netgame.estimation.moments.system import Evaluation, evaluate
 from netgame.estimation.prediction import MutualConsent, ObservedConsent
 from netgame.estimation.problem import Problem
 from netgame.estimation.stages import solved
-from netgame.game.condition import Condition
+from netgame.game.condition import EquilibriumCondition
 from netgame.notices import Failure, Notice
 
 _SHORTEST_STRIDE = 1 / 8
@@ -55,12 +56,12 @@ def reach_equilibrium(problem: Problem, easy: Evaluation) -> Evaluation:
 
 def _at_observed_links(problem: Problem, easy: Evaluation) -> Evaluation:
     """The fit with the statistics taken from the data, as in a directed network."""
-    if problem.individual:
+    if "frequency" not in problem.regime.first_steps:
         raise Blocked("not_converged", "Individuals have no link frequencies to start from.")
     method = "auto" if problem.settings.first_step == "linear" else problem.settings.first_step
     system = []
-    for conditions, sample, part in zip(problem.cells, problem.samples, cell_parts(easy), strict=True):
-        frequencies = sample.first_step(method).beliefs
+    for conditions, network, part in zip(problem.cells, problem.networks, cell_parts(easy), strict=True):
+        frequencies = estimate_beliefs(network, method).beliefs
         design = part.smooth.design.game.design(np.sqrt((frequencies + frequencies.T) / 2))
         system.append(replace(conditions, predictor=ObservedConsent(design), guide=None))
     return _solved_from(problem, evaluate(system, easy.theta, problem.free))
@@ -77,13 +78,13 @@ def _impose(problem: Problem, start: Evaluation) -> Evaluation:
 
     Where each network has a free constant, its mean index takes the constant's place meanwhile.
     """
-    anchored = problem.intercepts == len(problem.samples) and bool(problem.free[: problem.intercepts].all())
+    anchored = problem.intercepts == len(problem.sample) and bool(problem.free[: problem.intercepts].all())
     theta = start.theta.copy()
     gaps = []
     for conditions, part in zip(problem.cells, cell_parts(start), strict=True):
         game = part.smooth.design.game
         index = part.smooth.response.index
-        gaps.append(index - Condition(game, part.smooth.theta).implied(index))
+        gaps.append(index - EquilibriumCondition(game, part.smooth.theta).implied(index))
         if anchored:
             theta[conditions.columns[0]] = game.population.density(index)
     found = start
@@ -114,7 +115,7 @@ def _unanchored(problem: Problem, found: Evaluation, *, anchored: bool) -> Evalu
     for conditions, part in zip(problem.cells, cell_parts(found), strict=True):
         smooth = part.smooth
         if anchored:
-            condition = Condition(smooth.design.game, smooth.theta)
+            condition = EquilibriumCondition(smooth.design.game, smooth.theta)
             theta[conditions.columns[0]] = condition.true_constant(smooth.response.index)
         there = replace(smooth, theta=theta[conditions.columns])
         parts.append(replace(part, smooth=there, guide=there))
@@ -130,7 +131,7 @@ def equilibrium_notices(evaluation: Evaluation) -> list[Notice]:
     for part in cell_parts(evaluation):
         smooth = part.smooth
         response = smooth.response
-        growth, radius = Condition(smooth.design.game, smooth.theta).reaction(response).extreme_eigenvalues()
+        growth, radius = EquilibriumCondition(smooth.design.game, smooth.theta).reaction(response).extreme_eigenvalues()
         unstable += growth >= 1
         strongest = max(strongest, radius)
         hidden = (response.probabilities > _CERTAIN) & (smooth.probabilities < _MOSTLY_REFUSED)

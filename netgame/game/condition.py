@@ -30,7 +30,7 @@ _ACCELERATION = 1.2
 
 
 @dataclass(frozen=True, eq=False)
-class Condition:
+class EquilibriumCondition:
     """index = implied(index).
 
     When `anchored`, theta[0] stands for the mean index, and the constant is whatever gives that mean.

@@ -7,7 +7,7 @@ import numpy as np
 
 from netgame.common.arrays import Array
 from netgame.game import outcomes
-from netgame.game.condition import Condition
+from netgame.game.condition import EquilibriumCondition
 from netgame.game.equilibrium import Equilibrium
 from netgame.game.rule import Response, best_rule, climb
 from netgame.game.selection import Solver, carried
@@ -18,7 +18,7 @@ _STEP = 1e-4  # In standard errors.
 
 
 @dataclass(frozen=True, eq=False)
-class Scenario:
+class Counterfactual:
     """`values` holds the overall outcomes and then those by type. `slopes` are in the baseline's theta."""
 
     population: Population
@@ -53,7 +53,9 @@ class Comparison:
         """From a change[coefficient] in the baseline's theta to the change that it makes in the new one."""
         return np.append(change, 0)[self.sources] * self.units
 
-    def _scenario(self, game: Game, proposals: Array, value: Array, rule: Callable[[Array], Response]) -> Scenario:
+    def _scenario(
+        self, game: Game, proposals: Array, value: Array, rule: Callable[[Array], Response]
+    ) -> Counterfactual:
         """Levels from the solved game, and their derivatives from the smooth one around it."""
         values = measure(game, proposals, value)
         slopes = np.zeros((len(self.spread), len(values)))
@@ -64,25 +66,27 @@ class Comparison:
             lowered = rule(-change)
             down = measure(game, lowered.probabilities, lowered.value)
             slopes[position] = (up - down) / (2 * change[position])
-        return Scenario(game.population, values, slopes)
+        return Counterfactual(game.population, values, slopes)
 
-    def _at_equilibrium(self, equilibrium: Equilibrium, theta: Array, passed: Callable[[Array], Array]) -> Scenario:
+    def _at_equilibrium(
+        self, equilibrium: Equilibrium, theta: Array, passed: Callable[[Array], Array]
+    ) -> Counterfactual:
         """The outcomes of an equilibrium at theta. `passed` turns a change in the baseline's theta into one in this."""
-        slopes = Condition(equilibrium.game, theta).slopes(equilibrium.index)
+        slopes = EquilibriumCondition(equilibrium.game, theta).slopes(equilibrium.index)
 
         def rule(change: Array) -> Response:
             index = equilibrium.index + np.tensordot(passed(change), slopes, 1)
-            return Condition(equilibrium.game, theta + passed(change)).response(index)
+            return EquilibriumCondition(equilibrium.game, theta + passed(change)).response(index)
 
         return self._scenario(equilibrium.game, equilibrium.proposals, equilibrium.value, rule)
 
-    def before(self) -> Scenario:
+    def before(self) -> Counterfactual:
         return self._at_equilibrium(self.baseline, self.old_theta, lambda change: change)
 
-    def after(self, equilibrium: Equilibrium) -> Scenario:
+    def after(self, equilibrium: Equilibrium) -> Counterfactual:
         return self._at_equilibrium(equilibrium, self.theta, self._new_change)
 
-    def with_fixed_beliefs(self, solver: Solver) -> Scenario | None:
+    def with_fixed_beliefs(self, solver: Solver) -> Counterfactual | None:
         """Best responses in the new game to the old beliefs. None if there are new types, which those leave out."""
         baseline = self.baseline
         game = self.game
@@ -90,7 +94,7 @@ class Comparison:
         positions = game.population.match(old)
         if (positions < 0).any():
             return None
-        slopes = Condition(baseline.game, self.old_theta).slopes(baseline.index)
+        slopes = EquilibriumCondition(baseline.game, self.old_theta).slopes(baseline.index)
 
         def payoffs(change: Array, joint: Array | None = None) -> Payoffs:
             beliefs = game.shocks.cdf(baseline.index + np.tensordot(change, slopes, 1))

@@ -9,13 +9,13 @@ import numpy as np
 
 from netgame.common.arrays import Array, Seed, generator
 from netgame.common.floats import positive
-from netgame.game.condition import Condition
+from netgame.game.condition import EquilibriumCondition
 from netgame.game.rule import climb
 from netgame.model.game import Game, Payoffs
 from netgame.runtime.progress import track
 
 if TYPE_CHECKING:
-    from netgame.game.finite import Simulator
+    from netgame.game.finite import FiniteSimulator
 
 # In probabilities.
 _SAME_RULE = 1e-4
@@ -94,7 +94,7 @@ def reached_from_empty(payoffs: Payoffs, proposals: Array) -> bool:
 
 def smooth_equilibrium(game: Game, theta: Array, index: Array) -> Equilibrium | None:
     """The equilibrium at a solution index[s, t] of the condition, or None if people would not choose that solution."""
-    condition = Condition(game, theta)
+    condition = EquilibriumCondition(game, theta)
     response = condition.response(index)
     if not response.is_peak:
         return None
@@ -107,7 +107,7 @@ def smooth_equilibrium(game: Game, theta: Array, index: Array) -> Equilibrium | 
 
 def search(game: Game, theta: Array, starts: int, seed: Seed, hints: Sequence[Array] = ()) -> list[Equilibrium]:
     """The distinct smooth equilibria reached from `hints` and `starts` other beliefs, sparsest first."""
-    condition = Condition(game, theta)
+    condition = EquilibriumCondition(game, theta)
     cdf = game.shocks.cdf
     groups: list[list[Array]] = []  # The solutions that the search has found of each equilibrium.
 
@@ -135,7 +135,7 @@ def search(game: Game, theta: Array, starts: int, seed: Seed, hints: Sequence[Ar
     return sorted(equilibria, key=lambda equilibrium: equilibrium.density)
 
 
-def _beginnings(condition: Condition, count: int, seed: Seed) -> list[Array]:
+def _beginnings(condition: EquilibriumCondition, count: int, seed: Seed) -> list[Array]:
     """Indices [s, t] to start from: the game without spillovers, even beliefs from sparse to dense, and uneven ones."""
     shocks = condition.game.shocks
     types = condition.game.population.types
@@ -151,14 +151,14 @@ def _beginnings(condition: Condition, count: int, seed: Seed) -> list[Array]:
 
 
 def finite_equilibrium(
-    game: Game, theta: Array, proposals: Array, simulator: "Simulator", joint: Array | None = None
+    game: Game, theta: Array, proposals: Array, simulator: "FiniteSimulator", joint: Array | None = None
 ) -> Equilibrium | None:
     """The finite game's equilibrium near proposals[s, t], or None.
 
     This is Newton's method on simulated best responses, with the smooth game's derivative. It stops once beliefs
     and responses differ by less than the simulation can resolve, and gives up once they have long come no closer.
     """
-    condition = Condition(game, theta)
+    condition = EquilibriumCondition(game, theta)
     one_link = 1 / (simulator.draws * np.maximum(game.population.partners, 1))
     length = 1.0
     last_gap = np.zeros(proposals.shape)

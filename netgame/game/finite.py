@@ -9,9 +9,8 @@ import numpy as np
 from netgame.common import limits
 from netgame.common.arrays import Array, Seed
 from netgame.errors import InputError
-from netgame.game.draw import block_rows, draw_shocks
 from netgame.game.jit import kernel
-from netgame.game.portfolio import Chooser, sort_within_types
+from netgame.game.portfolio import PortfolioProblem, block_rows, draw_shocks, sort_within_types
 from netgame.game.rule import Response
 from netgame.model.game import Payoffs
 from netgame.model.interaction import dense, diagonals
@@ -41,14 +40,14 @@ class Simulated:
     uncertified: int
 
 
-class _Choices(NamedTuple):
+class _Portfolios(NamedTuple):
     counts: Array  # [s, draw, t]: the best portfolio's links.
     below: Array  # [s, draw, t]: the links that the control would make.
     advantage: Array  # [s, draw]: the best portfolio's value less the control's.
     uncertified: int
 
 
-class Simulator:
+class FiniteSimulator:
     """Holds `draws` people of each type, whose shocks are the same for all payoffs."""
 
     def __init__(self, population: Population, shocks: Shocks, draws: int, seed: Seed, response: str) -> None:
@@ -92,12 +91,12 @@ class Simulator:
         joint = self._joint(counts, below, probabilities, rule.probabilities) if with_joint else None
         return Simulated(probabilities, errors, value, joint, uncertified)
 
-    def _choose(self, payoffs: Payoffs, control: Array) -> _Choices:
+    def _choose(self, payoffs: Payoffs, control: Array) -> _Portfolios:
         """Every simulated person's best portfolio, beside that of the rule control[s, t]."""
         population = self.population
         rows = block_rows(population)
         self._check_size()
-        chooser = Chooser.of(payoffs, self.response)
+        problem = PortfolioProblem.of(payoffs, self.response)
         counts = np.empty((self._people, population.types))
         below = np.empty((self._people, population.types))
         advantage = np.empty(self._people)
@@ -106,19 +105,19 @@ class Simulator:
             block = slice(first, min(first + rows, self._people))
             senders = (np.arange(block.start, block.stop) // self.draws).astype(np.int16)
             ordered = self._ordered_shocks(first, senders)
-            chosen, uncertified = chooser.choose(ordered, senders)
+            chosen, uncertified = problem.choose(ordered, senders)
             counts[block] = chosen
-            problem = (ordered, senders, chooser.starts, chooser.utility, chooser.scale)
-            _compare(*problem, control, chosen, below[block], advantage[block])
+            arguments = (ordered, senders, problem.starts, problem.utility, problem.scale)
+            _compare(*arguments, control, chosen, below[block], advantage[block])
             return uncertified
 
         firsts = range(0, self._people, rows)
         uncertified = sum(track(threaded(choose_block, firsts), "Simulating best responses", len(firsts)))
         shape = (population.types, self.draws, population.types)
         counts = counts.reshape(shape)
-        pull = counts @ chooser.interaction - diagonals(chooser.interaction)[:, None, :]
+        pull = counts @ problem.interaction - diagonals(problem.interaction)[:, None, :]
         together = np.einsum("sdt,sdt->sd", counts, pull) / 2
-        return _Choices(counts, below.reshape(shape), advantage.reshape(together.shape) + together, uncertified)
+        return _Portfolios(counts, below.reshape(shape), advantage.reshape(together.shape) + together, uncertified)
 
     def _check_size(self) -> None:
         shocks = self._people * self.population.size

@@ -9,19 +9,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from netgame.common import limits
-from netgame.common.arrays import Array
+from netgame.common.arrays import Array, Seed, generator
 from netgame.errors import InputError, NetgameWarning
 from netgame.game.response.branching import choose_globally
 from netgame.game.response.local import choose_locally
 from netgame.model.game import Payoffs
 from netgame.model.interaction import dense
+from netgame.model.population import Population
+from netgame.model.shocks import Shocks
 
 _LEAST_ACCEPTANCE = 1e-100  # A gain of exactly zero would leave the choice undecided.
 _BUDGET_FOR_ONE_PROBLEM = 50 * limits.SEARCH_STEPS
 
 
 @dataclass(frozen=True, eq=False)
-class Chooser:
+class PortfolioProblem:
     """Turns shocks into counts of links by type. A link's gain is `scale * (utility - shock)`.
 
     Type t's shocks begin at starts[t]. `sizes`, the partners on offer, `utility` and `scale` are [s, t], and
@@ -37,7 +39,7 @@ class Chooser:
     budget: int = limits.SEARCH_STEPS
 
     @classmethod
-    def of(cls, payoffs: Payoffs, response: str) -> "Chooser":
+    def of(cls, payoffs: Payoffs, response: str) -> "PortfolioProblem":
         """For people with these payoffs, whose `response` is "global" or "local"."""
         population = payoffs.population
         interaction = dense(payoffs.interaction)
@@ -71,11 +73,11 @@ class Chooser:
         The shocks ordered[person, partner] rise within each type, and senders[person] is each person's type.
         """
         counts = np.empty((len(ordered), len(self.starts) - 1), dtype=np.int64)
-        problem = (ordered, senders, self.starts, self.sizes, self.utility, self.scale, self.interaction)
+        arguments = (ordered, senders, self.starts, self.sizes, self.utility, self.scale, self.interaction)
         if self.local:
-            choose_locally(*problem, counts)
+            choose_locally(*arguments, counts)
             return counts, 0
-        return counts, choose_globally(*problem, self._spectral, self.budget, counts)
+        return counts, choose_globally(*arguments, self._spectral, self.budget, counts)
 
 
 def sort_within_types(shocks: Array, starts: Array) -> Array:
@@ -107,7 +109,7 @@ def best_portfolio(gains: ArrayLike, types: ArrayLike, interaction: ArrayLike) -
     order = np.lexsort((-gains, types))
     sizes = np.bincount(types, minlength=len(interaction))
     starts = np.concatenate([[0], np.cumsum(sizes)])
-    chooser = Chooser(
+    problem = PortfolioProblem(
         starts=starts,
         sizes=sizes[None],
         utility=np.zeros((1, len(sizes))),
@@ -115,7 +117,7 @@ def best_portfolio(gains: ArrayLike, types: ArrayLike, interaction: ArrayLike) -
         interaction=np.ascontiguousarray(interaction + interaction.T)[None] / 2,
         budget=_BUDGET_FOR_ONE_PROBLEM,
     )
-    counts, uncertified = chooser.choose(-gains[order][None], np.zeros(1, dtype=np.int16))
+    counts, uncertified = problem.choose(-gains[order][None], np.zeros(1, dtype=np.int16))
     if uncertified:
         message = "uncertified_response: this is the best portfolio found, but it was not proved optimal."
         warnings.warn(message, NetgameWarning, stacklevel=2)
@@ -138,3 +140,18 @@ def _checked(gains: ArrayLike, types: ArrayLike, interaction: ArrayLike) -> tupl
     if not np.isin(kinds, np.arange(len(matrix))).all():
         raise InputError(f"types must be whole numbers from 0 to {len(matrix) - 1}, the rows of interaction.")
     return values, kinds.astype(np.int64), matrix
+
+
+_BLOCK_SHOCKS = 1 << 18
+
+
+def block_rows(population: Population) -> int:
+    """People in a block. Each block has its own stream, so changing this changes every simulated result."""
+    return max(1, _BLOCK_SHOCKS // population.size)
+
+
+def draw_shocks(shocks: Shocks, size: int, people: Array, seed: Seed) -> Array:
+    """[person, partner]: the shocks of these people[person] toward everyone, infinite toward themselves."""
+    drawn = shocks.draw(generator(seed), (len(people), size))
+    drawn[np.arange(len(people)), people] = np.inf
+    return drawn

@@ -1,6 +1,6 @@
 """A smooth rule for proposing links: how it reacts to small changes, what it pays, and whether another pays more."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
@@ -147,7 +147,7 @@ class Response:
         """The same rule, without the feedback among one person's links if that feedback explodes."""
         if self.is_peak:
             return self
-        return Response(replace(self.payoffs, interaction=self.payoffs.interaction * 0.0), self.index)
+        return Response(self.payoffs.changed(interaction=self.payoffs.interaction * 0.0), self.index)
 
     @cached_property
     def value(self) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 from netgame.common.arrays import Array, Seed
 from netgame.config.schema import EquilibriumSearch
 from netgame.errors import InputError, counted
-from netgame.game.condition import Condition
+from netgame.game.condition import EquilibriumCondition
 from netgame.game.equilibrium import (
     Equilibrium,
     distinct,
@@ -23,7 +23,7 @@ from netgame.model.population import Population
 from netgame.notices import Advice, Failure, Notice, uncertified_notices
 
 if TYPE_CHECKING:
-    from netgame.game.finite import Simulator
+    from netgame.game.finite import FiniteSimulator
 
 _SHOCKS_FOR_AN_EQUILIBRIUM = 20_000_000
 _COMPLETE = 0.99  # As a density.
@@ -83,11 +83,11 @@ class Solver:
         interacting = any(not term.separable and value for term, value in zip(game.terms, theta, strict=True))
         return interacting and self.settings.probabilities == "finite" and not game.population.limiting
 
-    def simulator(self, game: Game) -> "Simulator":
-        from netgame.game.finite import Simulator
+    def simulator(self, game: Game) -> "FiniteSimulator":
+        from netgame.game.finite import FiniteSimulator
 
-        draws = self.settings.draws or Simulator.affordable_draws(game.population, _SHOCKS_FOR_AN_EQUILIBRIUM)
-        return Simulator(game.population, game.shocks, draws, (*self.seed, 1), self.response)
+        draws = self.settings.draws or FiniteSimulator.affordable_draws(game.population, _SHOCKS_FOR_AN_EQUILIBRIUM)
+        return FiniteSimulator(game.population, game.shocks, draws, (*self.seed, 1), self.response)
 
     def smooth(self, game: Game, theta: Array, near: Array | None = None) -> list[Equilibrium]:
         hints = [] if near is None else [near]
@@ -126,14 +126,14 @@ class Solver:
 
     def feedback(self, game: Game, theta: Array, beliefs: Array) -> float:
         """How far best responses move when these beliefs do. It is infinite where people would not keep to them."""
-        condition = Condition(game, theta)
+        condition = EquilibriumCondition(game, theta)
         response = condition.response(game.shocks.index_of(beliefs))
         return condition.reaction(response).extreme_eigenvalues()[0] if response.is_peak else np.inf
 
     def follow(self, game: Game, theta: Array, reference: Equilibrium) -> Equilibrium:
         """The equilibrium that continues `reference` in a slightly different population."""
         start = carried(reference.proposals, reference.game.population, game.population)
-        index = Condition(game, theta).solve(game.shocks.index_of(start))
+        index = EquilibriumCondition(game, theta).solve(game.shocks.index_of(start))
         found = None if index is None else smooth_equilibrium(game, theta, index)
         if self.is_simulated(game, theta):
             found = finite_equilibrium(game, theta, found.proposals if found else start, self.simulator(game))

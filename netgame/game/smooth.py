@@ -5,7 +5,6 @@ to rest, and `best_rule` the one that pays most.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -107,7 +106,7 @@ def _continue(payoffs: Payoffs) -> Response | None:
     auxiliary = np.zeros(payoffs.base.shape)
     for _ in range(_STRIDES):
         target = min(1.0, reached + stride)
-        scaled = replace(payoffs, interaction=payoffs.interaction * target)
+        scaled = payoffs.changed(interaction=payoffs.interaction * target)
         response = _newton(scaled, scaled.base + auxiliary)
         if response is None:
             stride = (target - reached) / 2

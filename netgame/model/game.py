@@ -1,44 +1,36 @@
 """A game, and the payoffs that its terms give to a person who holds some beliefs."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from netgame.common.arrays import Array
 from netgame.model.interaction import Interaction, apply, diagonals
-from netgame.model.layers import Layers
 from netgame.model.network import Network
 from netgame.model.population import Population
+from netgame.model.present import present_levels, present_terms
 from netgame.model.shocks import Shocks
-from netgame.model.stacks import Stacked, combine
+from netgame.model.stacks import Stacked, combine, single, table
 from netgame.model.terms.base import Spillover, Term
-from netgame.model.terms.dependence import Dependence
+from netgame.model.terms.dependence import Dependence, is_linear
 from netgame.model.terms.nonseparable import is_plain_own_degree
-
-
-def _stacked(statistics: list[Array], population: Population) -> Stacked:
-    """[k, s, t]. Among individuals most statistics are views, and a copy of them all would not fit in memory."""
-    return Layers(statistics) if population.individual else np.array(statistics)
+from netgame.notices import Notice
 
 
 @dataclass(frozen=True, eq=False)
-class Game:
-    """Everything but the coefficients. People choose proposals: a directed proposal is always accepted.
+class Model:
+    """Utility's terms and the shocks: everything but the people and the coefficients.
 
-    `max_links` is a survey's cap. `stop` only keeps a draw from running away where there is none.
-    In a fitted game, `null` has the coefficients of the covariate terms when those are fitted alone.
+    People choose proposals, and a directed proposal is always accepted. `max_links` is a survey's cap.
     """
 
-    population: Population
     terms: tuple[Term, ...]
     shocks: Shocks
     directed: bool = True
     max_links: int | None = None
-    stop: int | None = None
     circle_size: int = 5
-    null: Mapping[str, float] | None = None
 
     @property
     def names(self) -> list[str]:
@@ -49,25 +41,65 @@ class Game:
         return {position: term for position, term in enumerate(self.terms) if isinstance(term, Spillover)}
 
     @property
+    def separable(self) -> bool:
+        """Whether each link's value is the same whatever the sender's other links are."""
+        return all(term.separable for term in self.terms)
+
+    @cached_property
+    def linear_positions(self) -> list[int]:
+        return [position for position, term in enumerate(self.terms) if is_linear(term)]
+
+    @property
     def dependence(self) -> list[str]:
         return list(dict.fromkeys(term.kind for term in self.terms if isinstance(term, Dependence)))
 
     @property
-    def has_smooth_form(self) -> bool:
-        """With joined shocks or a limit on links, link probabilities can only be simulated."""
-        return not self.dependence and self.max_links is None and self.stop is None
+    def scale(self) -> str:
+        return "count" if any(term.counted for term in self.spillovers.values()) else "share"
 
-    def stopped_for(self, network: Network) -> "Game":
-        """Only a nonseparable term can make a portfolio run away."""
-        if all(term.separable for term in self.terms):
-            return replace(self, stop=self.population.size)
-        return replace(self, stop=2 * max(int(np.diff(network.offsets).max()), 1))
+    def bind(self, population: Population) -> tuple["Model", list[Notice]]:
+        """The model with the terms that these people's levels identify, and a warning for each changed base."""
+        terms, notices = present_terms(self.terms, present_levels(population))
+        return replace(self, terms=terms), notices
+
+    def among(self, population: Population) -> "Game":
+        """The game that these people play."""
+        return Game(self.terms, self.shocks, self.directed, self.max_links, self.circle_size, population=population)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Game(Model):
+    """A model among one network's people.
+
+    `is_drawn` asks for link probabilities from drawn networks even where formulas exist. `stop` keeps a drawn portfolio
+    from running away where there is no cap. In a fitted game, `null` has the coefficients of the covariate terms when
+    those are fitted alone.
+    """
+
+    population: Population
+    is_drawn: bool = False
+    stop: int | None = None
+    null: Mapping[str, float] | None = None
+
+    @property
+    def has_smooth_form(self) -> bool:
+        """Whether equation (2) gives the link probabilities. With dependence or a cap they can only be simulated."""
+        return not (self.dependence or self.max_links or self.is_drawn)
+
+    def drawn_like(self, network: Network) -> "Game":
+        """The game by draws, in which a portfolio is stopped at twice this network's largest degree."""
+        stop = None if self.separable else 2 * max(int(np.diff(network.offsets).max()), 1)
+        return replace(self, is_drawn=True, stop=stop)
 
     @property
     def most_links(self) -> int:
-        """Of one drawn person."""
+        """The most links that one drawn person can make."""
         everyone = self.population.size - 1
         return min(self.max_links or self.stop or everyone, everyone)
+
+    def stopped(self, degrees: Array) -> Array:
+        """Whether each drawn person with these degrees was stopped, and not held by the survey's own cap."""
+        return degrees == (None if self.max_links else self.stop)
 
     def closeness(self, theta: Array) -> Array:
         """[s, t]: the expected links between two people by their covariates alone, which circles follow."""
@@ -88,7 +120,13 @@ class Game:
 
     @cached_property
     def _dyadic_stack(self) -> Stacked:
-        return _stacked(list(self.dyadic_statistics.values()), self.population)
+        return self.population.stacked(list(self.dyadic_statistics.values()))
+
+    @cached_property
+    def dyadic_table(self) -> Array:
+        """[s, t, k]: the covariate terms' statistics in the form that draws take."""
+        statistics = self.dyadic_statistics
+        return table([statistics[position] for position in statistics if is_linear(self.terms[position])])
 
     @cached_property
     def _dyadic_utilities(self) -> dict[bytes, Array]:
@@ -118,8 +156,7 @@ class Game:
     def links(self, proposals: Array) -> Array:
         """[s, t]: the probabilities of links, from those of proposals."""
         links = proposals if self.directed else proposals * proposals.T
-        has_self_links = self.population.individual and links.diagonal().any()
-        return links * self.population.partners if has_self_links else links
+        return self.population.between_different_people(links) if links.diagonal().any() else links
 
     def design(self, proposals: Array, joint: Array | None = None) -> "Design":
         """The statistics under the beliefs proposals[s, t]. Without `joint`, one person's proposals are independent."""
@@ -142,13 +179,57 @@ class Game:
 
 @dataclass(frozen=True, eq=False)
 class Payoffs:
-    """Equation (1) of docs/method.md. `interaction` is [s or 1, t, r]; the others are [s, t]."""
+    """What links are worth, equation (1), at a design's beliefs and these coefficients.
 
-    population: Population
-    shocks: Shocks
-    utility: Array
-    interaction: Interaction
-    acceptance: Array
+    The arrays are added up only when they are asked for, since draws can work from the design alone. `given` has those
+    that are set outright instead.
+    """
+
+    design: "Design"
+    theta: Array
+    given: Mapping[str, Interaction] = field(default_factory=dict)
+
+    @property
+    def game(self) -> Game:
+        return self.design.game
+
+    @property
+    def population(self) -> Population:
+        return self.game.population
+
+    @property
+    def shocks(self) -> Shocks:
+        return self.game.shocks
+
+    @property
+    def acceptance(self) -> Array:
+        """[s, t]: the probability that a proposal is accepted."""
+        return self.design.acceptance
+
+    @cached_property
+    def utility(self) -> Array:
+        """[s, t]: the value of one link by itself."""
+        if "utility" in self.given:
+            return self.given["utility"]
+        return self._added_up(self.game.dyadic_utility(self.theta), self.design.separable)
+
+    @cached_property
+    def interaction(self) -> Interaction:
+        """[s or 1, t, r]: what two links are worth together."""
+        if "interaction" in self.given:
+            return self.given["interaction"]
+        return self._added_up(self.game.no_interaction, self.design.nonseparable)
+
+    def _added_up(self, total: Interaction, statistics: Mapping[int, Interaction]) -> Interaction:
+        """The total, plus each spillover among these statistics times its coefficient."""
+        for position in self.game.spillovers:
+            if position in statistics and self.theta[position] != 0:
+                total = total + statistics[position] * self.theta[position]
+        return total
+
+    def changed(self, **arrays: Interaction) -> "Payoffs":
+        """The same payoffs written out, with another `utility` or `interaction`."""
+        return replace(self, given={"utility": self.utility, "interaction": self.interaction} | arrays)
 
     @cached_property
     def separable(self) -> bool:
@@ -163,9 +244,7 @@ class Payoffs:
     @cached_property
     def base(self) -> Array:
         """The utility less a link's interaction with itself, which the quadratic form adds back."""
-        if self.population.individual:
-            return self.utility
-        return self.utility - self.population.own * self.acceptance * diagonals(self.interaction) / 2
+        return self.population.less_own_link(self.utility, self.acceptance, self.interaction)
 
     @cached_property
     def rivalry(self) -> Array:
@@ -193,18 +272,23 @@ class Design:
     nonseparable: dict[int, Interaction]
 
     def payoffs(self, theta: Array) -> Payoffs:
-        """The statistics, added up with these coefficients."""
-        game = self.game
-        utility = game.dyadic_utility(theta)
-        interaction = game.no_interaction
-        for position in game.spillovers:
-            if theta[position] == 0:
-                continue
-            if position in self.separable:
-                utility = utility + theta[position] * self.separable[position]
-            else:
-                interaction = interaction + self.nonseparable[position] * theta[position]
-        return Payoffs(game.population, game.shocks, utility, interaction, self.acceptance)
+        return Payoffs(self, theta)
+
+    @cached_property
+    def linear_table(self) -> Array:
+        """[s, t, k]: the statistics of the terms that only shift single links' utility, in the form that draws take."""
+        if not any(term.separable for term in self.game.spillovers.values()):
+            return self.game.dyadic_table
+        return table([self.separable[position] for position in self.game.linear_positions])
+
+    @cached_property
+    def couple_tables(self) -> dict[int, Array]:
+        """By position, the [t, r] of each nonseparable term in that form. Plain `own_degree` needs none."""
+        return {
+            position: single(statistic[0])
+            for position, statistic in self.nonseparable.items()
+            if not is_plain_own_degree(self.game.terms[position])
+        }
 
     def regressor(self, position: int, probabilities: Array, *, rough: bool = False) -> Array:
         """[s, t]: the index's derivative in one coefficient, while the sender's other links keep these rates."""
@@ -213,14 +297,12 @@ class Design:
         population = self.game.population
         statistic = self.nonseparable[position]
         accepted = population.partners * self.acceptance * probabilities
-        if population.individual and is_plain_own_degree(self.game.terms[position]):
-            # Any two links have the same value, which spares a product of n x n matrices.
-            return (accepted.sum(axis=1, keepdims=True) - accepted) * statistic[0, 0, 1]
-        regressor = apply(statistic, accepted, rough=rough)
-        if population.individual:
-            return regressor
-        own_link = population.own * self.acceptance * diagonals(statistic) / 2
-        return regressor - own_link
+        if is_plain_own_degree(self.game.terms[position]):  # Its sum needs no product of matrices.
+            any_two = statistic[0, 0, -1]
+            regressor = any_two * accepted.sum(axis=1, keepdims=True) + (diagonals(statistic) - any_two) * accepted
+        else:
+            regressor = apply(statistic, accepted, rough=rough)
+        return population.less_own_link(regressor, self.acceptance, statistic)
 
     def regressors(self, probabilities: Array) -> Array:
         """[coefficient, s, t], as a new array."""
@@ -230,7 +312,7 @@ class Design:
         """[coefficient, s, t], to be read only: among individuals the statistics are not copied."""
         positions = range(len(self.game.terms))
         regressors = [self.regressor(position, probabilities, rough=rough) for position in positions]
-        return _stacked(regressors, self.game.population)
+        return self.game.population.stacked(regressors)
 
     @cached_property
     def separable_regressors(self) -> Stacked:

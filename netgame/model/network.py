@@ -3,12 +3,14 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from netgame.common.arrays import Array, generator
 from netgame.model.blocks import cellwise
 from netgame.model.population import Population
+from netgame.model.stacks import Stacked
 from netgame.runtime.resources import jobs, threaded
 
 BY_SOURCE = 1
@@ -74,6 +76,7 @@ class Network:
     `respondents` marks, by person, those whose own links were observed. None stands for everyone.
     `rows` gives each person's row in the node table, for a network that was read from one.
     `reported_by` has, for each link, BY_SOURCE plus BY_TARGET as far as they reported it, if both ends were asked.
+    `ids` are the user's own, by person, and name the same people in every `wave`.
     """
 
     population: Population
@@ -84,6 +87,8 @@ class Network:
     respondents: Array | None = None
     rows: Array | None = None
     reported_by: Array | None = None
+    ids: Any = None
+    wave: str = ""
 
     @classmethod
     def from_links(
@@ -103,6 +108,11 @@ class Network:
     @property
     def link_count(self) -> int:
         return round(len(self.sources) * self.weight)
+
+    @cached_property
+    def asked(self) -> Array:
+        """[person]: whether their own links were observed."""
+        return np.ones(self.population.size, dtype=bool) if self.respondents is None else self.respondents
 
     @cached_property
     def senders(self) -> Array:
@@ -138,13 +148,11 @@ class Network:
     def links(self) -> Array:
         """[s, t]: the links from type s to type t."""
         population = self.population
-        if population.individual:
-            links = np.zeros((population.size,) * 2)
-            links[self.sources, self.targets] = 1
-            return links
         blocks = np.split(self.targets, self.offsets[population.starts[1:-1]])
-        rows = [np.bincount(population.type_of[block], minlength=population.types) for block in blocks]
-        return np.array(rows, dtype=float)
+        links = np.empty((population.types, population.types))
+        for sender, targets in enumerate(blocks):
+            links[sender] = np.bincount(population.type_of[targets], minlength=population.types)
+        return links
 
     def residuals(self, probabilities: Array) -> Array:
         """[s, t]: each cell's links, less those that probabilities[s, t] lead one to expect."""
@@ -167,8 +175,6 @@ class Network:
         """[s, t]: the links that are returned."""
         if not self.directed:
             return self.links
-        if self.population.individual:
-            return self.links * self.links.T
         population = self.population
         if len(self.sources) <= _FEW_LINKS:
             return self.mutual().links
@@ -244,7 +250,7 @@ class Network:
                 counts = np.bincount(cells, minlength=(last - first) * types)
                 yield sender, counts.reshape(-1, types).astype(float)
 
-    def weighted_links(self, weights: Array) -> Array:
+    def weighted_links(self, weights: Stacked) -> Array:
         """[person, k]: the sum of `weights[k, s, t]` over the person's links."""
         population = self.population
         if len(self.sources) <= _FEW_LINKS:

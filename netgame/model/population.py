@@ -3,11 +3,17 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
+from netgame.common import limits
 from netgame.common.arrays import Array
+from netgame.errors import InputError, listing
 from netgame.model.blocks import cell_sum
+from netgame.model.interaction import Factored, Interaction, diagonals
+from netgame.model.layers import Layers
+from netgame.model.stacks import Stacked
 
 SMALLEST = 4  # The terms divide by n - 3.
 _ROUNDING = 1e-9  # So that a share of exactly k people is not rounded down to k - 1.
@@ -55,21 +61,25 @@ class PairCovariate:
 
 @dataclass(frozen=True, eq=False)
 class Population:
-    """Row t of `codes` holds type t's level of each covariate.
+    """People in types. Row t of `codes` holds type t's level of each covariate.
 
-    In the limiting game (`limiting`) only the shares matter, so the counts may be fractions, and no
-    person is ever left out of a sum.
-
-    In an `individual` population each person is a type, and `pair_values` holds each pair covariate as
-    [sender, receiver]: a number, or the position of a level. The diagonal is 0.
+    In the limiting game (`limiting`) only the shares matter, so the counts may be fractions, and no person is ever left
+    out of a sum. Other code works on arrays [sender's type, receiver's type], and asks this class for whatever is done
+    differently where each person is a type.
     """
 
     covariates: tuple[Covariate, ...]
     codes: Array
     counts: Array
     limiting: bool = False
-    individual: bool = False
     pair_values: Mapping[PairCovariate, Array] = field(default_factory=dict)
+
+    individual: ClassVar[bool] = False
+    first_steps: ClassVar[tuple[str, ...]] = ("frequency", "series", "linear")  # Those that can estimate beliefs.
+    response: ClassVar[str] = "global"  # The kind of best response that drawn people take by default.
+    patience: ClassVar[int | None] = None  # The steps for which a search may crawl on. None is as many as it has.
+    rough_tolerance: ClassVar[float | None] = None  # Of slopes that only steer a search. None keeps them exact.
+    probe_saving: ClassVar[int] = 1  # How many times fewer random directions measure the first step's bias.
 
     @property
     def types(self) -> int:
@@ -96,14 +106,14 @@ class Population:
     def partners(self) -> Array:
         """[s, t]: the people of type t to whom one person of type s can link."""
         partners = np.tile(self.counts.astype(float), (self.types, 1))
-        if self.individual or not self.limiting:
+        if not self.limiting:
             np.fill_diagonal(partners, self.counts - 1)
         return partners
 
     @cached_property
     def pairs(self) -> Array:
         """[s, t]: the ordered pairs of people."""
-        return self.partners if self.individual else self.counts[:, None] * self.partners
+        return self.counts[:, None] * self.partners
 
     @cached_property
     def starts(self) -> Array:
@@ -118,8 +128,6 @@ class Population:
 
     @cached_property
     def labels(self) -> list[str]:
-        if self.individual:
-            return [f"person={number}" for number in range(1, self.types + 1)]
         return [
             ", ".join(f"{c.name}={c.levels[code]}" for c, code in zip(self.covariates, row, strict=True)) or "all"
             for row in self.codes
@@ -142,7 +150,7 @@ class Population:
     def one_by_one(self, pair_values: Mapping[PairCovariate, Array]) -> "Population":
         """The same people in the same order, each a type."""
         codes = self.codes[self.type_of]
-        return Population(self.covariates, codes, np.ones(self.size), individual=True, pair_values=pair_values)
+        return Individuals(self.covariates, codes, np.ones(self.size), pair_values=pair_values)
 
     def with_counts(self, counts: Array) -> "Population":
         """The same types in other numbers, without those that are left empty."""
@@ -151,9 +159,6 @@ class Population:
 
     def apportioned(self, size: int) -> "Population":
         """`size` people in these proportions, rounded by largest remainders."""
-        if self.individual:
-            assert size == self.size, "Individuals cannot be multiplied."
-            return self
         exact = self.counts / self.counts.sum() * size
         counts = np.floor(exact + _ROUNDING)
         by_remainder = np.argsort(counts - exact, kind="stable")
@@ -167,3 +172,105 @@ class Population:
         """For each type here, its position in `other`, or -1."""
         positions = {label: position for position, label in enumerate(other.labels)}
         return np.array([positions.get(label, -1) for label in self.labels])
+
+    def stacked(self, statistics: list[Array]) -> Stacked:
+        """The arrays [s, t] as one stack [k, s, t]."""
+        return np.array(statistics)
+
+    def outer(self, left: Array, right: Array) -> Interaction:
+        """The array left[s, t] * right[s, r]."""
+        return left[:, :, None] * right[:, None, :]
+
+    def between_different_people(self, values: Interaction) -> Interaction:
+        """The values[..., t, r], with zeros where t and r are one and the same person."""
+        return values
+
+    @property
+    def any_two(self) -> Array:
+        """[1, t, r]: 1 for any two links of one sender."""
+        return np.ones((1, self.types, self.types))
+
+    def less_own_link(self, values: Array, acceptance: Array, interaction: Interaction) -> Array:
+        """The values[s, t] less half a link's interaction with itself, which a sum over its type would count."""
+        return values - self.own * acceptance * diagonals(interaction) / 2
+
+    def own_link_weights(self, weights: Array) -> Interaction:
+        """[s, t, r]: the derivative in the interaction of what `less_own_link` subtracts, for these weights[s, t]."""
+        return (self.own * weights / 2)[:, :, None] * np.eye(self.types)
+
+    def fitted_cells(self, coefficients: int) -> int:
+        """The degrees of freedom that so many coefficients take from the cells of Pearson's statistic."""
+        return coefficients
+
+    def check_room(self, coefficients: int, network: str = "") -> None:
+        """Raise InputError if so many coefficients among these people would not fit in memory."""
+
+
+class Individuals(Population):
+    """People who are each a type, so that a cell is one pair and every step of a solver is dear.
+
+    `pair_values` holds each pair covariate as [sender, receiver]: a number, or the position of a level. Its diagonal is
+    0.
+    """
+
+    individual = True
+    first_steps = ("linear",)
+    response = "local"
+    patience = 4
+    rough_tolerance = 1e-2
+    probe_saving = 8  # The linear first step has few directions of its own.
+
+    @cached_property
+    def partners(self) -> Array:
+        partners = np.ones((self.types, self.types))
+        np.fill_diagonal(partners, 0)
+        return partners
+
+    @cached_property
+    def pairs(self) -> Array:
+        return self.partners
+
+    @cached_property
+    def labels(self) -> list[str]:
+        return [f"person={number}" for number in range(1, self.types + 1)]
+
+    def apportioned(self, size: int) -> Population:
+        assert size == self.size, "Individuals cannot be multiplied."
+        return self
+
+    def stacked(self, statistics: list[Array]) -> Stacked:
+        return Layers(statistics)  # Most statistics are views, and a copy of them all would not fit in memory.
+
+    def outer(self, left: Array, right: Array) -> Interaction:
+        return Factored.outer(left, right)
+
+    def between_different_people(self, values: Interaction) -> Interaction:
+        return values * self.partners
+
+    @property
+    def any_two(self) -> Array:
+        return self.partners[None]
+
+    def less_own_link(self, values: Array, acceptance: Array, interaction: Interaction) -> Array:
+        return values
+
+    def own_link_weights(self, weights: Array) -> Interaction:
+        return Factored(self.types, ())
+
+    def fitted_cells(self, coefficients: int) -> int:
+        return 1  # Its cells are pooled by probability, and only the constant fits those groups.
+
+    def check_room(self, coefficients: int, network: str = "") -> None:
+        where = f"Network {network}" if network else "The network"
+        if self.size > limits.INDIVIDUALS:
+            levels = listing(f"{covariate.name}: {len(covariate.levels):,}" for covariate in self.covariates)
+            raise InputError(
+                f"{where} has {self.size:,} people and more than {limits.TYPES} types, and the limit is then "
+                f"{limits.INDIVIDUALS:,} people. The levels are {levels}. Bin continuous covariates with 'quantiles' "
+                "or 'cuts', and group or drop others."
+            )
+        if coefficients * self.size**2 > limits.INDIVIDUAL_ENTRIES:
+            raise InputError(
+                f"{where} has {self.size:,} people who are each a type, which leaves room for "
+                f"{limits.INDIVIDUAL_ENTRIES // self.size**2} coefficients, not {coefficients}. Drop some terms."
+            )

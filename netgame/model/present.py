@@ -8,7 +8,7 @@ import numpy as np
 
 from netgame.model.population import PairCovariate, Population
 from netgame.model.terms.base import Term
-from netgame.model.terms.covariates import Levelled, factors_of
+from netgame.model.terms.covariates import Levelled, factors_of, family_name
 from netgame.notices import Notice
 
 
@@ -37,7 +37,7 @@ def present_terms(terms: Sequence[Term], levels: Mapping[Any, list[str]]) -> tup
                     f"{who} has the base level, so {term.keyword}({term.covariate.name}) is measured "
                     f"against '{term.level}' here."
                 )
-                notices.append(Notice("changed_base", message))
+                notices.append(Notice("changed_base", message, facts={"dummies": family_name(term)}))
                 continue
         kept.append(term)
     return tuple(kept), notices

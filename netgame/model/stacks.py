@@ -196,3 +196,13 @@ def mapped(function: Callable[[Array], Array], stack: Stacked, out: Array | None
         for position in range(len(stack)):
             fill(position)
     return result
+
+
+def single(array: Array) -> Array:
+    """The array in single precision, in which networks are drawn."""
+    return np.ascontiguousarray(array, dtype=np.float32)
+
+
+def table(arrays: Sequence[Array]) -> Array:
+    """[s, t, k], so that one link's entries lie together in memory."""
+    return np.stack(arrays, axis=-1, dtype=np.float32)

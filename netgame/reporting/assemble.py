@@ -1,17 +1,15 @@
 """Which tables and figures a set of runs gets, and the files that hold them."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
 from netgame.analysis.clustering import clustering, has_circles
-from netgame.analysis.columns import Column
+from netgame.analysis.columns import Column, structural
 from netgame.analysis.effects import has_effect
-from netgame.analysis.fitted import Fitted, structural_fits
 from netgame.analysis.goodness import Predictions, featured_columns, misfit_notices, predict
 from netgame.config.schema import Report
-from netgame.model.terms.base import Spillover
 from netgame.notices import Notice
 from netgame.reporting import fit_figures
 from netgame.reporting.canvas import Picture, drawing
@@ -65,32 +63,32 @@ def assemble(runs: Sequence[Run], settings: Report, seed: int, notices: list[Not
 def _estimation(runs: Sequence[Run], style: Style, settings: Report, seed: int, notices: list[Notice]) -> list[Section]:
     """The sections for runs of `estimate`: all their estimates, all their checks, and then each one's fit."""
     columns = columns_of(runs, style)
-    fits = structural_fits(columns)
+    fits = structural(columns)
 
     @cache
     def undrawn() -> _Undrawn:
         exhibits = _estimates(columns, fits, style, seed) + [shown for run in runs for shown in _by_network(run, style)]
-        by_type = [column for column in columns if column.fitted and not column.is_individual]
+        by_type = [column for column in columns if len(column.cells)]
         by_run = {run: [column for column in by_type if column.run is run] for run in runs}
         return _Undrawn(exhibits, {run: fit_figures.cell_probabilities(own) for run, own in by_run.items() if own})
 
     sections = []
     for run in runs:
         exhibits: list[Exhibit] = []
-        if own := {column: networks for column, networks in fits.items() if column.run is run}:
+        if own := [column for column in fits if column.run is run]:
             predictions = predict(own, settings, seed, meanwhile=undrawn)
             found = predictions.notices + misfit_notices(predictions)
             notices += [notice.about(run.config["name"]) if len(runs) > 1 else notice for notice in found]
             exhibits += [fit_table(predictions, style.digits), *_drawn_figures(predictions)]
             for column in filter(has_circles, predictions.drawn):
-                steps = clustering(column, own[column], predictions.draws, seed)
+                steps = clustering(column.fit, predictions.draws, seed)
                 exhibits.append(clustering_table(column, steps, predictions.draws, style.digits))
                 exhibits.append(clustering_figure(column, steps, predictions.draws))
         if cells := undrawn().cells.get(run):
             exhibits.append(cells)
-        by_person = [column for column in own if column.is_individual]
+        by_person = [column for column in own if column.cells.empty]
         for column in by_person:
-            if rates := rates_figure(column, own[column], style, is_first=column is by_person[0]):
+            if rates := rates_figure(column, style, is_first=column is by_person[0]):
                 exhibits.append(rates)
         sections.append(Section(f"Fit: {style.name(run.config['name'])}", exhibits))
     by_network = [table for run in runs for name in separate_fits(run) for table in checks_by_network(run, name, style)]
@@ -98,16 +96,14 @@ def _estimation(runs: Sequence[Run], style: Style, settings: Report, seed: int, 
     return [Section("Estimates", undrawn().estimates), checks, *sections]
 
 
-def _estimates(
-    columns: Sequence[Column], fits: Mapping[Column, Mapping[str, Fitted]], style: Style, seed: int
-) -> list[Exhibit]:
+def _estimates(columns: Sequence[Column], fits: Sequence[Column], style: Style, seed: int) -> list[Exhibit]:
     """The table and the figure of the coefficients, their marginal effects, and the decomposition."""
     exhibits: list[Exhibit | None] = [regression_table(columns, style)] if columns else []
     if fitted := [column for column in columns if column.fitted]:
         exhibits.append(fit_figures.coefficients(fitted, style))
-    varied = {column: networks for column, networks in fits.items() if any(map(has_effect, column.terms))}
-    smooth = {column: networks for column, networks in varied.items() if not column.is_simulated}
-    social = {column: fits[column] for column in smooth if any(isinstance(t, Spillover) for t in column.terms)}
+    varied = [column for column in fits if any(map(has_effect, column.terms))]
+    smooth = [column for column in varied if not column.is_simulated]
+    social = [column for column in smooth if column.fit.model.spillovers]
     if varied:
         exhibits.append(effects_table(varied, style, seed))
     if smooth:

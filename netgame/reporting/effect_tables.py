@@ -1,13 +1,12 @@
 """Tables of marginal effects, and of the decomposition of the log odds."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 
 import numpy as np
 
 from netgame.analysis.columns import Column
 from netgame.analysis.decomposition import NO_VARIANCE, TOTAL, decompose
 from netgame.analysis.effects import average_effects, has_effect
-from netgame.analysis.fitted import Fitted
 from netgame.model.terms.base import Term
 from netgame.model.terms.covariates import Levelled, Product
 from netgame.reporting.regression import grouped
@@ -21,11 +20,11 @@ def _change(term: Term) -> str:
     return "against the base" if isinstance(term, Levelled) and term.level is not None else term.change
 
 
-def effects_table(fits: Mapping[Column, Mapping[str, Fitted]], style: Style, seed: int) -> Table:
+def effects_table(fits: Sequence[Column], style: Style, seed: int) -> Table:
     """Each term's average marginal effect in each column, in percentage points, with its interval."""
     groups = grouped(term for column in fits for term in column.terms if has_effect(term))
     names = [term.name for terms in groups.values() for term in terms]
-    effects = [average_effects(column, networks, seed).reindex(names) for column, networks in fits.items()]
+    effects = [average_effects(column, seed).reindex(names) for column in fits]
     rows = []
     changes = []
     for group, terms in groups.items():
@@ -50,7 +49,7 @@ def effects_table(fits: Mapping[Column, Mapping[str, Fitted]], style: Style, see
     ]
     if any(isinstance(term, Product) for column in fits for term in column.terms):
         notes.append("A term's effect includes that of the products that it is in.")
-    if any(fitted.game.max_links for networks in fits.values() for fitted in networks.values()):
+    if any(column.fit.model.max_links for column in fits):
         notes.append("The effects are those on a link that the cap does not crowd out.")
     if any(column.bounded for column in fits):
         notes.append("In a column that is a bound, the effect of friends in common is a ceiling and no estimate.")
@@ -61,9 +60,9 @@ def effects_table(fits: Mapping[Column, Mapping[str, Fitted]], style: Style, see
     return Table("marginal_effects", "Average marginal effects", ["", *(column.title for column in fits)], rows, notes)
 
 
-def decomposition_table(fits: Mapping[Column, Mapping[str, Fitted]], style: Style) -> Table:
+def decomposition_table(fits: Sequence[Column], style: Style) -> Table:
     """The parts of the index's variance in each column, as values and as percentages."""
-    results = [decompose(networks) for networks in fits.values()]
+    results = [decompose(column.fit) for column in fits]
     rows = []
     for position, label in enumerate(results[0]):
         shares = [100 * own[label] / own[TOTAL] if own[TOTAL] > NO_VARIANCE else np.nan for own in results]
@@ -71,8 +70,8 @@ def decomposition_table(fits: Mapping[Column, Mapping[str, Fitted]], style: Styl
             (number(own[label], style.digits), number(share, 1)) for own, share in zip(results, shares, strict=True)
         ]
         rows.append(Row([label, *(cell for pair in cells for cell in pair)], rule=position == 1))
-    games = [fitted.game for networks in fits.values() for fitted in networks.values()]
-    is_log_odds = all(game.directed and game.shocks.name == "logistic" for game in games)
+    models = [column.fit.model for column in fits]
+    is_log_odds = all(model.directed and model.shocks.name == "logistic" for model in models)
     subject = "log odds" if is_log_odds else "index"
     notes = [
         f"Over all pairs of people. The predicted {subject} is the sum of a dyadic part (the constant, homophily and "

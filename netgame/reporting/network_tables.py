@@ -1,7 +1,5 @@
 """Tables of networks that were fitted one by one."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 
@@ -10,7 +8,7 @@ from netgame.reporting.friends import bounds_by_network, titled
 from netgame.reporting.regression import base_levels, grouped
 from netgame.reporting.style import Style
 from netgame.reporting.table import Row, Table, caveat_notes, count, number
-from netgame.store.games import term_of
+from netgame.store.games import subject_of, term_of
 from netgame.store.run import Run
 
 
@@ -18,22 +16,16 @@ def separate_fits(run: Run) -> dict[str, pd.DataFrame]:
     """For each specification fitted network by network, the estimates that can be compared."""
     diagnostics = run.tables["diagnostics"]
     names = diagnostics.loc[diagnostics["network"] != "", "specification"].unique()
-    rebased = [notice.message for notice in run.warnings if notice.code == "changed_base"]
+    rebased = {(notice.subject, notice.facts["dummies"]) for notice in run.warnings if notice.code == "changed_base"}
     fits = {}
     for name in names:
         rows = run.estimates[run.estimates["specification"] == name]
         keep = [
-            not _has_another_base(rebased, f"{name}, network {network}", term)
+            (subject_of(name, network), f"{term.partition('=')[0]})") not in rebased
             for network, term in zip(rows["network"], rows["term"], strict=True)
         ]
         fits[name] = rows[np.array(keep, dtype=bool)]
     return fits
-
-
-def _has_another_base(messages: Sequence[str], subject: str, term: str) -> bool:
-    """Whether one of these `changed_base` warnings is about this fit and this term's covariate."""
-    covariate = term.partition("=")[0]
-    return any(message.startswith(f"{subject}: ") and f"so {covariate})" in message for message in messages)
 
 
 def network_table(run: Run, specification: str, estimates: pd.DataFrame, style: Style) -> Table:

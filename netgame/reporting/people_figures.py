@@ -1,11 +1,8 @@
 """Figures for fits with pair or continuous covariates, and for fits by simulated moments."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from netgame.analysis.columns import Column
-from netgame.analysis.fitted import Fitted
 from netgame.analysis.goodness import Predictions, comparison
 from netgame.analysis.link_rates import link_rates
 from netgame.errors import counted
@@ -17,9 +14,9 @@ _MOST_PANELS = 12
 _FEWEST_FOR_A_CURVE = 3  # Values of a covariate.
 
 
-def rates_figure(column: Column, networks: Mapping[str, Fitted], style: Style, *, is_first: bool) -> Picture | None:
+def rates_figure(column: Column, style: Style, *, is_first: bool) -> Picture | None:
     """The observed and the fitted share of linked pairs along each covariate. The first column's has a plain name."""
-    if not (rates := list(link_rates(column, networks).items())[:_MOST_PANELS]):
+    if not (rates := list(link_rates(column.fit).items())[:_MOST_PANELS]):
         return None
     figure, axes = panels(len(rates), across=3, width=min(PAGE_WIDTH, 1.5 + 2.5 * len(rates)), height=2.5)
     for panel, (term, frame) in zip(axes, rates, strict=True):

@@ -6,23 +6,17 @@ import pandas as pd
 from netgame.errors import counted
 from netgame.reporting.style import Style
 from netgame.reporting.table import Cell, Row, Table, caveat_notes, count, decimals, interval, number
+from netgame.scenarios.outcomes import label_of
 from netgame.store.run import Run
 
 RESPONSES = ("direct", "equilibrium")
-_LABELS = {
-    "mean_degree": "Mean degree",
-    "returned": "Share returned",
-    "transitivity": "Transitivity",
-    "isolated": "Share isolated",
-    "surplus": "Surplus a person",
-}
 _NOTABLE = 0.1  # Links.
 
 
 def outcome_label(outcome: str, style: Style) -> str:
     if not style.readable:
         return outcome
-    return style.labels.get(outcome) or _LABELS.get(outcome) or f"Share within {outcome[len('within(') : -1]}"
+    return style.labels.get(outcome) or label_of(outcome)
 
 
 def changes_table(run: Run, frame: pd.DataFrame, style: Style) -> Table:

@@ -18,7 +18,7 @@ def study_table(run: Run, summary: pd.DataFrame, style: Style) -> Table:
 def _notes(run: Run) -> list[str]:
     """The notes that both layouts share."""
     notes = ["Bias, root MSE and coverage of 95% intervals are over the replications that converged."]
-    if any(n.code == "not_identified" and "nearest the starting" in n.message for n in run.warnings):
+    if any(n.code == "not_identified" and n.facts.get("fitted_even_so") for n in run.warnings):
         notes.append(
             "NOT IDENTIFIED: the fits are the solutions nearest their starting values, so small errors are not "
             "evidence that the parameters can be estimated."

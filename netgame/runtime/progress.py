@@ -10,19 +10,19 @@ Item = TypeVar("Item")
 
 
 @dataclass(eq=False)
-class Task:
+class ProgressTask:
     description: str
     total: int
     done: int = 0
 
 
-_open_tasks: ContextVar[list[Task] | None] = ContextVar("open_tasks", default=None)
+_open_tasks: ContextVar[list[ProgressTask] | None] = ContextVar("open_tasks", default=None)
 
 
 @contextmanager
-def listening() -> Iterator[list[Task]]:
+def listening() -> Iterator[list[ProgressTask]]:
     """A live list of the loops in progress, outermost first."""
-    tasks: list[Task] = []
+    tasks: list[ProgressTask] = []
     token = _open_tasks.set(tasks)
     try:
         yield tasks
@@ -36,7 +36,7 @@ def track(items: Iterable[Item], description: str, total: int) -> Iterator[Item]
     if tasks is None:
         yield from items
         return
-    task = Task(description, total)
+    task = ProgressTask(description, total)
     tasks.append(task)
     try:
         for item in items:

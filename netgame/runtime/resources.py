@@ -10,6 +10,7 @@ from contextvars import ContextVar
 from functools import cache
 from typing import Any, TypeVar
 
+from netgame.errors import InputError
 from netgame.runtime.cgroups import cpu_limits, memory_limits
 
 Item = TypeVar("Item")
@@ -69,6 +70,8 @@ def _blas() -> Any:
 @contextmanager
 def using(count: int | None) -> Iterator[None]:
     """Allow `count` threads. BLAS gets one: the matrices are small, and its sums vary with its threads."""
+    if count is not None and count < 1:
+        raise InputError(f"--jobs must be at least 1, not {count}.")
     token = _jobs.set(count)
     try:
         with _blas().limit(limits=1):

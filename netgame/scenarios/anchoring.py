@@ -39,10 +39,10 @@ class State:
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class FixedPoint:
     """`reaction` is the response to `state`, and `gap` how far that still is from it, as a vector."""
 
-    equation: "Equation"
+    equation: "AnchoredEquation"
     state: State
     reaction: Reaction
     gap: Array
@@ -53,7 +53,7 @@ class Solution:
 
 
 @dataclass(frozen=True, eq=False)
-class Equation:
+class AnchoredEquation:
     """In the cells that are `moving`, a belief's log odds are the probability's plus `gaps`. Elsewhere it is `held`.
 
     `mean_degree` is the one that the constant is to hold, if any. `offset` is added to utility, to make a change by
@@ -89,15 +89,15 @@ class Equation:
         game = self.responder.world.game
         design = game.design(self.beliefs(state.index)) if self._has_moving_beliefs else self._held_design
         payoffs = design.payoffs(self.shifted(state))
-        return payoffs if self.offset is None else replace(payoffs, utility=payoffs.utility + self.offset)
+        return payoffs if self.offset is None else payoffs.changed(utility=payoffs.utility + self.offset)
 
-    def tried(self, state: State) -> Solution:
-        reaction = self.responder.react(self.shifted(state), self.payoffs(state), state.index)
+    def tried(self, state: State) -> FixedPoint:
+        reaction = self.responder.react(self.payoffs(state), state.index)
         step = 0.0
         if self.mean_degree is not None:
             step = np.log(self.mean_degree / max(reaction.mean_degree, 1e-12)) / self._elasticity(reaction.index)
             step = float(np.clip(step, -2, 2))
-        return Solution(self, state, reaction, State(reaction.index + step, state.shift + step).vector - state.vector)
+        return FixedPoint(self, state, reaction, State(reaction.index + step, state.shift + step).vector - state.vector)
 
     def _elasticity(self, index: Array) -> float:
         """Of the mean degree in the constant, roughly. An undirected link needs two proposals."""
@@ -112,7 +112,7 @@ class Equation:
         links = world.pairs * sum(world.game.shocks.density(index) for index in indices) + 1e-12
         return np.sqrt(np.append(links / links.sum(), 1)).astype(indices[0].dtype)
 
-    def solve(self, start: State, *, near: Solution | None = None, accuracy: float = 0.0) -> Solution | None:
+    def solve(self, start: State, *, near: FixedPoint | None = None, accuracy: float = 0.0) -> FixedPoint | None:
         """By Anderson's method, or None if the gap grows, as it does past a tipping point.
 
         Beside the solution `near` of a like equation, its own last gap is allowed for, and the first gap need only
@@ -142,7 +142,7 @@ class Equation:
             current = self.tried(State.of(_extrapolated(images, gaps, weights), start))
         return current if least <= 10 * goal else None  # Draws are step functions, and may not get closer.
 
-    def come_to_rest(self, start: State) -> Solution | None:
+    def come_to_rest(self, start: State) -> FixedPoint | None:
         """Wherever gradual adjustment leads, however far that is."""
         state = start
         for _ in range(_PATIENT_ROUNDS):
@@ -152,12 +152,12 @@ class Equation:
             state = State.of(state.vector + current.gap / 2, start)
         return None
 
-    def with_degree_held(self, start: State) -> Solution | None:
+    def with_degree_held(self, start: State) -> FixedPoint | None:
         """The solution by a bracketed search for the constant, for when moving it with the beliefs fails."""
         from scipy import optimize
 
         free = replace(self, mean_degree=None)
-        solutions: list[Solution] = []
+        solutions: list[FixedPoint] = []
 
         def excess(shift: float) -> float:
             state = State(start.index + (shift - start.shift), shift)
@@ -177,7 +177,7 @@ class Equation:
             return solutions[-1]
         return None
 
-    def feedback(self, solution: Solution) -> float:
+    def feedback(self, solution: FixedPoint) -> float:
         """The largest real eigenvalue of a round of responses, at a fixed constant, by Arnoldi's method."""
         state = solution.state
         probe = self.responder.probe

@@ -1,6 +1,6 @@
 """Drawing a world's networks, so that each person and each pair has the same normals in every scenario."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,9 +9,9 @@ from netgame.common.arrays import Array, Seed
 from netgame.model.game import Game, Payoffs
 from netgame.model.network import Network
 from netgame.scenarios.world import World
-from netgame.simulation.candidates import Drawn, Sampler, Trial, is_within_the_margin
+from netgame.simulation.candidates import DrawnBatch, is_within_the_margin
 from netgame.simulation.dependence.base import Surroundings
-from netgame.simulation.shocks import Lottery
+from netgame.simulation.sampler import Sampler
 
 
 @dataclass(eq=False)
@@ -24,15 +24,15 @@ class Drawer:
     everyone: int
     seed: Seed
     _sampler: Sampler | None = None
+    _kept: int = 0
 
     @cached_property
-    def _lottery(self) -> Lottery:
+    def _surroundings(self) -> Surroundings:
         game = self.world.game
         fitted = self.world.fitted or self.world
         types = np.arange(self.everyone)
-        surroundings = Surroundings(types, self._closeness, game.directed, game.circle_size, fitted.size)
-        is_everyone = np.array_equal(self.world.identities, types)
-        return Lottery(tuple(game.dependence), surroundings, None if is_everyone else self.world.identities)
+        present = None if np.array_equal(self.world.identities, types) else self.world.identities
+        return Surroundings(types, self._closeness, game.directed, game.circle_size, fitted.size, present)
 
     def _closeness(self) -> Array:
         """[person, person]. Circles follow the scenario's covariates, by the fit's tastes.
@@ -61,36 +61,31 @@ class Drawer:
         types = world.game.population.type_of
         return world.game.closeness(self.theta).astype(np.float32)[np.ix_(types, types)]
 
-    def draw(self, theta: Array, payoffs: Payoffs, draws: int, *, is_near: bool = False) -> list[Drawn]:
-        """In batches. With `is_near`, the payoffs are close to some that were just drawn, and threads may call this."""
-        utility = np.ascontiguousarray(payoffs.utility, dtype=np.float32)[..., None]
-        shared = np.ascontiguousarray(payoffs.interaction[0], dtype=np.float32)
-        trial = Trial(theta, utility, np.ones(1), shared, scale=float(not payoffs.separable))
-        if self._sampler is None:
-            self._sampler = Sampler(self._game, self._lottery, self.seed, trial, kept=draws)
-        if not is_near:
-            self._sampler.kept = max(self._sampler.kept, draws)
-        batches = self._batches(trial, draws)
+    def draw(self, payoffs: Payoffs, draws: int, *, is_near: bool = False) -> list[DrawnBatch]:
+        """The networks, in batches.
+
+        With `is_near`, the payoffs are close to the last ones, and threads may call this.
+        """
+        payoffs = replace(payoffs.changed(), design=replace(payoffs.design, game=self.game))
+        if self._sampler is None or not is_near:
+            self._kept = max(self._kept, draws)
+        self._sampler = self._sampler or Sampler(payoffs, surroundings=self._surroundings)
+        batches = self._batches(payoffs, draws)
         from_the_edge = sum(batch.from_the_edge for batch in batches)
         if is_near or is_within_the_margin(from_the_edge, sum(len(batch.links.targets) for batch in batches)):
             return batches
-        self._sampler.move_anchor(trial)
-        return self._batches(trial, draws)
+        self._sampler = self._sampler.at(payoffs)
+        return self._batches(payoffs, draws)
 
-    def _batches(self, trial: Trial, draws: int) -> list[Drawn]:
+    def _batches(self, payoffs: Payoffs, draws: int) -> list[DrawnBatch]:
         assert self._sampler is not None
-        return [own[0] for own in self._sampler.map(lambda drawn: drawn, [trial], draws)]
+        return [own for (own,) in self._sampler.near(lambda drawn: drawn, [payoffs], self.seed, draws, self._kept)]
 
     @cached_property
-    def _game(self) -> Game:
+    def game(self) -> Game:
         """The world's game, in which a portfolio that runs away is stopped."""
         game = self.world.game
-        return game.stopped_for(self.observed) if game.has_smooth_form else game
-
-    @property
-    def stop(self) -> int | None:
-        """The degree at which people are stopped, unless the survey's own cap does that."""
-        return None if self._game.max_links else self._game.stop
+        return game if game.is_drawn else game.drawn_like(self.observed)
 
 
 def _most_alike(rows: Array, candidates: Array) -> Array:

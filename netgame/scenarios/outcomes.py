@@ -1,19 +1,23 @@
-"""What a scenario is judged by: degrees, segregation, clustering and surplus."""
+"""What a scenario is judged by: degrees, segregation, clustering and surplus.
 
-from collections.abc import Mapping, Sequence
+To add an outcome, write a function of a `Tally` and list it in `OUTCOMES`. It is then measured in the data and in drawn
+networks, and gets its standard errors and its row in every table.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from netgame.common.arrays import Array
 from netgame.game.rule import Response
-from netgame.game.statistics import describe
 from netgame.model.game import Game
 from netgame.model.network import Network
-from netgame.scenarios.anchoring import Solution
+from netgame.scenarios.anchoring import FixedPoint
 from netgame.scenarios.world import World, making_groups
-from netgame.simulation.candidates import Drawn
+from netgame.simulation.candidates import DrawnBatch
 from netgame.simulation.links import Links
 
 MEAN_DEGREE = "mean_degree"
@@ -68,23 +72,131 @@ class Degrees:
     received: Array
 
 
+@dataclass(frozen=True, eq=False)
+class Tally:
+    """Several networks among the same people, whose links each count by their `shares` [link].
+
+    Shares below 1 mark links that were nearly chosen or nearly passed over. `asked` [person] marks those whose own
+    links are seen. The methods of `links` give one number a network, or one for each person in each network.
+    """
+
+    links: Links
+    shares: Array
+    directed: bool
+    asked: Array
+
+    @cached_property
+    def total(self) -> Array:
+        """[network]: its links."""
+        return self.links.count(self.shares)
+
+    @cached_property
+    def people(self) -> Array:
+        """[network]: the people whose links are seen."""
+        return np.full(len(self.total), self.asked.sum())
+
+    @cached_property
+    def paths(self) -> Array:
+        """[2, network]: the returned links, and the paths i -> j -> k with i -> k too."""
+        return self.links.paths(self.shares)
+
+
+def mean_degree(tally: Tally) -> Ratio:
+    return Ratio(tally.total, tally.people)
+
+
+def share_within(tally: Tally, levels: Array) -> Ratio:
+    """The share of links between people with the same levels[person]."""
+    is_within = levels[tally.links.senders] == levels[tally.links.targets]
+    return Ratio(tally.links.count(tally.shares * is_within), tally.total)
+
+
+def returned(tally: Tally) -> Ratio:
+    """The share of the links to respondents that are returned."""
+    return Ratio(tally.paths[0], tally.links.count(tally.shares * tally.asked[tally.links.targets]))
+
+
+def transitivity(tally: Tally) -> Ratio:
+    """The share of the paths i -> j -> k, with k not i, for which i -> k too."""
+    both_ways, closed = tally.paths
+    return Ratio(closed, np.vecdot(*tally.links.by_person(tally.shares)) - both_ways)
+
+
+def isolated(tally: Tally) -> Ratio:
+    """The share of respondents without a link. Others would look isolated for having named no one."""
+    with np.errstate(divide="ignore"):
+        log_none_sent, log_none_received = tally.links.by_person(np.log1p(-tally.shares))
+    alone = np.exp(log_none_sent + log_none_received if tally.directed else log_none_sent)
+    return Ratio(alone[:, tally.asked].sum(axis=1), tally.people)
+
+
+class Outcome(NamedTuple):
+    label: str
+    measure: Callable[[Tally], Ratio]
+    needs_direction: bool = False
+
+
+# By their names in the table `scenarios`. The shares within each covariate follow the first, and the surplus comes
+# last.
+OUTCOMES = {
+    MEAN_DEGREE: Outcome("Mean degree", mean_degree),
+    "returned": Outcome("Share returned", returned, needs_direction=True),
+    "transitivity": Outcome("Transitivity", transitivity),
+    "isolated": Outcome("Share isolated", isolated),
+}
+
+
+def label_of(name: str) -> str:
+    """An outcome's name in words."""
+    if name in OUTCOMES:
+        return OUTCOMES[name].label
+    return "Surplus a person" if name == SURPLUS else f"Share within {name.removeprefix('within(').removesuffix(')')}"
+
+
+def _measured(tally: Tally, levels: Mapping[str, Array]) -> dict[str, Ratio]:
+    """Every outcome that links alone decide. `levels` has each person's, for the covariates that make groups."""
+    applying = {name: each for name, each in OUTCOMES.items() if tally.directed or not each.needs_direction}
+    listed = {name: outcome.measure(tally) for name, outcome in applying.items()}
+    by_covariate = {within(name): share_within(tally, own) for name, own in levels.items()}
+    return {MEAN_DEGREE: listed[MEAN_DEGREE]} | by_covariate | listed
+
+
 def observed_outcomes(network: Network, game: Game) -> dict[str, float]:
-    """Of the respondents' links."""
+    """The outcomes in the respondents' links."""
     population = network.population
-    described = describe([network])
-    outcomes = {MEAN_DEGREE: float(described.out_degrees.mean())}
-    for covariate in making_groups(population, game):
-        levels = population.codes_of(covariate)[population.type_of]
-        outcomes[within(covariate.name)] = float(np.mean(levels[network.sources] == levels[network.targets]))
-    if network.directed:
-        outcomes["returned"] = described.reciprocity
-    is_isolated = np.diff(network.offsets) + described.in_degrees == 0
-    if network.respondents is not None:  # The others would look isolated for having named no one.
-        is_isolated = is_isolated[network.respondents]
-    return outcomes | {"transitivity": described.transitivity, "isolated": float(is_isolated.mean()), SURPLUS: np.nan}
+    groups = making_groups(population, game)
+    levels = {covariate.name: population.codes_of(covariate)[population.type_of] for covariate in groups}
+    tally = Tally(Links.of(network), np.ones(len(network.targets)), network.directed, network.asked)
+    return {name: ratio.value for name, ratio in _measured(tally, levels).items()} | {SURPLUS: np.nan}
 
 
-def expected_outcomes(solution: Solution) -> dict[str, Ratio]:
+def drawn_outcomes(world: World, batches: Sequence[DrawnBatch], game: Game) -> dict[str, Ratio]:
+    """The outcomes in these networks, with the share of people whom the drawn `game` has stopped."""
+    outcomes = _in_batches(world, batches, lambda batch: (batch.links, np.ones(len(batch.links.targets))))
+    stopped = np.concatenate([game.stopped(batch.links.out_degrees).sum(axis=1) for batch in batches])
+    return outcomes | {STOPPED: Ratio(stopped, outcomes[MEAN_DEGREE].below)}
+
+
+def blurred_outcomes(world: World, batches: Sequence[DrawnBatch]) -> dict[str, Ratio]:
+    """The outcomes with links that were nearly chosen counted in part, so that their slopes have far less noise."""
+    return _in_batches(world, batches, lambda batch: batch.blurred())
+
+
+def _in_batches(
+    world: World, batches: Sequence[DrawnBatch], counted: Callable[[DrawnBatch], tuple[Links, Array]]
+) -> dict[str, Ratio]:
+    """The outcomes over all the batches, whose links and their shares are as `counted`."""
+    pieces = []
+    for batch in batches:
+        tally = Tally(*counted(batch), world.game.directed, asked=np.ones(world.size, dtype=bool))
+        pieces.append(_measured(tally, world.levels) | {SURPLUS: Ratio(batch.payoffs(), tally.people)})
+    return {
+        name: Ratio(np.hstack([own[name].above for own in pieces]), np.hstack([own[name].below for own in pieces]))
+        for name in pieces[0]
+    }
+
+
+def expected_outcomes(solution: FixedPoint) -> dict[str, Ratio]:
     """Those that a smooth game has formulas for."""
     world = solution.equation.responder.world
     response = Response(solution.reaction.payoffs, solution.reaction.index)
@@ -95,57 +207,7 @@ def expected_outcomes(solution: Solution) -> dict[str, Ratio]:
     return outcomes | {MEAN_DEGREE: Ratio.exact(total, world.size), SURPLUS: surplus}
 
 
-def drawn_outcomes(world: World, batches: Sequence[Drawn], stop: int | None) -> dict[str, Ratio]:
-    return _joined([_counted(world, batch, stop) for batch in batches])
-
-
-def blurred_outcomes(world: World, batches: Sequence[Drawn]) -> dict[str, Ratio]:
-    """The outcomes with links that were nearly chosen counted in part, so that their slopes have far less noise."""
-
-    def blurred(batch: Drawn) -> Outcomes:
-        outcomes = _added_up(world, *batch.blurred())
-        return outcomes | {SURPLUS: Ratio(batch.payoffs(), outcomes[MEAN_DEGREE].below)}
-
-    return _joined([blurred(batch) for batch in batches])
-
-
-def _joined(counted: Sequence[Outcomes]) -> dict[str, Ratio]:
-    return {
-        name: Ratio(
-            np.concatenate([own[name].above for own in counted]), np.concatenate([own[name].below for own in counted])
-        )
-        for name in counted[0]
-    }
-
-
-def _added_up(world: World, links: Links, shares: Array) -> dict[str, Ratio]:
-    """`shares` [link] is how much each counts."""
-    total = links.count(shares)
-    outcomes = {MEAN_DEGREE: Ratio(total, np.full(len(total), world.size))}
-    for name, levels in world.levels.items():
-        is_within = levels[links.senders] == levels[links.targets]
-        outcomes[within(name)] = Ratio(links.count(shares * is_within), total)
-    returned, closed = links.paths(shares)
-    with np.errstate(divide="ignore"):
-        unlinked_out, unlinked_in = links.by_person(np.log1p(-shares))
-    isolated = np.exp(unlinked_out + unlinked_in if world.game.directed else unlinked_out).sum(axis=1)
-    return outcomes | {
-        "returned": Ratio(returned, total),
-        "transitivity": Ratio(closed, np.vecdot(*links.by_person(shares)) - returned),
-        "isolated": Ratio(isolated, outcomes[MEAN_DEGREE].below),
-    }
-
-
-def _counted(world: World, drawn: Drawn, stop: int | None) -> dict[str, Ratio]:
-    links = drawn.links
-    people = np.full(len(links.out_degrees), world.size)
-    return _added_up(world, links, np.ones(len(links.targets))) | {
-        SURPLUS: Ratio(drawn.payoffs(), people),
-        STOPPED: Ratio((links.out_degrees == stop).sum(axis=1), people),
-    }
-
-
-def degrees_of(solution: Solution) -> Degrees:
+def degrees_of(solution: FixedPoint) -> Degrees:
     world = solution.equation.responder.world
     population = world.game.population
     if solution.reaction.drawn:

@@ -7,7 +7,7 @@ import numpy as np
 
 from netgame.common.arrays import Array
 from netgame.common.floats import positive
-from netgame.scenarios.anchoring import Equation, Solution, State, gaps_between
+from netgame.scenarios.anchoring import AnchoredEquation, FixedPoint, State, gaps_between
 from netgame.scenarios.responses import Responder
 
 DIRECT = "direct"
@@ -22,7 +22,7 @@ _FURTHEST = 2.0  # In the index. A stride that moves it further may have leapt t
 class Baseline:
     """The fit's people responding to its beliefs."""
 
-    solution: Solution
+    solution: FixedPoint
     beliefs: Array
 
     @cached_property
@@ -51,10 +51,10 @@ class Move:
     theta: Array
     holds_degree: bool
 
-    def equation(self, response: str) -> Equation:
+    def equation(self, response: str) -> AnchoredEquation:
         """A new pair has no gap, and even in the direct response its belief is its own probability."""
         world = self.responder.world
-        return Equation(
+        return AnchoredEquation(
             self.responder,
             self.theta,
             held=world.carried(self.baseline.beliefs),
@@ -73,12 +73,12 @@ class Move:
     def _old_theta(self) -> Array:
         return self.baseline.solution.theta
 
-    def direct(self) -> Solution | None:
+    def direct(self) -> FixedPoint | None:
         equation = self.equation(DIRECT)
         found = equation.solve(self.start) or equation.come_to_rest(self.start)
         return found or (equation.with_degree_held(self.start) if self.holds_degree else None)
 
-    def equilibrium(self) -> tuple[Solution, float] | Tipping:
+    def equilibrium(self) -> tuple[FixedPoint, float] | Tipping:
         """The solution and its feedback. The change is made by degrees, in strides that shrink where they fail."""
         equation = self.equation(EQUILIBRIUM)
         offset = self._undoing(equation)
@@ -110,7 +110,7 @@ class Move:
         is_certain = nearest.equation.feedback(nearest) > _STRONG_FEEDBACK
         return Tipping(reached + stride if reached else 0.0, is_certain)  # Halfway to the nearest share that failed.
 
-    def _has_leapt(self, found: Solution, start: State, stride: float) -> bool:
+    def _has_leapt(self, found: FixedPoint, start: State, stride: float) -> bool:
         """Whether a stride has moved so far that it may have reached another equilibrium."""
         if stride / 2 < _SHORTEST_STRIDE:
             # The change itself may be that large, as where some links are ruled out. Only its feedback then counts.
@@ -124,7 +124,7 @@ class Move:
         links = world.pairs * positive(world.game.shocks.cdf(other.index).astype(float))
         return float(np.sqrt(np.vdot(links, np.square(one.index - other.index)) / links.sum()))
 
-    def _undoing(self, equation: Equation) -> Array | None:
+    def _undoing(self, equation: AnchoredEquation) -> Array | None:
         """The addition to utility that would undo what the changes in the people do to the index."""
         if self.responder.world.fitted is None:
             return None

@@ -7,9 +7,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from netgame.common.arrays import Array
+from netgame.fitted import FittedGame
 from netgame.game.rule import climb
 from netgame.game.smooth import respond
-from netgame.scenarios.anchoring import Equation, Solution, State
+from netgame.scenarios.anchoring import AnchoredEquation, FixedPoint, State
 from netgame.scenarios.drawing import Drawer
 from netgame.scenarios.outcomes import Outcomes, Ratio, blurred_outcomes, drawn_outcomes, expected_outcomes
 from netgame.scenarios.paths import Baseline
@@ -34,22 +35,24 @@ class Play(ABC):
     def responder(self) -> Responder: ...
 
     @abstractmethod
-    def outcomes(self, solution: Solution) -> Outcomes: ...
+    def outcomes(self, solution: FixedPoint) -> Outcomes: ...
 
     @abstractmethod
-    def outcomes_one_error_on(self, centre: Solution, moved: Solution) -> Outcomes:
+    def outcomes_one_error_on(self, centre: FixedPoint, moved: FixedPoint) -> Outcomes:
         """The outcomes a whole standard error from `centre`, in the direction in which `moved` lies one `step`."""
 
-    def outcomes_at_the_centre(self, centre: Solution) -> Outcomes:
+    def outcomes_at_the_centre(self, centre: FixedPoint) -> Outcomes:
         """Measured as those one error on are, so that the two can be subtracted."""
         return self.outcomes_one_error_on(centre, centre)
 
     @abstractmethod
-    def _first_index(self, equation: Equation) -> Array: ...
+    def _first_index(self, equation: AnchoredEquation) -> Array: ...
 
-    def baseline(self, theta: Array, beliefs: Array) -> Baseline:
+    def baseline(self, fit: FittedGame) -> Baseline:
+        """The fit's people responding to its beliefs."""
+        beliefs = np.asarray(fit.beliefs)
         still = np.zeros(beliefs.shape, dtype=bool)
-        equation = Equation(self.responder, theta, held=beliefs, gaps=np.zeros(beliefs.shape), moving=still)
+        equation = AnchoredEquation(self.responder, fit.theta, held=beliefs, gaps=np.zeros(beliefs.shape), moving=still)
         start = State(self._first_index(equation))
         return Baseline(equation.solve(start) or equation.tried(start), beliefs)
 
@@ -75,22 +78,22 @@ class SmoothPlay(Play):
     def responder(self) -> Responder:
         return SmoothResponder(self.world)
 
-    def _first_index(self, equation: Equation) -> Array:
+    def _first_index(self, equation: AnchoredEquation) -> Array:
         payoffs = self.world.game.design(equation.held).payoffs(equation.theta)
         if not self.world.game.directed:
             return self.world.game.shocks.index_of(equation.held)
         return (respond(payoffs) or climb(payoffs, 0.0)).index
 
-    def _drawn(self, solution: Solution) -> Outcomes:
+    def _drawn(self, solution: FixedPoint) -> Outcomes:
         if self.drawer is None:
             return {}
-        batches = self.drawer.draw(solution.theta, solution.reaction.payoffs, self.draws, is_near=self.is_near)
-        return drawn_outcomes(self.world, batches, self.drawer.stop)
+        batches = self.drawer.draw(solution.reaction.payoffs, self.draws, is_near=self.is_near)
+        return drawn_outcomes(self.world, batches, self.drawer.game)
 
-    def outcomes(self, solution: Solution) -> Outcomes:
+    def outcomes(self, solution: FixedPoint) -> Outcomes:
         return {**self._drawn(solution), **expected_outcomes(solution)}
 
-    def outcomes_one_error_on(self, centre: Solution, moved: Solution) -> Outcomes:
+    def outcomes_one_error_on(self, centre: FixedPoint, moved: FixedPoint) -> Outcomes:
         """Formulas can take a short step, and draws need a long one to change many links."""
 
         def extended(start: Any, end: Any) -> Array:
@@ -107,8 +110,8 @@ class SmoothPlay(Play):
         if self.drawer is None:
             return outcomes
         utility = extended(before.utility, after.utility)
-        payoffs = replace(after, utility=utility, interaction=extended(before.interaction, after.interaction))
-        batches = self.drawer.draw(moved.theta, payoffs, self.draws, is_near=self.is_near)
+        payoffs = after.changed(utility=utility, interaction=extended(before.interaction, after.interaction))
+        batches = self.drawer.draw(payoffs, self.draws, is_near=self.is_near)
         return blurred_outcomes(self.world, batches) | outcomes
 
 
@@ -122,12 +125,12 @@ class DrawnPlay(Play):
         assert self.drawer is not None
         return DrawingResponder(self.world, self.drawer, self.draws, self.is_near)
 
-    def _first_index(self, equation: Equation) -> Array:
+    def _first_index(self, equation: AnchoredEquation) -> Array:
         return np.zeros(equation.held.shape, dtype=np.float32)
 
-    def outcomes(self, solution: Solution) -> Outcomes:
+    def outcomes(self, solution: FixedPoint) -> Outcomes:
         assert self.drawer is not None
-        return drawn_outcomes(self.world, solution.reaction.drawn, self.drawer.stop)
+        return drawn_outcomes(self.world, solution.reaction.drawn, self.drawer.game)
 
-    def outcomes_one_error_on(self, centre: Solution, moved: Solution) -> Outcomes:
+    def outcomes_one_error_on(self, centre: FixedPoint, moved: FixedPoint) -> Outcomes:
         return blurred_outcomes(self.world, moved.reaction.drawn)

@@ -10,7 +10,7 @@ from netgame.common.arrays import Array
 from netgame.model.game import Payoffs
 from netgame.scenarios.drawing import Drawer
 from netgame.scenarios.world import World
-from netgame.simulation.candidates import Drawn
+from netgame.simulation.candidates import DrawnBatch
 
 _LEVELLING_ROUNDS = 2
 _LARGEST_LEVELLING = 3.0
@@ -23,7 +23,7 @@ class Reaction:
     payoffs: Payoffs
     index: Array
     mean_degree: float
-    drawn: list[Drawn] = field(default_factory=list)
+    drawn: list[DrawnBatch] = field(default_factory=list)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +37,7 @@ class Responder(ABC):
     needs_own_links: ClassVar[bool]  # Whether a round starts from the last round's index.
 
     @abstractmethod
-    def react(self, theta: Array, payoffs: Payoffs, index: Array) -> Reaction: ...
+    def react(self, payoffs: Payoffs, index: Array) -> Reaction: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +49,7 @@ class SmoothResponder(Responder):
     probes = 10
     needs_own_links = True
 
-    def react(self, theta: Array, payoffs: Payoffs, index: Array) -> Reaction:
+    def react(self, payoffs: Payoffs, index: Array) -> Reaction:
         game = self.world.game
         index = payoffs.base if payoffs.separable else payoffs.base + payoffs.auxiliary(game.shocks.cdf(index))
         links = game.links(game.shocks.cdf(index))
@@ -71,15 +71,15 @@ class DrawingResponder(Responder):
     probes = 3
     needs_own_links = False
 
-    def react(self, theta: Array, payoffs: Payoffs, index: Array) -> Reaction:
-        drawn = self.drawer.draw(theta, payoffs, self.draws, is_near=self.is_near)
+    def react(self, payoffs: Payoffs, index: Array) -> Reaction:
+        drawn = self.drawer.draw(payoffs, self.draws, is_near=self.is_near)
         links = sum(len(batch.links.targets) for batch in drawn)
         index = payoffs.utility.astype(np.float32)
         if self.world.game.spillovers:
             index = self._levelled(index, payoffs, drawn)
         return Reaction(payoffs, index, links / self.draws / self.world.size, drawn)
 
-    def _levelled(self, index: Array, payoffs: Payoffs, drawn: list[Drawn]) -> Array:
+    def _levelled(self, index: Array, payoffs: Payoffs, drawn: list[DrawnBatch]) -> Array:
         from scipy import sparse
 
         population = self.world.game.population

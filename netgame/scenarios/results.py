@@ -7,17 +7,20 @@ from functools import cached_property
 import numpy as np
 
 from netgame.common import limits
-from netgame.common.arrays import Array, Seed
-from netgame.model.game import Game
+from netgame.common.arrays import Seed
+from netgame.errors import InputError
+from netgame.fitted import FittedGame
 from netgame.model.network import Network
 from netgame.model.scenario import NEWCOMER, Scenario
-from netgame.scenarios.anchoring import Solution
+from netgame.runtime.memory import check_pairs
+from netgame.scenarios.anchoring import FixedPoint
 from netgame.scenarios.drawing import Drawer
 from netgame.scenarios.outcomes import MEAN_DEGREE, STOPPED, SURPLUS, Degrees, Outcomes, degrees_of
 from netgame.scenarios.paths import DIRECT, EQUILIBRIUM, Baseline, Move, Tipping
 from netgame.scenarios.play import DrawnPlay, Play, SmoothPlay
-from netgame.scenarios.uncertainty import Propagation, carried_over, move_from
+from netgame.scenarios.uncertainty import DeltaMethod, carried_over, changed_coefficients, move_from
 from netgame.scenarios.world import World
+from netgame.simulation.weights import Copula
 
 # People in all the draws together: a larger network is its own average.
 _DRAWN_PEOPLE = 80_000
@@ -25,21 +28,8 @@ _ROUGH_PEOPLE = 12_000
 _STRONGEST_FEEDBACK = 0.95
 _NOISE_SHARE = 0.15  # Of a variance. Above it, the slopes are taken again with more draws,
 _MORE_DRAWS = 4  # this many times as many.
+_PAIR_BYTES = 600  # Measured at the peak, and rounded down.
 _HELD = 2e-3  # The relative miss of a mean degree that counts as held.
-
-
-@dataclass(frozen=True, eq=False)
-class FittedNetwork:
-    """The estimates' covariance is root @ root.T, and `root` is None if it is unknown.
-
-    `observed` has all the run's covariates.
-    """
-
-    game: Game
-    theta: Array
-    root: Array | None
-    beliefs: Array
-    observed: Network
 
 
 @dataclass(frozen=True)
@@ -53,7 +43,7 @@ class Change:
 
 
 @dataclass(frozen=True, eq=False)
-class Result:
+class ScenarioResult:
     """By response. `tipping` says why there is no equilibrium."""
 
     changes: Mapping[str, Mapping[str, Change]]
@@ -63,32 +53,34 @@ class Result:
 
 
 @dataclass(frozen=True, eq=False)
-class Forecaster:
+class ScenarioSolver:
     """The baseline that all of one fit's scenarios share.
 
-    Solutions and standard errors are found with few draws, and the outcomes are then read from many.
+    `observed` is the fit's network with all the run's covariates. Solutions and standard errors are found with few
+    draws, and the outcomes are then read from many.
     """
 
-    fit: FittedNetwork
+    fit: FittedGame
+    observed: Network
     scenarios: Sequence[Scenario]
     seed: Seed
     asked_draws: int | None = None
-    _propagations: dict[int, Propagation] = field(default_factory=dict)
+    _propagations: dict[int, DeltaMethod] = field(default_factory=dict)
 
     @cached_property
     def _everyone(self) -> int:
         arrivals = [int((each.origins == NEWCOMER).sum()) for each in self.scenarios if each.origins is not None]
-        return self.fit.observed.population.size + max(arrivals, default=0)
+        return self.observed.population.size + max(arrivals, default=0)
 
     @cached_property
     def can_draw(self) -> bool:
-        game = self.fit.game
+        game = self.fit.as_fitted
         is_small = self._everyone <= limits.INDIVIDUALS or not game.has_smooth_form
-        if all(term.separable for term in game.terms):
+        if game.separable:
             return is_small
         # Draws give two links the same value together for every sender. Under mutual consent, that value also
         # depends on who would accept this sender.
-        return is_small and game.directed and not game.design(self.fit.beliefs).varies_by_sender
+        return is_small and game.directed and not self.fit.design.varies_by_sender
 
     @cached_property
     def draws(self) -> int:
@@ -99,22 +91,26 @@ class Forecaster:
         return min(self.draws, 2 * int(np.clip(_ROUGH_PEOPLE / 2 / self._everyone, 2, 32)))
 
     def _play(self, world: World) -> Play:
-        drawer = Drawer(world, self.fit.observed, self.fit.theta, self._everyone, self.seed) if self.can_draw else None
+        drawer = Drawer(world, self.observed, self.fit.theta, self._everyone, self.seed) if self.can_draw else None
         return (SmoothPlay if world.game.has_smooth_form else DrawnPlay)(world, drawer, self._rough_draws)
 
     @cached_property
     def _fitted(self) -> Play:
-        return self._play(World.of_the_fit(self.fit.game, self.fit.observed.population))
+        return self._play(World.of_the_fit(self.fit.as_fitted, self.observed.population))
 
     @cached_property
     def _rough(self) -> Baseline:
-        return self._fitted.baseline(self.fit.theta, self.fit.beliefs)
+        return self._fitted.baseline(self.fit)
 
     @cached_property
     def _precise(self) -> Baseline:
-        if self.fit.game.has_smooth_form:
+        return self._baseline(self.draws)
+
+    def _baseline(self, draws: int) -> Baseline:
+        """The baseline as so many draws find it. Formulas find the same one whatever the draws."""
+        if draws == self._rough_draws or self.fit.game.has_smooth_form:
             return self._rough
-        return replace(self._fitted, draws=self.draws).baseline(self.fit.theta, self.fit.beliefs)
+        return replace(self._fitted, draws=draws).baseline(self.fit)
 
     @cached_property
     def outcomes(self) -> Outcomes:
@@ -129,14 +125,14 @@ class Forecaster:
         equation = Move(self._rough, self._fitted.responder, self.fit.theta, False).equation(EQUILIBRIUM)
         return equation.feedback(self._rough.solution) < 1
 
-    def result(self, scenario: Scenario) -> Result:
+    def result(self, scenario: Scenario) -> ScenarioResult:
         world = self._fitted.world
         if scenario.people is not None and scenario.origins is not None:
             world = world.with_people(scenario.people, scenario.origins)
         elif not (scenario.parameters or scenario.shift):
             unchanged = {name: Change(each.value, each.value, 0.0, 0.0) for name, each in self.outcomes.items()}
             both = (DIRECT, EQUILIBRIUM)
-            return Result(dict.fromkeys(both, unchanged), dict.fromkeys(both, self.degrees))
+            return ScenarioResult(dict.fromkeys(both, unchanged), dict.fromkeys(both, self.degrees))
 
         play = self._play(world)
         move = move_from(self._rough, scenario, play)
@@ -153,27 +149,26 @@ class Forecaster:
         else:
             responses[EQUILIBRIUM] = self._response(scenario, EQUILIBRIUM, play, *found)
         stopped = [changes[STOPPED].value for changes, _ in responses.values() if STOPPED in changes]
-        return Result(
+        return ScenarioResult(
             {name: changes for name, (changes, _) in responses.items()},
             {name: degrees_of(solution) for name, (_, solution) in responses.items()},
             tipping,
             max(stopped, default=0.0),
         )
 
-    def _propagation(self, draws: int) -> Propagation:
+    def _propagation(self, draws: int) -> DeltaMethod:
         """The delta method with so many draws. Beliefs that are past tipping cannot follow the coefficients."""
         assert self.fit.root is not None
         if draws not in self._propagations:
             play = replace(self._fitted, draws=draws)
-            is_rough = draws == self._rough_draws or self.fit.game.has_smooth_form
-            baseline = self._rough if is_rough else play.baseline(self.fit.theta, self.fit.beliefs)
-            with_beliefs = not self.fit.game.directed or (bool(self.fit.game.spillovers) and self._is_stable)
-            self._propagations[draws] = Propagation(play, baseline, self.fit.root, self.scenarios, with_beliefs)
+            baseline = self._baseline(draws)
+            with_beliefs = not self.fit.as_fitted.directed or (bool(self.fit.as_fitted.spillovers) and self._is_stable)
+            self._propagations[draws] = DeltaMethod(play, baseline, self.fit.root, self.scenarios, with_beliefs)
         return self._propagations[draws]
 
     def _solved_again(
-        self, scenario: Scenario, response: str, play: Play, rough: Solution, baseline: Baseline
-    ) -> Solution:
+        self, scenario: Scenario, response: str, play: Play, rough: FixedPoint, baseline: Baseline
+    ) -> FixedPoint:
         """The rough solution with the draws of `play`, against the baseline that those give."""
         if baseline is self._rough:
             return rough
@@ -182,7 +177,7 @@ class Forecaster:
         return equation.solve(start) or equation.tried(start)
 
     def _variances(
-        self, scenario: Scenario, response: str, play: Play, rough: Solution, luck: Mapping[str, float]
+        self, scenario: Scenario, response: str, play: Play, rough: FixedPoint, luck: Mapping[str, float]
     ) -> dict[str, float]:
         """Each change's variance from the estimates' error. It is taken again with more draws if their noise shows."""
         if self.fit.root is None:
@@ -199,8 +194,8 @@ class Forecaster:
         return {name: each.total for name, each in found.items()}
 
     def _response(
-        self, scenario: Scenario, response: str, play: Play, rough: Solution, feedback: float
-    ) -> tuple[dict[str, Change], Solution]:
+        self, scenario: Scenario, response: str, play: Play, rough: FixedPoint, feedback: float
+    ) -> tuple[dict[str, Change], FixedPoint]:
         precise = replace(play, draws=self.draws)
         solution = self._solved_again(scenario, response, precise, rough, self._precise)
         after = precise.outcomes(solution)
@@ -217,3 +212,34 @@ class Forecaster:
         if scenario.parameters or scenario.shift or scenario.holds_degree:  # Other tastes are another yardstick.
             changes[SURPLUS] = Change(before[SURPLUS].value, np.nan, np.nan, np.nan)
         return changes, solution
+
+
+def check_scenario(scenario: Scenario, fit: FittedGame) -> None:
+    """Raise InputError for a scenario that cannot be played."""
+    assert fit.observed is not None
+    game = fit.game
+    try:
+        Copula.of(game, changed_coefficients(scenario, game.names, fit.theta))
+    except ValueError as error:
+        raise InputError(f"scenarios.{scenario.name}: {error}.") from None
+    is_by_person = game.population.individual or not game.has_smooth_form
+    size = fit.observed.population.size if scenario.people is None else scenario.people.size
+    if is_by_person and size > limits.INDIVIDUALS:
+        raise InputError(
+            f"scenarios.{scenario.name}: it has {size:,} people, and this game's limit is "
+            f"{limits.INDIVIDUALS:,}. Add fewer."
+        )
+    if is_by_person:
+        check_pairs(
+            size,
+            _PAIR_BYTES,
+            f"scenarios.{scenario.name}",
+            "Add fewer people",
+        )
+    most = min(size - 1, game.max_links or size)
+    degree = len(fit.observed.sources) / fit.observed.senders.sum()
+    if scenario.holds_degree and degree >= most:
+        raise InputError(
+            f"scenarios.{scenario.name}: 'hold' asks for a mean degree of {degree:.1f}, and nobody there can have more "
+            f"than {most} links. Leave 'hold' out, or remove fewer people."
+        )

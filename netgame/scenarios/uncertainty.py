@@ -11,12 +11,12 @@ from netgame.common.arrays import Array
 from netgame.model.scenario import Scenario
 from netgame.runtime.progress import track
 from netgame.runtime.resources import threaded
-from netgame.scenarios.anchoring import Solution, State
+from netgame.scenarios.anchoring import FixedPoint, State
 from netgame.scenarios.outcomes import Outcomes
 from netgame.scenarios.paths import Baseline, Move
 from netgame.scenarios.play import Play
 from netgame.scenarios.world import World
-from netgame.simulation.weights import Weights
+from netgame.simulation.weights import Copula
 
 _SHARES_OF_A_STEP = (1, -1, 0.3, -0.3, 0.1, -0.1)
 _KEPT_CELLS = 10_000_000  # Over all the moved baselines. Larger ones are found again for each scenario.
@@ -30,7 +30,7 @@ class Variance(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class _Shaken:
+class _Perturbed:
     """The baseline at coefficients that are moved along one axis of the estimates' error, by this share of it."""
 
     baseline: Baseline
@@ -49,14 +49,14 @@ def move_from(baseline: Baseline, scenario: Scenario, play: Play) -> Move:
     return Move(baseline, play.responder, theta, scenario.holds_degree)
 
 
-def carried_over(solution: Solution, its: Baseline, other: Baseline, world: World) -> State:
+def carried_over(solution: FixedPoint, its: Baseline, other: Baseline, world: World) -> State:
     """A start that lies as far from the other baseline as the solution does from its own."""
     difference = world.carried(other.solution.state.index - its.solution.state.index)
     return replace(solution.state, index=solution.state.index + np.where(world.is_new, 0, difference))
 
 
 @dataclass(frozen=True, eq=False)
-class Propagation:
+class DeltaMethod:
     """The delta method by differences, with the draws of `play`, which plays the fit.
 
     The columns of `root` are independent errors of the estimates. Beliefs move with them if `with_beliefs`.
@@ -67,7 +67,7 @@ class Propagation:
     root: Array
     scenarios: Sequence[Scenario]
     with_beliefs: bool
-    _kept: dict[bytes, _Shaken | None] = field(default_factory=dict)
+    _kept: dict[bytes, _Perturbed | None] = field(default_factory=dict)
 
     @cached_property
     def _outcomes(self) -> Outcomes:
@@ -78,7 +78,7 @@ class Propagation:
         game = self.play.world.game
         theta = self.baseline.solution.theta + self.play.step * error
         tried = [theta, *(changed_coefficients(scenario, game.names, theta) for scenario in self.scenarios)]
-        return all(Weights.exist(game, each) for each in tried)
+        return all(Copula.exist(game, each) for each in tried)
 
     def _parts(self, axis: Array) -> list[Array]:
         """Parts that add up to the axis, each of which has room for a whole step one way or the other.
@@ -90,24 +90,24 @@ class Propagation:
         is_blocked = np.array([not self._is_in_range(alone) for alone in np.diag(axis)])
         return [part for part in (axis * ~is_blocked, axis * is_blocked) if part.any()]
 
-    def _shaken(self, error: Array) -> _Shaken | None:
+    def _perturbed(self, error: Array) -> _Perturbed | None:
         """The baseline one step along this error. It goes the other way, or is shorter, where a whole step fails."""
         if error.tobytes() in self._kept:
             return self._kept[error.tobytes()]
         play = replace(self.play, is_near=True)
-        shaken = None
+        perturbed = None
         for share in (share for share in _SHARES_OF_A_STEP if self._is_in_range(share * error)):
             theta = self.baseline.solution.theta + share * play.step * error
             if baseline := play.moved_baseline(self.baseline, theta, with_beliefs=self.with_beliefs):
                 outcomes = play.outcomes_one_error_on(self.baseline.solution, baseline.solution)
                 lean = replace(baseline.solution, reaction=replace(baseline.solution.reaction, drawn=[]))
-                shaken = _Shaken(replace(baseline, solution=lean), share, outcomes)
+                perturbed = _Perturbed(replace(baseline, solution=lean), share, outcomes)
                 break
         if self.baseline.beliefs.size * len(self.root) <= _KEPT_CELLS:
-            self._kept[error.tobytes()] = shaken
-        return shaken
+            self._kept[error.tobytes()] = perturbed
+        return perturbed
 
-    def variances(self, scenario: Scenario, response: str, play: Play, centre: Solution) -> dict[str, Variance]:
+    def variances(self, scenario: Scenario, response: str, play: Play, centre: FixedPoint) -> dict[str, Variance]:
         """Each change's variance, where `centre` solves the scenario at the estimates. It is NaN if a step fails."""
         after = play.outcomes_at_the_centre(centre)
         before = self._outcomes
@@ -115,18 +115,18 @@ class Propagation:
 
         def slopes(error: Array) -> Array:
             """[outcome, half of the draws]."""
-            if (shaken := self._shaken(error)) is None:
+            if (perturbed := self._perturbed(error)) is None:
                 return np.full((len(after), 2), np.nan)
-            equation = move_from(shaken.baseline, scenario, play).equation(response)
-            start = carried_over(centre, self.baseline, shaken.baseline, play.world)
+            equation = move_from(perturbed.baseline, scenario, play).equation(response)
+            start = carried_over(centre, self.baseline, perturbed.baseline, play.world)
             if (moved := equation.solve(start, near=centre, accuracy=play.accuracy)) is None:
                 return np.full((len(after), 2), np.nan)
             outcomes = play.outcomes_one_error_on(centre, moved)
             differences = [
-                outcomes[name].halves - after[name].halves - (shaken.outcomes[name].halves - before[name].halves)
+                outcomes[name].halves - after[name].halves - (perturbed.outcomes[name].halves - before[name].halves)
                 for name in after
             ]
-            return np.array(differences) / shaken.share
+            return np.array(differences) / perturbed.share
 
         axes = [axis for axis in self.root.T if axis.any()]
         along_each = threaded(lambda axis: sum(map(slopes, self._parts(axis))), axes)

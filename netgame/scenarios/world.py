@@ -9,8 +9,8 @@ import numpy as np
 from netgame.common.arrays import Array
 from netgame.model.formula import parse_terms
 from netgame.model.game import Game
-from netgame.model.grouping import Grouping, regrouped_people
 from netgame.model.population import Covariate, Population
+from netgame.model.sample import Grouping, regrouped_people
 from netgame.model.scenario import NEWCOMER
 from netgame.model.terms.covariates import Same
 from netgame.model.terms.dependence import Dependence
@@ -51,11 +51,8 @@ class World:
         # The terms are read again, since a covariate may have gained levels.
         joining = tuple(term for term in self.game.terms if isinstance(term, Dependence))
         names = [term.name for term in self.game.terms if term not in joining]
-        scale = "count" if any(term.counted for term in self.game.spillovers.values()) else "share"
-        terms = parse_terms(names, population.all_covariates, self.game.directed, scale)
+        terms = parse_terms(names, population.all_covariates, self.game.directed, self.game.scale)
         game = replace(self.game, population=population, terms=terms + joining)
-        if all(term.separable for term in terms) and game.stop:
-            game = replace(game, stop=population.size)
         if numbers is None:
             return World(game, listed, np.arange(listed.size), origins, origins, self)
         return World(game, listed, numbers, origins, self._sources(population, numbers, origins), self)
@@ -111,15 +108,13 @@ class World:
     @cached_property
     def pairs_within(self) -> Mapping[str, Array]:
         """For each covariate that makes groups, [s, t]: the cell's pairs who share a level."""
+        from scipy import sparse
+
         population = self.game.population
         within = {}
         for name, levels in self.levels.items():
-            if population.individual:
-                within[name] = (levels[:, None] == levels) & ~np.eye(self.size, dtype=bool)
-                continue
-            people = np.zeros((population.types, levels.max() + 1))
-            np.add.at(people, (population.type_of, levels), 1)
-            within[name] = people @ people.T - np.diag(population.counts)
+            people = sparse.csr_array((np.ones(self.size), (population.type_of, levels)))  # [type, level]
+            within[name] = (people @ people.T - sparse.diags_array(population.counts)).toarray()
         return within
 
     def total(self, cells: Array) -> float:

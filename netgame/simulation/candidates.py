@@ -6,19 +6,21 @@ near the anchor work on these candidates alone. The margin is checked by countin
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from netgame.common.arrays import Array, Seed
 from netgame.game.response import individual
-from netgame.model.game import Game
+from netgame.model.game import Game, Payoffs
+from netgame.model.stacks import single
+from netgame.model.terms.nonseparable import is_plain_own_degree
 from netgame.runtime.resources import threaded
-from netgame.simulation.draw import Choices
-from netgame.simulation.links import Links
-from netgame.simulation.shocks import Lottery, shock_per_normal
-from netgame.simulation.weights import Weights
+from netgame.simulation.by_person import PersonByPerson, shock_per_normal
+from netgame.simulation.dependence.base import Surroundings
+from netgame.simulation.links import PERSON, Links
+from netgame.simulation.weights import Copula
 
 Result = TypeVar("Result")
 
@@ -34,31 +36,45 @@ _BLUR = 0.2  # As a share of the margin. It adds about 1.5% to the links.
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
-    """Everyone's payoffs at one trial value.
+class _Factors:
+    """Payoffs as the kernels take them, without an array [s, t] of their own where the design's tables will do.
 
     A link is worth `terms` [s, t, k] times `coefficients`, and two together `scale * shared[t, r] + any_two`.
     """
 
-    theta: Array
     terms: Array
     coefficients: Array
     shared: Array
     scale: float = 1.0
     any_two: float = 0.0
 
+    @classmethod
+    def of(cls, payoffs: Payoffs) -> "_Factors":
+        if payoffs.given:
+            shared = single(payoffs.interaction[0])
+            return cls(single(payoffs.utility)[..., None], np.ones(1), shared, scale=float(not payoffs.separable))
+        game = payoffs.game
+        theta = payoffs.theta
+        linear = (payoffs.design.linear_table, theta[game.linear_positions])
+        couples = payoffs.design.couple_tables
+        terms = zip(game.terms, theta, strict=True)
+        any_two = sum(value * term.unit(game.population) for term, value in terms if is_plain_own_degree(term))
+        if not couples:
+            return cls(*linear, np.zeros(linear[0].shape[:2], dtype=np.float32), 0.0, any_two)
+        if len(couples) == 1:
+            ((position, statistic),) = couples.items()
+            return cls(*linear, statistic, theta[position], any_two)
+        shared = np.sum([np.float32(theta[position]) * each for position, each in couples.items()], axis=0)
+        return cls(*linear, shared, 1.0, any_two)
+
     @property
     def is_separable(self) -> bool:
         return self.scale == 0 and self.any_two == 0
 
-    def added_up(self) -> "Trial":
-        """With one term, the utility itself."""
+    def added_up(self) -> "_Factors":
+        """The same with one term, the utility itself."""
         utility = self.terms.reshape(-1, len(self.coefficients)) @ self.coefficients.astype(np.float32)
         return replace(self, terms=utility.reshape(*self.shared.shape, 1), coefficients=np.ones(1))
-
-    def choices(self, game: Game) -> Choices:
-        interaction = np.float32(self.scale) * self.shared + np.float32(self.any_two)
-        return Choices.of(game, self.theta, self.added_up().terms[..., 0], interaction[None])
 
 
 class Blurred(NamedTuple):
@@ -72,7 +88,7 @@ class Blurred(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Drawn:
+class DrawnBatch:
     """A batch of networks at one trial value. `payoffs` gives everyone's together in each, when it is called."""
 
     links: Links
@@ -107,12 +123,12 @@ class _Candidates:
     normals: Array
     at_the_edge: Array
 
-    def respond(self, game: Game, trial: Trial, weights: Weights, draws: int) -> Drawn:
+    def respond(self, game: Game, trial: _Factors, copula: Copula, draws: int) -> DrawnBatch:
         """In the first `draws` of the batch."""
         types = self.pairs.types
         offsets = self.pairs.offsets[: draws * len(types) + 1]
         targets = self.pairs.targets[: offsets[-1]]
-        gains = individual.candidate_shocks(self.normals, weights.signed, shock_per_normal(game.shocks), len(targets))
+        gains = individual.candidate_shocks(self.normals, copula.signed, shock_per_normal(game.shocks), len(targets))
         individual.candidate_gains(offsets, targets, types, trial.terms, trial.coefficients.astype(np.float32), gains)
         values = None
         if trial.is_separable and game.most_links == len(types) - 1:
@@ -135,77 +151,71 @@ class _Candidates:
         def payoffs() -> Array:
             return links.count(own_gains) if values is None else values.reshape(draws, -1).sum(axis=1)
 
-        return Drawn(links, int(self.at_the_edge[places].sum()), payoffs, partial(_blurred, game, candidates, gains))
+        return DrawnBatch(
+            links, int(self.at_the_edge[places].sum()), payoffs, partial(_blurred, game, candidates, gains)
+        )
 
 
 @dataclass(eq=False)
-class Sampler:
-    """Numbered draws of one game. The candidates of the first `kept` stay in memory until the anchor moves."""
+class CandidateDraws:
+    """Numbered draws near the payoffs of the `anchor`. The candidates of the first few stay in memory."""
 
-    game: Game
-    lottery: Lottery
+    anchor: Payoffs
+    surroundings: Surroundings
     seed: Seed
-    anchor: Trial
-    kept: int
     _batches: dict[int, _Candidates] = field(default_factory=dict)
 
-    @cached_property
-    def batch_size(self) -> int:
-        return int(np.clip(_BATCH_ROWS // self.game.population.size, 1, _LARGEST_BATCH))
+    def _finder(self) -> PersonByPerson:
+        """What finds the candidates, by a whole draw at the anchor."""
+        factors = _Factors.of(self.anchor)
+        interaction = np.float32(factors.scale) * factors.shared + np.float32(factors.any_two)
+        arrays = {"utility": factors.added_up().terms[..., 0], "interaction": interaction[None]}
+        return PersonByPerson.of(replace(self.anchor, given=arrays), self.surroundings)
 
-    def move_anchor(self, trial: Trial) -> None:
-        self.anchor = trial
-        self.forget()
-
-    def forget(self) -> None:
-        self._batches.clear()
-
-    def _find_candidates(self, choices: Choices, numbers: range) -> _Candidates:
-        size = self.game.population.size
-        margin = _margin(self.game)
+    def _find(self, finder: PersonByPerson, numbers: range) -> _Candidates:
+        population = self.anchor.population
+        margin = _margin(self.anchor.game)
         degrees, targets, normals, at_the_edge = [], [], [], []
         for number in numbers:
-            drawn = self.lottery.normals((*self.seed, number))
-            gains = choices.respond(drawn).gains
-            if not self.game.directed:
-                gains = np.minimum(gains, gains.T)
-            places = np.flatnonzero(gains > -margin)
-            senders, receivers = np.divmod(places, size)
-            degrees.append(np.bincount(senders, minlength=size))
-            targets.append(receivers.astype(np.uint16))
-            normals.append(np.rint(drawn.at(senders, receivers) / individual.NORMAL_UNIT).astype(np.int16))
-            at_the_edge.append(gains.take(places) < -_FAR_EDGE * margin)
+            senders, receivers, gains, parts = finder.candidates((*self.seed, number), margin)
+            degrees.append(np.bincount(senders, minlength=population.size))
+            targets.append(receivers.astype(PERSON))
+            normals.append(np.rint(parts / individual.NORMAL_UNIT).astype(np.int16))
+            at_the_edge.append(gains < -_FAR_EDGE * margin)
         offsets = np.concatenate([[0], np.cumsum(degrees)])
-        pairs = Links(self.game.population.type_of.astype(np.uint32), offsets, np.concatenate(targets))
+        pairs = Links(population.type_of.astype(PERSON), offsets, np.concatenate(targets))
         return _Candidates(pairs, np.hstack(normals), np.concatenate(at_the_edge))
 
-    def map(self, measure: Callable[[Drawn], Result], trials: Sequence[Trial], draws: int) -> Iterator[list[Result]]:
+    def map(
+        self, measure: Callable[[DrawnBatch], Result], trials: Sequence[Payoffs], draws: int, kept: int
+    ) -> Iterator[list[Result]]:
         """For each batch of the first `draws`, in order, the measure at every trial value."""
-        firsts = range(0, draws, self.batch_size)
-        counts = {first: min(self.batch_size, draws - first) for first in firsts}
-        lacking = {first for first in firsts if self._held(first) < counts[first]}
-        choices = self.anchor.choices(self.game) if lacking else None
-        if draws * self.game.population.size * _USUAL_CANDIDATES > self.anchor.shared.size:
-            trials = [trial.added_up() for trial in trials]  # There are fewer cells than candidates.
-        weights = [Weights.of(self.game, trial.theta) for trial in trials]
+        game = self.anchor.game
+        batch_size = int(np.clip(_BATCH_ROWS // game.population.size, 1, _LARGEST_BATCH))
+        counts = {first: min(batch_size, draws - first) for first in range(0, draws, batch_size)}
+        lacking = {first for first, count in counts.items() if self._held(first) < count}
+        finder = self._finder() if lacking else None
+        factors = [_Factors.of(trial) for trial in trials]
+        if draws * game.population.size * _USUAL_CANDIDATES > game.population.types**2:
+            factors = [each.added_up() for each in factors]  # There are fewer cells than candidates.
+        copulas = [Copula.of(game, trial.theta) for trial in trials]
 
         def in_batch(first: int) -> list[Result]:
-            if first in lacking:
-                assert choices is not None
-                candidates = self._find_candidates(choices, range(first, first + counts[first]))
-                if first < self.kept:
+            if finder and first in lacking:
+                candidates = self._find(finder, range(first, first + counts[first]))
+                if first < kept:
                     self._batches[first] = candidates
             else:
                 candidates = self._batches[first]
 
             def at_trial(position: int) -> Result:
-                return measure(candidates.respond(self.game, trials[position], weights[position], counts[first]))
+                return measure(candidates.respond(game, factors[position], copulas[position], counts[first]))
 
             return list(threaded(at_trial, range(len(trials))))
 
-        if not lacking and len(trials) > len(firsts):  # The threads then share out the trial values more evenly.
-            return map(in_batch, firsts)
-        return threaded(in_batch, firsts)
+        if not lacking and len(trials) > len(counts):  # The threads then share out the trial values more evenly.
+            return map(in_batch, counts)
+        return threaded(in_batch, list(counts))
 
     def _held(self, first: int) -> int:
         """The draws that the batch which starts here has in memory."""

@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from netgame.common.arrays import Array
-from netgame.game.counterfactual import Comparison, Scenario, measure
+from netgame.game.counterfactual import Comparison, Counterfactual, measure
 from netgame.game.equilibrium import Equilibrium
 from netgame.game.selection import Solver, carried
 from netgame.runtime.progress import track
 from netgame.simulation.equilibrium import BATCHES, ROUGH_DRAWS, DrawingSolver, Played, Player
-from netgame.simulation.weights import Weights
+from netgame.simulation.weights import Copula
 
 _STEP = 0.5  # In standard errors.
 
@@ -36,8 +36,8 @@ class SimulatedComparison(Comparison):
         return changes
 
     def _allows(self, change: Array) -> bool:
-        before = Weights.exist(self.baseline.game, self.old_theta + change)
-        return before and Weights.exist(self.game, self.theta + self._new_change(change))
+        before = Copula.exist(self.baseline.game, self.old_theta + change)
+        return before and Copula.exist(self.game, self.theta + self._new_change(change))
 
     def _followed(self, equilibrium: Equilibrium, theta: Callable[[Array], Array]) -> list[Played]:
         """For each change, the play after as many rounds as take nearly all the way to the new equilibrium."""
@@ -65,7 +65,7 @@ class SimulatedComparison(Comparison):
 
     def _simulated(
         self, player: Player, links: Array, value: Array, errors: tuple[Array, Array], moved: list[Played]
-    ) -> Scenario:
+    ) -> Counterfactual:
         game = player.game
         values = measure(game, links, value)
         slopes = None
@@ -78,25 +78,25 @@ class SimulatedComparison(Comparison):
                 / np.where(self.spread > 0, self.spread, 1)[:, None]
             )
         noise = np.array([measure(game, *batch) for batch in zip(*errors, strict=True)])  # The outcomes are linear.
-        return Scenario(
+        return Counterfactual(
             game.population,
             values,
             np.zeros((len(self.spread), len(values))) if slopes is None else slopes,
             noise=noise,
         )
 
-    def _of(self, found: Equilibrium, moved: list[Played]) -> Scenario:
+    def _of(self, found: Equilibrium, moved: list[Played]) -> Counterfactual:
         assert found.value_errors is not None
         errors = (found.errors, found.value_errors)
         return self._simulated(self.solver.player(found.game), found.proposals, found.value, errors, moved)
 
-    def before(self) -> Scenario:
+    def before(self) -> Counterfactual:
         return self._of(self.baseline, self._baselines)
 
-    def after(self, equilibrium: Equilibrium) -> Scenario:
+    def after(self, equilibrium: Equilibrium) -> Counterfactual:
         return self._of(equilibrium, self._followed(equilibrium, self._changed))
 
-    def with_fixed_beliefs(self, solver: Solver) -> Scenario | None:
+    def with_fixed_beliefs(self, solver: Solver) -> Counterfactual | None:
         old = self.baseline.game.population
         new = self.game.population
         player = self.solver.player(self.game)

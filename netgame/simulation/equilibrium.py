@@ -8,8 +8,8 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from netgame.common.arrays import Array, generator
-from netgame.game.condition import Condition
+from netgame.common.arrays import Array, Seed, generator
+from netgame.game.condition import EquilibriumCondition
 from netgame.game.equilibrium import Equilibrium, distinct
 from netgame.game.plausibility import stop_notices
 from netgame.game.selection import Equilibria, Solver, carried
@@ -17,8 +17,8 @@ from netgame.model.game import Game
 from netgame.notices import Failure, Notice
 from netgame.runtime.progress import track
 from netgame.runtime.resources import threaded
-from netgame.simulation.draw import Choices
-from netgame.simulation.shocks import CommonNormals
+from netgame.simulation.by_person import CommonRandomNumbers
+from netgame.simulation.sampler import Sampler
 
 ROUGH_DRAWS = 32
 BATCHES = 8
@@ -81,14 +81,14 @@ class Player:
     """Plays a game with the same normals for all coefficients and beliefs."""
 
     game: Game
-    normals: CommonNormals
+    seed: Seed
+    common: CommonRandomNumbers
 
     def play(self, theta: Array, beliefs: Array, draws: int, batches: int = 2) -> Played:
         game = self.game
         population = game.population
         types = population.type_of.astype(np.int64)
-        payoffs = game.design(beliefs).payoffs(theta)
-        choices = Choices.of(game, theta, payoffs.utility, payoffs.interaction)
+        sampler = Sampler(game.design(beliefs).payoffs(theta))
         each = -(-draws // batches)
 
         def batch(number: int) -> tuple[Array, Array, float]:
@@ -96,11 +96,11 @@ class Player:
             values = np.zeros(population.size)
             stopped = 0.0
             for draw in range(number, each * batches, batches):
-                chosen = choices.respond(self.normals.drawn(choices.lottery, draw))
+                chosen = sampler.proposals((*self.seed, draw), self.common)
                 sources, targets = chosen.ends()
                 cells.append(types[sources] * population.types + types[targets])
                 values += chosen.values
-                stopped += np.mean(chosen.degrees == game.stop) if game.max_links is None else 0
+                stopped += np.mean(game.stopped(chosen.degrees))
             links = np.bincount(np.concatenate(cells), minlength=population.types**2).reshape(population.types, -1)
             frequencies = (links / np.maximum(each * population.pairs, 1)).astype(np.float32)
             return frequencies, np.bincount(types, values) / population.counts / each, stopped / each
@@ -119,7 +119,7 @@ class Player:
     def _stability(self, theta: Array, beliefs: Array, of_density: float) -> tuple[Stability, Array | None]:
         """The stability, and a change in beliefs that would grow. The smooth game says which change is fastest."""
         index = self.game.shocks.index_of(np.clip(beliefs, 1e-9, 1 - 1e-9))
-        condition = Condition(self.game, theta)
+        condition = EquilibriumCondition(self.game, theta)
         reaction = condition.reaction(condition.response(index).steadied())
         growth, radius = reaction.extreme_eigenvalues()
         escape = None
@@ -220,11 +220,11 @@ class DrawingSolver(Solver):
         return self.settings.draws or _NETWORKS_FOR_AN_EQUILIBRIUM
 
     @cached_property
-    def _normals(self) -> CommonNormals:
-        return CommonNormals((*self.seed, 2))
+    def _common(self) -> CommonRandomNumbers:
+        return CommonRandomNumbers()
 
     def player(self, game: Game) -> Player:
-        return Player(game, self._normals)
+        return Player(game, (*self.seed, 2), self._common)
 
     def is_simulated(self, game: Game, theta: Array) -> bool:
         return True

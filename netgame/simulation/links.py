@@ -9,6 +9,8 @@ import numpy as np
 from netgame.common.arrays import Array
 from netgame.model.network import Network
 
+PERSON = np.uint32  # The type of a person's number, and of a type's.
+
 
 def _kernels() -> ModuleType:
     """Imported on first use, since a command that only names a kind of dependence should not load the compiler."""
@@ -30,8 +32,8 @@ class Links:
 
     @classmethod
     def of(cls, network: Network) -> "Links":
-        types = network.population.type_of.astype(np.uint32)
-        return cls(types, network.offsets.astype(np.int64), network.targets.astype(np.uint16))
+        types = network.population.type_of.astype(PERSON)
+        return cls(types, network.offsets.astype(np.int64), network.targets.astype(PERSON))
 
     @property
     def size(self) -> int:
@@ -50,7 +52,7 @@ class Links:
     @cached_property
     def senders(self) -> Array:
         """For each link, the person who sends it."""
-        people = np.tile(np.arange(self.size, dtype=np.uint16), len(self.out_degrees))
+        people = np.tile(np.arange(self.size, dtype=PERSON), len(self.out_degrees))
         return np.repeat(people, self.out_degrees.ravel())
 
     @cached_property

@@ -26,10 +26,9 @@ class Reference:
     network: Network
     probabilities: Array
 
-    @cached_property
+    @property
     def asked(self) -> Array:
-        respondents = self.network.respondents
-        return np.ones(self.network.population.size, dtype=bool) if respondents is None else respondents
+        return self.network.asked
 
     @cached_property
     def closeness(self) -> Array:

@@ -10,7 +10,7 @@ from netgame.game.jit import kernel
 def select(offsets: Array, targets: Array, keep: Array) -> tuple[Array, Array]:
     """The offsets and targets of the links that `keep` marks."""
     new_offsets = np.zeros(len(offsets), np.int64)
-    new_targets = np.empty(np.count_nonzero(keep) + 1, np.uint16)  # With a spare slot the loop needs no branch.
+    new_targets = np.empty(np.count_nonzero(keep) + 1, targets.dtype)  # With a spare slot the loop needs no branch.
     filled = np.uint64(0)
     for row in range(len(offsets) - 1):
         for link in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
@@ -25,7 +25,7 @@ def reverse(offsets: Array, targets: Array, size: int) -> tuple[Array, Array]:
     """The offsets and targets with every link turned round."""
     rows = len(offsets) - 1
     new_offsets = np.zeros(rows + 1, np.int64)
-    sources = np.empty(len(targets), np.uint16)
+    sources = np.empty(len(targets), targets.dtype)
     for first in range(0, rows, size):
         for link in range(np.uint64(offsets[first]), np.uint64(offsets[first + size])):
             new_offsets[np.uint64(first + targets[link] + 1)] += 1

@@ -17,14 +17,14 @@ def dependence_values(game: Game, theta: Array) -> dict[str, float]:
 
 
 @dataclass(frozen=True, eq=False)
-class Weights:
+class Copula:
     """`effects` has one weight for each effect of the game's kinds. `links` gives the rest of the variance of 1."""
 
     links: Mixture
     effects: list[float]
 
     @classmethod
-    def of(cls, game: Game, theta: Array) -> "Weights":
+    def of(cls, game: Game, theta: Array) -> "Copula":
         """Raises ValueError, with the reason, for values that no distribution has."""
         values = dependence_values(game, theta)
         chosen = [kinds()[name] for name in game.dependence]

@@ -2,7 +2,9 @@
 
 import hashlib
 import json
+import re
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -164,13 +166,27 @@ def read_record(directory: Path) -> dict[str, Any]:
 def _stored(notice: Notice) -> dict[str, Any]:
     """A warning as run.json holds it."""
     stored = {"code": notice.code, "message": notice.message, "remedy": notice.remedy}
-    return stored | ({"terms": notice.terms} if notice.terms else {})
+    return stored | {"terms": notice.terms, "subject": notice.subject, "facts": dict(notice.facts)}
 
 
 def _notice(warning: Mapping[str, Any]) -> Notice:
     """A stored warning. The first two releases stored no remedy."""
     remedy, terms = ([str(each) for each in warning.get(key, [])] for key in ("remedy", "terms"))
-    return Notice(str(warning["code"]), str(warning["message"]), remedy, terms=terms)
+    notice = Notice(str(warning["code"]), str(warning["message"]), remedy, terms=terms)
+    if "facts" not in warning:
+        return _with_fields_from_its_text(notice)
+    return replace(notice, subject=str(warning["subject"]), facts=dict(warning["facts"]))
+
+
+def _with_fields_from_its_text(notice: Notice) -> Notice:
+    """A warning of release 0.3 or before, with the fields that later code reads in place of its message."""
+    if found := re.match(r"The baseline equilibrium has density (\S+), and the fit has (\S+)\. ", notice.message):
+        return replace(notice, facts={"density": float(found[1]), "fitted": float(found[2])})
+    if found := re.fullmatch(
+        r"(?:(.*): )?no\w* ?\w* has the base level, so (.*) is measured against .*", notice.message
+    ):
+        return replace(notice, subject=found[1] or "", facts={"dummies": found[2]})
+    return replace(notice, facts={"fitted_even_so": True} if "nearest the starting" in notice.message else {})
 
 
 def read_run(directory: Path) -> Run:

@@ -1,7 +1,7 @@
 """How a run stores its game, and how later commands get it back."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,11 +11,10 @@ from netgame.common.arrays import Array
 from netgame.common.floats import covariance_root
 from netgame.common.readings import DIRECTION, NOT_TESTED, SENTENCES, reading_of
 from netgame.errors import InputError, listing, suggest
-from netgame.model.formula import AnyCovariate, intercept_name, is_intercept_name, parse_term, parse_terms
-from netgame.model.game import Game
-from netgame.model.grouping import Grouping, regrouped, regrouped_people
-from netgame.model.network import Network
-from netgame.model.population import Population
+from netgame.fitted import FittedGame, FittedModel
+from netgame.model.formula import AnyCovariate, is_intercept_name, parse_term, parse_terms
+from netgame.model.game import Game, Model
+from netgame.model.sample import Grouping
 from netgame.model.shocks import SHOCKS
 from netgame.model.terms.base import Term
 from netgame.model.terms.nonseparable import is_friends_in_common
@@ -25,35 +24,19 @@ from netgame.store.people import (
     cell_columns,
     covariates_of,
     describe_people,
-    networks_of,
     pair_covariates_of,
     people_tables,
     populations_of,
+    read_sample,
     square,
 )
 from netgame.store.run import Run
 
 
-@dataclass(frozen=True, eq=False)
-class StoredGame:
-    """`covariance` and `probabilities` belong to fitted games. Zero variance is fixed, and NaN is unknown."""
-
-    game: Game
-    theta: Array
-    beliefs: Array | None = None
-    covariance: Array | None = None
-    probabilities: Array | None = None
-    root: Array | None = None  # Of the covariance, with zeros for what is unknown.
-    separate: bool = False
-    local: bool = False  # Whether the fit is only a local solution.
-    limiting: bool = False  # Whether it took the limiting game's probabilities.
-
-
-def describe_rules(game: Game) -> dict[str, Any]:
+def describe_rules(game: Model) -> dict[str, Any]:
     """What the coefficients' names leave unsaid."""
-    is_counted = any(term.counted for term in game.spillovers.values())
     return {
-        "scale": "count" if is_counted else "share",
+        "scale": game.scale,
         "max_links": game.max_links,
         "dependence": game.dependence,
         "circle_size": game.circle_size,
@@ -62,7 +45,13 @@ def describe_rules(game: Game) -> dict[str, Any]:
 
 def store_game(run: Run, game: Game, theta: Array, beliefs: Array | None) -> None:
     """Put the game in the run, with its `theta` [coefficient] and any `beliefs` [s, t]."""
-    shared = {"shocks": game.shocks.name, "directed": game.directed, "stop": game.stop, "null": game.null}
+    shared = {
+        "shocks": game.shocks.name,
+        "directed": game.directed,
+        "stop": game.stop,
+        "null": game.null,
+        "drawn": game.is_drawn,
+    }
     run.record["model"] = shared | describe_people(game.population) | describe_rules(game)
     run.tables |= people_tables({"": game.population}, first=1)
     run.tables["parameters"] = pd.DataFrame({"term": game.names, "value": theta})
@@ -136,29 +125,6 @@ def bounded_terms(run: Run, specification: str) -> list[str]:
     return [name for name in estimated if not is_intercept_name(name) and is_friends_in_common(term_of(run, name))]
 
 
-def _game(run: Run, population: Population, names: Sequence[str], rules: Mapping[str, Any]) -> Game:
-    """The run's game among these people. `names` are its coefficients after the constant."""
-    model = run.record["model"]
-    kinds = rules.get("dependence", ["effects"])  # Before runs listed the kinds, only this one had var(sender).
-    joining = {name: found for name in names if (found := coefficient_named(name, kinds))}
-    covariates: tuple[AnyCovariate, ...] = (*covariates_of(run), *pair_covariates_of(run))
-    of_utility = [name for name in names if name not in joining]
-    terms = parse_terms(of_utility, covariates, model["directed"], rules.get("scale", "share"))
-    given = {key: rules[key] for key in ("max_links", "stop", "circle_size", "null") if key in rules}
-    return Game(population, (*terms, *joining.values()), SHOCKS[model["shocks"]], model["directed"], **given)
-
-
-def _null_of(run: Run, specification: str, network: str) -> dict[str, float] | None:
-    """One network's coefficients when the covariate terms are fitted alone."""
-    if "covariates_alone" not in run.tables:
-        return None
-    rows = run.tables["covariates_alone"]
-    rows = rows[(rows["specification"] == specification) & rows["network"].isin([network, ""])]
-    values: dict[str, float] = dict(zip(rows["term"], rows["estimate"].tolist(), strict=True))
-    own = {"constant": values["constant" if "constant" in values else intercept_name(network)]}
-    return own | {term: value for term, value in values.items() if term.partition("(")[0] != "constant"}
-
-
 def grouping_in(run: Run, specification: str) -> Grouping:
     """The types that this specification was fitted among."""
     if rules := rules_of(run, specification):
@@ -166,100 +132,8 @@ def grouping_in(run: Run, specification: str) -> Grouping:
     return Grouping(tuple(covariate.name for covariate in covariates_of(run)))
 
 
-def observed_networks(run: Run, specification: str) -> dict[str, Network]:
-    """With people grouped and numbered as in this specification's games."""
-    return {name: regrouped(network, grouping_in(run, specification)) for name, network in networks_of(run).items()}
-
-
-def fitted_games(run: Run, specification: str) -> dict[str, StoredGame]:
-    """The fitted game of each network for which this specification has estimates."""
-    grouping = grouping_in(run, specification)
-    estimates = _rows_of(run.estimates, specification)
-    diagnostics = _rows_of(run.tables["diagnostics"], specification)
-    cells = _rows_of(run.tables["dyads" if grouping.individual else "cells"], specification)
-    separate = bool((diagnostics["network"] != "").any())
-    limiting = bool((diagnostics["probabilities"] == "limit").any())
-    populations = populations_of(run)
-    observed = networks_of(run) if (diagnostics["method"] == "simulated").any() else {}
-    pooled = None if separate else run.covariance(specification)
-    games = {}
-    for network, rows in cells.groupby("network", sort=False, observed=True):
-        name = str(network)
-        population = regrouped_people(populations[name], grouping)[0]
-        own = estimates[estimates["network"] == name] if separate else estimates
-        values = dict(zip(own["term"], own["estimate"], strict=True))
-        names = ["constant" if "constant" in values else intercept_name(name)]
-        names += [term for term in values if term.partition("(")[0] != "constant"]
-        covariance = (run.covariance(specification, name) if pooled is None else pooled).loc[names, names]
-        matrix = covariance.fillna(0).to_numpy(copy=True)
-        if (diagnostics["variance"] == "network").any() and names[0] != "constant":
-            matrix[0, 0] = np.nan
-        game = _game(run, population, names[1:], rules_of(run, specification))
-        if observed:
-            game = replace(game.stopped_for(observed[name]), null=_null_of(run, specification, name))
-        games[name] = StoredGame(
-            game,
-            theta=np.array([values[term] for term in names]),
-            beliefs=_by_type(rows["belief"].to_numpy(), population),
-            covariance=matrix,
-            root=_trimmed(root_of(run, specification, name if separate else "").loc[names].to_numpy()),
-            probabilities=_by_type(rows["probability"].to_numpy(), population),
-            separate=separate,
-            local=bool(diagnostics.loc[diagnostics["network"].isin([name, ""]), "local_solution"].any()),
-            limiting=limiting,
-        )
-    return games
-
-
-def root_of(run: Run, specification: str, network: str = "") -> pd.DataFrame:
-    """A matrix R, by term, whose R @ R.T is one fit's covariance. Runs until 0.3 stored only the covariance."""
-    covariance = run.covariance(specification, network or None)
-    rows = _rows_of(run.tables["covariance"], specification)
-    if "root" not in rows:
-        return pd.DataFrame(covariance_root(covariance.fillna(0).to_numpy()), covariance.index)
-    return pd.DataFrame(
-        rows.loc[rows["network"] == network, "root"].to_numpy().reshape(covariance.shape), covariance.index
-    )
-
-
-def _trimmed(root: Array) -> Array:
-    """A square root of the same covariance. One network's rows of a pooled fit's root have columns to spare."""
-    return root if len(root) == root.shape[1] else np.linalg.qr(root[::-1].T).R.T[::-1]
-
-
 def _rows_of(table: pd.DataFrame, specification: str) -> pd.DataFrame:
     return table[table["specification"] == specification]
-
-
-def _by_type(column: Array, population: Population) -> Array:
-    """[s, t], from one network's column of `cells` or, among individuals, of `dyads`."""
-    return square(column, population.size) if population.individual else column.reshape(population.types, -1)
-
-
-def stored_game(run: Run, specification: str | None, network: str | None) -> StoredGame:
-    """The game that `--from` takes: one fit of a run of `estimate`, or another run's only game."""
-    if run.command == "estimate":
-        games = fitted_games(run, chosen_specification(run, specification))
-        if network is None and list(populations_of(run))[1:]:
-            raise InputError(f"--from: that run holds several networks. Pick one with --network: {listing(games)}.")
-        if network is not None and network not in games:
-            raise InputError(
-                f"--network: there are no estimates for '{network}'. {suggest(network, filter(None, games))}"
-            )
-        return games[network] if network is not None else next(iter(games.values()))
-    if "parameters" not in run.tables:
-        raise InputError(
-            f"--from: that run of `{run.command}` holds no game. Choose another: `netgame runs` lists them."
-        )
-    if specification is not None or network is not None:
-        raise InputError(f"--specification and --network pick among estimates, and that is a run of `{run.command}`.")
-    population = populations_of(run)[""]
-    parameters = run.tables["parameters"]
-    beliefs = (
-        run.tables["beliefs"]["belief"].to_numpy().reshape(population.types, -1) if "beliefs" in run.tables else None
-    )
-    game = _game(run, population, list(parameters["term"]), rules_of(run))
-    return StoredGame(game, parameters["value"].to_numpy(), beliefs)
 
 
 def chosen_specification(run: Run, specification: str | None) -> str:
@@ -274,3 +148,99 @@ def chosen_specification(run: Run, specification: str | None) -> str:
         advice = f"Pick another with --specification: {listing(fitted)}." if fitted else "Mend the fit first."
         raise InputError(f"--from: the specification '{name}' failed in that run, so it has no estimates. {advice}")
     return name
+
+
+def _model(run: Run, names: Sequence[str], rules: Mapping[str, Any]) -> Model:
+    """The run's model with the coefficients of these names."""
+    shared = run.record["model"]
+    kinds = rules.get("dependence", ["effects"])  # Before runs listed the kinds, only this one had var(sender).
+    joining = {name: found for name in names if (found := coefficient_named(name, kinds))}
+    of_utility = [name for name in names if name not in joining and not is_intercept_name(name)]
+    covariates: tuple[AnyCovariate, ...] = (*covariates_of(run), *pair_covariates_of(run))
+    terms = parse_terms(of_utility, covariates, shared["directed"], rules.get("scale", "share"))
+    given = {key: rules[key] for key in ("max_links", "circle_size") if key in rules}
+    return Model((*terms, *joining.values()), SHOCKS[shared["shocks"]], shared["directed"], **given)
+
+
+def is_separate(run: Run, specification: str) -> bool:
+    """Whether the specification was fitted to each network by itself."""
+    return bool((_rows_of(run.tables["diagnostics"], specification)["network"] != "").any())
+
+
+def read_fit(run: Run, specification: str, network: str = "") -> FittedModel:
+    """One fit of a run of `estimate`, from any release. `network` picks among fits to separate networks."""
+
+    def rows(table: str) -> pd.DataFrame:
+        own = _rows_of(run.tables[table], specification)
+        return own[own["network"] == network] if network else own
+
+    grouping = grouping_in(run, specification)
+    whole = read_sample(run)
+    sample = (whole.only(network) if network else whole).grouped(grouping)
+    names = list(rows("estimates")["term"])
+    covariance = rows("covariance")["covariance"].to_numpy().reshape(len(names), -1)
+    stored_root = rows("covariance").get("root")  # Runs until 0.3 have none.
+    cells = dict(list(rows("dyads" if grouping.individual else "cells").groupby("network", observed=True)))
+
+    def by_network(column: str) -> list[Array]:
+        """[s, t] for each network."""
+        values = ((cells[each.name][column].to_numpy(), each.population.types) for each in sample)
+        return [square(own, types) if grouping.individual else own.reshape(types, -1) for own, types in values]
+
+    def optional(table: str, column: str) -> Array | None:
+        is_stored = table in run.tables and column in run.tables[table] and rows(table)[column].notna().any()
+        return rows(table)[column].to_numpy() if is_stored else None
+
+    return FittedModel(
+        _model(run, names, rules_of(run, specification)),
+        sample,
+        names,
+        rows("estimates")["estimate"].to_numpy(),
+        covariance,
+        covariance_root(np.nan_to_num(covariance))
+        if stored_root is None
+        else stored_root.to_numpy().reshape(len(names), -1),
+        by_network("belief"),
+        by_network("probability"),
+        method=rows("diagnostics").iloc[0].to_dict(),
+        simulation_errors=optional("estimates", "simulation_se"),
+        null=optional("covariates_alone", "estimate"),
+    )
+
+
+def read_game(run: Run, specification: str | None, network: str | None) -> FittedGame:
+    """The game that `--from` takes: one network of a fit, or another run's only game."""
+    if run.command == "estimate":
+        return _fitted_game(run, chosen_specification(run, specification), network)
+    if "parameters" not in run.tables:
+        raise InputError(
+            f"--from: that run of `{run.command}` holds no game. Choose another: `netgame runs` lists them."
+        )
+    if specification is not None or network is not None:
+        raise InputError(f"--specification and --network pick among estimates, and that is a run of `{run.command}`.")
+    population = populations_of(run)[""]
+    rules = rules_of(run)
+    parameters = run.tables["parameters"]
+    game = _model(run, list(parameters["term"]), rules).among(population)
+    is_drawn = rules.get("drawn", rules.get("stop") is not None)  # Until 0.3, any stop said so.
+    game = replace(game, is_drawn=is_drawn, stop=rules.get("stop"), null=rules.get("null"))
+    beliefs = run.tables.get("beliefs")
+    by_cell = None if beliefs is None else beliefs["belief"].to_numpy().reshape(population.types, -1)
+    return FittedGame(game, parameters["value"].to_numpy(), by_cell)
+
+
+def _fitted_game(run: Run, specification: str, network: str | None) -> FittedGame:
+    separate = is_separate(run, specification)
+    everyone = read_sample(run).names
+    fitted = list(_rows_of(run.estimates, specification)["network"].unique()) if separate else everyone
+    if network is None and len(everyone) > 1:
+        raise InputError(f"--from: that run holds several networks. Pick one with --network: {listing(fitted)}.")
+    if network is not None and network not in fitted:
+        raise InputError(f"--network: there are no estimates for '{network}'. {suggest(network, filter(None, fitted))}")
+    name = everyone[0] if network is None else network
+    return read_fit(run, specification, name if separate else "").games[name]
+
+
+def subject_of(specification: str, network: str | None) -> str:
+    """What a warning calls one fit."""
+    return f"{specification}, network {network}" if network else specification

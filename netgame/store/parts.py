@@ -4,6 +4,7 @@ A part is a NumPy archive of arrays and one JSON text, so reading it runs no cod
 depends on, its number and its checksum. One that is out of date or damaged is therefore never opened.
 """
 
+import io
 import json
 from collections.abc import Sequence
 from contextlib import suppress
@@ -12,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from netgame.common.arrays import Array
 from netgame.store.contents import PARTS, checksum
@@ -20,6 +22,7 @@ from netgame.store.disk import temporary_beside
 _TEXT = "text"  # The archive's entry for all but the arrays.
 _KIND = "(kind)"  # In that text, it marks what JSON has no form for.
 _ARRAY = "array"
+_FRAME = "frame"
 _SCALAR = "scalar"
 _CHECKSUM_LETTERS = 32  # Longer names could pass Windows' limit on a path.
 
@@ -28,7 +31,7 @@ _CHECKSUM_LETTERS = 32  # Longer names could pass Windows' limit on a path.
 class Parts:
     """The parts in the run directory `out` that have this `key`.
 
-    A part is made of JSON's own types, NumPy's arrays and scalars, and the dataclasses in `classes`.
+    A part is made of JSON's own types, NumPy's arrays and scalars, DataFrames, and the dataclasses in `classes`.
     """
 
     out: Path
@@ -64,15 +67,16 @@ class Parts:
         return self.out / PARTS / f"{self.key}-{number}-{checksum(content)[:_CHECKSUM_LETTERS]}.npz"
 
     def _entries(self, part: Any) -> dict[str, Any]:
-        """The archive's arrays by name. One that the part holds twice is written once."""
+        """The archive's arrays by name."""
         arrays: dict[str, Array] = {}
-        names: dict[int, str] = {}
 
         def as_json(value: Any) -> dict[str, Any]:
             if isinstance(value, np.ndarray):
-                name = names.setdefault(id(value), str(len(names)))
+                name = str(len(arrays))
                 arrays[name] = value
                 return {_KIND: _ARRAY, "name": name}
+            if isinstance(value, pd.DataFrame):
+                return {_KIND: _FRAME, "parquet": np.frombuffer(value.to_parquet(), dtype=np.uint8)}
             if isinstance(value, np.generic):
                 return {_KIND: _SCALAR, "dtype": value.dtype.name, "value": value.item()}
             if type(value) not in self.classes:
@@ -90,6 +94,8 @@ class Parts:
             kind = value.pop(_KIND, None)
             if kind == _ARRAY:
                 return entries[value["name"]]
+            if kind == _FRAME:
+                return pd.read_parquet(io.BytesIO(value["parquet"].tobytes()))
             if kind == _SCALAR:
                 return np.dtype(value["dtype"]).type(value["value"])
             return value if kind is None else classes[kind](**value)

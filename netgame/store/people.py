@@ -1,16 +1,19 @@
 """How a run stores its people, their pair values and their links, and how later commands get them back."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
 
 from netgame.common.arrays import Array
-from netgame.config.data import PairRule
+from netgame.config.data import Data, PairRule
+from netgame.config.load import validate
 from netgame.model.network import BY_SOURCE, BY_TARGET, Network
 from netgame.model.population import Covariate, PairCovariate, Population
+from netgame.model.sample import NodeColumns, Sample
 from netgame.store.run import Run
 
 _VALUE = "pair({})"  # A column's name, which no covariate's own name could clash with.
@@ -152,18 +155,55 @@ def _pair_values(run: Run, covariate: PairCovariate) -> Array:
     return pd.Categorical(column, covariate.levels).codes if covariate.levels else column.to_numpy()
 
 
-def networks_of(run: Run) -> dict[str, Network]:
-    """The networks that a run of `estimate` was fitted to, by name."""
+_samples: WeakKeyDictionary[Run, Sample] = WeakKeyDictionary()
+
+
+def read_sample(run: Run) -> Sample:
+    """The networks that a run of `estimate` was fitted to. They are built once, and all its fits share them."""
+    if run not in _samples:
+        stored = run.record["model"].get("node_columns")
+        columns = NodeColumns(**stored) if stored else _columns_in_config(run)
+        _samples[run] = Sample(list(_networks(run)), columns, run.tables.get("places"), run.tables.get("dropped"))
+    return _samples[run]
+
+
+def _networks(run: Run) -> Iterator[Network]:
     sources, targets = (run.tables["links"][name].to_numpy() for name in ("source", "target"))
     silent = run.tables["nonrespondents"]["person"].to_numpy() if "nonrespondents" in run.tables else np.zeros(0)
-    networks = {}
     first = 0
     directed = run.record["model"]["directed"]
     for name, population in populations_of(run).items():
-        block = slice(*np.searchsorted(sources, [first, first + population.size]))
+        last = first + population.size
+        block = slice(*np.searchsorted(sources, [first, last]))
         build = Network if directed else Network.from_links  # Directed links were stored in order.
         network = build(population, sources[block] - np.int32(first), targets[block] - np.int32(first), directed, name)
-        asked = ~np.isin(np.arange(first, first + population.size), silent)
-        networks[name] = network if asked.all() else replace(network, respondents=asked)
-        first += population.size
-    return networks
+        asked = ~np.isin(np.arange(first, last), silent)
+        ids = run.tables["people"]["id"].array[first:last] if "people" in run.tables else None
+        yield replace(network, respondents=None if asked.all() else asked, ids=ids)
+        first = last
+
+
+def _columns_in_config(run: Run) -> NodeColumns:
+    """The node columns of a run from before they were stored."""
+    config = validate(run.config, "The run's config")
+    data = config.data or Data()
+    between = {covariate.name: config.pairs[covariate.name].between for covariate in pair_covariates_of(run)}
+    return NodeColumns(
+        id=data.nodes.id,
+        group=data.group,
+        types={c.name: config.types[c.name].column or c.name for c in covariates_of(run)},
+        between={name: columns for name, columns in between.items() if columns},
+        cuts={},
+    )
+
+
+def store_sample(run: Run, sample: Sample) -> None:
+    """Put the people, their ids and places, and their links in the run."""
+    assert sample.node_columns is not None
+    run.record["model"] |= describe_people(sample.populations[0]) | {"node_columns": asdict(sample.node_columns)}
+    run.tables |= people_tables(dict(zip(sample.names, sample.populations, strict=True))) | link_tables(sample.networks)
+    if sample.networks[0].ids is not None:
+        people = (pd.DataFrame({"network": network.name, "id": network.ids}) for network in sample)
+        run.tables["people"] = pd.concat(people, ignore_index=True)
+    kept = {"dropped": sample.dropped, "places": sample.places}
+    run.tables |= {name: table for name, table in kept.items() if table is not None}

@@ -18,7 +18,7 @@ from netgame.store.disk import sync, temporary_beside, visible_entries, write_at
 _ROUNDING = 1e-12
 
 
-class _Fit(BaseModel):
+class _StoredEstimates(BaseModel):
     status: str
     message: str
     warnings: list[str]
@@ -26,12 +26,12 @@ class _Fit(BaseModel):
     std_error: list[StrictFloat]
 
 
-class _Part(BaseModel):
+class _StoredReplication(BaseModel):
     """What the summary needs of a replication. It may hold more."""
 
     n: StrictInt
     replication: StrictInt
-    estimators: dict[str, _Fit]
+    estimators: dict[str, _StoredEstimates]
     notices: list[tuple[str, str]]
 
 
@@ -74,7 +74,7 @@ class Replications:
         """One replication, or None if it is missing or damaged, and so has to be run."""
         with suppress(FileNotFoundError, ValueError, RecursionError):
             result: dict[str, Any] = json.loads(self._path(size, replication).read_bytes())
-            part = _Part.model_validate(result)
+            part = _StoredReplication.model_validate(result)
             is_whole = set(part.estimators) == self._estimators and all(
                 len(fit.estimate) == len(fit.std_error) == self._terms for fit in part.estimators.values()
             )

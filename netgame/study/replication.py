@@ -2,28 +2,26 @@
 
 import hashlib
 import json
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from netgame.common.arrays import STUDY_STREAM, Array, Seed, generator
+from netgame.common.arrays import STUDY_STREAM, Array, generator
 from netgame.common.version import VERSION
-from netgame.config.schema import Estimator
+from netgame.config.schema import EstimatorSettings
 from netgame.estimation.fit import fit
-from netgame.estimation.problem import Problem, Sample
-from netgame.estimation.result import CONVERGED, Fit
-from netgame.game.draw import check_links, surveyed
+from netgame.estimation.problem import Problem
 from netgame.game.selection import Equilibria, Solver, carried
-from netgame.model.game import Game
-from netgame.model.grouping import Grouping
+from netgame.model.game import Game, Model
 from netgame.model.population import Population
-from netgame.model.terms.base import Term
+from netgame.model.sample import Grouping, Sample
 from netgame.notices import Failure, Notice
+from netgame.results import CONVERGED, Results
 from netgame.runtime.software import numerical_versions, source_checksum
-from netgame.simulation.draw import chooser_for, draw_network
+from netgame.simulation.guards import check_links, surveyed
+from netgame.simulation.sampler import Sampler
 
 _KEPT_EQUILIBRIA = 2000
 _TYPES, _LINKS, _FIT, _SURVEY = range(4)  # A replication's streams.
@@ -36,14 +34,13 @@ _solved: dict[tuple[object, ...], Equilibria | Failure] = {}
 class Contender:
     """One of a study's estimators, and the model that it fits."""
 
-    settings: Estimator
-    terms: tuple[Term, ...]
+    settings: EstimatorSettings
+    model: Model
     grouping: Grouping
-    max_links: int | None
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class StudyPlan:
     """A study: the game at its true `theta`, and the estimators to fit to each replication's `networks`.
 
     With `shares` each network draws its own people. `near` has beliefs [s, t] that pick among the equilibria.
@@ -95,7 +92,7 @@ class Plan:
                 list(self.truth.items()),
                 None if self.near is None else _fingerprint(self.near),
                 [term.counted for term in self.game.spillovers.values()],
-                [self.game.max_links, self.game.stop, self.game.circle_size, self.game.null],
+                [self.game.max_links, self.game.is_drawn, self.game.stop, self.game.circle_size, self.game.null],
             ],
             "equilibrium": [self.solver.settings.model_dump(), self.solver.response],
             "simulate.networks": self.networks,
@@ -142,12 +139,12 @@ def _fingerprint(*arrays: Array) -> list[float]:
     return [float(np.ravel(array) @ generator((0,)).uniform(1, 2, array.size)) for array in arrays]
 
 
-def replicate(plan: Plan, task: tuple[int, int]) -> dict[str, Any]:
+def replicate(plan: StudyPlan, task: tuple[int, int]) -> dict[str, Any]:
     """One replication's results, in the form in which they are stored. `task` is its size and its number."""
     size, number = task
     seed = (plan.seed, STUDY_STREAM, size, number)
     everyone = plan.game.population
-    samples = []
+    networks = []
     uncertified = 0
     notices: list[Notice] = []
     equilibrium = {}
@@ -162,45 +159,36 @@ def replicate(plan: Plan, task: tuple[int, int]) -> dict[str, Any]:
             notices = solved.notices
             equilibrium = {"density": found.density}
             check_links(plan.networks * (population.pairs * found.proposals).sum())
-            chooser = chooser_for(plan.game.among(population), plan.theta, found.payoffs, plan.solver.response)
-            drawn, doubtful = draw_network(found.payoffs, chooser, plan.game.directed, (*seed, _LINKS, network))
+            drawn, doubtful = Sampler(found.payoffs, plan.solver.response).draw((*seed, _LINKS, network))
             drawn = surveyed(drawn, plan.respondents, (*seed, _SURVEY, network))
-            samples.append(Sample(replace(drawn, name=str(network + 1))))
+            networks.append(replace(drawn, name=str(network + 1)))
             uncertified += doubtful + found.uncertified
     except Failure:
-        fits = dict.fromkeys(plan.estimators, Fit("no_equilibrium", []))
+        fits = dict.fromkeys(plan.estimators, Results([Notice("no_equilibrium", "")]))
     else:
-        fits = {name: fit(_problem(plan, own, samples, (*seed, _FIT))) for name, own in plan.estimators.items()}
+        sample = Sample(networks)
+        fits = {
+            name: fit(Problem(sample.grouped(own.grouping), own.model, own.settings, plan.truth, (*seed, _FIT)))
+            for name, own in plan.estimators.items()
+        }
     results = {name: _result(result, plan.game.names, uncertified=bool(uncertified)) for name, result in fits.items()}
     warnings = [[notice.code, notice.message] for notice in notices]
     return {"n": size, "replication": number, "estimators": results, "notices": warnings, **equilibrium}
 
 
-def _problem(plan: Plan, contender: Contender, samples: Sequence[Sample], seed: Seed) -> Problem:
-    """What one estimator is to fit to the drawn networks."""
-    return Problem(
-        samples=[sample.grouped(contender.grouping) for sample in samples],
-        terms=contender.terms,
-        shocks=plan.game.shocks,
-        settings=contender.settings,
-        truth=plan.truth,
-        seed=seed,
-        max_links=contender.max_links,
-        circle_size=plan.game.circle_size,
-    )
-
-
-def _result(result: Fit, names: list[str], *, uncertified: bool) -> dict[str, Any]:
+def _result(result: Results, names: list[str], *, uncertified: bool) -> dict[str, Any]:
     """What is kept of a fit, with NaN for any of `names` that it lacks. The first intercept stands for the constant."""
-    fitted = ["constant", *result.names[1:]]
-    estimates = dict(zip(fitted, result.theta, strict=False))
-    errors = dict(zip(fitted, result.std_errors, strict=False))
+    estimates = errors = {}
+    if (fitted := result.fitted) is not None:
+        own_names = ["constant", *fitted.names[1:]]
+        estimates = dict(zip(own_names, fitted.theta, strict=True))
+        errors = dict(zip(own_names, fitted.std_errors, strict=True))
     codes = {notice.code for notice in result.notices if result.status == CONVERGED}
     if uncertified:
         codes.add("uncertified_response")
     return {
         "status": result.status,
-        "message": result.notices[0].message if result.notices and result.status != CONVERGED else "",
+        "message": result.notices[0].message if fitted is None else "",
         "warnings": sorted(codes),
         "estimate": [float(estimates.get(name, np.nan)) for name in names],
         "std_error": [float(errors.get(name, np.nan)) for name in names],

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from netgame.errors import listing
-from netgame.estimation.result import CONVERGED, CRITICAL_VALUE
 from netgame.notices import Notice
-from netgame.study.replication import Plan
+from netgame.results import CONVERGED, CRITICAL_VALUE
+from netgame.study.replication import StudyPlan
 
 _LEVEL = 0.05
 _CAVEATS = {
@@ -26,7 +26,7 @@ _CAVEATS = {
 }
 
 
-def replications_table(plan: Plan, results: Sequence[dict[str, Any]]) -> pd.DataFrame:
+def replications_table(plan: StudyPlan, results: Sequence[dict[str, Any]]) -> pd.DataFrame:
     """A row for each estimator, replication and coefficient."""
     ordered = sorted(results, key=lambda result: (plan.sizes.index(result["n"]), result["replication"]))
     rows = [
@@ -39,7 +39,7 @@ def replications_table(plan: Plan, results: Sequence[dict[str, Any]]) -> pd.Data
     return pd.DataFrame(rows, columns=["estimator", "n", "replication", "term", "estimate", "std_error", "status"])
 
 
-def summary_table(plan: Plan, replications: pd.DataFrame) -> pd.DataFrame:
+def summary_table(plan: StudyPlan, replications: pd.DataFrame) -> pd.DataFrame:
     """A row for each estimator, size and coefficient. Its figures are over the replications that converged."""
     rows = []
     for (name, size, term), group in replications.groupby(["estimator", "n", "term"], sort=False):
@@ -54,7 +54,7 @@ def summary_table(plan: Plan, replications: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["estimator", "n", "term", *columns])
 
 
-def rejections_table(plan: Plan, results: Sequence[dict[str, Any]]) -> pd.DataFrame:
+def rejections_table(plan: StudyPlan, results: Sequence[dict[str, Any]]) -> pd.DataFrame:
     """How often each check and score test rejects at 5%, whether or not the fit converged."""
     rows = [
         (name, size, check, p_value < _LEVEL)
@@ -72,7 +72,7 @@ def rejections_table(plan: Plan, results: Sequence[dict[str, Any]]) -> pd.DataFr
     )
 
 
-def study_notices(plan: Plan, results: Sequence[dict[str, Any]]) -> list[Notice]:
+def study_notices(plan: StudyPlan, results: Sequence[dict[str, Any]]) -> list[Notice]:
     """The equilibria's warnings, and how many of each estimator's fits failed or had each warning."""
     ordered = sorted(results, key=lambda result: (result["n"], result["replication"]))
     notices = list(
@@ -91,5 +91,7 @@ def study_notices(plan: Plan, results: Sequence[dict[str, Any]]) -> list[Notice]
             notices.append(Notice(status, message))
         for code, count in Counter(code for _, fit in fits for code in fit["warnings"]).items():
             caveat = _CAVEATS.get(code, "had this warning")
-            notices.append(Notice(code, f"{name}: {count} of {len(fits)} fits {caveat}."))
+            notices.append(
+                Notice(code, f"{name}: {count} of {len(fits)} fits {caveat}.", facts={"fitted_even_so": True})
+            )
     return notices

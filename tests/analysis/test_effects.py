@@ -10,8 +10,7 @@ from scipy import special
 
 import netgame
 from netgame.analysis.columns import columns_in
-from netgame.analysis.fitted import structural_fits
-from netgame.game.condition import Condition
+from netgame.game.condition import EquilibriumCondition
 from tests.helpers import CONFIGS, differences, fit, simulated, undirected_design, village_run
 
 
@@ -77,14 +76,14 @@ def test_an_undirected_effect_moves_one_proposal_or_both():
 @pytest.mark.parametrize("directed", [True, False])
 def test_draws_move_the_index_as_the_coefficients_would(directed):
     run = fit(simulated() if directed else netgame.simulate(undirected_design()))
-    fitted = next(iter(structural_fits(columns_in(run)).values()))[""]
+    fitted = columns_in(run)[0].fit.games[""]
 
     def index(theta):
         if directed:
-            return replace(fitted, stored=replace(fitted.stored, theta=theta)).response.index
-        return Condition(fitted.game, theta).solve(fitted.response.index)
+            return replace(fitted, theta=theta).response.index
+        return EquilibriumCondition(fitted.game, theta).solve(fitted.response.index)
 
-    np.testing.assert_allclose(fitted.slopes(), differences(index, fitted.stored.theta, 1e-4), atol=1e-5)
+    np.testing.assert_allclose(fitted.slopes(), differences(index, fitted.theta, 1e-4), atol=1e-5)
 
 
 def test_a_run_without_a_fit_is_refused():

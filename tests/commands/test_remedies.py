@@ -9,7 +9,7 @@ import pytest
 
 import netgame
 from netgame.config.load import parse_assignments
-from netgame.config.schema import Estimator
+from netgame.config.schema import EstimatorSettings
 from netgame.errors import InputError
 from scripts import options
 from tests.estimation import test_checks
@@ -122,7 +122,7 @@ IN_FORCE_IF_UNDIRECTED = ("moments", "variance")  # Its pair moments are always 
 
 
 def test_every_key_is_tried():
-    assert {*OTHER_VALUES, "allow_unidentified"} == set(Estimator.model_fields)  # test_fits.py tries the last.
+    assert {*OTHER_VALUES, "allow_unidentified"} == set(EstimatorSettings.model_fields)  # test_fits.py tries the last.
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -7,7 +7,7 @@ import pytest
 
 import netgame
 from netgame.game.equilibrium import finite_equilibrium, search
-from netgame.game.finite import Simulator
+from netgame.game.finite import FiniteSimulator
 from netgame.simulation.equilibrium import ROUGH_DRAWS, Player
 from tests.helpers import small_game
 from tests.village import config, fitted, links
@@ -20,7 +20,7 @@ def draws(monkeypatch):
     """The draws of every simulation from now on, of whole networks or of each type's people."""
     counts = []
     play = Player.play
-    simulate = Simulator.simulate
+    simulate = FiniteSimulator.simulate
 
     def counted_play(player, theta, beliefs, draws, *batches):
         counts.append(draws)
@@ -31,7 +31,7 @@ def draws(monkeypatch):
         return simulate(simulator, *arguments, **options)
 
     monkeypatch.setattr(Player, "play", counted_play)
-    monkeypatch.setattr(Simulator, "simulate", counted_simulate)
+    monkeypatch.setattr(FiniteSimulator, "simulate", counted_simulate)
     return counts
 
 
@@ -70,7 +70,7 @@ def test_a_baseline_near_the_fit_keeps_its_draws_and_its_intervals(draws):
 
 
 def test_a_search_that_comes_no_closer_is_given_up(draws):
-    class Jumping(Simulator):
+    class Jumping(FiniteSimulator):
         """Best responses that always lie beyond the beliefs, as they do at a jump between two portfolios."""
 
         def simulate(self, payoffs, control, **options):

@@ -8,11 +8,11 @@ import pytest
 
 import netgame
 from netgame.commands.games.scenario_inputs import read_scenarios
-from netgame.commands.job.lifecycle import prepare
+from netgame.commands.job.lifecycle import open_request
 from netgame.config import syntax
 from netgame.config.load import load_config, parse_assignments
-from netgame.store.games import stored_game
-from netgame.store.people import networks_of, populations_of
+from netgame.store.games import read_game
+from netgame.store.people import populations_of, read_sample
 from tests.helpers import ROOT
 
 SIZE = 60
@@ -93,14 +93,15 @@ def fit(kind):
 
 
 def read_all(run, config, specification=None, network=None, overrides=None):
-    job = prepare("equilibrium", config, overrides, None, None, run, specification, network)
-    names = stored_game(run, specification, network).game.names
-    return read_scenarios(job, run, network or "", names), job
+    request = open_request("equilibrium", config, overrides, None, None, run, specification, network)
+    names = read_game(run, specification, network).game.names
+    request, scenarios = read_scenarios(request, run, network or "", names)
+    return scenarios, request
 
 
 def read(run, scenario, **choices):
-    scenarios, job = read_all(run, {"scenarios": {"x": scenario}}, **choices)
-    return scenarios[0], {notice.code for notice in job.run.warnings}
+    scenarios, request = read_all(run, {"scenarios": {"x": scenario}}, **choices)
+    return scenarios[0], {notice.code for notice in request.notices}
 
 
 def levels(people, ids):
@@ -150,12 +151,12 @@ def test_coefficients_alone_leave_the_people_as_they_are():
         "b": {},
         "c": {"parameters": {"same( age )": 0}, "shift": {"same(rich)": 1}, "hold": "mean_degree"},
     }
-    scenarios, job = read_all(fit("types"), {"scenarios": block})
+    scenarios, request = read_all(fit("types"), {"scenarios": block})
     assert [(s.name, s.people, s.origins, s.holds_degree) for s in scenarios] == [
         (name, None, None, name == "c") for name in "abc"
     ]
     assert (scenarios[2].parameters, scenarios[2].shift) == ({"same(age)": 0}, {"same(rich)": 1})
-    assert sorted(scenarios[0].ids) == sorted(IDS) and not job.run.warnings
+    assert sorted(scenarios[0].ids) == sorted(IDS) and not request.notices
 
 
 def test_the_node_table_itself_changes_nothing():
@@ -336,17 +337,17 @@ def test_a_stored_config_reruns_unless_it_had_a_frame(here):
     (here / "in").mkdir()
     ROADS[:3].assign(km=1.5).to_csv("in/roads.csv", index=False)
     (here / "in/c.yaml").write_text(f"scenarios: {{x: {{pairs: {{road: roads.csv}}, remove: ['{IDS[9]}']}}, y: }}")
-    (first, _), job = read_all(fit("listed"), "in/c.yaml")
-    assert list(job.run.record["inputs"]) == [str(here.resolve() / "in/roads.csv")]
-    (here / "stored.yaml").write_text(syntax.dump(job.config.document()))
+    (first, _), request = read_all(fit("listed"), "in/c.yaml")
+    assert list(request.record["inputs"]) == [str(here.resolve() / "in/roads.csv")]
+    (here / "stored.yaml").write_text(syntax.dump(request.config.document()))
     (again, _), _ = read_all(fit("listed"), "stored.yaml")
     for covariate, values in first.people.pair_values.items():
         assert np.array_equal(again.people.pair_values[covariate], values)
 
     overrides = {"scenarios.y.remove": one().rename(columns={"id": "who"}), "scenarios.y.remove.id": "who"}
-    (_, given), job = read_all(fit("listed"), "stored.yaml", overrides=overrides)
+    (_, given), request = read_all(fit("listed"), "stored.yaml", overrides=overrides)
     assert set(IDS) - set(given.ids) == {IDS[0]}
-    (here / "stored.yaml").write_text(syntax.dump(job.config.document()))
+    (here / "stored.yaml").write_text(syntax.dump(request.config.document()))
     with pytest.raises(netgame.InputError, match=r"^scenarios.y.remove: this was a DataFrame"):
         read_all(fit("listed"), "stored.yaml")
 
@@ -371,7 +372,8 @@ BEFORE_IDS = [path for name in ("format1", "format1-0.2.0") for path in ROOT.glo
 @pytest.mark.parametrize("fixture", sorted(BEFORE_IDS), ids=lambda p: p.name)
 def test_older_runs_take_the_scenarios_that_name_no_one(fixture):
     run = netgame.load_run(fixture)
-    name, network = next(iter(networks_of(run).items()))
+    network = read_sample(run).networks[0]
+    name = network.name
     covariate = network.population.covariates[0]
     codes = network.population.codes_of(covariate)[network.population.type_of]
     scenario, _ = read(run, {"remove": {"where": {covariate.name: covariate.levels[codes[0]]}}}, network=name or None)

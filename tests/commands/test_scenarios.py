@@ -8,7 +8,7 @@ import pytest
 from scipy import special
 
 import netgame
-from netgame.scenarios.uncertainty import Propagation
+from netgame.scenarios.uncertainty import DeltaMethod
 from tests.helpers import CONFIGS, ROOT, by_term, codes
 from tests.village import FRIENDS, PEOPLE, config, fitted, links, recommended_fit
 
@@ -164,14 +164,14 @@ def test_two_variances_near_zero_do_not_shorten_the_steps_behind_the_standard_er
     """A tenth of a step would multiply the noise in a variance a hundred times."""
     fit = fitted(config(model={"dependence": ["pair", "sociability"]}, by_person=False, draws=40), links(10))
     steps = []
-    shaken = Propagation._shaken
+    perturbed = DeltaMethod._perturbed
 
     def recorded(propagation, error):
-        found = shaken(propagation, error)
+        found = perturbed(propagation, error)
         steps.append(found.share)
         return found
 
-    monkeypatch.setattr(Propagation, "_shaken", recorded)
+    monkeypatch.setattr(DeltaMethod, "_perturbed", recorded)
     what_if(fit, subsidy=SUBSIDY)
     assert set(steps) == {1, -1} and len(steps) > len(fit.estimates)
 
@@ -260,7 +260,7 @@ def test_the_reference_values(shared):
 
 def test_missing_intervals_are_named(monkeypatch):
     assert "no_intervals" not in codes(what_if(smooth_fit(), subsidy=SUBSIDY))
-    monkeypatch.setattr(Propagation, "_shaken", lambda *_: None)
+    monkeypatch.setattr(DeltaMethod, "_perturbed", lambda *_: None)
     assert "no_intervals" in codes(what_if(smooth_fit(), subsidy=SUBSIDY))
 
 

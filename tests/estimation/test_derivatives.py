@@ -5,14 +5,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from netgame.config.schema import Estimator
+from netgame.config.schema import EstimatorSettings
 from netgame.estimation.first_step.choice import estimate_beliefs
 from netgame.estimation.inference import variance
 from netgame.estimation.moments.pairs import PairMoment
 from netgame.estimation.moments.system import evaluate
 from netgame.estimation.prediction import BestResponse
-from netgame.estimation.problem import Problem, Sample
+from netgame.estimation.problem import Problem
 from netgame.model.network import Network
+from netgame.model.sample import Sample
 from tests.helpers import DIRECTED, UNDIRECTED, differences, random_network, small_game
 
 cases = pytest.mark.parametrize("shocks", ["logistic", "normal"])
@@ -23,7 +24,7 @@ def setup(shocks, directed=True, terms=None, **settings):
         ["absdiff(x)", *(terms or (DIRECTED if directed else UNDIRECTED))], (7, 5, 1, 6, 8), shocks, directed
     )
     network, matrix = random_network(game.population, 0.35, directed=directed)
-    problem = Problem([Sample(network)], game.terms, game.shocks, Estimator(first_step="series", **settings))
+    problem = Problem(Sample([network]), game, EstimatorSettings(first_step="series", **settings))
     theta = np.random.default_rng(3).uniform(-0.4, 0.5, len(game.terms))
     return problem.system[0], theta, matrix
 

@@ -9,13 +9,15 @@ import pytest
 import statsmodels.api as sm
 
 import netgame
-from netgame.config.schema import Estimator
+from netgame.config.schema import EstimatorSettings
 from netgame.estimation.moments import individual_pairs
 from netgame.estimation.prediction import BestResponse
-from netgame.estimation.problem import Problem, Sample
+from netgame.estimation.problem import Problem
 from netgame.estimation.stages import with_null
 from netgame.model.interaction import dense
 from netgame.model.network import Network
+from netgame.model.population import Population
+from netgame.model.sample import Sample
 from tests.helpers import (
     DIRECTED,
     HAMLET,
@@ -107,7 +109,7 @@ def one_by_one(terms, **settings):
     game = small_game(["absdiff(x)", *terms], (4, 3, 1, 4, 3), "normal")
     network = random_network(game.population, 0.35)[0]
     network = replace(network, population=network.population.one_by_one({}))
-    problem = with_null(Problem([Sample(network)], game.terms, game.shocks, Estimator(**settings)))
+    problem = with_null(Problem(Sample([network]), game, EstimatorSettings(**settings)))
     return problem, np.random.default_rng(3).uniform(-0.4, 0.5, len(game.terms))
 
 
@@ -115,7 +117,11 @@ def one_by_one(terms, **settings):
 def test_factored_statistics_are_the_dense_ones_without_their_diagonal(probabilities):
     problem, _ = one_by_one(DIRECTED, probabilities=probabilities)
     design = problem.system[0].predictor.design
-    plain = design.game.among(replace(design.game.population, individual=False)).design(design.links)
+    plain = design.game.among(
+        Population(
+            **{key: getattr(design.game.population, key) for key in ("covariates", "codes", "counts", "pair_values")}
+        )
+    ).design(design.links)
     for position, statistic in design.nonseparable.items():
         np.testing.assert_allclose(dense(statistic), plain.nonseparable[position] * (1 - np.eye(15)), atol=1e-12)
 
@@ -163,7 +169,7 @@ def test_the_linear_first_steps_influence_is_the_effect_of_one_more_link():
     def weighted(length):
         moved = Network(network.population, network.sources, network.targets)
         moved.__dict__["links"] = network.links + length * direction
-        return (weights * replace(problem, samples=[Sample(moved)]).first_step(0).beliefs).sum()
+        return (weights * replace(problem, sample=Sample([moved])).first_step(0).beliefs).sum()
 
     assert (step.influence(weights) * direction).sum() == pytest.approx(differences(weighted, 0.0, 1e-3), rel=1e-3)
 

@@ -7,12 +7,13 @@ import pytest
 import statsmodels.api as sm
 
 import netgame
-from netgame.config.schema import Estimator
+from netgame.config.schema import EstimatorSettings
 from netgame.estimation.inference import bias
-from netgame.estimation.problem import Problem, Sample
+from netgame.estimation.problem import Problem
 from netgame.estimation.stages import approach, solved
-from netgame.store.games import stored_game
-from netgame.store.people import networks_of
+from netgame.model.sample import Sample
+from netgame.store.games import read_game
+from netgame.store.people import read_sample
 from tests.helpers import (
     CONFIGS,
     DIRECTED,
@@ -106,8 +107,8 @@ def test_where_the_papers_estimator_covers_it_is_not_warned_of():
 
 
 def test_the_cheap_measure_of_bias_is_the_full_one():
-    game, network = stored_game(village_run(), "full", None).game, networks_of(village_run())[""]
-    problem = Problem([Sample(network)], game.terms, game.shocks, Estimator(first_step="series"))
+    game, network = read_game(village_run(), "full", None).game, read_sample(village_run()).networks[0]
+    problem = Problem(Sample([network]), game, EstimatorSettings(first_step="series"))
     evaluation = solved(problem, approach(problem)).evaluation
     full, cheap = (
         bias._biases(problem, evaluation, way, [bias._random_probes(evaluation.parts[0], 8, (0,))])[0]

@@ -8,9 +8,10 @@ import pytest
 import statsmodels.api as sm
 
 import netgame
-from netgame.config.schema import Estimator
+from netgame.config.schema import EstimatorSettings
 from netgame.estimation.inference import variance
-from netgame.estimation.problem import Problem, Sample
+from netgame.estimation.problem import Problem
+from netgame.model.sample import Sample
 from tests.helpers import (
     TRUTH,
     all_pairs,
@@ -73,7 +74,7 @@ def test_clustered_variances_are_sums_over_the_observed_pairs(kind, individual):
     (network, matrix), asked = random_network(game.population, 0.35), np.arange(20) % 3 > 0
     population = game.population.one_by_one({}) if individual else game.population
     network = replace(network, population=population).as_surveyed(asked)
-    conditions = Problem([Sample(network)], game.terms, game.shocks, Estimator()).system[0]
+    conditions = Problem(Sample([network]), game, EstimatorSettings()).system[0]
     part, kinds = conditions.evaluate(np.array([-0.3, 0.2, 0.1]), None), population.type_of
     i, j = np.nonzero((1 - np.eye(20)) * asked[:, None])
     scores = part.instrument[:, kinds[i], kinds[j]] * (matrix[i, j] - part.probabilities[kinds[i], kinds[j]])

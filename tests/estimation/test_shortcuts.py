@@ -6,13 +6,14 @@ import numpy as np
 import pytest
 
 import netgame
-from netgame.config.schema import Estimator
+from netgame.config.schema import EstimatorSettings
 from netgame.estimation import prediction
 from netgame.estimation.moments.individual_pairs import IndividualPairMoment
-from netgame.estimation.problem import Problem, Sample
+from netgame.estimation.problem import Problem
 from netgame.estimation.stages import with_null
 from netgame.estimation.whitening import whitener
 from netgame.model import stacks
+from netgame.model.sample import Sample
 from tests.helpers import by_term, hamlet, random_network, small_game
 
 
@@ -33,7 +34,7 @@ def test_a_pair_moment_is_the_same_without_its_derivatives_and_beside_an_idle_te
         game = small_game(terms, (4, 3, 1, 4, 3), "normal")
         network = random_network(game.population, 0.35)[0]
         network = replace(network, population=network.population.one_by_one({}))
-        problem = with_null(Problem([Sample(network)], game.terms, game.shocks, Estimator(moments="pairs")))
+        problem = with_null(Problem(Sample([network]), game, EstimatorSettings(moments="pairs")))
         return problem.system[0].evaluate(np.array(theta), None).pairs[2]
 
     alone = moment(["absdiff(x)", "outward_support"], [-1.0, -0.5, 1.5])

@@ -7,14 +7,15 @@ import numpy as np
 import pytest
 
 import netgame
-from netgame.config.schema import Estimator
+from netgame.config.schema import EstimatorSettings
 from netgame.estimation.finite_fit import solve_simulated
 from netgame.estimation.inference import variance
 from netgame.estimation.moments.system import evaluate
-from netgame.estimation.problem import Problem, Sample
+from netgame.estimation.problem import Problem
 from netgame.estimation.stages import approach, solved, with_null
 from netgame.game.equilibrium import search
 from netgame.model.network import Network
+from netgame.model.sample import Sample
 from tests.helpers import (
     TRUTH,
     by_term,
@@ -62,7 +63,7 @@ def with_links(game, links, **settings):
     """The problem of a network whose cells hold these links, which need not be whole numbers."""
     network = Network(game.population, np.zeros(0, np.int32), np.zeros(0, np.int32), game.directed)
     network.__dict__["links"] = links
-    problem = Problem([Sample(network)], game.terms, game.shocks, Estimator(first_step="frequency", **settings))
+    problem = Problem(Sample([network]), game, EstimatorSettings(first_step="frequency", **settings))
     return with_null(problem)
 
 
@@ -120,7 +121,7 @@ def test_pair_moments_have_the_same_errors_among_individuals_as_among_types():
 def test_clustering_by_sender_stacks_each_ones_pair_moment_with_their_link_moments():
     game = small_game(["absdiff(x)", "reciprocity", "outward_support"], (7, 5, 6, 8), "normal")
     network, matrix = random_network(game.population, 0.35)
-    problem = Problem([Sample(network)], game.terms, game.shocks, Estimator(moments="pairs"))
+    problem = Problem(Sample([network]), game, EstimatorSettings(moments="pairs"))
     evaluation = evaluate(problem.system, np.array([-0.3, 0.2, 0.1, 0.5]), problem.free)
     (part,), cells = evaluation.parts, np.ix_(*[game.population.type_of] * 2)
     residuals = (matrix - part.probabilities[cells]) * (1 - np.eye(len(matrix)))

@@ -6,9 +6,8 @@ import pytest
 from scipy import optimize, sparse
 
 import netgame
-from netgame.game.draw import draw_shocks
-from netgame.game.portfolio import Chooser, sort_within_types
-from netgame.simulation.draw import draw_network, draw_networks
+from netgame.game.portfolio import PortfolioProblem, draw_shocks, sort_within_types
+from netgame.simulation.sampler import Sampler, draw_together
 from tests.helpers import small_game
 
 
@@ -83,7 +82,7 @@ def people_and_chooser(gamma, response):
     game = small_game(["outward_support"], (8,) * 12)
     payoffs = game.design(np.random.default_rng(0).uniform(size=(12, 12))).payoffs(np.array([0.5, gamma]))
     ordered = sort_within_types(draw_shocks(game.shocks, 96, np.arange(96), (0,)), game.population.starts)
-    return ordered, game.population.type_of, Chooser.of(payoffs, response)
+    return ordered, game.population.type_of, PortfolioProblem.of(payoffs, response)
 
 
 def test_a_search_that_runs_out_of_budget_says_so():
@@ -113,9 +112,9 @@ def test_malformed_problems_are_refused(arguments):
 def test_networks_from_shared_shocks_equal_those_of_the_search(directed, monkeypatch):
     game = small_game(["absdiff(x)", "outward_support" if directed else "support"], (300, 1, 250), directed=directed)
     payoffs = [game.design(np.full((3, 3), 0.2)).payoffs(np.array([-2, -1, support])) for support in (0, 3, -3)]
-    together = draw_networks(payoffs[0], [Chooser.of(own, "global") for own in payoffs], directed, (5,))
-    monkeypatch.setattr(Chooser, "separable", False)
+    together = draw_together([Sampler(own, "global") for own in payoffs], (5,))
+    monkeypatch.setattr(PortfolioProblem, "separable", False)
     for own, (network, _) in zip(payoffs, together, strict=True):
-        alone, _ = draw_network(own, Chooser.of(own, "global"), directed, (5,))
+        alone, _ = Sampler(own, "global").draw((5,))
         np.testing.assert_array_equal([network.sources, network.targets], [alone.sources, alone.targets])
     assert len({network.link_count for network, _ in together}) == 3

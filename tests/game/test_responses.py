@@ -5,11 +5,10 @@ import pytest
 from scipy import optimize, special
 
 from netgame.game import rule
-from netgame.game.draw import draw_shocks
-from netgame.game.finite import Simulator
-from netgame.game.portfolio import Chooser, sort_within_types
+from netgame.game.finite import FiniteSimulator
+from netgame.game.portfolio import PortfolioProblem, draw_shocks, sort_within_types
 from netgame.game.smooth import respond
-from netgame.simulation.draw import draw_network
+from netgame.simulation.sampler import Sampler
 from tests.helpers import small_game
 
 PORTFOLIOS = np.array(list(itertools.product([0.0, 1.0], repeat=6)))
@@ -43,7 +42,7 @@ def test_finite_probabilities_equal_those_of_enumerated_best_responses():
     game = small_game(["outward_support", "cyclic_support"], shocks="normal")
     beliefs, kinds = np.random.default_rng(0).uniform(size=(3, 3)), game.population.type_of
     payoffs = game.design(beliefs).payoffs(np.array([-0.8, 1.5, -0.7]))
-    result = Simulator(game.population, game.shocks, 100_000, (0,), "global").simulate(
+    result = FiniteSimulator(game.population, game.shocks, 100_000, (0,), "global").simulate(
         payoffs, payoffs.base + 0.2, with_joint=True
     )
     allowed = PORTFOLIOS[PORTFOLIOS[:, 0] == 0]
@@ -61,7 +60,7 @@ def test_simulation_error_is_the_spread_across_seeds():
     game = small_game(["outward_support"], (20, 20), "normal")
     payoffs = game.design(np.full((2, 2), 0.4)).payoffs(np.array([-0.8, 1.0]))
     results = [
-        Simulator(game.population, game.shocks, 320, (seed,), "global").simulate(payoffs, respond(payoffs).index)
+        FiniteSimulator(game.population, game.shocks, 320, (seed,), "global").simulate(payoffs, respond(payoffs).index)
         for seed in range(300)
     ]
     reported = np.mean([np.linalg.norm(result.errors, axis=0) for result in results], axis=0)
@@ -77,7 +76,7 @@ def test_undirected_proposals_maximise_the_papers_expected_utility():
         joint = proposals[:, :, None] * proposals[:, None, :] * excess * excess.mT
         p, q = proposals[np.ix_(kinds, kinds)], joint[np.ix_(kinds, kinds, kinds)]
         shocks = draw_shocks(game.shocks, n, np.arange(n), (trial,))
-        chooser = Chooser.of(game.design(proposals, joint).payoffs(theta), "global")
+        chooser = PortfolioProblem.of(game.design(proposals, joint).payoffs(theta), "global")
         counts, _ = chooser.choose(sort_within_types(shocks.copy(), game.population.starts), kinds)
         for i in range(n):
             single, double = np.zeros(n), np.zeros((n, n))
@@ -94,7 +93,7 @@ def test_undirected_proposals_maximise_the_papers_expected_utility():
 def test_without_interaction_a_link_is_a_shock_below_its_utility():
     game = small_game(["absdiff(x)"], (10, 1, 20))
     payoffs, kinds = game.design(np.zeros((3, 3))).payoffs(np.array([0.3, -2])), game.population.type_of
-    network, _ = draw_network(payoffs, Chooser.of(payoffs, "global"), True, (5,))
+    network, _ = Sampler(payoffs, "global").draw((5,))
     expected = np.nonzero(draw_shocks(game.shocks, 31, np.arange(31), (5, 0)) < payoffs.utility[np.ix_(kinds, kinds)])
     np.testing.assert_array_equal([network.sources, network.targets], expected)
 

@@ -6,19 +6,23 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from netgame.game.portfolio import Chooser
-from netgame.simulation.candidates import Sampler, Trial, is_within_the_margin
+from netgame.game.portfolio import PortfolioProblem
+from netgame.simulation.by_person import NOT_KEPT, CommonRandomNumbers, PersonByPerson
+from netgame.simulation.candidates import is_within_the_margin
 from netgame.simulation.dependence import coefficients_of
-from netgame.simulation.draw import Choices
 from netgame.simulation.equilibrium import Player
-from netgame.simulation.shocks import CommonNormals
+from netgame.simulation.sampler import Sampler
 from tests.helpers import small_game
 
 
 def links_of(choices, normals):
     matrix = np.zeros(normals.links.shape, dtype=bool)
-    matrix[choices.respond(normals).ends()] = True
+    matrix[choices._respond(normals).ends()] = True
     return matrix
+
+
+def normals_of(choices, seed):
+    return choices._normals((seed,), NOT_KEPT)
 
 
 def joined(game, *kinds):
@@ -27,7 +31,7 @@ def joined(game, *kinds):
 
 def choices_in(game, theta, beliefs=0.3):
     payoffs = game.design(np.broadcast_to(beliefs, (game.population.types,) * 2)).payoffs(np.array(theta))
-    return Choices.of(game, np.array(theta), payoffs.utility, payoffs.interaction), payoffs
+    return PersonByPerson.of(payoffs, Sampler(payoffs)._surroundings), payoffs
 
 
 @pytest.mark.parametrize("shocks", ["logistic", "normal"])
@@ -38,9 +42,9 @@ def test_the_kernel_is_the_local_response_among_types(shocks, theta):
     choices, payoffs = choices_in(game, theta, np.random.default_rng(0).uniform(0, 0.8, (24, 24)))
     agreed = []
     for seed in range(10):
-        normals = choices.lottery.normals((seed,))
+        normals = normals_of(choices, seed)
         drawn = game.shocks.quantile(special.ndtr(normals.links.astype(float))) + np.diag(np.full(24, np.inf))
-        theirs = Chooser.of(payoffs, "local").choose(drawn, game.population.type_of)[0]
+        theirs = PortfolioProblem.of(payoffs, "local").choose(drawn, game.population.type_of)[0]
         agreed += list((links_of(choices, normals) == theirs).all(axis=1))
     assert np.mean(agreed) > 0.98  # Single precision may settle a near tie the other way.
 
@@ -48,17 +52,17 @@ def test_the_kernel_is_the_local_response_among_types(shocks, theta):
 def test_people_of_one_type_interact_but_a_link_does_not_with_itself():
     game = small_game(["own_degree"], (12,), "normal")
     choices, payoffs = choices_in(game, [0.5, -4.0])
-    normals = choices.lottery.normals((0,))
+    normals = normals_of(choices, 0)
     ordered = np.sort(normals.links + np.diag(np.full(12, np.inf)), axis=1)
-    theirs = Chooser.of(payoffs, "local").choose(ordered, game.population.type_of)[0][:, 0]
-    chosen = choices.respond(normals)
+    theirs = PortfolioProblem.of(payoffs, "local").choose(ordered, game.population.type_of)[0][:, 0]
+    chosen = choices._respond(normals)
     values = [(0.5 - row[:k]).sum() - 0.4 * k * (k - 1) / 2 for row, k in zip(ordered, theirs, strict=True)]
     assert (chosen.degrees == theirs).all() and chosen.values == pytest.approx(values, abs=1e-4)
 
 
 def test_a_cap_keeps_the_best_links():
     choices, _ = choices_in(replace(small_game([], (20,), "normal"), max_links=3), [-0.5])
-    normals = choices.lottery.normals((0,))
+    normals = normals_of(choices, 0)
     shocks = normals.links + np.diag(np.full(20, np.inf))
     assert (links_of(choices, normals) == ((shocks < -0.5) & (shocks.argsort().argsort() < 3))).all()
 
@@ -75,7 +79,7 @@ def test_joined_shocks_keep_their_distribution_and_have_the_stated_correlations(
     game = small_game([], (60,))
     game = joined(game, kind, "pair")
     choices, _ = choices_in(game, [-1.0, *values, 0.6])
-    links = np.array([links_of(choices, choices.lottery.normals((seed,))) for seed in range(400)]).astype(float)
+    links = np.array([links_of(choices, normals_of(choices, seed)) for seed in range(400)]).astype(float)
     out, into, chance, triples = links.sum(axis=2), links.sum(axis=1), special.expit(-1), 59 * 58
     returned, (sender, receiver, both) = (links * links.mT).sum(axis=2), covariances
     observed = [
@@ -91,7 +95,7 @@ def test_joined_shocks_keep_their_distribution_and_have_the_stated_correlations(
 
 def test_the_simulated_equilibrium_is_the_exact_one_where_that_is_known():
     game = replace(small_game(["reciprocity"], (60,)), max_links=59)
-    found = Player(game, CommonNormals((0,))).equilibrium(np.array([-3.0, 6.0]), None, 200)[0]
+    found = Player(game, (0,), CommonRandomNumbers()).equilibrium(np.array([-3.0, 6.0]), None, 200)[0]
     error = np.linalg.norm(found.errors)
     assert abs(found.density - 0.070720) < 3 * error < 0.003
     assert found.growth == pytest.approx(6 * 0.07072 * (1 - 0.07072), abs=0.08)
@@ -100,8 +104,8 @@ def test_the_simulated_equilibrium_is_the_exact_one_where_that_is_known():
 def normals_with_circles(directed, theta, draws=3000):
     game = joined(small_game(["absdiff(x)"], (5, 5, 5, 5), directed=directed), "circles", *["pair"] * directed)
     choices, _ = choices_in(game, [-1.0, -3.0, *theta])
-    drawn = [choices.lottery.normals((seed,)) for seed in range(draws)]
-    return np.array([each.joined(choices.weights) for each in drawn]), np.array(
+    drawn = [normals_of(choices, seed) for seed in range(draws)]
+    return np.array([each.joined(choices.copula) for each in drawn]), np.array(
         [each.effects[0].groups for each in drawn]
     )
 
@@ -125,46 +129,44 @@ def test_under_mutual_consent_both_ends_share_their_circles_effect():
 FORMS = pytest.mark.parametrize(("directed", "cap"), [(True, None), (True, 4), (False, None)])
 
 
-def game_and_trials(directed, cap):
+def trials_of_a_game(directed, cap):
     game = small_game(["absdiff(x)"], (30, 30, 30, 30), directed=directed)
     game = replace(
         joined(game, "sociability", "circles", *["pair"] * directed), max_links=cap, stop=40 if directed else 120
     )
-    terms = np.stack([game.dyadic_statistics[0], game.dyadic_statistics[1]], axis=-1).astype(np.float32)
-    shared = np.exp(-3 * terms[..., 1]) / 4
+    shared = np.exp(-3 * game.dyadic_statistics[1]) / 4
+    interaction = (0.5 * shared - 0.05)[None] * directed
 
     def trial(constant, variance):
         dependence = [0.05, 0.02, variance, 0.6] if directed else [0.05, variance]
-        coefficients = np.array([constant + 1.5 * (not directed), -2.0])
-        return Trial(np.append(coefficients, dependence), terms, coefficients, shared, 0.5 * directed, -0.05 * directed)
+        theta = np.array([constant + 1.5 * (not directed), -2.0, *dependence])
+        return game.design(np.ones((4, 4))).payoffs(theta).changed(interaction=interaction)
 
-    return game, trial
+    return trial
 
 
 @FORMS
 def test_blurred_links_have_the_slope_of_whole_ones_with_less_noise(directed, cap):
-    game, trial = game_and_trials(directed, cap)
+    trial = trials_of_a_game(directed, cap)
     anchor = trial(-2.5, 0.3)
-    sampler = Sampler(game, anchor.choices(game).lottery, (3,), anchor, kept=0)
 
     def counts(drawn):
         links, shares = drawn.blurred()
         return np.array([drawn.links.out_degrees.sum(axis=1), links.count(shares)])
 
-    batches = sampler.map(counts, [anchor, trial(-2.47, 0.3)], 300)
+    batches = Sampler(anchor).near(counts, [anchor, trial(-2.47, 0.3)], (3,), draws=300, kept=0)
     whole, blurred = np.hstack([after - before for before, after in batches])
     assert blurred.mean() == pytest.approx(whole.mean(), rel=0.06) and blurred.std() < 0.7 * whole.std()
 
 
 @FORMS
 def test_candidates_give_the_links_of_all_the_pairs_until_the_margin_says_otherwise(directed, cap):
-    game, trial = game_and_trials(directed, cap)
+    trial = trials_of_a_game(directed, cap)
     anchor = trial(-2.5, 0.3)
-    lottery = anchor.choices(game).lottery
-    sampler = Sampler(game, lottery, (3,), anchor, kept=8)
+    sampler = Sampler(anchor, surroundings=Sampler(anchor)._surroundings)
     for tried, is_near in ((trial(-2.3, 0.35), True), (trial(-0.5, 0.3), False)):
-        ((drawn,),) = sampler.map(lambda drawn: drawn, [tried], 8)
-        exact = [tried.choices(game).network(lottery.normals((3, number))) for number in range(8)]
+        ((drawn,),) = sampler.near(lambda drawn: drawn, [tried], (3,), draws=8, kept=8)
+        exact = [sampler.at(tried).draw((3, number)).network for number in range(8)]
         ours = [drawn.links.network(number, network) for number, network in enumerate(exact)]
         pairs = [[set(zip(n.sources, n.targets, strict=True)) for n in both] for both in zip(exact, ours, strict=True)]
         missed = sum(len(one ^ other) for one, other in pairs) / len(drawn.links.targets)

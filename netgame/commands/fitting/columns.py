@@ -4,16 +4,16 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from netgame.commands.job.lifecycle import Job
+from netgame.commands.job.lifecycle import Request
 from netgame.commands.job.remedies import assignments
 from netgame.errors import InputError
 from netgame.estimation.options import rules
-from netgame.estimation.options.choice import MODEL_KEYS, Choice, config_key
+from netgame.estimation.options.choice import MODEL_KEYS, Options, config_key
 from netgame.notices import Notice
 
 
 @dataclass(frozen=True, eq=False)
-class Column:
+class ColumnOptions:
     """One specification, or one estimator of a study.
 
     `own` names the keys that it sets itself, and `terms` the terms that it adds. `place` turns a key at the top of the
@@ -21,7 +21,7 @@ class Column:
     """
 
     name: str
-    choice: Choice
+    options: Options
     own: frozenset[str] = frozenset()
     terms: Sequence[str] = ()
     place: Mapping[str, str] | None = None
@@ -31,20 +31,20 @@ class Column:
         return f"{(self.place or {}).get(block, block)}.{name}"
 
     def takes_from_the_top(self, key: str) -> bool:
-        return key in self.choice.given and key not in self.own
+        return key in self.options.given and key not in self.own
 
 
 @dataclass(frozen=True, eq=False)
-class Columns:
+class ConfigOptions:
     """All the columns of one config. They share the keys at its top."""
 
-    columns: Sequence[Column]
+    columns: Sequence[ColumnOptions]
     top: frozenset[str]  # The keys that are set there.
     inherits: bool = False  # Whether the model came from --from, which it does only while the config has no terms.
 
-    def remedy(self, column: Column, revised: Choice) -> list[str]:
-        """The arguments that turn the column's choice into `revised`, and leave the other columns as they are."""
-        before = column.choice
+    def remedy(self, column: ColumnOptions, revised: Options) -> list[str]:
+        """The arguments that turn the column's options into `revised`, and leave the other columns as they are."""
+        before = column.options
         settings: dict[str, Any] = {}
         restate = self.inherits and bool(revised.added)
         if revised.added:
@@ -63,25 +63,25 @@ class Columns:
                 settings[column.key(key)] = [] if value is None and key == "dependence" else value
         return assignments(settings)
 
-    def _others_use(self, key: str, column: Column) -> bool:
+    def _others_use(self, key: str, column: ColumnOptions) -> bool:
         others = [other for other in self.columns if other is not column and other.takes_from_the_top(key)]
-        return any(key not in rules.unused(other.choice) for other in others)
+        return any(key not in rules.unused(other.options) for other in others)
 
     def check(self) -> None:
         """Refuse the first combination that cannot be fitted, with settings under which every column can."""
-        refused = [(column, rule) for column in self.columns if (rule := rules.refusal(column.choice))]
+        refused = [(column, rule) for column in self.columns if (rule := rules.refusal(column.options))]
         if not refused:
             return
-        remedy = [each for column, _ in refused for each in self.remedy(column, rules.mended(column.choice))]
+        remedy = [each for column, _ in refused for each in self.remedy(column, rules.mended(column.options))]
         column, rule = refused[0]
         subject = f"{column.name}: " if column.place else ""
-        raise InputError(subject + rule.sentence(column.choice), list(dict.fromkeys(remedy)))
+        raise InputError(subject + rule.sentence(column.options), list(dict.fromkeys(remedy)))
 
-    def unused_keys(self, job: Job) -> list[Notice]:
+    def unused_keys(self, request: Request) -> list[Notice]:
         """A key at the top of the config has an effect if it has one in any column."""
         reasons: dict[str, list[str]] = {}
         for column in self.columns:
-            for key, rule in rules.unused(column.choice).items():
+            for key, rule in rules.unused(column.options).items():
                 if key in column.own:
                     reasons[column.key(key)] = [rule.case.words]
                 elif not self._others_use(key, column):
@@ -92,5 +92,5 @@ class Columns:
         return [
             notice
             for key, cases in reasons.items()
-            for notice in job.unused(key, f"a fit with {' or with '.join(dict.fromkeys(cases))} does not use it")
+            for notice in request.unused(key, f"a fit with {' or with '.join(dict.fromkeys(cases))} does not use it")
         ]

@@ -1,67 +1,135 @@
-"""From the config's specifications to a plan for each: its terms, its settings and its types. No link is looked at."""
+"""From the config's specifications and the data to the problems that are to be solved."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from netgame.commands.fitting.columns import Column, Columns
+import numpy as np
+
+from netgame.commands.fitting.columns import ColumnOptions, ConfigOptions
 from netgame.commands.job.data_loading import by_coefficient
-from netgame.commands.job.lifecycle import Job
-from netgame.commands.job.model_terms import grouping_of, refuse_omitted_dependence, utility_terms
+from netgame.commands.job.lifecycle import Request
+from netgame.commands.job.model_terms import (
+    check_circle_size,
+    needs_own_covariates,
+    refuse_omitted_dependence,
+    utility_terms,
+)
+from netgame.commands.job.remedies import assignments
+from netgame.common.arrays import FIT_STREAM
 from netgame.config.load import key_step
-from netgame.config.schema import Config, Estimator, Specification
-from netgame.errors import InputError, listing
+from netgame.config.schema import Config, EstimatorSettings, Specification
+from netgame.data.read import Dataset
+from netgame.data.sample import sample_of
+from netgame.errors import InputError, counted, listing
 from netgame.estimation.options import rules
-from netgame.estimation.options.choice import MODEL_KEYS, Choice, Facts
-from netgame.model.formula import intercept_name, squeezed
-from netgame.model.grouping import Grouping
+from netgame.estimation.options.choice import MODEL_KEYS, Facts, Options
+from netgame.estimation.problem import Problem
+from netgame.model.formula import intercept_name, parse_term, squeezed
+from netgame.model.network import Network
 from netgame.model.population import Population
-from netgame.model.terms.base import Term
-from netgame.simulation.dependence import coefficients_of
+from netgame.model.sample import Sample
+from netgame.model.shocks import SHOCKS
+from netgame.model.terms.base import Spillover, Term
+from netgame.notices import Notice
+from netgame.simulation.dependence import coefficient_named, coefficients_of
+from netgame.store.games import subject_of
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
-    """`truth` has the starting values for `start: truth`."""
+class Task:
+    """One fit. `network` is empty unless networks are fitted separately."""
 
-    column: Column
-    terms: tuple[Term, ...]
-    settings: Estimator
-    grouping: Grouping
-    truth: Mapping[str, float]
+    column: ColumnOptions
+    network: str
+    problem: Problem
+    notices: Sequence[Notice] = ()
+
+    @property
+    def subject(self) -> str:
+        return subject_of(self.column.name, self.network)
+
+
+@dataclass(frozen=True, eq=False)
+class EstimationPlan:
+    """A request for estimates with nothing left open. `sample` has the covariates that some task uses."""
+
+    request: Request
+    sample: Sample
+    options: ConfigOptions
+    tasks: Sequence[Task]
 
 
 def given_keys(config: Config) -> dict[str, Any]:
-    """The keys of a `Choice` that are set at the top of the config."""
+    """The keys of a `Options` that are set at the top of the config."""
     of_estimate = config.estimate.model_dump(include=config.estimate.model_fields_set)
     of_model = config.model.model_dump(include=config.model.model_fields_set & set(MODEL_KEYS))
     return {key: value for key, value in (of_estimate | of_model).items() if value is not None}
 
 
-def plan_fits(job: Job, populations: Mapping[str, Population], directed: bool) -> tuple[list[Plan], Columns]:
-    """`populations` are by network. The job's config gains the defaults that the models imply."""
-    config = job.config
-    people = list(populations.values())
+def resolve_options(request: Request, dataset: Dataset) -> EstimationPlan:
+    """The problems that the config sets for these data. The request's config gains the defaults that they imply."""
+    config = request.config
+    read = Sample(dataset.networks)
     specifications = config.specifications or {"main": Specification()}
-    chosen = [_column(config, name, entry, people, directed) for name, entry in specifications.items()]
-    intercepts = [intercept_name(name) for name in populations] if len(people) > 1 else []
-    chosen = _with_exact_names(chosen, intercepts)
-    columns = Columns(chosen, frozenset(given_keys(config)), job.takes_parents_model)
-    columns.check()
-    job.run.warnings += columns.unused_keys(job)
-    _spell_out(job, chosen)
+    chosen = [_column(config, name, entry, read.populations, read.directed) for name, entry in specifications.items()]
+    chosen = _with_exact_names(chosen, [intercept_name(name) for name in read.names] if len(read) > 1 else [])
+    options = ConfigOptions(chosen, frozenset(given_keys(config)), request.takes_parents_model)
+    options.check()
+    request = _spelt_out(request.noting(options.unused_keys(request)), chosen)
+    request = replace(request, notices=as_undirected(request.notices, options, request.config))
 
-    plans = []
-    for column in chosen:
-        choice = column.choice
-        terms = (*choice.terms, *coefficients_of(choice["dependence"], directed))
-        grouping = replace(grouping_of(config, terms, people), individual=choice.is_individual)
-        truth = _truth(config.model.parameters, terms) if choice["start"] == "truth" else {}
-        plans.append(Plan(column, terms, choice.settings, grouping, truth))
-    return plans, columns
+    by_own = needs_own_covariates(config, read.populations)
+    groupings = [column.options.grouping(read.populations, by_own_covariates=by_own) for column in chosen]
+    assert dataset.people is not None
+    sample = sample_of(dataset.people, read.with_covariates_of(groupings).networks, config)
+    tasks = [
+        task
+        for position, (column, grouping) in enumerate(zip(chosen, groupings, strict=True))
+        for task in _tasks(config, column, sample.grouped(grouping), position)
+    ]
+    return EstimationPlan(request, sample, options, tasks)
 
 
-def _column(config: Config, name: str, entry: Specification, people: Sequence[Population], directed: bool) -> Column:
+def _tasks(config: Config, column: ColumnOptions, sample: Sample, position: int) -> list[Task]:
+    """The column's one task, or one for each network where networks are fitted separately."""
+    options = column.options
+    settings = options.settings
+    model = options.model(SHOCKS[config.model.shocks])
+    for network in sample:
+        _check_cap(model.max_links, network)
+        network.population.check_room(len(model.terms), network.name)
+    check_circle_size(model, max(population.size for population in sample.populations))
+    truth = _truth(config.model.parameters, model.terms) if settings.start == "truth" else {}
+    problem = Problem(
+        sample, model, settings, truth, (config.seed, FIT_STREAM, 0 if settings.is_by_draws else position)
+    )
+    if settings.networks == "pooled" or len(sample) == 1:
+        return [Task(column, "", problem)]
+    tasks = []
+    for network in sample:
+        own, notices = model.bind(network.population)
+        tasks.append(Task(column, network.name, replace(problem, sample=sample.only(network.name), model=own), notices))
+    return tasks
+
+
+def _check_cap(cap: int | None, network: Network) -> None:
+    """Refuse a cap on links that someone in the data exceeds."""
+    if cap is None:
+        return
+    degrees = np.diff(network.offsets)
+    if above := int((degrees > cap).sum()):
+        where = f" in network {network.name}" if network.name else ""
+        raise InputError(
+            f"model.max_links is {cap}, but {counted(above, 'person has', 'people have')} more links{where}, up to "
+            f"{degrees.max()}. Links united from several questions can exceed one question's cap: raise it, or leave "
+            "it out."
+        )
+
+
+def _column(
+    config: Config, name: str, entry: Specification, people: Sequence[Population], directed: bool
+) -> ColumnOptions:
     top = given_keys(config)
     own = entry.model | entry.estimate
     model = config.model.model_copy(update=entry.model)
@@ -69,24 +137,23 @@ def _column(config: Config, name: str, entry: Specification, people: Sequence[Po
         top.pop("method", None)  # It is meant for the other columns.
     listed = utility_terms([*config.model.terms, *entry.terms], model, people[0], directed)
     facts = Facts(directed, len(people), max(each.size for each in people), False, people[0].all_covariates)
-    given = Estimator.model_validate(entry.estimate).model_dump(include=set(entry.estimate)) | entry.model
-    choice = Choice(facts, listed, top).changed({key: None if own[key] is None else given[key] for key in own})
-    refuse_omitted_dependence(choice["omit"])
-    facts = replace(facts, by_person=grouping_of(config, choice.terms, people).individual)
-    choice = rules.with_defaults(replace(choice, facts=facts))
+    given = EstimatorSettings.model_validate(entry.estimate).model_dump(include=set(entry.estimate)) | entry.model
+    options = Options(facts, listed, top).changed({key: None if own[key] is None else given[key] for key in own})
+    refuse_omitted_dependence(options["omit"])
+    options = rules.with_defaults(options.among(people, by_own_covariates=needs_own_covariates(config, people)))
     if not config.specifications:
-        return Column(name, choice, terms=config.model.terms)
+        return ColumnOptions(name, options, terms=config.model.terms)
     block = f"specifications.{key_step(name)}"
     place = {"model": f"{block}.model", "estimate": f"{block}.estimate", "terms": block}
-    return Column(name, choice, frozenset(own), entry.terms, place)
+    return ColumnOptions(name, options, frozenset(own), entry.terms, place)
 
 
-def _with_exact_names(columns: Sequence[Column], intercepts: list[str]) -> list[Column]:
+def _with_exact_names(columns: Sequence[ColumnOptions], intercepts: list[str]) -> list[ColumnOptions]:
     """`fixed` and `start` at the top of the config may name the coefficients of any column."""
     names = {
         column.name: [
-            *(term.name for term in column.choice.listed),
-            *(term.name for term in coefficients_of(column.choice["dependence"], column.choice.facts.directed)),
+            *(term.name for term in column.options.listed),
+            *(term.name for term in coefficients_of(column.options["dependence"], column.options.facts.directed)),
             *intercepts,
         ]
         for column in columns
@@ -95,28 +162,27 @@ def _with_exact_names(columns: Sequence[Column], intercepts: list[str]) -> list[
     exact = []
     for column in columns:
         values = {
-            key: by_coefficient(column.choice[key], names[column.name], column.key(key))
+            key: by_coefficient(column.options[key], names[column.name], column.key(key))
             if key in column.own
-            else by_coefficient(column.choice[key], everyones, f"estimate.{key}")
+            else by_coefficient(column.options[key], everyones, f"estimate.{key}")
             for key in ("fixed", "start")
-            if key in column.choice.given and column.choice[key] != "truth"
+            if key in column.options.given and column.options[key] != "truth"
         }
-        exact.append(replace(column, choice=rules.with_defaults(column.choice.changed(values))))
+        exact.append(replace(column, options=rules.with_defaults(column.options.changed(values))))
     return exact
 
 
-def _spell_out(job: Job, columns: Sequence[Column]) -> None:
-    """The stored config has every key at its top filled in, so it must also say what each column's model implies."""
-    config = job.config
+def _spelt_out(request: Request, columns: Sequence[ColumnOptions]) -> Request:
+    """The request with the defaults that each column's model implies, since a stored config has its top filled in."""
+    config = request.config
     if not config.specifications:
-        job.reconfigure(estimate=config.estimate.model_copy(update=dict(columns[0].choice.implied)))
-        return
+        return request.changed(estimate=config.estimate.model_copy(update=dict(columns[0].options.implied)))
     specifications = {}
     for column, entry in zip(columns, config.specifications.values(), strict=True):
         own = {key: value for key, value in entry.estimate.items() if value is not None}
-        unset = {key: column.choice[key] for key in entry.estimate if key not in own}
-        specifications[column.name] = entry.model_copy(update={"estimate": {**column.choice.implied, **unset, **own}})
-    job.reconfigure(specifications=specifications)
+        unset = {key: column.options[key] for key in entry.estimate if key not in own}
+        specifications[column.name] = entry.model_copy(update={"estimate": {**column.options.implied, **unset, **own}})
+    return request.changed(specifications=specifications)
 
 
 def _truth(parameters: Mapping[str, float], terms: Sequence[Term]) -> dict[str, float]:
@@ -124,3 +190,31 @@ def _truth(parameters: Mapping[str, float], terms: Sequence[Term]) -> dict[str, 
     if lacking := [term.name for term in terms if squeezed(term.name) not in values]:
         raise InputError(f"'start: truth' needs model.parameters to give a value for: {listing(lacking)}.")
     return {term.name: values[squeezed(term.name)] for term in terms}
+
+
+_MAYBE_UNDIRECTED = ("symmetric_edges", "one_way_edges")
+
+
+def as_undirected(notices: Sequence[Notice], columns: ConfigOptions, config: Config) -> list[Notice]:
+    """The warnings about the files, with a remedy on those that say the network may be undirected."""
+    if not any(notice.code in _MAYBE_UNDIRECTED for notice in notices) or (
+        config.data and config.data.nodes.respondent
+    ):
+        return list(notices)
+    remedy = assignments({"data.directed": False})
+    listed = {"model.terms": config.model.terms}
+    listed |= {f"{column.place['terms']}.terms": list(column.terms) for column in columns.columns if column.place}
+    for key, names in listed.items():
+        kept = [name for name in names if not _is_spillover(name, columns.columns[0].options)]
+        remedy += assignments({key: kept}) if kept != names else []
+    for column in columns.columns:
+        options = column.options
+        covariates = tuple(term for term in options.listed if not isinstance(term, Spillover))
+        undirected = replace(options, listed=covariates, facts=replace(options.facts, directed=False))
+        remedy += columns.remedy(column, rules.mended(undirected.changed({"omit": None})))
+    remedy = list(dict.fromkeys(remedy))
+    return [replace(notice, remedy=remedy) if notice.code in _MAYBE_UNDIRECTED else notice for notice in notices]
+
+
+def _is_spillover(name: str, options: Options) -> bool:
+    return not coefficient_named(name) and isinstance(parse_term(name, options.facts.covariates, True)[0], Spillover)

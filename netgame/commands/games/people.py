@@ -7,15 +7,15 @@ import numpy as np
 from netgame.common import limits
 from netgame.common.arrays import Array
 from netgame.config.data import TypeRule
-from netgame.config.schema import People
+from netgame.config.schema import PopulationSettings
 from netgame.data.covariates import Unplaced, classify
 from netgame.errors import InputError, listing, suggest
+from netgame.fitted import FittedGame
 from netgame.model.population import Covariate, Population
-from netgame.store.games import StoredGame
 
 
 def described(
-    people: People, rules: Mapping[str, TypeRule], earlier: StoredGame | None, default_size: int | None
+    people: PopulationSettings, rules: Mapping[str, TypeRule], earlier: FittedGame | None, default_size: int | None
 ) -> tuple[Population, bool]:
     """The population under `population`, and whether it is given by shares."""
     by_count = bool(people.types) and people.types[0].count is not None

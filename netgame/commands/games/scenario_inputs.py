@@ -3,36 +3,35 @@
 from collections.abc import Sequence
 
 from netgame.commands.job.data_loading import by_coefficient
-from netgame.commands.job.lifecycle import Job
+from netgame.commands.job.lifecycle import Request
 from netgame.config.load import validate
 from netgame.config.scenarios import ScenarioSettings
 from netgame.config.schema import Config, Specification
 from netgame.data.scenarios.coverage import check_levels
 from netgame.data.scenarios.edits import edit_people, under
 from netgame.data.scenarios.start import Start
-from netgame.errors import InputError, suggest
+from netgame.errors import InputError
 from netgame.model.formula import parse_terms
 from netgame.model.scenario import Scenario
 from netgame.model.terms.base import Term
 from netgame.model.terms.covariates import Constant
+from netgame.notices import Notice
 from netgame.simulation.dependence import coefficient_named
-from netgame.store.games import chosen_specification, grouping_in
-from netgame.store.people import covariates_of, pair_covariates_of, populations_of
-from netgame.store.roster import roster_of
+from netgame.store.games import chosen_specification, grouping_in, is_separate
+from netgame.store.people import covariates_of, pair_covariates_of, read_sample
 from netgame.store.run import Run
 
 
-def read_scenarios(job: Job, run: Run, network_name: str | None, coefficient_names: Sequence[str]) -> list[Scenario]:
-    """Every scenario of the job's config, checked against one network of the fit in `run`.
+def read_scenarios(
+    request: Request, run: Run, network_name: str, coefficient_names: Sequence[str]
+) -> tuple[Request, list[Scenario]]:
+    """The request with their files and warnings, and each scenario as it changes one network of `run`.
 
-    The specification is the job's, and `coefficient_names` are those of its game in that network.
+    The specification is the request's, and `coefficient_names` are those of its game in that network.
     """
-    if run.command != "estimate":
-        raise InputError(f"scenarios start from a fit, but --from names a run of `{run.command}`.")
     config = validate(run.config, "The run in --from")
-    specification = chosen_specification(run, job.config.origin.specification if job.config.origin else None)
-    fits = run.tables["diagnostics"]
-    separate = bool((fits.loc[fits["specification"] == specification, "network"] != "").any())
+    specification = chosen_specification(run, request.config.origin.specification if request.config.origin else None)
+    separate = is_separate(run, specification)
     # A network that was fitted on its own may lack some of the specification's terms.
     names = _term_names(config, specification) if separate else coefficient_names
     names = [name for name in names if not coefficient_named(name)]
@@ -40,19 +39,20 @@ def read_scenarios(job: Job, run: Run, network_name: str | None, coefficient_nam
     start = _start(run, config, specification, network_name, terms)
 
     scenarios = []
-    for name, settings in job.config.scenarios.items():
+    warnings: list[Notice] = []
+    for name, settings in request.config.scenarios.items():
         key = f"scenarios.{name}"
         parameters = _by_coefficient(settings.parameters, coefficient_names, f"{key}.parameters")
         shift = _by_coefficient(settings.shift, coefficient_names, f"{key}.shift")
         _refuse_conflicts(key, settings, parameters, shift)
-        edited = edit_people(key, settings, start, job.run.warnings)
+        edited = edit_people(key, settings, start, warnings)
         if edited.people is not None:
-            with under(key, job.run.warnings) as notices:
+            with under(key, warnings) as notices:
                 notices += check_levels(edited.people, start.population, terms, separate=separate)
-        job.note_inputs([file.path for file in settings.files if file.path and file.frame is None])
+        request = request.with_inputs([file.path for file in settings.files if file.path and file.frame is None])
         holds_degree = settings.hold is not None
         scenarios.append(Scenario(name, edited.people, edited.origins, edited.ids, parameters, shift, holds_degree))
-    return scenarios
+    return request.noting(warnings), scenarios
 
 
 def _term_names(config: Config, specification: str) -> list[str]:
@@ -60,20 +60,13 @@ def _term_names(config: Config, specification: str) -> list[str]:
     return [*config.model.terms, *config.specifications.get(specification, Specification()).terms]
 
 
-def _start(run: Run, config: Config, specification: str, network: str | None, terms: Sequence[Term]) -> Start:
+def _start(run: Run, config: Config, specification: str, network: str, terms: Sequence[Term]) -> Start:
     """The fitted network's people, from whom every scenario starts."""
-    populations = populations_of(run)
-    names = list(populations)
-    network = names[0] if not network and len(names) == 1 else network
-    if network not in populations:
-        raise InputError(f"scenarios change one network. Pick it with --network. {suggest(network or '', names)}")
-    population = populations[network]
-    first = sum(populations[name].size for name in names[: names.index(network)])
+    sample = read_sample(run)
     used = {covariate for term in terms for covariate in term.covariates}
-    grouping = grouping_in(run, specification)
-    if not grouping.individual:  # Beliefs differ by type, even in a covariate that no term has.
-        used |= {covariate for covariate in population.covariates if covariate.name in grouping.covariates}
-    return Start(config, network, population, roster_of(run, config), slice(first, first + population.size), used)
+    # Beliefs differ by type, even in a covariate that no term has.
+    used |= grouping_in(run, specification).of_the_types(sample.named(network).population)
+    return Start(config, network, sample, used)
 
 
 def _by_coefficient(values: dict[str, float], names: Sequence[str], key: str) -> dict[str, float]:

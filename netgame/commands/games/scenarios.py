@@ -1,61 +1,70 @@
 """`equilibrium` with a `scenarios` block: its inputs, its warnings and its two tables."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from netgame.commands.games.scenario_inputs import read_scenarios
 from netgame.commands.job.inheritance import inherit_game
-from netgame.commands.job.lifecycle import Job
+from netgame.commands.job.lifecycle import Request
 from netgame.common import limits
 from netgame.common.arrays import EQUILIBRIUM_STREAM, Array
 from netgame.errors import InputError, listing
-from netgame.estimation.result import CRITICAL_VALUE
+from netgame.fitted import NO_INTERVALS, FittedGame
 from netgame.game.plausibility import stop_notices
+from netgame.model.network import Network
 from netgame.model.scenario import NEWCOMER, Scenario
 from netgame.notices import Notice
-from netgame.runtime.memory import check_draws, check_pairs
+from netgame.results import CRITICAL_VALUE
+from netgame.runtime.memory import check_draws
 from netgame.runtime.progress import track
 from netgame.scenarios.outcomes import MEAN_DEGREE, STOPPED, Degrees, observed_outcomes
 from netgame.scenarios.paths import DIRECT
-from netgame.scenarios.results import Change, FittedNetwork, Forecaster, Result
-from netgame.scenarios.uncertainty import changed_coefficients
-from netgame.simulation.weights import Weights
+from netgame.scenarios.results import Change, ScenarioResult, ScenarioSolver, check_scenario
 from netgame.store.directory import load_run
-from netgame.store.people import networks_of
+from netgame.store.people import read_sample
+from netgame.store.run import Run
 
 _MISFIT = 0.1  # Of the baseline's mean degree.
 _ROUNDED_TO = 0.05
-_PAIR_BYTES = 600  # Measured at the peak, and rounded down.
 _SEARCH_KEYS = ("probabilities", "starts", "select", "response")
 _UNKNOWN = Change(np.nan, np.nan, np.nan, np.nan)
 _COLUMNS = ["scenario", "response", "outcome", "observed", "baseline", "value", "change", "std_error"]
 
 
-def run_scenarios(job: Job) -> None:
-    fit = _fitted_network(job)
-    assert job.parent is not None and job.config.origin is not None
-    scenarios = read_scenarios(job, job.parent, fit.observed.name, fit.game.names)
-    for scenario in scenarios:
-        _check(scenario, fit)
+@dataclass(frozen=True, eq=False)
+class ScenarioPlan:
+    """A resolved request for scenarios. `observed` is the fit's network with all the run's covariates."""
 
-    run = job.run
-    forecaster = Forecaster(fit, scenarios, (job.config.seed, EQUILIBRIUM_STREAM), job.config.equilibrium.draws)
-    if forecaster.can_draw:
-        check_draws(forecaster.draws, fit.observed.population.size, "equilibrium.draws")
-    results = [forecaster.result(scenario) for scenario in track(scenarios, "Scenarios", len(scenarios))]
-    observed = observed_outcomes(fit.observed, fit.game)
+    request: Request
+    fit: FittedGame
+    observed: Network
+    scenarios: Sequence[Scenario]
+
+
+def run_scenarios(plan: ScenarioPlan, run: Run) -> None:
+    """Solve each scenario, and put the changes in the run."""
+    request = plan.request
+    fit = plan.fit
+    scenarios = plan.scenarios
+    seed = (request.config.seed, EQUILIBRIUM_STREAM)
+    scenario_solver = ScenarioSolver(fit, plan.observed, scenarios, seed, request.config.equilibrium.draws)
+    if scenario_solver.can_draw:
+        check_draws(scenario_solver.draws, fit.game.population.size, "equilibrium.draws")
+    results = [scenario_solver.result(scenario) for scenario in track(scenarios, "Scenarios", len(scenarios))]
+    observed = observed_outcomes(plan.observed, fit.game)
     pairs = list(zip(scenarios, results, strict=True))
     run.tables["scenarios"] = _outcome_table(pairs, observed)
-    people = [frame for scenario, result in pairs for frame in _people(scenario, result, forecaster.degrees)]
+    people = [frame for scenario, result in pairs for frame in _people(scenario, result, scenario_solver.degrees)]
     if people:
         run.tables["scenario_people"] = pd.concat(people, ignore_index=True)
     run.record["tipping"] = [
         scenario.name for scenario, result in pairs if result.tipping and result.tipping.is_certain
     ]
-    run.record["scenario_draws"] = forecaster.draws if forecaster.can_draw else 0
-    run.warnings += _general_notices(job, forecaster, observed[MEAN_DEGREE])
+    run.record["scenario_draws"] = scenario_solver.draws if scenario_solver.can_draw else 0
+    run.warnings += _general_notices(request, scenario_solver, observed[MEAN_DEGREE])
     run.warnings += [
         notice.about(scenario.name) for scenario, result in pairs for notice in _notices(scenario, result, fit)
     ]
@@ -63,16 +72,19 @@ def run_scenarios(job: Job) -> None:
         run.status = "failed"
 
 
-def _fitted_network(job: Job) -> FittedNetwork:
-    if job.parent is None or job.config.origin is None:
+def plan_scenarios(request: Request) -> ScenarioPlan:
+    """The fit that the request names, and what each of its scenarios changes."""
+    if request.parent is None or request.config.origin is None:
         raise InputError("scenarios start from a fit. Name its run with --from, as in --from latest.")
-    if "scenarios" in job.parent.tables and job.parent.record["parents"][0]["directory"]:
-        _go_back_to_the_fit(job)
-    if job.parent.command != "estimate":
-        raise InputError(f"scenarios start from a fit, but --from names a run of `{job.parent.command}`.")
-    asked = job.config.model
-    stored = inherit_game(job)
-    assert stored.beliefs is not None and stored.covariance is not None
+    if "scenarios" in request.parent.tables and request.parent.record["parents"][0]["directory"]:
+        request = _back_at_the_fit(request)
+    assert request.parent is not None
+    if request.parent.command != "estimate":
+        raise InputError(f"scenarios start from a fit, but --from names a run of `{request.parent.command}`.")
+    asked = request.config.model
+    parent = request.parent
+    request, stored = inherit_game(request)
+    assert stored.observed is not None
 
     of_the_fit = {"dependence": stored.game.dependence, "max_links": stored.game.max_links}
     of_the_fit["circle_size"] = stored.game.circle_size
@@ -80,59 +92,29 @@ def _fitted_network(job: Job) -> FittedNetwork:
     ignored += [f"model.{key}" for key, value in of_the_fit.items() if _differs(getattr(asked, key), value)]
     lifted = [f"model.{key}" for key in ("dependence", "max_links") if of_the_fit[key]]
     reason = "each scenario starts from the fit"
-    job.run.warnings += [notice for key in ignored for notice in job.unused(key, reason, even_if_null=key in lifted)]
+    unused = [notice for key in ignored for notice in request.unused(key, reason, even_if_null=key in lifted)]
 
-    networks = networks_of(job.parent)
-    observed = networks[job.config.origin.network or next(iter(networks))]
-    game = stored.game.in_the_limit() if stored.limiting else stored.game
-    root = None if np.isnan(stored.covariance).any() else stored.root
-    return FittedNetwork(game, stored.theta, root, stored.beliefs, observed)
+    request, scenarios = read_scenarios(request.noting(unused), parent, stored.observed.name, stored.game.names)
+    for scenario in scenarios:
+        check_scenario(scenario, stored)
+    return ScenarioPlan(request, stored, read_sample(parent).named(stored.observed.name), scenarios)
 
 
 def _differs(asked: object, fitted: object) -> bool:
     return sorted(asked) != sorted(fitted) if isinstance(asked, list) and isinstance(fitted, list) else asked != fitted
 
 
-def _go_back_to_the_fit(job: Job) -> None:
-    """After one run of scenarios, `latest` is that run. The next still starts from the fit behind it."""
-    assert job.parent is not None and job.config.origin is not None
-    earlier = job.parent.config["from"]
-    job.parent = load_run(earlier["run"])
-    job.read_from(job.parent)
-    chosen = {key: getattr(job.config.origin, key) or earlier[key] for key in ("specification", "network")}
-    job.reconfigure(origin=job.config.origin.model_copy(update={"run": earlier["run"], **chosen}))
+def _back_at_the_fit(request: Request) -> Request:
+    """The request with the fit behind its earlier run, for when `latest` is itself a run of scenarios."""
+    assert request.parent is not None and request.config.origin is not None
+    earlier = request.parent.config["from"]
+    fit = load_run(earlier["run"])
+    chosen = {key: getattr(request.config.origin, key) or earlier[key] for key in ("specification", "network")}
+    origin = request.config.origin.model_copy(update={"run": earlier["run"], **chosen})
+    return replace(request, parent=fit).resting_on(fit).changed(origin=origin)
 
 
-def _check(scenario: Scenario, fit: FittedNetwork) -> None:
-    game = fit.game
-    try:
-        Weights.of(game, changed_coefficients(scenario, game.names, fit.theta))
-    except ValueError as error:
-        raise InputError(f"scenarios.{scenario.name}: {error}.") from None
-    is_by_person = game.population.individual or not game.has_smooth_form
-    size = fit.observed.population.size if scenario.people is None else scenario.people.size
-    if is_by_person and size > limits.INDIVIDUALS:
-        raise InputError(
-            f"scenarios.{scenario.name}: it has {size:,} people, and this game's limit is "
-            f"{limits.INDIVIDUALS:,}. Add fewer."
-        )
-    if is_by_person:
-        check_pairs(
-            size,
-            _PAIR_BYTES,
-            f"scenarios.{scenario.name}",
-            "Add fewer people",
-        )
-    most = min(size - 1, game.max_links or size)
-    degree = len(fit.observed.sources) / fit.observed.senders.sum()
-    if scenario.holds_degree and degree >= most:
-        raise InputError(
-            f"scenarios.{scenario.name}: 'hold' asks for a mean degree of {degree:.1f}, and nobody there can have more "
-            f"than {most} links. Leave 'hold' out, or remove fewer people."
-        )
-
-
-def _outcome_table(results: Sequence[tuple[Scenario, Result]], observed: dict[str, float]) -> pd.DataFrame:
+def _outcome_table(results: Sequence[tuple[Scenario, ScenarioResult]], observed: dict[str, float]) -> pd.DataFrame:
     rows = []
     for scenario, result in results:
         for response, changes in result.changes.items():
@@ -146,7 +128,7 @@ def _outcome_table(results: Sequence[tuple[Scenario, Result]], observed: dict[st
     return frame[[*_COLUMNS, "ci_low", "ci_high", "simulation_se"]]
 
 
-def _people(scenario: Scenario, result: Result, before: Degrees) -> Iterator[pd.DataFrame]:
+def _people(scenario: Scenario, result: ScenarioResult, before: Degrees) -> Iterator[pd.DataFrame]:
     def change(new: Array, old: Array) -> Array:
         origins = scenario.origins
         return new - old if origins is None else np.where(origins == NEWCOMER, np.nan, new - old[origins])
@@ -162,25 +144,24 @@ def _people(scenario: Scenario, result: Result, before: Degrees) -> Iterator[pd.
         yield pd.DataFrame({"scenario": scenario.name, "response": response} | columns)
 
 
-def _general_notices(job: Job, forecaster: Forecaster, observed_degree: float) -> list[Notice]:
+def _general_notices(request: Request, scenario_solver: ScenarioSolver, observed_degree: float) -> list[Notice]:
     notices = []
-    degree = forecaster.outcomes[MEAN_DEGREE].value
+    degree = scenario_solver.outcomes[MEAN_DEGREE].value
     if abs(degree / observed_degree - 1) > _MISFIT:
         message = f"The baseline has mean degree {degree:.2f}, and the data have {observed_degree:.2f}."
         notices.append(Notice("baseline_misfit", f"{message} The fit does not describe this network well."))
-    if forecaster.fit.root is None:
-        message = "'variance: network' gives a network's own intercept no standard error, so there are no intervals."
-        notices.append(Notice("no_intervals", message))
-    if not forecaster.can_draw:
+    if scenario_solver.fit.root is None:
+        notices.append(NO_INTERVALS)
+    if not scenario_solver.can_draw:
         message = (
             f"Networks are not drawn with over {limits.INDIVIDUALS:,} people, with 'cyclic_support', or with an "
             "undirected 'support' or 'own_degree', so the shares returned, transitive and isolated are left empty."
         )
-        notices += [Notice("not_simulated", message), *job.unused("equilibrium.draws", "nothing is drawn")]
+        notices += [Notice("not_simulated", message), *request.unused("equilibrium.draws", "nothing is drawn")]
     return notices
 
 
-def _notices(scenario: Scenario, result: Result, fit: FittedNetwork) -> list[Notice]:
+def _notices(scenario: Scenario, result: ScenarioResult, fit: FittedGame) -> list[Notice]:
     notices = stop_notices(result.stopped_share)
     if DIRECT not in result.changes:
         notices.append(Notice("not_converged", "People's choices do not settle, even with their beliefs held."))
@@ -219,9 +200,9 @@ def _notices(scenario: Scenario, result: Result, fit: FittedNetwork) -> list[Not
     return notices
 
 
-def _share_scale(scenario: Scenario, fit: FittedNetwork) -> list[Notice]:
+def _share_scale(scenario: Scenario, fit: FittedGame) -> list[Notice]:
     """A warning if the number of people changes while spillovers are divided by it."""
-    people = fit.game.population
+    people = fit.as_fitted.population
     if scenario.people is None or scenario.people.size == people.size:
         return []
     ratio = (people.size - 2) / (scenario.people.size - 2)

@@ -7,43 +7,48 @@ import numpy as np
 import pandas as pd
 
 from netgame.commands.games.people import described
-from netgame.commands.games.solving import choose_how_to_solve, solver_for
+from netgame.commands.games.solving import search_settings, solver_for
 from netgame.commands.job.data_loading import by_coefficient, read_data
-from netgame.commands.job.inheritance import inherit_game
-from netgame.commands.job.lifecycle import Job
-from netgame.commands.job.model_terms import check_circle_size, grouping_of, utility_terms
+from netgame.commands.job.inheritance import inherit_game, starts_from_a_separate_fit
+from netgame.commands.job.lifecycle import Request
+from netgame.commands.job.model_terms import check_circle_size, needs_own_covariates, utility_terms
 from netgame.common.arrays import TYPES_STREAM, Array, generator
 from netgame.config.schema import Config
 from netgame.errors import InputError, listing
 from netgame.estimation.options import rules
-from netgame.estimation.options.choice import MODEL_KEYS, Choice, Facts
-from netgame.game.selection import Solver, carried
+from netgame.estimation.options.choice import MODEL_KEYS, Facts, Options
+from netgame.fitted import FittedGame
+from netgame.game.selection import Solver
 from netgame.model.formula import parse_term, squeezed
-from netgame.model.game import Game
-from netgame.model.grouping import check_room, regrouped_people
+from netgame.model.game import Game, Model
 from netgame.model.population import Population
+from netgame.model.sample import grouping_for, regrouped_people
 from netgame.model.shocks import SHOCKS
 from netgame.model.terms.base import Spillover, Term
 from netgame.notices import Notice
 from netgame.simulation.dependence import coefficients_of
-from netgame.simulation.weights import Weights
-from netgame.store.games import StoredGame
+from netgame.simulation.weights import Copula
 
+BASELINE = "The baseline equilibrium"
+_USUAL_SIZE = 1000  # People, for the degrees of a limiting game that is set against no finite one.
 _MISFIT = 0.1  # As a share of the fitted density.
 
 
 @dataclass(frozen=True, eq=False)
-class Setting:
-    """With `shares`, the game's counts are expected numbers, and each network draws its own people.
+class Experiment:
+    """The game that a command is to play, with the resolved `request`, its solver and any `earlier` run's game.
+
+    With `shares`, the game's counts are expected numbers, and each network draws its own people.
 
     `overridden` marks the coefficients that the config sets in place of the earlier run's.
     """
 
+    request: Request
     game: Game
     theta: Array
     shares: bool
     solver: Solver
-    earlier: StoredGame | None
+    earlier: FittedGame | None
     overridden: Array
     changed: bool
 
@@ -58,10 +63,14 @@ class Setting:
         population = self.game.population
         return self.game.among(population.apportioned(population.size))
 
+    @property
+    def has_beliefs(self) -> bool:
+        """Whether beliefs play a part. An undirected game with dependence has no spillover, and so none."""
+        return self.game.directed or self.game.has_smooth_form
+
     def misfit_notices(self, density: float, subject: str) -> list[Notice]:
         """Warn if an equilibrium's density is far from the fit's, as it can be: two steps do not impose equilibrium."""
-        is_drawn_by_consent = not (self.game.directed or self.game.has_smooth_form)  # It has no beliefs to go astray.
-        if self.earlier is None or self.earlier.probabilities is None or is_drawn_by_consent:
+        if self.earlier is None or self.earlier.probabilities is None or not self.has_beliefs:
             return []
         fitted = self.earlier.game.population.density(self.earlier.probabilities)
         cause = (
@@ -71,39 +80,37 @@ class Setting:
             else "The fit is an equilibrium with its own probabilities: set 'equilibrium.probabilities' to those."
         )
         message = f"{subject} has density {density:.4g}, and the fit has {fitted:.4g}. {cause}"
-        return [Notice("baseline_misfit", message)] if abs(density / fitted - 1) > _MISFIT else []
+        facts = {"density": density, "fitted": fitted} if subject == BASELINE else {}
+        return [Notice("baseline_misfit", message, facts=facts)] if abs(density / fitted - 1) > _MISFIT else []
 
     def earlier_beliefs(self, game: Game) -> Array | None:
         """[s, t]: the earlier run's beliefs among this game's types, if it has any."""
-        if self.earlier is None or self.earlier.beliefs is None:
-            return None
-        return carried(self.earlier.beliefs, self.earlier.game.population, game.population)
+        return self.earlier.beliefs_among(game.population) if self.earlier else None
 
 
 class _Players(NamedTuple):
     """Who plays, and how."""
 
+    request: Request  # With any files that they were read from.
     population: Population
     shares: bool  # Whether the counts are expected numbers.
     directed: bool
 
 
-def build_setting(job: Job, default_size: int | None = None) -> Setting:
-    """The job's game and its solver. `default_size` is the number of people if the config gives none."""
-    earlier = inherit_game(job) if job.parent else None
-    population, shares, directed = _people(job, earlier, default_size)
-    config = job.config
-    model = job.config.model
+def experiment_of(request: Request, default_size: int | None = None) -> Experiment:
+    """The request's game and its solver. `default_size` is the number of people if the config gives none."""
+    request, earlier = inherit_game(request) if request.parent else (request, None)
+    request, population, shares, directed = _people(request, earlier, default_size)
+    config = request.config
+    model = request.config.model
     terms = utility_terms(_term_names(config, population, directed, earlier), model, population, directed)
     terms = _joined_terms(terms, config, population, directed)
     if earlier is None and config.population is None:
-        population = regrouped_people(population, grouping_of(config, terms, [population]))[0]
-    game = Game(population, terms, SHOCKS[model.shocks], directed, model.max_links, circle_size=model.circle_size)
-    if earlier is not None:
-        game = replace(game, stop=earlier.game.stop, null=earlier.game.null)
-        is_drawn = not earlier.game.has_smooth_form
-        if is_drawn and (game.has_smooth_form or model.max_links != earlier.game.max_links):
-            game = replace(game, stop=game.stop or population.size)  # It is drawn, as the game that it is set against.
+        grouping = grouping_for(terms, [population], by_own_covariates=needs_own_covariates(config, [population]))
+        population = regrouped_people(population, grouping)[0]
+    game = Model(terms, SHOCKS[model.shocks], directed, model.max_links, model.circle_size).among(population)
+    if earlier is not None:  # If that game is drawn then so is this, so that the two can be set against each other.
+        game = replace(game, is_drawn=not earlier.game.has_smooth_form, stop=earlier.game.stop, null=earlier.game.null)
 
     given = by_coefficient(model.parameters, game.names, "model.parameters")
     inherited = dict(zip(earlier.game.names, earlier.theta, strict=True)) if earlier else {}
@@ -113,10 +120,10 @@ def build_setting(job: Job, default_size: int | None = None) -> Setting:
         raise InputError(f"model.parameters needs a value for: {listing(lacking)}.{advice}")
     theta = np.array([values[name] for name in game.names], dtype=float)
     _check_playable(game, theta)
-    choose_how_to_solve(job, game, earlier)
+    request = request.changed(equilibrium=search_settings(request.config, game, earlier))
     changed = earlier is not None and _outline(game, theta) != _outline(earlier.game, earlier.theta)
     overridden = np.array([name in given and given[name] != inherited.get(name) for name in game.names])
-    return Setting(game, theta, shares, solver_for(game, job.config), earlier, overridden, changed)
+    return Experiment(request, game, theta, shares, solver_for(game, request.config), earlier, overridden, changed)
 
 
 def _outline(game: Game, theta: Array) -> tuple[Any, ...]:
@@ -125,10 +132,10 @@ def _outline(game: Game, theta: Array) -> tuple[Any, ...]:
     return dict(zip(game.names, theta, strict=True)), census, game.max_links, game.circle_size
 
 
-def _people(job: Job, earlier: StoredGame | None, default_size: int | None) -> _Players:
+def _people(request: Request, earlier: FittedGame | None, default_size: int | None) -> _Players:
     """The players: from the `population` block, or else the earlier run, or else the data."""
-    config = job.config
-    people = job.config.population
+    config = request.config
+    people = request.config.population
     directed = earlier.game.directed if earlier else config.data is None or config.data.directed
     if people is not None and (earlier is None or people.types or people.n):
         if config.pairs or (earlier and earlier.game.population.individual):
@@ -139,29 +146,29 @@ def _people(job: Job, earlier: StoredGame | None, default_size: int | None) -> _
         if people.directed is not None and earlier and people.directed != directed:
             raise InputError("population.directed differs from the run in --from. Leave it out.")
         population, shares = described(people, config.types, earlier, default_size)
-        if earlier is not None and earlier.separate:
+        if earlier is not None and starts_from_a_separate_fit(request):
             _refuse_new_levels(population, earlier.game.population)
-        return _Players(population, shares, directed if people.directed is None else people.directed)
+        return _Players(request, population, shares, directed if people.directed is None else people.directed)
     if earlier is not None:
         population = earlier.game.population
-        return _Players(population, shares=bool((population.counts % 1).any()), directed=directed)
+        return _Players(request, population, shares=bool((population.counts % 1).any()), directed=directed)
     if config.data is None:
         raise InputError("The config describes no people. Add 'population: {n: 100}' or a 'data' block, or use --from.")
     has_links = any(file.path for file in config.data.edges)  # A game needs only the people.
     no_links = pd.DataFrame({"source": [], "target": []}, dtype=int)
-    networks = read_data(job, edges=None if has_links else no_links).networks
-    job.run.warnings = [notice for notice in job.run.warnings if has_links or notice.code != "no_links"]
+    request, dataset = read_data(request, edges=None if has_links else no_links)
+    networks = dataset.networks
+    request = replace(request, notices=[each for each in request.notices if has_links or each.code != "no_links"])
     if len(networks) > 1:
         raise InputError("A game is played in one network. Pick it with 'data.nodes.where', and drop 'data.group'.")
-    return _Players(networks[0].population, shares=False, directed=directed)
+    return _Players(request, networks[0].population, shares=False, directed=directed)
 
 
 def _check_playable(game: Game, theta: Array) -> None:
     """Refuse a game that is too large to solve, or whose dependence coefficients are out of range."""
     population = game.population
-    if population.individual:
-        check_room(population, len(game.terms))
-    if population.individual and not game.directed and not all(term.separable for term in game.terms):
+    population.check_room(len(game.terms))
+    if population.individual and not game.directed and not game.separable:
         raise InputError(
             "Each person is a type here, and an undirected game then has no nonseparable terms: they would need "
             "every two proposals' joint probability. Use 'degree', or bin the covariates."
@@ -169,7 +176,7 @@ def _check_playable(game: Game, theta: Array) -> None:
     if game.has_smooth_form:
         return
     try:
-        Weights.of(game, theta)
+        Copula.of(game, theta)
     except ValueError as error:
         raise InputError(f"model.parameters: {error}.") from None
 
@@ -183,13 +190,13 @@ def _joined_terms(terms: tuple[Term, ...], config: Config, people: Population, d
         facts = Facts(
             directed, networks=1, people=people.size, by_person=people.individual, covariates=people.all_covariates
         )
-        choice = rules.with_defaults(Choice(facts, terms, model.model_dump(include=set(MODEL_KEYS))))
-        if (rule := rules.refusal(choice)) and rule.binds_games:
-            raise InputError(f"The game cannot be drawn. {rule.sentence(choice)}")
+        options = rules.with_defaults(Options(facts, terms, model.model_dump(include=set(MODEL_KEYS))))
+        if (rule := rules.refusal(options)) and rule.binds_games:
+            raise InputError(f"The game cannot be drawn. {rule.sentence(options)}")
     return (*terms, *joining)
 
 
-def in_shares(setting: Setting) -> Setting:
+def _in_shares(experiment: Experiment) -> Experiment:
     """The same game with its spillovers divided by the number of people, the form that has a limit."""
 
     def converted(game: Game) -> tuple[Game, Array]:
@@ -200,16 +207,16 @@ def in_shares(setting: Setting) -> Setting:
         ]
         return replace(game, terms=terms), np.array(factors)
 
-    game, factors = converted(setting.game)
-    earlier = setting.earlier
+    game, factors = converted(experiment.game)
+    earlier = experiment.earlier
     if earlier is not None:
         old, own = converted(earlier.game)
-        covariance = None if earlier.covariance is None else earlier.covariance * np.outer(own, own)
-        earlier = replace(earlier, game=old, theta=earlier.theta * own, covariance=covariance)
-    return replace(setting, game=game, theta=setting.theta * factors, earlier=earlier)
+        root = None if earlier.root is None else earlier.root * own[:, None]
+        earlier = replace(earlier, game=old, theta=earlier.theta * own, root=root)
+    return replace(experiment, game=game, theta=experiment.theta * factors, earlier=earlier)
 
 
-def _term_names(config: Config, population: Population, directed: bool, earlier: StoredGame | None) -> list[str]:
+def _term_names(config: Config, population: Population, directed: bool, earlier: FittedGame | None) -> list[str]:
     """The model's terms, and those that only `parameters` gives a value to, where that is meant."""
     names = list(config.model.terms)
     covariates = population.all_covariates
@@ -232,3 +239,30 @@ def _refuse_new_levels(new: Population, old: Population) -> None:
                 f"population.types: that network has nobody with {ours.name} {listing(sorted(lacking))}, so its own "
                 "fit says nothing about them. Use a pooled fit."
             )
+
+
+def limiting_experiment(request: Request) -> Experiment:
+    """The request's game in the form that has a limit. One that has none is refused."""
+    config = request.config
+    is_sized = request.parent is not None or config.model.scale == "count"  # A value per friend needs its own n.
+    experiment = experiment_of(request, default_size=None if is_sized else max(config.limit.sizes, default=_USUAL_SIZE))
+    game = experiment.game
+    size = experiment.game.population.size
+    if not game.has_smooth_form:
+        raise InputError(
+            "With 'model.dependence', 'model.max_links' or a simulated fit, netgame has no limiting game. "
+            "Use `netgame equilibrium`."
+        )
+    if game.population.individual:
+        if "sizes" in config.limit.model_fields_set and set(config.limit.sizes) - {size}:
+            raise InputError(
+                f"Each person is a type here, so the only finite game has {size} people. Leave out limit.sizes."
+            )
+        resolved = experiment.request.changed(limit=config.limit.model_copy(update={"sizes": [size]}))
+        experiment = replace(experiment, request=resolved)
+    if game.scale == "share":
+        return experiment
+    message = (
+        f"A fixed value per friend has no limit, so the coefficients are converted to 'scale: share' at n = {size:,}."
+    )
+    return _in_shares(replace(experiment, request=experiment.request.noting([Notice("rescaled", message)])))

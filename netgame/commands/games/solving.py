@@ -2,16 +2,15 @@
 
 from typing import Any
 
-from netgame.commands.job.lifecycle import Job
 from netgame.commands.job.remedies import assignments
 from netgame.common import limits
 from netgame.common.arrays import EQUILIBRIUM_STREAM
-from netgame.config.schema import Config
+from netgame.config.schema import Config, EquilibriumSearch
 from netgame.errors import InputError
+from netgame.fitted import FittedGame
 from netgame.game.selection import Solver
 from netgame.model.game import Game
 from netgame.model.terms.nonseparable import OwnDegree
-from netgame.store.games import StoredGame
 
 
 def solver_for(game: Game, config: Config) -> Solver:
@@ -24,9 +23,11 @@ def solver_for(game: Game, config: Config) -> Solver:
     return kind(config.equilibrium, config.response, (config.seed, EQUILIBRIUM_STREAM))
 
 
-def choose_how_to_solve(job: Job, game: Game, earlier: StoredGame | None) -> None:
-    """Where the usual choices are out of reach, unset keys take those that work. Set ones are honoured or refused."""
-    config = job.config
+def search_settings(config: Config, game: Game, earlier: FittedGame | None) -> EquilibriumSearch:
+    """The `equilibrium` block, whose unset keys take values that work for this game.
+
+    Set ones are honoured or refused.
+    """
     search = config.equilibrium
     defaults: dict[str, Any] = {}
     if not game.has_smooth_form:
@@ -35,17 +36,17 @@ def choose_how_to_solve(job: Job, game: Game, earlier: StoredGame | None) -> Non
     elif game.population.individual:
         defaults = {"response": "local", "starts": 1, "probabilities": "population"}
         is_exact = "probabilities" in search.model_fields_set and search.probabilities == "finite"
-        if is_exact and game.population.size > limits.TYPES and not all(term.separable for term in game.terms):
+        if is_exact and game.population.size > limits.TYPES and not game.separable:
             raise InputError(
                 f"'equilibrium.probabilities: finite' is limited to {limits.TYPES} types, and here each person is one.",
                 assignments({"equilibrium.probabilities": "population"}),
             )
-    elif earlier and earlier.local and any(isinstance(term, OwnDegree) for term in earlier.game.terms):
+    elif earlier and earlier.is_local and any(isinstance(term, OwnDegree) for term in earlier.game.terms):
         defaults = {"response": "local"}  # A positive own_degree makes linking to everyone the global optimum.
     if config.simulate.response or search.response:
         defaults.pop("response", None)
     unset = {key: value for key, value in defaults.items() if key == "response" or key not in search.model_fields_set}
-    job.reconfigure(equilibrium=search.model_copy(update=unset))
+    return search.model_copy(update=unset)
 
 
 def _refuse_for_simulated(config: Config) -> None:

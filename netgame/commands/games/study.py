@@ -8,40 +8,38 @@ from typing import Any
 
 import numpy as np
 
-from netgame.commands.fitting.columns import Column, Columns
+from netgame.commands.fitting.columns import ColumnOptions, ConfigOptions
 from netgame.commands.fitting.plans import given_keys
-from netgame.commands.games.setting import Setting, build_setting
+from netgame.commands.games.setting import Experiment, experiment_of
 from netgame.commands.job.data_loading import by_coefficient
-from netgame.commands.job.lifecycle import Job
+from netgame.commands.job.lifecycle import Request
 from netgame.commands.job.model_terms import refuse_omitted_dependence
 from netgame.config.load import key_step
 from netgame.config.schema import Config
 from netgame.errors import InputError
 from netgame.estimation.options import rules
-from netgame.estimation.options.choice import MODEL_KEYS, Choice, Facts
-from netgame.game.draw import check_people, check_survey
+from netgame.estimation.options.choice import MODEL_KEYS, Facts, Options
 from netgame.model.game import Game
-from netgame.model.grouping import Grouping, by_its_own_covariates
+from netgame.model.sample import is_too_fine
 from netgame.model.terms.dependence import Dependence
 from netgame.runtime import parallel
 from netgame.runtime.progress import track
-from netgame.simulation.dependence import coefficients_of
+from netgame.simulation.guards import check_people, check_survey
 from netgame.store.directory import new_directory
 from netgame.store.games import store_game
 from netgame.store.replications import Replications
 from netgame.store.run import Run
-from netgame.study.replication import Contender, Plan, replicate
+from netgame.study.replication import Contender, StudyPlan, replicate
 from netgame.study.summary import rejections_table, replications_table, study_notices, summary_table
 
 
-def run_study(job: Job, shard: tuple[int, int] | None, scheduler: str | None) -> None:
+def run_study(
+    experiment: Experiment, plan: StudyPlan, shard: tuple[int, int] | None, scheduler: str | None, run: Run
+) -> None:
     """Run the study, or one shard of it, storing each replication as it ends. A shard makes no tables."""
     part, parts = shard or (1, 1)
-    if shard is not None and not (1 <= part <= parts and job.out is not None):
-        raise InputError("--shard takes I/N with I from 1 to N, and needs the --out that all its jobs share.")
-    plan, setting = _plan(job)
-    run = job.run
-    run.directory = job.out or (job.runs and new_directory(job.runs, "simulate", job.config.name))
+    request = experiment.request
+    run.directory = request.out or (request.runs and new_directory(request.runs, "simulate", request.config.name))
     store = Replications(run.directory, plan.describe()) if run.directory else None
     tasks = plan.tasks[part - 1 :: parts]
     results = {task: stored for task in tasks if store and (stored := store.read(*task))}
@@ -55,10 +53,10 @@ def run_study(job: Job, shard: tuple[int, int] | None, scheduler: str | None) ->
     if shard:
         run.status = "unfinished"
     else:
-        _summarise(run, plan, setting, list(results.values()))
+        _summarise(run, plan, experiment, list(results.values()))
 
 
-def _summarise(run: Run, plan: Plan, setting: Setting, results: Sequence[dict[str, Any]]) -> None:
+def _summarise(run: Run, plan: StudyPlan, experiment: Experiment, results: Sequence[dict[str, Any]]) -> None:
     """Put the tables and the warnings of all the replications in the run."""
     store_game(run, plan.game, plan.theta, None)
     run.tables["replications"] = replications_table(plan, results)
@@ -67,8 +65,8 @@ def _summarise(run: Run, plan: Plan, setting: Setting, results: Sequence[dict[st
     densities = [
         result["density"] for result in results if result["n"] == plan.game.population.size and "density" in result
     ]
-    if densities and not setting.changed:
-        run.warnings += setting.misfit_notices(
+    if densities and not experiment.changed:
+        run.warnings += experiment.misfit_notices(
             float(np.mean(sorted(densities))), "The equilibrium that the study draws from"
         )
     run.warnings += study_notices(plan, results)
@@ -76,40 +74,43 @@ def _summarise(run: Run, plan: Plan, setting: Setting, results: Sequence[dict[st
         run.status = "failed"
 
 
-def _plan(job: Job) -> tuple[Plan, Setting]:
-    """What every replication does, and the game that it draws from."""
-    config = job.config
-    study = job.config.study
+def plan_study(request: Request, shard: tuple[int, int] | None) -> tuple[Experiment, StudyPlan]:
+    """The game that the study draws from, and what every replication does."""
+    if shard is not None and not (1 <= shard[0] <= shard[1] and request.out is not None):
+        raise InputError("--shard takes I/N with I from 1 to N, and needs the --out that all its jobs share.")
+    config = request.config
+    study = request.config.study
     assert study is not None
     if config.simulate.dynamics or config.simulate.beliefs == "fitted":
         raise InputError(
             "A study draws networks from an equilibrium. Remove 'simulate.dynamics' and 'simulate.beliefs'."
         )
-    setting = build_setting(job, default_size=max(study.sizes, default=None))
-    config = job.config  # With what the setting filled in.
-    game = setting.game
+    experiment = experiment_of(request, default_size=max(study.sizes, default=None))
+    request = experiment.request
+    config = request.config
+    game = experiment.game
     networks = config.simulate.networks
     sizes = study.sizes or [game.population.size]
     check_people(max(sizes), networks)
     check_survey(game, config.simulate.respondents)
-    if game.population.individual and sizes != [game.population.size]:
+    if is_too_fine(game.population) and sizes != [game.population.size]:
         raise InputError(
             f"Each person is a type here, so a study has these {game.population.size} people. Leave out study.sizes."
         )
     columns = _columns(config, study.estimators, game, networks)
     columns.check()
-    job.run.warnings += columns.unused_keys(job)
-    if any(column.choice.implied for column in columns.columns):  # The stored config spells out what is implied.
+    request = request.noting(columns.unused_keys(request))
+    if any(column.options.implied for column in columns.columns):  # The stored config spells out what is implied.
         given = study.estimators or {"main": {}}
-        named = {column.name: {**column.choice.implied, **given[column.name]} for column in columns.columns}
-        job.reconfigure(study=study.model_copy(update={"estimators": named}))
+        named = {column.name: {**column.options.implied, **given[column.name]} for column in columns.columns}
+        request = request.changed(study=study.model_copy(update={"estimators": named}))
     estimators = {column.name: _contender(column, game) for column in columns.columns}
-    plan = Plan(
+    plan = StudyPlan(
         game=game,
-        theta=setting.theta,
-        shares=setting.shares,
-        solver=setting.solver,
-        near=setting.earlier_beliefs(game),
+        theta=experiment.theta,
+        shares=experiment.shares,
+        solver=experiment.solver,
+        near=experiment.earlier_beliefs(game),
         networks=networks,
         sizes=sizes,
         replications=study.replications,
@@ -117,10 +118,10 @@ def _plan(job: Job) -> tuple[Plan, Setting]:
         seed=config.seed,
         respondents=config.simulate.respondents,
     )
-    return plan, setting
+    return replace(experiment, request=request), plan
 
 
-def _columns(config: Config, estimators: Mapping[str, Mapping[str, Any]], game: Game, networks: int) -> Columns:
+def _columns(config: Config, estimators: Mapping[str, Mapping[str, Any]], game: Game, networks: int) -> ConfigOptions:
     """The study's estimators. Any but `simulated` is fitted without dependence or a cap, to show what that costs."""
     people = game.population
     top = {key: value for key, value in given_keys(config).items() if key not in MODEL_KEYS}
@@ -138,18 +139,15 @@ def _columns(config: Config, estimators: Mapping[str, Mapping[str, Any]], game: 
             given |= {"dependence": game.dependence, "max_links": game.max_links}
         refuse_omitted_dependence(given.get("omit", []))
         facts = Facts(game.directed, networks, people.size, by_person=False, covariates=people.all_covariates)
-        choice = Choice(facts, listed, {}).changed(given | {key: None for key in own if own[key] is None})
-        by_person = people.individual and by_its_own_covariates(choice.terms, [people]).individual
-        choice = rules.with_defaults(replace(choice, facts=replace(facts, by_person=by_person)))
+        options = Options(facts, listed, {}).changed(given | {key: None for key in own if own[key] is None})
+        options = rules.with_defaults(options.among([people], by_own_covariates=is_too_fine(people)))
         place = {"estimate": block} if estimators else None
-        columns.append(Column(name, choice, frozenset(own), place=place))
-    return Columns(columns, frozenset(top))
+        columns.append(ColumnOptions(name, options, frozenset(own), place=place))
+    return ConfigOptions(columns, frozenset(top))
 
 
-def _contender(column: Column, game: Game) -> Contender:
+def _contender(column: ColumnOptions, game: Game) -> Contender:
     """One estimator, with the terms that it fits and the types that it works among."""
-    choice = column.choice
-    people = game.population
-    terms = (*choice.terms, *coefficients_of(choice["dependence"], game.directed))
-    grouping = by_its_own_covariates(terms, [people]) if people.individual else Grouping.of(people)
-    return Contender(choice.settings, terms, replace(grouping, individual=choice.is_individual), choice["max_links"])
+    options = column.options
+    grouping = options.grouping([game.population], by_own_covariates=is_too_fine(game.population))
+    return Contender(options.settings, replace(options.model(game.shocks), circle_size=game.circle_size), grouping)

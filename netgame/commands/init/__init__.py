@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from importlib import resources
 from pathlib import Path
 
-from netgame.commands.init.model import Model, choose_model
+from netgame.commands.init.model import ProposedModel, choose_model
 from netgame.commands.init.writing import config_text
 from netgame.common.files import absolute, shown
 from netgame.common.relative import relative_path
@@ -70,7 +70,7 @@ def write_config(directory: Path, nodes: Path, edges: Path) -> Written:
     return Written(directory / "netgame.yaml", guess.remarks + _remarks(guess, model), warnings)
 
 
-def _reading_warnings(guess: Guess, model: Model) -> list[Notice]:
+def _reading_warnings(guess: Guess, model: ProposedModel) -> list[Notice]:
     """What `estimate` will say of the files. Large ones are not read again, and the first reading's warnings stand."""
     notices = guess.notices
     if len(guess.ties.keys) <= _REREAD_LINKS:
@@ -83,7 +83,7 @@ def _reading_warnings(guess: Guess, model: Model) -> list[Notice]:
     return [notice for notice in notices if notice.code not in ("symmetric_edges", "one_way_edges")]
 
 
-def _remarks(guess: Guess, model: Model) -> list[str]:
+def _remarks(guess: Guess, model: ProposedModel) -> list[str]:
     links = len(guess.ties.keys)
     links //= 2 if guess.mutual and guess.ties.returned else 1
     remarks = [f"That gives {counted(guess.ties.people, 'person', 'people')} and {counted(links, 'link')}."]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from netgame.commands.init.screening import Candidate, Pairs, both_missing, candidates, drawn_pairs, select
-from netgame.commands.init.traits import Trait, Unsuitable, coordinates, traits_of
+from netgame.commands.init.traits import NodeTrait, Unsuitable, coordinates, traits_of
 from netgame.common import limits
 from netgame.common.arrays import Array
 from netgame.data.guess.files import Guess
@@ -34,19 +34,19 @@ _IS_A_DEGREE = 0.98
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class ProposedModel:
     """`left_out` has a reason for each column, and `spare` the form that one would take if it were put in.
 
     `sizes` are the networks' people. `silent` counts those who name no one, if they are suspiciously many.
     `possible_cap` takes less evidence than `cap`. It is for the upper bound, which a missed cap would break.
     """
 
-    traits: list[Trait]
+    traits: list[NodeTrait]
     terms: list[str]
     predicts: bool
     missing: str
     left_out: dict[str, str]
-    spare: dict[str, Trait]
+    spare: dict[str, NodeTrait]
     sizes: Array
     cap: int | None
     possible_cap: int | None
@@ -82,7 +82,7 @@ class _Room:
         return self.holds([*chosen, candidate]) and (is_ordered or not (trait.may_be_codes and candidate.is_of_one_end))
 
 
-def choose_model(guess: Guess) -> Model:
+def choose_model(guess: Guess) -> ProposedModel:
     room = _Room(np.bincount(guess.groups))
     left_out: dict[str, str] = {}
     traits = _traits(guess, left_out, is_small=room.is_small)
@@ -104,7 +104,7 @@ def choose_model(guess: Guess) -> Model:
         left_out = dict.fromkeys(trait.columns, _reason(trait, offered, chosen, room)) | left_out
     taken = {column for trait in used for column in trait.columns}
     degrees = guess.ties.out_degrees[guess.asked]
-    return Model(
+    return ProposedModel(
         traits=used,
         terms=_terms(chosen, pairs, has_missing_level=missing == "level"),
         predicts=predicts,
@@ -124,7 +124,7 @@ def _households(chosen: list[Candidate], offered: list[Candidate], room: _Room) 
     return [term for term in offered if term.term in wanted and term not in chosen and room.admits(chosen, term)]
 
 
-def _traits(guess: Guess, left_out: dict[str, str], *, is_small: bool) -> list[Trait]:
+def _traits(guess: Guess, left_out: dict[str, str], *, is_small: bool) -> list[NodeTrait]:
     table = guess.table
     left_out |= dict.fromkeys(_columns_of_links(guess), "it holds links, or was made from them")
     names = [name for name in guess.spare_columns if name not in left_out]
@@ -163,7 +163,7 @@ def _columns_of_links(guess: Guess) -> list[str]:
     return found
 
 
-def _refuse_unsuitable(forms: list[Trait], guess: Guess) -> None:
+def _refuse_unsuitable(forms: list[NodeTrait], guess: Guess) -> None:
     if not forms:
         raise Unsuitable("nearly everyone has the same value")
     share = forms[0].is_missing.mean()
@@ -184,7 +184,7 @@ def _refuse_unsuitable(forms: list[Trait], guess: Guess) -> None:
                 raise Unsuitable("it counts the person's links")
 
 
-def _simplest_forms(chosen: list[Candidate], traits: list[Trait]) -> list[Trait]:
+def _simplest_forms(chosen: list[Candidate], traits: list[NodeTrait]) -> list[NodeTrait]:
     """A number that enters only by being shared is written as levels."""
     used = []
     for trait in dict.fromkeys(candidate.trait for candidate in chosen):
@@ -204,7 +204,7 @@ def _terms(chosen: list[Candidate], pairs: Pairs, *, has_missing_level: bool) ->
     return terms
 
 
-def _reason(trait: Trait, offered: list[Candidate], chosen: list[Candidate], room: _Room) -> str:
+def _reason(trait: NodeTrait, offered: list[Candidate], chosen: list[Candidate], room: _Room) -> str:
     own = [candidate for candidate in offered if candidate.trait.name == trait.name]
     if not own and trait.form == "place":
         return "some people lack it, and too many lack a covariate to drop them all"

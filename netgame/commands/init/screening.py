@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from netgame.commands.init.traits import Trait, log_distances
+from netgame.commands.init.traits import NodeTrait, log_distances
 from netgame.common.arrays import Array
 from netgame.data.guess.files import Guess
 from netgame.model.network import link_ends
@@ -43,7 +43,7 @@ class Candidate:
     """A term as the config writes it, and its statistic for each of the pairs."""
 
     term: str
-    trait: Trait
+    trait: NodeTrait
     statistic: Array
 
     @property
@@ -87,7 +87,7 @@ def drawn_pairs(guess: Guess) -> Pairs:
     )
 
 
-def candidates(trait: Trait, pairs: Pairs, guess: Guess) -> Iterator[Candidate]:
+def candidates(trait: NodeTrait, pairs: Pairs, guess: Guess) -> Iterator[Candidate]:
     """The trait's terms whose coefficients would be finite."""
     name = trait.name
     if trait.form == "place":
@@ -114,7 +114,7 @@ def candidates(trait: Trait, pairs: Pairs, guess: Guess) -> Iterator[Candidate]:
                 yield Candidate(f"{end}({name})" if is_binary else f"{end}({name}={level})", trait, dummy)
 
 
-def both_missing(trait: Trait, pairs: Pairs) -> bool:
+def both_missing(trait: NodeTrait, pairs: Pairs) -> bool:
     """Whether two people who both lack the trait are linked often enough to have a coefficient."""
     return _is_mixed(trait.is_missing[pairs.sources] & trait.is_missing[pairs.targets], pairs)
 
@@ -129,7 +129,7 @@ def _is_mixed(marked: Array, pairs: Pairs) -> bool:
     return bool(np.bincount(pairs.is_linked[marked], minlength=2).min() >= _FEWEST)
 
 
-def _is_mixed_when_same(trait: Trait, pairs: Pairs, guess: Guess) -> bool:
+def _is_mixed_when_same(trait: NodeTrait, pairs: Pairs, guess: Guess) -> bool:
     values = trait.values
     own = values[pairs.sources]
     other = values[pairs.targets]

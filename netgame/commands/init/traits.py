@@ -16,7 +16,7 @@ from netgame.data.doubts import LABEL_OF_MISSING, doubts, names_amounts, names_c
 from netgame.data.linked import outlying_codes
 from netgame.data.pairs.between import Places
 from netgame.data.spelling import as_number, as_year, fold, means_missing
-from netgame.data.table import Column, Table
+from netgame.data.table import CodedColumn, InputTable
 from netgame.errors import listing
 
 _HOUSEHOLD = re.compile(r"house|hh|family|compound|dwelling|room")
@@ -42,7 +42,7 @@ class Unsuitable(Exception):
 
 
 @dataclass(frozen=True, eq=False)
-class Trait:
+class NodeTrait:
     """One form of a covariate, with its `rule` under `types` or, for a place, under `pairs`.
 
     `values` follows the node table: a position in `levels`, or a number, and NaN where it is missing. For a place
@@ -72,7 +72,7 @@ class Trait:
         return bool(self.is_missing.any())
 
 
-def traits_of(table: Table, name: str, *, is_small: bool) -> list[Trait]:
+def traits_of(table: InputTable, name: str, *, is_small: bool) -> list[NodeTrait]:
     """Numbers and places make each person a type, so they are only for a network that `is_small`."""
     is_long = len(table) > _SAMPLE_ROWS and len(table.sample(_SAMPLE_ROWS).raw(name).values) > limits.TYPES
     if is_long and not is_small:  # Spelling out every value would take longer than the fit.
@@ -100,12 +100,14 @@ def traits_of(table: Table, name: str, *, is_small: bool) -> list[Trait]:
         rule = {"numeric": True} | _missing_rule(missing)
         remark = f"a number from {np.nanmin(numbers):.4g} to {np.nanmax(numbers):.4g}"
         remark += _missing_remark(missing)
-        forms.insert(0, Trait(name, "number", rule, numbers, remark, is_shared=is_shared, may_be_codes=not is_amount))
+        forms.insert(
+            0, NodeTrait(name, "number", rule, numbers, remark, is_shared=is_shared, may_be_codes=not is_amount)
+        )
     is_binned = not is_shared or (len(parsed) > _STEPS and not is_small)
     return forms + (_binned(name, numbers, missing) if is_binned else [])
 
 
-def _without_missing(table: Table, name: str) -> tuple[Column, list[str]]:
+def _without_missing(table: InputTable, name: str) -> tuple[CodedColumn, list[str]]:
     """The column by its labels, and the words and codes for no answer that were taken out of it."""
     column = table.labelled(name, table.amounts(name, ()))
     words = [v for v in column.values if (means_missing(v) and v.lower() != "none") or LABEL_OF_MISSING.fullmatch(v)]
@@ -125,7 +127,7 @@ def _missing_remark(missing: list[str]) -> str:
     return f"; {listing(missing)} taken as missing" if missing else ""
 
 
-def _levelled(table: Table, name: str, column: Column, missing: list[str]) -> Trait:
+def _levelled(table: InputTable, name: str, column: CodedColumn, missing: list[str]) -> NodeTrait:
     """The column as categories. Labelled codes keep the order of the codes."""
     labels = table.value_labels.get(name, {})
     labelled = dict.fromkeys(labels[code] for code in in_order(list(labels)) if labels[code] in column.values)
@@ -145,12 +147,12 @@ def _levelled(table: Table, name: str, column: Column, missing: list[str]) -> Tr
     elif len(groups) <= _LISTED_LEVELS and doubts(name, TypeRule(), column.values, counts) and 1 in counts:
         rule["levels"] = list(groups)
         remark += f"; check {listing(column.values[code] for code in np.flatnonzero(counts == 1))}, of one person each"
-    return Trait(
+    return NodeTrait(
         name, "levels", rule | _missing_rule(missing), values, remark + _missing_remark(missing), tuple(groups)
     )
 
 
-def _binned(name: str, numbers: Array, missing: list[str]) -> list[Trait]:
+def _binned(name: str, numbers: Array, missing: list[str]) -> list[NodeTrait]:
     known = numbers[~np.isnan(numbers)]
     bins = int(np.clip(len(known) // _PEOPLE_A_BIN, 2, _BINS))
     quantiles = np.quantile(known, np.arange(1, bins) / bins, method="higher")
@@ -160,20 +162,22 @@ def _binned(name: str, numbers: Array, missing: list[str]) -> list[Trait]:
     values = np.where(np.isnan(numbers), np.nan, np.searchsorted(cuts, numbers, side="right"))
     rule = {"cuts": [int(cut) if cut.is_integer() else cut for cut in cuts]} | _missing_rule(missing)
     remark = f"in {len(cuts) + 1} bins of like size{_missing_remark(missing)}"
-    return [Trait(name, "levels", rule, values, remark, tuple(bin_labels(TypeRule(cuts=cuts))))]
+    return [NodeTrait(name, "levels", rule, values, remark, tuple(bin_labels(TypeRule(cuts=cuts))))]
 
 
-def _gap(name: str, column: Column, parsed: list[float | None], missing: list[str], *, is_small: bool) -> list[Trait]:
+def _gap(
+    name: str, column: CodedColumn, parsed: list[float | None], missing: list[str], *, is_small: bool
+) -> list[NodeTrait]:
     """Enumerators number households as they walk, so the gap between two numbers may stand in for distance."""
     is_complete = not missing and column.codes.min() >= 0 and None not in parsed
     if not (is_small and is_complete and _HOUSEHOLD.search(name.lower()) and len(parsed) > _STEPS):
         return []
     rule = {"between": [name], "transform": "log1p"}
     numbers = np.array(parsed, dtype=float)[column.codes]
-    return [Trait("gap", "place", rule, numbers[None], f"near numbers in {name} stand in for living nearby")]
+    return [NodeTrait("gap", "place", rule, numbers[None], f"near numbers in {name} stand in for living nearby")]
 
 
-def coordinates(table: Table, names: list[str]) -> Trait | None:
+def coordinates(table: InputTable, names: list[str]) -> NodeTrait | None:
     """The distance between people, from two columns that are named as coordinates."""
     for axes in _AXES:
         patterns = [
@@ -194,7 +198,7 @@ def coordinates(table: Table, names: list[str]) -> Trait | None:
         rule |= {"transform": "log1p", "unit": _usual_distance(Places(found, points, on_sphere))}
         rule |= _missing_rule(sorted({code for _, codes in columns for code in codes}))
         units = "in kilometres" if on_sphere else "in the columns' own units"
-        return Trait("distance", "place", rule, points, f"'unit' is the usual distance to a neighbour, {units}")
+        return NodeTrait("distance", "place", rule, points, f"'unit' is the usual distance to a neighbour, {units}")
     return None
 
 
@@ -209,7 +213,7 @@ def _usual_distance(places: Places) -> float:
     return float(f"{np.median(nearest):.6g}") if len(known) > 1 else 1.0
 
 
-def log_distances(trait: Trait, sources: Array, targets: Array) -> Array:
+def log_distances(trait: NodeTrait, sources: Array, targets: Array) -> Array:
     """For a place, the pair covariate of these pairs of rows."""
     places = Places(trait.columns, trait.values, on_sphere="metric" in trait.rule)
     return np.log1p(places.between(sources, targets) / trait.rule.get("unit", 1))

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from netgame.commands.init.model import Model
+from netgame.commands.init.model import ProposedModel
 from netgame.common import limits
 from netgame.common.arrays import Array
 from netgame.common.escaping import one_line
@@ -16,7 +16,7 @@ _SMALL_NETWORK = 100  # People.
 _COMMENTED_COLUMNS = 30
 
 
-def config_text(guess: Guess, model: Model, nodes: str, edges: str) -> str:
+def config_text(guess: Guess, model: ProposedModel, nodes: str, edges: str) -> str:
     """`nodes` and `edges` are the paths as the config gives them."""
     blocks = [
         ["# Written by `netgame init`. Its choices are guesses: read them before you trust the results."],
@@ -29,7 +29,7 @@ def config_text(guess: Guess, model: Model, nodes: str, edges: str) -> str:
     return "\n\n".join("\n".join(lines) for lines in blocks if lines) + "\n"
 
 
-def _data_lines(guess: Guess, model: Model, nodes: str, edges: str) -> list[str]:
+def _data_lines(guess: Guess, model: ProposedModel, nodes: str, edges: str) -> list[str]:
     data = guess.data
     lines = [
         "data:",
@@ -46,7 +46,7 @@ def _data_lines(guess: Guess, model: Model, nodes: str, edges: str) -> list[str]
     return lines
 
 
-def _covariate_lines(model: Model) -> list[str]:
+def _covariate_lines(model: ProposedModel) -> list[str]:
     def entries(*, of_pairs: bool) -> list[str]:
         traits = [trait for trait in model.traits if (trait.form == "place") == of_pairs]
         return [f"  {inline(trait.name)}: {inline(trait.rule)}  # {one_line(trait.remark)}" for trait in traits]
@@ -69,7 +69,7 @@ def _covariate_lines(model: Model) -> list[str]:
     return [*lines, "# pairs:", f"#   {example}"]
 
 
-def _model_lines(model: Model) -> list[str]:
+def _model_lines(model: ProposedModel) -> list[str]:
     terms = map(inline, model.terms)
     how = "each predicts links in these data" if model.predicts else "no covariate clearly says who is linked to whom"
     return [
@@ -88,7 +88,7 @@ def _covariates_variance(sizes: Array) -> str:
     return f"    estimate: {{variance: {kind}}}  # allows for returned links, and for people who are very sociable"
 
 
-def _specification_lines(guess: Guess, model: Model) -> list[str]:
+def _specification_lines(guess: Guess, model: ProposedModel) -> list[str]:
     lines = [
         "# Each is a column of the table.",
         "specifications:",
@@ -135,7 +135,7 @@ def _specification_lines(guess: Guess, model: Model) -> list[str]:
     return lines + recommended
 
 
-def _pooling_lines(model: Model) -> list[str]:
+def _pooling_lines(model: ProposedModel) -> list[str]:
     if len(model.sizes) == 1:
         return []
     intercepts = "network_intercepts: true  # networks differ in density; costs one coefficient each"

@@ -1,4 +1,4 @@
-"""The data and the coefficients' values that a job is given."""
+"""The data and the coefficients' values that a request is given."""
 
 from collections.abc import Collection, Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -7,7 +7,7 @@ from typing import TypeAlias, TypeVar
 
 import pandas as pd
 
-from netgame.commands.job.lifecycle import Job
+from netgame.commands.job.lifecycle import Request
 from netgame.common.files import absolute
 from netgame.config.data import Data, PairRule, TableFile
 from netgame.data.formats.detect import check_size
@@ -24,10 +24,13 @@ File = TypeVar("File", bound=TableFile)
 
 
 def read_data(
-    job: Job, nodes: TableLike = None, edges: TableLike = None, pairs: Mapping[str, TableLike] | None = None
-) -> Dataset:
-    """The tables take the place of the files in the config. Pair covariates that no term uses are not read."""
-    config = job.config
+    request: Request, nodes: TableLike = None, edges: TableLike = None, pairs: Mapping[str, TableLike] | None = None
+) -> tuple[Request, Dataset]:
+    """The request with its files noted, and their networks. Tables take the place of the config's files.
+
+    Pair covariates that no term uses are not read.
+    """
+    config = request.config
     pairs = pairs or {}
     if config.data is None and (nodes is None or edges is None):
         raise InputError("The config has no 'data' block. Add 'data: {nodes: FILE, edges: FILE}'.")
@@ -42,7 +45,7 @@ def read_data(
         name: _replaced(config.pairs.get(name, PairRule()), given, f"pairs[{name!r}]") for name, given in pairs.items()
     }
     data = data.model_copy(update=files)
-    job.reconfigure(data=data, pairs=rules)
+    request = request.changed(data=data, pairs=rules)
     names = [*config.model.terms, *(name for entry in config.specifications.values() for name in entry.terms)]
     _check_listed(names, rules)
     used = {name: rule for name, rule in rules.items() if mentions(names, name)}
@@ -51,11 +54,9 @@ def read_data(
     for path in paths:
         check_size(Path(path))
     with ThreadPoolExecutor(1) as pool:  # Hashing a large file takes as long as reading it.
-        hashing = pool.submit(job.note_inputs, paths)
+        hashing = pool.submit(request.with_inputs, paths)
         dataset = read_networks(data, config.types, _frame(nodes), _frame(edges), used, frames)
-        hashing.result()
-    job.run.warnings += [_as_confirmed(notice, data.confirmed) for notice in dataset.notices]
-    return dataset
+    return hashing.result().noting(_as_confirmed(notice, data.confirmed) for notice in dataset.notices), dataset
 
 
 def _as_confirmed(notice: Notice, confirmed: Collection[str]) -> Notice:

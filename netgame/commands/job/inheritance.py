@@ -1,26 +1,28 @@
 """What `--from` takes from an earlier run."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
 
-from netgame.commands.job.lifecycle import Job
+from netgame.commands.job.lifecycle import Request
 from netgame.config.load import validate
-from netgame.config.schema import Config, Model, Specification
+from netgame.config.schema import Config, EstimatorSettings, ModelSettings, Origin, Specification
 from netgame.errors import InputError, listing
+from netgame.fitted import FittedGame
 from netgame.model.game import Game
 from netgame.model.present import present_terms
 from netgame.model.terms.dependence import Dependence
 from netgame.notices import Notice
 from netgame.store.games import (
-    StoredGame,
     bounded_terms,
     caveats_of,
     chosen_specification,
     describe_rules,
     is_reportable,
-    stored_game,
+    is_separate,
+    read_game,
+    subject_of,
 )
 from netgame.store.people import covariates_of, pair_frame
 from netgame.store.run import Run
@@ -30,7 +32,7 @@ _LABEL = "The run in --from"
 
 
 @dataclass(frozen=True, eq=False)
-class Drawn:
+class SimulatedTables:
     """The tables of a run that simulated networks."""
 
     nodes: pd.DataFrame | None = None
@@ -43,26 +45,26 @@ def _utility_names(game: Game) -> list[str]:
     return [term.name for term in game.terms[1:] if not isinstance(term, Dependence)]
 
 
-def _rules(job: Job, game: Game) -> dict[str, Any]:
+def _rules(request: Request, game: Game) -> dict[str, Any]:
     """The keys of `model` that describe the parent's game, beside its terms."""
     rules = {"shocks": game.shocks.name} | describe_rules(game)
     if game.spillovers:
         return rules
-    assert job.parent is not None  # No term shows the scale, but one that is added should have the parent's.
-    theirs = validate(job.parent.config, _LABEL)
-    chosen = _chosen(job, theirs) if job.parent.command == "estimate" else None
+    assert request.parent is not None  # No term shows the scale, but one that is added should have the parent's.
+    theirs = validate(request.parent.config, _LABEL)
+    chosen = _chosen(request, theirs) if request.parent.command == "estimate" else None
     return rules | {"scale": (chosen.model if chosen else {}).get("scale", theirs.model.scale)}
 
 
-def inherit_game(job: Job) -> StoredGame:
-    """For `equilibrium`, `limit` and `simulate`: the types and the model. A cap or a dependence may be changed."""
-    parent = job.parent
-    origin = job.config.origin
-    model = job.config.model
+def inherit_game(request: Request) -> tuple[Request, FittedGame]:
+    """The request with the earlier run's types and model, and that run's game. A cap or a dependence may be changed."""
+    parent = request.parent
+    origin = request.config.origin
+    model = request.config.model
     assert parent is not None and origin is not None
-    earlier = stored_game(parent, origin.specification, origin.network)
-    rules = _rules(job, earlier.game)
-    if parent.command == "estimate" and (own := _chosen(job, job.config)):  # One config serves both commands.
+    earlier = read_game(parent, origin.specification, origin.network)
+    rules = _rules(request, earlier.game)
+    if parent.command == "estimate" and (own := _chosen(request, request.config)):  # One config serves both commands.
         model = model.model_copy(update=own.model)
     for key in ("shocks", "scale") if earlier.game.spillovers else ("shocks",):
         if key in model.model_fields_set and getattr(model, key) != rules[key]:
@@ -70,69 +72,79 @@ def inherit_game(job: Job) -> StoredGame:
                 f"model.{key} is {getattr(model, key)}, but the run in --from has {rules[key]}. Leave it out."
             )
     unset = {key: value for key, value in rules.items() if key not in model.model_fields_set}
-    if unset.get("dependence") and not job.config.scenarios:
+    if unset.get("dependence") and not request.config.scenarios:
         reason = "null leaves it as in the run in --from. For no dependence, write []"
-        job.run.warnings += job.unused("model.dependence", reason, even_if_null=True)
+        request = request.noting(request.unused("model.dependence", reason, even_if_null=True))
     model = model.model_copy(update=unset | {"terms": _utility_names(earlier.game)})
     theirs = validate(parent.config, _LABEL)
-    _warn_of_other_people(job, theirs)
-    if job.config.model.terms not in (theirs.model.terms, model.terms):
+    request = request.noting(_other_people(request, theirs))
+    if request.config.model.terms not in (theirs.model.terms, model.terms):
         reason = "the terms are those of the run in --from. To add one, give its value under 'model.parameters'"
-        job.run.warnings += job.unused("model.terms", reason)
-    job.reconfigure(model=model, types=theirs.types, data=None, pairs={}, specifications={})
-    if parent.command == "estimate":
-        name = chosen_specification(parent, origin.specification)
-        job.reconfigure(origin=origin.model_copy(update={"specification": name}))
-        subject = f"{name}, network {origin.network}" if earlier.separate else name
-        caveats = caveats_of(parent, name, origin.network if earlier.separate else "")
-        job.run.record["fit_is_reportable"] = is_reportable(
-            parent, name, origin.network or "" if earlier.separate else ""
+        request = request.noting(request.unused("model.terms", reason))
+    request = request.changed(model=model, types=theirs.types, data=None, pairs={}, specifications={})
+    return (_with_the_fits_caveats(request, parent, origin) if parent.command == "estimate" else request), earlier
+
+
+def _with_the_fits_caveats(request: Request, parent: Run, origin: Origin) -> Request:
+    """The request with the name of the fit that it starts from, and that fit's verdict and warnings."""
+    name = chosen_specification(parent, origin.specification)
+    network = origin.network or "" if is_separate(parent, name) else ""
+    caveats = caveats_of(parent, name, network)
+    if bounded := bounded_terms(parent, name):
+        message = (
+            f"{listing(bounded)} is an upper bound. What follows from it holds if friends in common matter that "
+            "much, and they may matter far less, or not at all."
         )
-        if bounded := bounded_terms(parent, name):
-            message = (
-                f"{listing(bounded)} is an upper bound. What follows from it holds if friends in common matter that "
-                "much, and they may matter far less, or not at all."
-            )
-            caveats.append(Notice("upper_bound", message, terms=bounded))
-        job.run.warnings += [notice.about(f"In the fit {subject}") for notice in caveats]
-    return earlier
+        caveats.append(Notice("upper_bound", message, terms=bounded))
+    request = request.changed(origin=origin.model_copy(update={"specification": name}))
+    request = request.recording(fit_is_reportable=is_reportable(parent, name, network))
+    return request.noting(notice.about(f"In the fit {subject_of(name, network)}") for notice in caveats)
 
 
-def _warn_of_other_people(job: Job, theirs: Config) -> None:
-    """Warn of blocks about people that differ from the run's own. One config may serve several commands."""
-    for block in ("data", "pairs", "types"):
-        if getattr(job.config, block) != getattr(theirs, block):
-            job.run.warnings += job.unused(block, "it differs from that of the run in --from, whose people are used")
+def starts_from_a_separate_fit(request: Request) -> bool:
+    """Whether the earlier run fitted each network by itself, so that a network's fit may lack some levels."""
+    parent = request.parent
+    assert parent is not None and request.config.origin is not None
+    is_fit = parent.command == "estimate"
+    return is_fit and is_separate(parent, chosen_specification(parent, request.config.origin.specification))
 
 
-def inherit_for_a_fit(job: Job) -> Drawn:
-    """For `estimate`: whatever the config lacks, the parent's values as the truth, and its networks if it drew any."""
-    parent = job.parent
-    config = job.config
+def _other_people(request: Request, theirs: Config) -> list[Notice]:
+    """Warnings for blocks about people that differ from the run's own. One config may serve several commands."""
+    blocks = [block for block in ("data", "pairs", "types") if getattr(request.config, block) != getattr(theirs, block)]
+    reason = "it differs from that of the run in --from, whose people are used"
+    return [notice for block in blocks for notice in request.unused(block, reason)]
+
+
+def inherit_for_a_fit(request: Request) -> tuple[Request, SimulatedTables]:
+    """The request with what its config lacks and the earlier run's values as the truth, and any networks it drew."""
+    parent = request.parent
+    config = request.config
     assert parent is not None and config.origin is not None
     first = parent.tables["types"]["network"].iloc[0] if "types" in parent.tables else None
-    earlier = stored_game(parent, config.origin.specification, config.origin.network or first or None)
+    earlier = read_game(parent, config.origin.specification, config.origin.network or first or None)
     theirs = validate(parent.config, _LABEL)
     takes_model = not config.model.terms and not config.specifications
-    job.takes_parents_model = takes_model
+    request = replace(request, takes_parents_model=takes_model)
     if "edges" in parent.tables:
-        _warn_of_other_people(job, theirs)
-    model = _with_values(job, earlier, takes_model=takes_model)
+        request = request.noting(_other_people(request, theirs))
+    model = _with_values(request, earlier, takes_model=takes_model)
     if takes_model:
-        model = model.model_copy(update={"terms": _inherited_terms(job, earlier, theirs)})
-    job.reconfigure(model=model, types=config.types or theirs.types, pairs=config.pairs or theirs.pairs)
+        names, notices = _inherited_terms(request, earlier, theirs)
+        model = model.model_copy(update={"terms": names})
+        request = request.noting(notices)
+    request = request.changed(model=model, types=config.types or theirs.types, pairs=config.pairs or theirs.pairs)
     if takes_model and parent.command == "estimate":
-        _inherit_estimator(job, theirs)
+        request = request.changed(estimate=_inherited_estimator(request, theirs))
     if "edges" in parent.tables:
-        return _inherit_networks(job, parent, earlier.game)
-    job.reconfigure(data=config.data or theirs.data)
-    return Drawn()
+        return _inherit_networks(request, parent, earlier.game)
+    return request.changed(data=config.data or theirs.data), SimulatedTables()
 
 
-def _with_values(job: Job, earlier: StoredGame, *, takes_model: bool) -> Model:
-    """The job's model, with the parent's coefficients and rules wherever it sets none."""
-    model = job.config.model
-    rules = _rules(job, earlier.game)
+def _with_values(request: Request, earlier: FittedGame, *, takes_model: bool) -> ModelSettings:
+    """The request's model, with the parent's coefficients and rules wherever it sets none."""
+    model = request.config.model
+    rules = _rules(request, earlier.game)
     wanted = rules if takes_model else ("shocks", "scale")
     values = dict(zip(earlier.game.names, earlier.theta.tolist(), strict=True)) | model.parameters
     return model.model_copy(
@@ -140,40 +152,40 @@ def _with_values(job: Job, earlier: StoredGame, *, takes_model: bool) -> Model:
     )
 
 
-def _chosen(job: Job, theirs: Config) -> Specification | None:
+def _chosen(request: Request, theirs: Config) -> Specification | None:
     """The entry of `theirs` for the specification that is taken from the parent, if it has one."""
-    assert job.parent is not None and job.config.origin is not None
-    return theirs.specifications.get(chosen_specification(job.parent, job.config.origin.specification))
+    assert request.parent is not None and request.config.origin is not None
+    return theirs.specifications.get(chosen_specification(request.parent, request.config.origin.specification))
 
 
-def _inherited_terms(job: Job, earlier: StoredGame, theirs: Config) -> list[str]:
+def _inherited_terms(request: Request, earlier: FittedGame, theirs: Config) -> tuple[list[str], list[Notice]]:
     """The parent's terms, without any for levels that nobody among its simulated people has."""
-    assert job.parent is not None
-    if earlier.separate:  # One network's fit may lack terms that the others have.
-        chosen = _chosen(job, theirs)
-        return theirs.model.terms + (chosen.terms if chosen else [])
-    if "nodes" not in job.parent.tables or earlier.game.population.individual:
-        return _utility_names(earlier.game)
-    terms, notices = present_terms(earlier.game.terms, _drawn_levels(job.parent))
-    job.run.warnings += notices
-    return [term.name for term in terms[1:] if not isinstance(term, Dependence)]
+    assert request.parent is not None
+    if starts_from_a_separate_fit(request):  # One network's fit may lack terms that the others have.
+        chosen = _chosen(request, theirs)
+        return theirs.model.terms + (chosen.terms if chosen else []), []
+    if "nodes" not in request.parent.tables or earlier.game.population.pair_values:
+        return _utility_names(earlier.game), []
+    terms, notices = present_terms(earlier.game.terms, _drawn_levels(request.parent))
+    return _utility_names(replace(earlier.game, terms=terms)), notices
 
 
-def _inherit_estimator(job: Job, theirs: Config) -> None:
-    """Take the parent's estimator, but for the keys that the job sets or that its new model rules out."""
-    chosen = _chosen(job, theirs)
-    ours = job.config.estimate
+def _inherited_estimator(request: Request, theirs: Config) -> EstimatorSettings:
+    """The parent's estimator, but for the keys that the job sets or that its new model rules out."""
+    chosen = _chosen(request, theirs)
+    ours = request.config.estimate
     settings = theirs.estimate.model_dump() | (chosen.estimate if chosen else {})
     their_kinds = (chosen.model if chosen else {}).get("dependence", theirs.model.dependence)
-    has_new_kinds = job.config.model.dependence != their_kinds
-    is_newly_simulated = job.config.model.needs_simulation or ours.moments == "direction"
-    if has_new_kinds or (is_newly_simulated and settings["method"] != "simulated"):
+    has_new_kinds = request.config.model.dependence != their_kinds
+    was_simulated = EstimatorSettings.model_construct(**settings).is_by_draws
+    is_newly_simulated = request.config.model.needs_simulation or ours.moments == "direction"
+    if has_new_kinds or (is_newly_simulated and not was_simulated):
         settings = {key: value for key, value in settings.items() if key not in ("method", "response", "moments")}
     settings |= ours.model_dump(include=ours.model_fields_set)
-    job.reconfigure(estimate=validate({"estimate": settings}, "With the settings of --from").estimate)
+    return validate({"estimate": settings}, "With the settings of --from").estimate
 
 
-def _inherit_networks(job: Job, parent: Run, game: Game) -> Drawn:
+def _inherit_networks(request: Request, parent: Run, game: Game) -> tuple[Request, SimulatedTables]:
     """The parent's simulated networks as data. Their people carry the levels, under the covariates' own names."""
     nodes = parent.tables["nodes"]
     people = game.population
@@ -184,14 +196,14 @@ def _inherit_networks(job: Job, parent: Run, game: Game) -> Drawn:
         "types": {c.name: {"numeric": True} if c.values else {"levels": list(c.levels)} for c in people.covariates},
         "pairs": {c.name: {"column": "value", "levels": c.levels and list(c.levels)} for c in people.pair_values},
     }
-    blocks["data"]["keep_ids"] = job.config.data is None or job.config.data.keep_ids
+    blocks["data"]["keep_ids"] = request.config.data is None or request.config.data.keep_ids
     read = validate(blocks, _LABEL)
-    job.reconfigure(data=read.data, types=read.types, pairs=read.pairs)
+    request = request.changed(data=read.data, types=read.types, pairs=read.pairs)
     pairs = {
         c.name: pd.concat([pair_frame(parent, c).assign(network=number) for number in networks], ignore_index=True)
         for c in people.pair_values
     }
-    return Drawn(nodes, parent.tables["edges"], pairs)
+    return request, SimulatedTables(nodes, parent.tables["edges"], pairs)
 
 
 def _drawn_levels(run: Run) -> dict[Any, list[str]]:

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable, Sequence
 
-from netgame.common import limits
 from netgame.config.schema import Config, ModelVariant
 from netgame.errors import InputError
 from netgame.model.formula import parse_terms
-from netgame.model.grouping import Grouping, by_its_own_covariates
+from netgame.model.game import Model
 from netgame.model.population import Population
+from netgame.model.sample import is_too_fine
 from netgame.model.terms.base import Term
 from netgame.simulation.dependence import coefficient_named, coefficients_of
 
@@ -31,14 +31,12 @@ def refuse_omitted_dependence(names: Iterable[str]) -> None:
         raise InputError(f"estimate.omit: {name} is not a term. Hold it at 0 under 'estimate.fixed'.")
 
 
-def grouping_of(config: Config, terms: Sequence[Term], populations: Sequence[Population]) -> Grouping:
-    """All the listed covariates make the types, unless they make too many or the config has pair covariates."""
-    if config.pairs or any(people.individual or people.types > limits.TYPES for people in populations):
-        return by_its_own_covariates(terms, populations)
-    return Grouping.of(populations[0])
-
-
-def check_circle_size(model: ModelVariant, people: int) -> None:
+def check_circle_size(model: Model | ModelVariant, people: int) -> None:
     """Refuse circles that are larger than the network."""
     if "circles" in model.dependence and model.circle_size > max(people, ModelVariant().circle_size):
         raise InputError(f"model.circle_size is {model.circle_size:,}, and there are only {people:,} people. Lower it.")
+
+
+def needs_own_covariates(config: Config, populations: Sequence[Population]) -> bool:
+    """Whether a model's types come from its own covariates alone, because all the listed ones would make too many."""
+    return bool(config.pairs) or any(map(is_too_fine, populations))

@@ -19,5 +19,5 @@ def with_remedy(notice: Notice, config: Mapping[str, Any]) -> Notice:
     for advice in notice.advice:
         changes = {key: value for key, value in advice.settings.items() if value_at(config, key) != value}
         if changes:
-            return Notice(notice.code, f"{notice.message} {advice.text}", assignments(changes))
+            return replace(notice, message=f"{notice.message} {advice.text}", remedy=assignments(changes), advice=())
     return replace(notice, advice=())

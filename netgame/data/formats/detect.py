@@ -22,7 +22,7 @@ from netgame.data.formats.spss import read_spss
 from netgame.data.formats.stata import read_stata
 from netgame.data.formats.text import read_text
 from netgame.data.spelling import fold
-from netgame.data.table import Table
+from netgame.data.table import InputTable
 from netgame.errors import InputError, shorten
 from netgame.notices import Notice
 
@@ -47,7 +47,7 @@ def open_source(
     expected: Iterable[str],
     notices: list[Notice],
     is_id: Callable[[str], bool] = lambda text: False,
-) -> Table:
+) -> InputTable:
     """The file under this key of the config, or the frame that stands for it.
 
     `expected` names help to find the header. Of a Parquet file under data.nodes, only they are read.
@@ -118,7 +118,7 @@ def _from_r(label: str) -> InputError:
     )
 
 
-def _from_text(path: Path, opening: Opening) -> Table:
+def _from_text(path: Path, opening: Opening) -> InputTable:
     label = opening.label
     content = read_bytes(path, limits.TEXT_BYTES)
     if content.startswith(b"\x1f\x8b"):

@@ -9,7 +9,7 @@ import pandas as pd
 
 from netgame.data.formats.header import Opening, refuse_cells
 from netgame.data.formats.text import read_text
-from netgame.data.table import Table
+from netgame.data.table import InputTable
 from netgame.errors import InputError, shorten
 
 NETWORKX = re.compile(r"\A(?:[ \t]*(?:#.*)?\n)*[^\n{\"]+[ \t,;]\{('.*)?\}[ \t]*(\n|\Z)")
@@ -18,7 +18,7 @@ MATRIX_MARKET = re.compile(r"[ \t]*%*[ \t]*MatrixMarket[ \t]+matrix\b", re.IGNOR
 _ATTRIBUTE = re.compile(r"""'([^']*)': (?:np\.\w+\()?(?:'([^']*)'|"([^"]*)"|([^,)}]*))""")
 
 
-def read_networkx(text: str, opening: Opening) -> Table:
+def read_networkx(text: str, opening: Opening) -> InputTable:
     """Two ids and a dict on each line."""
     records = {}
     names = {"source": None, "target": None}
@@ -37,10 +37,10 @@ def read_networkx(text: str, opening: Opening) -> Table:
         names |= dict.fromkeys(attributes)
     refuse_cells(len(records) * len(names), opening.label)
     columns = {name: [row.get(name, "1" * (name == "weight")) for row in records.values()] for name in names}
-    return Table(opening.label, pd.DataFrame(columns, index=list(records), dtype=object), "line", decimal=".")
+    return InputTable(opening.label, pd.DataFrame(columns, index=list(records), dtype=object), "line", decimal=".")
 
 
-def read_konect(text: str, opening: Opening) -> Table:
+def read_konect(text: str, opening: Opening) -> InputTable:
     kind = text.lstrip("\n%").split(maxsplit=1)[0]
     if kind == "bip":
         raise _two_modes(opening)
@@ -52,7 +52,7 @@ def read_konect(text: str, opening: Opening) -> Table:
     return replace(table, frame=table.frame.set_axis(names[: len(table.names)], axis=1), has_header=True)
 
 
-def read_matrix_market(text: str, opening: Opening) -> Table:
+def read_matrix_market(text: str, opening: Opening) -> InputTable:
     """The rows' numbers are the ids. scipy fills in the other half of a symmetric matrix."""
     from scipy.io import mminfo, mmread
 
@@ -79,7 +79,7 @@ def read_matrix_market(text: str, opening: Opening) -> Table:
         weights = {} if field == "pattern" else {"weight": matrix.data}
         frame = pd.DataFrame({"source": matrix.row + 1, "target": matrix.col + 1, **weights})
     frame.index += 1
-    return Table(opening.label, frame, "entry", has_header=form != "array", is_symmetric=symmetry == "symmetric")
+    return InputTable(opening.label, frame, "entry", has_header=form != "array", is_symmetric=symmetry == "symmetric")
 
 
 def _two_modes(opening: Opening) -> InputError:

@@ -15,7 +15,7 @@ from netgame.config.base import canonical
 from netgame.data.formats.header import HEAD_ROWS, Opening, Row, filled, find_header, refuse_cells, to_frame
 from netgame.data.formats.xml import local, safe_parser
 from netgame.data.spelling import UNCALCULATED, fold, says_undirected
-from netgame.data.table import Table
+from netgame.data.table import InputTable
 from netgame.errors import InputError, listing, suggest
 from netgame.notices import Notice
 
@@ -32,7 +32,7 @@ def check_unpacked_size(path: Path, label: str) -> None:
             )
 
 
-def read_excel(path: Path, opening: Opening) -> Table:
+def read_excel(path: Path, opening: Opening) -> InputTable:
     label = opening.label
     wanted = opening.file.sheet
     try:
@@ -63,7 +63,7 @@ def read_excel(path: Path, opening: Opening) -> Table:
     header = find_header(rows[:HEAD_ROWS], opening)
     _fill_merged(rows[header.skipped :], used, marks.merged, label)
     titles = [" ".join(fields) for _, fields in rows[: header.skipped - header.found]]
-    return Table(
+    return InputTable(
         label,
         to_frame(rows, header, opening),
         has_header=header.found,

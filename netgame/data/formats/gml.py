@@ -5,7 +5,7 @@ import re
 
 from netgame.data.formats.graph import Graph
 from netgame.data.formats.header import Opening
-from netgame.data.table import Table
+from netgame.data.table import InputTable
 from netgame.errors import shorten
 
 # Keys such as Creator and Version may come first, with their values.
@@ -17,7 +17,7 @@ _KEYWORDS = ("id", "source", "target", "directed")
 _Block = tuple[str, int, dict[str, str]]  # Its key, its first line and its plain values.
 
 
-def read_gml(text: str, opening: Opening) -> Table:
+def read_gml(text: str, opening: Opening) -> InputTable:
     graph = Graph(opening, "GML file")
     blocks = _blocks(text, graph)
     graphs = [block for block in blocks if block[0] == "graph"]

@@ -8,7 +8,7 @@ import pandas as pd
 
 from netgame.common import limits
 from netgame.data.formats.header import Opening, refuse_cells
-from netgame.data.table import CELL, VERTEX, Table
+from netgame.data.table import CELL, VERTEX, InputTable
 from netgame.errors import InputError, shorten
 
 
@@ -31,14 +31,14 @@ class _Records:
             self.columns.setdefault(name, {})[len(self.lines)] = value
         self.lines.append(line)
 
-    def table(self, opening: Opening, defaults: Mapping[str, str], first: Sequence[str]) -> Table:
+    def table(self, opening: Opening, defaults: Mapping[str, str], first: Sequence[str]) -> InputTable:
         refuse_cells(len(self.lines) * len(self.columns), opening.label)
         given: dict[str, dict[int, str]] = {name: {} for name in first}
         columns = {
             name: [values.get(row, defaults.get(name, "")) for row in range(len(self.lines))]
             for name, values in (given | self.columns).items()
         }
-        return Table(opening.label, pd.DataFrame(columns, index=self.lines, dtype=object), "line", decimal=".")
+        return InputTable(opening.label, pd.DataFrame(columns, index=self.lines, dtype=object), "line", decimal=".")
 
 
 class Graph:
@@ -88,7 +88,7 @@ class Graph:
                 values.append(value)
         self._cells.append((lines, sources, targets, values, relation))
 
-    def table(self) -> Table:
+    def table(self) -> InputTable:
         vertices = self._vertices.table(self.opening, {}, [VERTEX])
         if not self.opening.is_for_pairs:
             return _with_id(vertices)
@@ -108,7 +108,7 @@ class Graph:
         return replace(links, vertices=vertices)
 
 
-def _with_id(vertices: Table) -> Table:
+def _with_id(vertices: InputTable) -> InputTable:
     """`id` holds the labels if they tell the vertices apart, and otherwise the file's own keys."""
     frame = vertices.frame
     if vertices.find("id") is not None:

@@ -6,14 +6,14 @@ from xml.parsers import expat
 from netgame.data.formats.graph import Graph
 from netgame.data.formats.header import Opening
 from netgame.data.formats.xml import local, safe_parser
-from netgame.data.table import Table
+from netgame.data.table import InputTable
 from netgame.errors import InputError, shorten
 
 START = re.compile(r"\A\s*<(\?xml|!--|!DOCTYPE|(\w+:)?graphml)")
 
 
-def read_graphml(text: str, opening: Opening) -> Table:
-    reader = _Reader(opening)
+def read_graphml(text: str, opening: Opening) -> InputTable:
+    reader = _GraphmlReader(opening)
     try:
         reader.parser.Parse(text, True)
     except expat.ExpatError as error:
@@ -21,7 +21,7 @@ def read_graphml(text: str, opening: Opening) -> Table:
     return reader.graph.table()
 
 
-class _Reader:
+class _GraphmlReader:
     def __init__(self, opening: Opening) -> None:
         self.graph = Graph(opening, "GraphML file")
         self.parser = safe_parser(opening.label)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from netgame.data.formats.graph import Graph, words
 from netgame.data.formats.header import Opening
 from netgame.data.spelling import is_number
-from netgame.data.table import Table
+from netgame.data.table import InputTable
 from netgame.errors import shorten
 
 START = re.compile(r"[ \t]*\*(network\b|vertices[ \t]+[0-9])", re.IGNORECASE)
@@ -15,17 +15,17 @@ _SHAPES = ("ellipse", "box", "diamond", "cross", "triangle", "empty", "house", "
 
 
 @dataclass
-class _Section:
+class _PajekSection:
     line: int
     keyword: str
     arguments: list[str]
     rows: list[tuple[int, list[str]]] = field(default_factory=list)
 
 
-def read_pajek(text: str, opening: Opening) -> Table:
+def read_pajek(text: str, opening: Opening) -> InputTable:
     graph = Graph(opening, "Pajek file")
     vertices = None
-    previous = _Section(0, "", [])
+    previous = _PajekSection(0, "", [])
     for section in _sections(text):
         keyword = section.keyword
         if keyword == "vertices" and previous.keyword in ("partition", "vector") and vertices is not None:
@@ -47,7 +47,7 @@ def read_pajek(text: str, opening: Opening) -> Table:
     return graph.table()
 
 
-def _sections(text: str) -> Iterator[_Section]:
+def _sections(text: str) -> Iterator[_PajekSection]:
     section = None
     for line, content in enumerate(text.split("\n"), 1):
         content = content.strip()
@@ -55,14 +55,14 @@ def _sections(text: str) -> Iterator[_Section]:
             if section:
                 yield section
             keyword, *arguments = words(content[1:]) or [""]
-            section = _Section(line, keyword.lower(), arguments)
+            section = _PajekSection(line, keyword.lower(), arguments)
         elif section and not content.startswith(("%", "/*")) and (row := words(content)):
             section.rows.append((line, row))
     if section:
         yield section
 
 
-def _vertices(section: _Section, graph: Graph) -> dict[str, tuple[int, dict[str, str]]]:
+def _vertices(section: _PajekSection, graph: Graph) -> dict[str, tuple[int, dict[str, str]]]:
     count, *modes = section.arguments or [""]
     if modes and modes[0].isdecimal() and modes[0] not in ("0", count):
         raise graph.fault(section.line, "this network has two modes, and netgame needs links among one set of people")
@@ -80,7 +80,7 @@ def _vertices(section: _Section, graph: Graph) -> dict[str, tuple[int, dict[str,
     return vertices
 
 
-def _add_links(section: _Section, size: int, graph: Graph) -> None:
+def _add_links(section: _PajekSection, size: int, graph: Graph) -> None:
     relation = section.arguments[-1].lstrip(":") if section.arguments and section.arguments[0][:1] == ":" else ""
     if section.keyword == "matrix":
         values = [(line, value) for line, row in section.rows for value in row]

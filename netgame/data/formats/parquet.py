@@ -9,7 +9,7 @@ from pyarrow import parquet
 from netgame.data.formats.frame import from_frame
 from netgame.data.formats.header import Opening
 from netgame.data.spelling import fold
-from netgame.data.table import Table
+from netgame.data.table import InputTable
 from netgame.errors import InputError, listing
 from netgame.notices import Notice
 
@@ -17,7 +17,7 @@ _UNFINISHED = (".", "_", "~$")  # Hidden files, and what Spark and editors have 
 _OTHER_TABLES = (".csv", ".tsv", ".dta", ".sav", ".xlsx", ".gz")
 
 
-def read_parquet(path: Path, opening: Opening, only_expected: bool) -> Table:
+def read_parquet(path: Path, opening: Opening, only_expected: bool) -> InputTable:
     if path.is_dir():
         table = _folder(path, opening)
     else:

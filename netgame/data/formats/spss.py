@@ -8,11 +8,11 @@ import pandas as pd
 from netgame.config.base import canonical
 from netgame.data.formats.frame import from_frame
 from netgame.data.formats.header import Opening, refuse_cells
-from netgame.data.table import Table
+from netgame.data.table import InputTable
 from netgame.errors import InputError
 
 
-def read_spss(path: Path, opening: Opening) -> Table:
+def read_spss(path: Path, opening: Opening) -> InputTable:
     label = opening.label
     encoding = opening.file.encoding
     try:
@@ -37,4 +37,4 @@ def read_spss(path: Path, opening: Opening) -> Table:
         for name, original in zip(table.names, frame.columns, strict=True)
         if (codes := about.variable_value_labels.get(original))
     }
-    return Table(label, table.frame, value_labels=labels, has_coded_missing=has_coded_missing)
+    return InputTable(label, table.frame, value_labels=labels, has_coded_missing=has_coded_missing)

@@ -10,12 +10,12 @@ from pandas.io.stata import StataReader
 from netgame.common.files import decode
 from netgame.data.formats.frame import from_frame
 from netgame.data.formats.header import Opening
-from netgame.data.table import Table
+from netgame.data.table import InputTable
 
 _FIRST_WITH_UNICODE = 118
 
 
-class _Reader(StataReader):
+class _StataReader(StataReader):
     """pandas takes no encoding, and reads files from before Stata 14 as Latin-1, whatever machine wrote them."""
 
     _fmtlist: list[str]
@@ -47,10 +47,10 @@ class _Reader(StataReader):
         self._fmtlist = [re.sub("^%-", "%", form).replace("%tC", "%tc") for form in self._fmtlist]
 
 
-def read_stata(path: Path, opening: Opening) -> Table:
-    with warnings.catch_warnings(), _Reader(path, opening) as reader:
+def read_stata(path: Path, opening: Opening) -> InputTable:
+    with warnings.catch_warnings(), _StataReader(path, opening) as reader:
         warnings.simplefilter("ignore")
-        assert isinstance(reader, _Reader)
+        assert isinstance(reader, _StataReader)
         reader.know_all_dates()
         frame = reader.read()
         label_sets = reader.value_labels()
@@ -64,4 +64,4 @@ def read_stata(path: Path, opening: Opening) -> Table:
         for name, set_name in zip(table.names, set_names, strict=True)
         if set_name in label_sets
     }
-    return Table(opening.label, table.frame, value_labels=labels)
+    return InputTable(opening.label, table.frame, value_labels=labels)

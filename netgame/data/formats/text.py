@@ -13,14 +13,14 @@ import pyarrow as pa
 from netgame.config.data import EdgeFile
 from netgame.data.formats.header import HEAD_ROWS, Header, Opening, Row, find_header, to_frame
 from netgame.data.spelling import fold, is_number, says_undirected
-from netgame.data.table import Table
+from netgame.data.table import InputTable
 from netgame.errors import InputError
 
 _LARGE = 1_000_000
 _COMMENT = re.compile(r"(#+|%+|//)( |\t(?!.*\t)|$)")
 
 
-def read_text(text: str, opening: Opening) -> Table:
+def read_text(text: str, opening: Opening) -> InputTable:
     file = opening.file
     label = opening.label
     hint = re.match(r'"?sep=(.)"?\n', text)
@@ -35,7 +35,7 @@ def read_text(text: str, opening: Opening) -> Table:
     frame = _parse_plain(text, head, header, delimiter) if len(text) > _LARGE else None
     if frame is None:
         frame = to_frame(_rows(text, delimiter, label, len(header.names)), header, opening)
-    return Table(
+    return InputTable(
         label,
         frame,
         "line",

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from netgame.data.formats.graph import Graph, words
 from netgame.data.formats.header import Opening, Row
-from netgame.data.table import Table
+from netgame.data.table import InputTable
 from netgame.errors import shorten
 
 START = re.compile(r"[ \t]*dl[\s,]+(n[rcm]?\s*[=\s]\s*[0-9]|format\b|(row |col\w* )?labels\b|title\b)", re.IGNORECASE)
@@ -23,13 +23,13 @@ _FORMATS = {"fm": "fullmatrix", "uh": "upperhalf", "lh": "lowerhalf", "el1": "ed
 
 
 @dataclass
-class _Outline:
+class _DlHeader:
     settings: dict[str, str] = field(default_factory=dict)
     labels: dict[str, list[str]] = field(default_factory=dict)  # By "row", "col" and "matrix".
     embedded: set[str] = field(default_factory=set)
 
 
-def read_dl(text: str, opening: Opening) -> Table:
+def read_dl(text: str, opening: Opening) -> InputTable:
     graph = Graph(opening, "DL file")
     if (start := re.search(r"\bdata\s*:", text, re.IGNORECASE)) is None:
         raise graph.fault(1, "there is no line 'data:'")
@@ -53,8 +53,8 @@ def read_dl(text: str, opening: Opening) -> Table:
     return graph.table()
 
 
-def _outline(head: str) -> _Outline:
-    outline = _Outline()
+def _outline(head: str) -> _DlHeader:
+    outline = _DlHeader()
     matches = [match for match in _KEYWORD.finditer(head) if not match[0].startswith('"')]
     for match, end in zip(matches, [*(match.start() for match in matches[1:]), len(head)], strict=False):
         first = match[0].split()[0].lower()
@@ -71,7 +71,7 @@ def _outline(head: str) -> _Outline:
 class _Vertices:
     """Numbers the labels in the order that they are met. UCINET ignores their case, unless a list has both."""
 
-    def __init__(self, graph: Graph, size: int, outline: _Outline) -> None:
+    def __init__(self, graph: Graph, size: int, outline: _DlHeader) -> None:
         self.graph = graph
         self.size = size
         self._keys: dict[str, str] = {}
@@ -112,12 +112,12 @@ class _Vertices:
             raise self.graph.fault(1, f"only {len(self._keys):,} of the {self.size:,} people have a label")
 
 
-def _relation(outline: _Outline, position: int) -> str:
+def _relation(outline: _DlHeader, position: int) -> str:
     names = outline.labels.get("matrix", [])
     return names[position] if position < len(names) else str(position + 1)
 
 
-def _add_list(rows: list[Row], form: str, outline: _Outline, vertices: _Vertices) -> None:
+def _add_list(rows: list[Row], form: str, outline: _DlHeader, vertices: _Vertices) -> None:
     graph = vertices.graph
     position = 0
     for line, row in rows:
@@ -136,7 +136,7 @@ def _add_list(rows: list[Row], form: str, outline: _Outline, vertices: _Vertices
             graph.add_link(line, source, target, True, attributes)
 
 
-def _add_matrices(rows: list[Row], form: str, outline: _Outline, vertices: _Vertices) -> None:
+def _add_matrices(rows: list[Row], form: str, outline: _DlHeader, vertices: _Vertices) -> None:
     graph = vertices.graph
     size = vertices.size
     embedded = outline.embedded

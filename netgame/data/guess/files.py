@@ -26,7 +26,7 @@ from netgame.data.linked import LINK, link_marks
 from netgame.data.nonresponse import MissingTies
 from netgame.data.roll import read_roll, said_yes
 from netgame.data.spelling import fold, is_number
-from netgame.data.table import Table
+from netgame.data.table import InputTable
 from netgame.errors import InputError, counted, listing
 from netgame.model.population import SMALLEST
 from netgame.notices import Notice
@@ -44,7 +44,7 @@ class Guess:
     """
 
     data: Keys
-    table: Table
+    table: InputTable
     ties: Ties
     groups: Array
     asked: Array
@@ -85,7 +85,7 @@ def guess_files(nodes: Path, edges: Path) -> Guess:
     block["edges"] |= guess_links(listed, Reading(data.edges[0], "data.edges", data, directory, doubts), remarks)
     data = Data.model_validate(block)
     ties = _read_ties(listed, Reading(data.edges[0], "data.edges", data, directory, notices))
-    if not any("outside the population" in notice.message for notice in notices):
+    if not any("outside" in notice.facts for notice in notices):
         block["outside"] = "error"
 
     roll = directory.roll
@@ -95,7 +95,7 @@ def guess_files(nodes: Path, edges: Path) -> Guess:
     return guess
 
 
-def _may_split_ids(name: str, edges: Table) -> bool:
+def _may_split_ids(name: str, edges: InputTable) -> bool:
     """Whether a node column could name the networks or waves across which ids repeat."""
     return (
         fold(name) in map(fold, edges.names)
@@ -104,7 +104,7 @@ def _may_split_ids(name: str, edges: Table) -> bool:
     )
 
 
-def _open_nodes(path: Path) -> tuple[Table, Keys]:
+def _open_nodes(path: Path) -> tuple[InputTable, Keys]:
     keys: Keys = {"path": path}
     table = open_source(NodeFile(**keys), None, "nodes", ID_NAMES, [])
     if not table.has_header and _starts_with_names(table):
@@ -118,7 +118,7 @@ def _open_nodes(path: Path) -> tuple[Table, Keys]:
     return table, keys
 
 
-def _starts_with_names(table: Table) -> bool:
+def _starts_with_names(table: InputTable) -> bool:
     """Above columns of words, a header shows only by having none of their few values."""
     frame = table.head(_QUICK_ROWS).frame
     columns = [frame.iloc[:, position] for position in range(len(table.names))]
@@ -128,10 +128,10 @@ def _starts_with_names(table: Table) -> bool:
 
 def _open_edges(
     path: Path, columns: list[IdColumn], is_id: Callable[[str], bool], notices: list[Notice]
-) -> tuple[Table, Keys]:
+) -> tuple[InputTable, Keys]:
     expected = [*expected_names(EdgeFile()), *(column.name for column in columns)]
 
-    def opened(**keys: Any) -> Table:
+    def opened(**keys: Any) -> InputTable:
         return open_source(EdgeFile(path=str(path), **keys), None, "data.edges", expected, notices, is_id)
 
     try:
@@ -147,7 +147,7 @@ def _open_edges(
     return opened(header=True), {"path": path, "header": True}  # Above ids that are words, a header names nobody.
 
 
-def _set_id(block: Keys, table: Table, chosen: IdColumn, remarks: list[str]) -> Table:
+def _set_id(block: Keys, table: InputTable, chosen: IdColumn, remarks: list[str]) -> InputTable:
     """Write the id's keys into the block. Returns the table with the names that these give its columns."""
     name = chosen.name
     within = chosen.within
@@ -169,7 +169,7 @@ def _set_id(block: Keys, table: Table, chosen: IdColumn, remarks: list[str]) -> 
     return table
 
 
-def _read_ties(table: Table, reading: Reading) -> Ties:
+def _read_ties(table: InputTable, reading: Reading) -> Ties:
     people = len(reading.directory.roll.table)
     try:
         sources, targets, _ = read_links(table, reading, np.ones(people, dtype=bool))

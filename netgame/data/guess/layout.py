@@ -13,7 +13,7 @@ from netgame.data.layouts.choose import is_matrix, read_dyads
 from netgame.data.layouts.columns import named_ends
 from netgame.data.layouts.headings import counts_up
 from netgame.data.spelling import family, fold
-from netgame.data.table import CELL, VERTEX, Table
+from netgame.data.table import CELL, VERTEX, InputTable
 from netgame.errors import InputError, listing
 
 Keys = dict[str, Any]
@@ -25,7 +25,7 @@ _MOST_ID_COLUMNS = 6  # With more, it is a roster.
 _NEARLY_ALL = 0.9
 
 
-def guess_layout(table: Table, reading: Reading) -> Keys:
+def guess_layout(table: InputTable, reading: Reading) -> Keys:
     """The keys that say where the people are. Another reading that fits is named in a warning."""
     if table.vertices is not None:
         return _vertex_id(table.vertices, reading)
@@ -58,7 +58,7 @@ def guess_layout(table: Table, reading: Reading) -> Keys:
     return _list_ends(table, evidence, ends, reading)
 
 
-def _reporter_and_ends(sample: Table, holding: list[int], usual: list[int]) -> tuple[int, int, int] | None:
+def _reporter_and_ends(sample: InputTable, holding: list[int], usual: list[int]) -> tuple[int, int, int] | None:
     """Three columns of ids, of which the first names now one of the other two and now the other.
 
     `usual` are the ends, if they have the usual names.
@@ -75,7 +75,7 @@ def _reporter_and_ends(sample: Table, holding: list[int], usual: list[int]) -> t
     return None
 
 
-def _list_ends(table: Table, evidence: Mapping[int, Evidence], usual: list[int], reading: Reading) -> Keys:
+def _list_ends(table: InputTable, evidence: Mapping[int, Evidence], usual: list[int], reading: Reading) -> Keys:
     """The first two columns that hold ids about as well as any two do. `usual` are those with the usual names."""
     strengths = sorted((found.strength for found in evidence.values()), reverse=True)
     if len(strengths) < 2 or not strengths[1]:
@@ -90,13 +90,13 @@ def _list_ends(table: Table, evidence: Mapping[int, Evidence], usual: list[int],
     return {"source": _key(table, source), "target": _key(table, target)}
 
 
-def _key(table: Table, position: int) -> str | int:
+def _key(table: InputTable, position: int) -> str | int:
     """How a config names this column."""
     name = table.names[position]
     return name if table.has_header and name in table.plain_names else position + 1
 
 
-def _vertex_id(vertices: Table, reading: Reading) -> Keys:
+def _vertex_id(vertices: InputTable, reading: Reading) -> Keys:
     """The reader tries the usual attributes. Any other that holds the ids must be named."""
     if reading.file.path == reading.data.nodes.path:
         return {}
@@ -110,7 +110,7 @@ def _vertex_id(vertices: Table, reading: Reading) -> Keys:
     return {"vertex_id": best} if best and fold(best) not in usual and strengths[best] > _AS_WELL_KNOWN else {}
 
 
-def _reads_as_matrix(table: Table, reading: Reading) -> bool:
+def _reads_as_matrix(table: InputTable, reading: Reading) -> bool:
     """A short roster has the shape of a matrix, but its cells are people."""
     with suppress(InputError):
         if is_matrix(table, reading):
@@ -121,23 +121,23 @@ def _reads_as_matrix(table: Table, reading: Reading) -> bool:
     return False
 
 
-def _has_a_row_each(table: Table, sample: Table, position: int, reading: Reading) -> bool:
+def _has_a_row_each(table: InputTable, sample: InputTable, position: int, reading: Reading) -> bool:
     is_short = len(table) <= _ROWS_OF_A_RESPONDENT * len(reading.directory.roll.table)
     rows_each = len(sample) / len(_cells(sample, position, distinct=True))
     has_family = sum(family(name) == family(table.names[-1]) for name in table.names) > 2
     return is_short and (reading.directory.repeats or has_family or rows_each < _ROWS_OF_A_RESPONDENT)
 
 
-def _cells(sample: Table, position: int, *, distinct: bool = False) -> list[str]:
+def _cells(sample: InputTable, position: int, *, distinct: bool = False) -> list[str]:
     column = sample.by_position(position).ids(sample.names[position])
     return column.values if distinct else [column.at(row) for row in range(len(sample))]
 
 
-def _is_counter(table: Table, position: int) -> bool:
+def _is_counter(table: InputTable, position: int) -> bool:
     return counts_up(table.frame.iloc[:SAMPLE_ROWS, position].tolist())
 
 
-def _tells_rows_apart(table: Table, position: int) -> bool:
+def _tells_rows_apart(table: InputTable, position: int) -> bool:
     """Respondents and record numbers differ in nearly every row, as the names that people give do not."""
     is_alone = sum(family(name) == family(table.names[position]) for name in table.names) == 1
     return (is_alone or position == 0) and table.frame.iloc[:, position].nunique() > max(
@@ -145,7 +145,7 @@ def _tells_rows_apart(table: Table, position: int) -> bool:
     )
 
 
-def _respondent(sample: Table, holding: list[int], own_rows: list[int], reading: Reading) -> int:
+def _respondent(sample: InputTable, holding: list[int], own_rows: list[int], reading: Reading) -> int:
     """Of the columns that could say whose each row is, the one by which the fewest people name themselves."""
     own = [position for position in holding if fold(sample.names[position]) == fold(reading.data.nodes.id)]
     fitting = list(dict.fromkeys(own + own_rows)) or holding[:1]
@@ -170,7 +170,7 @@ def _respondent(sample: Table, holding: list[int], own_rows: list[int], reading:
 
 
 def _roster(
-    table: Table, sample: Table, source: int, families: list[list[int]], split: str | None, reading: Reading
+    table: InputTable, sample: InputTable, source: int, families: list[list[int]], split: str | None, reading: Reading
 ) -> Keys:
     """The family of columns with the best names, and any that continue it."""
     ids = reading.directory.ids
@@ -195,7 +195,7 @@ def _roster(
     return keys | ({"split": split} if split else {})
 
 
-def _continues(sample: Table, first: list[int], second: list[int], split: str | None, reading: Reading) -> bool:
+def _continues(sample: InputTable, first: list[int], second: list[int], split: str | None, reading: Reading) -> bool:
     """Whether `second` goes on with the question of `first`: as best_friend does before friend2, or as girls do
     after boys, where nobody is named in both."""
     names = [sample.names[position] for position in (first[0], second[0])]
@@ -215,7 +215,7 @@ def _continues(sample: Table, first: list[int], second: list[int], split: str | 
     return fewest >= _FEW_NAMES and len(people[0] & people[1]) <= fewest / 10
 
 
-def _name_the_others(table: Table, targets: Sequence[int], others: Sequence[int], reading: Reading) -> None:
+def _name_the_others(table: InputTable, targets: Sequence[int], others: Sequence[int], reading: Reading) -> None:
     message = (
         f"{table.label}: those named were taken from column {listing(table.names[position] for position in targets)}, "
         f"but {listing(table.names[position] for position in others)} holds ids too, and could be another question or "

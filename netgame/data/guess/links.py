@@ -13,14 +13,14 @@ from netgame.data.layouts.choose import read_dyads
 from netgame.data.layouts.waves import wave_column
 from netgame.data.linked import LABEL_OF_NONE, LINK_NAMES, WEIGHT_NAMES, density, marker_kind, outlying_codes, strengths
 from netgame.data.spelling import TRUTHS, as_number, fold, is_filler
-from netgame.data.table import CELL, Table
+from netgame.data.table import CELL, InputTable
 from netgame.errors import listing
 
 _SIENA = {"10": "none", "11": "link"}  # Its structural zero and one.
 _ROWS_FOR_FILLERS = 100_000
 
 
-def guess_links(table: Table, reading: Reading, remarks: list[str]) -> Keys:
+def guess_links(table: InputTable, reading: Reading, remarks: list[str]) -> Keys:
     """The keys that the file needs besides its path."""
     keys = guess_layout(table, reading)
     if len(table.names) == 2:

@@ -10,7 +10,7 @@ import pandas as pd
 from netgame.data.id_set import SAMPLE_ROWS, Evidence, IdSet
 from netgame.data.layouts.headings import counts_up, headed_columns
 from netgame.data.spelling import fold
-from netgame.data.table import VERTEX, Table
+from netgame.data.table import VERTEX, InputTable
 from netgame.errors import InputError, listing
 from netgame.notices import Notice
 
@@ -33,7 +33,7 @@ class IdColumn:
     within: str | None = None
 
 
-def id_columns(nodes: Table, within: Iterable[str] = ()) -> list[IdColumn]:
+def id_columns(nodes: InputTable, within: Iterable[str] = ()) -> list[IdColumn]:
     """The columns that tell people apart, alone or together with one of those `within`."""
     found: list[IdColumn] = []
     head = nodes.head(SAMPLE_ROWS).frame
@@ -55,7 +55,7 @@ def id_columns(nodes: Table, within: Iterable[str] = ()) -> list[IdColumn]:
     return found
 
 
-def choose_id(nodes: Table, columns: list[IdColumn], edges: Table, notices: list[Notice]) -> IdColumn:
+def choose_id(nodes: InputTable, columns: list[IdColumn], edges: InputTable, notices: list[Notice]) -> IdColumn:
     """The best match. Names only decide between columns that match about equally, and the others are named."""
     if not columns:
         raise InputError(
@@ -93,12 +93,12 @@ def choose_id(nodes: Table, columns: list[IdColumn], edges: Table, notices: list
     return chosen
 
 
-def _are_same(nodes: Table, first: str, second: str) -> bool:
+def _are_same(nodes: InputTable, first: str, second: str) -> bool:
     head = nodes.head(SAMPLE_ROWS)
     return head.ids(first).values == head.ids(second).values
 
 
-def _matches(ids: IdSet, edges: Table) -> list[Evidence]:
+def _matches(ids: IdSet, edges: InputTable) -> list[Evidence]:
     """For each of the edge file's columns that holds these ids, and for its headings if they do."""
     if edges.vertices is not None:
         vertices = edges.vertices

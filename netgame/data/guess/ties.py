@@ -12,7 +12,7 @@ from netgame.common.arrays import Array
 from netgame.data.id_set import SAMPLE_ROWS
 from netgame.data.roll import said_yes
 from netgame.data.spelling import fold
-from netgame.data.table import Column, Table
+from netgame.data.table import CodedColumn, InputTable
 from netgame.errors import InputError
 from netgame.model.network import distinct, link_ends, link_keys
 
@@ -90,7 +90,7 @@ def sign_of_mutual_ties(ties: Ties, groups: Array) -> str | None:
     return "no link is listed both ways" if is_in_order or by_chance >= _RETURNED_BY_CHANCE else None
 
 
-def separate_networks(nodes: Table, names: Iterable[str], ties: Ties) -> tuple[str, Column] | None:
+def separate_networks(nodes: InputTable, names: Iterable[str], ties: Ties) -> tuple[str, CodedColumn] | None:
     """The column with the most groups that no link crosses, whatever its name."""
     sources, targets = ties.sample
     found = []
@@ -109,7 +109,7 @@ def separate_networks(nodes: Table, names: Iterable[str], ties: Ties) -> tuple[s
     return max(found, key=lambda named: len(named[1].values), default=None)
 
 
-def respondent_column(nodes: Table, names: Iterable[str], ties: Ties, remarks: list[str]) -> str | None:
+def respondent_column(nodes: InputTable, names: Iterable[str], ties: Ties, remarks: list[str]) -> str | None:
     """A yes-or-no column whose noes name no one: by its name, or because chance would not silence them all."""
     is_silent = ties.out_degrees == 0
     sample = nodes.sample(SAMPLE_ROWS)

@@ -12,12 +12,12 @@ from netgame.data.layouts.matrix import from_matrix, has_people_on_top
 from netgame.data.layouts.pair_list import from_list
 from netgame.data.layouts.roster import from_roster
 from netgame.data.layouts.waves import warn_of_waves
-from netgame.data.table import Table
+from netgame.data.table import InputTable
 
 _FEWEST_COLUMNS = 4
 
 
-def read_dyads(table: Table, reading: Reading) -> Dyads:
+def read_dyads(table: InputTable, reading: Reading) -> Dyads:
     file = reading.file
     if table.vertices is not None:
         dyads = from_graph(table, table.vertices, reading)
@@ -43,7 +43,7 @@ def _with_reporters(dyads: Dyads, reading: Reading) -> Dyads:
     return replace(dyads, reporters=reporters, others=[other for other in dyads.others if other != name])
 
 
-def is_matrix(table: Table, reading: Reading) -> bool:
+def is_matrix(table: InputTable, reading: Reading) -> bool:
     if reading.file.layout != "auto":
         return reading.file.layout == "matrix"
     if named_ends(table, reading) is not None or len(table.names) < _FEWEST_COLUMNS:

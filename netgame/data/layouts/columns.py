@@ -11,7 +11,7 @@ from netgame.config.data import EdgeFile
 from netgame.data.dyads import Reading
 from netgame.data.id_set import IdSet
 from netgame.data.spelling import as_number, fold
-from netgame.data.table import Table
+from netgame.data.table import InputTable
 from netgame.errors import InputError, listing
 
 END_NAMES = (
@@ -38,13 +38,13 @@ def expected_names(file: EdgeFile) -> list[str]:
     return named + [name + suffix for pair in END_NAMES for name in pair for suffix in ("", "_id")]
 
 
-def usual_ends(table: Table) -> tuple[str, str] | None:
+def usual_ends(table: InputTable) -> tuple[str, str] | None:
     plain = {fold(name).replace(" ", "").replace("_", ""): name for name in table.names}
     pairs = ((source + suffix, target + suffix) for source, target in END_NAMES for suffix in ("", "id"))
     return next(((plain[s], plain[t]) for s, t in pairs if s in plain and t in plain), None)
 
 
-def named_ends(table: Table, reading: Reading) -> tuple[str, str] | None:
+def named_ends(table: InputTable, reading: Reading) -> tuple[str, str] | None:
     file = reading.file
     usual = usual_ends(table)
     width = len(table.names)
@@ -64,7 +64,7 @@ def named_ends(table: Table, reading: Reading) -> tuple[str, str] | None:
     return source, target
 
 
-def matching_columns(table: Table, free: list[int], reading: Reading, source: int = -1) -> list[int]:
+def matching_columns(table: InputTable, free: list[int], reading: Reading, source: int = -1) -> list[int]:
     """The positions, among those `free`, that `targets` lists or matches. `rest` is all that follow the `source`."""
     file = reading.file
     names = table.names
@@ -87,7 +87,7 @@ def matching_columns(table: Table, free: list[int], reading: Reading, source: in
     return list(dict.fromkeys(positions))
 
 
-def with_ids_by_label(table: Table, names: Iterable[str], reading: Reading) -> Table:
+def with_ids_by_label(table: InputTable, names: Iterable[str], reading: Reading) -> InputTable:
     """These columns in the node table's own ids, where either file has value labels."""
     roll = reading.directory.roll
     labelling = [(roll.table.label, roll.table.value_labels.get(roll.id_column, {}))]
@@ -105,7 +105,7 @@ def with_ids_by_label(table: Table, names: Iterable[str], reading: Reading) -> T
 
 
 def _warn_of_other_labels(
-    table: Table, name: str, labelling: list[tuple[str, Mapping[str, str]]], reading: Reading
+    table: InputTable, name: str, labelling: list[tuple[str, Mapping[str, str]]], reading: Reading
 ) -> None:
     for place, theirs in labelling:
         for code, text in table.value_labels.get(name, {}).items():
@@ -118,7 +118,7 @@ def _warn_of_other_labels(
                 return
 
 
-def without_wordy_header(table: Table, ends: Iterable[int], reading: Reading) -> Table:
+def without_wordy_header(table: InputTable, ends: Iterable[int], reading: Reading) -> InputTable:
     """Above ids that are words, a header can be told only by naming nobody. `ends` are positions of columns."""
     if table.has_header or len(table) < 2 or reading.file.header is False:
         return table
@@ -128,7 +128,7 @@ def without_wordy_header(table: Table, ends: Iterable[int], reading: Reading) ->
     return table
 
 
-def selected_rows(table: Table, reading: Reading) -> tuple[Table, set[str]]:
+def selected_rows(table: InputTable, reading: Reading) -> tuple[InputTable, set[str]]:
     """The rows that `where` picks, and the columns that picked them or that name their network."""
     where = _inherited_filter(table, reading) | reading.file.where
     table = table.subset(table.matching(where, f"{reading.key}.where"))
@@ -136,11 +136,11 @@ def selected_rows(table: Table, reading: Reading) -> tuple[Table, set[str]]:
     return table, used | {name for name in table.names if fold(name) == fold(reading.data.group or "\0")}
 
 
-def other_columns(table: Table, taken: set[str]) -> list[str]:
+def other_columns(table: InputTable, taken: set[str]) -> list[str]:
     return [name for name in table.plain_names if name not in taken]
 
 
-def _inherited_filter(table: Table, reading: Reading) -> dict[str, list[str]]:
+def _inherited_filter(table: InputTable, reading: Reading) -> dict[str, list[str]]:
     """Where the node filter picks one of several networks that reuse ids, it must pick the links too."""
     roll = reading.directory.roll
     shared = {name: values for name, values in reading.data.nodes.where.items() if table.find(name) is not None}
@@ -152,7 +152,7 @@ def _inherited_filter(table: Table, reading: Reading) -> dict[str, list[str]]:
     return {name: [_as_labelled_in(table, name, value, reading) for value in shared[name]] for name in shared}
 
 
-def _as_labelled_in(table: Table, name: str, value: str, reading: Reading) -> str:
+def _as_labelled_in(table: InputTable, name: str, value: str, reading: Reading) -> str:
     """A code of the node table as its label, if the other table has that label too, perhaps on another code."""
     nodes = reading.directory.roll.whole
     label = nodes.value_labels.get(nodes.find(name) or "", {}).get(value)
@@ -160,7 +160,7 @@ def _as_labelled_in(table: Table, name: str, value: str, reading: Reading) -> st
     return label if label and label in table.labelled(found, table.column(found)).values else value
 
 
-def networks_of(table: Table, reading: Reading) -> Array | None:
+def networks_of(table: InputTable, reading: Reading) -> Array | None:
     if not reading.directory.repeats:
         return None
     roll = reading.directory.roll

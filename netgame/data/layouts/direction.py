@@ -10,7 +10,7 @@ import pandas as pd
 from netgame.common.arrays import Array
 from netgame.data.dyads import Dyads, Reading
 from netgame.data.spelling import TRUTHS, fold
-from netgame.data.table import Table
+from netgame.data.table import InputTable
 from netgame.errors import InputError
 from netgame.model.network import link_keys
 
@@ -39,7 +39,7 @@ def with_stated_directions(dyads: Dyads, reading: Reading) -> Dyads:
     return _with_returns(dyads, np.flatnonzero(is_mutual & inside & lacks_return))
 
 
-def _marked_mutual(table: Table, name: str) -> Array | None:
+def _marked_mutual(table: InputTable, name: str) -> Array | None:
     """The rows that this column calls mutual. None if it is about something else."""
     flag = _FLAG.fullmatch(fold(name))
     with suppress(InputError):

@@ -8,13 +8,13 @@ import pandas as pd
 
 from netgame.data.dyads import Dyads, Reading
 from netgame.data.layouts.columns import networks_of, other_columns, selected_rows
-from netgame.data.table import VERTEX, Table
+from netgame.data.table import VERTEX, InputTable
 from netgame.errors import InputError, listing
 
 _ENDS = ("source", "target")
 
 
-def from_graph(table: Table, vertices: Table, reading: Reading) -> Dyads:
+def from_graph(table: InputTable, vertices: InputTable, reading: Reading) -> Dyads:
     name = _id_attribute(vertices, reading)
     ids = vertices.ids(name)
     ids = ids.recoded(_as_spelt_in_nodes(ids.values, reading))
@@ -45,11 +45,11 @@ def _as_spelt_in_nodes(labels: list[str], reading: Reading) -> list[str]:
     return [label if ids.knows(label) else spare.get(label.casefold(), label) for label in labels]
 
 
-def _varies(table: Table, name: str) -> bool:
+def _varies(table: InputTable, name: str) -> bool:
     return table.frame[name].nunique() > 1
 
 
-def _id_attribute(vertices: Table, reading: Reading) -> str:
+def _id_attribute(vertices: InputTable, reading: Reading) -> str:
     """Labels come first: a file's own vertex numbers often look like the ids, and are not."""
     file = reading.file
     nodes = reading.data.nodes

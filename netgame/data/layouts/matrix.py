@@ -12,13 +12,13 @@ from netgame.data.dyads import Dyads, Reading
 from netgame.data.layouts.columns import selected_rows
 from netgame.data.layouts.headings import headed_columns
 from netgame.data.layouts.matrix_labels import Outline, read_outline, wrong_shape
-from netgame.data.table import CELL, Column, Table
+from netgame.data.table import CELL, CodedColumn, InputTable
 from netgame.errors import InputError
 
 _WIDTH_OF_A_ROSTER = 10
 
 
-def has_people_on_top(table: Table, reading: Reading) -> bool:
+def has_people_on_top(table: InputTable, reading: Reading) -> bool:
     """Whether a table with more rows than columns has a column for each of many people."""
     if not table.has_header or len(table.names) < len(reading.directory.roll.table) / 4:
         return False
@@ -28,7 +28,7 @@ def has_people_on_top(table: Table, reading: Reading) -> bool:
     return bool(sets) and len(sets[0]) > max(_WIDTH_OF_A_ROSTER, len(reading.directory.roll.table) / 2)
 
 
-def from_matrix(table: Table, reading: Reading) -> Dyads:
+def from_matrix(table: InputTable, reading: Reading) -> Dyads:
     """Rows send and columns receive. Without labels, both follow the order of the node table."""
     directory = reading.directory
     roll = reading.directory.roll
@@ -68,8 +68,8 @@ def from_matrix(table: Table, reading: Reading) -> Dyads:
     return Dyads(table, ("row", "column"), [CELL], spread(senders[:, None]), spread(receivers), "matrix", senders)
 
 
-def _checked(labels: list[str], place: Callable[[int], str]) -> Column:
-    column = Column(np.arange(len(labels)), []).recoded(label or None for label in labels)
+def _checked(labels: list[str], place: Callable[[int], str]) -> CodedColumn:
+    column = CodedColumn(np.arange(len(labels)), []).recoded(label or None for label in labels)
     if (faulty := (column.codes < 0) | pd.Index(column.codes).duplicated()).any():
         first = int(faulty.argmax())
         problem = f"repeats the id {column.at(first)}. Keep one" if column.at(first) else "has no id. Fill it in"
@@ -100,7 +100,7 @@ def _cells(frame: pd.DataFrame, wanted: Array) -> pd.Series:
     return pd.Series(frame.to_numpy(dtype=object)[wanted], dtype=object)
 
 
-def _with_header(table: Table, reading: Reading) -> Table:
+def _with_header(table: InputTable, reading: Reading) -> InputTable:
     """Ids that are numbers look like a first row of cells, where they are the header."""
     roll = reading.directory.roll
     last_is_unnamed = table.decimal and not (table.has_header and table.names[-1])

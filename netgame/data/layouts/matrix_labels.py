@@ -12,7 +12,7 @@ from netgame.data.dyads import Reading
 from netgame.data.layouts.columns import matching_columns
 from netgame.data.layouts.headings import Headings, counts_up, headed_columns, numbered_columns
 from netgame.data.spelling import is_number, is_summary
-from netgame.data.table import Table
+from netgame.data.table import InputTable
 from netgame.errors import InputError, listing
 
 # How R, Stata, SPSS, pandas and spreadsheets head columns that have no names.
@@ -27,13 +27,13 @@ class Outline:
     """`table` has the matrix's rows, and its cells are in the columns at `positions`. `rows` and `columns` are
     their ids, or None where they follow the order of the node table."""
 
-    table: Table
+    table: InputTable
     positions: list[int]
     rows: list[str] | None = None
     columns: list[str] | None = None
 
 
-def read_outline(table: Table, reading: Reading) -> Outline:
+def read_outline(table: InputTable, reading: Reading) -> Outline:
     if not table.has_header:
         first = len(table.names) - len(table)
         if first not in (0, 1):
@@ -61,7 +61,7 @@ def read_outline(table: Table, reading: Reading) -> Outline:
     return outline
 
 
-def wrong_shape(table: Table, reading: Reading) -> InputError:
+def wrong_shape(table: InputTable, reading: Reading) -> InputError:
     return InputError(
         f"{table.label} was read as a matrix of {len(table)} rows and {len(table.names)} columns, but there are "
         f"{len(reading.directory.roll.table)} people. A matrix needs ids as labels, or a row and a column for each "
@@ -69,14 +69,14 @@ def wrong_shape(table: Table, reading: Reading) -> InputError:
     )
 
 
-def _ids_in(table: Table, position: int, reading: Reading) -> list[str]:
+def _ids_in(table: InputTable, position: int, reading: Reading) -> list[str]:
     name = table.names[position]
     column = table.by_position(position).ids(name)
     ids = [*reading.directory.ids.by_label(column.values, table.value_labels.get(name, {})), ""]
     return [ids[code] for code in column.codes]
 
 
-def _label_column(table: Table, reading: Reading) -> int | None:
+def _label_column(table: InputTable, reading: Reading) -> int | None:
     """The column that says whose each row is. Row numbers count only if nothing else does."""
     if reading.file.source:
         return table.names.index(table.require(reading.file.source, f"{reading.key}.source"))
@@ -101,7 +101,7 @@ def _label_column(table: Table, reading: Reading) -> int | None:
     return 0 if has_corner and table.unnamed_index is None and (width == len(table) + 1 or not table.names[0]) else None
 
 
-def _row_labels(table: Table, side: int | None, reading: Reading) -> list[str] | None:
+def _row_labels(table: InputTable, side: int | None, reading: Reading) -> list[str] | None:
     if side is not None:
         return _ids_in(table, side, reading)
     if table.unnamed_index is None:
@@ -117,7 +117,7 @@ def _undecorated(rows: list[str], reading: Reading) -> list[str]:
     return [found.get(row, label) for row, label in enumerate(rows)]
 
 
-def _without_margins(table: Table, rows: list[str], reading: Reading) -> tuple[Table, list[str]]:
+def _without_margins(table: InputTable, rows: list[str], reading: Reading) -> tuple[InputTable, list[str]]:
     """Drop the rows of totals and notes above and below the people's, and subtotals among them."""
     known = [row for row, label in enumerate(rows) if reading.directory.knows(label)]
     are_numbers = all(is_number(rows[row]) for row in known)
@@ -134,7 +134,7 @@ def _without_margins(table: Table, rows: list[str], reading: Reading) -> tuple[T
     return table.subset(keep), [label for label, is_kept in zip(rows, keep, strict=True) if is_kept]
 
 
-def _adds_up(table: Table, row: int, people: list[int]) -> bool:
+def _adds_up(table: InputTable, row: int, people: list[int]) -> bool:
     """Whether many of a row's cells are the sums of their columns."""
     cells = pd.to_numeric(table.frame.to_numpy(dtype=object).ravel(), errors="coerce").reshape(table.frame.shape)
     is_sum = (np.nansum(cells[people], axis=0) == cells[row]) & (cells[row] > 1)

@@ -14,11 +14,11 @@ from netgame.data.layouts.columns import (
     without_wordy_header,
 )
 from netgame.data.spelling import family, means_missing
-from netgame.data.table import Table
+from netgame.data.table import InputTable
 from netgame.errors import InputError, counted, listing
 
 
-def from_list(table: Table, reading: Reading) -> Dyads:
+def from_list(table: InputTable, reading: Reading) -> Dyads:
     named = named_ends(table, reading)
     ends = named or _unnamed_ends(table, reading)
     ends = (table.require(ends[0], f"{reading.key}.source"), table.require(ends[1], f"{reading.key}.target"))
@@ -31,7 +31,7 @@ def from_list(table: Table, reading: Reading) -> Dyads:
     return _without_nobodies(dyads, reading)
 
 
-def _unnamed_ends(table: Table, reading: Reading) -> tuple[str, str]:
+def _unnamed_ends(table: InputTable, reading: Reading) -> tuple[str, str]:
     names = [name for name in table.names if name and not name.startswith("Unnamed: ")]
     if len(names) < 2 or len(names) > (2 if table.has_header else 3) or names[0] == names[1]:
         raise InputError(

@@ -19,13 +19,13 @@ from netgame.data.layouts.columns import (
     without_wordy_header,
 )
 from netgame.data.spelling import fold, is_filler, is_summary, means_missing
-from netgame.data.table import Table
+from netgame.data.table import InputTable
 from netgame.errors import InputError, listing
 
 _NAMED = "(named)"
 
 
-def from_roster(table: Table, reading: Reading) -> Dyads:
+def from_roster(table: InputTable, reading: Reading) -> Dyads:
     directory = reading.directory
     source = _source(table, reading)
     table = without_wordy_header(table, [table.names.index(source)], reading)
@@ -58,13 +58,13 @@ def from_roster(table: Table, reading: Reading) -> Dyads:
     return dyads.subset(~long.ids(source).among(reading.file.ignore)) if reading.file.ignore else dyads
 
 
-def _source(table: Table, reading: Reading) -> str:
+def _source(table: InputTable, reading: Reading) -> str:
     usual = usual_ends(table)
     default = usual[0] if usual else table.find(reading.data.nodes.id) or ("source" if table.has_header else "1")
     return table.require(reading.file.source or default, f"{reading.key}.source")
 
 
-def _check_columns(table: Table, positions: list[int], reading: Reading) -> None:
+def _check_columns(table: InputTable, positions: list[int], reading: Reading) -> None:
     """A pattern, or `rest`, may also catch ratings, counts and the like. Columns given by name are trusted."""
     file = reading.file
     ids = reading.directory.ids
@@ -88,7 +88,7 @@ def _check_columns(table: Table, positions: list[int], reading: Reading) -> None
         reading.warn("possible_misreading", message)
 
 
-def _warn_of_second_rows(table: Table, senders: Array, reading: Reading) -> None:
+def _warn_of_second_rows(table: InputTable, senders: Array, reading: Reading) -> None:
     repeated = pd.Index(senders).duplicated() & (senders >= 0)
     if repeated.any():
         message = (
@@ -99,7 +99,7 @@ def _warn_of_second_rows(table: Table, senders: Array, reading: Reading) -> None
         reading.warn("repeated_respondents", message)
 
 
-def _nominations(table: Table, reading: Reading, is_spelt: bool) -> tuple[Array, Array]:
+def _nominations(table: InputTable, reading: Reading, is_spelt: bool) -> tuple[Array, Array]:
     """The row and the id of each person named in a table of one column. `is_spelt` if labels have been seen to."""
     file = reading.file
     ids = reading.directory.ids

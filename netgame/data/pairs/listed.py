@@ -14,7 +14,7 @@ from netgame.data.linked import MISSING, link_marks
 from netgame.data.losses import large_loss
 from netgame.data.spelling import MISSING_WORDS, TRUTHS, as_number
 from netgame.data.strangers import refuse_blanks, strangers_notices
-from netgame.data.table import CELL, Table
+from netgame.data.table import CELL, InputTable
 from netgame.errors import InputError, listing
 from netgame.model.network import distinct, link_ends, link_keys
 
@@ -54,7 +54,7 @@ class Listed:
         return kept & (np.bincount(np.concatenate(blanks), minlength=len(kept)) >= others)
 
 
-def read_listed(name: str, rule: PairRule, table: Table, reading: Reading) -> Listed:
+def read_listed(name: str, rule: PairRule, table: InputTable, reading: Reading) -> Listed:
     dyads = _within_networks(read_dyads(table, reading), reading)
     if dyads.layout == "matrix" and rule.absent is not None:
         dyads = _without_empty_cells(dyads, rule.absent, reading)
@@ -165,7 +165,7 @@ def _value_column(name: str, rule: PairRule, dyads: Dyads, reading: Reading) -> 
     return None
 
 
-def _is_categorical(table: Table, column: str, rule: PairRule) -> bool:
+def _is_categorical(table: InputTable, column: str, rule: PairRule) -> bool:
     """Whether the config or the file gives levels: words, or codes that all have a label."""
     if rule.levels is not None or rule.numeric or rule.transform or rule.unit:
         return rule.levels is not None

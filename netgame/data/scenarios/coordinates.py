@@ -24,7 +24,7 @@ def read_coordinates(given: Given, column: NodeColumn, start: Start, notices: li
     for name in column.pairs:
         if config.pairs[name].metric != "haversine":
             continue
-        for axis, (what, most) in zip(start.roster.columns.between[name], _MOST_DEGREES.items(), strict=True):
+        for axis, (what, most) in zip(start.node_columns.between[name], _MOST_DEGREES.items(), strict=True):
             if fold(axis) == fold(column.name) and (beyond := np.abs(numbers) > most).any():
                 raise given.fault(int(beyond.argmax()), f"is not a {what} in degrees.")
     return numbers

@@ -94,7 +94,7 @@ class Draft:
     def _check_newcomers_have(self, name: str, newcomers: Array, listed: PeopleTable) -> None:
         """A blank is the level for missing values, if the fit has one."""
         covariate = self.start.covariates[name]
-        column = self.start.roster.columns.types[name]
+        column = self.start.node_columns.types[name]
         heading = listed.table.find(column) or listed.table.find(name)
         is_blank = self.codes[name][newcomers] == BLANK
         if heading is not None and MISSING_LEVEL in covariate.levels:

@@ -8,7 +8,7 @@ import numpy as np
 
 from netgame.common import limits
 from netgame.common.arrays import Array
-from netgame.config.scenarios import Change, ScenarioSettings, Selection
+from netgame.config.scenarios import PeopleChange, ScenarioSettings, Selection
 from netgame.data.scenarios.draft import Draft
 from netgame.data.scenarios.files import open_people
 from netgame.data.scenarios.levels import BLANK
@@ -16,7 +16,7 @@ from netgame.data.scenarios.pair_values import pair_values
 from netgame.data.scenarios.selection import by_rule, in_file
 from netgame.data.scenarios.start import Start
 from netgame.errors import InputError, counted, listing, shorten, suggest
-from netgame.model.population import SMALLEST, Covariate, PairCovariate, Population
+from netgame.model.population import SMALLEST, Covariate, Individuals, PairCovariate, Population
 from netgame.model.scenario import NEWCOMER
 from netgame.notices import Notice
 
@@ -74,7 +74,7 @@ def edit_people(key: str, settings: ScenarioSettings, start: Start, notices: lis
     return Edited(people, origins, None if draft.ids is None else draft.ids[draft.stays])
 
 
-def _change(change: Change, draft: Draft, notices: list[Notice]) -> None:
+def _change(change: PeopleChange, draft: Draft, notices: list[Notice]) -> None:
     if not change.path:
         draft.set_values(by_rule(change, draft.start, notices), change.set, notices)
         return
@@ -121,7 +121,7 @@ def _population(draft: Draft, pairs: dict[PairCovariate, Array]) -> Population:
     for position, name in enumerate(names):
         codes[:, position] = draft.codes[name][draft.stays]
     covariates = tuple(draft.covariates[name] for name in names)
-    return Population(covariates, codes, np.ones(len(codes)), individual=True, pair_values=pairs)
+    return Individuals(covariates, codes, np.ones(len(codes)), pair_values=pairs)
 
 
 def _changed_covariates(people: Population, draft: Draft) -> list[Covariate | PairCovariate]:

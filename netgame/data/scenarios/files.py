@@ -11,14 +11,14 @@ from netgame.config.scenarios import NOT_STORED, PeopleFile, ScenarioFile
 from netgame.data.formats.detect import open_source
 from netgame.data.scenarios.start import Start
 from netgame.data.spelling import fold
-from netgame.data.table import Table
+from netgame.data.table import InputTable
 from netgame.errors import InputError, counted, listing, shorten
 from netgame.notices import Notice
 
 
 def open_file(
     file: ScenarioFile, expected: Iterable[str], is_id: Callable[[str], bool], notices: list[Notice]
-) -> Table:
+) -> InputTable:
     if file.path == NOT_STORED and file.frame is None:
         raise InputError(
             "this was a DataFrame, which a run does not store. Give it again from Python, or save it and name the file."
@@ -26,17 +26,17 @@ def open_file(
     return open_source(file, file.frame, "scenario's", expected, notices, is_id)
 
 
-def network_filter(table: Table, file: ScenarioFile, start: Start) -> dict[str, list[str]]:
+def network_filter(table: InputTable, file: ScenarioFile, start: Start) -> dict[str, list[str]]:
     """The columns of this table that told the fit which network a row is in, with this network's values."""
     picked = (start.config.data or Data()).nodes.where
     conditions = {name: values for name, values in picked.items() if start.column_behind(name) is None}
-    if (group := start.roster.columns.group) is not None:
+    if (group := start.node_columns.group) is not None:
         conditions[group] = [start.network]
     own = {fold(name) for name in file.where}
     return {name: values for name, values in conditions.items() if table.find(name) and fold(name) not in own}
 
 
-def in_this_network(table: Table, file: ScenarioFile, start: Start, notices: list[Notice]) -> Table:
+def in_this_network(table: InputTable, file: ScenarioFile, start: Start, notices: list[Notice]) -> InputTable:
     for name, values in network_filter(table, file, start).items():
         heading = table.require(name, "the fit")
         column = table.column(heading)
@@ -54,7 +54,7 @@ def in_this_network(table: Table, file: ScenarioFile, start: Start, notices: lis
 class PeopleTable:
     """A file with a row for each person."""
 
-    table: Table
+    table: InputTable
     id_column: str | None
     headings: list[str]  # The columns that a covariate is made from.
     unused: list[str]
@@ -83,7 +83,7 @@ class PeopleTable:
 
 
 def open_people(file: PeopleFile, start: Start, notices: list[Notice]) -> PeopleTable:
-    id_name = file.id or start.roster.columns.id
+    id_name = file.id or start.node_columns.id
     expected = [id_name, "id", *file.where, *start.covariates, *start.columns]
     table = open_file(file, expected, lambda text: start.ids is not None and text in start.numbers, notices)
     if not len(table):
@@ -107,11 +107,11 @@ def _is_covariate(heading: str, start: Start) -> bool:
     return fold(heading) in start.columns or start.covariate_called(heading) is not None
 
 
-def _with_ids(table: Table, file: PeopleFile, start: Start) -> tuple[Table, str | None]:
+def _with_ids(table: InputTable, file: PeopleFile, start: Start) -> tuple[InputTable, str | None]:
     """The table and its id column, which it may lack only if the run has no ids."""
     if file.id is not None:
         return table, table.require(file.id, "id")
-    name = start.roster.columns.id
+    name = start.node_columns.id
     if (found := table.find(name) or table.find("id")) is not None or start.ids is None:
         return table, found
     if len(table.names) == 1 and not table.has_header:

@@ -14,7 +14,7 @@ from netgame.data.doubts import outlying_numbers, possible_codes
 from netgame.data.nodes import MISSING_LEVEL
 from netgame.data.scenarios.start import Start, has_labels
 from netgame.data.spelling import as_number, is_number, means_missing
-from netgame.data.table import Column, Table
+from netgame.data.table import CodedColumn, InputTable
 from netgame.errors import InputError, shorten, suggest
 from netgame.model.population import Covariate
 from netgame.notices import Notice
@@ -26,13 +26,13 @@ BLANK = -1
 class Given:
     """One column of values: from a file, or written in a rule."""
 
-    table: Table
+    table: InputTable
     heading: str
     is_rule: bool = False
 
     @classmethod
     def in_rule(cls, key: str, values: list[str]) -> "Given":
-        return cls(Table(key, pd.DataFrame({key: values}, dtype=object)), key, is_rule=True)
+        return cls(InputTable(key, pd.DataFrame({key: values}, dtype=object)), key, is_rule=True)
 
     def text(self, row: int) -> str:
         return self.table.raw(self.heading).at(row)
@@ -74,13 +74,13 @@ def read_levels(given: Given, covariate: Covariate, start: Start, notices: list[
     return Levels(covariate, codes, is_label)
 
 
-def _labels(given: Given, name: str, rule: TypeRule, start: Start) -> Column:
+def _labels(given: Given, name: str, rule: TypeRule, start: Start) -> CodedColumn:
     """The rows that name a level in the config's words, and not by a value of the node table's column."""
     groups = rule.levels or {}
     labels = set(bin_labels(rule)) if rule.cuts or rule.quantiles else {g for g in groups if g not in groups[g]}
     # A word that could be either is a label in a rule, and a value in a column that is headed as in the node table.
     names_covariate = start.covariate_called(given.heading) == name
-    names_column = given.table.find(start.roster.columns.types[name]) == given.heading
+    names_column = given.table.find(start.node_columns.types[name]) == given.heading
     if not names_covariate or (names_column and not given.is_rule):
         members = {member for group in groups.values() for member in group}
         labels = {label for label in labels - members if not is_number(label)}
@@ -91,7 +91,7 @@ def _labels(given: Given, name: str, rule: TypeRule, start: Start) -> Column:
 
 
 def _classified(
-    given: Given, values: Column, covariate: Covariate, rule: TypeRule, start: Start
+    given: Given, values: CodedColumn, covariate: Covariate, rule: TypeRule, start: Start
 ) -> tuple[Covariate, Array]:
     """The levels that these values have, and each distinct value's position among them."""
 
@@ -100,10 +100,10 @@ def _classified(
 
     name = covariate.name
     if rule.quantiles:
-        if name not in start.roster.columns.cuts:
+        if name not in start.node_columns.cuts:
             complaint = f"is not a level of {name}, and the run does not hold its quantiles' cut points."
             raise fault(0, f"{complaint} Give a level, or fit again. {suggest(values.values[0], covariate.levels)}")
-        fitted_bins = {"quantiles": None, "cuts": start.roster.columns.cuts[name], "labels": bin_labels(rule)}
+        fitted_bins = {"quantiles": None, "cuts": start.node_columns.cuts[name], "labels": bin_labels(rule)}
         rule = rule.model_copy(update=fitted_bins)
     if not (has_labels(rule) or rule.numeric):
         if given.is_rule:

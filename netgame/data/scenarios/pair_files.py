@@ -17,7 +17,7 @@ from netgame.data.pairs.listed import Listed, read_listed
 from netgame.data.roll import read_roll
 from netgame.data.scenarios.files import in_this_network, open_file
 from netgame.data.scenarios.start import Start
-from netgame.data.table import Table
+from netgame.data.table import InputTable
 from netgame.errors import InputError, suggest
 from netgame.model.population import PairCovariate
 from netgame.notices import Notice
@@ -71,15 +71,17 @@ def _directory(ids: Array, start: Start) -> Directory:
     return Directory(read_roll(from_frame(frame, "the fit or under 'add'"), data, []))
 
 
-def _listed(name: str, rule: PairRule, table: Table, directory: Directory, start: Start, found: list[Notice]) -> Listed:
-    data = Data(group=start.roster.columns.group)
+def _listed(
+    name: str, rule: PairRule, table: InputTable, directory: Directory, start: Start, found: list[Notice]
+) -> Listed:
+    data = Data(group=start.node_columns.group)
     try:
         return read_listed(name, rule, table, Reading(rule, f"pairs.{name}", data, directory, found))
     except InputError as error:  # A scenario has no `data` block.
         raise InputError(str(error).replace("set 'data.outside: drop'", "remove their rows")) from None
 
 
-def _with_the_fits_keys(change: PairChange, fitted: PairRule, covariate: PairCovariate, table: Table) -> PairRule:
+def _with_the_fits_keys(change: PairChange, fitted: PairRule, covariate: PairCovariate, table: InputTable) -> PairRule:
     def has(column: str | None) -> bool:
         return column is None or table.find(column) is not None or table.position(column) is not None
 
@@ -99,7 +101,7 @@ def _with_the_fits_keys(change: PairChange, fitted: PairRule, covariate: PairCov
     return PairRule().model_copy(update=rule | {"numeric": covariate.levels is None})
 
 
-def _refuse_unlabelled(listed: Listed, name: str, rule: PairRule, table: Table, ids: Array, start: Start) -> None:
+def _refuse_unlabelled(listed: Listed, name: str, rule: PairRule, table: InputTable, ids: Array, start: Start) -> None:
     """A matrix without ids follows the node table's order, which a run does not keep.
 
     It is told by giving its rows the same numbers when the people are put in another order.

@@ -83,7 +83,7 @@ def _transformed(values: Array, rule: PairRule) -> Array:
 def _places(name: str, draft: Draft) -> tuple[Places, Array]:
     """Where everyone is now, and [person] whether that is a new place."""
     start = draft.start
-    columns = start.roster.columns.between[name]
+    columns = start.node_columns.between[name]
     before = np.full((len(columns), draft.size), np.nan)
     for axis, column in zip(before, columns, strict=True):
         if (known := start.coordinates(start.columns[fold(column)])) is not None:
@@ -111,7 +111,7 @@ def _kept_ties(label: str, fitted: Array, is_listed: Array, absent: float, rule:
 
 def _unknown(name: str, is_unknown: Array, draft: Draft) -> InputError:
     start = draft.start
-    columns = start.roster.columns.between.get(name, [])
+    columns = start.node_columns.between.get(name, [])
     if lacking := [column for column in columns if start.coordinates(start.columns[fold(column)]) is None]:
         return InputError(f"new distances need everyone's {listing(lacking)}, which the run does not hold. {FIT_AGAIN}")
     sender, receiver = divmod(int(is_unknown.argmax()), draft.size)

@@ -13,7 +13,7 @@ from netgame.config.schema import Config
 from netgame.data.spelling import as_number, fold
 from netgame.errors import InputError, shorten, suggest
 from netgame.model.population import Covariate, PairCovariate, Population
-from netgame.model.roster import Roster
+from netgame.model.sample import NodeColumns, Sample
 
 FIT_AGAIN = "Fit the model again with this release, and without 'data.keep_ids: false'."
 
@@ -33,10 +33,17 @@ class Start:
 
     config: Config
     network: str
-    population: Population
-    roster: Roster
-    rows: slice  # This network's, in the roster's tables.
+    sample: Sample
     used: Collection[Covariate | PairCovariate]
+
+    @cached_property
+    def population(self) -> Population:
+        return self.sample.named(self.network).population
+
+    @property
+    def node_columns(self) -> NodeColumns:
+        assert self.sample.node_columns is not None
+        return self.sample.node_columns
 
     @cached_property
     def covariates(self) -> dict[str, Covariate]:
@@ -48,8 +55,8 @@ class Start:
 
     @cached_property
     def ids(self) -> Array | None:
-        people = self.roster.people
-        return None if people is None else people["id"].iloc[self.rows].to_numpy(dtype=object)
+        ids = self.sample.named(self.network).ids
+        return None if ids is None else np.asarray(ids, dtype=object)
 
     def require_ids(self) -> Array:
         if self.ids is None:
@@ -64,17 +71,17 @@ class Start:
     @cached_property
     def outsiders(self) -> pd.Index:
         """The ids that the fit read, but that are in another network or were dropped."""
-        tables = [self.roster.dropped]
-        if self.roster.people is not None:
-            tables += [self.roster.people.iloc[: self.rows.start], self.roster.people.iloc[self.rows.stop :]]
-        ids = [name for table in tables if table is not None for name in table["id"].tolist()]
+        ids = [] if self.sample.dropped is None else self.sample.dropped["id"].tolist()
+        ids += [
+            name for other in self.sample if other.name != self.network and other.ids is not None for name in other.ids
+        ]
         return pd.Index(ids, dtype=object).difference(self.numbers, sort=False)
 
     @cached_property
     def columns(self) -> dict[str, NodeColumn]:
         """By the column's folded name."""
-        types = self.roster.columns.types
-        between = self.roster.columns.between
+        types = self.node_columns.types
+        between = self.node_columns.between
         names = [*types.values(), *(column for columns in between.values() for column in columns)]
         return {
             fold(name): NodeColumn(
@@ -93,7 +100,7 @@ class Start:
     def column_behind(self, name: str) -> NodeColumn | None:
         """The column of the covariate with this name or, failing that, the column with this name."""
         covariate = self.covariate_called(name)
-        return self.columns.get(fold(name if covariate is None else self.roster.columns.types[covariate]))
+        return self.columns.get(fold(name if covariate is None else self.node_columns.types[covariate]))
 
     def require_column(self, name: str) -> NodeColumn:
         if (column := self.column_behind(name)) is None:
@@ -105,9 +112,9 @@ class Start:
 
     def coordinates(self, column: NodeColumn) -> Array | None:
         """[person]: a column behind `between`. If the run did not keep it, a covariate may still show it."""
-        places = self.roster.places
+        places = self.sample.places
         if places is not None and column.name in places:
-            return places[column.name].to_numpy()[self.rows]
+            return places[column.name].to_numpy()[self.sample.firsts[self.network] :][: self.population.size]
         for name in column.types:
             covariate = self.covariates[name]
             numbers = covariate.values or [as_number(level) for level in covariate.levels]

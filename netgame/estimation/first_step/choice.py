@@ -1,5 +1,7 @@
 """Which first step a network gets."""
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
 from netgame.common import limits
@@ -20,8 +22,21 @@ _UNINFORMED = 1e-10  # An eigenvalue of the information below this share of the 
 FirstStep = Frequencies | Logit
 
 
+_first_steps: WeakKeyDictionary[Network, dict[str, FirstStep]] = WeakKeyDictionary()
+
+
 def estimate_beliefs(network: Network, method: str) -> FirstStep:
-    """The first step that `method` names or, for "auto", that suits the cells. These need types, and no model."""
+    """The first step that `method` names or, for "auto", that suits the cells.
+
+    It needs no model, so columns share it.
+    """
+    known = _first_steps.setdefault(network, {})
+    if method not in known:
+        known[method] = _from_the_cells(network, method)
+    return known[method]
+
+
+def _from_the_cells(network: Network, method: str) -> FirstStep:
     links = network.links
     pairs = network.pairs
     plentiful = pairs.all() and np.median(np.minimum(links, pairs - links)) >= _LINKS_FOR_FREQUENCIES
@@ -71,11 +86,8 @@ def _rank(basis: Basis, pairs: Array) -> int:
 
 def _unformed(network: Network, name: str, hint: str) -> Failure:
     silent = [label for label, senders in zip(network.population.labels, network.senders, strict=True) if not senders]
-    who = (
-        "people who did not respond"
-        if network.population.individual
-        else f"types with no respondent ({listing(silent, 3)})"
-    )
+    has_cells = "frequency" in network.population.first_steps
+    who = f"types with no respondent ({listing(silent, 3)})" if has_cells else "people who did not respond"
     remedies = [] if name == "linear" else [advice.LINEAR_FIRST_STEP]
     where = f" in network {network.name}" if network.name else ""
     return Failure(

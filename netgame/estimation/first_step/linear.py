@@ -68,10 +68,7 @@ def _spillovers(population: Population, links: Array) -> Iterator[Array]:
     for kind in separable.DIRECTED:
         yield kind().statistic(population, links)
     ties = links + links.T
-    if population.individual:  # Nobody links to themselves, so there is nothing to leave out.
-        yield matrix_product(links, ties)
-    else:
-        yield matrix_product(population.partners * links, ties) - links * ties.diagonal()
+    yield matrix_product(population.partners * links, ties) - links * ties.diagonal()
 
 
 def _sum_of_squares(population: Population, statistic: Array) -> float:

@@ -14,14 +14,13 @@ import numpy as np
 from netgame.common.arrays import Array, Seed, generator
 from netgame.errors import listing
 from netgame.estimation import advice
-from netgame.estimation.moments.links import CellPart, cell_parts
+from netgame.estimation.moments.links import LinkMoments, cell_parts
 from netgame.estimation.moments.system import Evaluation, evaluate
 from netgame.estimation.prediction import BestResponse, Prediction
 from netgame.estimation.problem import Problem
 from netgame.estimation.solver import inverse
 from netgame.estimation.stages import solved
 from netgame.estimation.whitening import whitener
-from netgame.game.feedback import ROUGH
 from netgame.model.stacks import collect
 from netgame.model.terms.base import Spillover
 from netgame.notices import Notice
@@ -31,7 +30,6 @@ _DIRECTIONS_TO_CORRECT = 128
 _FEWEST_TO_CORRECT = 4  # For each network.
 _DIRECTIONS_TO_WARN = 16
 _SAVING_WITH_FIXED_INSTRUMENTS = 2  # The bias is then a sum of squares.
-_SAVING_AMONG_INDIVIDUALS = 8  # Their first step has few directions of its own.
 _STEP = 1e-2  # In standard deviations of the links.
 _ROUNDS = 3  # Of correcting the index. Each also makes up for the last one's rough solution.
 _NOTABLE = 0.5  # In standard errors. Such a bias brings a 95% interval's coverage down to 92%.
@@ -41,10 +39,10 @@ _EXACT_CELLS = 150  # Up to here the links are moved in each cell by itself, and
 _MOST_LISTED = 5
 
 # From a part, changed beliefs[s, t], and the change[s, t] in the cells' links, to the change in the moments.
-Moments = Callable[[CellPart, Array, Array], Array | None]
+Moments = Callable[[LinkMoments, Array, Array], Array | None]
 
 
-def _solved_again(part: CellPart, beliefs: Array, change: Array, *, fixed_instrument: bool) -> Array | None:
+def _solved_again(part: LinkMoments, beliefs: Array, change: Array, *, fixed_instrument: bool) -> Array | None:
     """The change in the moments, with the game solved again."""
     smooth = part.smooth
 
@@ -60,19 +58,18 @@ def _solved_again(part: CellPart, beliefs: Array, change: Array, *, fixed_instru
     return collect(guide.slopes, change + part.network.pairs * (smooth.probabilities - moved.probabilities))
 
 
-def _at_the_same_multiplier(part: CellPart, beliefs: Array, change: Array, *, fixed_instrument: bool) -> Array:
+def _at_the_same_multiplier(part: LinkMoments, beliefs: Array, change: Array, *, fixed_instrument: bool) -> Array:
     """The leading term of that change: the statistics move with the beliefs, but no game is solved again."""
     smooth = part.smooth
     response = smooth.response
     shocks = response.payoffs.shocks
     design = smooth.design.game.design(beliefs)
     payoffs = design.payoffs(smooth.theta)
-    tolerance = ROUGH if payoffs.population.individual else None
     index = response.index
     probabilities = response.probabilities
     for _ in range(1 if payoffs.separable else _ROUNDS):
         gap = payoffs.base + payoffs.auxiliary(probabilities, rough=True) - index
-        index = index + response.amplify(gap, tolerance)
+        index = index + response.amplify(gap, payoffs.population.rough_tolerance)
         probabilities = shocks.cdf(index)
     residuals = change + part.network.pairs * (response.probabilities - probabilities)
     if fixed_instrument:
@@ -89,19 +86,19 @@ def _biases(
     return [_bias(part, moments, own) for part, own in zip(cell_parts(evaluation), probes, strict=True)]
 
 
-def _random_probes(part: CellPart, count: int, seed: Seed) -> Iterator[Array]:
+def _random_probes(part: LinkMoments, count: int, seed: Seed) -> Iterator[Array]:
     """Arrays [s, t] of random signs."""
     random = generator(seed)
     return (random.choice([-1.0, 1.0], size=part.network.pairs.shape) for _ in range(count))
 
 
-def _exact_probes(part: CellPart) -> Array:
+def _exact_probes(part: LinkMoments) -> Array:
     """Arrays [s, t] of one cell each. Their mean outer product is the identity, as that of random signs nearly is."""
     cells = part.network.pairs
     return np.sqrt(cells.size) * np.eye(cells.size).reshape(-1, *cells.shape)
 
 
-def _bias(part: CellPart, moments: Moments, probes: Iterable[Array]) -> Array:
+def _bias(part: LinkMoments, moments: Moments, probes: Iterable[Array]) -> Array:
     """[moment]: half the moments' second derivative in the link counts, averaged over their sampling error."""
     assert part.first_step is not None
     smooth = part.smooth
@@ -123,7 +120,7 @@ def _bias(part: CellPart, moments: Moments, probes: Iterable[Array]) -> Array:
 
 def corrected(problem: Problem, evaluation: Evaluation) -> Evaluation:
     """The fit whose moments are net of their bias at `evaluation`."""
-    directions = max(_FEWEST_TO_CORRECT, _DIRECTIONS_TO_CORRECT // len(problem.samples))
+    directions = max(_FEWEST_TO_CORRECT, _DIRECTIONS_TO_CORRECT // len(problem.sample))
     probes = [
         _random_probes(part, directions, (*problem.seed, position, 0, 0))
         for position, part in enumerate(cell_parts(evaluation))
@@ -141,14 +138,13 @@ def leading_bias(problem: Problem, evaluation: Evaluation) -> Array:
     No verdict may turn on the user's seed, so any random directions are always the same.
     """
     parts = cell_parts(evaluation)
-    if sum(part.network.pairs.size for part in parts) <= _EXACT_CELLS and not problem.individual:
+    if sum(part.network.pairs.size for part in parts) <= _EXACT_CELLS:
         return evaluation.total(_biases(problem, evaluation, _at_the_same_multiplier, [*map(_exact_probes, parts)]))
     directions = _DIRECTIONS_TO_WARN
     if problem.instrumented:
         directions //= _SAVING_WITH_FIXED_INSTRUMENTS
-    if problem.individual:
-        directions //= _SAVING_AMONG_INDIVIDUALS
-    each = ceil(directions / len(problem.samples))
+    directions //= problem.regime.probe_saving
+    each = ceil(directions / len(problem.sample))
     probes = [_random_probes(part, each, (0, position)) for position, part in enumerate(parts)]
     return evaluation.total(_biases(problem, evaluation, _at_the_same_multiplier, probes))
 

@@ -1,20 +1,19 @@
 """Whether senders choose as independently as the model says. Each check takes one pass over the links."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from netgame.common.arrays import Array
 from netgame.common.floats import positive
-from netgame.common.readings import ACROSS_NETWORKS
 from netgame.estimation.inference.variance import returned_residuals
 from netgame.estimation.prediction import Prediction
 from netgame.model.blocks import cellwise
 from netgame.model.interaction import apply
 from netgame.model.network import Network
+from netgame.results import Check
 
 # Thin cells are pooled in this many groups, whose log odds are evenly spaced over this range.
 _GROUPS = 20
@@ -22,51 +21,6 @@ _LOWEST_LOG_ODDS = -10
 _HIGHEST_LOG_ODDS = 2
 _AMPLIFIED_TOLERANCE = 1e-4
 _SUREST = 1 - 1e-12
-
-
-@dataclass(frozen=True)
-class Check:
-    """A statistic with its mean and variance under the fit. All add up over networks.
-
-    `base` is what it is measured against: links, people, or the information in the cells. `surprise` is
-    its distance from the mean, where observed less expected would be a noisier measure. `doubt` is the standard
-    error that the estimates give the mean. Networks share the estimates, so it adds up as it is, and not in squares.
-    """
-
-    name: str
-    observed: float
-    expected: float
-    variance: float
-    base: float = 1.0
-    surprise: float | None = None
-    doubt: float = 0.0
-    network: str = ""
-    note: str = ""  # What it shows, or why it is empty, in plain words.
-    reading: str = ""  # The same in a few words, for a table's cell.
-    std_error: float = np.nan  # Of `observed`, where that is an estimate,
-    expected_std_error: float = np.nan  # and of `expected`.
-    ci_low: float = np.nan  # For a score test, the coefficients that it does not reject.
-    ci_high: float = np.nan
-
-    @property
-    def gap(self) -> float:
-        return self.observed - self.expected if self.surprise is None else self.surprise
-
-    @property
-    def z(self) -> float:
-        variance = self.variance + self.doubt**2
-        return self.gap / np.sqrt(variance) if variance > 0 else np.nan
-
-    @property
-    def p_value(self) -> float:
-        is_one_sided = self.name in ("cells", "linkless", ACROSS_NETWORKS)
-        return float(special.ndtr(-self.z) if is_one_sided else 2 * special.ndtr(-abs(self.z)))
-
-    @property
-    def shown(self) -> tuple[float, float]:
-        """The observed and the expected value. For degrees they are variances."""
-        divisor = max(self.base, 1) if self.name.endswith("degrees") else 1
-        return self.observed / divisor, self.expected / divisor
 
 
 class _Spread(NamedTuple):
@@ -175,8 +129,7 @@ def sent_degrees(network: Network, means: Prediction, fit: Prediction | None, co
 def _received(network: Network, means: Prediction) -> Check:
     """The spread of the links that people get, against that of independent links."""
     population = network.population
-    is_one_by_one = population.types >= population.size
-    degrees = network.links.sum(axis=0) if is_one_by_one else np.diff(network.reversed.offsets)
+    degrees = np.diff(network.reversed.offsets)
     senders = network.pairs / population.counts
     centres = (senders * means.probabilities).sum(axis=0)
     squares, freedom = _degree_spread(network, degrees, centres, counted=None)
@@ -200,8 +153,7 @@ def _cells(network: Network, means: Prediction) -> Check:
     information = pooled(information)
     residuals = pooled(residuals)[information >= 1]
     information = information[information >= 1]
-    spent = 1 if network.population.individual else len(means.theta)
-    freedom = max(len(information) - spent, 0)
+    freedom = max(len(information) - network.population.fitted_cells(len(means.theta)), 0)
     return Check(
         "cells",
         observed=(residuals**2 / information).sum(),

@@ -8,7 +8,7 @@ from netgame.common.arrays import Array
 from netgame.common.floats import positive
 from netgame.errors import counted, listing
 from netgame.estimation import advice
-from netgame.estimation.moments.links import CellPart, cell_parts
+from netgame.estimation.moments.links import LinkMoments, cell_parts
 from netgame.estimation.moments.system import Evaluation
 from netgame.estimation.solver import Solution, distance, inverse
 from netgame.game.plausibility import implausible_draws
@@ -36,7 +36,7 @@ def _gram(evaluation: Evaluation) -> Array:
     for part in evaluation.parts:
         slopes, pairs, _ = part.regressors()
         gram = weighted_products(slopes, np.sign(pairs), slopes)
-        if isinstance(part, CellPart) and part.pairs:
+        if isinstance(part, LinkMoments) and part.pairs:
             spread = np.sqrt(positive(part.scale.diagonal()[list(part.pairs)]))
             rows = part.jacobian[list(part.pairs)].T / spread
             gram += rows @ rows.T
@@ -49,9 +49,9 @@ def check_identified(evaluation: Evaluation, names: Sequence[str]) -> None:
     free_names = _free(names, evaluation)
     first = evaluation.parts[0]
     directed = evaluation.system[0].network.directed
-    paired = len(first.pairs) if isinstance(first, CellPart) else 0
+    paired = len(first.pairs) if isinstance(first, LinkMoments) else 0
     cells = sum(conditions.network.pair_types for conditions in evaluation.system)
-    if isinstance(first, CellPart) and len(free_names) > cells + paired:
+    if isinstance(first, LinkMoments) and len(free_names) > cells + paired:
         raise Failure(
             "not_identified",
             f"Not identified: there are {len(free_names)} parameters but only "
@@ -124,11 +124,11 @@ def local_solution(evaluation: Evaluation) -> list[Notice]:
     return [Notice("local_solution", message), *_implausible_optimum(parts)]
 
 
-def _implausible_optimum(parts: Sequence[CellPart]) -> list[Notice]:
+def _implausible_optimum(parts: Sequence[LinkMoments]) -> list[Notice]:
     """A warning if networks drawn at everyone's global optimum would be far from the data."""
     # With own_degree a jump to everyone nearly always pays, and draws take the local response.
     has_own_degree = any(isinstance(term, OwnDegree) for term in parts[0].smooth.design.game.terms)
-    if has_own_degree or parts[0].network.population.individual:
+    if has_own_degree or parts[0].network.population.response == "local":
         return []
     senders = sum(part.network.senders.sum() for part in parts)
     observed = sum(part.network.links.sum() for part in parts)

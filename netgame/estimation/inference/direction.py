@@ -35,7 +35,7 @@ class Untestable(Exception):
 
 
 @dataclass(frozen=True, eq=False)
-class Setting:
+class DirectionData:
     """A network, S [s, t] from the fit of its covariates alone, and those covariates' statistics [s, t]."""
 
     network: Network
@@ -48,14 +48,14 @@ class Setting:
         return (self.closeness @ self.network.population.counts - self.closeness.diagonal()) / 2
 
 
-class _Links(NamedTuple):
+class _Neighbours(NamedTuple):
     """Some people's links, in order. Person k's `targets` [link] run from offsets[k] to offsets[k + 1]."""
 
     offsets: Array
     targets: Array
 
     @classmethod
-    def of(cls, network: Network, people: Array) -> "_Links":
+    def of(cls, network: Network, people: Array) -> "_Neighbours":
         if len(people) == network.population.size:
             return cls(network.offsets, network.targets)
         firsts = network.offsets[people]
@@ -87,15 +87,15 @@ class _Links(NamedTuple):
 class OneWayPairs:
     """One network's rows. `senders` and `receivers` are places among `people`, the persons who are looked at."""
 
-    setting: Setting
+    setting: DirectionData
     people: Array
     senders: Array
     receivers: Array
-    sent: _Links
-    received: _Links
+    sent: _Neighbours
+    received: _Neighbours
 
     @classmethod
-    def of(cls, setting: Setting, share: float, seed: Seed) -> "OneWayPairs":
+    def of(cls, setting: DirectionData, share: float, seed: Seed) -> "OneWayPairs":
         """All those among the respondents or, if `share` is below 1, among that share of them."""
         network = setting.network
         size = network.population.size
@@ -103,14 +103,14 @@ class OneWayPairs:
         if network.respondents is not None:
             is_chosen &= network.respondents
         people = np.flatnonzero(is_chosen)
-        sent = _Links.of(network, people)
+        sent = _Neighbours.of(network, people)
         among_them = np.flatnonzero(is_chosen.take(sent.targets))
         senders = np.repeat(np.arange(len(people), dtype=np.int32), sent.degrees)[among_them]
         place_of = np.empty(size, dtype=np.int32)
         place_of[people] = np.arange(len(people))
         receivers = place_of.take(sent.targets[among_them])
         is_one_way = ~_is_returned(senders, receivers)
-        received = _Links.of(network.reversed, people)
+        received = _Neighbours.of(network.reversed, people)
         return cls(setting, people, senders[is_one_way], receivers[is_one_way], sent, received)
 
     @cached_property
@@ -247,7 +247,7 @@ class _Score(NamedTuple):
         return cls(design @ net * misses, float(net @ information @ net), net)
 
 
-def direction_test(settings: Sequence[Setting], seed: Seed) -> DirectionTest:
+def direction_test(settings: Sequence[DirectionData], seed: Seed) -> DirectionTest:
     """One logit for all the networks. Raises `Untestable` where the data cannot support it."""
     share = _share_of_people([setting.network for setting in settings])
     pairs = [OneWayPairs.of(setting, share, (*seed, number)) for number, setting in enumerate(settings)]

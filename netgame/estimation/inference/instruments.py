@@ -16,14 +16,13 @@ from netgame.errors import listing
 from netgame.estimation import advice
 from netgame.estimation.first_step.choice import FirstStep
 from netgame.estimation.inference import score, variance
-from netgame.estimation.inference.checks import Check
-from netgame.estimation.moments.links import CellPart, cell_parts
+from netgame.estimation.moments.links import LinkMoments, cell_parts
 from netgame.estimation.moments.system import Evaluation
 from netgame.estimation.problem import Problem
-from netgame.estimation.result import CRITICAL_VALUE
 from netgame.estimation.whitening import standard_deviations
 from netgame.model.stacks import combine
 from netgame.notices import Notice
+from netgame.results import CRITICAL_VALUE, Check
 
 STRONG = 30.0  # From this concentration on, a Wald test at 5% rejects a true zero in about 6% of samples or fewer.
 _OVERSTATED = 1.15  # A Wald z this many times the score test's shows that the first step's noise has shrunk its error,
@@ -112,7 +111,7 @@ class _Sums(NamedTuple):
         return total._replace(covariance=np.cov(sums.T) * len(sums))
 
     @classmethod
-    def _of_a_network(cls, part: CellPart, step: FirstStep, weights: Array, unit: Array, kind: str) -> "_Sums":
+    def _of_a_network(cls, part: LinkMoments, step: FirstStep, weights: Array, unit: Array, kind: str) -> "_Sums":
         assert part.first_step is not None
         network = part.network
         design = part.smooth.design

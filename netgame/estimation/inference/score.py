@@ -5,11 +5,11 @@ import numpy as np
 from netgame.common.arrays import Array
 from netgame.common.floats import positive
 from netgame.estimation.inference import variance
-from netgame.estimation.inference.checks import Check
-from netgame.estimation.moments.links import CellConditions
+from netgame.estimation.moments.links import LinkConditions
 from netgame.estimation.moments.system import Evaluation, evaluate
 from netgame.estimation.problem import Problem
 from netgame.estimation.whitening import REDUNDANT, standard_deviations
+from netgame.results import Check
 
 _REPRODUCED = 1e-12  # The share of an instrument's variance below which the covariate terms reproduce it.
 
@@ -19,15 +19,15 @@ def at_the_null(problem: Problem) -> Evaluation | None:
     if problem.null is None:
         return None
     system = [
-        CellConditions(
-            sample.network,
+        LinkConditions(
+            network,
             problem.columns(position),
             first_step=None,
             predictor=predictor,
             paired=problem.paired,
             centred=problem.centred,
         )
-        for position, (sample, predictor) in enumerate(zip(problem.samples, problem.exogenous, strict=True))
+        for position, (network, predictor) in enumerate(zip(problem.networks, problem.exogenous, strict=True))
     ]
     return evaluate(system, problem.null, problem.free)
 

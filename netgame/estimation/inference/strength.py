@@ -12,7 +12,7 @@ from netgame.estimation.first_step.choice import FirstStep
 from netgame.estimation.first_step.frequency import Frequencies
 from netgame.estimation.first_step.logit import Logit
 from netgame.estimation.inference.instruments import Instrument, weak_instruments
-from netgame.estimation.moments.links import CellPart
+from netgame.estimation.moments.links import LinkMoments
 from netgame.estimation.moments.system import Evaluation
 from netgame.estimation.problem import Problem
 from netgame.estimation.whitening import standard_deviations
@@ -86,7 +86,7 @@ def _pair_information(evaluation: Evaluation) -> Array:
     pieces = []
     for conditions, part in zip(evaluation.system, evaluation.parts, strict=True):
         information = np.zeros(len(part.moments))
-        if isinstance(part, CellPart) and not part.pairs and part.prediction.design.nonseparable:
+        if isinstance(part, LinkMoments) and not part.pairs and part.prediction.design.nonseparable:
             response = part.prediction.response
             network = conditions.network
             variance = positive(part.prediction.variance)
@@ -112,10 +112,10 @@ def _thin_cells(problem: Problem, steps: Sequence[FirstStep | None]) -> str | No
     """
     typical = {}
     pairs = {}
-    for sample, step in zip(problem.samples, steps, strict=True):
-        pairs[sample.network.name] = sample.network.pairs.sum()
+    for network, step in zip(problem.networks, steps, strict=True):
+        pairs[network.name] = network.pairs.sum()
         if isinstance(step, Frequencies) and (median := np.median(step.pairs[step.pairs > 0])) < _FEW_PAIRS:
-            typical[sample.network.name] = median
+            typical[network.name] = median
     if sum(pairs[name] for name in typical) <= _MANY_PAIRS * sum(pairs.values()):
         return None
     where = f" in network {listing(typical, 3)}" if len(pairs) > 1 else ""
@@ -130,12 +130,12 @@ def _missed_terms(problem: Problem, steps: Sequence[FirstStep | None]) -> str | 
     game = problem.games[0]
     scores = np.zeros(len(game.dyadic_statistics))
     variances = np.zeros(len(game.dyadic_statistics))
-    for sample, own, step in zip(problem.samples, problem.games, steps, strict=True):
+    for network, own, step in zip(problem.networks, problem.games, steps, strict=True):
         if isinstance(step, Logit) and step.name == "series":
             statistics = np.array(list(own.dyadic_statistics.values()))
             weights = step.pairs * step.variance
             unspanned = statistics - step.response(weights * statistics)
-            scores += collect(unspanned, sample.network.links - step.pairs * step.beliefs)
+            scores += collect(unspanned, network.links - step.pairs * step.beliefs)
             variances += collect(unspanned**2 + _ROUNDING * statistics**2, weights)
     is_missed = scores**2 > _MISSED**2 * variances
     missed = [game.names[position] for position, hit in zip(game.dyadic_statistics, is_missed, strict=True) if hit]

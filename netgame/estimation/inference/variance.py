@@ -10,9 +10,9 @@ from scipy import linalg
 from netgame.common.arrays import Array
 from netgame.common.floats import positive
 from netgame.errors import listing
-from netgame.estimation.moments.links import CellConditions, CellPart
-from netgame.estimation.moments.logit import LogitPart
-from netgame.estimation.moments.system import Conditions, Evaluation, Part
+from netgame.estimation.moments.links import LinkConditions, LinkMoments
+from netgame.estimation.moments.logit import LogitMoments
+from netgame.estimation.moments.system import Evaluation, MomentConditions, NetworkMoments
 from netgame.estimation.solver import inverse
 from netgame.estimation.whitening import standard_deviations, whitener
 from netgame.model.blocks import cellwise
@@ -47,7 +47,7 @@ def available(kind: str, evaluation: Evaluation) -> str:
     directed = evaluation.system[0].network.directed
     if kind == "network":
         return kind
-    if not isinstance(part, CellPart):
+    if not isinstance(part, LinkMoments):
         return "sender"
     if part.pairs and kind in ("model", "independent"):
         kind = "sender"
@@ -112,12 +112,12 @@ def effective_clusters(evaluation: Evaluation, bread: Array, kind: str) -> Array
     return total**2 / positive(squares)
 
 
-def _variance_shares(network: Network, part: Part, bread: Array, kind: str) -> _Shares:
+def _variance_shares(network: Network, part: NetworkMoments, bread: Array, kind: str) -> _Shares:
     """One network's part in the variances, where bread[coefficient, moment] is the Jacobian's inverse."""
     if kind == "network":
         return _Shares(((bread @ part.scale) * bread).sum(axis=1, keepdims=True), clusters=np.ones(1))
     slopes, pairs, variance = part.regressors()
-    if not isinstance(part, CellPart):
+    if not isinstance(part, LinkMoments):
         people = network.population.size
         by_row = combine(bread, slopes) ** 2 * pairs * variance
         return _Shares(by_row.reshape(len(bread), 2, people, -1).sum(axis=(1, 3)), clusters=np.ones(people))
@@ -156,9 +156,9 @@ def _indefinite(*, repaired: bool) -> Notice:
     )
 
 
-def simulation_variance(conditions: Conditions, part: Part) -> Array:
+def simulation_variance(conditions: MomentConditions, part: NetworkMoments) -> Array:
     """[moment, moment]: the covariance that simulating finite-n probabilities adds to one network's moments."""
-    if not (isinstance(conditions, CellConditions) and isinstance(part, CellPart) and conditions.correction):
+    if not (isinstance(conditions, LinkConditions) and isinstance(part, LinkMoments) and conditions.correction):
         return np.zeros(part.scale.shape)
     noise = weighted_products(conditions.correction.exact.errors, conditions.network.pairs, part.instrument)
     return noise.T @ noise
@@ -184,24 +184,24 @@ def pulls_by_network(evaluation: Evaluation) -> tuple[Array, Array]:
     return pulls, np.array([np.vecdot(rows @ part.scale, rows) for rows, part in own])
 
 
-def _variance(conditions: Conditions, part: Part, kind: str) -> Array:
+def _variance(conditions: MomentConditions, part: NetworkMoments, kind: str) -> Array:
     """[moment, moment]: the covariance of one network's moments."""
     if kind == "network":  # Each network's moments already hold its own first step and simulation.
         return np.outer(part.moments, part.moments)
-    if isinstance(part, LogitPart):
+    if isinstance(part, LogitMoments):
         scores = part.by_sender()
         return scores.T @ scores
-    assert isinstance(part, CellPart)
+    assert isinstance(part, LinkMoments)
     return of_sums(part, part.augmented_instrument, kind) + simulation_variance(conditions, part)
 
 
-def of_sums(part: CellPart, instrument: Stacked, kind: str) -> Array:
+def of_sums(part: LinkMoments, instrument: Stacked, kind: str) -> Array:
     """[k, k]: the covariance of one network's sums of instrument[k, s, t] times the links' residuals."""
     method = _from_the_model if kind in ("model", "independent") else _from_residuals
     return method(part.network, part, instrument, kind)
 
 
-def _from_the_model(network: Network, part: CellPart, instrument: Stacked, kind: str) -> Array:
+def _from_the_model(network: Network, part: LinkMoments, instrument: Stacked, kind: str) -> Array:
     """The covariance that the fitted game implies, for the instrument[moment, s, t]."""
     response = part.prediction.response
     weights = network.pairs * part.prediction.variance / network.weight
@@ -213,7 +213,7 @@ def _from_the_model(network: Network, part: CellPart, instrument: Stacked, kind:
     return weighted_products(instrument, weights - noise, instrument) + weighted_products(amplified, noise, amplified)
 
 
-def _from_residuals(network: Network, part: CellPart, instrument: Stacked, kind: str) -> Array:
+def _from_residuals(network: Network, part: LinkMoments, instrument: Stacked, kind: str) -> Array:
     """The covariance clustered by sender, or by both ends of a link, for the instrument[moment, s, t]."""
     if kind == "sender":
         totals = _by_sender(part, instrument)
@@ -222,7 +222,7 @@ def _from_residuals(network: Network, part: CellPart, instrument: Stacked, kind:
     return totals.T @ totals - _by_pair(part, instrument)  # Adding up by person counts each pair at either end.
 
 
-def _by_sender(part: CellPart, instrument: Stacked) -> Array:
+def _by_sender(part: LinkMoments, instrument: Stacked) -> Array:
     """[person, moment]: each sender's part of the moments."""
     totals = _totals(part.network, instrument, part.probabilities, as_sender=True)
     for position, pair in part.pairs.items():
@@ -230,12 +230,12 @@ def _by_sender(part: CellPart, instrument: Stacked) -> Array:
     return totals
 
 
-def _by_person(part: CellPart, instrument: Stacked) -> Array:
+def _by_person(part: LinkMoments, instrument: Stacked) -> Array:
     """[person, moment]: the part of the moments from all the pairs that a person is in."""
     return _by_sender(part, instrument) + _totals(part.network, instrument, part.probabilities, as_sender=False)
 
 
-def _by_pair(part: CellPart, instrument: Stacked) -> Array:
+def _by_pair(part: LinkMoments, instrument: Stacked) -> Array:
     """[moment, moment]: the link moments' covariance if only the two links of one pair were correlated."""
     network = part.network
     within = weighted_products(instrument, network.squared_residuals(part.probabilities), instrument)
@@ -254,7 +254,7 @@ def _corrected(evaluation: Evaluation) -> Array:
     of_people = np.zeros((len(white),) * 2)
     of_pairs = np.zeros((len(white),) * 2)
     for conditions, part in zip(evaluation.system, evaluation.parts, strict=True):
-        assert isinstance(part, CellPart)
+        assert isinstance(part, LinkMoments)
         rows = on_all_moments[:, conditions.columns]
         totals = _by_person(part, part.augmented_instrument) @ rows.T
         for kind, (first, last) in enumerate(pairwise(part.network.population.starts)):
@@ -270,7 +270,7 @@ def _corrected(evaluation: Evaluation) -> Array:
     return back @ (_FLOOR * of_pairs + above_the_floor @ above_the_floor.T) @ back.T
 
 
-def _information_of_one(part: CellPart, kind: int) -> Array:
+def _information_of_one(part: LinkMoments, kind: int) -> Array:
     """[moment, moment]: the part of the moments' `scale` that comes from the pairs of one person of this type."""
     network = part.network
     information = np.zeros(part.scale.shape)
@@ -299,20 +299,17 @@ def _crossed_residuals(
 def _totals(network: Network, instrument: Stacked, fitted: Array, *, as_sender: bool) -> Array:
     """[person, moment]: the instrument times the residual, over the person's links out, or over those in."""
     population = network.population
-    if population.individual:
-        residuals = network.residuals(fitted)
-        by_person = "ij,ij->i" if as_sender else "ij,ij->j"
-        return np.column_stack([np.einsum(by_person, layer, residuals) for layer in instrument])
-    instrument = np.asarray(instrument)
-    asked = np.ones(population.size) if network.respondents is None else network.respondents
+    types = population.type_of
+    asked = network.asked[:, None]
     if as_sender:
-        totals = network.weighted_links(instrument)
-        if_asked = np.einsum("kst,st->sk", instrument, population.partners * fitted)
-        for_everyone = np.zeros(if_asked.shape)
-    else:  # Everyone can be named by every respondent but themselves.
-        totals = network.reversed.weighted_links(instrument.mT)
-        if_asked = -np.einsum("ktt,tt->tk", instrument, fitted)
-        for_everyone = np.einsum("kst,st->tk", instrument, network.senders[:, None] * fitted)
-    for kind, (first, last) in enumerate(pairwise(population.starts)):
-        totals[first:last] -= for_everyone[kind] + asked[first:last, None] * if_asked[kind]
+        expected = population.partners * fitted
+        by_type = np.column_stack([np.vecdot(layer, expected) for layer in instrument])
+        return network.weighted_links(instrument) - asked * by_type[types]
+    # Everyone can be named by every respondent but themselves.
+    expected = network.senders[:, None] * fitted
+    from_all = np.column_stack([np.einsum("st,st->t", layer, expected) for layer in instrument])
+    from_itself = np.column_stack([layer.diagonal() * fitted.diagonal() for layer in instrument])
+    totals = network.reversed.weighted_links(instrument.mT)
+    totals -= from_all[types]
+    totals += asked * from_itself[types]
     return totals

@@ -10,7 +10,6 @@ from netgame.common.floats import TINY, positive
 from netgame.errors import listing
 from netgame.estimation import advice
 from netgame.estimation.inference import variance
-from netgame.estimation.inference.checks import Check
 from netgame.estimation.moments.system import Evaluation
 from netgame.estimation.problem import Problem
 from netgame.estimation.solver import inverse
@@ -18,6 +17,7 @@ from netgame.estimation.whitening import whitener
 from netgame.model.terms.nonseparable import OwnDegree, is_friends_in_common
 from netgame.model.terms.separable import Reciprocity
 from netgame.notices import Advice, Notice
+from netgame.results import Check
 
 _SURE = 3.3  # Standard deviations: one fit in a thousand, for each check.
 _RETURNED_SHARE = 0.05
@@ -65,12 +65,12 @@ def rejected_assumptions(problem: Problem, checks: Sequence[Check]) -> list[Noti
     remedies: tuple[Advice, ...] = ()
     if failed.keys() - {"cells", "linkless"}:
         remedies = (advice.RECOMMENDED_MODEL,)
-        if problem.settings.method != "simulated":
+        if not problem.settings.is_by_draws:
             remedies += (advice.DYADIC_ERRORS,)
             if problem.settings.variance in variance.ROBUST:
                 message += " The standard errors allow for this, and drawn networks do not."
     is_narrow = any(check.name == "out_degrees" and check.name in failed and check.gap < 0 for check in checks)
-    if is_narrow and problem.max_links is None:
+    if is_narrow and problem.model.max_links is None:
         message += " If the survey capped the names, set 'model.max_links'."
     if "cells" in failed:
         message += " A pattern that the covariate terms leave out looks like a spillover."
@@ -177,6 +177,6 @@ def confounded(problem: Problem, checks: Sequence[Check], independent: Check) ->
     direction = "more" if is_unequal or independent.gap > 0 else "less"
     cause = "differences in sociability look" if direction == "more" else "a cap on names looks"
     message = f"Degrees vary {direction} than independent links allow, and {cause} like a value of friends in common."
-    if direction == "less" and problem.directed and problem.max_links is None:
+    if direction == "less" and problem.directed and problem.model.max_links is None:
         message += " If the survey had one, set 'model.max_links'."
     return [Notice("confounded", message, advice=(advice.RECOMMENDED_MODEL, advice.OWN_DEGREE))]

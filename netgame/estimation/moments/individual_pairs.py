@@ -9,6 +9,7 @@ import numpy as np
 from netgame.common.arrays import Array, generator
 from netgame.estimation.moments.pairs import Expectation, PairMoment
 from netgame.model.interaction import Factored, apply
+from netgame.model.population import Population
 
 _PROBED_PAIRS = 200_000  # Over all probes. A small network gets more of them, since each averages less.
 _FEWEST_PROBES = 2
@@ -123,3 +124,7 @@ class IndividualPairMoment(PairMoment):
     def _gathered(self, weights: Factored) -> Factored | Array:
         """Weights on each sender's W, added up at once if all senders have the same W."""
         return weights if self.prediction.design.varies_by_sender else weights.sum(axis=0, rough=True)[None]
+
+
+def pair_moment_among(population: Population) -> type[PairMoment]:
+    return IndividualPairMoment if population.individual else PairMoment

@@ -9,7 +9,7 @@ from netgame.model.game import Game
 from netgame.notices import Failure
 
 if TYPE_CHECKING:
-    from netgame.game.finite import Simulator
+    from netgame.game.finite import FiniteSimulator
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,5 +31,5 @@ class Exogenous(Predictor):
     def predict(self, theta: Array, near: Prediction | None) -> Prediction:
         return self.prediction
 
-    def exact(self, prediction: Prediction, simulator: "Simulator") -> None:
+    def exact(self, prediction: Prediction, simulator: "FiniteSimulator") -> None:
         return None

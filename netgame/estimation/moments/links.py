@@ -8,9 +8,9 @@ import numpy as np
 from netgame.common.arrays import Array
 from netgame.estimation.correction import Correction
 from netgame.estimation.first_step.choice import FirstStep
-from netgame.estimation.moments.individual_pairs import IndividualPairMoment
+from netgame.estimation.moments.individual_pairs import pair_moment_among
 from netgame.estimation.moments.pairs import PairMoment
-from netgame.estimation.moments.system import Conditions, Evaluation, Part, Regressors, quasi_likelihood
+from netgame.estimation.moments.system import Evaluation, MomentConditions, NetworkMoments, Regressors, quasi_likelihood
 from netgame.estimation.prediction import Prediction, Predictor
 from netgame.model.layers import Layers
 from netgame.model.network import Network
@@ -20,7 +20,7 @@ _LOG_ODDS_PER_INDEX = 3.0  # About what a unit of a probit's index is worth wher
 
 
 @dataclass(frozen=True, eq=False)
-class CellPart(Part):
+class LinkMoments(NetworkMoments):
     """`prediction` is `smooth` with any finite-n correction, and `guide` is the one whose slopes are the instrument.
 
     `pairs` holds the pair moments, by the position of their coefficient.
@@ -95,7 +95,7 @@ class CellPart(Part):
 
 
 @dataclass(frozen=True, eq=False)
-class CellConditions(Conditions):
+class LinkConditions(MomentConditions):
     """Equation (5) of docs/method.md, with pair moments for the coefficients in `paired`.
 
     The instrument comes from `guide` if there is one, and from the probabilities themselves if not.
@@ -107,9 +107,9 @@ class CellConditions(Conditions):
     centred: bool = False
     correction: Correction | None = None
 
-    def evaluate(self, theta: Array, near: Part | None) -> CellPart | None:
+    def evaluate(self, theta: Array, near: NetworkMoments | None) -> LinkMoments | None:
         network = self.network
-        last = near if isinstance(near, CellPart) else None
+        last = near if isinstance(near, LinkMoments) else None
         smooth = self.predictor.predict(theta, last.smooth if last else None)
         if smooth is None:
             return None
@@ -126,7 +126,7 @@ class CellConditions(Conditions):
             scale = last.scale
         else:
             jacobian, scale = self._jacobian_and_scale(prediction, guide, pairs, last)
-        return CellPart(
+        return LinkMoments(
             moments=moments,
             jacobian=jacobian,
             scale=scale,
@@ -141,7 +141,7 @@ class CellConditions(Conditions):
         )
 
     def _guide(
-        self, theta: Array, smooth: Prediction, prediction: Prediction, last: CellPart | None
+        self, theta: Array, smooth: Prediction, prediction: Prediction, last: LinkMoments | None
     ) -> Prediction | None:
         """The prediction whose slopes are the instrument."""
         if self.guide is None:
@@ -151,7 +151,7 @@ class CellConditions(Conditions):
         return self.guide.predict(theta, last.guide if last else None)
 
     def _pair_moments(self, prediction: Prediction) -> dict[int, PairMoment]:
-        kind = IndividualPairMoment if self.network.population.individual else PairMoment
+        kind = pair_moment_among(self.network.population)
         statistics = prediction.design.nonseparable
         return {
             position: kind(
@@ -161,7 +161,7 @@ class CellConditions(Conditions):
         }
 
     def _jacobian_and_scale(
-        self, prediction: Prediction, guide: Prediction, pairs: dict[int, PairMoment], last: CellPart | None
+        self, prediction: Prediction, guide: Prediction, pairs: dict[int, PairMoment], last: LinkMoments | None
     ) -> tuple[Array, Array]:
         weights = self.network.pairs * prediction.variance
         weights *= self.network.weight
@@ -178,6 +178,6 @@ class CellConditions(Conditions):
         return jacobian, scale
 
 
-def cell_parts(evaluation: Evaluation) -> list[CellPart]:
+def cell_parts(evaluation: Evaluation) -> list[LinkMoments]:
     """The parts, wherever they are link and pair moments."""
-    return [part for part in evaluation.parts if isinstance(part, CellPart)]
+    return [part for part in evaluation.parts if isinstance(part, LinkMoments)]

@@ -12,7 +12,7 @@ from netgame.common import limits
 from netgame.common.arrays import Array
 from netgame.errors import InputError
 from netgame.estimation.first_step.choice import FirstStep
-from netgame.estimation.moments.system import Conditions, Part, Regressors, quasi_likelihood
+from netgame.estimation.moments.system import MomentConditions, NetworkMoments, Regressors, quasi_likelihood
 from netgame.model.game import Design
 from netgame.model.network import Network
 
@@ -21,7 +21,7 @@ _LINKED = 1
 
 
 @dataclass(frozen=True, eq=False)
-class LogitPart(Part):
+class LogitMoments(NetworkMoments):
     """`fitted`, and the `slope` of its log odds in the index, are [linked, person, t]."""
 
     conditions: "LogitConditions"
@@ -74,7 +74,7 @@ class LogitPart(Part):
 
 
 @dataclass(frozen=True, eq=False)
-class LogitConditions(Conditions):
+class LogitConditions(MomentConditions):
     """`rows` is [coefficient, linked, person, t]; `trials` and `successes` lack the first axis."""
 
     design: Design
@@ -110,13 +110,13 @@ class LogitConditions(Conditions):
         successes = np.array([np.zeros_like(counts), counts])
         return cls(network, columns, first_step, design, rows, trials, successes)
 
-    def evaluate(self, theta: Array, near: Part | None) -> LogitPart:
+    def evaluate(self, theta: Array, near: NetworkMoments | None) -> LogitMoments:
         log_odds, slope = self.design.game.shocks.log_odds(np.tensordot(theta, self.rows, 1))
         fitted = special.expit(log_odds)
         instrument = (self.rows * slope).reshape(len(theta), -1)
         moments = instrument @ (self.successes - self.trials * fitted).ravel()
         information = (instrument * (self.trials * fitted * (1 - fitted)).ravel()) @ instrument.T
-        return LogitPart(
+        return LogitMoments(
             moments=moments,
             jacobian=information,
             scale=information,

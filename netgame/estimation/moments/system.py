@@ -23,7 +23,7 @@ class Regressors(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Part(ABC):
+class NetworkMoments(ABC):
     """One network's moments at one theta.
 
     `jacobian` is minus their expected derivative, and `scale` their variance if links were independent.
@@ -52,7 +52,7 @@ class Part(ABC):
 
 
 @dataclass(frozen=True, eq=False)
-class Conditions(ABC):
+class MomentConditions(ABC):
     """One network's moments as a function of its own coefficients, which are `theta[columns]`."""
 
     network: Network
@@ -61,7 +61,7 @@ class Conditions(ABC):
     bias: Array | None = field(default=None, kw_only=True)  # Subtracted from the moments.
 
     @abstractmethod
-    def evaluate(self, theta: Array, near: Part | None) -> Part | None:
+    def evaluate(self, theta: Array, near: NetworkMoments | None) -> NetworkMoments | None:
         """The moments at theta, or None if the game has no solution there. `near` holds those at a nearby theta."""
 
 
@@ -89,10 +89,10 @@ def added_up(pieces: Sequence[Array], columns: Sequence[Array], size: int) -> Ar
 class Evaluation:
     """All networks' moments at one theta, for the coefficients that are `free`."""
 
-    system: Sequence[Conditions]
+    system: Sequence[MomentConditions]
     theta: Array
     free: Array
-    parts: Sequence[Part]
+    parts: Sequence[NetworkMoments]
     steps: int = 0  # Taken to get here.
 
     def total(self, pieces: Sequence[Array]) -> Array:
@@ -138,7 +138,7 @@ class Evaluation:
 
 
 def evaluate(
-    system: Sequence[Conditions], theta: Array, free: Array, near: Evaluation | None = None
+    system: Sequence[MomentConditions], theta: Array, free: Array, near: Evaluation | None = None
 ) -> Evaluation | None:
     """The moments at theta[coefficient], or None where some network's game has no solution."""
     parts = []

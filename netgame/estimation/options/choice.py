@@ -1,20 +1,25 @@
 """One column's model and estimator, with the facts about the data that decide what it may be."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 from netgame.common import limits
-from netgame.config.schema import Estimator, ModelVariant
+from netgame.config.schema import EstimatorSettings, ModelVariant
 from netgame.model.formula import AnyCovariate, parse_term, squeezed
+from netgame.model.game import Model
+from netgame.model.population import Population
+from netgame.model.sample import Grouping, grouping_for
+from netgame.model.shocks import Shocks
 from netgame.model.terms.base import Spillover, Term
+from netgame.simulation.dependence import coefficients_of
 
 MODEL_KEYS = tuple(ModelVariant.model_fields)
 
 
 def config_key(key: str) -> str:
-    """Where a key of a `Choice` stands at the top of a config."""
+    """Where a key of a `Options` stands at the top of a config."""
     return f"{'model' if key in MODEL_KEYS else 'estimate'}.{key}"
 
 
@@ -30,7 +35,7 @@ class Facts:
 
 
 @dataclass(frozen=True, eq=False)
-class Choice:
+class Options:
     """`given` has the keys of `estimate` and of `model` that are set, and `implied` the defaults that follow from them.
 
     `listed` are the terms of utility, before `omit`. `added` names those of them that advice has put in.
@@ -46,18 +51,18 @@ class Choice:
         """The value in force."""
         if key in self.given or key in self.implied:
             return {**self.implied, **self.given}[key]
-        fields = ModelVariant.model_fields if key in MODEL_KEYS else Estimator.model_fields
+        fields = ModelVariant.model_fields if key in MODEL_KEYS else EstimatorSettings.model_fields
         return fields[key].get_default(call_default_factory=True)
 
-    def changed(self, changes: Mapping[str, Any]) -> "Choice":
+    def changed(self, changes: Mapping[str, Any]) -> "Options":
         """A value of None leaves the key to its default."""
         given = {key: value for key, value in {**self.given, **changes}.items() if value is not None}
         return replace(self, given=given, implied={})
 
-    def omitting(self, *names: str) -> "Choice":
+    def omitting(self, *names: str) -> "Options":
         return self.changed({"omit": [*self["omit"], *names]}) if names else self
 
-    def adding(self, name: str) -> "Choice":
+    def adding(self, name: str) -> "Options":
         """With this term, unless it is there already or has been omitted."""
         if name in [term.name for term in self.listed]:
             return self
@@ -92,10 +97,20 @@ class Choice:
         return self.facts.by_person or (is_linear and fits and bool(self.nonseparable))
 
     @property
-    def settings(self) -> Estimator:
+    def settings(self) -> EstimatorSettings:
         values = {**self.implied, **self.given}
-        return Estimator.model_validate({key: value for key, value in values.items() if key not in MODEL_KEYS})
+        return EstimatorSettings.model_validate({key: value for key, value in values.items() if key not in MODEL_KEYS})
 
-    @property
-    def model(self) -> ModelVariant:
-        return ModelVariant.model_validate({key: self.given[key] for key in MODEL_KEYS if key in self.given})
+    def among(self, populations: Sequence[Population], *, by_own_covariates: bool) -> "Options":
+        """The options with the fact of whether their terms make each of these people a type."""
+        grouping = grouping_for(self.terms, populations, by_own_covariates=by_own_covariates)
+        return replace(self, facts=replace(self.facts, by_person=grouping.individual))
+
+    def grouping(self, populations: Sequence[Population], *, by_own_covariates: bool) -> Grouping:
+        """The types that these options are fitted among. This is where the regime is chosen."""
+        grouping = grouping_for(self.terms, populations, by_own_covariates=by_own_covariates)
+        return replace(grouping, individual=self.is_individual)
+
+    def model(self, shocks: Shocks) -> Model:
+        terms = (*self.terms, *coefficients_of(self["dependence"], self.facts.directed))
+        return Model(terms, shocks, self.facts.directed, self["max_links"], self["circle_size"])

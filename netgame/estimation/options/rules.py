@@ -2,45 +2,45 @@
 
 from dataclasses import replace
 
-from netgame.estimation.options.choice import Choice
+from netgame.estimation.options.choice import Options
 from netgame.estimation.options.table import DEFAULTS, REFUSALS, UNUSED, Refusal, Rule
 from netgame.model.formula import squeezed
 from netgame.simulation.dependence import coefficients_of
 
 
-def with_defaults(choice: Choice) -> Choice:
+def with_defaults(options: Options) -> Options:
     for default in DEFAULTS:
-        is_open = default.key not in choice.given and default.key not in choice.implied
-        if is_open and default.case.holds(choice):
-            choice = replace(choice, implied={**choice.implied, default.key: default.value})
-    return choice
+        is_open = default.key not in options.given and default.key not in options.implied
+        if is_open and default.case.holds(options):
+            options = replace(options, implied={**options.implied, default.key: default.value})
+    return options
 
 
-def refusal(choice: Choice) -> Refusal | None:
-    return next((rule for rule in REFUSALS if rule.applies(choice)), None)
+def refusal(options: Options) -> Refusal | None:
+    return next((rule for rule in REFUSALS if rule.applies(options)), None)
 
 
-def unused(choice: Choice) -> dict[str, Rule]:
+def unused(options: Options) -> dict[str, Rule]:
     """By key, why those that are given have no effect."""
-    return {rule.key: rule for rule in reversed(UNUSED) if rule.key in choice.given and rule.applies(choice)}
+    return {rule.key: rule for rule in reversed(UNUSED) if rule.key in options.given and rule.applies(options)}
 
 
-def mended(choice: Choice) -> Choice:
-    """The nearest choice that nothing refuses, without the keys that then have no effect."""
+def mended(options: Options) -> Options:
+    """The nearest options that nothing refuses, without the keys that then have no effect."""
     for _ in range(2 * len(REFUSALS)):
-        choice = with_defaults(choice)
-        if rule := refusal(choice):
-            choice = rule.instead(choice) if callable(rule.instead) else choice.changed(rule.instead)
-        elif idle := unused(choice):
-            choice = choice.changed(dict.fromkeys(idle))
+        options = with_defaults(options)
+        if rule := refusal(options):
+            options = rule.instead(options) if callable(rule.instead) else options.changed(rule.instead)
+        elif idle := unused(options):
+            options = options.changed(dict.fromkeys(idle))
         else:
-            return with_defaults(_without_stale_values(choice))
+            return with_defaults(_without_stale_values(options))
     raise AssertionError("The table's repairs go round in a circle.")
 
 
-def _without_stale_values(choice: Choice) -> Choice:
+def _without_stale_values(options: Options) -> Options:
     """Without fixed and starting values for coefficients that the model no longer has."""
-    terms = (*choice.terms, *coefficients_of(choice["dependence"], choice.facts.directed))
+    terms = (*options.terms, *coefficients_of(options["dependence"], options.facts.directed))
     names = {squeezed(term.name) for term in terms}
 
     def is_known(name: str) -> bool:
@@ -48,8 +48,8 @@ def _without_stale_values(choice: Choice) -> Choice:
 
     stale = {}
     for key in ("fixed", "start"):
-        if choice[key] == "truth":
+        if options[key] == "truth":
             continue
-        if not all(map(is_known, choice[key])):
-            stale[key] = {name: value for name, value in choice[key].items() if is_known(name)}
-    return choice.changed(stale)
+        if not all(map(is_known, options[key])):
+            stale[key] = {name: value for name, value in options[key].items() if is_known(name)}
+    return options.changed(stale)

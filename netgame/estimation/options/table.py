@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 from netgame.config import syntax
 from netgame.estimation.options import cases as when
 from netgame.estimation.options.cases import Case, other_than, setting
-from netgame.estimation.options.choice import Choice, config_key
+from netgame.estimation.options.choice import Options, config_key
 from netgame.model.terms.nonseparable import CyclicSupport
 from netgame.simulation.dependence import kinds
 
-Repair = Mapping[str, Any] | Callable[[Choice], Choice]
+Repair = Mapping[str, Any] | Callable[[Options], Options]
 
 
 class Default(NamedTuple):
@@ -28,9 +28,9 @@ class Rule:
     values: tuple[Any, ...]
     case: Case
 
-    def applies(self, choice: Choice) -> bool:
-        value = choice[self.key]
-        return bool((value in self.values if self.values else value) and self.case.holds(choice))
+    def applies(self, options: Options) -> bool:
+        value = options[self.key]
+        return bool((value in self.values if self.values else value) and self.case.holds(options))
 
 
 @dataclass(frozen=True)
@@ -41,30 +41,30 @@ class Refusal(Rule):
     instead: Repair
     binds_games: bool = False  # Whether such a game cannot even be drawn.
 
-    def sentence(self, choice: Choice) -> str:
-        given = f"{config_key(self.key)}: {syntax.inline(choice[self.key])}"
+    def sentence(self, options: Options) -> str:
+        given = f"{config_key(self.key)}: {syntax.inline(options[self.key])}"
         return f"'{given}' cannot go with {self.case.words}: {self.reason}."
 
 
-def _without_spillovers(choice: Choice) -> Choice:
-    return choice.omitting(*(term.name for term in choice.spillovers))
+def _without_spillovers(options: Options) -> Options:
+    return options.omitting(*(term.name for term in options.spillovers))
 
 
-def _circles_for_support(choice: Choice) -> Choice:
-    return _without_spillovers(choice).changed({"dependence": ["sociability", "circles"], "method": None})
+def _circles_for_support(options: Options) -> Options:
+    return _without_spillovers(options).changed({"dependence": ["sociability", "circles"], "method": None})
 
 
-def _without_cycles(choice: Choice) -> Choice:
-    return choice.omitting(*(term.name for term in choice.terms if isinstance(term, CyclicSupport)))
+def _without_cycles(options: Options) -> Options:
+    return options.omitting(*(term.name for term in options.terms if isinstance(term, CyclicSupport)))
 
 
-def _with_sociability(choice: Choice) -> Choice:
-    others = [name for name in choice["dependence"] if not kinds()[name].is_about_people]
-    return choice.changed({"dependence": [*others, "sociability"]})
+def _with_sociability(options: Options) -> Options:
+    others = [name for name in options["dependence"] if not kinds()[name].is_about_people]
+    return options.changed({"dependence": [*others, "sociability"]})
 
 
-def _without_constant_fixed(choice: Choice) -> Choice:
-    return choice.changed({"fixed": {name: value for name, value in choice["fixed"].items() if name != "constant"}})
+def _without_constant_fixed(options: Options) -> Options:
+    return options.changed({"fixed": {name: value for name, value in options["fixed"].items() if name != "constant"}})
 
 
 ANY = ()
@@ -94,7 +94,7 @@ REFUSALS = (
         "max_links",
         ANY,
         when.UNDIRECTED,
-        "a link does not show each end's own choice",
+        "a link does not show each end's own options",
         {"max_links": None},
         binds_games=True,
     ),

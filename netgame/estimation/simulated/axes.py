@@ -6,7 +6,8 @@ import numpy as np
 
 from netgame.common.arrays import Array
 from netgame.estimation.simulated.bounds import Bounds
-from netgame.estimation.simulated.moments import Simulation, is_linear
+from netgame.estimation.simulated.moments import Simulation
+from netgame.model.terms.dependence import is_linear
 from netgame.model.terms.nonseparable import is_plain_own_degree
 from netgame.simulation.dependence import kinds
 from netgame.simulation.dependence.base import Coefficient
@@ -21,30 +22,30 @@ _BLOCK_CELLS = 1_000
 
 
 @dataclass(frozen=True, eq=False)
-class Regressors:
+class TypicalSlopes:
     """The utility's slope in each coefficient, [cell, coefficient], at cells that stand for `links` typical links."""
 
     slopes: Array
     links: float
 
     @classmethod
-    def of(cls, simulation: Simulation) -> "Regressors":
+    def of(cls, simulation: Simulation) -> "TypicalSlopes":
         """At even steps of the cells' variance without spillovers."""
-        utility = simulation.utility
-        population = utility.game.population
+        design = simulation.design
+        population = design.game.population
         fitted = simulation.reference.probabilities
         running = np.cumsum(simulation.network.pairs * fitted * (1 - fitted), dtype=float)
         count = max(_FEWEST_CELLS, _CELLS_FOR_A_LINK * simulation.network.link_count)
         cells = np.searchsorted(running, (np.arange(count) + 0.5) / count * running[-1])
         senders, receivers = np.divmod(cells, population.types)
 
-        slopes = np.zeros((count, len(utility.game.terms)), dtype=np.float32)
-        slopes[:, utility.linear_positions] = utility.linear[senders, receivers]
+        slopes = np.zeros((count, len(design.game.terms)), dtype=np.float32)
+        slopes[:, design.game.linear_positions] = design.linear_table[senders, receivers]
         expected = (population.partners * fitted).astype(np.float32)
-        for position, term in enumerate(utility.game.terms):
+        for position, term in enumerate(design.game.terms):
             if is_plain_own_degree(term):
                 slopes[:, position] = expected.sum(axis=1)[senders] * term.unit(population)
-        for position, statistic in utility.couples.items():
+        for position, statistic in design.couple_tables.items():
             for first in range(0, count, _BLOCK_CELLS):
                 block = slice(first, first + _BLOCK_CELLS)
                 slopes[block, position] = np.vecdot(expected[senders[block]], statistic[receivers[block]])
@@ -72,7 +73,7 @@ class Axes:
 
     @classmethod
     def of(cls, bounds: Bounds, products: Array, theta: Array) -> "Axes":
-        """For the free coefficients. `products` has the regressors' means, as in `Regressors.products`."""
+        """For the free coefficients. `products` has the regressors' means, as in `TypicalSlopes.products`."""
         terms = bounds.terms
         lengths = np.sqrt(products.diagonal())
         linear = bounds.free & (lengths > 0) & np.array([is_linear(term) for term in terms])

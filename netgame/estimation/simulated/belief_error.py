@@ -38,7 +38,7 @@ def effects_through_beliefs(simulation: Simulation, first_step: FirstStep, theta
         log_odds = basis.expand(direction).astype(np.float32)
         step = _LOG_ODDS_STEP / np.sqrt(np.vdot(information, np.square(np.square(log_odds))))
         change = np.float32(step) * variance * log_odds
-        trials = [simulation.utility.believing(beliefs + sign * change).at(theta) for sign in (1, -1)]
+        trials = [simulation.game.design(beliefs + sign * change).payoffs(theta) for sign in (1, -1)]
         up, down = simulation.measured(trials, max(1, draws // len(directions)))
         return (up.statistics - down.statistics).mean(axis=0) / (2 * step)
 

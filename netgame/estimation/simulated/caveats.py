@@ -7,9 +7,9 @@ from netgame.errors import listing
 from netgame.estimation import advice
 from netgame.estimation.problem import Problem
 from netgame.estimation.simulated.bounds import Edge
-from netgame.estimation.simulated.moments import is_linear
 from netgame.estimation.simulated.search import Match
 from netgame.estimation.simulated.steadiness import unsteadiness
+from netgame.model.terms.dependence import is_linear
 from netgame.model.terms.nonseparable import OwnDegree
 from netgame.notices import Notice
 from netgame.simulation.dependence.base import Coefficient

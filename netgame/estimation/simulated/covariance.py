@@ -9,7 +9,7 @@ from netgame.common.arrays import Array
 from netgame.estimation import advice
 from netgame.estimation.simulated.final_draws import FinalDraws
 from netgame.estimation.simulated.search import Match
-from netgame.estimation.simulated.system import Sampled
+from netgame.estimation.simulated.system import SimulatedMoments
 from netgame.notices import Failure
 
 _SINGULAR = 1e8
@@ -24,7 +24,7 @@ class Bread(NamedTuple):
         return self.matrix @ of_moments @ self.matrix.T
 
 
-def moment_covariance(sampled: Sampled, finals: Sequence[FinalDraws], kind: str) -> Array:
+def moment_covariance(sampled: SimulatedMoments, finals: Sequence[FinalDraws], kind: str) -> Array:
     """With the first step's error, and that of a mean over so many draws."""
     if kind == "network":
         networks = len(sampled.gaps)
@@ -46,12 +46,12 @@ def bread_of(found: Match) -> Bread:
     return Bread(np.linalg.solve(slopes / lengths, white) / lengths[:, None], condition_number)
 
 
-def simulation_errors(bread: Bread, sampled: Sampled) -> Array:
+def simulation_errors(bread: Bread, sampled: SimulatedMoments) -> Array:
     """[free coefficient]: the standard deviation of each estimate over seeds, in the same data."""
     return np.sqrt(bread.sandwich(sampled.covariance).diagonal() / sampled.draws)
 
 
-def pulls_by_network(bread: Bread, sampled: Sampled) -> tuple[Array, Array]:
+def pulls_by_network(bread: Bread, sampled: SimulatedMoments) -> tuple[Array, Array]:
     """[network, free coefficient]: how far each network's statistics pull the estimates, and the variance of that."""
     rows = [bread.matrix[:, simulation.columns] for simulation in sampled.system.simulations]
     pulls = np.array([own @ gap for own, gap in zip(rows, sampled.gaps, strict=True)])

@@ -8,15 +8,15 @@ import numpy as np
 from netgame.common.arrays import Array
 from netgame.estimation.first_step.linear import LinearBasis
 from netgame.estimation.first_step.logit import fit_logit
-from netgame.estimation.inference.checks import Check
 from netgame.estimation.simulated.belief_error import effects_through_beliefs
 from netgame.estimation.simulated.moments import Simulation
 from netgame.estimation.simulated.setup import Prepared
 from netgame.model.network import Network
 from netgame.model.shocks import SHOCKS
 from netgame.model.stacks import matrix_product
+from netgame.results import Check
 from netgame.simulation import statistics
-from netgame.simulation.candidates import Drawn
+from netgame.simulation.candidates import DrawnBatch
 from netgame.simulation.links import Links
 
 _DIRECTED_CHECKS = {
@@ -73,18 +73,18 @@ class AtTheEstimates:
         first_step = self.prepared.first_step
         effects = effects_through_beliefs(simulation, first_step, self.theta, self.draws) if first_step else None
 
-        def read(drawn: Drawn) -> _Batch:
+        def read(drawn: DrawnBatch) -> _Batch:
             seen = simulation.as_surveyed(drawn.links)
             shifts = np.zeros((len(seen.out_degrees), len(self.theta))) if effects is None else seen.totals(effects)
             checked = np.column_stack([statistic(seen, simulation.reference) for statistic in checks.values()])
             return _Batch(Links(drawn.links.types, drawn.links.offsets, drawn.links.targets), checked, shifts)
 
-        trials = [simulation.utility.at(self.theta)]
-        batches = [own[0] for own in simulation.sampler.map(read, trials, len(matched))]
-        simulation.sampler.forget()
+        trials = [simulation.design.payoffs(self.theta)]
+        batches = [own[0] for own in simulation.map(read, trials, len(matched))]
+        simulation.sampler = simulation.sampler.at(simulation.sampler.payoffs)  # This frees its draws.
         net = matched - np.vstack([batch.through_beliefs for batch in batches])
         drawn_checks = np.vstack([batch.checked for batch in batches]).T
-        stopped = sum((batch.links.out_degrees == game.stop).sum() for batch in batches) * (game.max_links is None)
+        stopped = sum(game.stopped(batch.links.out_degrees).sum() for batch in batches)
         networks = (
             simulation.as_surveyed(batch.links).network(draw, simulation.network)
             for batch in batches
@@ -113,17 +113,23 @@ class AtTheEstimates:
         cells = np.concatenate([links.cells(population.types) for links in batches])
         counts = np.bincount(cells, minlength=population.types**2).reshape(population.types, -1)
         frequencies = counts / np.maximum(draws * population.pairs, 1)
-        if not population.individual:
+        if "frequency" in population.first_steps:
             return frequencies
         null = simulation.reference.probabilities
         log_odds = SHOCKS["logistic"].index_of(null + np.eye(len(null)) / 2)
-        utility = simulation.utility
-        linear = utility.linear.reshape(null.size, -1) @ self.theta[utility.linear_positions].astype(np.float32)
+        design = simulation.design
+        linear = design.linear_table.reshape(null.size, -1) @ self.theta[design.game.linear_positions].astype(
+            np.float32
+        )
         linear = linear.reshape(null.shape)
         sent = np.broadcast_to(np.log1p(frequencies.sum(axis=1, keepdims=True)), null.shape)
         regressors = [np.broadcast_to(1.0, null.shape), log_odds, log_odds**2]
         if simulation.game.directed:
-            regressors += [linear, sent, *(matrix_product(null, statistic) for statistic in utility.couples.values())]
+            regressors += [
+                linear,
+                sent,
+                *(matrix_product(null, statistic) for statistic in design.couple_tables.values()),
+            ]
         else:
             regressors += [linear + linear.T, sent + sent.T]
         basis = LinearBasis.spanning(regressors, population)

@@ -13,7 +13,6 @@ from netgame.estimation.inference import checks, strength, variance, verdicts
 from netgame.estimation.inference.direction import Untestable
 from netgame.estimation.inference.instruments import weak_instruments
 from netgame.estimation.problem import Problem
-from netgame.estimation.result import CONVERGED, Fit, full_covariance
 from netgame.estimation.simulated import smooth_tests
 from netgame.estimation.simulated.bounds import Bounds
 from netgame.estimation.simulated.caveats import held_notices, weak_notices
@@ -27,14 +26,15 @@ from netgame.estimation.simulated.covariance import (
 from netgame.estimation.simulated.final_draws import AtTheEstimates, FinalDraws
 from netgame.estimation.simulated.search import Match, last_step, match
 from netgame.estimation.simulated.setup import Prepared, prepare
-from netgame.estimation.simulated.system import JacobianDraws, Sampled, System
+from netgame.estimation.simulated.system import JacobianDraws, SimulatedMoments, System
 from netgame.estimation.whitening import standard_deviations
 from netgame.game.plausibility import stop_notices
 from netgame.model.terms.nonseparable import OutwardSupport
 from netgame.notices import Failure, Notice
+from netgame.results import Results
 from netgame.simulation.dependence import kinds
 from netgame.simulation.dependence.base import Coefficient
-from netgame.simulation.weights import Weights
+from netgame.simulation.weights import Copula
 
 _DRAWS = 400
 _FEWEST_DRAWS = 64
@@ -45,24 +45,24 @@ _SPARE_DRAWS = 1.25
 _LINKS_FOR_THE_IMPLIED_TEST = 50_000  # In the drawn networks that show what direction an estimate implies.
 
 
-def fit_by_simulation(problem: Problem) -> Fit:
+def fit_by_simulation(problem: Problem) -> Results:
     try:
         result = _matched(_with_sound_beliefs(problem))
     except Failure as failure:
-        result = Fit(failure.notice.code, [failure.notice])
-    tests = smooth_tests.score_tests(problem, has_estimates=result.status == CONVERGED)
-    return replace(result, checks=result.checks + tests)
+        result = Results([failure.notice])
+    tests = smooth_tests.score_tests(problem, has_estimates=result.fitted is not None)
+    return result.adding(checks=tests)
 
 
 def _with_sound_beliefs(problem: Problem) -> Problem:
     """The problem, told whether the table of types would give poor beliefs, as in a school whose grades are numbers."""
     if problem.settings.first_step != "auto" or problem.is_linear:
         return problem
-    steps = [problem.first_step(position) for position in range(len(problem.samples))]
+    steps = [problem.first_step(position) for position in range(len(problem.sample))]
     return replace(problem, series_is_poor=bool(strength.poor_first_step(problem, steps)))
 
 
-def _matched(problem: Problem) -> Fit:
+def _matched(problem: Problem) -> Results:
     fewest = 2 * len(problem.terms) + 2
     draws = problem.settings.draws or max(_usual_draws(problem), fewest + 1)
     if draws <= fewest:
@@ -95,12 +95,12 @@ def _matched(problem: Problem) -> Fit:
         *weak_instruments(problem, smooth_tests.separable_instruments(problem)),
         *_noisy(problem, noise[free], covariance),
         *strength.poor_first_step(problem, first_steps),
-        *stop_notices(sum(final.stopped for final in finals) / _people(problem), advice.RECOMMENDED_MODEL),
+        *stop_notices(sum(final.stopped for final in finals) / problem.sample.people, advice.RECOMMENDED_MODEL),
         *verdicts.rejected_assumptions(problem, overall),
         *_confounded(problem, overall),
         *variance.replaced(problem.settings.variance, kind),
     ]
-    if kind == "network" and len(problem.samples) < variance.ENOUGH_CLUSTERS:
+    if kind == "network" and len(problem.sample) < variance.ENOUGH_CLUSTERS:
         notices += variance.few_clusters(list(np.array(problem.names)[found.bounds.free]), kind)
     if kind != "network":
         held = problem.settings.fixed | {problem.names[position]: 0.0 for position in found.bounds.held}
@@ -119,24 +119,23 @@ def _matched(problem: Problem) -> Fit:
         "bias_corrected": False,
         "local_solution": False,
     }
-    return Fit(
-        CONVERGED,
-        notices,
-        problem.names,
+    fitted = problem.fitted(
         theta,
-        full_covariance(problem, found.bounds.free, covariance, kind),
+        free,
+        covariance,
+        details,
         beliefs=[simulation.beliefs for simulation in system.simulations],
         probabilities=[final.probabilities for final in finals],
-        details=details,
         simulation_errors=noise,
-        checks=overall + (by_network if len(problem.samples) > 1 else []),
-        implied_direction=_implied_direction(problem, finals),
+        null=problem.null,
     )
+    all_checks = overall + (by_network if len(problem.sample) > 1 else [])
+    return Results(notices, fitted, all_checks, _implied_direction(problem, finals))
 
 
 def _check_surveyed(problem: Problem) -> None:
     """Raise if nobody responded in some network, which then has no statistics to match."""
-    if names := [sample.network.name for sample in problem.samples if not sample.network.senders.any()]:
+    if names := [network.name for network in problem.networks if not network.senders.any()]:
         message = f"Nobody responded in network {listing(names)}. Leave it out with 'data.nodes.where'."
         raise Failure("not_identified", message)
 
@@ -145,12 +144,12 @@ def _usual_draws(problem: Problem) -> int:
     """A draw of a large network takes long. Pooled networks add up their estimates of the statistics' variance."""
     largest = max(game.population.size for game in problem.games)
     draws = np.clip(_DRAWS * _LARGE / largest, _DRAWS / 2, _DRAWS)
-    return max(_FEWEST_DRAWS, round(draws / np.sqrt(len(problem.samples))))
+    return max(_FEWEST_DRAWS, round(draws / np.sqrt(len(problem.sample))))
 
 
 def _tolerated_noise(problem: Problem) -> float:
     """The largest share of a standard error that the simulation's error is to be."""
-    return 0.2 if _people(problem) > _VERY_LARGE else 0.1
+    return 0.2 if problem.sample.people > _VERY_LARGE else 0.1
 
 
 def _noise_share(problem: Problem, noise: Array, covariance: Array) -> float:
@@ -159,7 +158,9 @@ def _noise_share(problem: Problem, noise: Array, covariance: Array) -> float:
     return float((noise / standard_deviations(covariance))[problem.free[:lacking].sum() :].max(initial=0))
 
 
-def _with_enough_draws(problem: Problem, sampled: Sampled, bread: Bread, covariance: Array) -> Sampled:
+def _with_enough_draws(
+    problem: Problem, sampled: SimulatedMoments, bread: Bread, covariance: Array
+) -> SimulatedMoments:
     """The statistics from more draws, if the user has set no number and their error is more than is tolerated."""
     excess = _noise_share(problem, simulation_errors(bread, sampled), covariance) / _tolerated_noise(problem)
     if problem.settings.draws or excess < 1:
@@ -182,10 +183,6 @@ def _is_by_clustering(problem: Problem) -> bool:
     return problem.directed and problem.settings.moments != "direction"
 
 
-def _people(problem: Problem) -> int:
-    return sum(game.population.size for game in problem.games)
-
-
 def _start(problem: Problem, system: System, bounds: Bounds) -> Array:
     """The fit of the covariate terms alone, and each kind's own start, wherever the user gives none."""
     settings = problem.settings
@@ -199,7 +196,7 @@ def _start(problem: Problem, system: System, bounds: Bounds) -> Array:
     if bounds.rivals and theta[list(bounds.rivals)].all():
         theta[min(bounds.rivals)] = 0
     try:
-        Weights.of(problem.games[0], theta[problem.columns(0)])
+        Copula.of(problem.games[0], theta[problem.columns(0)])
     except ValueError as error:
         raise InputError(f"estimate.fixed: {error}.") from None
     return theta

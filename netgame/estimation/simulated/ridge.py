@@ -6,14 +6,14 @@ The statistics change ever less along it, and at last turn back, so the data bou
 import numpy as np
 
 from netgame.estimation.simulated.bounds import Bounds
-from netgame.estimation.simulated.system import Jacobian, Sampled
+from netgame.estimation.simulated.system import Jacobian, SimulatedMoments
 from netgame.model.terms.nonseparable import is_plain_own_degree
 from netgame.simulation.dependence import circles, trait
 
 _FLAT = 0.3  # What is left of own_degree's slope once the other coefficients offset it, in s.d. for one step.
 
 
-def is_near_the_turn(sampled: Sampled, bounds: Bounds, jacobian: Jacobian) -> bool:
+def is_near_the_turn(sampled: SimulatedMoments, bounds: Bounds, jacobian: Jacobian) -> bool:
     free = {term: position for position, term in enumerate(bounds.terms) if bounds.free[position]}
     own_degree = next((position for term, position in free.items() if is_plain_own_degree(term)), None)
     if own_degree is None or trait.SENDER not in free or circles.VARIANCE in bounds.terms:

@@ -8,18 +8,18 @@ from netgame.common.arrays import Array
 from netgame.errors import listing
 from netgame.estimation import advice
 from netgame.estimation.simulated.bounds import Bounds
-from netgame.estimation.simulated.moments import is_linear
 from netgame.estimation.simulated.ridge import is_near_the_turn
 from netgame.estimation.simulated.steadiness import tolerances, unsteadiness
 from netgame.estimation.simulated.steps import Step, damped_step, plan_step
-from netgame.estimation.simulated.system import Jacobian, JacobianDraws, Sampled, System
+from netgame.estimation.simulated.system import Jacobian, JacobianDraws, SimulatedMoments, System
+from netgame.model.terms.dependence import is_linear
 from netgame.model.terms.nonseparable import OutwardSupport
 from netgame.notices import Failure
 from netgame.runtime.progress import track
 
 # The moments' length, in standard deviations.
-_NEAR = 0.7
-_HOPELESS = 7.0  # After the rough search.
+_ROUGHLY_MATCHED = 0.7
+_GIVE_UP_DISTANCE = 7.0  # After the rough search.
 _MATCHED = 0.1
 _ACCEPTED = 0.3
 _PAST_THE_TURN = 1.0  # Sampling error can put the data just past the turn of the ridge, where there is no root.
@@ -45,7 +45,7 @@ _MORE_STEERING = 4
 
 @dataclass(frozen=True, eq=False)
 class Match:
-    sampled: Sampled
+    sampled: SimulatedMoments
     bounds: Bounds
     jacobian: Jacobian
     effort: int  # How many times the usual draws the Jacobian took.
@@ -61,7 +61,7 @@ class Match:
 class _Search:
     system: System
     bounds: Bounds
-    current: Sampled
+    current: SimulatedMoments
     jacobian: Jacobian | None = None
     moved: float = np.inf  # Since the Jacobian was taken.
     steps: int = 0
@@ -112,7 +112,7 @@ class _Search:
         before = max(self.distance, current.distance(step.bounds.free))
         white = current.whitener(step.bounds.free)
 
-        def is_closer(trial: Sampled) -> bool:
+        def is_closer(trial: SimulatedMoments) -> bool:
             """Draws that vary more make any gap look small, so both points' standard deviations have a say."""
             share = np.linalg.norm(white @ trial.moments) / before
             return bool(share < _MUCH_CLOSER or (share < 1 and trial.distance(step.bounds.free) < before))
@@ -165,12 +165,12 @@ def _concluded(search: _Search, draws: int) -> Match | None:
     """Go on with the search's few draws, and then with all. None if the statistics stay unmatched."""
     system = search.system
     steering = JacobianDraws.for_steering(system, search.current.draws)
-    search.advance(steering, _NEAR, _ROUGH_STEPS, "Approaching the moments")
-    if search.distance > _NEAR:  # Where the moments are flat, a noisy Jacobian points the wrong way.
+    search.advance(steering, _ROUGHLY_MATCHED, _ROUGH_STEPS, "Approaching the moments")
+    if search.distance > _ROUGHLY_MATCHED:  # Where the moments are flat, a noisy Jacobian points the wrong way.
         steering = steering.times(_MORE_STEERING)
         search.moved = np.inf
-        search.advance(steering, _NEAR, _ROUGH_STEPS, "Approaching the moments")
-    if search.distance > _HOPELESS:
+        search.advance(steering, _ROUGHLY_MATCHED, _ROUGH_STEPS, "Approaching the moments")
+    if search.distance > _GIVE_UP_DISTANCE:
         return None
 
     system.move_anchor(search.current.theta)
@@ -209,8 +209,8 @@ def _past_the_dip(stuck: _Search, draws: int) -> _Search | None:
         theta = walker.current.theta + stride
         system.move_anchor(theta)
         walker = _Search(system, walker.bounds, system.sampled(theta, draws), steps=walker.steps)
-        walker.advance(steering, _NEAR, _FINE_STEPS, "Looking further")
-        if walker.distance > _HOPELESS:
+        walker.advance(steering, _ROUGHLY_MATCHED, _FINE_STEPS, "Looking further")
+        if walker.distance > _GIVE_UP_DISTANCE:
             return None
         if way * walker.current.moments[position] <= 0:
             return _Search(system, replace(walker.bounds, movable=movable), walker.current, steps=walker.steps)

@@ -8,18 +8,19 @@ from netgame.common.arrays import Array
 from netgame.estimation import advice, similarity
 from netgame.estimation.first_step.choice import FirstStep
 from netgame.estimation.inference import direction
-from netgame.estimation.inference.direction import DirectionTest, Setting, Untestable
+from netgame.estimation.inference.direction import DirectionData, DirectionTest, Untestable
 from netgame.estimation.moments.instruments import Exogenous
 from netgame.estimation.problem import Problem
-from netgame.estimation.simulated.moments import Simulation, Utility, single, table
+from netgame.estimation.simulated.moments import Simulation
+from netgame.model.game import Design
+from netgame.model.stacks import single, table
 from netgame.model.terms.base import Term
 from netgame.model.terms.nonseparable import OutwardSupport, is_plain_own_degree
 from netgame.notices import Failure
 from netgame.runtime.progress import track
 from netgame.runtime.resources import threaded
-from netgame.simulation.candidates import Sampler
-from netgame.simulation.dependence.base import Coefficient
-from netgame.simulation.shocks import Lottery
+from netgame.simulation.dependence.base import Coefficient, Surroundings
+from netgame.simulation.sampler import Sampler
 from netgame.simulation.statistics import (
     Combination,
     DirectionScore,
@@ -53,7 +54,7 @@ def prepare(problem: Problem, start: Array, draws: int) -> list[Prepared]:
         by_term = {column: own[position] for column, own in scores.items()}
         return _prepared(problem, position, by_term, start[problem.columns(position)], draws)
 
-    positions = range(len(problem.samples))
+    positions = range(len(problem.sample))
     return list(track(threaded(one, positions), "Estimating beliefs", len(positions)))
 
 
@@ -65,7 +66,7 @@ def _null_proposals(problem: Problem, position: int) -> Array:
 
 def _prepared(problem: Problem, position: int, scores: dict[int, Statistic], start: Array, draws: int) -> Prepared:
     assert problem.null is not None
-    network = problem.samples[position].network
+    network = problem.networks[position]
     game = problem.games[position]
     population = game.population
     columns = problem.columns(position)
@@ -75,27 +76,28 @@ def _prepared(problem: Problem, position: int, scores: dict[int, Statistic], sta
     reference = Reference(network, single(game.links(proposals)))
 
     statistics = {column: found for column, term in enumerate(game.terms) if (found := matched_by(term))}
-    played = game.stopped_for(network)
-    utility = Utility.of(played, beliefs)
-    for column in utility.couples:
+    played = game.drawn_like(network)
+    design = played.design(beliefs)
+    for column in design.couple_tables:
         term = game.spillovers[column]
         at_the_null = term.statistic(population, reference.probabilities)[0] / term.divisor(population)
         statistics[column] = scores.get(column) or OutgoingPairs.of(single(at_the_null), reference)
-    instruments = _instruments(utility, problem.null[columns])
-    lottery = Lottery.among(played, lambda: reference.closeness)
+    instruments = _instruments(design, problem.null[columns])
     kept = 2 * draws  # An unsteady Jacobian takes so many, and the final draws then use them again.
-    sampler = Sampler(played, lottery, (*problem.seed, position), utility.at(start), kept)
-    simulation = Simulation(reference, columns, beliefs, utility, instruments, statistics, sampler)
+    sampler = Sampler(design.payoffs(start), surroundings=Surroundings.of(played, lambda: reference.closeness))
+    simulation = Simulation(
+        reference, columns, beliefs, design, instruments, statistics, sampler, (*problem.seed, position), kept
+    )
     simulation.observed  # noqa: B018  The threads then find the reference's arrays ready.
     return Prepared(simulation, first_step)
 
 
-def _instruments(utility: Utility, null: Array) -> Array:
+def _instruments(design: Design, null: Array) -> Array:
     """[s, t, k]: the slopes of the log odds without spillovers, in the linear coefficients."""
-    positions = utility.linear_positions
-    game = replace(utility.game, terms=tuple(utility.game.terms[position] for position in positions))
+    positions = design.game.linear_positions
+    game = replace(design.game, terms=tuple(design.game.terms[position] for position in positions))
     if game.directed and game.shocks.name == "logistic" and not game.spillovers:
-        return utility.linear
+        return design.linear_table
     return table(list(Exogenous.of(game, null[positions]).prediction.slopes))
 
 
@@ -121,7 +123,7 @@ def _direction_scores(problem: Problem) -> dict[int, list[Statistic]]:
     return scores
 
 
-def _score(setting: Setting, test: DirectionTest) -> DirectionScore:
+def _score(setting: DirectionData, test: DirectionTest) -> DirectionScore:
     def combination(coefficients: Array) -> Combination:
         fixed = np.zeros(setting.closeness.shape)
         fixed += coefficients[direction.REACH] * setting.reach[:, None]

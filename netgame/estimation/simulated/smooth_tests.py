@@ -6,11 +6,10 @@ import numpy as np
 
 from netgame.common.arrays import Array
 from netgame.estimation.inference import diagnostics, score
-from netgame.estimation.inference.checks import Check
 from netgame.estimation.inference.instruments import Instrument, instruments, with_null_beliefs
 from netgame.estimation.problem import Problem
-from netgame.estimation.simulated.moments import is_linear
-from netgame.model.terms.dependence import Dependence
+from netgame.model.terms.dependence import Dependence, is_linear
+from netgame.results import Check
 
 _LINK_MOMENTS = {"method": "iv", "moments": "links", "probabilities": "population", "variance": "dyadic"}
 
@@ -19,8 +18,7 @@ def _by_link_moments(problem: Problem, keep: Array) -> Problem:
     """The problem without a cap, and with only the coefficients that `keep` marks."""
     assert problem.null is not None
     terms = tuple(term for term, kept in zip(problem.terms, keep[problem.columns(0)], strict=True) if kept)
-    settings = problem.settings.model_copy(update=_LINK_MOMENTS)
-    return replace(problem, terms=terms, settings=settings, max_links=None, null=problem.null[keep])
+    return replace(problem.simplified(terms, **_LINK_MOMENTS), null=problem.null[keep])
 
 
 def _has_separable_spillover(problem: Problem) -> bool:
@@ -52,7 +50,7 @@ def score_tests(problem: Problem, *, has_estimates: bool) -> list[Check]:
     """
     linked = _by_link_moments(problem, problem.where(lambda term: not isinstance(term, Dependence)))
     wanted = linked.spillovers & linked.where(lambda term: term.separable or not has_estimates)
-    if problem.max_links is not None or not wanted.any() or (null := score.at_the_null(linked)) is None:
+    if problem.model.max_links is not None or not wanted.any() or (null := score.at_the_null(linked)) is None:
         return []
     tests = score.score_tests(linked, null)
     is_wanted = np.extract(linked.spillovers & linked.free, wanted)

@@ -3,13 +3,13 @@
 import numpy as np
 
 from netgame.common.arrays import Array
-from netgame.estimation.simulated.system import Jacobian, Sampled
+from netgame.estimation.simulated.system import Jacobian, SimulatedMoments
 
 _STEADY = 0.07  # The standard errors' own relative error.
 _SKEWED = 1.3
 
 
-def unsteadiness(sampled: Sampled, free: Array, jacobian: Jacobian) -> Array:
+def unsteadiness(sampled: SimulatedMoments, free: Array, jacobian: Jacobian) -> Array:
     """For each free coefficient, the relative error that the Jacobian's noise gives its standard error: a jackknife."""
     if not free.any():
         return np.zeros(0)
@@ -21,7 +21,7 @@ def unsteadiness(sampled: Sampled, free: Array, jacobian: Jacobian) -> Array:
     return np.log(np.maximum(errors, np.finfo(float).tiny)).std(axis=0) * np.sqrt(others)
 
 
-def tolerances(sampled: Sampled, *, by_clustering: bool) -> list[float]:
+def tolerances(sampled: SimulatedMoments, *, by_clustering: bool) -> list[float]:
     """For each of the two rises in draws, the unsteadiness that calls for it.
 
     A few draws with a runaway portfolio can make up much of the pair statistic's slope, and a jackknife seldom sees

@@ -6,7 +6,7 @@ import numpy as np
 
 from netgame.common.arrays import Array
 from netgame.estimation.simulated.bounds import Bounds
-from netgame.estimation.simulated.system import Sampled
+from netgame.estimation.simulated.system import SimulatedMoments
 
 _DAMPINGS = (1e-12, *np.geomspace(1e-6, 1e4, 60))
 
@@ -20,7 +20,7 @@ class Step:
     length: float
 
 
-def plan_step(current: Sampled, jacobian: Array, bounds: Bounds, longest: float) -> Step:
+def plan_step(current: SimulatedMoments, jacobian: Array, bounds: Bounds, longest: float) -> Step:
     """Solve the linearised moments within the coefficients' ranges.
 
     A coefficient that would leave its range is held at the edge, and its statistic is dropped. A held one is freed
@@ -59,7 +59,7 @@ def _share_to_the_edge(bounds: Bounds, theta: Array, target: Array, position: in
     return reachable / (target[position] - theta[position]) if reachable else 0.0
 
 
-def damped_step(current: Sampled, jacobian: Array, bounds: Bounds, longest: float) -> Step:
+def damped_step(current: SimulatedMoments, jacobian: Array, bounds: Bounds, longest: float) -> Step:
     """Newton's step or, if that is too long, Levenberg and Marquardt's of about the longest length."""
     start = bounds.projected(current.theta)
     axes = current.system.axes(bounds, current.theta)

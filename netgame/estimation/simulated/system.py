@@ -9,7 +9,7 @@ import numpy as np
 
 from netgame.common.arrays import Array
 from netgame.estimation.moments.system import added_up
-from netgame.estimation.simulated.axes import Axes, Regressors
+from netgame.estimation.simulated.axes import Axes, TypicalSlopes
 from netgame.estimation.simulated.bounds import Bounds
 from netgame.estimation.simulated.moments import Measured, Simulation
 from netgame.estimation.whitening import whitener
@@ -50,7 +50,7 @@ class JacobianDraws:
 
 
 @dataclass(frozen=True, eq=False)
-class Sampled:
+class SimulatedMoments:
     """Each network's drawn statistics at one theta."""
 
     system: "System"
@@ -137,8 +137,8 @@ class System:
         return sum(simulation.network.link_count for simulation in self.simulations)
 
     @cached_property
-    def _regressors(self) -> list[Regressors]:
-        return self.each(lambda position: Regressors.of(self.simulations[position]))
+    def _regressors(self) -> list[TypicalSlopes]:
+        return self.each(lambda position: TypicalSlopes.of(self.simulations[position]))
 
     @cached_property
     def _products(self) -> list[Array]:
@@ -153,14 +153,14 @@ class System:
 
     def move_anchor(self, theta: Array) -> None:
         for simulation in self.simulations:
-            simulation.sampler.move_anchor(simulation.utility.at(theta[simulation.columns]))
+            simulation.move_anchor(theta[simulation.columns])
 
-    def sampled(self, theta: Array, draws: int) -> Sampled:
+    def sampled(self, theta: Array, draws: int) -> SimulatedMoments:
         def drawn(position: int) -> Measured:
             simulation = self.simulations[position]
             return simulation.drawn([theta[simulation.columns]], draws)[0]
 
-        return Sampled(self, theta, self.each(drawn))
+        return SimulatedMoments(self, theta, self.each(drawn))
 
     def jacobian(self, theta: Array, bounds: Bounds, draws: JacobianDraws) -> Jacobian:
         """In the free coefficients, by central differences with common normals."""

@@ -1,5 +1,6 @@
 """Terms that depend on covariates alone."""
 
+from abc import abstractmethod
 from dataclasses import dataclass, field
 from math import prod
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 
 from netgame.common.arrays import Array
 from netgame.model.population import Covariate, PairCovariate, Population
-from netgame.model.terms.base import Term, shared
+from netgame.model.terms.base import Term
 
 
 class Constant(Term):
@@ -41,6 +42,14 @@ class CovariateTerm(Term):
         name = getattr(self.covariate, "formula", "") or self.covariate.name
         return f"{self.title} {name}" + ("" if self.level is None else f": {self.level}")
 
+    @abstractmethod
+    def at(self, population: Population, senders: Array, receivers: Array) -> Array:
+        """The statistic of the links from the types `senders` to the types `receivers`, which broadcast together."""
+
+    def statistic(self, population: Population, links: Array) -> Array:
+        types = np.arange(population.types)
+        return np.broadcast_to(self.at(population, types[:, None], types), (len(types), len(types)))
+
     def by_type(self, population: Population) -> Array:
         """[type]: the covariate's value, or the dummy for `level`."""
         if self.level is None:
@@ -55,10 +64,12 @@ class Same(CovariateTerm):
     change = "shared against not"
     binary = True
 
-    def statistic(self, population: Population, links: Array) -> Array:
+    def at(self, population: Population, senders: Array, receivers: Array) -> Array:
         if self.level is None:
-            return shared(population, self.covariate)
-        return np.outer(self.by_type(population), self.by_type(population))
+            codes = population.codes_of(self.covariate)
+            return (codes[senders] == codes[receivers]).astype(float)
+        has_level = self.by_type(population)
+        return has_level[senders] * has_level[receivers]
 
 
 class Distance(CovariateTerm):
@@ -67,9 +78,9 @@ class Distance(CovariateTerm):
     group = "Homophily"
     change = "one unit further apart"
 
-    def statistic(self, population: Population, links: Array) -> Array:
+    def at(self, population: Population, senders: Array, receivers: Array) -> Array:
         values = population.values_of(self.covariate)
-        return np.abs(values[:, None] - values[None, :])
+        return np.abs(values[senders] - values[receivers])
 
 
 class Levelled(CovariateTerm):
@@ -93,8 +104,8 @@ class Sender(Trait):
     title = "Sender's"
     group = "Sender's characteristics"
 
-    def statistic(self, population: Population, links: Array) -> Array:
-        return np.broadcast_to(self.by_type(population)[:, None], (population.types,) * 2)
+    def at(self, population: Population, senders: Array, receivers: Array) -> Array:
+        return self.by_type(population)[senders]
 
 
 class Receiver(Trait):
@@ -102,8 +113,8 @@ class Receiver(Trait):
     title = "Receiver's"
     group = "Receiver's characteristics"
 
-    def statistic(self, population: Population, links: Array) -> Array:
-        return np.broadcast_to(self.by_type(population), (population.types,) * 2)
+    def at(self, population: Population, senders: Array, receivers: Array) -> Array:
+        return self.by_type(population)[receivers]
 
 
 class Pair(Levelled):
@@ -111,8 +122,14 @@ class Pair(Levelled):
     title = "Pair's"
     group = "Pair characteristics"
 
+    def at(self, population: Population, senders: Array, receivers: Array) -> Array:
+        return self._measured(population.pair_values[self.covariate][senders, receivers])
+
     def statistic(self, population: Population, links: Array) -> Array:
-        values = population.pair_values[self.covariate]
+        return self._measured(population.pair_values[self.covariate])
+
+    def _measured(self, values: Array) -> Array:
+        """The stored values from their origin, or the dummy for `level`."""
         if self.level is None:
             return np.asarray(values - self.origin if self.origin else values, dtype=float)
         return (values == self.covariate.levels.index(self.level)).astype(float)

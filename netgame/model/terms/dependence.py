@@ -31,3 +31,8 @@ class Dependence(Term):
 
     def statistic(self, population: Population, links: Array) -> Array:
         return np.broadcast_to(0.0, (population.types,) * 2)
+
+
+def is_linear(term: Term) -> bool:
+    """Whether the coefficient only shifts the utility of single links."""
+    return term.separable and not isinstance(term, Dependence)

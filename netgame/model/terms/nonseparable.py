@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from netgame.common.arrays import Array
-from netgame.model.interaction import Factored, Interaction, apply
+from netgame.model.interaction import Interaction, apply
 from netgame.model.population import Covariate, Population
 from netgame.model.stacks import matrix_product
 from netgame.model.terms.base import Spillover, Term, given_proposal, shared
@@ -44,8 +44,7 @@ class Nonseparable(Spillover):
 
     def restrict(self, population: Population, values: Interaction) -> Interaction:
         """The values[s or 1, t, r], with zeros for the two links that this term does not count."""
-        if population.individual:  # The two links go to different people.
-            values = values * population.partners
+        values = population.between_different_people(values)
         return values if self.same is None else values * shared(population, self.same)
 
     def statistic(self, population: Population, links: Array) -> Interaction:
@@ -112,11 +111,9 @@ class CyclicSupport(Nonseparable):
 
     def connection(self, population: Population, links: Array) -> Interaction:
         paths: Interaction = matrix_product(links * population.counts, links)[None]
-        if population.own and population.individual:
-            paths = paths - Factored.outer(links.T, links)
-        elif population.own:
+        if population.own:  # A path passes through neither of its own ends, nor through the sender.
             loops = np.diag(links)
-            paths = paths - (loops[:, None] + loops) * links - links.T[:, :, None] * links[:, None, :]
+            paths = paths - (loops[:, None] + loops) * links - population.outer(links.T, links)
         return (paths + paths.mT) * (self.directions / 2 / self.divisor(population, left_out=3))
 
     def connection_pullback(self, population: Population, links: Array, weights: Interaction) -> Array:
@@ -156,9 +153,7 @@ class OwnDegree(Nonseparable):
         return np.ones((1, *links.shape))
 
     def statistic(self, population: Population, links: Array) -> Interaction:
-        if population.individual and self.same is None:
-            return population.partners[None]  # The same numbers, without another n x n array.
-        return super().statistic(population, links)
+        return population.any_two if self.same is None else super().statistic(population, links)
 
     def connection_pullback(self, population: Population, links: Array, weights: Interaction) -> Array:
         return np.zeros(links.shape)

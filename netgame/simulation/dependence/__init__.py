@@ -1,4 +1,7 @@
-"""The kinds of dependence, one a file. A `Kind` in any file of this folder is offered under `model.dependence`."""
+"""The kinds of dependence, one a file.
+
+A `DependenceKind` in any file of this folder is offered under `model.dependence`.
+"""
 
 import pkgutil
 from collections.abc import Collection, Iterable
@@ -7,15 +10,15 @@ from importlib import import_module
 
 from netgame.errors import InputError, suggest
 from netgame.model.formula import squeezed
-from netgame.simulation.dependence.base import Coefficient, Kind
+from netgame.simulation.dependence.base import Coefficient, DependenceKind
 
 
 @cache
-def kinds() -> dict[str, Kind]:
+def kinds() -> dict[str, DependenceKind]:
     """By name, in the order of the table's rows."""
     for module in pkgutil.iter_modules(__path__):
         import_module(f"{__name__}.{module.name}")
-    found = sorted(Kind.__subclasses__(), key=lambda kind: (kind.place, kind.name))
+    found = sorted(DependenceKind.__subclasses__(), key=lambda kind: (kind.place, kind.name))
     return {kind.name: kind() for kind in found}  # type: ignore[abstract]
 
 

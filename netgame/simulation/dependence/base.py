@@ -10,6 +10,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from netgame.common.arrays import Array, Seed, generator
+from netgame.model.game import Game
 from netgame.model.terms.dependence import Dependence
 from netgame.simulation.statistics import Reference, Statistic
 
@@ -32,7 +33,7 @@ class Coefficient(Dependence):
 
 
 @dataclass(frozen=True, eq=False)
-class Effect:
+class RandomEffect:
     """Standard normals behind many links. Link i -> j gets sender[i] + receiver[j] + between[groups[i], groups[j]].
 
     Any of the three may be left out. A positive effect makes the link likelier.
@@ -54,7 +55,7 @@ class Effect:
             total += self.between.take(self.groups.take(senders) * len(self.between) + self.groups.take(receivers))
         return total
 
-    def among(self, people: Array) -> "Effect":
+    def among(self, people: Array) -> "RandomEffect":
         """The same effect for some of the people."""
         by_person = {"sender": self.sender, "receiver": self.receiver, "groups": self.groups}
         return replace(self, **{name: values[people] for name, values in by_person.items() if values is not None})
@@ -65,7 +66,8 @@ class Surroundings:
     """What a kind may know of the people, whatever the coefficients are.
 
     `closeness` [s, t] says how likely two types are to be tied, by covariates alone, and `types` gives each person's.
-    The first `founders` people are those of the data, and any others arrive in a scenario.
+    The first `founders` people are those of the data, and any others arrive in a scenario. With `present`, only those
+    of them take part.
     """
 
     types: Array
@@ -73,6 +75,13 @@ class Surroundings:
     directed: bool
     circle_size: int
     founders: int
+    present: Array | None = None
+
+    @classmethod
+    def of(cls, game: Game, find_closeness: Callable[[], Array]) -> "Surroundings":
+        """Those of the game's own people. Their closeness is worked out only if some kind asks for it."""
+        people = game.population
+        return cls(people.type_of, find_closeness, game.directed, game.circle_size, people.size)
 
     @cached_property
     def closeness(self) -> Array:
@@ -84,7 +93,7 @@ class Surroundings:
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class RandomSource:
     """One draw's randomness. `people` is two standard normals a person, [2, person]."""
 
     surroundings: Surroundings
@@ -98,7 +107,7 @@ class Source:
         return generator((*self.seed, zlib.crc32(self.kind.encode())))
 
 
-class Kind(ABC):
+class DependenceKind(ABC):
     """An entry of `model.dependence`. Its part of a shock is the sum of its `effects` times its `weights`."""
 
     name: ClassVar[str]
@@ -108,7 +117,7 @@ class Kind(ABC):
     is_about_people: ClassVar[bool] = False  # A model has at most one kind that says how people differ.
 
     @abstractmethod
-    def effects(self, source: Source) -> list[Effect]:
+    def effects(self, source: RandomSource) -> list[RandomEffect]:
         """One draw's normals, which do not depend on the coefficients."""
 
     @abstractmethod

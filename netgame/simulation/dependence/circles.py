@@ -5,7 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from netgame.common.arrays import Array
-from netgame.simulation.dependence.base import Coefficient, Effect, Kind, Source, Surroundings, Values
+from netgame.simulation.dependence.base import (
+    Coefficient,
+    DependenceKind,
+    RandomEffect,
+    RandomSource,
+    Surroundings,
+    Values,
+)
 from netgame.simulation.dependence.pair import CORRELATION
 from netgame.simulation.statistics import incoming_pairs
 
@@ -27,14 +34,14 @@ class Membership:
     shares: Array
 
 
-class Circles(Kind):
+class Circles(DependenceKind):
     """Everyone belongs to one circle, and each ordered pair of circles has a normal effect on their links."""
 
     name = "circles"
     coefficients = (VARIANCE,)
     undirected = (VARIANCE,)
 
-    def effects(self, source: Source) -> list[Effect]:
+    def effects(self, source: RandomSource) -> list[RandomEffect]:
         """Within a circle; between two, both ways alike; and between two, one way against the other."""
         membership = _join(source.surroundings, source.random)
         normals = source.random.standard_normal(membership.shares.shape, dtype=np.float32)
@@ -43,7 +50,7 @@ class Circles(Kind):
         np.fill_diagonal(mutual, normals.diagonal())
         mutual = _centred(mutual, _CENTRING * membership.shares)
         within = np.diag(mutual.diagonal())
-        return [Effect(groups=membership.circles, between=part) for part in (within, mutual - within, one_way)]
+        return [RandomEffect(groups=membership.circles, between=part) for part in (within, mutual - within, one_way)]
 
     def weights(self, values: Values, directed: bool) -> list[float]:
         """The two directions between circles are correlated as a pair's own are. Under mutual consent they are one."""

@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from netgame.simulation.dependence.base import Coefficient, Effect, Kind, Range, Source, Values
+from netgame.simulation.dependence.base import Coefficient, DependenceKind, RandomEffect, RandomSource, Range, Values
 from netgame.simulation.statistics import degree_covariance, in_degree_spread, out_degree_spread
 
 SENDER = Coefficient("effects", "var(sender)", "Variance of sender effects", out_degree_spread, start=0.05, step=0.02)
@@ -17,15 +17,20 @@ COVARIANCE = Coefficient(
 _ROUNDING = 1e-9
 
 
-class Effects(Kind):
+class Effects(DependenceKind):
     name = "effects"
     coefficients = (SENDER, RECEIVER, COVARIANCE)
     place = 0
     is_about_people = True
 
-    def effects(self, source: Source) -> list[Effect]:
+    def effects(self, source: RandomSource) -> list[RandomEffect]:
         first, second = source.people
-        return [Effect(sender=first), Effect(sender=second), Effect(receiver=first), Effect(receiver=second)]
+        return [
+            RandomEffect(sender=first),
+            RandomEffect(sender=second),
+            RandomEffect(receiver=first),
+            RandomEffect(receiver=second),
+        ]
 
     def weights(self, values: Values, directed: bool) -> list[float]:
         """The covariance matrix's symmetric root, which moves smoothly with it, as common random numbers need."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netgame.simulation.dependence.base import Coefficient, Effect, Kind, Range, Source, Values
+from netgame.simulation.dependence.base import Coefficient, DependenceKind, RandomEffect, RandomSource, Range, Values
 from netgame.simulation.statistics import Reference, share_returned
 
 CORRELATION = Coefficient("pair", "corr(pair)", "Correlation within a pair", share_returned, start=0.9, step=0.04)
@@ -27,14 +27,14 @@ def mixture(variance: float, values: Values) -> Mixture:
     return Mixture(own=(alike + apart) / 2, back=(alike - apart) / 2)
 
 
-class Pair(Kind):
+class PairCorrelation(DependenceKind):
     """It has no effects of its own: it joins the two directions of what the other kinds leave, by `mixture`."""
 
     name = "pair"
     coefficients = (CORRELATION,)
     place = 2
 
-    def effects(self, source: Source) -> list[Effect]:
+    def effects(self, source: RandomSource) -> list[RandomEffect]:
         return []
 
     def weights(self, values: Values, directed: bool) -> list[float]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from netgame.simulation.dependence.base import Coefficient, Effect, Kind, Source, Values
+from netgame.simulation.dependence.base import Coefficient, DependenceKind, RandomEffect, RandomSource, Values
 from netgame.simulation.statistics import in_degree_spread, out_degree_spread
 
 SOCIABILITY = Coefficient(
@@ -25,7 +25,7 @@ SENDER = Coefficient(
 )
 
 
-class Sociability(Kind):
+class Sociability(DependenceKind):
     """Under mutual consent, a person's sociability moves only that person's own proposals."""
 
     name = "sociability"
@@ -34,11 +34,11 @@ class Sociability(Kind):
     place = 0
     is_about_people = True
 
-    def effects(self, source: Source) -> list[Effect]:
+    def effects(self, source: RandomSource) -> list[RandomEffect]:
         sociability, as_sender = source.people
         if not source.surroundings.directed:
-            return [Effect(sender=sociability)]
-        return [Effect(sender=sociability, receiver=sociability), Effect(sender=as_sender)]
+            return [RandomEffect(sender=sociability)]
+        return [RandomEffect(sender=sociability, receiver=sociability), RandomEffect(sender=as_sender)]
 
     def weights(self, values: Values, directed: bool) -> list[float]:
         return [np.sqrt(values[each.name]) for each in (self.coefficients if directed else self.undirected)]

@@ -4,22 +4,22 @@ from collections.abc import Collection
 
 import numpy as np
 
-from netgame.simulation.dependence.base import Coefficient, Effect, Kind, Range, Source, Values
+from netgame.simulation.dependence.base import Coefficient, DependenceKind, RandomEffect, RandomSource, Range, Values
 from netgame.simulation.statistics import degree_covariance, in_degree_spread
 
 SENDER = Coefficient("trait", "trait(sender)", "Trait's loading, sender", degree_covariance, start=0.15, step=0.05)
 RECEIVER = Coefficient("trait", "trait(receiver)", "Trait's loading, receiver", in_degree_spread, start=0.15, step=0.05)
 
 
-class Trait(Kind):
+class LatentTrait(DependenceKind):
     name = "trait"
     coefficients = (SENDER, RECEIVER)
     place = 0
     is_about_people = True
 
-    def effects(self, source: Source) -> list[Effect]:
+    def effects(self, source: RandomSource) -> list[RandomEffect]:
         trait = source.people[0]
-        return [Effect(sender=trait), Effect(receiver=trait)]
+        return [RandomEffect(sender=trait), RandomEffect(receiver=trait)]
 
     def weights(self, values: Values, directed: bool) -> list[float]:
         return [values[SENDER.name], values[RECEIVER.name]]

@@ -1,23 +1,19 @@
-"""Drawing networks, a block of people at a time."""
+"""The sampler's backend for the paper's game among types: exact best responses, a block of people at a time."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from netgame.common import limits
-from netgame.common.arrays import Array, Seed, generator
-from netgame.errors import InputError
+from netgame.common.arrays import Array, Seed
 from netgame.game.jit import kernel
-from netgame.game.portfolio import Chooser, sort_within_types
-from netgame.model.game import Game, Payoffs
+from netgame.game.portfolio import PortfolioProblem, block_rows, draw_shocks, sort_within_types
+from netgame.model.game import Game
 from netgame.model.network import Network
 from netgame.model.population import Population
-from netgame.model.shocks import Shocks
 from netgame.runtime.progress import track
 from netgame.runtime.resources import threaded
-
-_BLOCK_SHOCKS = 1 << 18
+from netgame.simulation.guards import check_links
 
 
 class _Block(NamedTuple):
@@ -28,89 +24,43 @@ class _Block(NamedTuple):
     uncertified: int
 
 
-def block_rows(population: Population) -> int:
-    """People in a block. Each block has its own stream, so changing this changes every simulated result."""
-    return max(1, _BLOCK_SHOCKS // population.size)
-
-
-def draw_shocks(shocks: Shocks, size: int, people: Array, seed: Seed) -> Array:
-    """[person, partner]: the shocks of these people[person] toward everyone, infinite toward themselves."""
-    drawn = shocks.draw(generator(seed), (len(people), size))
-    drawn[np.arange(len(people)), people] = np.inf
-    return drawn
-
-
-def check_people(size: int, networks: int = 1) -> None:
-    """Refuse to draw more people or pairs than the limits allow."""
-    if networks * size**2 > limits.SIMULATED_SHOCKS or networks * size > limits.SIMULATED_PEOPLE:
-        raise InputError(
-            f"{networks:,} x {size:,} people would not fit in memory or take hours to draw: the limits are "
-            f"{limits.SIMULATED_PEOPLE:,} people and {limits.SIMULATED_SHOCKS:,} pairs in all. Lower "
-            "population.n or simulate.networks."
-        )
-
-
-def check_links(links: float) -> None:
-    if links > limits.SIMULATED_LINKS:
-        raise InputError(
-            f"At least {links:,.0f} links or proposals would be drawn, which would not fit in memory: the limit "
-            f"is {limits.SIMULATED_LINKS:,}. Lower population.n, simulate.networks or the constant."
-        )
-
-
-def check_survey(game: Game, share: float) -> None:
-    if share < 1 and not game.directed:
-        raise InputError("simulate.respondents is for directed networks, where each link is one person's report.")
-
-
-def surveyed(network: Network, share: float, seed: Seed) -> Network:
-    """What is seen if a random `share` of the people respond."""
-    if share == 1:
-        return network
-    size = network.population.size
-    respondents = generator(seed).permutation(size) < max(1, round(share * size))
-    return network.as_surveyed(respondents)
-
-
-def draw_by_type(
-    payoffs: Payoffs, choosers: Sequence[Chooser], directed: bool, seed: Seed
-) -> list[tuple[Network, int]]:
-    """One network for each chooser, all from the same shocks, and how many responses in it are not certified."""
-    population = payoffs.population
+def draw_by_type(game: Game, problems: Sequence[PortfolioProblem], seed: Seed) -> list[tuple[Network, int]]:
+    """One network for each problem, all from the same shocks, and how many responses in it are not certified."""
+    population = game.population
     size = population.size
     rows = block_rows(population)
     starts = population.starts
 
     def draw_block(first: int) -> list[_Block]:
         people = np.arange(first, min(first + rows, size))
-        shocks = draw_shocks(payoffs.shocks, size, people, (*seed, first))
-        ordered = shocks if all(c.separable for c in choosers) else sort_within_types(shocks.copy(), starts)
-        return [_respond(chooser, shocks, ordered, population.type_of[people]) for chooser in choosers]
+        shocks = draw_shocks(game.shocks, size, people, (*seed, first))
+        ordered = shocks if all(each.separable for each in problems) else sort_within_types(shocks.copy(), starts)
+        return [_respond(problem, shocks, ordered, population.type_of[people]) for problem in problems]
 
     firsts = range(0, size, rows)
     blocks = []
-    links = np.zeros(len(choosers), dtype=np.int64)
+    links = np.zeros(len(problems), dtype=np.int64)
     for block in track(threaded(draw_block, firsts), "Drawing links", len(firsts)):
         blocks.append(block)
         links += [len(own.targets) for own in block]
         check_links(links.max())
-    return [_joined(population, own, directed=directed) for own in zip(*blocks, strict=True)]
+    return [_joined(population, own, directed=game.directed) for own in zip(*blocks, strict=True)]
 
 
-def _respond(chooser: Chooser, shocks: Array, ordered: Array, senders: Array) -> _Block:
+def _respond(problem: PortfolioProblem, shocks: Array, ordered: Array, senders: Array) -> _Block:
     """The links that people of the types senders[person] choose, given their shocks[person, partner].
 
     `ordered` holds the same shocks, rising within each type.
     """
-    if chooser.separable:
+    if problem.separable:
         degrees = np.empty(len(shocks), dtype=np.int64)
         targets = np.empty(shocks.size + 1, dtype=np.int32)
-        links = _list_worthwhile(shocks, senders, chooser.starts, chooser.utility, degrees, targets)
+        links = _list_worthwhile(shocks, senders, problem.starts, problem.utility, degrees, targets)
         return _Block(degrees, targets[:links].copy(), uncertified=0)
-    counts, uncertified = chooser.choose(ordered, senders)
+    counts, uncertified = problem.choose(ordered, senders)
     degrees = counts.sum(axis=1)
     targets = np.empty(degrees.sum() + 1, dtype=np.int32)
-    _list_targets(shocks, ordered, chooser.starts, counts, targets)
+    _list_targets(shocks, ordered, problem.starts, counts, targets)
     return _Block(degrees, targets[:-1], uncertified)
 
 

@@ -1,6 +1,7 @@
-"""Taking the roster while the node table is at hand."""
+"""What a sample keeps of its node table, so that a scenario can name people and give them new values."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -13,22 +14,25 @@ from netgame.data.covariates import bin_labels, read_values
 from netgame.data.nodes import MISSING_LEVEL, People
 from netgame.data.roll import Roll
 from netgame.data.spelling import as_number, as_year
-from netgame.data.table import Table
+from netgame.data.table import InputTable
 from netgame.model.network import Network
 from netgame.model.population import Covariate
-from netgame.model.roster import NodeColumns, Roster
+from netgame.model.sample import NodeColumns, Sample
 
 
-def take_roster(people: People, networks: Sequence[Network], config: Config) -> Roster:
-    """`networks` are those that the run stores, which may number people otherwise than `people` does."""
+def sample_of(people: People, networks: Sequence[Network], config: Config) -> Sample:
+    """The networks with their people's ids and places. They may number people otherwise than `people` does."""
     data = config.data or Data()
     rows = np.concatenate([np.asarray(network.rows) for network in networks])
     columns = _node_columns(people, networks[0].population.covariates, config)
     places = _places(people, rows, keep_ids=data.keep_ids)
     if not data.keep_ids:
-        return Roster(columns, places=places)
+        return Sample(networks, columns, places)
+    ids = _ids(people.roll, rows)["id"].array
+    firsts = Sample(networks).firsts
+    named = [replace(each, ids=ids[firsts[each.name] :][: each.population.size]) for each in networks]
     dropped = np.flatnonzero(people.numbers < 0)
-    return Roster(columns, _ids(people.roll, rows), _ids(people.roll, dropped) if len(dropped) else None, places)
+    return Sample(named, columns, places, _ids(people.roll, dropped) if len(dropped) else None)
 
 
 def _ids(roll: Roll, rows: Array) -> pd.DataFrame:
@@ -88,7 +92,7 @@ def _quantile_cuts(people: People, covariate: Covariate, column: str, rule: Type
     return cuts.tolist() if np.array_equal(np.searchsorted(cuts, numbers, side="right"), bins[has_value]) else []
 
 
-def _numbers(table: Table, column: str, name: str, rule: TypeRule) -> Array:
+def _numbers(table: InputTable, column: str, name: str, rule: TypeRule) -> Array:
     """Each row's number, or its date in years."""
     dtype = table.frame[column].dtype
     is_rounded = dtype.kind == "f" and dtype.itemsize < np.dtype(float).itemsize  # A 32-bit 0.1 is read as 0.1.

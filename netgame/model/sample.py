@@ -1,0 +1,165 @@
+"""A sample of networks, and the types that its people are grouped in for one model."""
+
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import accumulate
+
+import numpy as np
+import pandas as pd
+
+from netgame.common import limits
+from netgame.common.arrays import Array
+from netgame.model.network import Network, distinct, link_ends, link_keys
+from netgame.model.population import Covariate, PairCovariate, Population
+from netgame.model.terms.base import Term
+
+
+@dataclass(frozen=True)
+class Grouping:
+    """The covariates that make up the types, unless people are `individual`."""
+
+    covariates: tuple[str, ...]
+    individual: bool = False
+
+    @classmethod
+    def of(cls, population: Population) -> "Grouping":
+        return cls(tuple(covariate.name for covariate in population.covariates), population.individual)
+
+    def of_the_types(self, population: Population) -> set[Covariate]:
+        """Those of the population's covariates that tell the types apart. Among individuals none does."""
+        return {each for each in population.covariates if each.name in self.covariates and not self.individual}
+
+
+def is_too_fine(population: Population) -> bool:
+    """Whether these types are too many to be used as they are."""
+    return population.individual or population.types > limits.TYPES
+
+
+def grouping_for(terms: Iterable[Term], populations: Sequence[Population], *, by_own_covariates: bool) -> Grouping:
+    """The populations' own types or, `by_own_covariates`, those of the terms. Individuals stand in for too many."""
+    if not by_own_covariates:
+        return Grouping.of(populations[0])
+    used = {covariate for term in terms for covariate in term.covariates}
+    names = tuple(covariate.name for covariate in populations[0].covariates if covariate in used)
+    if any(isinstance(covariate, PairCovariate) for covariate in used):
+        return Grouping(names, True)
+    types = [len(_kinds(population, names)[0]) for population in populations]
+    is_thin = 2 * sum(types) > sum(population.size for population in populations)
+    return Grouping(names, max(types) > limits.TYPES or is_thin)
+
+
+def _kinds(population: Population, names: Collection[str]) -> tuple[Array, Array]:
+    """The distinct combinations of these covariates, and each present type's position among them."""
+    columns = [position for position, covariate in enumerate(population.covariates) if covariate.name in names]
+    keys = np.zeros(population.types, dtype=np.int64)
+    for column in columns:
+        keys = np.unique(keys * len(population.covariates[column].levels) + population.codes[:, column], True, True)[2]
+    _, firsts, positions = np.unique(keys, return_index=True, return_inverse=True)
+    return population.codes[np.ix_(firsts, np.array(columns, dtype=int))], positions
+
+
+def regrouped_people(population: Population, grouping: Grouping) -> tuple[Population, Array | None]:
+    """The population under this grouping, and each person's new number if any has changed."""
+    if grouping.individual:
+        return (population if population.individual else population.one_by_one({})), None
+    if grouping == Grouping.of(population):
+        return population, None
+    covariates: tuple[Covariate, ...] = tuple(c for c in population.covariates if c.name in grouping.covariates)
+    codes, positions = _kinds(population, grouping.covariates)
+    numbers = np.empty(population.size, dtype=np.int32)
+    numbers[np.argsort(positions[population.type_of], kind="stable")] = np.arange(population.size)
+    return Population(covariates, codes, np.bincount(positions, population.counts)), numbers
+
+
+def regrouped(network: Network, grouping: Grouping) -> Network:
+    population, numbers = regrouped_people(network.population, grouping)
+    if numbers is None:
+        return network if population is network.population else replace(network, population=population)
+    keys = link_keys(numbers[network.sources], numbers[network.targets])
+    order = np.argsort(numbers)
+    by_person = {"respondents": network.respondents, "rows": network.rows, "ids": network.ids}
+    by_person = {name: values[order] for name, values in by_person.items() if values is not None}
+    reported_by = network.reported_by
+    if reported_by is not None:
+        reported_by = reported_by[np.argsort(keys)]
+    sources, targets = link_ends(distinct(keys))
+    return replace(
+        network, population=population, sources=sources, targets=targets, reported_by=reported_by, **by_person
+    )
+
+
+@dataclass(frozen=True)
+class NodeColumns:
+    """The node table's names for what was read from it."""
+
+    id: str
+    group: str | None
+    types: dict[str, str]  # By covariate.
+    between: dict[str, list[str]]  # By pair covariate.
+    cuts: dict[str, list[float]]  # Where the bins of each covariate with `quantiles` begin.
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """People with lasting ids, their links and who answered, by network.
+
+    `node_columns`, `places` (the columns behind `between`, a row for each person) and `dropped` (`network, id` of those
+    who lacked a value) are what is kept of the node table. A regrouped sample keeps its `source`, with all covariates.
+    """
+
+    networks: Sequence[Network]
+    node_columns: NodeColumns | None = None
+    places: pd.DataFrame | None = None
+    dropped: pd.DataFrame | None = None
+    source: "Sample | None" = None
+    _regrouped: dict[Grouping, "Sample"] = field(default_factory=dict, init=False)
+
+    def __iter__(self) -> Iterator[Network]:
+        return iter(self.networks)
+
+    def __len__(self) -> int:
+        return len(self.networks)
+
+    @property
+    def names(self) -> list[str]:
+        return [network.name for network in self]
+
+    @property
+    def populations(self) -> list[Population]:
+        return [network.population for network in self]
+
+    @property
+    def directed(self) -> bool:
+        return self.networks[0].directed
+
+    @property
+    def people(self) -> int:
+        return sum(population.size for population in self.populations)
+
+    @cached_property
+    def firsts(self) -> dict[str, int]:
+        """By network, the number of its first person when all the networks' people are numbered through."""
+        sizes = [population.size for population in self.populations]
+        return dict(zip(self.names, accumulate(sizes, initial=0), strict=False))
+
+    def named(self, name: str) -> Network:
+        return self.networks[self.names.index(name)]
+
+    def only(self, name: str) -> "Sample":
+        """The sample of this one network."""
+        return Sample([self.named(name)], source=self.source and self.source.only(name))
+
+    def with_covariates_of(self, groupings: Iterable[Grouping]) -> "Sample":
+        """The sample with its types made only of the covariates that some of these groupings use."""
+        own = Grouping.of(self.populations[0])
+        used = {name for grouping in groupings for name in grouping.covariates}
+        return (
+            self if own.individual else self.grouped(Grouping(tuple(name for name in own.covariates if name in used)))
+        )
+
+    def grouped(self, grouping: Grouping) -> "Sample":
+        """The same networks with their people in these types. Models that share a grouping share its counts."""
+        if grouping not in self._regrouped:
+            self._regrouped[grouping] = Sample([regrouped(network, grouping) for network in self], source=self)
+        return self._regrouped[grouping]

@@ -1,0 +1,77 @@
+"""What an estimator returns: a fitted model or the reason why there is none, with its checks and its warnings."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy import special
+
+from netgame.common.readings import ACROSS_NETWORKS
+from netgame.fitted import FittedModel
+from netgame.notices import Notice
+
+CONVERGED = "converged"
+CRITICAL_VALUE = 1.959963984540054  # The standard normal's 97.5% quantile.
+
+
+@dataclass(frozen=True)
+class Check:
+    """A statistic with its mean and variance under the fit. All add up over networks.
+
+    `base` is what it is measured against: links, people, or the information in the cells. `surprise` is
+    its distance from the mean, where observed less expected would be a noisier measure. `doubt` is the standard
+    error that the estimates give the mean. Networks share the estimates, so it adds up as it is, and not in squares.
+    """
+
+    name: str
+    observed: float
+    expected: float
+    variance: float
+    base: float = 1.0
+    surprise: float | None = None
+    doubt: float = 0.0
+    network: str = ""
+    note: str = ""  # What it shows, or why it is empty, in plain words.
+    reading: str = ""  # The same in a few words, for a table's cell.
+    std_error: float = np.nan  # Of `observed`, where that is an estimate,
+    expected_std_error: float = np.nan  # and of `expected`.
+    ci_low: float = np.nan  # For a score test, the coefficients that it does not reject.
+    ci_high: float = np.nan
+
+    @property
+    def gap(self) -> float:
+        return self.observed - self.expected if self.surprise is None else self.surprise
+
+    @property
+    def z(self) -> float:
+        variance = self.variance + self.doubt**2
+        return self.gap / np.sqrt(variance) if variance > 0 else np.nan
+
+    @property
+    def p_value(self) -> float:
+        is_one_sided = self.name in ("cells", "linkless", ACROSS_NETWORKS)
+        return float(special.ndtr(-self.z) if is_one_sided else 2 * special.ndtr(-abs(self.z)))
+
+    @property
+    def shown(self) -> tuple[float, float]:
+        """The observed and the expected value. For degrees they are variances."""
+        divisor = max(self.base, 1) if self.name.endswith("degrees") else 1
+        return self.observed / divisor, self.expected / divisor
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    """An estimator's warnings and checks, and the fitted model unless the first warning says why there is none."""
+
+    notices: list[Notice]
+    fitted: FittedModel | None = None
+    checks: list[Check] = field(default_factory=list)
+    implied_direction: float | None = None  # The direction test's coefficient in networks drawn from the fit.
+
+    @property
+    def status(self) -> str:
+        """Either "converged", or the code of the failure."""
+        return CONVERGED if self.fitted else self.notices[0].code
+
+    def adding(self, notices: Sequence[Notice] = (), checks: Sequence[Check] = ()) -> "Results":
+        return replace(self, notices=[*self.notices, *notices], checks=[*self.checks, *checks])
