@@ -6,7 +6,7 @@ NETGAME = $(BIN)/netgame
 INSTALLED := $(VENV)/installed
 export RAW
 
-.PHONY: demo install test test-long lint bench village hamlet karnataka villages surveys studies paper FORCE
+.PHONY: demo install test test-long lint snapshots compare bench village hamlet karnataka villages surveys studies paper FORCE
 .DELETE_ON_ERROR:
 
 demo: $(INSTALLED)
@@ -26,6 +26,12 @@ lint: $(VENV)/dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+snapshots: $(VENV)/dev
+	$(BIN)/python -m scripts.snapshots take $(VENV)/snapshots.pickle
+
+compare: $(VENV)/dev
+	$(BIN)/python -m scripts.snapshots compare $(VENV)/snapshots.pickle
 
 bench: $(VENV)/bench
 	$(BIN)/python -m benchmarks $(ONLY)

@@ -15,8 +15,8 @@ from benchmarks.estimation import FOUR, LABEL, REAL, VILLAGE
 from benchmarks.people import NEAR
 from benchmarks.scale import write_network
 from benchmarks.timing import best
-from netgame.commands.fitting import running
-from netgame.estimation import similarity
+from netgame.commands import estimate as running
+from netgame.estimation import direction_checks as similarity
 
 
 @contextmanager

@@ -9,9 +9,8 @@ import numpy as np
 
 from netgame.common.arrays import Array
 from netgame.game.condition import EquilibriumCondition
-from netgame.game.rule import Response, climb
-from netgame.game.selection import carried
-from netgame.game.smooth import respond
+from netgame.game.equilibrium import carried
+from netgame.game.smooth import Response, climb, respond
 from netgame.model.game import Design, Game, Model
 from netgame.model.network import Network
 from netgame.model.population import Population

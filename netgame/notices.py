@@ -17,7 +17,9 @@ class Weight(IntEnum):
 
 
 class WarningKind(NamedTuple):
-    """`word` stands in a table's row of caveats, and `meaning` explains it in the notes.
+    """An entry in the register of warnings.
+
+    `word` stands in a table's row of caveats, and `meaning` explains it in the notes.
 
     A `targeted` warning is grave only where it names some of the column's coefficients, and a caution elsewhere.
     """

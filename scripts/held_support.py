@@ -15,11 +15,10 @@ import numpy as np
 import pandas as pd
 
 import netgame
-from netgame.analysis.decomposition import decompose
+from netgame.analysis.effects import decompose
 from netgame.config.schema import EstimatorSettings
-from netgame.estimation.moments.system import Evaluation, evaluate
+from netgame.estimation.moments.solver import Evaluation, evaluate, solve
 from netgame.estimation.problem import Problem
-from netgame.estimation.solver import solve
 from netgame.reporting import canvas
 from netgame.runtime.resources import using
 from netgame.store.games import read_fit

@@ -109,7 +109,7 @@ def plain(result: Any) -> Any:
     if not isinstance(result, netgame.Run):
         return result
     said = [(each.code, each.message, each.remedy) for each in result.warnings]
-    config = {block: str(value) for block, value in result.config.items()}
+    config = {block: str(value).replace(str(Path.cwd()), "") for block, value in result.config.items()}
     return {**result.tables, "status": result.status, "warnings": str(said), "config": config, "text": str(result)}
 
 

@@ -8,7 +8,7 @@ import pytest
 from scipy import special, stats
 
 import netgame
-from netgame.simulation.consent import both_propose
+from netgame.simulation.copula import both_propose
 from tests.helpers import by_term, codes
 
 CIRCLES = {"dependence": ["circles"]}

@@ -298,7 +298,7 @@ def test_out_keeps_a_private_folder_private(here):
 
 
 def test_two_runs_with_one_out_both_survive(here, monkeypatch):
-    from netgame.commands.job import lifecycle
+    from netgame.commands import request as lifecycle
 
     save = lifecycle.save
 
@@ -333,7 +333,7 @@ def test_without_semaphores_one_process_does_the_work(monkeypatch):
 
 
 def test_a_study_resumes_after_rounding_but_not_after_an_upgrade(here, monkeypatch):
-    from netgame.study import replication
+    from netgame import study as replication
 
     config = {"study": {"replications": 2}, "equilibrium": {"probabilities": "population"}}
     fitted = fit("far-origin/near")

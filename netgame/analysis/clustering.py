@@ -9,18 +9,17 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from netgame.analysis.bands import CENTRAL
 from netgame.analysis.columns import Column
+from netgame.analysis.goodness import CENTRAL
 from netgame.common.arrays import REPORT_STREAM, Array
 from netgame.fitted import FittedModel
 from netgame.game.statistics import describe
 from netgame.model.network import Network
-from netgame.model.terms.base import Term
-from netgame.model.terms.dependence import Dependence
-from netgame.model.terms.nonseparable import is_friends_in_common
-from netgame.runtime.progress import track
+from netgame.model.terms.base import Dependence, Term
+from netgame.model.terms.spillovers import is_friends_in_common
+from netgame.runtime.parallel import track
 from netgame.runtime.resources import threaded
-from netgame.simulation.by_person import CommonRandomNumbers
+from netgame.simulation.sampler import CommonRandomNumbers
 
 OBSERVED = "Observed"
 _HOLDING_ROUNDS = 8
@@ -61,7 +60,7 @@ def _step_of(term: Term) -> _Layer:
 
 
 def _what_it_adds(term: Term) -> str:
-    """Of the terms that enter with sociability."""
+    """The words for what a term adds to the model, where it enters together with sociability."""
     return "returned links" if isinstance(term, Dependence) and term.kind == "pair" else "sociability"
 
 
@@ -89,7 +88,7 @@ def _ties(network: Network) -> Network:
 
 @dataclass(frozen=True, eq=False)
 class _PartialModels:
-    """Draws a column's networks, with the same normals at every step."""
+    """A column's model with its parts added one at a time. Every step is drawn with common random numbers."""
 
     fit: FittedModel
     seed: int

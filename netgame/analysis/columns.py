@@ -3,11 +3,12 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from netgame.fitted import FittedModel
+from netgame.game.outcomes import is_far_off
 from netgame.model.formula import is_intercept_name
 from netgame.model.terms.base import Term
 from netgame.results import CONVERGED
@@ -28,10 +29,6 @@ class Column:
     @property
     def fitted(self) -> bool:
         return self.diagnostics.status == CONVERGED
-
-    @property
-    def is_simulated(self) -> bool:
-        return self.diagnostics.method == "simulated"
 
     @cached_property
     def fit(self) -> FittedModel:
@@ -72,3 +69,23 @@ def columns_in(run: Run) -> list[Column]:
 def structural(columns: Iterable[Column]) -> list[Column]:
     """The columns that are fits of the game itself, which the logit approximation is not."""
     return [column for column in columns if column.fitted and column.diagnostics.method != "logit"]
+
+
+def with_an_index(columns: Iterable[Column]) -> list[Column]:
+    """The columns whose link probabilities have a smooth index to decompose, which drawn ones have not."""
+    return [column for column in columns if not column.fit.is_by_draws]
+
+
+class MeanDegrees(NamedTuple):
+    baseline: float
+    fitted: float
+
+
+def far_baseline(run: Run) -> MeanDegrees | None:
+    """The mean degrees of the baseline equilibrium and of the fit, if they differ by half."""
+    for notice in run.warnings:
+        if notice.code == "baseline_misfit" and notice.facts and not notice.subject:
+            others = run.record["baseline_people"] - 1
+            degrees = MeanDegrees(notice.facts["density"] * others, notice.facts["fitted"] * others)
+            return degrees if is_far_off(*degrees) else None
+    return None

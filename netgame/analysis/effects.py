@@ -1,19 +1,21 @@
-"""Average marginal effects on the probability of a link, with intervals from draws of the coefficients."""
+"""What a fit's coefficients mean: marginal effects, the decomposition of the index, and link rates."""
 
+from collections.abc import Iterable
 from dataclasses import replace
+from itertools import combinations
 from math import prod
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from netgame.analysis.bands import CENTRAL
 from netgame.analysis.columns import Column
+from netgame.analysis.goodness import CENTRAL
 from netgame.common.arrays import REPORT_STREAM, Array, generator
-from netgame.fitted import FittedGame
+from netgame.fitted import FittedGame, FittedModel
 from netgame.model.terms.base import Spillover, Term
-from netgame.model.terms.covariates import CovariateTerm, Levelled, Trait, factors_of
-from netgame.simulation.consent import both_propose, correlation_of_ends
+from netgame.model.terms.covariates import CovariateTerm, Levelled, Pair, Same, Trait, factors_of
+from netgame.simulation.copula import both_propose, correlation_of_ends
 
 _DRAWS = 1000
 _SAMPLED_CELLS = 400  # Over all networks. The draws are averaged over these, and then scaled to all the cells.
@@ -166,3 +168,77 @@ def average_effects(column: Column, seed: int = 0) -> pd.DataFrame:
     frame["upper_bound"] = frame.index.isin(column.bounded)
     frame.loc[frame["upper_bound"], "p_value"] = np.nan  # A bound above zero is no evidence of an effect.
     return frame[[has_effect(term) for term in terms]]
+
+
+# How much of the index's variance its dyadic, separable and nonseparable parts carry.
+
+_PARTS = ("dyadic", "separable", "nonseparable")
+TOTAL = "Total variance"
+NO_VARIANCE = 1e-20  # A smaller total is rounding, and has no shares.
+
+
+def _parts(fitted: FittedGame) -> Array:
+    """[part, cell]. As in the paper, a link's correction for its interaction with itself counts as separable."""
+    dyadic = fitted.as_fitted.dyadic_utility(fitted.theta)
+    base = fitted.response.payoffs.base
+    separable = base - dyadic
+    nonseparable = fitted.response.index - base
+    return np.array([dyadic, separable, nonseparable]).reshape(len(_PARTS), -1)
+
+
+def decompose(fit: FittedModel) -> dict[str, float]:
+    """The variance of the index over pairs of people, and by name the parts that add up to it."""
+    weights = np.concatenate([fitted.pairs.ravel() for fitted in fit.games.values()])
+    parts = np.hstack([_parts(fitted) for fitted in fit.games.values()])
+    covariance = np.cov(parts, aweights=weights, ddof=0)
+    pieces = {f"Variance of {part}": covariance[i, i] for i, part in enumerate(_PARTS)}
+    for i, j in combinations(range(len(_PARTS)), 2):
+        pieces[f"2 Cov({_PARTS[i]}, {_PARTS[j]})"] = 2 * covariance[i, j]
+    total = float(np.cov(parts.sum(axis=0), aweights=weights, ddof=0))
+    return {TOTAL: total, **pieces}
+
+
+# Observed against fitted link rates along a covariate, for fits in which a table by type has no meaning.
+
+_BINS = 10
+_PAIRS_FOR_CUTS = 200_000
+
+
+def link_rates(fit: FittedModel) -> dict[CovariateTerm, pd.DataFrame]:
+    """For each numeric or pair term: by bin of its statistic, the mean value, the pairs and the two rates."""
+    seen = [network.pairs > 0 for network in fit.sample]
+
+    def by_pair(arrays: Iterable[Array]) -> Array:
+        return np.concatenate([array[mask] for array, mask in zip(arrays, seen, strict=True)])
+
+    links = by_pair(network.links for network in fit.sample)
+    fitted = by_pair(fit.probabilities)
+    rates = {}
+    for position, term in enumerate(fit.model.terms):
+        if not (isinstance(term, CovariateTerm) and _is_binned(term)):
+            continue
+        values = by_pair(each.game.dyadic_statistics[position] for each in fit.games.values())
+        bins = np.searchsorted(_cuts(values, fitted), values)
+        pairs = np.bincount(bins)
+        filled = pairs > 0
+        columns = {"value": values, "observed": links, "fitted": fitted}
+        means = {key: np.bincount(bins, each)[filled] / pairs[filled] for key, each in columns.items()}
+        rates[term] = pd.DataFrame(means | {"pairs": pairs[filled]})
+    return rates
+
+
+def _is_binned(term: CovariateTerm) -> bool:
+    return isinstance(term, Pair) or not (isinstance(term, Same) or term.covariate.categories)
+
+
+def _cuts(values: Array, fitted: Array) -> Array:
+    """The upper edges of bins for values[pair], whose link probabilities are fitted[pair].
+
+    Bins hold like shares of the pairs and the expected links together, so that neither end is left coarse.
+    """
+    step = max(1, len(values) // _PAIRS_FOR_CUTS) | 1
+    values = values[::step]
+    weights = fitted[::step] + fitted.mean()
+    if len(distinct := np.unique(values)) <= _BINS:
+        return distinct
+    return np.unique(np.quantile(values, np.arange(1, _BINS) / _BINS, weights=weights, method="inverted_cdf"))

@@ -1,4 +1,4 @@
-"""Networks drawn from fitted games, set against the observed ones."""
+"""Networks drawn from a fitted model, set against the observed ones."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -8,22 +8,42 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from netgame.analysis.bands import Band
 from netgame.analysis.columns import Column
 from netgame.common.arrays import REPORT_STREAM, Array
 from netgame.config.schema import Report
-from netgame.game.plausibility import implausible_draws, stop_notices
+from netgame.game.outcomes import implausible_draws, stop_notices
 from netgame.game.statistics import Statistics, describe
 from netgame.model.game import Model
-from netgame.model.terms.nonseparable import is_plain_own_degree
+from netgame.model.terms.spillovers import is_plain_own_degree
 from netgame.notices import Advice, Notice, uncertified_notices
-from netgame.runtime.memory import check_draws
-from netgame.runtime.progress import track
-from netgame.runtime.resources import threaded
+from netgame.runtime.parallel import track
+from netgame.runtime.resources import check_draws, threaded
 from netgame.simulation import statistics
 from netgame.simulation.dependence.base import Coefficient
 from netgame.simulation.sampler import draw_together
 from netgame.simulation.statistics import Statistic
+
+# The range in which most draws of a statistic fall.
+
+CENTRAL = (0.025, 0.975)  # The quantiles that bound the central 95%.
+
+
+class Band(NamedTuple):
+    mean: float = np.nan
+    low: float = np.nan
+    high: float = np.nan
+
+    @classmethod
+    def of(cls, values: Array) -> "Band":
+        """The mean and the central range of values[draw], leaving out those that are NaN."""
+        values = values[~np.isnan(values)]
+        if not len(values):
+            return cls()
+        low, high = np.quantile(values, CENTRAL)
+        return cls(values.mean(), low, high)
+
+
+# Networks drawn from fitted games, set against the observed ones.
 
 ALL = "All spillovers"
 SEPARABLE = "Separable spillovers"
@@ -52,7 +72,7 @@ class _Draws(NamedTuple):
 
 
 @dataclass(eq=False)
-class Predictions:
+class GoodnessOfFit:
     """One run's observed statistics, and draws by column and scenario."""
 
     observed: Statistics
@@ -65,8 +85,13 @@ class Predictions:
 
     @cached_property
     def summaries(self) -> dict[Column, list[dict[str, float]]]:
-        """Of each draw with all spillovers."""
+        """By column, the summary statistics of each network that was drawn with all its spillovers."""
         return {column: [draw.summary(self.directed) for draw in own[ALL]] for column, own in self.drawn.items()}
+
+    @property
+    def has_matched_statistics(self) -> bool:
+        """Whether some column was made to match more than the mean degree, as dependence between links is."""
+        return any(column.fit.model.dependence for column in self.drawn)
 
 
 def _scenarios(model: Model, *, featured: bool) -> dict[str, Array]:
@@ -95,17 +120,18 @@ def _affordable_draws(shocks: int) -> int:
     return int(np.clip(_USUAL_SHOCKS // shocks, _FEWEST_DRAWS, _USUAL_DRAWS))
 
 
-def predict(
+def draw_from_fits(
     columns: Sequence[Column],
     settings: Report,
     seed: int,
     meanwhile: Callable[[], object] | None = None,
     *,
     with_scenarios: bool = True,
-) -> Predictions:
-    """Draw networks from each fit and, `with_scenarios`, from the featured ones without some spillovers.
+) -> GoodnessOfFit:
+    """The observed statistics, and those of networks drawn from each column.
 
-    `meanwhile` is called while other threads draw, if anything is drawn.
+    `with_scenarios`, the featured columns are also drawn without some spillovers. `meanwhile` is called while other
+    threads draw.
     """
     featured = featured_columns(columns) if with_scenarios else []
     sample = columns[0].fit.sample
@@ -118,7 +144,7 @@ def predict(
     shocks = len(plans) * sum(network.population.size**2 for network in networks)
     draws = _affordable_draws(shocks) if settings.draws is None else settings.draws
     check_draws(draws, sample.people, "report.draws")
-    result = Predictions(
+    result = GoodnessOfFit(
         describe(networks), sample.directed, draws, surveyed=any(each.respondents is not None for each in sample)
     )
     if draws == 0 and settings.draws is None:
@@ -136,11 +162,11 @@ def predict(
     return result
 
 
-def _doubts(predictions: Predictions, column: Column) -> list[Notice]:
+def _doubts(goodness: GoodnessOfFit, column: Column) -> list[Notice]:
     """Warnings if the drawn degrees are far from the data's, or were often stopped."""
-    degrees = np.concatenate([draw.out_degrees for draw in predictions.drawn[column][ALL]])
-    observed = predictions.observed.out_degrees.mean()
-    notices = implausible_draws(degrees.mean(), observed, predictions.responses[column], _LOCAL)
+    degrees = np.concatenate([draw.out_degrees for draw in goodness.drawn[column][ALL]])
+    observed = goodness.observed.out_degrees.mean()
+    notices = implausible_draws(degrees.mean(), observed, goodness.responses[column], _LOCAL)
     first, *others = column.fit.games.values()
     if not others:
         notices += stop_notices(float(np.mean(first.game.stopped(degrees))))
@@ -174,10 +200,10 @@ def _draw(
     return _Draws([list(own) for own in zip(*described, strict=True)], sum(uncertified))
 
 
-def _band(predictions: Predictions, column: Column, statistic: str) -> Band:
-    if not predictions.drawn:
+def _band(goodness: GoodnessOfFit, column: Column, statistic: str) -> Band:
+    if not goodness.drawn:
         return Band()
-    return Band.of(np.array([summary[statistic] for summary in predictions.summaries[column]]))
+    return Band.of(np.array([summary[statistic] for summary in goodness.summaries[column]]))
 
 
 def _matched(column: Column) -> set[str]:
@@ -198,22 +224,22 @@ def _matched(column: Column) -> set[str]:
     return matched
 
 
-def comparison(predictions: Predictions, column: Column) -> pd.DataFrame:
+def comparison(goodness: GoodnessOfFit, column: Column) -> pd.DataFrame:
     """By statistic: its observed value, its band over the draws, and whether the fit was made to match it."""
-    observed = predictions.observed.summary(predictions.directed)
+    observed = goodness.observed.summary(goodness.directed)
     matched = _matched(column)
-    rows = [(value, *_band(predictions, column, name), name in matched) for name, value in observed.items()]
+    rows = [(value, *_band(goodness, column, name), name in matched) for name, value in observed.items()]
     index = pd.Index(list(observed), name="statistic")
     return pd.DataFrame(rows, index, columns=["observed", "mean", "low", "high", "matched"])
 
 
-def misfit_notices(predictions: Predictions) -> list[Notice]:
-    """Statistics that every column misses by more than a quarter, on the same side."""
-    if not predictions.drawn:
+def misfit_notices(goodness: GoodnessOfFit) -> list[Notice]:
+    """A warning for each statistic that every column misses by more than a quarter, on the same side."""
+    if not goodness.drawn:
         return []
     notices = []
-    for statistic, observed in predictions.observed.summary(predictions.directed).items():
-        means, lows, highs = np.array([_band(predictions, column, statistic) for column in predictions.drawn]).T
+    for statistic, observed in goodness.observed.summary(goodness.directed).items():
+        means, lows, highs = np.array([_band(goodness, column, statistic) for column in goodness.drawn]).T
         is_outside = (observed < lows).all() or (observed > highs).all()
         if is_outside and (np.abs(means - observed) > _NOTABLE_MISS * observed).all():
             form = "{:.2f}" if "degree" in statistic else "{:.0%}"

@@ -2,10 +2,9 @@
 
 import pandas as pd
 
-from netgame.analysis.columns import Column, columns_in, structural
-from netgame.analysis.decomposition import NO_VARIANCE, TOTAL, decompose
-from netgame.analysis.effects import average_effects
-from netgame.commands.job.lifecycle import issue_warnings
+from netgame.analysis.columns import Column, columns_in, structural, with_an_index
+from netgame.analysis.effects import NO_VARIANCE, TOTAL, average_effects, decompose
+from netgame.commands.request import issue_warnings
 from netgame.config.load import validate
 from netgame.errors import InputError
 from netgame.runtime.resources import using
@@ -55,7 +54,7 @@ def decomposition(run: Run | PathLike) -> pd.DataFrame:
         The columns `specification, part, value, share`. Fits by simulated moments have no such index, and are left out.
     """
     with using(None):
-        parts = {column: decompose(column.fit) for column in _fits(run) if not column.is_simulated}
+        parts = {column: decompose(column.fit) for column in with_an_index(_fits(run))}
     rows = [
         (column.specification, part, value, value / own[TOTAL] if own[TOTAL] > NO_VARIANCE else float("nan"))
         for column, own in parts.items()
@@ -75,12 +74,12 @@ def fit_statistics(run: Run | PathLike, *, draws: int | None = None) -> pd.DataF
         The columns `specification, statistic, observed, mean, low, high, matched`. `low` and `high` bound the central
         95% of the draws, and `matched` says that the fit was made to match that statistic.
     """
-    from netgame.analysis.goodness import comparison, predict
+    from netgame.analysis.goodness import comparison, draw_from_fits
 
     fits = _fits(run)
     config = fits[0].run.config
     settings = validate({"report": config["report"] | ({} if draws is None else {"draws": draws})}, "draws").report
     with using(None):
-        predictions = predict(fits, settings, config["seed"], with_scenarios=False)
-    issue_warnings(predictions.notices)
-    return _stacked({column: comparison(predictions, column) for column in fits})
+        goodness = draw_from_fits(fits, settings, config["seed"], with_scenarios=False)
+    issue_warnings(goodness.notices)
+    return _stacked({column: comparison(goodness, column) for column in fits})

@@ -1,23 +1,26 @@
-"""`equilibrium`: the finite game's equilibria, and counterfactuals."""
+"""`equilibrium`: the finite game's equilibria, and how they change with the game."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from netgame.commands.games.counterfactual import compare, solve_baseline
-from netgame.commands.games.setting import Experiment, experiment_of
-from netgame.commands.job.lifecycle import carry_out, open_request
+from netgame.commands.experiment import BASELINE, Experiment, experiment_of
+from netgame.commands.request import carry_out, open_request
 from netgame.common.arrays import Array
 from netgame.config.load import ConfigLike
 from netgame.errors import InputError
+from netgame.fitted import NO_INTERVALS, FittedGame
 from netgame.game import outcomes
-from netgame.game.equilibrium import Equilibrium
-from netgame.game.selection import Equilibria, carried
+from netgame.game.counterfactual import Counterfactual
+from netgame.game.equilibrium import Equilibria, Equilibrium, carried
+from netgame.game.outcomes import is_far_off
 from netgame.model.game import Game
-from netgame.notices import Notice
+from netgame.notices import Failure, Notice, uncertified_notices
+from netgame.results import CRITICAL_VALUE
 from netgame.runtime.resources import using
 from netgame.store.directory import PathLike
 from netgame.store.games import store_game
@@ -61,7 +64,7 @@ def equilibrium(
     with using(jobs):
         request = open_request("equilibrium", config, overrides, out, runs, from_run, specification, network)
         if request.config.scenarios:
-            from netgame.commands.games.scenarios import plan_scenarios, run_scenarios
+            from netgame.commands.scenarios import plan_scenarios, run_scenarios
 
             plan = plan_scenarios(request)
             return carry_out(plan.request, partial(run_scenarios, plan))
@@ -79,7 +82,7 @@ def _equilibrium(experiment: Experiment, run: Run) -> None:
 
 
 def solve_and_store(run: Run, experiment: Experiment, game: Game) -> Equilibria:
-    """Find the game's equilibria and put them in the run, with a counterfactual if the game was changed."""
+    """The game's equilibria. They are also put in the run, with a counterfactual if the game was changed."""
     near = experiment.earlier_beliefs(game)
     baseline = None
     if experiment.changed:
@@ -95,7 +98,7 @@ def solve_and_store(run: Run, experiment: Experiment, game: Game) -> Equilibria:
         run.warnings += experiment.misfit_notices(solved.selected.density, "The selected equilibrium")
     store_game(run, game, experiment.theta, solved.selected.proposals)
     pieces = [
-        _tables(position + 1, found, selected=position == solved.position)
+        _tables(position + 1, found, selected=position == solved.position, with_omega=experiment.has_omega)
         for position, found in enumerate(solved.found)
     ]
     run.tables |= {name: pd.concat([piece[name] for piece in pieces], ignore_index=True) for name in pieces[0]}
@@ -119,7 +122,10 @@ def _branch_notices(experiment: Experiment, solved: Equilibria, baseline: Equili
 
 
 def _passes_a_tipping_point(experiment: Experiment, new: Equilibrium, near: Array) -> bool:
-    """Between two points of one branch, beliefs feed back less than all of a change."""
+    """Whether the feedback of beliefs reaches 1 on the way from `near` to the new equilibrium.
+
+    It stays below 1 between two points of one stable branch.
+    """
     game = new.game
     if not experiment.theta[list(game.spillovers)].any() or new.distance(near) < _SMALL_MOVE * new.density:
         return False
@@ -129,7 +135,7 @@ def _passes_a_tipping_point(experiment: Experiment, new: Equilibrium, near: Arra
     return any(experiment.solver.feedback(game, experiment.theta, beliefs) >= 1 for beliefs in on_the_way)
 
 
-def _tables(number: int, found: Equilibrium, *, selected: bool) -> dict[str, pd.DataFrame]:
+def _tables(number: int, found: Equilibrium, *, selected: bool, with_omega: bool) -> dict[str, pd.DataFrame]:
     """One equilibrium's rows of each table."""
     population = found.game.population
     errors = found.link_errors
@@ -157,10 +163,145 @@ def _tables(number: int, found: Equilibrium, *, selected: bool) -> dict[str, pd.
         "statistics": pd.DataFrame([key | statistics]),
         "by_type": pd.DataFrame(key | {"type": population.labels, "count": population.counts} | by_type),
     }
-    if population.individual or not found.game.has_smooth_form:  # Omega belongs to the paper's game among types.
+    if not with_omega:
         return tables
     eigenvalues, omega = outcomes.legendre(found)
     legendre = cell_columns(
         population, component=np.arange(1, population.types + 1), eigenvalue=eigenvalues, omega=omega
     )
     return tables | {"omega": pd.DataFrame(key | legendre).drop(columns="receiver")}
+
+
+# The counterfactual table: baseline, fixed beliefs and new equilibrium, with delta-method intervals.
+
+_NEAR_A_FOLD = 0.9  # The share of a change that beliefs feed back.
+
+
+def solve_baseline(run: Run, experiment: Experiment, *, limiting: bool) -> tuple[Equilibrium, Experiment]:
+    """The earlier game's equilibrium nearest to its beliefs, and the setting in which to go on from it."""
+    earlier = experiment.earlier
+    assert earlier is not None
+    game = experiment.earlier_game(limiting=limiting)
+    if earlier.observed is not None and earlier.root is None:
+        run.warnings.append(NO_INTERVALS)
+    near = experiment.earlier_beliefs(game)
+    smooth = experiment.solver.smooth(game, earlier.theta, near)
+    if near is not None and _is_not_worth_precision(experiment, game, near, smooth):
+        experiment = _roughly(run, experiment)
+    nearest = experiment.solver.settings.model_copy(
+        update={"select": None}
+    )  # `equilibrium.select` is for the new game.
+    try:
+        solved = replace(experiment.solver, settings=nearest).solve(game, earlier.theta, near, smooth)
+    except Failure as failure:
+        raise failure.about("Baseline") from None
+    run.warnings += [notice.about("Baseline") for notice in solved.notices if notice.code != "multiple_equilibria"]
+    run.warnings += experiment.misfit_notices(solved.selected.density, BASELINE)
+    return solved.selected, experiment
+
+
+def _is_not_worth_precision(experiment: Experiment, game: Game, near: Array, smooth: Sequence[Equilibrium]) -> bool:
+    """Whether the baseline runs so far from the fit that no changes will be shown, and nobody asked for draws."""
+    earlier = experiment.earlier
+    solver = experiment.solver
+    assert earlier is not None
+    if earlier.probabilities is None or solver.settings.draws or not solver.is_simulated(game, earlier.theta):
+        return False
+    density = solver.runaway_density(game, earlier.theta, near, smooth)
+    fitted = earlier.game.population.density(earlier.probabilities)
+    others = game.population.size - 1
+    return density is not None and is_far_off(density * others, fitted * others)
+
+
+def _roughly(run: Run, experiment: Experiment) -> Experiment:
+    """The experiment with few draws, and without intervals where each coefficient's would take a search of its own."""
+    earlier = experiment.earlier
+    assert earlier is not None
+    solver = experiment.solver.rough()
+    effort = f"only {solver.rough_draws} draws"
+    if not solver.has_cheap_intervals:
+        earlier = replace(earlier, root=None)
+        effort += " and no intervals"
+    message = (
+        f"Baseline: beliefs run away from the fit, so the stored tables have {effort}. Set 'equilibrium.draws' to "
+        "compute them in full."
+    )
+    run.warnings.append(Notice("baseline_misfit", message))
+    return replace(experiment, solver=solver, earlier=earlier)
+
+
+def compare(run: Run, experiment: Experiment, baseline: Equilibrium, new: Equilibrium) -> None:
+    """Add the counterfactual table to the run, with what was changed and the warnings that go with it."""
+    earlier = experiment.earlier
+    assert earlier is not None
+    covariance = earlier.covariance
+    if covariance is not None and (near := [e.growth for e in (baseline, new) if _NEAR_A_FOLD < e.growth < 1]):
+        message = (
+            f"An equilibrium is close to a fold: beliefs feed back {max(near):.0%} of any change. Its outcomes are "
+            "far from linear in the coefficients, so their intervals may mislead."
+        )
+        run.warnings.append(Notice("extreme_feedback", message))
+    comparison = experiment.comparison(baseline, new.game)
+    try:
+        scenarios = {
+            "baseline": comparison.before(),
+            "fixed beliefs": comparison.with_fixed_beliefs(experiment.solver),
+            "new equilibrium": comparison.after(new),
+        }
+    except np.linalg.LinAlgError:
+        raise Failure(
+            "not_converged", "An equilibrium lies on a fold, where its response to a change is unbounded."
+        ) from None
+    if scenarios["fixed beliefs"] is None:
+        run.warnings.append(
+            Notice("new_types", "The population has new types, so there is no scenario with fixed beliefs.")
+        )
+    present = {name: scenario for name, scenario in scenarios.items() if scenario is not None}
+    run.warnings += uncertified_notices(sum(scenario.uncertified for scenario in present.values()))
+    frames = [_rows(name, scenario, present["baseline"], covariance) for name, scenario in present.items()]
+    run.tables["counterfactual"] = pd.concat(frames, ignore_index=True)
+    _record_changes(run, earlier, new.game)
+    run.record["baseline_people"] = baseline.game.population.size
+
+
+def _record_changes(run: Run, earlier: FittedGame, game: Game) -> None:
+    """Keep the earlier game's coefficients and cap, so that the table can say what was changed."""
+    old = dict(zip(earlier.game.names, earlier.theta, strict=True))
+    run.tables["parameters"]["baseline"] = [old.get(name, 0.0) for name in game.names]
+    if dropped := [name for name in old if name not in game.names]:
+        run.record["baseline_only"] = dropped
+    if earlier.game.max_links != game.max_links:
+        run.record["baseline_cap"] = earlier.game.max_links
+
+
+def _keys(scenario: Counterfactual) -> pd.MultiIndex:
+    """The type and the outcome of each of a scenario's values. Overall outcomes have no type."""
+    keys = [("", outcome) for outcome in outcomes.OVERALL]
+    keys += [(label, outcome) for outcome in outcomes.BY_TYPE for label in scenario.population.labels]
+    return pd.MultiIndex.from_tuples(keys, names=["type", "outcome"])
+
+
+def _rows(name: str, scenario: Counterfactual, baseline: Counterfactual, covariance: Array | None) -> pd.DataFrame:
+    """One scenario's values and changes, with intervals if there is a `covariance` [coefficient, coefficient]."""
+    keys = _keys(scenario)
+    before = _keys(baseline).get_indexer(keys)
+    change = np.where(before >= 0, scenario.values - baseline.values[before], np.nan)
+    frame = keys.to_frame(index=False)
+    frame.insert(0, "scenario", name)
+    for prefix, values, slopes in (
+        ("", scenario.values, scenario.slopes),
+        ("change_", change, scenario.slopes - baseline.slopes[:, before]),
+    ):
+        errors = np.full(len(values), np.nan)
+        if covariance is not None:
+            variances = (slopes * (covariance @ slopes)).sum(axis=0)
+            errors = np.where(np.isnan(values), np.nan, np.sqrt(np.maximum(variances, 0)))
+        frame[prefix.rstrip("_") or "value"] = values
+        frame[f"{prefix}std_error"] = errors
+        frame[f"{prefix}ci_low"] = values - CRITICAL_VALUE * errors
+        frame[f"{prefix}ci_high"] = values + CRITICAL_VALUE * errors
+    if scenario.noise is not None and baseline.noise is not None:
+        frame["simulation_se"] = np.linalg.norm(scenario.noise, axis=0)
+        noise = np.linalg.norm(scenario.noise - baseline.noise[:, before], axis=0)
+        frame["change_simulation_se"] = np.where(before >= 0, noise, np.nan)
+    return frame

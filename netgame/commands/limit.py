@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from netgame.commands.equilibrium import solve_and_store
-from netgame.commands.games.setting import Experiment, limiting_experiment
-from netgame.commands.job.lifecycle import carry_out, open_request
+from netgame.commands.experiment import Experiment, limiting_experiment
+from netgame.commands.request import carry_out, open_request
 from netgame.config.load import ConfigLike
-from netgame.game.selection import carried
+from netgame.game.equilibrium import carried
 from netgame.notices import Failure, uncertified_notices
-from netgame.runtime.progress import track
+from netgame.runtime.parallel import track
 from netgame.runtime.resources import using
 from netgame.store.directory import PathLike
 from netgame.store.people import cell_columns

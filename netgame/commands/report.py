@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from netgame.commands.job.lifecycle import carry_out, open_request
+from netgame.commands.request import carry_out, open_request
 from netgame.common.files import absolute, shown
 from netgame.config.load import ConfigLike, load_config, validate
 from netgame.config.schema import Config
@@ -105,7 +105,7 @@ def _report(config: Config, runs: Sequence[Run], report: Run) -> dict[str, bytes
 
 
 def _unused_labels(labels: Mapping[str, str], runs: Sequence[Run]) -> list[Notice]:
-    """Labels that look like a misspelling. Others may be meant for runs that are not in this report."""
+    """A warning for each label that looks like a misspelling. Others may be meant for runs outside this report."""
     columns = ("term", "specification", "estimator", "type")
     known = {run.config["name"] for run in runs}
     known |= {

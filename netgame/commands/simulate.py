@@ -7,22 +7,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from netgame.commands.games.dynamics import run_dynamics
-from netgame.commands.games.setting import Experiment, experiment_of
-from netgame.commands.games.solving import solver_for
-from netgame.commands.games.study import plan_study, run_study
-from netgame.commands.job.inheritance import RESPONDED
-from netgame.commands.job.lifecycle import carry_out, open_request
-from netgame.common.arrays import NETWORK_STREAM, SURVEY_STREAM
+from netgame.commands.experiment import Experiment, experiment_of
+from netgame.commands.inheritance import RESPONDED
+from netgame.commands.request import carry_out, open_request
+from netgame.commands.study import plan_study, run_study
+from netgame.common import limits
+from netgame.common.arrays import NETWORK_STREAM, SURVEY_STREAM, generator
 from netgame.config.load import ConfigLike
 from netgame.errors import InputError
+from netgame.game import dynamics
 from netgame.game.equilibrium import Equilibrium
-from netgame.game.plausibility import implausible_draws, stop_notices
-from netgame.game.rule import best_rule, climb
+from netgame.game.outcomes import implausible_draws, stop_notices
 from netgame.model.game import Game, Payoffs
 from netgame.model.network import Network
 from netgame.notices import Advice, Notice, uncertified_notices
-from netgame.runtime.progress import track
+from netgame.runtime.parallel import track
 from netgame.runtime.resources import using
 from netgame.simulation.guards import check_links, check_people, check_survey, surveyed
 from netgame.simulation.sampler import Sampler
@@ -30,7 +29,6 @@ from netgame.store.directory import PathLike
 from netgame.store.games import store_game
 from netgame.store.run import Run
 
-_CLIMBING_STEPS = 200
 _LOCAL = Advice("Set 'simulate.response: local'.", {"simulate.response": "local", "equilibrium.response": None})
 
 
@@ -126,7 +124,7 @@ def _selected_equilibrium(run: Run, experiment: Experiment, game: Game) -> Equil
     smooth = experiment.solver.smooth(game, experiment.theta, near)
     check_links(count * min(((pairs * found.proposals).sum() for found in smooth), default=0))
     solved = experiment.solver.solve(game, experiment.theta, near, smooth)
-    run.warnings += solved.notices + _baseline_notices(experiment, solved.selected.density)
+    run.warnings += solved.notices + experiment.baseline_notices(solved.selected.density)
     check_links(count * (pairs * solved.selected.proposals).sum())
     return solved.selected
 
@@ -141,21 +139,6 @@ def _doubts(experiment: Experiment, networks: Sequence[Network], response: str) 
         fitted = game.population.density(earlier.probabilities) * (game.population.size - 1)
         notices += implausible_draws(float(degrees.mean()), fitted, response, _LOCAL)
     return notices
-
-
-def _baseline_notices(experiment: Experiment, density: float) -> list[Notice]:
-    """Warn if the equilibrium is far from the fit. After a change, it is the unchanged game that is judged."""
-    earlier = experiment.earlier
-    if earlier is None or earlier.probabilities is None or not experiment.changed:
-        return experiment.misfit_notices(density, "The equilibrium")
-    if not earlier.game.has_smooth_form:
-        baseline = experiment.solver.solve(earlier.game, earlier.theta, earlier.beliefs).selected
-        return experiment.misfit_notices(baseline.density, "Even without the change, the equilibrium")
-    found = solver_for(earlier.game, experiment.request.config).smooth(earlier.game, earlier.theta, earlier.beliefs)
-    fitted = earlier.game.population.density(earlier.probabilities)
-    plausible = [e.density for e in found if e.stable and (experiment.solver.response == "local" or not e.local_only)]
-    nearest = min(plausible or [density], key=lambda value: abs(value - fitted))
-    return experiment.misfit_notices(nearest, "Even without the change, the nearest stable equilibrium")
 
 
 def _key(game: Game) -> tuple[bytes, bytes]:
@@ -185,13 +168,11 @@ def _fitted_payoffs(run: Run, experiment: Experiment, game: Game) -> Payoffs:
     beliefs = experiment.earlier_beliefs(game)
     assert beliefs is not None
     payoffs = game.design(beliefs).payoffs(experiment.theta)
-    local = experiment.request.config.response == "local"
-    if not game.has_smooth_form:
+    if (expected := experiment.solver.expected_response(payoffs)) is None:
         return payoffs
-    sparse = climb(payoffs, 0.0, steps=_CLIMBING_STEPS)
-    expected = sparse if local else best_rule(payoffs, steps=_CLIMBING_STEPS)
-    check_links(experiment.request.config.simulate.networks * (game.population.pairs * expected.probabilities).sum())
-    if not local and sparse.beaten().any():
+    response, some_jump = expected
+    check_links(experiment.request.config.simulate.networks * (game.population.pairs * response.probabilities).sum())
+    if some_jump:
         message = "Some people's best portfolio is far denser than the fitted one, so these networks are too."
         run.warnings.append(Notice("local_solution", message, advice=(_LOCAL,)))
     return payoffs
@@ -219,3 +200,53 @@ def _tables(networks: Sequence[Network]) -> dict[str, pd.DataFrame]:
         }
         edges.append(pd.DataFrame(columns, copy=False))
     return {"nodes": pd.concat(nodes, ignore_index=True), "edges": pd.concat(edges, ignore_index=True)}
+
+
+# `simulate` with `dynamics`: paths of the number of links, and where they settle.
+
+# How long a path is by default.
+_SWEEPS = 20  # Sequential updates for each pair.
+_ROUNDS = 50  # Simultaneous updates of all pairs.
+
+
+def run_dynamics(experiment: Experiment, run: Run) -> None:
+    """Follow a path from each starting density, and put them in the run beside the static equilibria."""
+    request = experiment.request
+    options = request.config.simulate.dynamics
+    assert options is not None
+    game = experiment.game
+    theta = experiment.theta
+    sequential = options.process == "sequential"
+    if game.population.types > 1 or not game.directed or not game.separable:
+        raise InputError(
+            "simulate.dynamics: the paper's processes are for a directed network of one type, without friends in "
+            "common. Remove 'population.types' and the outward and cyclic terms."
+        )
+    experiment.require_formulas("'simulate.dynamics'")
+    if request.config.simulate.respondents < 1:
+        raise InputError("simulate.dynamics cannot honour 'respondents'. Leave it out.")
+    pairs = int(game.population.pairs.item())
+    periods = options.periods or (_SWEEPS * pairs if sequential else _ROUNDS)
+    most = limits.DYNAMICS_UPDATES if sequential else limits.DYNAMICS_ROUNDS
+    if game.population.size > limits.DYNAMICS_PEOPLE or periods * len(options.starts) > most:
+        raise InputError(
+            f"simulate.dynamics is limited to {limits.DYNAMICS_PEOPLE:,} people and {most:,} "
+            "periods over all paths. Lower population.n or 'periods'."
+        )
+    index = dynamics.index_by_state(game, theta)
+    paths = []
+    chance = game.shocks.cdf(index)
+    for number, start in enumerate(track(options.starts, "Updating links", len(options.starts)), 1):
+        random = generator((request.config.seed, NETWORK_STREAM, number))
+        recorded, links = dynamics.path(chance, start, periods, sequential, random)
+        paths.append(pd.DataFrame({"path": number, "period": recorded, "links": links, "density": links / pairs}))
+    store_game(run, game, theta, None)
+    run.tables["paths"] = pd.concat(paths, ignore_index=True)
+    found = experiment.solver.smooth(game, theta)
+    rests = [(number, equilibrium.stable, equilibrium.density) for number, equilibrium in enumerate(found, 1)]
+    run.tables["steady_states"] = pd.DataFrame(rests, columns=["equilibrium", "stable", "density"])
+    if sequential:
+        logs = dynamics.stationary_log_probabilities(game, index)
+        states = np.arange(pairs + 1)
+        columns = {"probability": np.exp(logs), "log_probability": logs, "mode": np.isin(states, dynamics.modes(logs))}
+        run.tables["stationary"] = pd.DataFrame({"links": states, "density": states / pairs} | columns)

@@ -23,13 +23,13 @@ _PDFLATEX_ACCENTS = "\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327"
 
 
 def one_line(text: str) -> str:
-    """Control characters, which could break a row or steer a terminal, written out as escapes."""
+    """The text with its control characters written out as escapes, since they could break a row or steer a terminal."""
     hidden = r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]"
     return re.sub(hidden, lambda match: match[0].encode("unicode_escape").decode(), text)
 
 
 def for_csv(text: str) -> str:
-    """On one line. A spreadsheet would run text that starts like a formula."""
+    """The text on one line, guarded so that a spreadsheet does not run it as a formula."""
     is_formula = text.lstrip().startswith(("=", "+", "-", "@")) and not re.fullmatch(r"-[0-9.]+", text)
     return "'" * is_formula + one_line(text)
 

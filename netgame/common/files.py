@@ -1,8 +1,8 @@
-"""Finding and decoding the files that users name."""
+"""Finding, naming and decoding the files that users give."""
 
 import codecs
 import os
-from pathlib import Path
+from pathlib import Path, PurePath
 
 from netgame.errors import InputError, suggest
 
@@ -73,3 +73,17 @@ def decode(content: bytes, label: str, encoding: str | None = None) -> tuple[str
             text = text.replace("\r\n", "\n").replace("\r", "\n")
         return text.rstrip("\x1a"), candidate != chosen and candidate == "cp1252"
     raise InputError(f"{label} is not {chosen or 'UTF-8'} text. Save it as UTF-8, or set 'encoding'.")
+
+
+# Naming a file from the folder of the config that refers to it.
+
+
+def relative_path(path: PurePath, folder: PurePath) -> str:
+    """The path as seen from the folder, with forward slashes, which every system reads.
+
+    Between two Windows drives there is only the absolute path.
+    """
+    try:
+        return os.path.relpath(path, folder).replace(os.path.sep, "/")
+    except ValueError:
+        return path.as_posix()

@@ -16,8 +16,7 @@ from netgame.common.files import absolute, decode, read_bytes, shown
 from netgame.config import syntax
 from netgame.config.base import listed
 from netgame.config.data import TableFile
-from netgame.config.scenarios import NOT_STORED, ScenarioSettings, is_frame
-from netgame.config.schema import Config
+from netgame.config.schema import NOT_STORED, Config, ScenarioSettings, is_frame
 from netgame.errors import InputError, shorten, suggest
 from netgame.notices import Notice
 
@@ -32,7 +31,10 @@ _STORED_KEYS = 15  # Under `estimate`, in the first release.
 
 @dataclass(frozen=True)
 class Loaded:
-    """`written` holds the keys that the user set, which those of a run's stored config are not."""
+    """A validated config, and where it came from.
+
+    `written` holds the keys that the user set, which those of a run's stored config are not.
+    """
 
     config: Config
     path: Path | None = None

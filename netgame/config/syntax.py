@@ -72,7 +72,7 @@ class _Loader(yaml.SafeLoader):
 
 
 class _Dumper(yaml.SafeDumper):
-    """Quotes whatever either this reader or an ordinary one would not take for text."""
+    """A YAML writer that quotes whatever either this reader or an ordinary one would not take for text."""
 
     def ignore_aliases(self, data: Any) -> bool:
         return True
@@ -114,7 +114,10 @@ def dump(document: Any) -> str:
 
 
 def inline(value: Any) -> str:
-    """On one line, with quotation marks only where they are needed. Single ones can stand in any shell's double."""
+    """The value as one line of YAML, quoted only where it must be.
+
+    Single quotes can stand in any shell's double ones.
+    """
     if isinstance(value, Mapping):
         return "{" + ", ".join(f"{inline(key)}: {inline(item)}" for key, item in value.items()) + "}"
     if isinstance(value, list | tuple):
@@ -132,7 +135,7 @@ def _too_deep(source: str, mark: Any) -> InputError:
 
 
 class _Builder:
-    """Turns nodes into lists and dicts with text keys, counting what aliases expand to."""
+    """A reader of YAML nodes into lists and dicts with text keys, which counts what aliases expand to."""
 
     def __init__(self, loader: _Loader, source: str) -> None:
         self.loader = loader

@@ -1,17 +1,198 @@
-"""Matching the ids in an edge table to the rows of the node table."""
+"""People's ids, and finding them in a set."""
 
-from collections.abc import Callable
+import re
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from netgame.common.arrays import Array
-from netgame.data.id_set import IdSet
+from netgame.config.base import canonical
 from netgame.data.roll import Roll
+from netgame.data.spelling import family, is_filler, means_missing
 from netgame.data.table import CodedColumn, InputTable
 from netgame.errors import InputError
 from netgame.runtime.resources import threaded
+
+# The ids of the node table, and the one measure of whether another table's columns hold them.
+
+SAMPLE_ROWS = 1_000
+_LEAST_KNOWN = 1 / 3  # A survey of a sample names many people who are not in it.
+_LEAST_SPREAD = 0.4
+_TOP_OF_A_SCALE = 12
+_REACH_OF_A_SCALE = 0.45
+_UNLIKELY = 0.005
+_REPEATS_OF_A_SCALE = 0.25
+_ENOUGH_CELLS = 5
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What some cells say of being ids. Blanks and codes for no one are not counted."""
+
+    cells: int
+    matches: int
+    spread: float  # The people named, over the number that as many names drawn at random would reach. At most 1.
+    is_scale: bool  # Small numbers, as ratings, options and places in a list are, which are ids only by accident.
+
+    @property
+    def known(self) -> float:
+        return self.matches / max(self.cells, 1)
+
+    @property
+    def is_narrow(self) -> bool:
+        return self.is_scale or (self.matches > 0 and self.spread < _LEAST_SPREAD)
+
+    @property
+    def holds_ids(self) -> bool:
+        return self.known >= _LEAST_KNOWN and not self.is_narrow
+
+    @property
+    def rules_out_ids(self) -> bool:
+        """A few cells neither show that a column holds ids nor rule it out."""
+        return self.is_narrow or (self.cells >= _ENOUGH_CELLS and self.known < _LEAST_KNOWN / 3)
+
+    @property
+    def strength(self) -> float:
+        """From 0 to 1, to rank columns by."""
+        return self.known * self.spread / (2 if self.is_scale else 1)
+
+
+class IdSet:
+    """The values of one column of people. In Stata and SPSS files a value's label stands for the person too."""
+
+    def __init__(self, table: InputTable, name: str) -> None:
+        self._ids = _distinct_ids(table, name)
+        self.labels = {code: canonical(text) for code, text in table.value_labels.get(name, {}).items()}
+        self.labels = {code: text for code, text in self.labels.items() if self._has(code)}
+        uses = Counter(self.labels.values())
+        self._by_label = {text: code for code, text in self.labels.items() if uses[text] == 1}
+
+    def __len__(self) -> int:
+        return len(self._ids)
+
+    @property
+    def spellings(self) -> list[str]:
+        return [*map(str, self._ids.tolist()), *self._by_label]
+
+    def _has(self, text: str) -> bool:
+        if self._ids.dtype == object:
+            return text in self._ids
+        return re.fullmatch("0|-?[1-9][0-9]{0,18}", text) is not None and int(text) in self._ids
+
+    def knows(self, text: str) -> bool:
+        text = text if text.isdecimal() else canonical(text)
+        return self._has(text) or text in self._by_label
+
+    def by_label(self, values: Sequence[str], labels: Mapping[str, str]) -> list[str]:
+        """Another column's distinct `values` as ids. Labels outrank codes, which `encode` numbers anew each time."""
+        if not labels:
+            named = sum(value in self._by_label for value in values)
+            are_labels = named > 0 and named >= sum(map(self._has, values))
+            return [self._by_label.get(value, value) for value in values] if are_labels else list(values)
+        texts = {value: canonical(labels[value]) for value in values if value in labels}
+        if not any(map(self.knows, texts.values())):
+            return list(values)
+
+        def person(code: str) -> str:
+            text = texts.get(code)
+            if text is None or text == self.labels.get(code) or not (self.knows(text) or self._has(code)):
+                return code
+            return self._by_label.get(text, text)
+
+        return list(map(person, values))
+
+    def evidence(self, table: InputTable, positions: Iterable[int], split: str | None = None) -> Evidence:
+        """For these columns together, from a sample of rows. `split` separates several ids in a cell."""
+        sample = table.sample(SAMPLE_ROWS)
+        rows: list[list[str]] = [[] for _ in range(len(sample))]
+        for position in positions:
+            name = sample.names[position]
+            try:
+                column = sample.by_position(position).ids(name)
+            except InputError:
+                continue
+            cells = self.by_label(column.values, sample.value_labels.get(name, {}))
+            named = [[part for part in parts_of(cell, split) if self._may_be_someone(part)] for cell in cells]
+            named.append([])
+            for row, code in zip(rows, column.codes.tolist(), strict=True):
+                row += named[code]
+        return self.evidence_in(rows)
+
+    def _may_be_someone(self, text: str) -> bool:
+        if text.isdecimal():
+            return not is_filler(text)
+        return not (is_filler(text) or means_missing(text)) or self.knows(text)
+
+    def evidence_in(self, rows: Sequence[Sequence[str]]) -> Evidence:
+        counts = Counter(cell for row in rows for cell in row)
+        people = [cell for cell in counts if self.knows(cell)]
+        matches = sum(counts[person] for person in people)
+        if not matches:
+            return Evidence(counts.total(), matches=0, spread=0.0, is_scale=False)
+        at_random = len(self) * (1 - (1 - 1 / len(self)) ** matches)
+        spread = min(len(people) / at_random, 1.0)
+        return Evidence(counts.total(), matches, spread, self._is_scale(rows, people, matches))
+
+    def _is_scale(self, rows: Sequence[Sequence[str]], people: list[str], matches: int) -> bool:
+        """Whether small numbers stop well short of the last id, or repeat within rows as names do not."""
+        if not all(re.fullmatch("[0-9]{1,2}", person) and int(person) <= _TOP_OF_A_SCALE for person in people):
+            return False
+        reach = sum(self.knows(str(number)) for number in range(max(map(int, people)) + 1)) / len(self)
+        several = [row for row in rows if len(row) > 1]
+        repeating = sum(len(set(row)) < len(row) for row in several)
+        stops_short = reach <= _REACH_OF_A_SCALE and reach**matches < _UNLIKELY
+        return stops_short or repeating > max(2, _REPEATS_OF_A_SCALE * len(several))
+
+    def split_mark(self, table: InputTable, position: int) -> str | None:
+        """What separates several ids in this column's cells, if they hold several."""
+        cells = table.frame.iloc[:SAMPLE_ROWS, position]
+        texts = [] if cells.dtype.kind in "biufM" else [cell for cell in cells.tolist() if isinstance(cell, str)]
+        for mark in ";|,/ ":
+            several = [parts_of(text, mark) for text in texts if mark in text.strip() and not self.knows(text)]
+            if len(several) > 1 and self.evidence_in(several).known >= _LEAST_KNOWN:
+                return mark
+        return None
+
+    def naming_columns(self, table: InputTable, positions: Iterable[int], split: str | None = None) -> list[list[int]]:
+        """Those of these columns that hold ids, in families such as friend1, friend2, ... that vouch for each other."""
+        sample = table.sample(SAMPLE_ROWS)
+        families = defaultdict(list)
+        for position in positions:
+            families[family(sample.names[position])].append(position)
+        found = []
+        for members in families.values():
+            together = self.evidence(sample, members, split)
+            if len(members) > 1 and not together.is_scale:
+                kept = [member for member in members if not self.evidence(sample, [member], split).rules_out_ids]
+                together = together if kept == members else self.evidence(sample, kept, split)
+                members = kept
+            if together.holds_ids:
+                found.append(members)
+        return found
+
+
+def _distinct_ids(table: InputTable, name: str) -> pd.Index:
+    """Whole numbers and plain words have one spelling already, which spares a million people the slow one."""
+    if (numbers := table.integers(name)) is not None:
+        return pd.Index(numbers).unique()
+    series = table.frame[name]
+    is_text = isinstance(series.dtype, pd.StringDtype | pd.ArrowDtype) and pd.api.types.is_string_dtype(series)
+    if is_text and not series.hasnans and series.str.fullmatch("[A-Za-z]([ -~]*[!-~])?").all():
+        return pd.Index(series.unique().to_numpy(dtype=object), dtype=object)
+    return pd.Index(table.ids(name).values, dtype=object)
+
+
+def parts_of(cell: str, split: str | None) -> list[str]:
+    """The ids in one cell."""
+    parts = [cell] if split is None else map(canonical, cell.split(split.strip() or None))
+    return [part for part in parts if part]
+
+
+# Matching the ids in an edge table to the rows of the node table.
 
 STRANGER = -1  # What pandas' get_indexer gives for a key that it lacks.
 BLANK = -2

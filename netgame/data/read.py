@@ -11,17 +11,14 @@ import pandas as pd
 from netgame.common.arrays import Array
 from netgame.config.data import Data, PairRule, TypeRule
 from netgame.data.covariates import read_values
-from netgame.data.dyadic_nodes import stack_ends
 from netgame.data.dyads import Reading
-from netgame.data.edges import ListedLinks, read_links
+from netgame.data.edges import ListedLinks, read_links, refuse_unasked
 from netgame.data.formats.detect import open_source
 from netgame.data.ids import Directory
 from netgame.data.layouts.columns import expected_names
-from netgame.data.losses import LARGE_SHARE, large_loss
-from netgame.data.nodes import People, complete, number_people
-from netgame.data.nonresponse import refuse_unasked
-from netgame.data.pairs.arrays import pair_arrays, refuse_too_many
-from netgame.data.pairs.between import Places, read_places
+from netgame.data.linked import LARGE_SHARE, large_loss
+from netgame.data.nodes import People, complete, number_people, stack_ends
+from netgame.data.pairs.arrays import Places, pair_arrays, read_places, refuse_too_many
 from netgame.data.pairs.listed import Listed, read_listed, without_values
 from netgame.data.roll import read_roll
 from netgame.errors import InputError, counted

@@ -1,17 +1,45 @@
-"""A user's table, whatever it was read from, with its values in one spelling."""
+"""A file as a table whose rows can be selected, and named in a message."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 
 import numpy as np
 import pandas as pd
 
 from netgame.common.arrays import Array
 from netgame.config.base import canonical, spelt_as
-from netgame.data.periods import falls_in
-from netgame.data.spelling import CELL_ERRORS, MISSING_WORDS, UNCALCULATED, fold, is_number, ungrouped
+from netgame.data.spelling import CELL_ERRORS, MISSING_WORDS, UNCALCULATED, as_moment, fold, is_number, ungrouped
 from netgame.errors import InputError, listing, shorten, suggest
+
+# Dates as users write them in a config: 1991, 1991-03, 1991-03-31, and Stata's 1991q1, 1991m3 or 31mar1991.
+
+_MONTHS_IN = {"h": 6, "q": 3, "m": 1, "": 1}
+_LAST_WEEK = 52  # Stata's weeks start on 1 January, and the last takes the spare days.
+
+
+def falls_in(value: str, period: str) -> bool:
+    """Whether `value` is a date within the year, half, quarter, month, week or day that `period` names."""
+    if (moment := as_moment(value)) is None:
+        return False
+    if parts := re.fullmatch(r"([0-9]{4})(?:-?([hqmw]?)([0-9]{1,2}))?", period.lower()):
+        year, unit, number = parts.groups()
+        if moment.year != int(year) or number is None:
+            return moment.year == int(year)
+        if unit == "w":
+            return min((moment.timetuple().tm_yday - 1) // 7 + 1, _LAST_WEEK) == int(number)
+        return (moment.month - 1) // _MONTHS_IN[unit] + 1 == int(number)
+    for form in ("%Y-%m-%d", "%d%b%Y"):
+        with suppress(ValueError):
+            return datetime.strptime(period, form).date() == moment.date()
+    with suppress(ValueError):
+        return datetime.strptime(period, "%d%b%Y %H:%M:%S") == moment
+    return as_moment(period) == moment
+
+
+# A user's table, whatever it was read from, with its values in one spelling.
 
 CELL = "(cell)"  # The column that holds the entries of a matrix, once it has a row for each pair.
 VERTEX = "vertex"  # The column that holds a graph file's own key for each vertex.
@@ -264,3 +292,19 @@ class InputTable:
 
 def _could_be_thousands(value: str) -> bool:
     return re.fullmatch(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}", value) is not None
+
+
+# A pandas DataFrame, given from Python or read by a library.
+
+
+def from_frame(frame: pd.DataFrame, label: str, columns: list[str] | None = None) -> InputTable:
+    """A named index, such as an id, becomes a column."""
+    if named := [name for name in frame.index.names if name is not None and name not in frame.columns]:
+        frame = frame.reset_index(named)
+    if columns is not None and len(columns) != frame.shape[1]:
+        raise InputError(f"{label} has {frame.shape[1]} columns, but 'columns' names {len(columns)}.")
+    frame = frame.copy(deep=False)
+    frame.columns = columns or [canonical(name) for name in frame.columns]
+    unnamed_index = None if isinstance(frame.index, pd.RangeIndex) and frame.index.start == 0 else frame.index
+    frame.index = pd.RangeIndex(1, len(frame) + 1)
+    return InputTable(label, frame, unnamed_index=unnamed_index)

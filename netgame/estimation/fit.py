@@ -1,16 +1,120 @@
 """Fitting one problem: the estimators, and the steps that they share."""
 
-from dataclasses import replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from itertools import combinations
+from math import prod
 from typing import NamedTuple, Protocol
 
-from netgame.estimation import similarity
-from netgame.estimation.centring import Centred
+import numpy as np
+
+from netgame.common.arrays import Array, positive
+from netgame.estimation.direction_checks import examine_direction, undirected_support
 from netgame.estimation.problem import Problem
-from netgame.estimation.smooth_fit import fit_smoothly
-from netgame.estimation.stages import with_null
+from netgame.estimation.smooth.fit import fit_smoothly
+from netgame.estimation.smooth.stages import with_null
+from netgame.fitted import FittedModel
+from netgame.model.game import Model
+from netgame.model.terms.base import Term
+from netgame.model.terms.covariates import CovariateTerm, Levelled, Product, factors_of
 from netgame.notices import Failure
 from netgame.results import Results
-from netgame.runtime.memory import check_draws, check_pairs
+from netgame.runtime.resources import check_draws, check_pairs
+
+# Fitting with covariates measured from their means, where they lie far from zero, as years and dates do. Such a
+# covariate is nearly collinear with the constant, and a product of two is more so. The centred model is the same model
+# in other coordinates, so its coefficients are turned back exactly.
+
+_FAR = 20  # Standard deviations from zero. Nearer than this, centring would change nothing.
+
+
+@dataclass(frozen=True, eq=False)
+class Centred:
+    """A problem whose far covariates are measured from their means.
+
+    `problem` has the centred terms, and `back` [coefficient, coefficient] turns its theta into the user's.
+    """
+
+    problem: Problem
+    back: Array
+    model: Model  # The user's own.
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Centred":
+        """A factor is centred only if the model can take that up, which needs free terms of every lower order."""
+        origins = {} if problem.settings.allow_unidentified else _far_means(problem)
+        places = {_key(factors_of(term)): [place] for place, term in enumerate(problem.coefficients)}
+        places[()] = list(range(problem.intercepts))
+        free = {key for key, own in places.items() if problem.free[own].all()}
+        while stuck := [term for term in problem.terms if not _expansion(term, origins).keys() <= free]:
+            origins = {factor: mean for factor, mean in origins.items() if factor not in factors_of(stuck[0])}
+        back = np.eye(len(problem.names))
+        for place, term in enumerate(problem.coefficients):
+            for key, weight in _expansion(term, origins).items():
+                back[places[key], place] += weight
+        if not origins:
+            return cls(problem, back, problem.model)
+        # A starting value means something else for a coefficient that takes up a shift.
+        unmoved = [name for name, row in zip(problem.names, back, strict=True) if np.count_nonzero(row) == 1]
+        given = problem.truth if isinstance(problem.settings.start, str) else problem.settings.start
+        settings = problem.settings.model_copy(
+            update={"start": {name: given[name] for name in unmoved if name in given}}
+        )
+        terms = tuple(_measured_from(origins, term) for term in problem.terms)
+        return cls(replace(problem, model=replace(problem.model, terms=terms), settings=settings), back, problem.model)
+
+    def restored(self, fit: FittedModel) -> FittedModel:
+        """The fit in the user's coordinates, with a root of its covariance that rounding has not spoilt."""
+        back = self.back
+        known = np.nan_to_num(fit.covariance)
+        covariance = np.where(np.isnan(fit.covariance), np.nan, back @ known @ back.T)
+        noise = fit.simulation_errors
+        if noise is not None:  # Each centred coefficient's is about the same share of its standard error.
+            noise = noise * np.sqrt(covariance.diagonal() / positive(known.diagonal()))
+        return replace(
+            fit,
+            model=self.model,
+            theta=back @ fit.theta,
+            covariance=covariance,
+            root=back @ fit.root,
+            simulation_errors=noise,
+            null=None if fit.null is None else back @ fit.null,
+        )
+
+
+def _key(factors: Iterable[CovariateTerm]) -> tuple[str, ...]:
+    return tuple(sorted(factor.name for factor in factors))
+
+
+def _far_means(problem: Problem) -> dict[CovariateTerm, float]:
+    """The means of the numeric factors that lie far from zero."""
+    factors = {factor for term in problem.terms for factor in factors_of(term)}
+    means: dict[CovariateTerm, float] = {}
+    for factor in factors:
+        if isinstance(factor, Levelled) and factor.level is None:
+            values = np.concatenate([factor.values_among(network.population) for network in problem.networks])
+            if abs(values.mean()) > _FAR * values.std() and np.ptp(values) > 0:
+                means[factor] = float(values.mean())
+    return means
+
+
+def _expansion(term: Term, origins: Mapping[CovariateTerm, float]) -> dict[tuple[str, ...], float]:
+    """The terms of lower order that appear when this term's factors are measured from their origins, with weights."""
+    factors = factors_of(term)
+    shifted = [place for place, factor in enumerate(factors) if factor in origins]
+    weights: dict[tuple[str, ...], float] = {}
+    for number in range(1, len(shifted) + 1):
+        for replaced in combinations(shifted, number):
+            key = _key(factor for place, factor in enumerate(factors) if place not in replaced)
+            weights[key] = weights.get(key, 0.0) + prod(-origins[factors[place]] for place in replaced)
+    return weights
+
+
+def _measured_from(origins: Mapping[CovariateTerm, float], term: Term) -> Term:
+    factors = tuple(replace(factor, origin=origins.get(factor, 0.0)) for factor in factors_of(term))
+    if isinstance(term, Product):
+        return Product(factors)
+    return factors[0] if factors else term
 
 
 class PairBytes(NamedTuple):
@@ -32,7 +136,7 @@ class Estimator(Protocol):
 
 
 class SmoothEstimator:
-    """Solves moments whose link probabilities come from equation (2)."""
+    """The estimators that solve moment conditions whose link probabilities come from equation (2)."""
 
     def estimate(self, problem: Problem) -> Results:
         return fit_smoothly(problem)
@@ -46,7 +150,7 @@ class SmoothEstimator:
 
 
 class SimulatedEstimator:
-    """Matches statistics of drawn networks."""
+    """The method of simulated moments, which matches statistics of drawn networks."""
 
     def estimate(self, problem: Problem) -> Results:
         from netgame.estimation.simulated.fit import fit_by_simulation  # It loads the compiler.
@@ -68,7 +172,7 @@ def _check_pairs(problem: Problem, cost: PairBytes) -> None:
 
 
 def estimator_for(problem: Problem) -> Estimator:
-    return SimulatedEstimator() if problem.settings.is_by_draws else SmoothEstimator()
+    return SimulatedEstimator() if problem.settings.method == "simulated" else SmoothEstimator()
 
 
 def fit(problem: Problem) -> Results:
@@ -83,10 +187,10 @@ def fit(problem: Problem) -> Results:
     else:
         results = estimator.estimate(problem)
     if problem.directed:
-        found = similarity.examine_direction(problem, results)
+        found = examine_direction(problem, results)
         results = results.adding(found.notices, found.checks)
     elif results.fitted:
-        results = results.adding(similarity.undirected_support(problem))
+        results = results.adding(undirected_support(problem))
     return replace(results, fitted=results.fitted and centred.restored(results.fitted))
 
 

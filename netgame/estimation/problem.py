@@ -7,17 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from netgame.common.arrays import Array, Seed
-from netgame.common.floats import covariance_root
+from netgame.common.arrays import Array, Seed, covariance_root
 from netgame.config.schema import EstimatorSettings
-from netgame.estimation.first_step.choice import FirstStep, estimate_beliefs, linear_beliefs
-from netgame.estimation.moments.instruments import Exogenous
-from netgame.estimation.moments.links import LinkConditions
-from netgame.estimation.moments.logit import LogitConditions
-from netgame.estimation.moments.system import MomentConditions
-from netgame.estimation.prediction import BestResponse, MutualConsent, Predictor
+from netgame.estimation.first_step import FirstStep, estimate_beliefs, linear_beliefs
+from netgame.estimation.moments.links import Exogenous, LinkConditions, LogitConditions
+from netgame.estimation.moments.prediction import BestResponse, MutualConsent, Predictor
+from netgame.estimation.moments.solver import MomentConditions
 from netgame.fitted import FittedModel, own_columns
-from netgame.game.feedback import EXACT
+from netgame.game.smooth import EXACT
 from netgame.model.formula import intercept_name
 from netgame.model.game import Game, Model
 from netgame.model.network import Network
@@ -93,7 +90,7 @@ class Problem:
 
     @cached_property
     def families(self) -> dict[str, list[int]]:
-        """Places among the free coefficients, in families whose span no base level or origin changes.
+        """By covariate, the places among the free coefficients of a family whose span no base level changes.
 
         A covariate's dummies are one family. The constant, and a term that is part of a product, belong to none.
         """
@@ -141,7 +138,7 @@ class Problem:
     @property
     def needs_null(self) -> bool:
         """Whether the estimator rests on the fit of the covariate terms alone, and not just its score tests."""
-        return self.settings.method in ("iv", "simulated") or self.is_linear
+        return self.settings.method not in ("gmm", "logit") or self.is_linear
 
     @cached_property
     def paired(self) -> tuple[int, ...]:
@@ -196,6 +193,8 @@ class Problem:
         if method["variance"] == "network" and self.intercepts > 1:  # One cluster cannot measure its intercept's error.
             full[: self.intercepts] = full[:, : self.intercepts] = np.nan
         root = covariance_root(np.nan_to_num(full))
+        for_people = zip(self.sample.populations, arrays.pop("probabilities"), strict=True)
+        arrays["probabilities"] = [people.between_different_people(own) for people, own in for_people]
         return FittedModel(self.model, self.sample, self.names, theta, full, root, method=method, **arrays)
 
     @cached_property

@@ -8,9 +8,8 @@ import numpy as np
 from netgame.common.arrays import Array
 from netgame.game import outcomes
 from netgame.game.condition import EquilibriumCondition
-from netgame.game.equilibrium import Equilibrium
-from netgame.game.rule import Response, best_rule, climb
-from netgame.game.selection import Solver, carried
+from netgame.game.equilibrium import Equilibrium, Solver, carried
+from netgame.game.smooth import Response, best_rule, climb
 from netgame.model.game import Game, Payoffs
 from netgame.model.population import Population
 
@@ -19,7 +18,10 @@ _STEP = 1e-4  # In standard errors.
 
 @dataclass(frozen=True, eq=False)
 class Counterfactual:
-    """`values` holds the overall outcomes and then those by type. `slopes` are in the baseline's theta."""
+    """The outcomes of one side of a comparison.
+
+    `values` holds the overall outcomes and then those by type. `slopes` are in the baseline's theta.
+    """
 
     population: Population
     values: Array
@@ -36,7 +38,9 @@ def measure(game: Game, proposals: Array, value: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """`sources[i]` is the baseline's coefficient whose value and error the new theta[i] shares, or -1.
+    """A baseline equilibrium set against a changed game, with derivatives for the delta method.
+
+    `sources[i]` is the baseline's coefficient whose value and error the new theta[i] shares, or -1.
 
     `units[i]` is their ratio, where the two were converted to another scale at different sizes.
     """
@@ -56,7 +60,7 @@ class Comparison:
     def _scenario(
         self, game: Game, proposals: Array, value: Array, rule: Callable[[Array], Response]
     ) -> Counterfactual:
-        """Levels from the solved game, and their derivatives from the smooth one around it."""
+        """The outcomes of the solved game, with their derivatives from the smooth one around it."""
         values = measure(game, proposals, value)
         slopes = np.zeros((len(self.spread), len(values)))
         for position in np.flatnonzero(self.spread):
@@ -87,7 +91,7 @@ class Comparison:
         return self._at_equilibrium(equilibrium, self.theta, self._new_change)
 
     def with_fixed_beliefs(self, solver: Solver) -> Counterfactual | None:
-        """Best responses in the new game to the old beliefs. None if there are new types, which those leave out."""
+        """The outcomes of best responses to the old beliefs, or None if the game has new types."""
         baseline = self.baseline
         game = self.game
         old = baseline.game.population

@@ -11,12 +11,12 @@ from netgame.common.arrays import Array, Seed
 from netgame.errors import InputError
 from netgame.game.jit import kernel
 from netgame.game.portfolio import PortfolioProblem, block_rows, draw_shocks, sort_within_types
-from netgame.game.rule import Response
+from netgame.game.smooth import Response
 from netgame.model.game import Payoffs
 from netgame.model.interaction import dense, diagonals
 from netgame.model.population import Population
 from netgame.model.shocks import Shocks
-from netgame.runtime.progress import track
+from netgame.runtime.parallel import track
 from netgame.runtime.resources import threaded
 
 _BATCHES = 32
@@ -48,7 +48,7 @@ class _Portfolios(NamedTuple):
 
 
 class FiniteSimulator:
-    """Holds `draws` people of each type, whose shocks are the same for all payoffs."""
+    """The simulator of equation (3): `draws` people of each type, whose shocks are the same for all payoffs."""
 
     def __init__(self, population: Population, shocks: Shocks, draws: int, seed: Seed, response: str) -> None:
         self.population = population

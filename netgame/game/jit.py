@@ -30,7 +30,7 @@ _DIGEST_LETTERS = 16
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use, to run without the GIL, and keep the result on disk if that can be done."""
+    """The function as a Numba kernel that runs without the GIL, compiled on first use and kept on disk."""
     compiled: Any = numba.njit(nogil=True)(function)
     with suppress(Exception):  # No folder can be written to, or the hooks are gone.
         compiled._cache = _store_for(function)
@@ -79,7 +79,7 @@ def _stamp(module: ModuleType) -> str:
 
 
 class _KernelFiles:
-    """Stands in for Numba's index and data files. Writers of one name write the same code, so they need no lock."""
+    """A stand-in for Numba's index and data files. Writers of one name write the same code, so they need no lock."""
 
     def __init__(self, folder: Path, function: Callable[..., Any]) -> None:
         module = sys.modules[function.__module__]

@@ -11,8 +11,7 @@ from numpy.typing import ArrayLike
 from netgame.common import limits
 from netgame.common.arrays import Array, Seed, generator
 from netgame.errors import InputError, NetgameWarning
-from netgame.game.response.branching import choose_globally
-from netgame.game.response.local import choose_locally
+from netgame.game.response.by_type import choose_globally, choose_locally
 from netgame.model.game import Payoffs
 from netgame.model.interaction import dense
 from netgame.model.population import Population
@@ -24,7 +23,9 @@ _BUDGET_FOR_ONE_PROBLEM = 50 * limits.SEARCH_STEPS
 
 @dataclass(frozen=True, eq=False)
 class PortfolioProblem:
-    """Turns shocks into counts of links by type. A link's gain is `scale * (utility - shock)`.
+    """The choice of links, equation (1), in the form that the exact search takes.
+
+    Turns shocks into counts of links by type. A link's gain is `scale * (utility - shock)`.
 
     Type t's shocks begin at starts[t]. `sizes`, the partners on offer, `utility` and `scale` are [s, t], and
     `interaction` is [s or 1, t, r]. `budget` is the number of boxes that one global search may examine.
@@ -40,7 +41,7 @@ class PortfolioProblem:
 
     @classmethod
     def of(cls, payoffs: Payoffs, response: str) -> "PortfolioProblem":
-        """For people with these payoffs, whose `response` is "global" or "local"."""
+        """The problem of people with these payoffs, whose `response` is "global" or "local"."""
         population = payoffs.population
         interaction = dense(payoffs.interaction)
         scale = np.ascontiguousarray(np.maximum(payoffs.acceptance, _LEAST_ACCEPTANCE))
@@ -81,7 +82,7 @@ class PortfolioProblem:
 
 
 def sort_within_types(shocks: Array, starts: Array) -> Array:
-    """Sort each row of shocks[person, partner] in place, type by type."""
+    """The shocks[person, partner] with each row sorted type by type. They are sorted in place."""
     for first, last in pairwise(starts):
         shocks[:, first:last].sort(axis=1)
     return shocks

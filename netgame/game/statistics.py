@@ -138,7 +138,7 @@ def _holds(neighbours: Array, first: int, last: int, person: int) -> bool:
 
 @kernel
 def _count_triangles(bounds: Array, neighbours: Array, first: int, last: int, supported: Array) -> tuple[int, int]:
-    """Write these people's supported links, and return their returned links and closed paths."""
+    """These people's returned links and closed paths. It also writes their `supported` links."""
     marks = np.zeros(len(supported), np.uint8)
     returned = closed = 0
     for person in range(first, last):

@@ -1,18 +1,32 @@
-"""From the names that users write, such as `sender(age)`, to terms."""
+"""From the names that users write, such as `sender(age)`, to the terms that a network identifies."""
 
 import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import product
 from math import prod
+from typing import Any
+
+import numpy as np
 
 from netgame.common import limits
 from netgame.errors import InputError, shorten, suggest
-from netgame.model.population import Covariate, PairCovariate
-from netgame.model.terms import nonseparable, separable
+from netgame.model.population import Covariate, PairCovariate, Population
+from netgame.model.terms import spillovers
 from netgame.model.terms.base import Spillover, Term
-from netgame.model.terms.covariates import COVARIATE_TERMS, Constant, CovariateTerm, Distance, Levelled, Pair, Product
-from netgame.model.terms.nonseparable import Nonseparable
+from netgame.model.terms.covariates import (
+    COVARIATE_TERMS,
+    Constant,
+    CovariateTerm,
+    Distance,
+    Levelled,
+    Pair,
+    Product,
+    factors_of,
+    family_name,
+)
+from netgame.model.terms.spillovers import Nonseparable
+from netgame.notices import Notice
 
 _ALTERNATIVES = {
     "reciprocity": "Every undirected link is mutual: remove it.",
@@ -104,17 +118,13 @@ class _Parser:
         for kind in COVARIATE_TERMS:
             if kind.keyword == keyword:
                 return self._covariate_terms(kind, argument)
-        spillovers = (
-            separable.DIRECTED + nonseparable.DIRECTED
-            if self.directed
-            else separable.UNDIRECTED + nonseparable.UNDIRECTED
-        )
-        if kinds := [kind for kind in spillovers if kind.keyword == keyword]:
+        offered = spillovers.DIRECTED if self.directed else spillovers.UNDIRECTED
+        if kinds := [kind for kind in offered if kind.keyword == keyword]:
             return [self._spillover(kinds, argument)]
         if keyword in _ALTERNATIVES:
             this, other = ("directed", "undirected") if self.directed else ("undirected", "directed")
             raise InputError(f"It is for {other} networks, and this one is {this}. {_ALTERNATIVES[keyword]}")
-        known = [kind.keyword for kind in (*COVARIATE_TERMS, *spillovers)]
+        known = [kind.keyword for kind in (*COVARIATE_TERMS, *offered)]
         raise InputError(f"There is no such term. {suggest(keyword, known)}")
 
     def _listed(self, of_pairs: bool) -> dict[str, AnyCovariate]:
@@ -155,3 +165,37 @@ class _Parser:
         same = self._covariate(shared[0]) if shared else None
         assert not isinstance(same, PairCovariate)
         return forms[form.strip()](same, counted=self.counted)
+
+
+# The terms that one network can identify, where it lacks levels that other networks have.
+
+
+def present_levels(population: Population) -> dict[Any, list[str]]:
+    """For each covariate, the levels that occur. A numeric pair covariate has two if it varies."""
+    levels: dict[Any, list[str]] = {c: population.levels_of(c) for c in population.covariates}
+    for covariate, values in population.pair_values.items():
+        values = values[population.partners > 0]
+        found = np.flatnonzero(np.bincount(values)) if covariate.levels else {values.min(), values.max()}
+        levels[covariate] = [covariate.levels[code] if covariate.levels else str(code) for code in found]
+    return levels
+
+
+def present_terms(terms: Sequence[Term], levels: Mapping[Any, list[str]]) -> tuple[tuple[Term, ...], list[Notice]]:
+    """The terms that one network can identify, given the levels that occur in it."""
+    kept = []
+    notices = []
+    for term in terms:
+        if any(len(levels[f.covariate]) == 1 or f.level not in (None, *levels[f.covariate]) for f in factors_of(term)):
+            continue
+        if isinstance(term, Levelled):
+            present = levels[term.covariate]
+            if term.level == present[0] and all(replace(term, level=other) in terms for other in present):
+                who = "no pair" if isinstance(term.covariate, PairCovariate) else "nobody"
+                message = (
+                    f"{who} has the base level, so {term.keyword}({term.covariate.name}) is measured "
+                    f"against '{term.level}' here."
+                )
+                notices.append(Notice("changed_base", message, facts={"dummies": family_name(term)}))
+                continue
+        kept.append(term)
+    return tuple(kept), notices

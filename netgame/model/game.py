@@ -7,15 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from netgame.common.arrays import Array
+from netgame.model.arrays import Stacked, combine, single, table
+from netgame.model.formula import present_levels, present_terms
 from netgame.model.interaction import Interaction, apply, diagonals
 from netgame.model.network import Network
 from netgame.model.population import Population
-from netgame.model.present import present_levels, present_terms
 from netgame.model.shocks import Shocks
-from netgame.model.stacks import Stacked, combine, single, table
-from netgame.model.terms.base import Spillover, Term
-from netgame.model.terms.dependence import Dependence, is_linear
-from netgame.model.terms.nonseparable import is_plain_own_degree
+from netgame.model.terms.base import Dependence, Spillover, Term, is_linear
+from netgame.model.terms.spillovers import is_plain_own_degree
 from netgame.notices import Notice
 
 
@@ -86,8 +85,15 @@ class Game(Model):
         """Whether equation (2) gives the link probabilities. With dependence or a cap they can only be simulated."""
         return not (self.dependence or self.max_links or self.is_drawn)
 
+    @property
+    def rules(self) -> list[object]:
+        """What decides the draws besides the terms and the people, in a form that JSON can hold."""
+        return [self.max_links, self.is_drawn, self.stop, self.circle_size, self.null]
+
     def drawn_like(self, network: Network) -> "Game":
         """The game by draws, in which a portfolio is stopped at twice this network's largest degree."""
+        if self.is_drawn:
+            return self
         stop = None if self.separable else 2 * max(int(np.diff(network.offsets).max()), 1)
         return replace(self, is_drawn=True, stop=stop)
 

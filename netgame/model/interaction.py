@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from netgame.common.arrays import Array
-from netgame.model.stacks import matrix_product
+from netgame.model.arrays import matrix_product
 
 Factor = Array | float
 

@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from netgame.common.arrays import Array, generator
-from netgame.model.blocks import cellwise
+from netgame.model.arrays import Stacked, cellwise
 from netgame.model.population import Population
-from netgame.model.stacks import Stacked
 from netgame.runtime.resources import jobs, threaded
 
 BY_SOURCE = 1
@@ -141,7 +140,7 @@ class Network:
 
     @cached_property
     def offsets(self) -> Array:
-        """Person i's links run from offsets[i] to offsets[i + 1]."""
+        """Where each person's links begin: person i's run from offsets[i] to offsets[i + 1]."""
         return np.searchsorted(self.sources, np.arange(self.population.size + 1, dtype=self.sources.dtype))
 
     @cached_property

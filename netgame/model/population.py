@@ -3,17 +3,16 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
+import pandas as pd
 
 from netgame.common import limits
 from netgame.common.arrays import Array
 from netgame.errors import InputError, listing
-from netgame.model.blocks import cell_sum
+from netgame.model.arrays import Layers, Stacked, cell_sum
 from netgame.model.interaction import Factored, Interaction, diagonals
-from netgame.model.layers import Layers
-from netgame.model.stacks import Stacked
 
 SMALLEST = 4  # The terms divide by n - 3.
 _ROUNDING = 1e-9  # So that a share of exactly k people is not rounded down to k - 1.
@@ -133,6 +132,10 @@ class Population:
             for row in self.codes
         ]
 
+    def labelled(self, types: Array) -> Any:
+        """The labels of these types, as a table's column."""
+        return np.array(self.labels, dtype=object)[types]
+
     def levels_of(self, covariate: Covariate) -> list[str]:
         """The covariate's levels that someone here has, in order."""
         return [covariate.levels[code] for code in np.unique(self.codes_of(covariate))]
@@ -233,6 +236,9 @@ class Individuals(Population):
     @cached_property
     def labels(self) -> list[str]:
         return [f"person={number}" for number in range(1, self.types + 1)]
+
+    def labelled(self, types: Array) -> Any:
+        return pd.Categorical.from_codes(types, self.labels)  # There is a row for each pair of people.
 
     def apportioned(self, size: int) -> Population:
         assert size == self.size, "Individuals cannot be multiplied."

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from netgame.common.arrays import Array
-from netgame.model.blocks import cellwise
+from netgame.model.arrays import cellwise
 
 _RAREST = 1e-100
 _SUREST = 1 - 1e-15
@@ -43,7 +43,7 @@ class Shocks(ABC):
 
     @abstractmethod
     def surplus(self, index: Array) -> Array:
-        """E max(index - shock, 0)."""
+        """The expected surplus of one link, E max(index - shock, 0)."""
 
     @abstractmethod
     def draw(self, random: np.random.Generator, shape: tuple[int, int]) -> Array: ...

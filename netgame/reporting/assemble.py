@@ -1,34 +1,131 @@
-"""Which tables and figures a set of runs gets, and the files that hold them."""
+"""Which tables and figures a set of runs gets, and the files and the page that hold them."""
 
+import base64
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cache
+from importlib import resources
 from typing import NamedTuple
 
 from netgame.analysis.clustering import clustering, has_circles
-from netgame.analysis.columns import Column, structural
+from netgame.analysis.columns import Column, structural, with_an_index
 from netgame.analysis.effects import has_effect
-from netgame.analysis.goodness import Predictions, featured_columns, misfit_notices, predict
+from netgame.analysis.goodness import GoodnessOfFit, draw_from_fits, featured_columns, misfit_notices
 from netgame.config.schema import Report
+from netgame.errors import as_flags
 from netgame.notices import Notice
 from netgame.reporting import fit_figures
 from netgame.reporting.canvas import Picture, drawing
-from netgame.reporting.check_tables import check_tables, checks_by_network
-from netgame.reporting.clustering import clustering_figure, clustering_table
-from netgame.reporting.effect_tables import decomposition_table, effects_table
-from netgame.reporting.formats import as_csv, as_markdown
+from netgame.reporting.fit_figures import goodness_figure, rates_figure
+from netgame.reporting.fit_tables import (
+    check_tables,
+    checks_by_network,
+    decomposition_table,
+    effects_table,
+    fit_table,
+    network_table,
+    separate_fits,
+)
+from netgame.reporting.formats import as_csv, as_html, as_latex, as_markdown, document, escape
+from netgame.reporting.friends import clustering_figure, clustering_table
 from netgame.reporting.game_figures import game_figures
 from netgame.reporting.game_tables import game_tables
-from netgame.reporting.goodness_table import fit_table
-from netgame.reporting.latex import as_latex, document
-from netgame.reporting.network_tables import network_table, separate_fits
-from netgame.reporting.page import Section, render_page
-from netgame.reporting.people_figures import goodness_figure, rates_figure
 from netgame.reporting.regression import columns_of, regression_table
-from netgame.reporting.style import Style
-from netgame.reporting.table import Table
+from netgame.reporting.table import Style, Table
 from netgame.store.directory import slug
 from netgame.store.run import Run
+
+# The report as one HTML page that needs no other file.
+
+_OPEN_WARNINGS = 12
+_PNG_WIDTH = slice(16, 20)  # The bytes of its header that hold it.
+_CHECKSUM_LETTERS = 16
+_TO_THE_SECOND = len("2000-01-01T00:00:00")
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    exhibits: list[Table | Picture]
+
+
+def render_page(title: str, notices: Sequence[Notice], sections: Sequence[Section], runs: Sequence[Run]) -> str:
+    """The whole page: the warnings, the sections, and where each run came from."""
+    style = resources.files(__package__).joinpath("page.css").read_text(encoding="utf-8")
+    body = [f"<h1>{escape(title)}</h1>", _warnings(notices)]
+    for section in sections:
+        body.append(f"<h2>{escape(section.title)}</h2>")
+        body += [as_html(exhibit) if isinstance(exhibit, Table) else _picture(exhibit) for exhibit in section.exhibits]
+    body += ["<footer><h2>Provenance</h2>", *map(_provenance, runs), "</footer>"]
+    head = (
+        '<meta charset="utf-8">\n<meta name="viewport" content="width=device-width, initial-scale=1">\n<link '
+        'rel="icon" href="data:,">'
+    )
+    lines = [
+        "<!DOCTYPE html>",
+        '<html lang="en">',
+        "<head>",
+        head,
+        f"<title>{escape(title)}</title>",
+        f"<style>\n{style}</style>",
+    ]
+    return "\n".join([*lines, "</head>", "<body>", *body, "</body>", "</html>", ""])
+
+
+def _warnings(notices: Sequence[Notice]) -> str:
+    """The box of warnings, in which all but the first few are folded away."""
+    if not notices:
+        return '<p class="note">No warnings.</p>'
+    items = [
+        f"<li><code>{escape(notice.code)}</code> {escape(notice.message)}{_remedy(notice)}</li>" for notice in notices
+    ]
+    rest = items[_OPEN_WARNINGS:]
+    more = f"<details><summary>{len(rest)} more</summary><ul>{''.join(rest)}</ul></details>" if rest else ""
+    return f'<section class="warnings"><h2>Warnings</h2><ul>{"".join(items[:_OPEN_WARNINGS])}</ul>{more}</section>'
+
+
+def _remedy(notice: Notice) -> str:
+    """A warning's remedy as flags to paste, if it has one."""
+    return f" <code>{escape(as_flags(notice.remedy))}</code>" if notice.remedy else ""
+
+
+def _picture(picture: Picture) -> str:
+    """A figure with its title and its caption. The image is held in the page itself."""
+    source = base64.b64encode(picture.png).decode()
+    title = escape(picture.title)
+    width = int.from_bytes(picture.png[_PNG_WIDTH]) * 2 // 3  # It is shown at about 115 dots an inch.
+    return (
+        f'<h3>{title}</h3>\n<figure><img alt="{title}" width="{width}" src="data:image/png;base64,{source}">'
+        f'<figcaption class="note">{escape(picture.caption)}</figcaption></figure>'
+    )
+
+
+def _provenance(run: Run) -> str:
+    """A sentence on when, from what and with which versions a run was made."""
+    record = run.record
+    facts = {
+        "Run": f"{run.directory.name if run.directory else 'not stored'} ({run.command}, {run.status})",
+        "Ended": record["finished"][:_TO_THE_SECOND].replace("T", " ") + " UTC",
+        "Seed": str(run.config["seed"]),
+        "Versions": ", ".join(f"{name} {version}" for name, version in record["versions"].items()),
+        "Inputs": "; ".join(
+            f"{_file_name(path)} (SHA-256 {digest[:_CHECKSUM_LETTERS]})" for path, digest in record["inputs"].items()
+        ),
+        "From": "; ".join(
+            _file_name(parent["directory"] or "a run that was not stored") for parent in record["parents"]
+        ),
+    }
+    return (
+        "<dl>" + "".join(f"<dt>{key}</dt><dd>{escape(value)}</dd>" for key, value in facts.items() if value) + "</dl>"
+    )
+
+
+def _file_name(path: str) -> str:
+    """The last part of a path from any system, so that the page shows nobody's folders."""
+    return path.replace("\\", "/").rpartition("/")[2]
+
+
+# Which tables and figures a set of runs gets, and the files that hold them.
 
 Exhibit = Table | Picture
 _SUBJECTS = {"equilibrium": "Equilibria", "limit": "The limiting game", "simulate": "Simulation"}
@@ -76,14 +173,14 @@ def _estimation(runs: Sequence[Run], style: Style, settings: Report, seed: int, 
     for run in runs:
         exhibits: list[Exhibit] = []
         if own := [column for column in fits if column.run is run]:
-            predictions = predict(own, settings, seed, meanwhile=undrawn)
-            found = predictions.notices + misfit_notices(predictions)
+            goodness = draw_from_fits(own, settings, seed, meanwhile=undrawn)
+            found = goodness.notices + misfit_notices(goodness)
             notices += [notice.about(run.config["name"]) if len(runs) > 1 else notice for notice in found]
-            exhibits += [fit_table(predictions, style.digits), *_drawn_figures(predictions)]
-            for column in filter(has_circles, predictions.drawn):
-                steps = clustering(column.fit, predictions.draws, seed)
-                exhibits.append(clustering_table(column, steps, predictions.draws, style.digits))
-                exhibits.append(clustering_figure(column, steps, predictions.draws))
+            exhibits += [fit_table(goodness, style.digits), *_drawn_figures(goodness)]
+            for column in filter(has_circles, goodness.drawn):
+                steps = clustering(column.fit, goodness.draws, seed)
+                exhibits.append(clustering_table(column, steps, goodness.draws, style.digits))
+                exhibits.append(clustering_figure(column, steps, goodness.draws))
         if cells := undrawn().cells.get(run):
             exhibits.append(cells)
         by_person = [column for column in own if column.cells.empty]
@@ -102,7 +199,7 @@ def _estimates(columns: Sequence[Column], fits: Sequence[Column], style: Style, 
     if fitted := [column for column in columns if column.fitted]:
         exhibits.append(fit_figures.coefficients(fitted, style))
     varied = [column for column in fits if any(map(has_effect, column.terms))]
-    smooth = [column for column in varied if not column.is_simulated]
+    smooth = with_an_index(varied)
     social = [column for column in smooth if column.fit.model.spillovers]
     if varied:
         exhibits.append(effects_table(varied, style, seed))
@@ -119,16 +216,16 @@ def _by_network(run: Run, style: Style) -> Iterator[Exhibit]:
             yield fit_figures.forest(run, name, estimates, style)
 
 
-def _drawn_figures(predictions: Predictions) -> Iterator[Picture]:
+def _drawn_figures(goodness: GoodnessOfFit) -> Iterator[Picture]:
     """The figures that set drawn networks against the observed ones."""
-    if any(column.is_simulated for column in predictions.drawn):
-        yield goodness_figure(predictions)
-    if predictions.drawn:
-        main, *others = featured_columns(list(predictions.drawn))
-        yield fit_figures.support(predictions, main, "support")
+    if goodness.has_matched_statistics:
+        yield goodness_figure(goodness)
+    if goodness.drawn:
+        main, *others = featured_columns(list(goodness.drawn))
+        yield fit_figures.support(goodness, main, "support")
         for other in others:
-            yield fit_figures.support(predictions, other, f"support_{slug(other.specification)}")
-        yield fit_figures.degrees(predictions, main)
+            yield fit_figures.support(goodness, other, f"support_{slug(other.specification)}")
+        yield fit_figures.degrees(goodness, main)
 
 
 def _files(sections: Sequence[Section]) -> dict[str, bytes]:

@@ -89,7 +89,7 @@ def panels(count: int, across: int, width: float, height: float, **shared: Any) 
 
 
 def dots(axes: Axes, values: Any, heights: Any, series: int) -> Any:
-    """Plot points with the mark of this series, and return them for a legend."""
+    """The points, plotted with the mark of this series, for use in a legend."""
     marker = MARKERS[series % len(MARKERS)]
     face = "white" if series % 2 else "black"
     return axes.plot(values, heights, marker, color="black", markersize=3.5, markerfacecolor=face)[0]
@@ -143,7 +143,7 @@ def _drawn(figure: Figure) -> Array:
 
 
 def finished(figure: Figure, name: str, title: str, caption: str) -> Picture:
-    """Draw the figure as a PNG and as a PDF."""
+    """The figure as a PNG and as a PDF."""
     png = io.BytesIO()
     pdf = io.BytesIO()
     # One grey channel takes a quarter of the time to compress.

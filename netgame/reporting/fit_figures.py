@@ -9,7 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from netgame.analysis.columns import Column
-from netgame.analysis.goodness import ALL, NONE, SEPARABLE, Predictions
+from netgame.analysis.effects import link_rates
+from netgame.analysis.goodness import ALL, NONE, SEPARABLE, GoodnessOfFit, comparison
 from netgame.common.arrays import Array
 from netgame.errors import counted
 from netgame.model.terms.base import Spillover, Term
@@ -28,7 +29,8 @@ from netgame.reporting.canvas import (
 )
 from netgame.reporting.friends import titled
 from netgame.reporting.regression import grouped
-from netgame.reporting.style import Style
+from netgame.reporting.table import Style
+from netgame.store.directory import slug
 from netgame.store.games import term_of
 from netgame.store.run import Run
 
@@ -123,23 +125,23 @@ def _observed(panel: Axes, grid: Array, values: Array) -> None:
     panel.step(grid, _distribution(values, grid), where="post", color="black", linewidth=2, label="Observed")
 
 
-def _drawn_by(predictions: Predictions, column: Column) -> str:
+def _drawn_by(goodness: GoodnessOfFit, column: Column) -> str:
     """The sentence of a caption that says how the networks were drawn."""
     return (
-        f"Lines are means and bands are central 95% ranges over {counted(predictions.draws, 'draw')}, with "
-        f"{predictions.responses[column]} best responses to the estimated beliefs."
+        f"Lines are means and bands are central 95% ranges over {counted(goodness.draws, 'draw')}, with "
+        f"{goodness.responses[column]} best responses to the estimated beliefs."
     )
 
 
-def support(predictions: Predictions, column: Column, name: str) -> Picture:
+def support(goodness: GoodnessOfFit, column: Column, name: str) -> Picture:
     """The distribution of support in the data and in networks drawn from this column, with and without spillovers."""
     figure, (panel,) = panels(1, across=1, width=5.5, height=3.4)
     grid = np.linspace(0, 1, _SUPPORT_POINTS)
-    scenarios = predictions.drawn[column]
+    scenarios = goodness.drawn[column]
     for scenario, draws in scenarios.items():
         label = scenario if len(scenarios) > 1 else "Fitted model"
         _band(panel, grid, [draw.support for draw in draws], label, _SCENARIO_DASHES[scenario])
-    _observed(panel, grid, predictions.observed.support)
+    _observed(panel, grid, goodness.observed.support)
     panel.set(
         xlabel="Support: the share of a person's links with a friend in common",
         ylabel="Cumulative share of people",
@@ -148,28 +150,26 @@ def support(predictions: Predictions, column: Column, name: str) -> Picture:
     )
     figure.legend(loc="outside upper center", ncols=4, columnspacing=1, handlelength=2.2, fontsize=8)
     panel.set_title(
-        f"{wrapped(column.title, 40)}: {predictions.responses[column]} response, {counted(predictions.draws, 'draw')}",
+        f"{wrapped(column.title, 40)}: {goodness.responses[column]} response, {counted(goodness.draws, 'draw')}",
         loc="right",
         fontsize=7.5,
         color="0.3",
     )
     caption = (
-        f"{_drawn_by(predictions, column)} Spillovers that are left out are set to zero without refitting. "
+        f"{_drawn_by(goodness, column)} Spillovers that are left out are set to zero without refitting. "
         "People without links are not counted."
     )
     return finished(figure, name, f"The distribution of support: {column.title}", caption)
 
 
-def degrees(predictions: Predictions, column: Column) -> Picture:
+def degrees(goodness: GoodnessOfFit, column: Column) -> Picture:
     """The distributions of degrees in the data and in networks drawn from this column."""
-    kinds = (
-        {"Out-degree": "out_degrees", "In-degree": "in_degrees"} if predictions.directed else {"Degree": "out_degrees"}
-    )
-    width = PAGE_WIDTH if predictions.directed else 4.5
+    kinds = {"Out-degree": "out_degrees", "In-degree": "in_degrees"} if goodness.directed else {"Degree": "out_degrees"}
+    width = PAGE_WIDTH if goodness.directed else 4.5
     figure, axes = panels(len(kinds), across=2, width=width, height=2.6, sharey=True)
     for panel, (label, key) in zip(axes, kinds.items(), strict=True):
-        observed = getattr(predictions.observed, key)
-        draws = [getattr(draw, key) for draw in predictions.drawn[column][ALL]]
+        observed = getattr(goodness.observed, key)
+        draws = [getattr(draw, key) for draw in goodness.drawn[column][ALL]]
         top = max(observed.max(), np.quantile(np.concatenate(draws), _HIGHEST_DRAWN)) + 1
         grid = np.unique(np.linspace(0, top, _DEGREE_POINTS).round())
         _band(panel, grid, draws, "Fitted model", "--")
@@ -178,7 +178,7 @@ def degrees(predictions: Predictions, column: Column) -> Picture:
         panel.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes[0].set_ylabel("Cumulative share of people")
     axes[-1].legend(loc="lower right")
-    return finished(figure, "degrees", f"The distribution of degrees: {column.title}", _drawn_by(predictions, column))
+    return finished(figure, "degrees", f"The distribution of degrees: {column.title}", _drawn_by(goodness, column))
 
 
 def forest(run: Run, specification: str, estimates: pd.DataFrame, style: Style) -> Picture:
@@ -214,3 +214,49 @@ def forest(run: Run, specification: str, estimates: pd.DataFrame, style: Style) 
     caption = "Each network's estimate with its 95% interval, cut at the panel's edge. The dashed line is the median."
     title = f"One fit a network: {titled(style.name(specification), run, specification)}"
     return finished(figure, "forest", title, caption)
+
+
+# Figures for fits with pair or continuous covariates, and for fits by simulated moments.
+
+_FEWEST_FOR_A_CURVE = 3  # Values of a covariate.
+
+
+def rates_figure(column: Column, style: Style, *, is_first: bool) -> Picture | None:
+    """The observed and the fitted share of linked pairs along each covariate. The first column's has a plain name."""
+    if not (rates := list(link_rates(column.fit).items())[:_MOST_PANELS]):
+        return None
+    figure, axes = panels(len(rates), across=3, width=min(PAGE_WIDTH, 1.5 + 2.5 * len(rates)), height=2.5)
+    for panel, (term, frame) in zip(axes, rates, strict=True):
+        is_discrete = len(frame) < _FEWEST_FOR_A_CURVE
+        look = "s--" if is_discrete else "--"
+        (fitted,) = panel.plot(frame["value"], 100 * frame["fitted"], look, color="0.4", markerfacecolor="white")
+        observed = dots(panel, frame["value"], 100 * frame["observed"], series=0)
+        panel.set(xlabel=wrapped(style.term(term)), ylim=(0, None))
+        if is_discrete:
+            panel.set_xticks(frame["value"])
+    axes[0].set_ylabel("Pairs that are linked (%)")
+    figure.legend([observed, fitted], ["Observed", "Fitted"], loc="outside upper center", ncols=2)
+    name = "link_rates" if is_first else f"link_rates_{slug(column.specification)}"
+    caption = "Pairs of people are put in up to ten bins by each covariate, as it enters the model."
+    return finished(figure, name, f"Link rates along the covariates: {column.title}", caption)
+
+
+def goodness_figure(goodness: GoodnessOfFit) -> Picture:
+    """A panel for each statistic, with each column's drawn values against the observed one."""
+    frames = {column: comparison(goodness, column) for column in goodness.drawn}
+    statistics = list(next(iter(frames.values())).index)
+    heights = np.arange(len(frames))
+    figure, axes = panels(len(statistics), across=3, width=PAGE_WIDTH, height=0.75 + 0.22 * len(frames), sharey=True)
+    for panel, statistic in zip(axes, statistics, strict=True):
+        rows = [frame.loc[statistic] for frame in frames.values()]
+        line = panel.axvline(rows[0].observed, color="black", linewidth=0.9)
+        panel.hlines(heights, [row.low for row in rows], [row.high for row in rows], color="0.45")
+        for height, row in zip(heights, rows, strict=True):
+            dots(panel, [row["mean"]], [height], int(row.matched))
+        panel.set(title=statistic, xlim=(0, 1.1 * np.nan_to_num([[row.high, row.observed] for row in rows]).max() or 1))
+    axes[0].set_yticks(heights, [wrapped(column.title, width=20) for column in frames])
+    axes[0].set_ylim(len(frames) - 0.5, -0.5)
+    marks = [dots(axes[0], [], [], series) for series in (1, 0)]
+    figure.legend([line, *marks], ["Observed", "Drawn, matched", "Drawn, a test"], loc="outside upper center", ncols=3)
+    caption = f"Means and central 95% ranges over {counted(goodness.draws, 'draw')} at the estimated beliefs."
+    return finished(figure, "fit", "Drawn networks against the observed one", caption)

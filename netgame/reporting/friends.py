@@ -1,4 +1,4 @@
-"""What the data allow on friends in common: the bound, the direction test, and how its assumption fared."""
+"""What the data allow on friends in common, and why the network clusters."""
 
 import math
 from collections.abc import Sequence
@@ -6,11 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from netgame.analysis.clustering import OBSERVED
 from netgame.analysis.columns import Column
-from netgame.common import readings
-from netgame.common.readings import ACROSS_NETWORKS, BY_REPORTER, DIRECTION, NOT_TESTED
-from netgame.reporting.style import Style
-from netgame.reporting.table import Row, number, with_errors
+from netgame.errors import counted
+from netgame.reporting.canvas import Picture, finished, panels
+from netgame.reporting.table import Row, Style, Table, interval, number, with_errors
+from netgame.results import ACROSS_NETWORKS, BY_REPORTER, DIRECTION, LEVEL, NOT_TESTED
 from netgame.store.games import bounded_terms, is_reportable, rules_of
 from netgame.store.run import Run
 
@@ -27,7 +28,7 @@ def _figures(columns: Sequence[Column], check: str, key: str) -> list[float]:
 
 
 def direction_rows(columns: Sequence[Column], style: Style) -> list[Row]:
-    """For the table of estimates: the direction test, what it saw, and its checks."""
+    """The rows of the table of estimates that give the direction test, what it saw, and its checks."""
     made = {name for column in columns for name in column.checks.index}
     if DIRECTION not in made:
         return []
@@ -59,8 +60,10 @@ def direction_notes(columns: Sequence[Column]) -> list[str]:
     notes: dict[str, None] = {}
     for column in columns:
         for row in column.checks[column.checks["reading"] != ""].itertuples():
-            sentence = row.note.removeprefix(f"{NOT_TESTED}: ")
-            notes[f"'{row.reading}': {sentence[0].lower()}{sentence[1:]}"] = None
+            if row.reading == NOT_TESTED:  # Such a note names its reading itself.
+                notes[row.note[0].upper() + row.note[1:]] = None
+            else:
+                notes[f"'{row.reading}': {row.note[0].lower()}{row.note[1:]}"] = None
     meaning = "The direction test asks whether a one-way link starts from the one whose friends are nearer the other."
     return [meaning, *notes] if notes else []
 
@@ -104,7 +107,9 @@ def _rounded_up(limit: float) -> str:
 
 
 def _bound(columns: Sequence[Column]) -> list[str]:
-    """The sentences on the bound: the 95% limit of the last such column that can be reported, simulated ones first."""
+    """The sentences on the bound: the 95% limit of the last such column that can be reported, those with dependence
+    first.
+    """
     bounds = [column for column in columns if column.bounded == [_PLAIN]]
     sound = [column for column in bounds if is_reportable(column.run, column.specification)]
     if not sound:
@@ -114,7 +119,7 @@ def _bound(columns: Sequence[Column]) -> list[str]:
         return [
             f"These data give no bound on what a friend in common adds, since '{asked[-1].title}' cannot be reported."
         ]
-    column = max(reversed(sound), key=lambda column: column.is_simulated)
+    column = max(reversed(sound), key=lambda column: bool(column.fit.model.dependence))
     per_friend = _per_friend(column)
     limit = _rounded_up(column.estimates.at[_PLAIN, "ci_high"] * (per_friend or 1))
     index = "log odds" if column.run.record["model"]["shocks"] == "logistic" else "probit index"
@@ -132,7 +137,7 @@ def _proviso(column: Column) -> str:
     """What would break the bound. A cap that the model lacks lowers it, and so do people who were never asked."""
     conditions = []
     if "nonrespondents" not in column.run.tables:
-        is_doubtful = column.checks["p_value"].get("linkless", np.nan) < readings.LEVEL
+        is_doubtful = column.checks["p_value"].get("linkless", np.nan) < LEVEL
         conditions.append("asked everyone" + " (though suspiciously many name no one)" * bool(is_doubtful))
     if not rules_of(column.run, column.specification).get("max_links"):
         conditions.append("had no cap on names")
@@ -151,9 +156,9 @@ def _assumption(checks: pd.DataFrame) -> str:
     """How the assumption of mutual tastes fared in whichever checks could be made."""
     subjects = {BY_REPORTER: "who reported", ACROSS_NETWORKS: "the network"}
     p_values = {subject: checks["p_value"].get(name, np.nan) for name, subject in subjects.items()}
-    if failed := [subject for subject, p_value in p_values.items() if p_value < readings.LEVEL]:
+    if failed := [subject for subject, p_value in p_values.items() if p_value < LEVEL]:
         return f"but that assumption fails here: the answer depends on {' and on '.join(failed)}"
-    if passed := [subject for subject, p_value in p_values.items() if p_value >= readings.LEVEL]:
+    if passed := [subject for subject, p_value in p_values.items() if p_value >= LEVEL]:
         return f"and the answer does not clearly depend on {' or on '.join(passed)}, which does not prove that they are"
     return "but these data cannot check that assumption, and it has failed in surveys that could"
 
@@ -174,3 +179,47 @@ def bounds_by_network(run: Run, specification: str, estimates: pd.DataFrame) -> 
         "effect may be far smaller, or zero. They are too low if the survey had a cap on names that the model lacks, "
         "or if people who were not asked count as naming no one."
     ]
+
+
+# The table and the figure that answer "why does my network cluster?".
+
+
+def _title(column: Column) -> str:
+    return f"Why the network clusters: {column.title}"
+
+
+def _method(draws: int) -> str:
+    """The note that says how the steps were drawn."""
+    return (
+        "Transitivity is the share of two-step paths that a link closes, with directions ignored. It was not used in "
+        f"the fit. Each step adds fitted coefficients to those before it, and is the mean of {counted(draws, 'draw')} "
+        "with the constant moved to hold the mean degree. The order matters: the parts strengthen each other, so one "
+        "that came earlier would add less."
+    )
+
+
+def clustering_table(column: Column, frame: pd.DataFrame, draws: int, digits: int) -> Table:
+    """Transitivity as each part of the model is added. `frame` has a row for each step, and one for the data."""
+    observed = frame.at[OBSERVED, "transitivity"]
+    rows = []
+    for label, row in frame.iterrows():
+        share = number(100 * row["transitivity"] / observed if observed else np.nan, 0)
+        figures = [number(row["transitivity"], digits), interval(row["low"], row["high"], digits), share]
+        rows.append(Row([str(label), *figures, number(row["mean_degree"], 2)], rule=label == OBSERVED))
+    header = ["", "Transitivity", "95% of draws", "% of observed", "Mean degree"]
+    return Table("clustering", _title(column), header, rows, [_method(draws)])
+
+
+def clustering_figure(column: Column, frame: pd.DataFrame, draws: int) -> Picture:
+    """The steps of `clustering_table` as bars, with a line at the observed value."""
+    steps = frame.drop(OBSERVED)
+    heights = np.arange(len(steps))
+    figure, (panel,) = panels(1, across=1, width=6.0, height=0.7 + 0.36 * len(steps))
+    panel.barh(heights, steps["transitivity"], height=0.6, color="0.75")
+    panel.hlines(heights, steps["low"], steps["high"], color="0.2", linewidth=1)
+    observed = frame.at[OBSERVED, "transitivity"]
+    panel.axvline(observed, color="black", linestyle="--", linewidth=1)
+    panel.annotate(OBSERVED, (observed, 1), xycoords=("data", "axes fraction"), ha="center", va="bottom")
+    panel.set_yticks(heights, list(steps.index))
+    panel.set(xlabel="Transitivity, directions ignored", ylim=(len(steps) - 0.5, -0.5))
+    return finished(figure, "clustering", _title(column), f"{_method(draws)} Lines hold the central 95% of the draws.")

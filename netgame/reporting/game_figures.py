@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from netgame.analysis.baseline import far_baseline
+from netgame.analysis.columns import far_baseline
 from netgame.reporting.canvas import (
     DASHES,
     MARKERS,
@@ -19,8 +19,8 @@ from netgame.reporting.canvas import (
     plain_logarithmic,
     wrapped,
 )
-from netgame.reporting.scenario_figures import changes_figure, gainers_figure
-from netgame.reporting.style import Style
+from netgame.reporting.scenarios import changes_figure, gainers_figure
+from netgame.reporting.table import Style
 from netgame.store.run import Run
 
 _MOST_LABELS = 8
@@ -82,7 +82,7 @@ def _equilibria(run: Run, frame: pd.DataFrame, style: Style) -> Picture | None:
 
 
 def _counterfactual(run: Run, frame: pd.DataFrame, style: Style) -> Picture | None:
-    """Mean degree and utility in each scenario, unless the baseline is far from the data."""
+    """A figure of mean degree and utility in each scenario, or None if the baseline is far from the data."""
     if far_baseline(run):
         return None
     figure, axes = panels(2, across=2, width=PAGE_WIDTH, height=1.6, sharey=True)

@@ -3,12 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from netgame.analysis.baseline import far_baseline
+from netgame.analysis.columns import far_baseline
 from netgame.errors import counted, listing
 from netgame.reporting.scenarios import changes_table, gainers_table
-from netgame.reporting.study_tables import rejections_table, study_table
-from netgame.reporting.style import Style
-from netgame.reporting.table import Row, Table, caveat_notes, count, decimals, number, precise, with_errors
+from netgame.reporting.table import Row, Style, Table, caveat_notes, count, decimals, number, precise, with_errors
 from netgame.store.run import Run
 
 _MOST_CELL_TYPES = 6
@@ -158,7 +156,7 @@ def _outcome_rows(own: pd.DataFrame) -> list[Row]:
 
 
 def _changes(run: Run, style: Style) -> list[str]:
-    """In words, each difference between the baseline's game and the new one."""
+    """The words for each difference between the baseline's game and the new one."""
     parameters = run.tables["parameters"]
     changed = [
         f"{style.coefficient(run, row.term)} from {row.baseline:.4g} to {row.value:.4g}"
@@ -231,3 +229,76 @@ def _dynamics(run: Run, frame: pd.DataFrame, style: Style) -> Table:
         )
     process = run.config["simulate"]["dynamics"]["process"]
     return Table("dynamics", f"{process.capitalize()} updating", ["", "Density"], rows)
+
+
+# Tables for a Monte Carlo study.
+
+_MOST_TRUE_VALUES = 20
+
+
+def study_table(run: Run, summary: pd.DataFrame, style: Style) -> Table:
+    """Bias, root MSE and coverage: with the estimators side by side in a report, and stacked in a terminal."""
+    return _side_by_side(run, summary, style) if style.readable else _stacked(run, summary)
+
+
+def _notes(run: Run) -> list[str]:
+    """The notes that both layouts share."""
+    notes = ["Bias, root MSE and coverage of 95% intervals are over the replications that converged."]
+    if any(n.code == "not_identified" and n.facts.get("fitted_even_so") for n in run.warnings):
+        notes.append(
+            "NOT IDENTIFIED: the fits are the solutions nearest their starting values, so small errors are not "
+            "evidence that the parameters can be estimated."
+        )
+    return notes
+
+
+def _stacked(run: Run, frame: pd.DataFrame) -> Table:
+    """The terminal's layout: a block of rows for each estimator and size."""
+    rows = []
+    for (name, size), group in frame.groupby(["estimator", "n"], sort=False):
+        first = group.iloc[0]
+        rows.append(
+            Row([f"{name}, n = {size}: {first['converged']} of {first['replications']} converged"], heading=True)
+        )
+        for row in (group.dropna(subset="bias") if first["converged"] else group).itertuples():
+            figures = [number(value, 4) for value in (row.truth, row.bias, row.rmse, row.mean_std_error)]
+            rows.append(Row([row.term, *figures, number(row.coverage)]))
+    header = ["", "Truth", "Bias", "Root MSE", "Mean s.e.", "Coverage"]
+    return Table("monte_carlo", f"Monte Carlo study: {run.config['name']}", header, rows, _notes(run))
+
+
+def _side_by_side(run: Run, frame: pd.DataFrame, style: Style) -> Table:
+    """The paper's layout: sizes and parameters down, estimators across."""
+    estimators = list(frame["estimator"].unique())
+    rows = []
+    for size, block in frame.groupby("n", sort=False):
+        for position, (term, group) in enumerate(block.groupby("term", sort=False)):
+            figures = [
+                cell
+                for row in group.itertuples()
+                for cell in (number(row.bias, style.digits), number(row.rmse, style.digits), number(row.coverage, 2))
+            ]
+            is_first = position == 0
+            rows.append(
+                Row([str(size) if is_first else "", style.coefficient(run, str(term)), *figures], rule=is_first)
+            )
+        converged = [cell for row in group.itertuples() for cell in ("", "", f"{row.converged} of {row.replications}")]
+        rows.append(Row(["", "Converged", *converged]))
+    header = ["n", "Parameter", *["Bias", "rMSE", "Coverage"] * len(estimators)]
+    values = [f"{style.coefficient(run, row.term)} {row.value:g}" for row in run.tables["parameters"].itertuples()]
+    truth = listing(values, most=_MOST_TRUE_VALUES)
+    notes = [f"Simulated data. True values: {truth}.", *_notes(run)]
+    return Table(
+        "monte_carlo", "Monte Carlo study", header, rows, notes, stubs=2, spanners=list(map(style.name, estimators))
+    )
+
+
+def rejections_table(run: Run, frame: pd.DataFrame, style: Style) -> Table:
+    """How often each check rejects, for each size and estimator."""
+    estimators = list(frame["estimator"].unique())
+    rows = []
+    for (size, check), own in frame.groupby(["n", "check"], sort=False):
+        shares = own.set_index("estimator")["rejected"].reindex(estimators)
+        rows.append(Row([str(size), str(check), *(number(share) for share in shares)]))
+    notes = ["The share of replications in which each rejects at 5%, whether or not the fit converged."]
+    return Table("rejections", "Checks and score tests", ["n", "", *map(style.name, estimators)], rows, notes, stubs=2)

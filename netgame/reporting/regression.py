@@ -11,7 +11,7 @@ from netgame.errors import listing
 from netgame.model.formula import AnyCovariate, squeezed
 from netgame.model.terms.base import Spillover, Term
 from netgame.model.terms.covariates import Levelled, factors_of
-from netgame.model.terms.separable import Reciprocity
+from netgame.model.terms.spillovers import Reciprocity
 from netgame.notices import by_importance
 from netgame.reporting.friends import (
     direction_notes,
@@ -20,8 +20,7 @@ from netgame.reporting.friends import (
     titled,
     what_the_data_allow,
 )
-from netgame.reporting.style import Style
-from netgame.reporting.table import Cell, Figure, Row, Table, count, number, precise, with_errors
+from netgame.reporting.table import Cell, Figure, Row, Style, Table, count, number, precise, with_errors
 from netgame.store.games import caveats_of, rules_of
 from netgame.store.run import Run
 

@@ -1,11 +1,41 @@
-"""A table as it is shown, apart from any format."""
+"""A table as it is shown, apart from any format, and how things are named and rounded in it."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import zip_longest
 
+from netgame.model.terms.base import Term
 from netgame.notices import Notice, by_importance
+from netgame.store.games import term_of
+from netgame.store.run import Run
+
+# How things are named and rounded in a table.
+
+
+@dataclass(frozen=True)
+class Style:
+    """The terminal shows names as a config spells them; a report (`readable`) shows labels."""
+
+    readable: bool = False
+    labels: Mapping[str, str] = field(default_factory=dict)
+    stars: bool = False
+    digits: int = 3
+
+    def name(self, name: str) -> str:
+        """The user's label for a run, a specification or a type, or else its name."""
+        return self.labels.get(name, name)
+
+    def term(self, term: Term) -> str:
+        """The user's label for a term, or else its usual one."""
+        return self.labels.get(term.name, term.label if self.readable else term.name)
+
+    def coefficient(self, run: Run, name: str) -> str:
+        """The label of one of the run's coefficients."""
+        return self.term(term_of(run, name))
+
+
+# A table as it is shown, apart from any format.
 
 _MOST_DECIMALS = 10
 _LARGEST_PLAIN = 1e9  # A larger number gets an exponent.
@@ -60,7 +90,7 @@ class Table:
 
 
 def decimals(value: float, least: int) -> int:
-    """Enough decimals to show two digits of a small number."""
+    """The decimals that show two digits of a small number, and at least `least`."""
     if not (value and math.isfinite(value)):
         return least
     return max(least, 1 - math.floor(math.log10(abs(value))))
@@ -133,6 +163,6 @@ def plain(cell: Cell) -> str:
 
 
 def caveat_notes(notices: Iterable[Notice]) -> list[str]:
-    """For a table that follows from a fit, a note with the meaning of each of the fit's caveats."""
+    """The notes that explain a fit's caveats, for a table that follows from the fit."""
     meanings = dict.fromkeys(notice.kind.meaning for notice in by_importance(notices) if notice.kind.meaning)
     return [f"Caveats: {'; '.join(meanings)}."] if meanings else []

@@ -1,17 +1,64 @@
-"""Running independent tasks in this process, in local processes, or on a Dask cluster."""
+"""Running independent tasks in this process, in local processes or on a Dask cluster, and reporting progress."""
 
 import os
 import signal
 import threading
 import time
 import warnings
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import as_completed
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
 from functools import partial
 from typing import TypeVar
 
 from netgame.runtime.cluster import on_cluster
 from netgame.runtime.resources import ACCELERATE_THREADS, jobs, using
+
+# Long loops announce themselves here. Nothing is shown unless the command line is listening.
+
+Item = TypeVar("Item")
+
+
+@dataclass(eq=False)
+class ProgressTask:
+    description: str
+    total: int
+    done: int = 0
+
+
+_open_tasks: ContextVar[list[ProgressTask] | None] = ContextVar("open_tasks", default=None)
+
+
+@contextmanager
+def listening() -> Iterator[list[ProgressTask]]:
+    """A live list of the loops in progress, outermost first."""
+    tasks: list[ProgressTask] = []
+    token = _open_tasks.set(tasks)
+    try:
+        yield tasks
+    finally:
+        _open_tasks.reset(token)
+
+
+def track(items: Iterable[Item], description: str, total: int) -> Iterator[Item]:
+    """The items, counted toward `total` for whoever is listening."""
+    tasks = _open_tasks.get()
+    if tasks is None:
+        yield from items
+        return
+    task = ProgressTask(description, total)
+    tasks.append(task)
+    try:
+        for item in items:
+            yield item
+            task.done += 1
+    finally:
+        tasks.remove(task)
+
+
+# Running independent tasks in this process, in local processes, or on a Dask cluster.
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -34,7 +81,7 @@ def completed(
 
 
 def _on_one_thread(function: Callable[[Task], Result], numbered: tuple[int, Task]) -> tuple[int, Result]:
-    """Run a numbered task, and keep its number with its result."""
+    """A numbered task's number and its result."""
     position, task = numbered
     with using(1):
         return position, function(task)

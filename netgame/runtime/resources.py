@@ -1,5 +1,6 @@
-"""How many cores, and how much memory, a computation may use."""
+"""How many cores and how much memory a computation may use."""
 
+import math
 import os
 import sys
 from collections import deque
@@ -8,10 +9,56 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache
+from pathlib import Path, PurePosixPath
 from typing import Any, TypeVar
 
 from netgame.errors import InputError
-from netgame.runtime.cgroups import cpu_limits, memory_limits
+
+# The limits that Linux control groups put on this process, as containers and batch systems set them.
+
+_QUOTA_FILES = {"cgroup2": ["cpu.max"], "cgroup": ["cpu.cfs_quota_us", "cpu.cfs_period_us"]}
+_MEMORY_FILE = {"cgroup2": "memory.max", "cgroup": "memory.limit_in_bytes"}
+
+
+def cpu_limits(process: Path = Path("/proc/self")) -> list[int]:
+    """The limits, in whole CPUs, of the process's own group and of each one above it."""
+    limits = []
+    with suppress(OSError, ValueError):
+        for kind, folder in _groups(process, "cpu"):
+            with suppress(OSError, ValueError):  # No limit is a missing file, "max" or -1.
+                quota, period = map(int, " ".join((folder / name).read_text() for name in _QUOTA_FILES[kind]).split())
+                if quota > 0 and period > 0:
+                    limits.append(math.ceil(quota / period))
+    return limits
+
+
+def memory_limits(process: Path = Path("/proc/self")) -> list[int]:
+    """The limits on memory, in bytes, that this process's control groups set."""
+    limits = []
+    with suppress(OSError, ValueError):
+        for kind, folder in _groups(process, "memory"):
+            with suppress(OSError, ValueError):
+                limits.append(int((folder / _MEMORY_FILE[kind]).read_text()))
+    return limits
+
+
+def _groups(process: Path, resource: str) -> Iterator[tuple[str, Path]]:
+    """The kind and the folder of each group that can limit this resource of the process."""
+    own = {}
+    for line in (process / "cgroup").read_text(errors="replace").splitlines():
+        _, controllers, path = line.split(":", 2)
+        if not controllers or resource in controllers.split(","):
+            own["cgroup" if controllers else "cgroup2"] = PurePosixPath(path)
+    for line in (process / "mountinfo").read_text(errors="replace").splitlines():
+        mount, _, system = line.partition(" - ")
+        if (kind := system.partition(" ")[0]) in own:
+            # A container sees only a part of the tree, whose top is mounted.
+            top, place = mount.split()[3:5]
+            inner = own[kind].relative_to(top) if own[kind].is_relative_to(top) else PurePosixPath()
+            yield from ((kind, Path(place, path)) for path in (inner, *inner.parents))
+
+
+# How many cores, and how much memory, a computation may use.
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -83,7 +130,7 @@ def using(count: int | None) -> Iterator[None]:
 def threaded(
     function: Callable[[Item], Result], items: Sequence[Item], meanwhile: Callable[[], object] | None = None
 ) -> Iterator[Result]:
-    """Map in order over the allowed threads, which themselves start no more.
+    """The function's result for each item, in order, from the allowed threads. Those start no more threads.
 
     `meanwhile` is work for this thread, which it does while the others run, if there are any.
     """
@@ -119,3 +166,31 @@ def _quick_turns() -> Iterator[None]:
         yield
     finally:
         sys.setswitchinterval(usual)
+
+
+# Refusing at once what could not end for lack of memory, with the size that would do.
+
+_GIGABYTE = 1e9
+_DRAW_BYTES = 200  # For one person in one kept draw. Measured, and rounded down.
+
+
+def check_pairs(people: int, pair_bytes: int, subject: str, advice: str) -> None:
+    """Refuse work that takes `pair_bytes` for each pair of these people, if that exceeds the memory."""
+    available = allotted_memory()
+    if available is not None and pair_bytes * people**2 > available:
+        raise InputError(
+            f"Among {people:,} people {subject} needs over {pair_bytes * people**2 / _GIGABYTE:.1f} GB of memory, and "
+            f"there are {available / _GIGABYTE:.1f} GB: enough for at most {math.isqrt(available // pair_bytes):,} "
+            f"people. {advice}, or ask for more memory."
+        )
+
+
+def check_draws(draws: int, people: int, key: str) -> None:
+    """Refuse a number of drawn networks whose links would exceed the memory."""
+    available = allotted_memory()
+    if available is not None and _DRAW_BYTES * people * draws > available:
+        raise InputError(
+            f"{key}: {draws:,} draws of {people:,} people need over {_DRAW_BYTES * people * draws / _GIGABYTE:,.1f} GB "
+            f"of memory, and there are {available / _GIGABYTE:.1f} GB: enough for at most "
+            f"{available // (_DRAW_BYTES * people):,} draws. Ask for fewer, or for more memory."
+        )

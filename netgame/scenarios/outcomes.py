@@ -12,13 +12,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from netgame.common.arrays import Array
-from netgame.game.rule import Response
+from netgame.game.smooth import Response
 from netgame.model.game import Game
 from netgame.model.network import Network
 from netgame.scenarios.anchoring import FixedPoint
 from netgame.scenarios.world import World, making_groups
-from netgame.simulation.candidates import DrawnBatch
 from netgame.simulation.links import Links
+from netgame.simulation.sampler import DrawnBatch
 
 MEAN_DEGREE = "mean_degree"
 SURPLUS = "surplus"

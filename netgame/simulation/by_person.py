@@ -1,4 +1,4 @@
-"""The sampler's backend for any game: everyone's local best response to shocks that a copula joins, equation (7).
+"""The sampler's backend for any game: everyone's local best response to shocks that a copula joins, equation (8).
 
 A draw's normals do not depend on the coefficients, which only set their weights. So the same random numbers can serve
 every trial value, and every scenario.
@@ -17,9 +17,9 @@ from netgame.model.game import Game, Payoffs
 from netgame.model.interaction import Factored
 from netgame.model.population import Population
 from netgame.model.shocks import Shocks
+from netgame.simulation.copula import Copula
 from netgame.simulation.dependence import kinds
 from netgame.simulation.dependence.base import RandomEffect, RandomSource, Surroundings
-from netgame.simulation.weights import Copula
 
 _KEPT_NORMALS = 100_000_000
 _RATIO_POINTS = 200
@@ -34,7 +34,7 @@ class _Independent(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class CommonRandomNumbers:
-    """Keeps the first draws' normals for their next use, in up to this `share` of the memory for them."""
+    """A store of the first draws' normals for their next use, in up to this `share` of the memory for them."""
 
     share: float = 1.0
     _kept: dict[tuple[int, Seed], _Independent] = field(default_factory=dict)
@@ -107,7 +107,9 @@ def shock_per_normal(shocks: Shocks) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Proposals:
-    """Person i proposes to the first `degrees[i]` entries of `targets[i]`, which are worth `values[i]`.
+    """Everyone's best response in one draw.
+
+    Person i proposes to the first `degrees[i]` entries of `targets[i]`, which are worth `values[i]`.
 
     `gains` [i, j] says how far each other link is from being chosen, where it is negative.
     """

@@ -11,7 +11,7 @@ from netgame.game.portfolio import PortfolioProblem, block_rows, draw_shocks, so
 from netgame.model.game import Game
 from netgame.model.network import Network
 from netgame.model.population import Population
-from netgame.runtime.progress import track
+from netgame.runtime.parallel import track
 from netgame.runtime.resources import threaded
 from netgame.simulation.guards import check_links
 
@@ -76,7 +76,7 @@ def _joined(population: Population, blocks: Sequence[_Block], *, directed: bool)
 def _list_worthwhile(
     shocks: Array, senders: Array, starts: Array, utility: Array, degrees: Array, targets: Array
 ) -> int:
-    """List the people whose shock is below their utility, and return how many there are."""
+    """The number of links whose shock is below their utility, which it lists in `targets`."""
     filled = 0
     thresholds = np.empty(shocks.shape[1])
     for person in range(len(senders)):

@@ -13,14 +13,14 @@ import numpy as np
 
 from netgame.common.arrays import Array, Seed
 from netgame.game.response import individual
+from netgame.model.arrays import single
 from netgame.model.game import Game, Payoffs
-from netgame.model.stacks import single
-from netgame.model.terms.nonseparable import is_plain_own_degree
+from netgame.model.terms.spillovers import is_plain_own_degree
 from netgame.runtime.resources import threaded
 from netgame.simulation.by_person import PersonByPerson, shock_per_normal
+from netgame.simulation.copula import Copula
 from netgame.simulation.dependence.base import Surroundings
 from netgame.simulation.links import PERSON, Links
-from netgame.simulation.weights import Copula
 
 Result = TypeVar("Result")
 
@@ -103,7 +103,10 @@ def _margin(game: Game) -> float:
 
 
 def _blurred(game: Game, candidates: Links, gains: Array) -> Blurred:
-    """`gains` [candidate] is what each link is worth beside the chosen ones."""
+    """The links with those near the threshold counted in part.
+
+    gains[candidate] is each one's worth beside the chosen.
+    """
     reach = _BLUR * _margin(game)
     is_near = gains > -reach
     links = candidates.where(is_near)
@@ -124,7 +127,7 @@ class _Candidates:
     at_the_edge: Array
 
     def respond(self, game: Game, trial: _Factors, copula: Copula, draws: int) -> DrawnBatch:
-        """In the first `draws` of the batch."""
+        """The networks that best responses to this trial value make, in the first `draws` of the batch."""
         types = self.pairs.types
         offsets = self.pairs.offsets[: draws * len(types) + 1]
         targets = self.pairs.targets[: offsets[-1]]

@@ -1,6 +1,6 @@
-"""Equilibria of games that have no smooth form: beliefs are replaced by link frequencies until they agree."""
+"""Equilibria of games that have no smooth form, found and compared by drawing networks."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,15 +10,15 @@ import numpy as np
 
 from netgame.common.arrays import Array, Seed, generator
 from netgame.game.condition import EquilibriumCondition
-from netgame.game.equilibrium import Equilibrium, distinct
-from netgame.game.plausibility import stop_notices
-from netgame.game.selection import Equilibria, Solver, carried
-from netgame.model.game import Game
+from netgame.game.counterfactual import Comparison, Counterfactual, measure
+from netgame.game.equilibrium import Equilibria, Equilibrium, Solver, carried, distinct
+from netgame.game.outcomes import stop_notices
+from netgame.model.game import Game, Payoffs
 from netgame.notices import Failure, Notice
-from netgame.runtime.progress import track
+from netgame.runtime.parallel import track
 from netgame.runtime.resources import threaded
-from netgame.simulation.by_person import CommonRandomNumbers
-from netgame.simulation.sampler import Sampler
+from netgame.simulation.copula import Copula
+from netgame.simulation.sampler import CommonRandomNumbers, Sampler
 
 ROUGH_DRAWS = 32
 BATCHES = 8
@@ -78,7 +78,7 @@ class Settled(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Player:
-    """Plays a game with the same normals for all coefficients and beliefs."""
+    """A game that is played with common random numbers, whatever the coefficients and beliefs."""
 
     game: Game
     seed: Seed
@@ -207,16 +207,20 @@ class Player:
 
 @dataclass(frozen=True, eq=False)
 class DrawingSolver(Solver):
-    """Finds the equilibrium that beliefs reach, and those beside it if it is unstable.
+    """The search for the equilibrium that beliefs reach in drawn networks, and for those beside it if it is unstable.
 
-    Games of one size share their normals, so that a comparison of two is precise.
+    Games of one size share their random numbers, so that a comparison of two is precise.
     """
 
     rough_draws: ClassVar[int] = ROUGH_DRAWS
+    has_cheap_intervals: ClassVar[bool] = False
+
+    def expected_response(self, payoffs: Payoffs) -> None:
+        return None
 
     @property
     def draws(self) -> int:
-        """Of whole networks."""
+        """The number of whole networks to draw."""
         return self.settings.draws or _NETWORKS_FOR_AN_EQUILIBRIUM
 
     @cached_property
@@ -266,3 +270,103 @@ class DrawingSolver(Solver):
         return self.solve(
             game, theta, carried(reference.proposals, reference.game.population, game.population)
         ).selected
+
+
+# A counterfactual in a game that has no smooth form. Its derivatives are differences with common normals.
+
+_STEP = 0.5  # In standard errors.
+
+
+@dataclass(frozen=True, eq=False)
+class SimulatedComparison(Comparison):
+    covariance: Array
+    solver: DrawingSolver
+
+    @cached_property
+    def _changes(self) -> list[Array]:
+        """The changes in theta to try: none, and then one along each axis of the estimates' uncertainty."""
+        changes = [np.zeros(len(self.spread))]
+        spread = np.where(self.spread > 0, self.spread, 1)
+        values, vectors = np.linalg.eigh(self.covariance / spread / spread[:, None])
+        for value, vector in zip(values, vectors.T, strict=True):
+            axis = _STEP * np.sqrt(max(value, 0)) * vector * self.spread
+            changes += [
+                change for change in (axis, -axis, axis / 5, -axis / 5) if value > 1e-12 and self._allows(change)
+            ][:1]
+        return changes
+
+    def _allows(self, change: Array) -> bool:
+        before = Copula.exist(self.baseline.game, self.old_theta + change)
+        return before and Copula.exist(self.game, self.theta + self._new_change(change))
+
+    def _followed(self, equilibrium: Equilibrium, theta: Callable[[Array], Array]) -> list[Played]:
+        """For each change, the play after as many rounds as take nearly all the way to the new equilibrium."""
+        # Beliefs that would overshoot move only part of the way in a round.
+        speed = 1 / (1 + equilibrium.radius) if equilibrium.radius > equilibrium.growth else 1.0
+        rate = np.clip(1 - speed * (1 - max(equilibrium.growth, 0)), 1e-9, 0.9)
+        rounds = 1 + int(np.ceil(np.log(0.03) / np.log(rate))) * bool(equilibrium.radius)
+        player = self.solver.player(equilibrium.game)
+        results = []
+        changes = self._changes if len(self._changes) > 1 else []
+        for change in track(changes, "Following the estimates' error", len(changes)):
+            beliefs = equilibrium.proposals
+            for _ in range(rounds):
+                played = player.play(theta(change), beliefs, ROUGH_DRAWS)
+                beliefs = beliefs + speed * (played.links - beliefs)
+            results.append(played)
+        return results
+
+    @cached_property
+    def _baselines(self) -> list[Played]:
+        return self._followed(self.baseline, lambda change: self.old_theta + change)
+
+    def _changed(self, change: Array) -> Array:
+        return self.theta + self._new_change(change)
+
+    def _simulated(
+        self, player: Player, links: Array, value: Array, errors: tuple[Array, Array], moved: list[Played]
+    ) -> Counterfactual:
+        game = player.game
+        values = measure(game, links, value)
+        slopes = None
+        if moved:
+            outcomes = np.array([measure(game, played.links, played.value) for played in moved])
+            steps = np.array(self._changes[1:]) / np.where(self.spread > 0, self.spread, 1)
+            slopes = (
+                np.linalg.pinv(steps)
+                @ (outcomes[1:] - outcomes[0])
+                / np.where(self.spread > 0, self.spread, 1)[:, None]
+            )
+        noise = np.array([measure(game, *batch) for batch in zip(*errors, strict=True)])  # The outcomes are linear.
+        return Counterfactual(
+            game.population,
+            values,
+            np.zeros((len(self.spread), len(values))) if slopes is None else slopes,
+            noise=noise,
+        )
+
+    def _of(self, found: Equilibrium, moved: list[Played]) -> Counterfactual:
+        assert found.value_errors is not None
+        errors = (found.errors, found.value_errors)
+        return self._simulated(self.solver.player(found.game), found.proposals, found.value, errors, moved)
+
+    def before(self) -> Counterfactual:
+        return self._of(self.baseline, self._baselines)
+
+    def after(self, equilibrium: Equilibrium) -> Counterfactual:
+        return self._of(equilibrium, self._followed(equilibrium, self._changed))
+
+    def with_fixed_beliefs(self, solver: Solver) -> Counterfactual | None:
+        old = self.baseline.game.population
+        new = self.game.population
+        player = self.solver.player(self.game)
+        if (new.match(old) < 0).any():
+            return None
+        played = player.play(self.theta, carried(self.baseline.proposals, old, new), self.solver.draws, BATCHES)
+        moved = [
+            player.play(self._changed(change), carried(baseline.links, old, new), ROUGH_DRAWS)
+            for change, baseline in zip(self._changes, self._baselines, strict=False)
+        ]
+        scale = np.sqrt(BATCHES * (BATCHES - 1))
+        errors = ((played.frequencies - played.links) / scale, (played.values - played.value) / scale)
+        return self._simulated(player, played.links, played.value, errors, moved)

@@ -13,7 +13,7 @@ PERSON = np.uint32  # The type of a person's number, and of a type's.
 
 
 def _kernels() -> ModuleType:
-    """Imported on first use, since a command that only names a kind of dependence should not load the compiler."""
+    """The compiled loops. They are imported on first use, so that naming a kind of dependence loads no compiler."""
     from netgame.simulation import tallies
 
     return tallies

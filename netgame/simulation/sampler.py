@@ -31,7 +31,7 @@ class Draw(NamedTuple):
 
 @dataclass(eq=False)
 class Sampler:
-    """Draws the networks of people who have these payoffs, and whose `response` is "global" or "local".
+    """The source of drawn networks among people with these payoffs, whose `response` is "global" or "local".
 
     `surroundings` are what random effects may depend on. By default they are the game's own people.
     """

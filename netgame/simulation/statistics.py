@@ -12,8 +12,8 @@ import numpy as np
 from scipy import special
 
 from netgame.common.arrays import Array
+from netgame.model.arrays import matrix_product
 from netgame.model.network import Network
-from netgame.model.stacks import matrix_product
 from netgame.simulation.links import Links
 
 _ANSCOMBE = 3 / 8  # The root of a count plus this has nearly constant variance.
@@ -84,17 +84,17 @@ def _received(links: Links, reference: Reference) -> Array:
 
 
 def out_degree_spread(links: Links, reference: Reference) -> Array:
-    """o'o."""
+    """The sum of squares of the out-degrees' excess roots, o'o on the Method page."""
     return np.square(_sent(links, reference)).sum(axis=1)
 
 
 def in_degree_spread(links: Links, reference: Reference) -> Array:
-    """d'd."""
+    """The sum of squares of the in-degrees' excess roots, d'd on the Method page."""
     return np.square(_received(links, reference)).sum(axis=1)
 
 
 def degree_covariance(links: Links, reference: Reference) -> Array:
-    """o'd."""
+    """The sum of products of the out- and in-degrees' excess roots, o'd on the Method page."""
     return np.vecdot(_sent(links, reference), _received(links, reference))
 
 
@@ -103,13 +103,16 @@ def returned_links(links: Links, reference: Reference) -> Array:
 
 
 def share_returned(links: Links, reference: Reference) -> Array:
-    """Of the links to respondents. It is scaled by the observed links, so that pooled networks count by their size."""
+    """The share of the links to respondents that are returned.
+
+    It is scaled by the observed links, so that pooled networks count by their size.
+    """
     returnable = links.in_degrees[:, reference.asked].sum(axis=1)
     return returned_links(links, reference) / np.maximum(returnable, 1) * reference.network.link_count
 
 
 def incoming_pairs(links: Links, reference: Reference) -> Array:
-    """Whether those who name one person are near each other, given how many they are."""
+    """Equation (9) for incoming links: how near those who name one person are, given how many they are."""
     incoming = links.reversed
     popularity = links.in_degrees / np.maximum(reference.expected_in, np.finfo(np.float32).tiny)
     observed = incoming.couples(reference.closeness)
@@ -133,7 +136,7 @@ def linkless(links: Links, reference: Reference) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class OutgoingPairs:
-    """The pair statistic: whether those whom one person names are near each other. Its constant part is left out.
+    """The pair statistic, equation (9): how near those whom one person names are. Its constant part is left out.
 
     `closeness` [t, r] is the term's statistic at P0, and `expected` [s, t] its sum over a sender's other links.
     """

@@ -1,4 +1,4 @@
-"""Where runs live: claiming a directory, saving to it, and finding earlier runs."""
+"""Where runs live: claiming a directory, saving to it without losing a user's file, and finding earlier runs."""
 
 import os
 import re
@@ -13,10 +13,115 @@ from typing import Any
 
 from netgame.common.files import absolute, require, shown
 from netgame.errors import InputError
-from netgame.store.contents import RECORD, STUDY_PLAN, Unreadable, checksum, read_record, read_run, write_run
-from netgame.store.disk import can_write_in, copy_access, sync, temporary_beside, visible_entries
-from netgame.store.replacing import own_files, replace_run
+from netgame.store.contents import (
+    CONFIG,
+    RECORD,
+    STUDY_PLAN,
+    TEMPORARY,
+    Unreadable,
+    can_write_in,
+    checksum,
+    copy_access,
+    read_record,
+    read_run,
+    sync,
+    temporary_beside,
+    visible_entries,
+    write_run,
+)
 from netgame.store.run import Run
+
+# Putting a new run in the place of an old one, without losing a file of the user's.
+
+_HEAD_BYTES = 1 << 24
+# What a run may have written, for when its own list cannot be read.
+_RESULTS = re.compile(
+    r"(types|estimates|covariance|cells|diagnostics|checks|links|parameters|beliefs|equilibria|statistics|by_type|omega"
+    r"|counterfactual|scenarios|scenario_people|convergence|finite|nodes|edges|paths|steady_states|stationary"
+    r"|replications|summary)\.(parquet|csv)"
+    r"|(caveats|dyads|pairs|nonrespondents|rejections|people|dropped|places|covariates_alone)\.parquet"
+    r"|report\.html|tables/[^/]+\.(tex|md|csv)|figures/[^/]+\.(pdf|png)"
+)
+
+
+def own_files(out: Path) -> set[str] | None:
+    """The files of the run in `out`, or None if its record is damaged. A folder that is not a run is refused."""
+    if not visible_entries(out):
+        return set()
+    if (out / RECORD).is_file():
+        try:
+            return {RECORD, *read_record(out)["files"]}
+        except Unreadable as error:
+            if _has_stored_config(out) or re.search(rb'"versions": \{\s+"netgame":', _head(out / RECORD)):
+                if error.state == "newer":
+                    raise
+                return None
+    raise InputError(f"--out {shown(out)} is not empty and is not a run. Choose an empty or new directory.")
+
+
+def _head(path: Path) -> bytes:
+    """The start of a file, or nothing if it cannot be read."""
+    with suppress(OSError), path.open("rb") as file:
+        return file.read(_HEAD_BYTES)
+    return b""
+
+
+def _has_stored_config(out: Path) -> bool:
+    """Whether the folder's config has every block, as a run's has and one written by hand has not."""
+    keys = set(re.findall(rb"(?m)^\w+(?=:)", _head(out / CONFIG)))
+    return keys >= {b"seed", b"from", b"population", b"specifications", b"equilibrium", b"limit", b"study", b"report"}
+
+
+def replace_run(out: Path, staging: Path) -> None:
+    """Swap the new run in. Files that the user added to the old one move across."""
+    if not out.exists():
+        staging.rename(out)
+        return
+    _carry_over(out, staging)
+    retired = temporary_beside(out)
+    try:
+        out.rename(retired)
+        staging.rename(out)
+    finally:
+        if not out.exists():
+            retired.rename(out)
+    sync(out.parent)
+    shutil.rmtree(retired, ignore_errors=True)
+
+
+def _carry_over(out: Path, staging: Path) -> None:
+    """Copy the user's own files from the old run to the new one.
+
+    A file gets the suffix .kept if the new run has its name, or if it could be taken for one of its results.
+    """
+    owned = own_files(out)
+    for path in sorted(out.rglob("*")):
+        name = path.relative_to(out).as_posix()
+        is_temporary = any(part.startswith(TEMPORARY) for part in name.split("/"))
+        if name in (owned or ()) or is_temporary:
+            continue
+        target = staging / name
+        if path.is_symlink() or path.is_file():
+            if target.exists() or (owned is None and _RESULTS.fullmatch(name)):
+                while (staging / name).exists() or (out / name).exists():
+                    name += ".kept"
+                target = staging / name
+            target.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy2(path, target, follow_symlinks=False)
+            if not target.is_symlink():
+                sync(target)
+            sync(target.parent)
+        elif path.is_dir() and (target.is_dir() or not (target.exists() or _holds_only_results(out, path, owned))):
+            target.mkdir(parents=True, exist_ok=True)
+            copy_access(path, target)
+
+
+def _holds_only_results(out: Path, folder: Path, owned: set[str] | None) -> bool:
+    names = {path.relative_to(out).as_posix() for path in folder.iterdir()}
+    return bool(names) and names <= (owned or set())
+
+
+# Where runs live: claiming a directory, saving to it, and finding earlier runs.
 
 PathLike = str | os.PathLike[str]
 DEFAULT_RUNS = "runs"
@@ -132,7 +237,7 @@ def _swap_in(out: Path, staging: Path, found: str | None) -> None:
 
 
 def _set_beside(out: Path, staging: Path) -> Path:
-    """Give `staging` a visible name like that of `out`, if that can be done at all, and return where it is."""
+    """The path of `staging`, after it has been given a visible name like that of `out` if that can be done."""
     names = (f"{out.name}-new" if number == 1 else f"{out.name}-new-{number}" for number in count(1))
     free = next(path for path in map(out.with_name, names) if not os.path.lexists(path))
     with suppress(OSError):

@@ -1,7 +1,7 @@
 """How a run stores its people, their pair values and their links, and how later commands get them back."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -17,15 +17,6 @@ from netgame.model.sample import NodeColumns, Sample
 from netgame.store.run import Run
 
 _VALUE = "pair({})"  # A column's name, which no covariate's own name could clash with.
-
-
-def describe_people(population: Population) -> dict[str, Any]:
-    """What run.json holds about the people: their covariates, and whether each is a type."""
-    return {
-        "covariates": [asdict(covariate) for covariate in population.covariates],
-        "pair_covariates": [{"name": each.name, "levels": each.levels} for each in population.pair_values],
-        "individual": population.individual,
-    }
 
 
 def people_tables(populations: Mapping[str, Population], first: int = 0) -> dict[str, pd.DataFrame]:
@@ -74,11 +65,9 @@ def pair_columns(size: int, first: int = 0, **matrices: Array) -> dict[str, Any]
 def cell_columns(population: Population, **arrays: Array) -> dict[str, Any]:
     """Columns with one row for each sender type and receiver type."""
     kinds = np.arange(population.types)
-    ends: dict[str, Any] = {"sender": np.repeat(kinds, len(kinds)), "receiver": np.tile(kinds, len(kinds))}
-    labels = np.array(population.labels, dtype=object)
-    for end, codes in ends.items():
-        ends[end] = pd.Categorical.from_codes(codes, population.labels) if population.individual else labels[codes]
-    return ends | {name: np.broadcast_to(array, (len(labels),) * 2).ravel() for name, array in arrays.items()}
+    senders = population.labelled(np.repeat(kinds, len(kinds)))
+    ends = {"sender": senders, "receiver": population.labelled(np.tile(kinds, len(kinds)))}
+    return ends | {name: np.broadcast_to(array, (len(kinds),) * 2).ravel() for name, array in arrays.items()}
 
 
 def link_tables(networks: Sequence[Network]) -> dict[str, pd.DataFrame]:
@@ -195,15 +184,3 @@ def _columns_in_config(run: Run) -> NodeColumns:
         between={name: columns for name, columns in between.items() if columns},
         cuts={},
     )
-
-
-def store_sample(run: Run, sample: Sample) -> None:
-    """Put the people, their ids and places, and their links in the run."""
-    assert sample.node_columns is not None
-    run.record["model"] |= describe_people(sample.populations[0]) | {"node_columns": asdict(sample.node_columns)}
-    run.tables |= people_tables(dict(zip(sample.names, sample.populations, strict=True))) | link_tables(sample.networks)
-    if sample.networks[0].ids is not None:
-        people = (pd.DataFrame({"network": network.name, "id": network.ids}) for network in sample)
-        run.tables["people"] = pd.concat(people, ignore_index=True)
-    kept = {"dropped": sample.dropped, "places": sample.places}
-    run.tables |= {name: table for name, table in kept.items() if table is not None}

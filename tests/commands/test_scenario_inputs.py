@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import netgame
-from netgame.commands.games.scenario_inputs import read_scenarios
-from netgame.commands.job.lifecycle import open_request
+from netgame.commands.request import open_request
+from netgame.commands.scenarios import read_scenarios
 from netgame.config import syntax
 from netgame.config.load import load_config, parse_assignments
 from netgame.store.games import read_game

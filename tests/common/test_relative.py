@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from netgame.common import relative
+from netgame.common import files as relative
 
 
 @pytest.mark.parametrize(("folder", "expected"), [(r"C:\work", "../data/n.csv"), (r"D:\work", "C:/data/n.csv")])

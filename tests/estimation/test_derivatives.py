@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from netgame.config.schema import EstimatorSettings
-from netgame.estimation.first_step.choice import estimate_beliefs
-from netgame.estimation.inference import variance
+from netgame.estimation import variance
+from netgame.estimation.first_step import estimate_beliefs
 from netgame.estimation.moments.pairs import PairMoment
-from netgame.estimation.moments.system import evaluate
-from netgame.estimation.prediction import BestResponse
+from netgame.estimation.moments.prediction import BestResponse
+from netgame.estimation.moments.solver import evaluate
 from netgame.estimation.problem import Problem
 from netgame.model.network import Network
 from netgame.model.sample import Sample

@@ -6,7 +6,7 @@ import pytest
 import statsmodels.api as sm
 
 import netgame
-from netgame.estimation.inference import direction
+from netgame.estimation import direction
 from tests.helpers import by_term, checks, codes
 from tests.village import DIRECTION, FRIENDS, PEOPLE, RECOMMENDED, config, fitted, links, recommended_fit
 

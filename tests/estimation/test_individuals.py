@@ -10,10 +10,10 @@ import statsmodels.api as sm
 
 import netgame
 from netgame.config.schema import EstimatorSettings
-from netgame.estimation.moments import individual_pairs
-from netgame.estimation.prediction import BestResponse
+from netgame.estimation.moments import pairs as individual_pairs
+from netgame.estimation.moments.prediction import BestResponse
 from netgame.estimation.problem import Problem
-from netgame.estimation.stages import with_null
+from netgame.estimation.smooth.stages import with_null
 from netgame.model.interaction import dense
 from netgame.model.network import Network
 from netgame.model.population import Population
@@ -119,7 +119,10 @@ def test_factored_statistics_are_the_dense_ones_without_their_diagonal(probabili
     design = problem.system[0].predictor.design
     plain = design.game.among(
         Population(
-            **{key: getattr(design.game.population, key) for key in ("covariates", "codes", "counts", "pair_values")}
+            **{
+                key: getattr(design.game.population, key)
+                for key in ("covariates", "codes", "counts", "limiting", "pair_values")
+            }
         )
     ).design(design.links)
     for position, statistic in design.nonseparable.items():
@@ -163,7 +166,7 @@ def test_the_probed_expectation_is_the_trace(monkeypatch):
 
 def test_the_linear_first_steps_influence_is_the_effect_of_one_more_link():
     problem, _ = one_by_one(["reciprocity"])
-    network, step = problem.samples[0].network, problem.first_step(0)
+    network, step = problem.sample.networks[0], problem.first_step(0)
     weights, direction = np.random.default_rng(0).normal(size=(2, 15, 15)) * network.pairs
 
     def weighted(length):

@@ -8,9 +8,10 @@ import statsmodels.api as sm
 
 import netgame
 from netgame.config.schema import EstimatorSettings
-from netgame.estimation.inference import bias
+from netgame.estimation import bias
+from netgame.estimation.diagnostics import solved
 from netgame.estimation.problem import Problem
-from netgame.estimation.stages import approach, solved
+from netgame.estimation.smooth.stages import approach
 from netgame.model.sample import Sample
 from netgame.store.games import read_game
 from netgame.store.people import read_sample

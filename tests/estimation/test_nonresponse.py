@@ -9,7 +9,7 @@ import statsmodels.api as sm
 
 import netgame
 from netgame.config.schema import EstimatorSettings
-from netgame.estimation.inference import variance
+from netgame.estimation import variance
 from netgame.estimation.problem import Problem
 from netgame.model.sample import Sample
 from tests.helpers import (

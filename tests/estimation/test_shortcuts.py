@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 import netgame
+from netgame.common.arrays import whitener
 from netgame.config.schema import EstimatorSettings
-from netgame.estimation import prediction
-from netgame.estimation.moments.individual_pairs import IndividualPairMoment
+from netgame.estimation.moments import prediction
+from netgame.estimation.moments.pairs import IndividualPairMoment
 from netgame.estimation.problem import Problem
-from netgame.estimation.stages import with_null
-from netgame.estimation.whitening import whitener
-from netgame.model import stacks
+from netgame.estimation.smooth.stages import with_null
+from netgame.model import arrays as stacks
 from netgame.model.sample import Sample
 from tests.helpers import by_term, hamlet, random_network, small_game
 

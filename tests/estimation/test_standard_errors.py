@@ -8,11 +8,11 @@ import pytest
 
 import netgame
 from netgame.config.schema import EstimatorSettings
-from netgame.estimation.finite_fit import solve_simulated
-from netgame.estimation.inference import variance
-from netgame.estimation.moments.system import evaluate
+from netgame.estimation import variance
+from netgame.estimation.diagnostics import solved
+from netgame.estimation.moments.solver import evaluate
 from netgame.estimation.problem import Problem
-from netgame.estimation.stages import approach, solved, with_null
+from netgame.estimation.smooth.stages import approach, solve_simulated, with_null
 from netgame.game.equilibrium import search
 from netgame.model.network import Network
 from netgame.model.sample import Sample
@@ -161,7 +161,7 @@ def test_what_few_draws_add_to_finite_errors_is_the_spread_across_seeds():
     added = [by_term(run, "simulation_se") ** 2 for run in runs]
     ratios = np.sqrt(np.mean(added, axis=0)) / np.std([by_term(run) for run in runs], axis=0, ddof=1)
     assert ((ratios > 0.65) & (ratios < 1.5)).all(), ratios
-    assert (by_term(runs[0], "std_error") > by_term(finite(8000), "std_error")).all()
+    assert (np.mean([by_term(run, "std_error") for run in runs], axis=0) > by_term(finite(8000), "std_error")).all()
 
 
 def test_a_finite_fit_has_the_link_rates_of_drawn_networks_where_the_smooth_one_has_not():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import optimize, special
 
-from netgame.game import rule
+from netgame.game import smooth as rule
 from netgame.game.finite import FiniteSimulator
 from netgame.game.portfolio import PortfolioProblem, draw_shocks, sort_within_types
 from netgame.game.smooth import respond

@@ -3,7 +3,7 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from netgame.game.linear import CellMap
+from netgame.game.condition import CellMap
 from netgame.game.statistics import describe
 from netgame.model.network import Network
 from tests.helpers import random_network, small_game

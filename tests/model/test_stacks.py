@@ -3,9 +3,16 @@
 import numpy as np
 import pytest
 
-from netgame.model.blocks import cell_sum, cellwise
-from netgame.model.layers import Layers
-from netgame.model.stacks import collect, combine, matrix_product, symmetric_product, weighted_products
+from netgame.model.arrays import (
+    Layers,
+    cell_sum,
+    cellwise,
+    collect,
+    combine,
+    matrix_product,
+    symmetric_product,
+    weighted_products,
+)
 from netgame.runtime.resources import using
 
 

@@ -8,9 +8,8 @@ import pytest
 
 from netgame.errors import InputError
 from netgame.runtime import resources
-from netgame.runtime.cgroups import cpu_limits, memory_limits
 from netgame.runtime.parallel import completed
-from netgame.runtime.resources import allotted_cpus, threaded, using
+from netgame.runtime.resources import allotted_cpus, cpu_limits, memory_limits, threaded, using
 from tests import village
 
 

@@ -15,7 +15,8 @@ import pandas as pd
 import pytest
 
 import netgame
-from netgame.commands.fitting import resuming, running
+from netgame.commands import estimate as resuming
+from netgame.commands import estimate as running
 from netgame.store.contents import PARTS
 from tests.helpers import HAMLET, cli, hamlet, start
 

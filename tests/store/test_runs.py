@@ -35,7 +35,8 @@ def test_the_record_and_the_estimates_follow_the_contract(here):
     run = netgame.estimate(CONFIGS / "village.yaml", runs="runs")
     record = json.loads((run.directory / "run.json").read_text())
     assert (record["format"], record["command"], record["status"], record["seed"]) == (1, "estimate", "finished", 0)
-    assert set(record["warnings"][0]) == {"code", "message", "remedy"} and len(record["inputs"]) == 2
+    assert set(record["warnings"][0]) == {"code", "message", "remedy", "terms", "subject", "facts"}
+    assert len(record["inputs"]) == 2
     table = pd.read_csv(run.directory / "estimates.csv")
     assert list(table) == ["specification", "term", "estimate", "std_error", "z", "p_value", "ci_low", "ci_high"]
     pd.testing.assert_frame_equal(table, pd.read_parquet(run.directory / "estimates.parquet"))

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import netgame
-from netgame.store.replications import Replications
+from netgame.store.parts import Replications
 from tests.helpers import ROOT, codes, design, start
 from tests.studies import STUDY, assert_same, serial_run, wait_for_parts, write_study
 

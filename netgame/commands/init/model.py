@@ -6,14 +6,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from netgame.commands.init.screening import Candidate, Pairs, both_missing, candidates, drawn_pairs, select
-from netgame.commands.init.traits import NodeTrait, Unsuitable, coordinates, traits_of
+from netgame.commands.init.screening import (
+    Candidate,
+    NodeTrait,
+    Pairs,
+    Unsuitable,
+    both_missing,
+    candidates,
+    coordinates,
+    drawn_pairs,
+    select,
+    traits_of,
+)
 from netgame.common import limits
 from netgame.common.arrays import Array
 from netgame.data.guess.files import Guess
-from netgame.data.guess.ties import cap_on_names, possible_cap, surplus_of_silent
-from netgame.data.id_set import IdSet
-from netgame.data.layouts.headings import headed_columns
+from netgame.data.guess.links import cap_on_names, possible_cap, surplus_of_silent
+from netgame.data.ids import IdSet
+from netgame.data.layouts.columns import headed_columns
 from netgame.data.nodes import MISSING_LEVEL
 from netgame.data.spelling import family, fold
 from netgame.data.table import VERTEX
@@ -35,7 +45,9 @@ _IS_A_DEGREE = 0.98
 
 @dataclass(frozen=True, eq=False)
 class ProposedModel:
-    """`left_out` has a reason for each column, and `spare` the form that one would take if it were put in.
+    """The model that `init` proposes, with what it saw in the data.
+
+    `left_out` has a reason for each column, and `spare` the form that one would take if it were put in.
 
     `sizes` are the networks' people. `silent` counts those who name no one, if they are suspiciously many.
     `possible_cap` takes less evidence than `cap`. It is for the upper bound, which a missed cap would break.

@@ -13,16 +13,22 @@ import pandas as pd
 from netgame.common import limits
 from netgame.common.files import decode, read_bytes, refuse_larger, require, shown
 from netgame.config.data import TableFile
-from netgame.data.formats import edgelist, gml, graphml, pajek, ucinet
+from netgame.data.formats import ucinet
 from netgame.data.formats.excel import check_unpacked_size, read_excel
-from netgame.data.formats.frame import from_frame
+from netgame.data.formats.graph import GML_START, GRAPHML_START, PAJEK_START, read_gml, read_graphml, read_pajek
 from netgame.data.formats.header import Opening
-from netgame.data.formats.parquet import read_parquet
-from netgame.data.formats.spss import read_spss
-from netgame.data.formats.stata import read_stata
-from netgame.data.formats.text import read_text
+from netgame.data.formats.statistical import read_parquet, read_spss, read_stata
+from netgame.data.formats.text import (
+    KONECT,
+    MATRIX_MARKET,
+    NETWORKX,
+    read_konect,
+    read_matrix_market,
+    read_networkx,
+    read_text,
+)
 from netgame.data.spelling import fold
-from netgame.data.table import InputTable
+from netgame.data.table import InputTable, from_frame
 from netgame.errors import InputError, shorten
 from netgame.notices import Notice
 
@@ -31,13 +37,13 @@ _TITLE_LINES = 200
 _SIGNATURES = {b"PAR1": "parquet", b"<stata_dta>": "stata", b"PK\x03\x04": "excel", b"$FL2": "spss", b"$FL3": "spss"}
 _R_SIGNATURE = re.compile(rb"RD[ABX][23]\n|[BX]\n\0\0\0[\2\3]")
 _GRAPHS = (
-    (graphml.START, graphml.read_graphml),
-    (pajek.START, pajek.read_pajek),
-    (gml.START, gml.read_gml),
+    (GRAPHML_START, read_graphml),
+    (PAJEK_START, read_pajek),
+    (GML_START, read_gml),
     (ucinet.START, ucinet.read_dl),
-    (edgelist.NETWORKX, edgelist.read_networkx),
+    (NETWORKX, read_networkx),
 )
-_LISTS = ((edgelist.KONECT, edgelist.read_konect), (edgelist.MATRIX_MARKET, edgelist.read_matrix_market))
+_LISTS = ((KONECT, read_konect), (MATRIX_MARKET, read_matrix_market))
 
 
 def open_source(

@@ -12,8 +12,8 @@ from zipfile import ZipFile
 
 from netgame.common import limits
 from netgame.config.base import canonical
+from netgame.data.formats.graph import local, safe_parser
 from netgame.data.formats.header import HEAD_ROWS, Opening, Row, filled, find_header, refuse_cells, to_frame
-from netgame.data.formats.xml import local, safe_parser
 from netgame.data.spelling import UNCALCULATED, fold, says_undirected
 from netgame.data.table import InputTable
 from netgame.errors import InputError, listing, suggest

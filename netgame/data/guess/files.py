@@ -12,18 +12,14 @@ from netgame.common.arrays import Array
 from netgame.config.data import Data, EdgeFile, NodeFile
 from netgame.data.covariates import in_order
 from netgame.data.dyads import Reading
-from netgame.data.edges import read_links
+from netgame.data.edges import MissingTies, read_links
 from netgame.data.formats.detect import open_source
-from netgame.data.guess.layout import Keys
-from netgame.data.guess.links import guess_links
-from netgame.data.guess.people import ID_NAMES, IdColumn, choose_id, id_columns
-from netgame.data.guess.ties import Ties, respondent_column, separate_networks, sign_of_mutual_ties
+from netgame.data.guess.links import Ties, guess_links, respondent_column, separate_networks, sign_of_mutual_ties
+from netgame.data.guess.people import ID_NAMES, IdColumn, Keys, choose_id, id_columns
 from netgame.data.ids import Directory
 from netgame.data.layouts.choose import read_dyads
-from netgame.data.layouts.columns import expected_names
-from netgame.data.layouts.waves import WAVE_NAME
+from netgame.data.layouts.columns import WAVE_NAME, expected_names
 from netgame.data.linked import LINK, link_marks
-from netgame.data.nonresponse import MissingTies
 from netgame.data.roll import read_roll, said_yes
 from netgame.data.spelling import fold, is_number
 from netgame.data.table import InputTable

@@ -1,20 +1,28 @@
-"""Guesses about an edge file: its layout, its codes and its waves."""
+"""Guessing which rows are links, and whether they are directed."""
 
+import re
 from collections import defaultdict
-from dataclasses import replace
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
+from netgame.common.arrays import Array
 from netgame.config.data import EdgeFile
-from netgame.data.doubts import LABEL_OF_MISSING
+from netgame.data.covariates import LABEL_OF_MISSING
 from netgame.data.dyads import Dyads, Reading
-from netgame.data.guess.layout import Keys, guess_layout
+from netgame.data.guess.people import Keys, guess_layout
+from netgame.data.ids import SAMPLE_ROWS
 from netgame.data.layouts.choose import read_dyads
-from netgame.data.layouts.waves import wave_column
+from netgame.data.layouts.columns import wave_column
 from netgame.data.linked import LABEL_OF_NONE, LINK_NAMES, WEIGHT_NAMES, density, marker_kind, outlying_codes, strengths
+from netgame.data.roll import said_yes
 from netgame.data.spelling import TRUTHS, as_number, fold, is_filler
-from netgame.data.table import CELL, InputTable
-from netgame.errors import listing
+from netgame.data.table import CELL, CodedColumn, InputTable
+from netgame.errors import InputError, listing
+from netgame.model.network import distinct, link_ends, link_keys
 
 _SIENA = {"10": "none", "11": "link"}  # Its structural zero and one.
 _ROWS_FOR_FILLERS = 100_000
@@ -130,3 +138,142 @@ def _fillers(dyads: Dyads) -> list[str]:
     least = 1 if dyads.layout == "roster" else 3
     fillers = [code for code, count in zip(named.values, counts, strict=False) if count >= least and is_filler(code)]
     return sorted(set(fillers) - senders, key=int)
+
+
+# What the links themselves say of the survey: direction, separate networks, who was asked, and a cap on names.
+
+_RESPONDED = re.compile(r"(is|was|has)?[ _]?(surveyed|respondent|responded|interviewed|asked|participated|sampled)")
+_SAMPLE_LINKS = 10_000
+_FEW_LINKS = 10
+_RETURNED_BY_CHANCE = 3
+_FEW_PEOPLE = 5
+_MOST_ANSWERS = 3  # Yes, no and a blank.
+_UNLIKELY = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Ties:
+    """The distinct links between rows of the node table, as sorted keys."""
+
+    keys: Array
+    people: int
+
+    @classmethod
+    def between(cls, sources: Array, targets: Array, people: int) -> "Ties":
+        keys = link_keys(sources, targets)
+        loops = sources == targets
+        return cls(distinct(keys[~loops] if loops.any() else keys), people)
+
+    def among(self, is_kept: Array) -> "Ties":
+        """The links between these rows, which are numbered anew."""
+        if is_kept.all():
+            return self
+        sources, targets = link_ends(self.keys)
+        inside = is_kept[sources] & is_kept[targets]
+        numbers = np.cumsum(is_kept) - 1
+        return Ties(link_keys(numbers[sources[inside]], numbers[targets[inside]]), int(is_kept.sum()))
+
+    @cached_property
+    def sample(self) -> tuple[Array, Array]:
+        """The two ends of all links, or of some thousands drawn at random."""
+        count = len(self.keys)
+        chosen = np.random.default_rng(0).choice(count, min(count, _SAMPLE_LINKS), replace=False)
+        return link_ends(self.keys[np.sort(chosen)])
+
+    @cached_property
+    def out_degrees(self) -> Array:
+        return np.diff(np.searchsorted(self.keys, np.arange(self.people + 1, dtype=np.int64) << 32))
+
+    def has(self, sources: Array, targets: Array) -> Array:
+        wanted = link_keys(sources, targets)
+        return self.keys.take(np.searchsorted(self.keys, wanted), mode="clip") == wanted
+
+    @cached_property
+    def returned(self) -> float:
+        """The share of links that are returned. It is 0 or 1 only if that holds for every link."""
+        sources, targets = self.sample
+        share = float(self.has(targets, sources).mean())
+        if share not in (0, 1) or len(sources) == len(self.keys):
+            return share
+        sources, targets = link_ends(self.keys)
+        either_way = distinct(link_keys(np.minimum(sources, targets), np.maximum(sources, targets)))
+        return 2 * (1 - len(either_way) / len(self.keys))
+
+
+def sign_of_mutual_ties(ties: Ties, groups: Array) -> str | None:
+    """The reason to think that ties have no direction, if there is one. `groups` gives each person's network."""
+    if len(ties.keys) < _FEW_LINKS:
+        return None
+    if ties.returned == 1:
+        return "every link is listed both ways, or the file says so"
+    if ties.returned > 0:
+        return None
+    sources, targets = ties.sample
+    sizes = np.bincount(groups).astype(float)
+    links = np.bincount(groups, weights=ties.out_degrees)
+    by_chance = (links**2 / np.maximum(sizes * (sizes - 1), 1)).sum()
+    is_in_order = len(sources) > 2 * _FEW_LINKS and (sources < targets).mean() in (0, 1)
+    return "no link is listed both ways" if is_in_order or by_chance >= _RETURNED_BY_CHANCE else None
+
+
+def separate_networks(nodes: InputTable, names: Iterable[str], ties: Ties) -> tuple[str, CodedColumn] | None:
+    """The column with the most groups that no link crosses, whatever its name."""
+    sources, targets = ties.sample
+    found = []
+    for name in names if len(sources) >= _FEW_LINKS else []:
+        with suppress(InputError, TypeError, ValueError):
+            values = nodes.frame[name].array
+            if not np.all(values.take(sources[:_FEW_LINKS]) == values.take(targets[:_FEW_LINKS])):
+                continue
+            column = nodes.column(name)
+            all_sources, all_targets = link_ends(ties.keys)
+            if column.codes.min() < 0 or (column.codes[all_sources] != column.codes[all_targets]).any():
+                continue
+            same_by_chance = ((np.bincount(column.codes) / len(nodes)) ** 2).sum()
+            if same_by_chance ** len(sources) < _UNLIKELY:
+                found.append((name, column))
+    return max(found, key=lambda named: len(named[1].values), default=None)
+
+
+def respondent_column(nodes: InputTable, names: Iterable[str], ties: Ties, remarks: list[str]) -> str | None:
+    """A yes-or-no column whose noes name no one: by its name, or because chance would not silence them all."""
+    is_silent = ties.out_degrees == 0
+    sample = nodes.sample(SAMPLE_ROWS)
+    for name in names:
+        is_named = _RESPONDED.fullmatch(fold(name)) is not None
+        if not (is_named or is_silent.any()):
+            continue
+        with suppress(InputError):
+            if len(sample.raw(name).values) > _MOST_ANSWERS:
+                continue
+            asked = said_yes(nodes, name)
+            if asked.all() or not asked.any():
+                continue
+            if is_silent[~asked].all():
+                by_chance = is_silent.mean() ** np.count_nonzero(~asked)
+                if is_named or by_chance < _UNLIKELY:
+                    return name
+            elif is_named:
+                remarks.append(f"'{name}' may mark who was asked, but others send links too, so it is not used.")
+    return None
+
+
+def surplus_of_silent(degrees: Array) -> int:
+    """How many name no one, if they far outnumber those who name one or two. If not, 0."""
+    silent, one, two = np.bincount(degrees, minlength=3)[:3]
+    return int(silent) if silent >= max(_FEW_PEOPLE, len(degrees) / 50, 2 * one + _FEW_PEOPLE, 1.5 * two) else 0
+
+
+def cap_on_names(degrees: Array, network_size: int) -> int | None:
+    """The most that anyone names, if people pile up there where a free choice would tail off."""
+    counts = np.bincount(degrees)
+    cap = len(counts) - 1
+    is_pile = 1 < cap < network_size / 2 and counts[cap] >= max(_FEW_PEOPLE, counts[1:].sum() / 25, counts[cap - 1] / 2)
+    return cap if is_pile else None
+
+
+def possible_cap(degrees: Array, network_size: int) -> int | None:
+    """The most that anyone names, if several do. A free choice usually tails off into one or two people."""
+    counts = np.bincount(degrees)
+    cap = len(counts) - 1
+    return cap if 1 < cap < network_size / 2 and counts[cap] >= _FEW_PEOPLE else None

@@ -1,16 +1,21 @@
-"""Which column of the node table holds the ids: the one that the edge file's values match."""
+"""Guessing a table's layout, and which of its columns hold people."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from netgame.data.id_set import SAMPLE_ROWS, Evidence, IdSet
-from netgame.data.layouts.headings import counts_up, headed_columns
-from netgame.data.spelling import fold
-from netgame.data.table import VERTEX, InputTable
+from netgame.data.dyads import Reading
+from netgame.data.ids import SAMPLE_ROWS, Evidence, IdSet, parts_of
+from netgame.data.layouts.choose import is_matrix, read_dyads
+from netgame.data.layouts.columns import counts_up, headed_columns, named_ends
+from netgame.data.spelling import family, fold
+from netgame.data.table import CELL, VERTEX, InputTable
 from netgame.errors import InputError, listing
 from netgame.notices import Notice
 
@@ -114,3 +119,213 @@ def _matches(ids: IdSet, edges: InputTable) -> list[Evidence]:
         for headings in headed_columns(dict(enumerate(edges.names)), ids.spellings)[:1]:
             found += [ids.evidence_in([[person] for person in headings.values()])] * (len(headings) > len(ids) / 2)
     return [match for match in found if match.holds_ids]
+
+
+# Which columns of an edge file hold people: a list's two ends, or a roster's respondent and those named.
+
+Keys = dict[str, Any]
+_ROWS_OF_A_RESPONDENT = 4  # One for each of a few waves.
+_AS_WELL_KNOWN = 0.75
+_DISTINCT_AS_IDS = 0.85
+_FEW_NAMES = 5
+_MOST_ID_COLUMNS = 6  # With more, it is a roster.
+_NEARLY_ALL = 0.9
+
+
+def guess_layout(table: InputTable, reading: Reading) -> Keys:
+    """The keys that say where the people are. Another reading that fits is named in a warning."""
+    if table.vertices is not None:
+        return _vertex_id(table.vertices, reading)
+    is_plain_list = [kind.kind for kind in table.frame.dtypes] == ["i", "i"] and named_ends(table, reading)
+    if is_plain_list or _reads_as_matrix(table, reading):
+        return {}
+    ids = reading.directory.ids
+    sample = table.sample(SAMPLE_ROWS)
+    # A running number that goes past the last person only counts the rows.
+    positions = [place for place in range(len(table.names)) if len(table) <= len(ids) or not _is_counter(table, place)]
+    marks = {position: ids.split_mark(sample, position) for position in positions}
+    evidence = {position: ids.evidence(sample, [position], marks[position]) for position in positions}
+    holding = [position for position in positions if evidence[position].holds_ids]
+    single = [position for position in holding if not marks[position]]
+    split = next((marks[position] for position in holding if marks[position]), None)
+
+    ends = [table.names.index(end) for end in named_ends(table, reading) or ()]
+    if found := _reporter_and_ends(sample, single, ends):
+        keys = ("reporter",) if ends else ("reporter", "source", "target")
+        return {key: _key(table, position) for key, position in zip(keys, found, strict=False)}
+    if ends and not any(evidence[end].rules_out_ids for end in ends if end in evidence):
+        return {"split": split} if split and marks.get(ends[1]) else {}
+    if single and len(table.names) > 2 - bool(split) and (split or _has_a_row_each(table, sample, single[0], reading)):
+        own_rows = [position for position in single if _tells_rows_apart(table, position)]
+        source = _respondent(sample, single, own_rows, reading)
+        free = [place for place in positions if place != source and place not in own_rows]
+        families = ids.naming_columns(sample, free, split)
+        if sum(map(len, families)) > (0 if split else 1):
+            return _roster(table, sample, source, families, split, reading)
+    return _list_ends(table, evidence, ends, reading)
+
+
+def _reporter_and_ends(sample: InputTable, holding: list[int], usual: list[int]) -> tuple[int, int, int] | None:
+    """Three columns of ids, of which the first names now one of the other two and now the other.
+
+    `usual` are the ends, if they have the usual names.
+    """
+    if not 3 <= len(holding) <= _MOST_ID_COLUMNS:
+        return None
+    cells = {position: np.array(_cells(sample, position), dtype=object) for position in {*holding, *usual}}
+    for source, target in [usual] if usual else combinations(holding, 2):
+        is_pair = cells[source] != cells[target]
+        for reporter in set(holding) - {source, target}:
+            shares = [np.mean(is_pair & (cells[reporter] == cells[end])) for end in (source, target)]
+            if sum(shares) > _NEARLY_ALL and min(shares) > 0:
+                return reporter, source, target
+    return None
+
+
+def _list_ends(table: InputTable, evidence: Mapping[int, Evidence], usual: list[int], reading: Reading) -> Keys:
+    """The first two columns that hold ids about as well as any two do. `usual` are those with the usual names."""
+    strengths = sorted((found.strength for found in evidence.values()), reverse=True)
+    if len(strengths) < 2 or not strengths[1]:
+        return {}
+    source, target, *others = (p for p, found in evidence.items() if found.strength >= _AS_WELL_KNOWN * strengths[1])
+    if fold(table.names[target]) == fold(reading.data.nodes.id):
+        source, target = target, source
+    if others := [position for position in others if evidence[position].holds_ids]:
+        _name_the_others(table, [target], others, reading)
+    if [source, target] == sorted(usual) or (not table.has_header and target == 1 and len(table.names) <= 3):
+        return {}
+    return {"source": _key(table, source), "target": _key(table, target)}
+
+
+def _key(table: InputTable, position: int) -> str | int:
+    """How a config names this column."""
+    name = table.names[position]
+    return name if table.has_header and name in table.plain_names else position + 1
+
+
+def _vertex_id(vertices: InputTable, reading: Reading) -> Keys:
+    """The reader tries the usual attributes. Any other that holds the ids must be named."""
+    if reading.file.path == reading.data.nodes.path:
+        return {}
+    strengths = {
+        name: reading.directory.ids.evidence(vertices, [position]).strength
+        for position, name in enumerate(vertices.names)
+        if name != VERTEX
+    }
+    usual = {"id", "label", "name", fold(reading.data.nodes.id)}
+    best = max(strengths, key=lambda name: (strengths[name], fold(name) in usual), default=None)
+    return {"vertex_id": best} if best and fold(best) not in usual and strengths[best] > _AS_WELL_KNOWN else {}
+
+
+def _reads_as_matrix(table: InputTable, reading: Reading) -> bool:
+    """A short roster has the shape of a matrix, but its cells are people."""
+    with suppress(InputError):
+        if is_matrix(table, reading):
+            trial = Reading(reading.file, reading.key, reading.data, reading.directory, [])
+            cells = read_dyads(table, trial).table
+            is_mostly_empty = cells.sample(SAMPLE_ROWS).column(CELL).among(["0"]).mean() > 1 / 2
+            return is_mostly_empty or not reading.directory.ids.evidence(cells, [cells.names.index(CELL)]).holds_ids
+    return False
+
+
+def _has_a_row_each(table: InputTable, sample: InputTable, position: int, reading: Reading) -> bool:
+    is_short = len(table) <= _ROWS_OF_A_RESPONDENT * len(reading.directory.roll.table)
+    rows_each = len(sample) / len(_cells(sample, position, distinct=True))
+    has_family = sum(family(name) == family(table.names[-1]) for name in table.names) > 2
+    return is_short and (reading.directory.repeats or has_family or rows_each < _ROWS_OF_A_RESPONDENT)
+
+
+def _cells(sample: InputTable, position: int, *, distinct: bool = False) -> list[str]:
+    column = sample.by_position(position).ids(sample.names[position])
+    return column.values if distinct else [column.at(row) for row in range(len(sample))]
+
+
+def _is_counter(table: InputTable, position: int) -> bool:
+    return counts_up(table.frame.iloc[:SAMPLE_ROWS, position].tolist())
+
+
+def _tells_rows_apart(table: InputTable, position: int) -> bool:
+    """Respondents and record numbers differ in nearly every row, as the names that people give do not."""
+    is_alone = sum(family(name) == family(table.names[position]) for name in table.names) == 1
+    return (is_alone or position == 0) and table.frame.iloc[:, position].nunique() > max(
+        _DISTINCT_AS_IDS * len(table), 2 * _FEW_NAMES
+    )
+
+
+def _respondent(sample: InputTable, holding: list[int], own_rows: list[int], reading: Reading) -> int:
+    """Of the columns that could say whose each row is, the one by which the fewest people name themselves."""
+    own = [position for position in holding if fold(sample.names[position]) == fold(reading.data.nodes.id)]
+    fitting = list(dict.fromkeys(own + own_rows)) or holding[:1]
+    if len(fitting) == 1:
+        return fitting[0]
+    cells = {position: _cells(sample, position) for position in holding}
+    named = [position for position in holding if position not in fitting]
+
+    def self_links(position: int) -> int:
+        return sum(a == b for other in named for a, b in zip(cells[position], cells[other], strict=True))
+
+    chosen = min(
+        fitting, key=lambda position: (self_links(position), position not in own, _is_counter(sample, position))
+    )
+    if others := [sample.names[position] for position in fitting if cells[position] != cells[chosen]]:
+        message = (
+            f"{sample.label}: '{sample.names[chosen]}' was taken as the respondent, but {listing(others)} could be "
+            "too. Check data.edges.source."
+        )
+        reading.warn("possible_misreading", message)
+    return chosen
+
+
+def _roster(
+    table: InputTable, sample: InputTable, source: int, families: list[list[int]], split: str | None, reading: Reading
+) -> Keys:
+    """The family of columns with the best names, and any that continue it."""
+    ids = reading.directory.ids
+    keys: Keys = {"source": _key(table, source)} if table.has_header else {"header": False, "source": source + 1}
+    plural = [members for members in families if len(members) > 1 or ids.split_mark(sample, members[0])]
+    known = [ids.evidence(sample, members, split).known for members in plural]
+    plural = [members for members, share in zip(plural, known, strict=True) if share >= _AS_WELL_KNOWN * max(known)]
+    targets = plural[0] if plural else [members[0] for members in families]
+    joined = [m for m in families if plural and m is not targets and _continues(sample, targets, m, split, reading)]
+    targets = sorted(targets + [position for members in joined for position in members])
+    if joined or not plural:
+        message = (
+            f"{table.label}: {listing((table.names[position] for position in targets), 20)} all hold ids, and were "
+            "united as the answers to one question. If they are not, keep one set under data.edges.targets."
+        )
+        reading.warn("possible_misreading", message)
+    if others := [position for members in families for position in members if position not in targets]:
+        _name_the_others(table, targets, others, reading)
+    is_rest = targets == list(range(source + 1, len(table.names)))
+    is_unnamed = not table.has_header or not {table.names[position] for position in targets} <= {*table.plain_names}
+    keys["targets"] = "rest" if is_rest and is_unnamed else [_key(table, position) for position in targets]
+    return keys | ({"split": split} if split else {})
+
+
+def _continues(sample: InputTable, first: list[int], second: list[int], split: str | None, reading: Reading) -> bool:
+    """Whether `second` goes on with the question of `first`: as best_friend does before friend2, or as girls do
+    after boys, where nobody is named in both."""
+    names = [sample.names[position] for position in (first[0], second[0])]
+    if len(second) == 1:
+        return second[0] == first[0] - 1 and names[0].rstrip().endswith("2")
+    named = [
+        {
+            part
+            for position in members
+            for cell in _cells(sample, position, distinct=True)
+            for part in parts_of(cell, split)
+        }
+        for members in (first, second)
+    ]
+    people = [set(filter(reading.directory.knows, parts)) for parts in named]
+    fewest = min(map(len, people))
+    return fewest >= _FEW_NAMES and len(people[0] & people[1]) <= fewest / 10
+
+
+def _name_the_others(table: InputTable, targets: Sequence[int], others: Sequence[int], reading: Reading) -> None:
+    message = (
+        f"{table.label}: those named were taken from column {listing(table.names[position] for position in targets)}, "
+        f"but {listing(table.names[position] for position in others)} holds ids too, and could be another question or "
+        "the right one. Check the columns under data.edges."
+    )
+    reading.warn("possible_misreading", message)

@@ -5,13 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from netgame.data.dyads import Dyads, Reading
-from netgame.data.layouts.columns import named_ends, with_ids_by_label
-from netgame.data.layouts.direction import with_stated_directions
-from netgame.data.layouts.graph import from_graph
+from netgame.data.layouts.columns import named_ends, warn_of_waves, with_ids_by_label, with_stated_directions
+from netgame.data.layouts.lists import from_graph, from_list, from_roster
 from netgame.data.layouts.matrix import from_matrix, has_people_on_top
-from netgame.data.layouts.pair_list import from_list
-from netgame.data.layouts.roster import from_roster
-from netgame.data.layouts.waves import warn_of_waves
 from netgame.data.table import InputTable
 
 _FEWEST_COLUMNS = 4

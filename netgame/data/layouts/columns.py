@@ -1,18 +1,209 @@
-"""What lists and rosters share: which columns hold the ends, which rows count, and the network of each row."""
+"""What the columns of an edge file hold, as their headings and the config say."""
 
-from collections.abc import Iterable, Mapping
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from fnmatch import fnmatchcase
 
 import numpy as np
 import pandas as pd
 
 from netgame.common.arrays import Array
+from netgame.config.base import canonical
 from netgame.config.data import EdgeFile
-from netgame.data.dyads import Reading
-from netgame.data.id_set import IdSet
-from netgame.data.spelling import as_number, fold
-from netgame.data.table import InputTable
+from netgame.data.covariates import in_order
+from netgame.data.dyads import Dyads, Reading
+from netgame.data.ids import IdSet
+from netgame.data.linked import LINK_NAMES
+from netgame.data.spelling import TRUTHS, as_number, fold
+from netgame.data.table import CELL, InputTable
 from netgame.errors import InputError, listing
+from netgame.model.network import link_keys
+
+# The ids inside a matrix's headings: 101 in X101 or friend_101, and Ann Lee in Ann.Lee or 'Who? [Ann Lee]'.
+
+Headings = dict[int, str]  # The id that stands over each of some columns, by position.
+_Words = tuple[str | None, str | None]  # Those before and after the id. None is any words, as in 'Ann Lee (101)'.
+_LONGEST_HEADING = 400
+
+
+def headed_columns(names: Mapping[int, str], ids: Sequence[str]) -> list[Headings]:
+    """Sets of columns with an id inside the same words, the largest first. No two sets share a column."""
+    known = set(ids)
+    exact = {position: canonical(name) for position, name in names.items() if canonical(name) in known}
+    if len(exact) >= len(names) - 1:
+        return [exact] if exact else []
+    uses = Counter(map(_plain, known))
+    by_plain = {_plain(text): text for text in known if uses[_plain(text)] == 1}
+    longest = max(map(len, by_plain), default=0)
+    words: _Words
+    framed: dict[_Words, Headings] = defaultdict(dict)
+    framed["", ""] = dict(exact)
+    for position, name in names.items():
+        for before, middle, after in _spans(name[:_LONGEST_HEADING], longest):
+            if middle in by_plain and position not in exact:
+                for words in ((before, after), (before, None), (None, after)):
+                    framed[words].setdefault(position, by_plain[middle])
+                if before == "x" and not after and middle[0].isdecimal():  # R marks only names that need it.
+                    framed["", ""].setdefault(position, by_plain[middle])
+
+    def merit(words: _Words) -> float:
+        """Any words must reach many more people than the same words do."""
+        return len(set(framed[words].values())) / (2 if None in words else 1)
+
+    sets: list[Headings] = []
+    taken: set[int] = set()
+    for words in sorted(framed, key=merit, reverse=True):
+        if framed[words] and taken.isdisjoint(framed[words]):
+            sets.append(dict(sorted(framed[words].items())))
+            taken.update(framed[words])
+    return sets
+
+
+def _plain(text: str) -> str:
+    return re.sub(r"[\W_]", "", text).casefold()
+
+
+def _spans(heading: str, longest: int) -> Iterator[tuple[str, str, str]]:
+    """Each way to cut a heading in three without cutting a number, or the end off a word."""
+    pieces = re.findall(r"[0-9]+|[^\W_0-9]+", canonical(heading).casefold())
+    plain = "".join(pieces)
+    ends = [len("".join(pieces[: count + 1])) for count in range(len(pieces))]
+    for start in range(len(plain)):
+        if start == 0 or start in ends or not plain[start].isdecimal():
+            for end in reversed(ends):
+                if start < end <= start + longest:
+                    yield plain[:start], plain[start:end], plain[end:]
+
+
+def numbered_columns(names: Mapping[int, str]) -> tuple[str, list[int]]:
+    """The longest run of headings that may only count the columns, as V1, V2, ... do, and what they start with."""
+    runs: dict[str, dict[int, int]] = defaultdict(dict)
+    for position, name in names.items():
+        if parts := re.fullmatch(r"(.*\D|)([0-9]{1,9})", name):
+            runs[parts[1]][position] = int(parts[2])
+    counting = [prefix for prefix, run in runs.items() if counts_up(list(run.values()), highest_start=2)]
+    prefix = max(counting, key=lambda prefix: len(runs[prefix]), default="")
+    return prefix, list(runs[prefix]) if counting else []
+
+
+def counts_up(numbers: Sequence[object], highest_start: int = 1) -> bool:
+    """Whether these are 0, 1, 2, ... or 1, 2, 3, ..., as numbers or as text."""
+    return any(
+        all(str(number) == str(start + step) for step, number in enumerate(numbers))
+        for start in range(highest_start + 1)
+    )
+
+
+# Pairs that the file itself says hold both ways.
+
+_BOTH_WAYS = {"undirected", "mutual", "symmetric", "bidirectional"}
+_ONE_WAY = {"directed", "asymmetric"}
+_FLAG = re.compile(r"(?:is[ _.]?)?(directed|undirected|symmetric)")
+_FIRST_ROWS = 100
+
+
+def with_stated_directions(dyads: Dyads, reading: Reading) -> Dyads:
+    """Add the way back for each pair that the file's opening lines, or a column such as Gephi's Type, call mutual."""
+    table = dyads.table
+    is_mutual = np.full(len(dyads), table.is_symmetric and dyads.layout != "matrix")
+    for name in dyads.others:
+        if name != reading.file.link and (marked := _marked_mutual(table, name)) is not None:
+            is_mutual = marked
+            dyads = replace(dyads, others=[other for other in dyads.others if other != name])
+    if not is_mutual.any():
+        return dyads
+    if is_mutual.all() and reading.data.directed and reading.key == "data.edges":
+        message = f"{table.label} says that it is undirected, so each tie goes both ways. Set 'data.directed: false'."
+        reading.warn("symmetric_edges", message)
+    inside = (dyads.sources >= 0) & (dyads.targets >= 0)
+    listed = pd.Index(link_keys(dyads.sources[inside], dyads.targets[inside]))
+    lacks_return = ~pd.Index(link_keys(dyads.targets, dyads.sources)).isin(listed)
+    return _with_returns(dyads, np.flatnonzero(is_mutual & inside & lacks_return))
+
+
+def _marked_mutual(table: InputTable, name: str) -> Array | None:
+    """The rows that this column calls mutual. None if it is about something else."""
+    flag = _FLAG.fullmatch(fold(name))
+    with suppress(InputError):
+        first = {value.lower() for value in table.labelled(name, table.head(_FIRST_ROWS).column(name)).values}
+        if not flag and not (first and first <= _BOTH_WAYS | _ONE_WAY):
+            return None
+        column = table.labelled(name, table.column(name))
+        column = column.recoded(value.lower() for value in column.values)
+        if set(column.values) <= _BOTH_WAYS | _ONE_WAY:
+            return column.among(_BOTH_WAYS)
+        if flag and set(column.values) <= {"0", "1", *TRUTHS}:
+            meaning = 0 if flag[1] == "directed" else 1
+            return column.among([str(meaning), *(word for word, truth in TRUTHS.items() if truth == meaning)])
+    return None
+
+
+def _with_returns(dyads: Dyads, rows: Array) -> Dyads:
+    frame = dyads.table.frame
+    longer = frame.iloc[np.concatenate([np.arange(len(frame)), rows])].copy(deep=False)
+    for end, other in (dyads.ends, dyads.ends[::-1]):
+        longer[end] = pd.concat([frame[end], frame[other].iloc[rows]]).array
+    return replace(
+        dyads,
+        table=replace(dyads.table, frame=longer),
+        sources=np.concatenate([dyads.sources, dyads.targets[rows]]),
+        targets=np.concatenate([dyads.targets, dyads.sources[rows]]),
+        reporters=None if dyads.reporters is None else np.concatenate([dyads.reporters, dyads.reporters[rows]]),
+    )
+
+
+# Several waves, or several kinds of tie, in one list.
+
+WAVE_NAME = re.compile(
+    r"(.*[ _.])?(wave|round|period|year|yr|time|timepoint|t|phase|visit|semester|welle|vague|ola|relation|layer)"
+    r"([ _.]?(id|no|nr|num|number))?"
+)
+_MOST_WAVES = 30
+_CHECKED_ROWS = 1_000_000
+
+
+def wave_column(dyads: Dyads, reading: Reading) -> tuple[str, list[str]] | None:
+    """A column of few values that is named as waves are, or that tells repeated pairs apart, and those values."""
+    file = reading.file
+    table = dyads.table
+    values_of = {fold(name or "") for name in (file.link, getattr(file, "column", None), reading.key.partition(".")[2])}
+    names = [name for name in dyads.others if fold(name) not in {*values_of, *LINK_NAMES, CELL}]
+    pairs = pd.DataFrame()
+    repeats = 0
+    if names and len(dyads) <= _CHECKED_ROWS:
+        pairs = pd.DataFrame({"source": dyads.sources, "target": dyads.targets})
+        pairs["reporter"] = 0 if dyads.reporters is None else dyads.reporters  # Two people's reports are no repeat.
+        pairs = pairs[(dyads.sources >= 0) & (dyads.targets >= 0)]
+        repeats = int(pairs.duplicated().sum())
+    for name in sorted(names, key=lambda name: not WAVE_NAME.fullmatch(fold(name))):
+        is_named = WAVE_NAME.fullmatch(fold(name))
+        with suppress(InputError, TypeError, NotImplementedError):
+            if not (is_named or repeats > len(pairs) / 20) or not 1 < table.frame[name].nunique() <= _MOST_WAVES:
+                continue
+            column = table.column(name)
+            told_apart = is_named or pairs.assign(wave=column.codes[pairs.index]).duplicated().sum() < repeats / 10
+            if told_apart and len(column.values) > 1:
+                labels = table.value_labels.get(name, {})
+                return name, [labels.get(value, value) for value in in_order(column.values)]
+    return None
+
+
+def warn_of_waves(dyads: Dyads, reading: Reading) -> None:
+    if found := wave_column(dyads, reading):
+        name, values = found
+        count = {2: "two", 3: "three"}.get(len(values), len(values))
+        message = (
+            f"{dyads.table.label} seems to hold {count} waves or kinds of tie, in column '{name}' ({listing(values)}), "
+            f"and they were united. '{reading.key}.where' picks one, as {{{name}: {values[0]}}}; list them all there "
+            "to keep the union."
+        )
+        reading.warn("several_waves", message)
+
+
+# What lists and rosters share: which columns hold the ends, which rows count, and the network of each row.
 
 END_NAMES = (
     ("source", "target"),

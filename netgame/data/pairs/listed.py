@@ -10,10 +10,8 @@ from netgame.config.data import PairRule, TypeRule
 from netgame.data.covariates import Unplaced, classify, read_numbers, read_values
 from netgame.data.dyads import Dyads, Reading
 from netgame.data.layouts.choose import read_dyads
-from netgame.data.linked import MISSING, link_marks
-from netgame.data.losses import large_loss
+from netgame.data.linked import MISSING, large_loss, link_marks, refuse_blanks, strangers_notices
 from netgame.data.spelling import MISSING_WORDS, TRUTHS, as_number
-from netgame.data.strangers import refuse_blanks, strangers_notices
 from netgame.data.table import CELL, InputTable
 from netgame.errors import InputError, listing
 from netgame.model.network import distinct, link_ends, link_keys

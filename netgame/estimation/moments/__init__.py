@@ -1,1 +1,1 @@
-"""The moment conditions."""
+"""The smooth moment conditions, and their solver."""

@@ -25,7 +25,10 @@ def config_key(key: str) -> str:
 
 @dataclass(frozen=True)
 class Facts:
-    """`people` counts the largest network's. `by_person` says that the covariates make each person a type."""
+    """What the table of options needs to know of the data.
+
+    `people` counts the largest network's. `by_person` says that the covariates make each person a type.
+    """
 
     directed: bool
     networks: int
@@ -36,7 +39,9 @@ class Facts:
 
 @dataclass(frozen=True, eq=False)
 class Options:
-    """`given` has the keys of `estimate` and of `model` that are set, and `implied` the defaults that follow from them.
+    """One column's model and estimator, as far as they have been chosen.
+
+    `given` has the keys of `estimate` and of `model` that are set, and `implied` the defaults that follow from them.
 
     `listed` are the terms of utility, before `omit`. `added` names those of them that advice has put in.
     """
@@ -63,7 +68,7 @@ class Options:
         return self.changed({"omit": [*self["omit"], *names]}) if names else self
 
     def adding(self, name: str) -> "Options":
-        """With this term, unless it is there already or has been omitted."""
+        """The options with this term too, unless it is there already or has been omitted."""
         if name in [term.name for term in self.listed]:
             return self
         (term,) = parse_term(name, self.facts.covariates, self.facts.directed, self["scale"])
@@ -96,6 +101,13 @@ class Options:
         is_linear = self.facts.directed and self["first_step"] == "linear"
         return self.facts.by_person or (is_linear and fits and bool(self.nonseparable))
 
+    def stream(self, position: int) -> int:
+        """The random stream of the column at this position.
+
+        Simulated columns share one, so that they compare closely.
+        """
+        return 0 if self["method"] == "simulated" else position
+
     @property
     def settings(self) -> EstimatorSettings:
         values = {**self.implied, **self.given}
@@ -114,3 +126,8 @@ class Options:
     def model(self, shocks: Shocks) -> Model:
         terms = (*self.terms, *coefficients_of(self["dependence"], self.facts.directed))
         return Model(terms, shocks, self.facts.directed, self["max_links"], self["circle_size"])
+
+
+def may_be_simulated(estimate: Mapping[str, Any]) -> bool:
+    """Whether an `estimate` block leaves simulated moments open: it asks for them, or names no method."""
+    return bool(estimate.get("method", "simulated") == "simulated")

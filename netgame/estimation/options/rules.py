@@ -39,7 +39,7 @@ def mended(options: Options) -> Options:
 
 
 def _without_stale_values(options: Options) -> Options:
-    """Without fixed and starting values for coefficients that the model no longer has."""
+    """The options without fixed and starting values for coefficients that the model no longer has."""
     terms = (*options.terms, *coefficients_of(options["dependence"], options.facts.directed))
     names = {squeezed(term.name) for term in terms}
 

@@ -4,12 +4,90 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from netgame.common import limits
 from netgame.config import syntax
-from netgame.estimation.options import cases as when
-from netgame.estimation.options.cases import Case, other_than, setting
 from netgame.estimation.options.choice import Options, config_key
-from netgame.model.terms.nonseparable import CyclicSupport
+from netgame.model.terms.spillovers import CyclicSupport, OutwardSupport, Reciprocity, is_plain_own_degree
 from netgame.simulation.dependence import kinds
+
+# The kinds of fit that the table of options tells apart. Each can say in words what it is.
+
+
+@dataclass(frozen=True)
+class Case:
+    words: str
+    holds: Callable[[Options], object]
+
+    def __and__(self, other: "Case") -> "Case":
+        words = f"{self.words.replace(' and ', ', ')} and {other.words}"
+        return Case(words, lambda options: self.holds(options) and other.holds(options))
+
+
+def setting(key: str, *values: str) -> Case:
+    words = " or ".join(f"'{key}: {value}'" for value in values)
+    return Case(words, lambda options: options[key] in values)
+
+
+def other_than(key: str, value: str) -> Case:
+    return Case(f"no '{key}: {value}'", lambda options: options[key] != value)
+
+
+def _estimated(options: Options) -> list:
+    return [term for term in options.nonseparable if term.name not in options["fixed"]]
+
+
+def _scaled_spillovers(options: Options) -> list:
+    """Those whose statistic depends on the number of people."""
+    return [term for term in options.spillovers if not isinstance(term, Reciprocity)]
+
+
+DIRECTED = Case("directed links", lambda options: options.facts.directed)
+UNDIRECTED = Case("undirected links", lambda options: not options.facts.directed)
+ONE_NETWORK = Case("one network", lambda options: options.facts.networks == 1)
+INDIVIDUALS = Case("a type for each person", lambda options: options.is_individual)
+OVER_THE_TYPES = Case(f"over {limits.TYPES} people", lambda options: options.facts.people > limits.TYPES)
+OVER_THE_PEOPLE = Case(f"over {limits.INDIVIDUALS:,} people", lambda options: options.facts.people > limits.INDIVIDUALS)
+
+JOINED = Case("'dependence' or 'max_links'", lambda options: options["dependence"] or options["max_links"])
+CIRCLES_OR_SOCIABILITY = Case(
+    "circles or sociability", lambda options: {"circles", "sociability"} & set(options["dependence"])
+)
+NO_CIRCLES = Case("no circles", lambda options: "circles" not in options["dependence"])
+EFFECTS = Case("'dependence: effects'", lambda options: "effects" in options["dependence"])
+ONE_WAY_KIND = Case(
+    "a kind that needs a direction", lambda options: any(not kinds()[name].undirected for name in options["dependence"])
+)
+TWO_KINDS_OF_PEOPLE = Case(
+    "two kinds of unequal people, such as sociability and trait",
+    lambda options: sum(kinds()[name].is_about_people for name in set(options["dependence"])) > 1,
+)
+
+SPILLOVER = Case("a spillover", lambda options: options.spillovers)
+NO_SPILLOVER = Case("no spillover", lambda options: not options.spillovers)
+NOTHING_SCALED = Case("no spillover but reciprocity", lambda options: not _scaled_spillovers(options))
+NOTHING_SCALED_BY_LINKS = Case(
+    "no separable spillover but reciprocity", lambda options: not any(t.separable for t in _scaled_spillovers(options))
+)
+NONSEPARABLE = Case("a nonseparable term", lambda options: options.nonseparable)
+SEPARABLE = Case("no nonseparable term", lambda options: not options.nonseparable)
+NONE_ESTIMATED = Case("no nonseparable term to estimate", lambda options: not _estimated(options))
+NO_OUTWARD_SUPPORT = Case(
+    "no outward_support to estimate",
+    lambda options: not any(isinstance(t, OutwardSupport) for t in _estimated(options)),
+)
+OWN_DEGREE = Case("own_degree", lambda options: any(map(is_plain_own_degree, options.terms)))
+CYCLIC_SUPPORT = Case("cyclic_support", lambda options: any(isinstance(term, CyclicSupport) for term in options.terms))
+FIXED_CONSTANT = Case("a fixed constant", lambda options: "constant" in options["fixed"] and options.facts.networks > 1)
+NOTHING_OMITTED = Case("none of those terms", lambda options: options["omit"] and options.terms == options.listed)
+
+SIMULATED = Case("simulated moments", lambda options: options["method"] == "simulated")
+SMOOTH = Case("a method other than simulated", lambda options: options["method"] != "simulated")
+APPROXIMATE = Case("the logit approximation", lambda options: options["method"] == "logit" and options.nonseparable)
+PAIR_MOMENTS = Case("pair moments", lambda options: options["moments"] != "links" and _estimated(options))
+NOTHING_DRAWN = Case(
+    "nothing to simulate", lambda options: not (options["probabilities"] == "finite" and options.nonseparable)
+)
+
 
 Repair = Mapping[str, Any] | Callable[[Options], Options]
 
@@ -22,7 +100,10 @@ class Default(NamedTuple):
 
 @dataclass(frozen=True)
 class Rule:
-    """It applies where `key` has one of these `values` (or, if there are none, any at all) and `case` holds."""
+    """A row of the table of options.
+
+    It applies where `key` has one of these `values` (or, if there are none, any at all) and `case` holds.
+    """
 
     key: str
     values: tuple[Any, ...]
@@ -35,7 +116,10 @@ class Rule:
 
 @dataclass(frozen=True)
 class Refusal(Rule):
-    """`instead` is the change that ends the refusal. A value of None leaves a key to its default."""
+    """A rule that forbids a combination, with the reason.
+
+    `instead` is the change that ends the refusal. A value of None leaves a key to its default.
+    """
 
     reason: str
     instead: Repair
@@ -71,21 +155,19 @@ ANY = ()
 
 # In order: each may rest on those before it.
 DEFAULTS = (
-    Default("method", "simulated", when.JOINED),
+    Default("method", "simulated", JOINED),
     Default("method", "simulated", setting("moments", "direction")),
-    Default("moments", "direction", when.CIRCLES_OR_SOCIABILITY & when.DIRECTED),
-    Default("moments", "pairs", when.SIMULATED),
-    Default("response", "local", when.SIMULATED),
+    Default("moments", "direction", CIRCLES_OR_SOCIABILITY & DIRECTED),
+    Default("moments", "pairs", SIMULATED),
+    Default("response", "local", SIMULATED),
 )
 
 REFUSALS = (
-    Refusal(
-        "dependence", ANY, when.TWO_KINDS_OF_PEOPLE, "each says how people differ", _with_sociability, binds_games=True
-    ),
+    Refusal("dependence", ANY, TWO_KINDS_OF_PEOPLE, "each says how people differ", _with_sociability, binds_games=True),
     Refusal(
         "dependence",
         ANY,
-        when.UNDIRECTED & when.ONE_WAY_KIND,
+        UNDIRECTED & ONE_WAY_KIND,
         "it is for directed networks, and only sociability and circles are not",
         {"dependence": ["sociability", "circles"]},
         binds_games=True,
@@ -93,21 +175,21 @@ REFUSALS = (
     Refusal(
         "max_links",
         ANY,
-        when.UNDIRECTED,
+        UNDIRECTED,
         "a link does not show each end's own options",
         {"max_links": None},
         binds_games=True,
     ),
-    Refusal("moments", ("direction",), when.UNDIRECTED, "they have no direction", {"moments": None}),
+    Refusal("moments", ("direction",), UNDIRECTED, "they have no direction", {"moments": None}),
     Refusal(
         "method",
         ("simulated",),
-        when.OVER_THE_PEOPLE,
+        OVER_THE_PEOPLE,
         "that is the limit",
         {"method": "iv", "variance": "dyadic", "moments": "centred_pairs", "dependence": None, "max_links": None},
         binds_games=True,
     ),
-    Refusal("method", ("gmm", "iv", "logit"), when.JOINED, "only 'method: simulated' fits them", {"method": None}),
+    Refusal("method", ("gmm", "iv", "logit"), JOINED, "only 'method: simulated' fits them", {"method": None}),
     Refusal(
         "method",
         ("gmm", "iv", "logit"),
@@ -115,14 +197,12 @@ REFUSALS = (
         "only 'method: simulated' has that statistic",
         {"method": None},
     ),
-    Refusal(
-        "method", ("iv",), when.UNDIRECTED, "there is no first step whose noise it could keep out", {"method": None}
-    ),
-    Refusal("method", ("logit",), when.UNDIRECTED, "the approximation is for directed networks", {"method": None}),
+    Refusal("method", ("iv",), UNDIRECTED, "there is no first step whose noise it could keep out", {"method": None}),
+    Refusal("method", ("logit",), UNDIRECTED, "the approximation is for directed networks", {"method": None}),
     Refusal(
         "method",
         ("simulated",),
-        when.UNDIRECTED & when.SPILLOVER,
+        UNDIRECTED & SPILLOVER,
         "a link hides who proposed it, and so the beliefs that a spillover needs",
         _circles_for_support,
         binds_games=True,
@@ -130,18 +210,18 @@ REFUSALS = (
     Refusal(
         "method",
         ("simulated",),
-        when.CYCLIC_SUPPORT,
+        CYCLIC_SUPPORT,
         "it has no statistic for that term",
         _without_cycles,
         binds_games=True,
     ),
-    Refusal("dependence", ANY, when.EFFECTS & when.OWN_DEGREE, "both widen the out-degrees", _with_sociability),
-    Refusal("moments", ("links",), when.SIMULATED, "they match pair statistics too", {"moments": None}),
-    Refusal("response", ("global",), when.SIMULATED, "they draw local best responses", {"response": None}),
-    Refusal("probabilities", ("limit",), when.SIMULATED, "they draw the finite game", {"probabilities": None}),
-    Refusal("instrument", ("limit",), when.SIMULATED, "they draw the finite game", {"instrument": None}),
-    Refusal("bias_correction", (True,), when.SIMULATED, "it corrects link moments", {"bias_correction": None}),
-    Refusal("allow_unidentified", (True,), when.SIMULATED, "their search needs a root", {"allow_unidentified": None}),
+    Refusal("dependence", ANY, EFFECTS & OWN_DEGREE, "both widen the out-degrees", _with_sociability),
+    Refusal("moments", ("links",), SIMULATED, "they match pair statistics too", {"moments": None}),
+    Refusal("response", ("global",), SIMULATED, "they draw local best responses", {"response": None}),
+    Refusal("probabilities", ("limit",), SIMULATED, "they draw the finite game", {"probabilities": None}),
+    Refusal("instrument", ("limit",), SIMULATED, "they draw the finite game", {"instrument": None}),
+    Refusal("bias_correction", (True,), SIMULATED, "it corrects link moments", {"bias_correction": None}),
+    Refusal("allow_unidentified", (True,), SIMULATED, "their search needs a root", {"allow_unidentified": None}),
     Refusal(
         "instrument", ("finite",), other_than("probabilities", "finite"), "it is made from those", {"instrument": None}
     ),
@@ -155,39 +235,39 @@ REFUSALS = (
     Refusal(
         "method",
         ("gmm",),
-        when.UNDIRECTED & when.INDIVIDUALS & when.NONSEPARABLE,
+        UNDIRECTED & INDIVIDUALS & NONSEPARABLE,
         "its pair moments must be centred on the mean of a type, and link moments barely identify it",
         _circles_for_support,
     ),
     Refusal(
         "first_step",
         ("frequency", "series"),
-        when.DIRECTED & when.INDIVIDUALS & when.SPILLOVER,
+        DIRECTED & INDIVIDUALS & SPILLOVER,
         "it works on a table of types",
         {"first_step": "linear"},
     ),
     Refusal(
         "moments",
         ("centred_pairs",),
-        when.INDIVIDUALS & when.NONSEPARABLE & when.SMOOTH,
+        INDIVIDUALS & NONSEPARABLE & SMOOTH,
         "there is no type's mean to centre on",
         {"moments": "pairs"},
     ),
     Refusal(
         "method",
         ("logit",),
-        when.INDIVIDUALS & when.NONSEPARABLE,
+        INDIVIDUALS & NONSEPARABLE,
         "the approximation works on a table of types",
         {"method": "iv", "moments": "pairs"},
     ),
     Refusal(
         "probabilities",
         ("finite",),
-        when.INDIVIDUALS & when.NONSEPARABLE & when.SMOOTH & when.OVER_THE_TYPES,
+        INDIVIDUALS & NONSEPARABLE & SMOOTH & OVER_THE_TYPES,
         "that is the limit",
         {"probabilities": None},
     ),
-    Refusal("variance", ("network",), when.ONE_NETWORK, "name the networks under 'data.group'", {"variance": None}),
+    Refusal("variance", ("network",), ONE_NETWORK, "name the networks under 'data.group'", {"variance": None}),
     Refusal("variance", ("network",), setting("networks", "separate"), "it needs them pooled", {"variance": None}),
     Refusal(
         "network_intercepts",
@@ -196,44 +276,44 @@ REFUSALS = (
         "it needs them pooled",
         {"network_intercepts": None},
     ),
-    Refusal("network_intercepts", (True,), when.FIXED_CONSTANT, "there is no common constant", _without_constant_fixed),
+    Refusal("network_intercepts", (True,), FIXED_CONSTANT, "there is no common constant", _without_constant_fixed),
 )
 
 _FIRST_STEPS = ("frequency", "series", "linear")
 
 # Keys that have no effect.
 UNUSED = (
-    Rule("first_step", _FIRST_STEPS, when.UNDIRECTED),
-    Rule("first_step", _FIRST_STEPS, when.NO_SPILLOVER),
-    Rule("method", ("iv",), when.NO_SPILLOVER),
-    Rule("method", ("logit",), when.SEPARABLE),
-    Rule("moments", ("pairs", "centred_pairs"), when.NONE_ESTIMATED & when.SMOOTH),
-    Rule("moments", ("pairs",), when.NO_OUTWARD_SUPPORT & when.SIMULATED),
-    Rule("moments", ("direction",), when.NO_OUTWARD_SUPPORT & when.JOINED),
-    Rule("moments", ("centred_pairs",), when.SIMULATED),
+    Rule("first_step", _FIRST_STEPS, UNDIRECTED),
+    Rule("first_step", _FIRST_STEPS, NO_SPILLOVER),
+    Rule("method", ("iv",), NO_SPILLOVER),
+    Rule("method", ("logit",), SEPARABLE),
+    Rule("moments", ("pairs", "centred_pairs"), NONE_ESTIMATED & SMOOTH),
+    Rule("moments", ("pairs",), NO_OUTWARD_SUPPORT & SIMULATED),
+    Rule("moments", ("direction",), NO_OUTWARD_SUPPORT & JOINED),
+    Rule("moments", ("centred_pairs",), SIMULATED),
     *(
         Rule(key, values, case)
         for key in ("probabilities", "instrument")
         for values, case in (
-            (ANY, when.SIMULATED),
-            (ANY, when.APPROXIMATE),
-            (("finite",), when.SEPARABLE),
-            (("limit",), when.NOTHING_SCALED),
+            (ANY, SIMULATED),
+            (ANY, APPROXIMATE),
+            (("finite",), SEPARABLE),
+            (("limit",), NOTHING_SCALED),
         )
     ),
-    Rule("instrument", ("limit",), setting("method", "iv") & when.PAIR_MOMENTS & when.NOTHING_SCALED_BY_LINKS),
-    Rule("variance", ("independent", "sender", "dyadic", "dyadic_corrected"), when.SIMULATED),
-    Rule("variance", ("independent", "dyadic", "dyadic_corrected"), when.APPROXIMATE),
-    Rule("variance", ("independent",), when.PAIR_MOMENTS),
-    Rule("draws", ANY, when.SMOOTH & when.NOTHING_DRAWN),
-    Rule("response", ANY, when.SMOOTH & when.NOTHING_DRAWN),
-    Rule("response", ANY, when.SIMULATED),
-    Rule("iterations", ANY, when.SIMULATED),
-    Rule("bias_correction", (True,), when.UNDIRECTED),
-    Rule("bias_correction", (True,), when.NO_SPILLOVER),
-    Rule("bias_correction", (True,), when.APPROXIMATE),
-    Rule("networks", ("separate",), when.ONE_NETWORK),
-    Rule("network_intercepts", (True,), when.ONE_NETWORK),
-    Rule("omit", ANY, when.NOTHING_OMITTED),
-    Rule("circle_size", ANY, when.NO_CIRCLES),
+    Rule("instrument", ("limit",), setting("method", "iv") & PAIR_MOMENTS & NOTHING_SCALED_BY_LINKS),
+    Rule("variance", ("independent", "sender", "dyadic", "dyadic_corrected"), SIMULATED),
+    Rule("variance", ("independent", "dyadic", "dyadic_corrected"), APPROXIMATE),
+    Rule("variance", ("independent",), PAIR_MOMENTS),
+    Rule("draws", ANY, SMOOTH & NOTHING_DRAWN),
+    Rule("response", ANY, SMOOTH & NOTHING_DRAWN),
+    Rule("response", ANY, SIMULATED),
+    Rule("iterations", ANY, SIMULATED),
+    Rule("bias_correction", (True,), UNDIRECTED),
+    Rule("bias_correction", (True,), NO_SPILLOVER),
+    Rule("bias_correction", (True,), APPROXIMATE),
+    Rule("networks", ("separate",), ONE_NETWORK),
+    Rule("network_intercepts", (True,), ONE_NETWORK),
+    Rule("omit", ANY, NOTHING_OMITTED),
+    Rule("circle_size", ANY, NO_CIRCLES),
 )

@@ -6,35 +6,44 @@ from dataclasses import replace
 
 import numpy as np
 
-from netgame.common.arrays import Array
+from netgame.common.arrays import Array, standard_deviations
 from netgame.errors import InputError, listing
-from netgame.estimation import advice, similarity
-from netgame.estimation.inference import checks, strength, variance, verdicts
-from netgame.estimation.inference.direction import Untestable
-from netgame.estimation.inference.instruments import weak_instruments
+from netgame.estimation import checks, diagnostics, variance
+from netgame.estimation.checks import confounded, networks_differ, rejected_assumptions
+from netgame.estimation.diagnostics import poor_first_step
+from netgame.estimation.direction import Untestable
+from netgame.estimation.direction_checks import run_test, settings_of
+from netgame.estimation.instruments import (
+    Instrument,
+    at_the_null,
+    instruments,
+    score_tests,
+    weak_instruments,
+    with_null_beliefs,
+)
+from netgame.estimation.options import advice
 from netgame.estimation.problem import Problem
-from netgame.estimation.simulated import smooth_tests
-from netgame.estimation.simulated.bounds import Bounds
-from netgame.estimation.simulated.caveats import held_notices, weak_notices
-from netgame.estimation.simulated.covariance import (
+from netgame.estimation.simulated.inference import (
+    AtTheEstimates,
     Bread,
+    FinalDraws,
     bread_of,
     moment_covariance,
     pulls_by_network,
     simulation_errors,
 )
-from netgame.estimation.simulated.final_draws import AtTheEstimates, FinalDraws
-from netgame.estimation.simulated.search import Match, last_step, match
-from netgame.estimation.simulated.setup import Prepared, prepare
-from netgame.estimation.simulated.system import JacobianDraws, SimulatedMoments, System
-from netgame.estimation.whitening import standard_deviations
-from netgame.game.plausibility import stop_notices
-from netgame.model.terms.nonseparable import OutwardSupport
+from netgame.estimation.simulated.moments import Prepared, prepare
+from netgame.estimation.simulated.search import Match, last_step, match, unsteadiness
+from netgame.estimation.simulated.system import Bounds, Edge, JacobianDraws, SimulatedMoments, System
+from netgame.game.outcomes import stop_notices
+from netgame.model.terms.base import Dependence, is_linear
+from netgame.model.terms.spillovers import OutwardSupport, OwnDegree
 from netgame.notices import Failure, Notice
-from netgame.results import Results
+from netgame.results import Check, Results
+from netgame.simulation.copula import Copula
 from netgame.simulation.dependence import kinds
 from netgame.simulation.dependence.base import Coefficient
-from netgame.simulation.weights import Copula
+from netgame.simulation.dependence.pair import CORRELATION
 
 _DRAWS = 400
 _FEWEST_DRAWS = 64
@@ -50,7 +59,7 @@ def fit_by_simulation(problem: Problem) -> Results:
         result = _matched(_with_sound_beliefs(problem))
     except Failure as failure:
         result = Results([failure.notice])
-    tests = smooth_tests.score_tests(problem, has_estimates=result.fitted is not None)
+    tests = _smooth_score_tests(problem, has_estimates=result.fitted is not None)
     return result.adding(checks=tests)
 
 
@@ -59,7 +68,7 @@ def _with_sound_beliefs(problem: Problem) -> Problem:
     if problem.settings.first_step != "auto" or problem.is_linear:
         return problem
     steps = [problem.first_step(position) for position in range(len(problem.sample))]
-    return replace(problem, series_is_poor=bool(strength.poor_first_step(problem, steps)))
+    return replace(problem, series_is_poor=bool(poor_first_step(problem, steps)))
 
 
 def _matched(problem: Problem) -> Results:
@@ -68,7 +77,7 @@ def _matched(problem: Problem) -> Results:
     if draws <= fewest:
         raise InputError(f"estimate.draws must be above {fewest} for so many statistics.")
     _check_surveyed(problem)
-    smooth_tests.check_identified(problem)
+    check_identified(problem)
     prepared = prepare(problem, problem.start(), draws)
     system = System([each.simulation for each in prepared], problem.coefficients)
     bounds = Bounds(problem.coefficients, problem.free, problem.directed)
@@ -92,11 +101,11 @@ def _matched(problem: Problem) -> Results:
     notices = [
         *held_notices(problem, found),
         *weak_notices(problem, found, covariance),
-        *weak_instruments(problem, smooth_tests.separable_instruments(problem)),
+        *weak_instruments(problem, separable_instruments(problem)),
         *_noisy(problem, noise[free], covariance),
-        *strength.poor_first_step(problem, first_steps),
+        *poor_first_step(problem, first_steps),
         *stop_notices(sum(final.stopped for final in finals) / problem.sample.people, advice.RECOMMENDED_MODEL),
-        *verdicts.rejected_assumptions(problem, overall),
+        *rejected_assumptions(problem, overall, offers_dyadic=False),
         *_confounded(problem, overall),
         *variance.replaced(problem.settings.variance, kind),
     ]
@@ -105,7 +114,7 @@ def _matched(problem: Problem) -> Results:
     if kind != "network":
         held = problem.settings.fixed | {problem.names[position]: 0.0 for position in found.bounds.held}
         as_fitted = replace(problem, settings=problem.settings.model_copy(update={"fixed": held}))
-        notices += verdicts.networks_differ(as_fitted, *pulls_by_network(bread, sampled), covariance)
+        notices += networks_differ(as_fitted, *pulls_by_network(bread, sampled), covariance)
     details = {
         "iterations": found.steps,
         "gradient_norm": found.distance,
@@ -141,7 +150,7 @@ def _check_surveyed(problem: Problem) -> None:
 
 
 def _usual_draws(problem: Problem) -> int:
-    """A draw of a large network takes long. Pooled networks add up their estimates of the statistics' variance."""
+    """The default number of draws. A large network takes long, and pooled networks share the work."""
     largest = max(game.population.size for game in problem.games)
     draws = np.clip(_DRAWS * _LARGE / largest, _DRAWS / 2, _DRAWS)
     return max(_FEWEST_DRAWS, round(draws / np.sqrt(len(problem.sample))))
@@ -225,15 +234,114 @@ def _implied_direction(problem: Problem, finals: Sequence[FinalDraws]) -> float 
     """The direction test's coefficient in networks drawn from the fit."""
     assert problem.null is not None
     if finals[0].examples:
-        pairs = zip(similarity.settings_of(problem, problem.null), finals, strict=True)
+        pairs = zip(settings_of(problem, problem.null), finals, strict=True)
         drawn = [replace(setting, network=network) for setting, final in pairs for network in final.examples]
         with suppress(Untestable):
-            return similarity.run_test(problem, drawn).coefficient
+            return run_test(problem, drawn).coefficient
     return None
 
 
 def _confounded(problem: Problem, overall: Sequence[checks.Check]) -> list[Notice]:
-    """The direction test holds each person's ties fixed, so unequal degrees do not pass for friends in common."""
+    """A warning if the pair statistic may take unequal degrees for friends in common.
+
+    The direction test holds each person's ties fixed, and needs none.
+    """
     if not _is_by_clustering(problem):
         return []
-    return verdicts.confounded(problem, overall, next(check for check in overall if check.name == "out_degrees"))
+    return confounded(problem, overall, next(check for check in overall if check.name == "out_degrees"))
+
+
+# What a simulated fit borrows from the link moments: score tests, and the strength of the instruments.
+
+_LINK_MOMENTS = {"method": "iv", "moments": "links", "probabilities": "population", "variance": "dyadic"}
+
+
+def _by_link_moments(problem: Problem, keep: Array) -> Problem:
+    """The problem without a cap, and with only the coefficients that `keep` marks."""
+    assert problem.null is not None
+    terms = tuple(term for term, kept in zip(problem.terms, keep[problem.columns(0)], strict=True) if kept)
+    return replace(problem.simplified(terms, **_LINK_MOMENTS), null=problem.null[keep])
+
+
+def _has_separable_spillover(problem: Problem) -> bool:
+    return bool((problem.spillovers & problem.where(is_linear)).any())
+
+
+def check_identified(problem: Problem) -> None:
+    """Raise if a separable spillover is collinear with the other terms."""
+    if _has_separable_spillover(problem):
+        linear = _by_link_moments(problem, problem.where(is_linear))
+        if (null := at_the_null(linear)) is not None:
+            diagnostics.check_identified(null, linear.names)
+
+
+def separable_instruments(problem: Problem) -> list[Instrument]:
+    """The instruments of the separable spillovers, which a simulated fit shares with `iv`."""
+    if not _has_separable_spillover(problem):
+        return []
+    linear = _by_link_moments(problem, problem.where(is_linear))
+    null = at_the_null(linear)
+    steps = [conditions.first_step for conditions in linear.system]
+    return instruments(linear, with_null_beliefs(null, steps), steps) if null else []
+
+
+def _smooth_score_tests(problem: Problem, *, has_estimates: bool) -> list[Check]:
+    """The spillovers' score tests, from link moments with dyadic errors.
+
+    Correlated shocks leave each link's probability as it is, so these tests still hold, except under a cap. They do not
+    see clustering, and so add nothing to an estimate of it.
+    """
+    linked = _by_link_moments(problem, problem.where(lambda term: not isinstance(term, Dependence)))
+    wanted = linked.spillovers & linked.where(lambda term: term.separable or not has_estimates)
+    if problem.model.max_links is not None or not wanted.any() or (null := at_the_null(linked)) is None:
+        return []
+    tests = score_tests(linked, null)
+    is_wanted = np.extract(linked.spillovers & linked.free, wanted)
+    return [test for test, keep in zip(tests, is_wanted, strict=False) if keep]
+
+
+# What a fit by simulated moments warns of.
+
+_COLLINEAR = 0.95
+_UNSTEADY = 0.15
+_USELESS = 1.0  # A standard error, in log odds for one more friend.
+
+
+def held_notices(problem: Problem, found: Match) -> list[Notice]:
+    """Coefficients at the edge of their range, unless that is a zero which is simply a result."""
+    held = {}
+    for position, edge in found.bounds.held.items():
+        term = problem.coefficients[position]
+        is_a_result = not isinstance(term, Coefficient) or (term.may_be_zero and edge is Edge.LOW)
+        if not is_a_result:
+            held[term] = found.sampled.theta[position]
+    values = listing(f"{term.name} at {value:z.3g}" for term, value in held.items())
+    message = f"{values}. Held at the edge of its range, with no standard error and its statistic unmatched."
+    if held.get(CORRELATION, 0) > 0:
+        message += " Nearly all links are returned, so few pairs show a direction."
+    return [Notice("at_bound", message)] if held else []
+
+
+def weak_notices(problem: Problem, found: Match, covariance: Array) -> list[Notice]:
+    """Coefficients that stand in for each other, and standard errors that would change with the seed."""
+    free = found.bounds.free
+    names = np.array(problem.names)[free]
+    errors = np.sqrt(np.maximum(covariance.diagonal(), np.finfo(float).tiny))
+    social = ~problem.where(is_linear)[free]
+    units = np.array([term.unit(problem.games[0].population) for term in problem.coefficients])[free]
+    correlations = np.abs(covariance / errors / errors[:, None] - np.eye(len(errors))) * np.outer(social, social)
+    weak = (correlations > _COLLINEAR).any(axis=1) | (social & (errors * units > _USELESS))
+    unsteady = unsteadiness(found.sampled, free, found.jacobian) > _UNSTEADY
+    if found.is_near_the_turn:
+        weak |= unsteady | problem.where(lambda term: isinstance(term, OwnDegree))[free]
+
+    notices = []
+    if weak.any():
+        message = f"Weakly identified: {listing(names[weak])}. The data say little, and the intervals may mislead."
+        if found.is_near_the_turn:
+            message += " A much lower own_degree with a higher trait(sender) fits about as well."
+        notices.append(Notice("weakly_identified", message, advice=(advice.RECOMMENDED_MODEL,)))
+    if (unsteady := unsteady & ~weak).any():
+        message = f"The standard errors of {listing(names[unsteady])} change with the seed, even with many draws."
+        notices.append(Notice("weakly_identified", message, advice=(advice.RECOMMENDED_MODEL,)))
+    return notices

@@ -1,4 +1,4 @@
-"""Matching the statistics: damped Newton steps on few draws, and then on many."""
+"""Matching the statistics: damped Newton steps within the coefficients' ranges, on few draws and then on many."""
 
 from dataclasses import dataclass, replace
 
@@ -6,16 +6,131 @@ import numpy as np
 
 from netgame.common.arrays import Array
 from netgame.errors import listing
-from netgame.estimation import advice
-from netgame.estimation.simulated.bounds import Bounds
-from netgame.estimation.simulated.ridge import is_near_the_turn
-from netgame.estimation.simulated.steadiness import tolerances, unsteadiness
-from netgame.estimation.simulated.steps import Step, damped_step, plan_step
-from netgame.estimation.simulated.system import Jacobian, JacobianDraws, SimulatedMoments, System
-from netgame.model.terms.dependence import is_linear
-from netgame.model.terms.nonseparable import OutwardSupport
+from netgame.estimation.options import advice
+from netgame.estimation.simulated.system import Bounds, Jacobian, JacobianDraws, SimulatedMoments, System
+from netgame.model.terms.base import is_linear
+from netgame.model.terms.spillovers import OutwardSupport, is_plain_own_degree
 from netgame.notices import Failure
-from netgame.runtime.progress import track
+from netgame.runtime.parallel import track
+from netgame.simulation.dependence import circles, trait
+
+# One step of the search: Newton's, cut to a trusted length, with the coefficients that it holds at an edge.
+
+_DAMPINGS = (1e-12, *np.geomspace(1e-6, 1e4, 60))
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """A planned move to `target`, with the coefficients that it holds at an edge. `length` is in units of the axes."""
+
+    target: Array
+    bounds: Bounds
+    length: float
+
+
+def plan_step(current: SimulatedMoments, jacobian: Array, bounds: Bounds, longest: float) -> Step:
+    """The step that solves the linearised moments within the coefficients' ranges.
+
+    A coefficient that would leave its range is held at the edge, and its statistic is dropped. A held one is freed if
+    its statistic, which rises with it, asks for a value inside.
+    """
+    theta = current.theta
+    bounds = bounds.holding(bounds.reached(theta))
+    decided: set[int] = set()
+    while True:
+        step = damped_step(current, jacobian, bounds, longest)
+        crossed = {at: edge for at, edge in bounds.reached(step.target).items() if at not in bounds.held}
+        if crossed:
+            first = min(crossed, key=lambda position: _share_to_the_edge(bounds, theta, step.target, position))
+            bounds = bounds.holding({**bounds.held, first: crossed[first]})
+            decided.add(first)
+            continue
+        left = (current.moments - jacobian @ (step.target - theta)) / current.spread
+        inward = {
+            position: -edge * left[position]
+            for position, edge in bounds.held.items()
+            if position not in decided
+            and current.is_varying[position]
+            and edge * left[position] < 0
+            and bounds.may_leave(step.target, position)
+        }
+        if not inward:
+            return Step(bounds.projected(step.target), bounds, step.length)
+        freed = max(inward, key=inward.__getitem__)
+        bounds = bounds.holding({position: edge for position, edge in bounds.held.items() if position != freed})
+        decided.add(freed)
+
+
+def _share_to_the_edge(bounds: Bounds, theta: Array, target: Array, position: int) -> float:
+    reachable = bounds.projected(target)[position] - theta[position]
+    return reachable / (target[position] - theta[position]) if reachable else 0.0
+
+
+def damped_step(current: SimulatedMoments, jacobian: Array, bounds: Bounds, longest: float) -> Step:
+    """Newton's step or, if that is too long, Levenberg and Marquardt's of about the longest length."""
+    start = bounds.projected(current.theta)
+    axes = current.system.axes(bounds, current.theta)
+    if not len(axes):
+        return Step(start, bounds, 0.0)
+    white = current.whitener(bounds.free)
+    gap = white @ (current.moments - jacobian @ (start - current.theta))
+    left, values, right = np.linalg.svd(white @ jacobian @ axes.T, full_matrices=False)
+    for damping in _DAMPINGS:
+        step = values / (values**2 + damping * np.median(values) ** 2 + np.finfo(float).tiny) * (left.T @ gap)
+        if np.linalg.norm(step) <= longest:
+            break
+    return Step(start + step @ right @ axes, bounds, float(np.linalg.norm(step)))
+
+
+# How far the noise of a simulated Jacobian moves the standard errors, and when that calls for more draws.
+
+_STEADY = 0.07  # The standard errors' own relative error.
+_SKEWED = 1.3
+
+
+def unsteadiness(sampled: SimulatedMoments, free: Array, jacobian: Jacobian) -> Array:
+    """For each free coefficient, the relative error that the Jacobian's noise gives its standard error: a jackknife."""
+    if not free.any():
+        return np.zeros(0)
+    others = len(jacobian.batches) - 1
+    leaving_one_out = (jacobian.batches.sum(axis=0) - jacobian.batches) / others
+    slopes = (sampled.whitener(free) @ leaving_one_out)[..., free]
+    lengths = np.maximum(np.linalg.norm(slopes, axis=(0, 1)), np.finfo(float).tiny)
+    errors = np.linalg.norm(np.linalg.pinv(slopes / lengths), axis=2)
+    return np.log(np.maximum(errors, np.finfo(float).tiny)).std(axis=0) * np.sqrt(others)
+
+
+def tolerances(sampled: SimulatedMoments, *, by_clustering: bool) -> list[float]:
+    """For each of the two rises in draws, the unsteadiness that calls for it.
+
+    A few draws with a runaway portfolio can make up much of the pair statistic's slope, and a jackknife seldom sees
+    enough of them. Other fits gain little from the last rise, which takes most of the time.
+    """
+    if not by_clustering:
+        return [_STEADY, 2 * _STEADY]
+    return [_STEADY / 2 if sampled.skewness > _SKEWED else _STEADY] * 2
+
+
+# The ridge along which a lower `own_degree` offsets a higher `trait(sender)`. The statistics change ever less along it,
+# and at last turn back, so the data bound `own_degree` only from above.
+
+_FLAT = 0.3  # What is left of own_degree's slope once the other coefficients offset it, in s.d. for one step.
+
+
+def is_near_the_turn(sampled: SimulatedMoments, bounds: Bounds, jacobian: Jacobian) -> bool:
+    free = {term: position for position, term in enumerate(bounds.terms) if bounds.free[position]}
+    own_degree = next((position for term, position in free.items() if is_plain_own_degree(term)), None)
+    if own_degree is None or trait.SENDER not in free or circles.VARIANCE in bounds.terms:
+        return False
+    slopes = sampled.whitener(bounds.free) @ jacobian.mean
+    others = slopes[:, [position for position in free.values() if position != own_degree]]
+    others = others / np.maximum(np.linalg.norm(others, axis=0), np.finfo(float).tiny)
+    left = slopes[:, own_degree] - others @ np.linalg.lstsq(others, slopes[:, own_degree])[0]
+    step = np.abs(sampled.system.axes(bounds, sampled.theta)[:, own_degree]).max()
+    return bool(np.linalg.norm(left) * step < _FLAT)
+
+
+# Matching the statistics: damped Newton steps on few draws, and then on many.
 
 # The moments' length, in standard deviations.
 _ROUGHLY_MATCHED = 0.7
@@ -71,7 +186,7 @@ class _Search:
         return self.current.distance(self.bounds.free)
 
     def differentiate(self, draws: JacobianDraws) -> Jacobian:
-        """Also in the held coefficients, which the search may free again."""
+        """The Jacobian at the current point. It covers the held coefficients too, which may be freed again."""
         self.jacobian = self.system.jacobian(self.current.theta, self.bounds.holding({}), draws)
         self.moved = 0.0
         return self.jacobian
@@ -107,7 +222,10 @@ class _Search:
         self.bounds = self.bounds.holding(held)
 
     def _improves_by(self, step: Step) -> bool:
-        """Take the step if it brings the moments closer. Explosive draws do not, and so the search steps back."""
+        """Whether the step brings the moments closer, in which case it is taken.
+
+        Explosive draws do not, and so the search steps back.
+        """
         current = self.current
         before = max(self.distance, current.distance(step.bounds.free))
         white = current.whitener(step.bounds.free)
@@ -135,7 +253,7 @@ class _Search:
 
 
 def match(system: System, theta: Array, bounds: Bounds, draws: int, names: list[str], *, by_clustering: bool) -> Match:
-    """Search from `theta`. Raises a `Failure` unless the free statistics are matched."""
+    """The coefficients that match the statistics, searched for from `theta`. It raises `Failure` if there are none."""
     rough = min(draws, max(_FEWEST_ROUGH_DRAWS, _ROUGH_DRAWS // len(system.simulations)))
     if len(system.terms) > len(system.simulations[0].columns):  # Each intercept has only its own network's draws.
         rough = min(draws, max(rough, _ROUGH_DRAWS // 2))
@@ -162,7 +280,7 @@ def last_step(found: Match) -> Array:
 
 
 def _concluded(search: _Search, draws: int) -> Match | None:
-    """Go on with the search's few draws, and then with all. None if the statistics stay unmatched."""
+    """The match that the search reaches with its few draws and then with all, or None if it reaches none."""
     system = search.system
     steering = JacobianDraws.for_steering(system, search.current.draws)
     search.advance(steering, _ROUGHLY_MATCHED, _ROUGH_STEPS, "Approaching the moments")
@@ -218,7 +336,7 @@ def _past_the_dip(stuck: _Search, draws: int) -> _Search | None:
 
 
 def _steadied(found: Match, usual: JacobianDraws, by_rise: list[float]) -> Match:
-    """With more draws for the Jacobian, as long as its noise moves the standard errors."""
+    """The match with more draws for its Jacobian, for as long as their noise moves the standard errors."""
     system = found.sampled.system
     free = found.bounds.free
     could_gain = free

@@ -94,7 +94,7 @@ def _pull(shared: Array, factors: Array, person: int, moved: int, pull: Array) -
 
 @kernel
 def _take_worthwhile(gains: Array, chosen: Array) -> int:
-    """Without interactions or a cap, every link that pays by itself. Returns how many there are."""
+    """The number of links that pay by themselves, which it marks as chosen."""
     degree = 0
     for target in range(len(gains)):
         if gains[target] > 0:

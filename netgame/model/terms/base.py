@@ -1,16 +1,12 @@
-"""What every term of utility provides. docs/method.md gives the formulas.
-
-`links[s, t]` is the believed probability of a link from type s to type t. A statistic must be a
-polynomial in `links` written with plain arithmetic: the equilibrium solver passes complex numbers
-through it to differentiate it.
-"""
+"""What every term of utility provides. The Method page gives the formulas."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from typing import ClassVar
 
-from netgame.common.arrays import Array
-from netgame.common.floats import positive
+import numpy as np
+
+from netgame.common.arrays import Array, positive
 from netgame.model.interaction import Interaction
 from netgame.model.population import Covariate, PairCovariate, Population
 
@@ -67,7 +63,7 @@ class Spillover(Term):
         """[s, t]: the derivative of sum(weights * statistic) in `links`."""
 
     def given_acceptance(self, population: Population, proposals: Array, joint: Array) -> Array:
-        """For undirected terms: the exact statistic, given that the sender's proposals are accepted.
+        """An undirected term's exact statistic, given that the sender's proposals are accepted.
 
         `joint[r, s, t]` is the probability that one person of type r makes both of two given proposals.
         """
@@ -86,3 +82,35 @@ def shared(population: Population, covariate: Covariate) -> Array:
 def given_proposal(proposals: Array, joint: Array) -> Array:
     """[s, t, l]: the probability that t proposes to l, given that t proposes to s."""
     return (joint / positive(proposals)[:, :, None]).transpose(1, 0, 2)
+
+
+# A coefficient that joins link shocks together. `netgame.simulation.dependence` has the kinds.
+
+
+@dataclass(frozen=True)
+class Dependence(Term):
+    """A coefficient of dependence between shocks. It follows the terms of utility, and adds nothing to utility."""
+
+    kind: str  # Its entry in `model.dependence`.
+    identifier: str
+    description: str
+
+    keyword = "dependence"
+    title = "Dependence"
+    group = "Dependence between shocks"
+
+    @property
+    def name(self) -> str:
+        return self.identifier
+
+    @property
+    def label(self) -> str:
+        return self.description
+
+    def statistic(self, population: Population, links: Array) -> Array:
+        return np.broadcast_to(0.0, (population.types,) * 2)
+
+
+def is_linear(term: Term) -> bool:
+    """Whether the coefficient only shifts the utility of single links."""
+    return term.separable and not isinstance(term, Dependence)

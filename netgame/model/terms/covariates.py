@@ -23,7 +23,10 @@ class Constant(Term):
 
 @dataclass(frozen=True)
 class CovariateTerm(Term):
-    """With a `level`, the term is a dummy for it. A number is measured from `origin`."""
+    """A term that depends on covariates alone.
+
+    With a `level`, the term is a dummy for it. A number is measured from `origin`.
+    """
 
     covariate: Any  # A PairCovariate for `pair`, and a Covariate for the others.
     level: str | None = None
@@ -96,7 +99,7 @@ class Levelled(CovariateTerm):
 
 
 class Trait(Levelled):
-    """Of one end of the link."""
+    """A trait of one end of the link."""
 
 
 class Sender(Trait):

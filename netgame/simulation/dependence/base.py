@@ -1,4 +1,4 @@
-"""What a kind of dependence provides. Equation (7) of docs/method.md puts the kinds together."""
+"""What a kind of dependence provides. Equation (8) of the Method page puts the kinds together."""
 
 import zlib
 from abc import ABC, abstractmethod
@@ -11,7 +11,7 @@ import numpy as np
 
 from netgame.common.arrays import Array, Seed, generator
 from netgame.model.game import Game
-from netgame.model.terms.dependence import Dependence
+from netgame.model.terms.base import Dependence
 from netgame.simulation.statistics import Reference, Statistic
 
 Values = Mapping[str, float]  # The model's coefficients of dependence, by name.
@@ -129,7 +129,7 @@ class DependenceKind(ABC):
         """The share of a shock's variance that the weighted effects take."""
 
     def shared_variance(self, values: Values) -> float:
-        """Under mutual consent, the part of that share which a link's two ends have in common."""
+        """The part of that share which a link's two ends have in common, under mutual consent."""
         return 0.0
 
     def limits(self, name: str, values: Values, room: float, fixed: Collection[str], directed: bool) -> Range:

@@ -42,7 +42,10 @@ class Circles(DependenceKind):
     undirected = (VARIANCE,)
 
     def effects(self, source: RandomSource) -> list[RandomEffect]:
-        """Within a circle; between two, both ways alike; and between two, one way against the other."""
+        """The circles' random effect, the term c of equation (8).
+
+        It has three independent parts: within circles, symmetric between circles, and antisymmetric between them.
+        """
         membership = _join(source.surroundings, source.random)
         normals = source.random.standard_normal(membership.shares.shape, dtype=np.float32)
         one_way = (normals - normals.T) * np.float32(0.5**0.5)
@@ -53,7 +56,7 @@ class Circles(DependenceKind):
         return [RandomEffect(groups=membership.circles, between=part) for part in (within, mutual - within, one_way)]
 
     def weights(self, values: Values, directed: bool) -> list[float]:
-        """The two directions between circles are correlated as a pair's own are. Under mutual consent they are one."""
+        """The weights of those parts. The two directions between circles are correlated as a pair's own are."""
         correlation = values.get(CORRELATION.name, 0.0) if directed else 1.0
         shares = (1, (1 + correlation) / 2, (1 - correlation) / 2)
         return [np.sqrt(values[VARIANCE.name] * share) for share in shares]
@@ -66,7 +69,10 @@ class Circles(DependenceKind):
 
 
 def _join(surroundings: Surroundings, random: np.random.Generator) -> Membership:
-    """Some people at random are centres. The others join the one with the largest 3 log S plus a Gumbel shock."""
+    """The circles.
+
+    Some people at random are centres, and the others join by the largest 3 log S plus a Gumbel shock.
+    """
     count = max(_FEWEST_CIRCLES, round(surroundings.founders / surroundings.circle_size))
     centres = random.permutation(surroundings.founders)[:count]
     types = surroundings.types

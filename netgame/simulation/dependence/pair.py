@@ -28,7 +28,7 @@ def mixture(variance: float, values: Values) -> Mixture:
 
 
 class PairCorrelation(DependenceKind):
-    """It has no effects of its own: it joins the two directions of what the other kinds leave, by `mixture`."""
+    """The correlation of a pair's two shocks. It has no effects, and joins what the other kinds leave, by `mixture`."""
 
     name = "pair"
     coefficients = (CORRELATION,)
@@ -51,7 +51,7 @@ class PairCorrelation(DependenceKind):
             raise ValueError("corr(pair) must lie between -1 and 1")
 
     def start(self, coefficient: Coefficient, data: Collection[Reference]) -> float:
-        """From the share of links that are returned beyond chance."""
+        """A starting value, from the share of links that are returned beyond chance."""
         by_chance = sum(np.vdot(each.network.two_way_links, each.probabilities.T) for each in data)
         returned = sum(each.network.returned_links.sum() for each in data)
         links = sum(each.network.two_way_links.sum() for each in data)
@@ -59,6 +59,6 @@ class PairCorrelation(DependenceKind):
         return min(coefficient.start, float(np.sqrt(excess)))
 
     def step(self, coefficient: Coefficient, values: Values) -> float:
-        """Near 1, the share of one-way links falls as the root of what is left, so the step must shrink."""
+        """The step for differences. It shrinks near 1, where the share of one-way links falls as a square root."""
         left = 1 - abs(values[CORRELATION.name])
         return float(np.clip(left / 2, _SHORTEST_STEP, coefficient.step))

@@ -26,7 +26,7 @@ SENDER = Coefficient(
 
 
 class Sociability(DependenceKind):
-    """Under mutual consent, a person's sociability moves only that person's own proposals."""
+    """Degree heterogeneity. Under mutual consent, a person's sociability moves only that person's own proposals."""
 
     name = "sociability"
     coefficients = (SOCIABILITY, SENDER)

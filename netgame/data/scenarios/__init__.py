@@ -1,1 +1,0 @@
-"""The rules and files by which a scenario changes a fit's people, and what the fit keeps for them."""

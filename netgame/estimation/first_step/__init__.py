@@ -1,1 +1,0 @@
-"""The first step: beliefs from the links, and how their error reaches the second step."""

@@ -1,1 +1,0 @@
-"""How far a fit can be believed: variance, bias, checks and diagnoses."""

@@ -1,0 +1,1 @@
+"""The smooth estimators: the paper's GMM, `iv` and the logit approximation."""

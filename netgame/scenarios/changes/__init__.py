@@ -1,0 +1,1 @@
+"""The rules and files by which a scenario changes a fit's people."""

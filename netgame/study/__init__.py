@@ -1,1 +1,0 @@
-"""Monte Carlo replications, and where they run."""
