@@ -199,7 +199,8 @@ def of_sums(part: LinkMoments, instrument: Stacked, kind: str) -> Array:
 def _from_the_model(network: Network, part: LinkMoments, instrument: Stacked, kind: str) -> Array:
     """The covariance that the fitted game implies for the instrument[moment, s, t].
 
-    That is equation (12) if links are independent, and equation (13) otherwise.
+    That is equation (12) if links are independent, and otherwise equation (13), whose w is `response.noise`. An
+    undirected link stands in two cells, so its `network.weight` is a half.
     """
     response = part.prediction.response
     weights = network.pairs * part.prediction.variance / network.weight
