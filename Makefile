@@ -91,7 +91,7 @@ BOUND := paper/runs/bound.txt paper/runs/alarms.txt
 
 VERDICTS := paper/runs/null.txt paper/runs/weak.txt paper/runs/true.txt paper/runs/small.txt
 
-studies: $(STUDIES) $(SIMILARITY) $(BOUND) $(VERDICTS) paper/runs/scenarios.txt paper/runs/sociability.txt
+studies: $(STUDIES) $(SIMILARITY) $(BOUND) $(VERDICTS) paper/runs/scenarios.txt paper/runs/pooled.txt paper/runs/sociability.txt
 
 $(SIMILARITY): paper/runs/%.txt: scripts/similarity.py scripts/designs.py | $(INSTALLED)
 	@mkdir -p $(@D)
@@ -109,6 +109,10 @@ paper/runs/scenarios.txt: scripts/scenarios.py scripts/designs.py | $(INSTALLED)
 	@mkdir -p $(@D)
 	$(BIN)/python -m scripts.scenarios $(@D) > $@
 
+paper/runs/pooled.txt: scripts/pooled.py | $(INSTALLED)
+	@mkdir -p $(@D)
+	$(BIN)/python -m scripts.pooled $(@D) > $@
+
 paper/runs/sociability.txt: scripts/sociability.py | $(INSTALLED)
 	@mkdir -p $(@D)
 	$(BIN)/python $< > $@
@@ -121,7 +125,7 @@ $(STUDIES): paper/runs/%/run.json: configs/studies/%.yaml | $(INSTALLED)
 EMPIRICAL := paper/tables/estimates.tex paper/tables/decomposition.tex paper/figures/support.pdf
 HAS_DATA := $(RAW)$(wildcard data/karnataka/edges.parquet)
 
-paper: paper/tables/monte_carlo.tex $(if $(HAS_DATA),$(EMPIRICAL) paper/tables/held.csv)
+paper: paper/tables/monte_carlo.tex $(if $(HAS_DATA),$(EMPIRICAL) paper/tables/held.csv paper/tables/shortcut.csv)
 	$(if $(HAS_DATA),,@echo "Add RAW=path/to/Raw_csv for the empirical tables and figures.")
 
 paper/runs/karnataka/run.json: configs/karnataka.yaml $(KARNATAKA) | $(INSTALLED)
@@ -130,6 +134,9 @@ paper/runs/karnataka/run.json: configs/karnataka.yaml $(KARNATAKA) | $(INSTALLED
 # With the profile over outward support, as a table and a figure.
 paper/tables/held.csv: scripts/held_support.py paper/runs/karnataka/run.json
 	$(BIN)/python $< paper/runs/karnataka paper
+
+paper/tables/shortcut.csv: scripts/shortcut.py paper/runs/karnataka/run.json
+	$(BIN)/python -m scripts.shortcut paper/runs/karnataka paper
 
 paper/reports/paper/run.json paper/reports/karnataka/run.json: paper/reports/%/run.json: paper/runs/%/run.json
 	$(NETGAME) report $(<D) --out $(@D)

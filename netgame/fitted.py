@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from netgame.simulation.sampler import Sampler
 
 NO_INTERVALS = Notice(
-    "no_intervals", "'variance: network' gives a network's own intercept no standard error, so there are no intervals."
+    "no_intervals", "That run does not say how its network intercepts err, so there are no intervals. Fit it again."
 )
 _RAREST = 1e-9  # Keeps the index finite in a cell where no link, or every link, was drawn.
 _SLOPE_TOLERANCE = 1e-4
@@ -32,9 +32,10 @@ class FittedModel:
     """Estimates of a model on a sample, whose people are grouped in the model's types.
 
     `names` are those of `theta`: one constant or one for each network, and then the model's other terms. A coefficient
-    without a standard error has NaN in `covariance`, which is otherwise `root @ root.T`. `beliefs` and `probabilities`
-    hold an array [s, t] for each network, and undirected beliefs are proposals. `method` has the row of `diagnostics`
-    that says how it was fitted. `null` is the theta that fits the covariate terms alone, for a fit by draws.
+    without a standard error has NaN in `covariance`, which is otherwise `root @ root.T`. Some runs until 0.3 give no
+    `root`. `beliefs` and `probabilities` hold an array [s, t] for each network, and undirected beliefs are proposals.
+    `method` has the row of `diagnostics` that says how it was fitted. `null` is the theta that fits the covariate terms
+    alone, for a fit by draws.
     """
 
     model: Model
@@ -42,7 +43,7 @@ class FittedModel:
     names: Sequence[str]
     theta: Array
     covariance: Array
-    root: Array
+    root: Array | None
     beliefs: Sequence[Array]
     probabilities: Sequence[Array]
     method: Mapping[str, Any]
@@ -66,6 +67,13 @@ class FittedModel:
         """Where the coefficients of the network at this position stand in theta."""
         return own_columns(len(self.model.terms), len(self.names), position)
 
+    def loadings(self, network: str) -> Array | None:
+        """[own error, shared error]: how the columns of one network's `root` are made of those of the whole fit's."""
+        if self.root is None:
+            return None
+        rows = self.root[self.columns(self.sample.names.index(network))]
+        return np.eye(len(rows)) if len(rows) == rows.shape[1] else np.linalg.qr(rows[::-1].T).Q.T
+
     def with_coefficients(self, values: Mapping[str, float]) -> "FittedModel":
         """The model with these coefficients in place of the estimates, at the same beliefs."""
         theta = np.array([values.get(name, value) for name, value in zip(self.names, self.theta, strict=True)])
@@ -83,13 +91,12 @@ class FittedModel:
         if self.is_by_draws:
             null = None if self.null is None else dict(zip(game.names, self.null[own].tolist(), strict=True))
             game = replace(game.drawn_like(network), null=null)
-        has_unknown_intercept = self.method["variance"] == "network" and len(self.names) > len(own)
         return FittedGame(
             game,
             self.theta[own],
             self.beliefs[position],
             self.probabilities[position],
-            root=None if has_unknown_intercept else _square_root(self.root[own]),
+            root=None if self.root is None else _square_root(self.root[own]),
             observed=network,
             is_local=bool(self.method["local_solution"]),
             is_limiting=self.method["probabilities"] == "limit",

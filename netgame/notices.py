@@ -94,6 +94,11 @@ KINDS = {
     "unused_label": _QUERY,
     "unused_column": _QUERY,
     "changed_config": _QUERY,
+    "changed_input": WarningKind(Weight.QUERY, "new data", "an input is not the file that the earlier run read"),
+    "not_estimated": _QUERY,
+    "composition_assumed": WarningKind(
+        Weight.QUERY, meaning="the fit has not measured what a network's size or make-up does to its links"
+    ),
     "new_level": _QUERY,
     "unknown_level": _QUERY,
     "whole_level": _QUERY,

@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
 # Runs one shard of a Monte Carlo study in each task of a job array; without an array, completes the study.
+# With the word `estimate` before CONFIG, it does the same for an estimate's fits.
 #
 #   array=$(sbatch --parsable --array=1-20 scripts/study.slurm CONFIG OUT)
 #   sbatch --dependency="afterany:${array%%;*}" scripts/study.slurm CONFIG OUT
@@ -12,13 +13,18 @@
 #SBATCH --time=01:00:00
 set -euo pipefail
 
+command=simulate
+if (($# == 3)) && [[ $1 == estimate || $1 == simulate ]]; then
+    command=$1
+    shift
+fi
 config=${1:?Give the config file.}
-out=${2:?Give the directory of the study.}
+out=${2:?Give the directory of the run.}
 if [[ $out == "~/"* ]]; then  # As netgame reads it.
     out=~/${out:2}
 fi
 if [[ -z ${SLURM_ARRAY_TASK_ID:-} ]]; then
-    exec netgame simulate "$config" --out "$out"
+    exec netgame "$command" "$config" --out "$out"
 fi
 
 # Slurm describes only the array in hand: tasks 3 and 7, submitted again, have a count of 2.
@@ -41,4 +47,4 @@ if ((low < first || high > last)); then
     echo "$first-$last" >"$memory.$HOSTNAME.$$"
     mv -f -- "$memory.$HOSTNAME.$$" "$memory"
 fi
-exec netgame simulate "$config" --out "$out" --shard "$((SLURM_ARRAY_TASK_ID - first + 1))/$((last - first + 1))"
+exec netgame "$command" "$config" --out "$out" --shard "$((SLURM_ARRAY_TASK_ID - first + 1))/$((last - first + 1))"

@@ -9,10 +9,10 @@ import pandas as pd
 
 from netgame.fitted import FittedModel
 from netgame.game.outcomes import is_far_off
-from netgame.model.formula import is_intercept_name
+from netgame.model.formula import is_intercept_name, squeezed
 from netgame.model.terms.base import Term
 from netgame.results import CONVERGED
-from netgame.store.games import bounded_terms, checks_of, read_fit, term_of
+from netgame.store.games import bounded_terms, checks_of, read_fit, rules_of, term_of
 from netgame.store.run import Run
 
 
@@ -29,6 +29,21 @@ class Column:
     @property
     def fitted(self) -> bool:
         return self.diagnostics.status == CONVERGED
+
+    @property
+    def shocks(self) -> str:
+        """The name of its shocks' distribution. Until 0.3, all of a run's columns had the same."""
+        return str(rules_of(self.run, self.specification).get("shocks", self.run.record["model"]["shocks"]))
+
+    def name_of(self, term: Term) -> str:
+        """What this column calls the term. It may have a product's factors in another order."""
+        return next((own.name for own in self.terms if squeezed(own.name) == squeezed(term.name)), term.name)
+
+    def is_fixed(self, name: str) -> bool:
+        """Whether the user fixed this coefficient."""
+        config = self.run.config
+        own = config["specifications"].get(self.specification, {}).get("estimate", {})
+        return squeezed(name) in map(squeezed, own.get("fixed", config["estimate"]["fixed"]))
 
     @cached_property
     def fit(self) -> FittedModel:

@@ -14,7 +14,7 @@ from netgame.analysis.goodness import CENTRAL
 from netgame.common.arrays import REPORT_STREAM, Array, generator
 from netgame.fitted import FittedGame, FittedModel
 from netgame.model.terms.base import Spillover, Term
-from netgame.model.terms.covariates import CovariateTerm, Levelled, Pair, Same, Trait, factors_of
+from netgame.model.terms.covariates import CovariateTerm, Levelled, Pair, Product, Same, Trait, factors_of
 from netgame.simulation.copula import both_propose, correlation_of_ends
 
 _DRAWS = 1000
@@ -38,8 +38,8 @@ class _WeightedCells(NamedTuple):
 
 
 def has_effect(term: Term) -> bool:
-    """Whether the term has a marginal effect. A product has none of its own: it moves with its factors."""
-    return isinstance(term, CovariateTerm | Spillover)
+    """Whether the term has a marginal effect. A product's is what it adds while its factors are held."""
+    return isinstance(term, CovariateTerm | Product | Spillover)
 
 
 def _shifts(fitted: FittedGame, position: int, cells: Cells) -> _Shifts:
@@ -47,6 +47,10 @@ def _shifts(fitted: FittedGame, position: int, cells: Cells) -> _Shifts:
     game = fitted.as_fitted
     statistics = fitted.design.separable
     term = game.terms[position]
+    if isinstance(term, Product):
+        return _Shifts(
+            cleared={position: -statistics[position][cells]} if term.is_binary else {}, change={position: 1.0}
+        )
     is_dummy = isinstance(term, Levelled) and term.level is not None
 
     def is_cleared(factor: Term) -> bool:
@@ -138,11 +142,11 @@ def _errors(root: Array, seed: int) -> Array:
 
 
 def average_effects(column: Column, seed: int = 0) -> pd.DataFrame:
-    """By term: the average effect on the probability of a link, its 95% interval, and the p-value of none."""
+    """By term: the average effect on the probability of a link, its 95% interval, p-value and standard error."""
     fit = column.fit
     networks = fit.games
     terms = fit.model.terms
-    errors = _errors(fit.root, seed)
+    errors = _errors(np.zeros(fit.covariance.shape) if fit.root is None else fit.root, seed)
     effects = np.zeros(len(terms))
     drawn = np.zeros((len(errors), len(terms)))
     sampled_cells = max(_FEWEST_SAMPLED_CELLS, _SAMPLED_CELLS // len(networks))
@@ -158,7 +162,7 @@ def average_effects(column: Column, seed: int = 0) -> pd.DataFrame:
         ratio = effects / drawn[0]
         scale = np.where(np.abs(np.log(ratio)) < 1, ratio, 1)
     drawn = np.clip(drawn[1:] * scale / pairs, -1, 1)
-    if fitted.root is None:  # Clustering by network leaves the intercepts' error unknown.
+    if fit.root is None:
         drawn[:] = np.nan
     low, high = np.quantile(drawn, CENTRAL, axis=0)
     smaller_tail = np.minimum((drawn <= 0).mean(axis=0), (drawn >= 0).mean(axis=0))
@@ -166,7 +170,10 @@ def average_effects(column: Column, seed: int = 0) -> pd.DataFrame:
     columns = {"effect": effects / pairs, "ci_low": low, "ci_high": high, "p_value": np.minimum(p_value, 1)}
     frame = pd.DataFrame(columns, index=pd.Index([term.name for term in terms], name="term"))
     frame["upper_bound"] = frame.index.isin(column.bounded)
-    frame.loc[frame["upper_bound"], "p_value"] = np.nan  # A bound above zero is no evidence of an effect.
+    frame["std_error"] = drawn.std(axis=0)
+    # Neither a bound above zero nor a value that was fixed is evidence of an effect.
+    is_estimated = column.estimates["std_error"].reindex(frame.index).notna()
+    frame.loc[frame["upper_bound"] | ~is_estimated, "p_value"] = np.nan
     return frame[[has_effect(term) for term in terms]]
 
 

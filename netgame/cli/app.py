@@ -56,11 +56,16 @@ def origin(
         str | None, Option("--from", metavar="RUN", help="Take the game from a run's directory, or from 'latest'.")
     ] = None,
     specification: Annotated[
-        str | None,
-        Option("--specification", metavar="NAME", help="One column of the fit in --from. By default, the last."),
+        list[str] | None,
+        Option(
+            "--specification",
+            metavar="NAME",
+            help="A column of the fit in --from, by default the last. Scenarios take several.",
+        ),
     ] = None,
     network: Annotated[
-        str | None, Option("--network", metavar="NAME", help="One network of the fit in --from, if it has several.")
+        str | None,
+        Option("--network", metavar="NAME", help="One network of the fit in --from. Scenarios cover all by default."),
     ] = None,
 ) -> None:
     """Of the commands that can take their game from an earlier run."""
@@ -78,7 +83,14 @@ def taking(*groups: Command) -> Callable[[Command], Command]:
     return extend
 
 
-# `netgame estimate`.
+def _shard(text: str | None) -> tuple[int, int] | None:
+    """The two numbers of --shard I/N."""
+    if text is None:
+        return None
+    with plain_errors():
+        if not (parts := re.fullmatch(r"([0-9]{1,9})/([0-9]{1,9})", text)):
+            raise InputError(f"--shard {text}: write I/N, as in 3/20.")
+    return int(parts[1]), int(parts[2])
 
 
 @taking(common)
@@ -92,6 +104,9 @@ def estimate(
         str | None,
         Option("--specification", metavar="NAME", help="Fit only this one or, with --from, take this one's model."),
     ] = None,
+    shard: Annotated[
+        str | None, Option("--shard", metavar="I/N", help="Do the I-th of N parts of the fits, into --out.")
+    ] = None,
     scheduler: Annotated[
         str | None, Option("--scheduler", metavar="ADDRESS", help="Run the fits on this Dask scheduler.")
     ] = None,
@@ -103,10 +118,15 @@ def estimate(
     Example:
       netgame estimate configs/village.yaml --set estimate.variance=dyadic
     """
-    call("estimate", config, from_run=from_run, specification=specification, scheduler=scheduler, **shared)
-
-
-# `netgame equilibrium` and `netgame limit`, which take the same options.
+    call(
+        "estimate",
+        config,
+        from_run=from_run,
+        specification=specification,
+        shard=_shard(shard),
+        scheduler=scheduler,
+        **shared,
+    )
 
 
 @taking(origin, common)
@@ -130,9 +150,6 @@ def limit(config: Config = None, **shared: Any) -> None:
       netgame limit configs/limit.yaml --set 'limit.sizes=[10, 100, 1000]'
     """
     call("limit", config, **shared)
-
-
-# `netgame init`.
 
 
 def init(
@@ -164,9 +181,6 @@ def init(
         print(one_line(f"  netgame estimate {quoted(str(config))}"), "\n  netgame report latest", sep="")
 
 
-# `netgame report`.
-
-
 @taking(common)
 def report(
     sources: Annotated[
@@ -188,9 +202,6 @@ def report(
     """
     named = [*(sources or []), *([from_run] if from_run else [])]
     call("report", *named, **shared)
-
-
-# `netgame runs`.
 
 
 def runs(runs: Runs = RUNS) -> None:
@@ -219,9 +230,6 @@ def runs(runs: Runs = RUNS) -> None:
         print(as_text(table) if rows else one_line(f"There are no runs under {runs} yet."))
 
 
-# `netgame simulate`.
-
-
 @taking(origin, common)
 def simulate(
     config: Config = None,
@@ -240,11 +248,7 @@ def simulate(
       netgame simulate configs/simulate.yaml
       netgame simulate configs/studies/paper.yaml --out runs/paper --shard 3/20
     """
-    with plain_errors():
-        parts = re.fullmatch(r"([0-9]{1,9})/([0-9]{1,9})", shard or "")
-        if shard is not None and not parts:
-            raise InputError(f"--shard {shard}: write I/N, as in 3/20.")
-    call("simulate", config, shard=parts and (int(parts[1]), int(parts[2])), scheduler=scheduler, **shared)
+    call("simulate", config, shard=_shard(shard), scheduler=scheduler, **shared)
 
 
 # The `netgame` program.

@@ -32,12 +32,10 @@ def _stacked(frames: dict[Column, pd.DataFrame]) -> pd.DataFrame:
 def marginal_effects(run: Run | PathLike) -> pd.DataFrame:
     """Each term's average effect on the probability of a link, with beliefs and the sender's other links held fixed.
 
-    Args:
-        run: A run of `estimate`, its directory, or "latest".
+    Args: run: A run of `estimate`, its directory, or "latest".
 
-    Returns:
-        The columns `specification, term, effect, ci_low, ci_high, p_value, upper_bound`. Effects are in probability,
-        not in percentage points, and intervals are at 95%. `upper_bound` marks an effect that is only a bound.
+    Returns: The columns `specification, term, effect, ci_low, ci_high, p_value, upper_bound, std_error`. Effects are in
+    probability, not in percentage points, and intervals are at 95%. `upper_bound` marks an effect that is only a bound.
     """
     with using(None):
         fits = _fits(run)

@@ -28,7 +28,6 @@ from netgame.model.formula import intercept_name, parse_term, squeezed
 from netgame.model.network import Network
 from netgame.model.population import Population
 from netgame.model.sample import Sample
-from netgame.model.shocks import SHOCKS
 from netgame.model.terms.base import Spillover, Term
 from netgame.notices import Notice
 from netgame.simulation.dependence import coefficient_named, coefficients_of
@@ -183,7 +182,7 @@ def _tasks(config: Config, column: ColumnOptions, sample: Sample, position: int)
     """The column's one task, or one for each network where networks are fitted separately."""
     options = column.options
     settings = options.settings
-    model = options.model(SHOCKS[config.model.shocks])
+    model = options.model()
     for network in sample:
         _check_cap(model.max_links, network)
         network.population.check_room(len(model.terms), network.name)

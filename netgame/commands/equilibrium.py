@@ -36,7 +36,7 @@ def equilibrium(
     config: ConfigLike = None,
     *,
     from_run: Run | PathLike | None = None,
-    specification: str | None = None,
+    specification: str | Sequence[str] | None = None,
     network: str | int | None = None,
     overrides: Mapping[str, Any] | None = None,
     jobs: int | None = None,
@@ -51,8 +51,8 @@ def equilibrium(
     Args:
         config: The path of a YAML config, or the same as a dict. It is optional with `from_run`.
         from_run: A run, its directory or "latest". It gives the game.
-        specification: One column of the fit in `from_run`. By default, the last.
-        network: One network of the fit in `from_run`, if it has several.
+        specification: One column of the fit in `from_run`. By default, the last. Scenarios take a list too.
+        network: One network of the fit in `from_run`, if it has several. Scenarios cover all by default.
         overrides: Values for keys of the config, as in {"model.parameters.reciprocity": 0}.
         jobs: The cores to use here. By default, all that are allotted.
         out: The directory to store the run in.

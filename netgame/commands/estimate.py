@@ -1,36 +1,24 @@
 """`estimate`: fit each specification to the data."""
 
-import hashlib
-import json
-from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
-from contextlib import closing
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from netgame.commands.columns import ColumnOptions, ConfigOptions, EstimationPlan, Task, resolve_options
+from netgame.commands.fitting import fit_all
 from netgame.commands.inheritance import SimulatedTables, inherit_for_a_fit
-from netgame.commands.request import Request, TableLike, carry_out, open_request, read_data
-from netgame.common.arrays import Array
-from netgame.common.files import shown
+from netgame.commands.request import Request, TableLike, carry_out, check_shard, open_request, read_data
 from netgame.config.load import ConfigLike
 from netgame.data.read import Dataset
 from netgame.errors import InputError, counted, listing, suggest
 from netgame.estimation.direction_checks import across_separate_fits, unreliable_direction
-from netgame.estimation.fit import estimator_for, fit
 from netgame.estimation.options import advice
-from netgame.model.network import Network
 from netgame.notices import Notice
 from netgame.results import CONVERGED, Check
-from netgame.runtime import parallel
-from netgame.runtime.parallel import track
 from netgame.runtime.resources import using
-from netgame.runtime.software import numerical_versions, source_checksum
 from netgame.store.directory import PathLike
-from netgame.store.games import StoredFit, store_fits, stored_fit, subject_of
-from netgame.store.parts import Parts
+from netgame.store.games import StoredFit, store_fits, subject_of
 from netgame.store.run import Run
 
 
@@ -43,6 +31,7 @@ def estimate(
     from_run: Run | PathLike | None = None,
     specification: str | None = None,
     overrides: Mapping[str, Any] | None = None,
+    shard: tuple[int, int] | None = None,
     scheduler: str | None = None,
     jobs: int | None = None,
     out: PathLike | None = None,
@@ -58,9 +47,10 @@ def estimate(
         from_run: A run, its directory or "latest". It gives the model, and the networks if it simulated some.
         specification: The only one to fit or, with `from_run`, the one whose model is taken.
         overrides: Values for keys of the config, as in {"estimate.variance": "dyadic"}.
+        shard: (i, n), to do only the i-th of n parts of the fits, into `out`. A call without it completes the run.
         scheduler: The address of a Dask scheduler, whose workers then do the fits.
         jobs: The cores to use here. By default, all that are allotted.
-        out: The directory to store the run in. If the call is stopped, repeating it does only the fits that are left.
+        out: The directory to store the run in. A fit that is there already, with the same data and options, is reused.
         runs: A folder in which the run gets a new directory. Without `out` or `runs`, nothing is stored.
 
     Returns:
@@ -69,8 +59,9 @@ def estimate(
     """
     with using(jobs):
         request = open_request("estimate", config, overrides, out, runs, from_run, specification)
+        check_shard(shard, request)
         plan = resolve_options(*_resolve_inputs(request, nodes, edges, pairs, specification))
-        return carry_out(plan.request, partial(_estimate, plan, scheduler))
+        return carry_out(plan.request, partial(_estimate, plan, shard, scheduler))
 
 
 def _resolve_inputs(
@@ -92,102 +83,23 @@ def _resolve_inputs(
     return read_data(request, nodes, edges, {**drawn.pairs, **(pairs or {})})
 
 
-def _estimate(plan: EstimationPlan, scheduler: str | None, run: Run) -> None:
-    """Fit each task, and put the results in the run."""
-    fits = fit_all(plan, scheduler, run.record)
+def _estimate(plan: EstimationPlan, shard: tuple[int, int] | None, scheduler: str | None, run: Run) -> dict[str, bytes]:
+    """The files that keep the fits for reuse. Each task is fitted, and its results are put in the run."""
+    part, parts = shard or (1, 1)
+    fits, files = fit_all(plan, plan.tasks[part - 1 :: parts], scheduler, run.record)
+    if shard:
+        run.record["fits"]["shard"] = shard
+        run.directory = plan.request.out
+        run.status = "unfinished"
+        return {}
+    fits = [_remedied(each, task, plan.options) for each, task in zip(fits, plan.tasks, strict=True)]
     fits, across_networks = compared_across_networks(plan, fits)
     store_fits(run, plan.sample, fits, across_networks)
     run.warnings += [notice.about(task.subject) for task in plan.tasks for notice in task.notices]
     run.warnings += merged_warnings(fits)
     if any(each.status != CONVERGED for each in fits):
         run.status = "failed"
-
-
-# Running the fits that an earlier attempt did not finish, here or on a cluster.
-
-
-def fit_all(plan: EstimationPlan, scheduler: str | None, record: dict[str, Any]) -> list[StoredFit]:
-    """Each task's fit. With `out`, fits are stored as they end, and those that are there already are not repeated."""
-    tasks = plan.tasks
-    store = stored_fits(plan) if plan.request.out is not None and len(tasks) > 1 else None
-    fits = {number: found for number in range(len(tasks)) if store and (found := store.read(number))}
-    missing = {number: task for number, task in enumerate(tasks) if number not in fits}
-    if scheduler is None:  # A cluster's workers have memory of their own.
-        for task in missing.values():
-            estimator_for(task.problem).check_memory(task.problem)
-    record["fits"] = {"computed": len(missing), "reused": len(fits)}
-    kept = len(fits)
-    try:
-        with closing(_as_they_end(missing, partial(_fit_task, plan.options, plan.sample.firsts), scheduler)) as running:
-            for number, result in running:
-                fits[number] = result
-                if store and len(fits) < len(tasks):  # After the last one, the run itself is written.
-                    kept += store.write(number, result)
-    except (KeyboardInterrupt, OSError) as stop:
-        if store and kept:
-            stop.add_note(
-                f"{shown(store.out)} keeps {kept:,} of the {len(tasks):,} fits: repeat the command to resume."
-            )
-        raise
-    return [fits[number] for number in range(len(tasks))]
-
-
-def _as_they_end(
-    tasks: Mapping[int, Task], fit_task: Callable[[Task], StoredFit], scheduler: str | None
-) -> Generator[tuple[int, StoredFit], None, None]:
-    """Each task's number and fit. A cluster gets them all.
-
-    On one machine, networks run side by side. Specifications run in turn on all the threads, since each may be large.
-    """
-    side_by_side = [number for number, task in tasks.items() if task.network or scheduler is not None]
-    in_turn = [number for number in tasks if number not in side_by_side]
-    description = "Fitting each network" if scheduler is None else "Fitting on the cluster"
-    with closing(parallel.completed(fit_task, [tasks[number] for number in side_by_side], scheduler)) as running:
-        for position, result in track(running, description, len(side_by_side)):
-            yield side_by_side[position], result
-    for number in track(in_turn, "Fitting specifications", len(in_turn)):
-        yield number, fit_task(tasks[number])
-
-
-def _fit_task(options: ConfigOptions, firsts: Mapping[str, int], task: Task) -> StoredFit:
-    """The task's fit, as plain data. Its remedies are found here, since a piece of advice is known by its identity."""
-    problem = replace(task.problem)  # A copy, so that what it computes is freed with it.
-    results = fit(problem)
-    results = replace(results, notices=with_remedies(results.notices, task.column, options))
-    return stored_fit(task.column.name, task.network, problem.model, problem.sample, results, firsts)
-
-
-# Which stored fits a repeated command may use: those from the same software, config and data.
-
-_KEY_LETTERS = 32
-
-
-def stored_fits(plan: EstimationPlan) -> Parts:
-    """The place in the request's `out` for its finished fits.
-
-    The data count as they were read, from files or frames.
-    """
-    request = plan.request
-    columns = plan.options
-    assert request.out is not None
-    # The full config has every default filled in, but a remedy depends on which keys the user set.
-    keys_set = [sorted(columns.top), [sorted(column.own) for column in columns.columns], columns.inherits]
-    settings = [source_checksum(), numerical_versions(), request.config.document(), keys_set]
-    digest = hashlib.sha256(json.dumps(settings).encode())
-    for network in plan.sample:
-        digest.update(repr((network.name, network.directed, network.population.all_covariates)).encode())
-        for array in _arrays_of(network):
-            digest.update(repr((array.shape, array.dtype.str)).encode())
-            digest.update(np.ascontiguousarray(array).data)
-    return Parts(request.out, digest.hexdigest()[:_KEY_LETTERS], classes=(StoredFit, Check, Notice))
-
-
-def _arrays_of(network: Network) -> Iterator[Array]:
-    """All the numbers that a fit can see of a network."""
-    population = network.population
-    yield from (network.sources, network.targets, population.codes, population.counts)
-    yield from population.pair_values.values()
-    yield from (array for array in (network.respondents, network.reported_by) if array is not None)
+    return files
 
 
 # A fit's warnings with their remedies, and the run's list of them.
@@ -213,6 +125,13 @@ def with_remedies(warnings: Sequence[Notice], column: ColumnOptions, columns: Co
         remedy = columns.remedy(column, revised)
         notices.append(replace(notice, message=f"{notice.message} {given.text}", remedy=remedy, advice=()))
     return notices
+
+
+def _remedied(fit: StoredFit, task: Task, columns: ConfigOptions) -> StoredFit:
+    """The fit with remedies for its warnings. They depend on the other columns, so they are not kept with it."""
+    pairs = zip(fit.notices, fit.advice, strict=True)
+    advised = [replace(notice, advice=tuple(map(advice.from_data, own))) for notice, own in pairs]
+    return replace(fit, notices=with_remedies(advised, task.column, columns))
 
 
 def compared_across_networks(

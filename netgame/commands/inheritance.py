@@ -48,7 +48,7 @@ def _utility_names(game: Game) -> list[str]:
 
 def _rules(request: Request, game: Game) -> dict[str, Any]:
     """The keys of `model` that describe the parent's game, beside its terms."""
-    rules = {"shocks": game.shocks.name} | describe_rules(game)
+    rules = describe_rules(game)
     if game.spillovers:
         return rules
     assert request.parent is not None  # No term shows the scale, but one that is added should have the parent's.
@@ -57,13 +57,16 @@ def _rules(request: Request, game: Game) -> dict[str, Any]:
     return rules | {"scale": (chosen.model if chosen else {}).get("scale", theirs.model.scale)}
 
 
-def inherit_game(request: Request) -> tuple[Request, FittedGame]:
-    """The request with the earlier run's types and model, and that run's game. A cap or a dependence may be changed."""
+def inherit_game(request: Request, network: str | None = None) -> tuple[Request, FittedGame]:
+    """The request with the earlier run's types and model, and that run's game.
+
+    A cap or a dependence may be changed. The game is that of `network`, unless the request picks another.
+    """
     parent = request.parent
     origin = request.config.origin
     model = request.config.model
     assert parent is not None and origin is not None
-    earlier = read_game(parent, origin.specification, origin.network)
+    earlier = read_game(parent, origin.specification, origin.network or network)
     rules = _rules(request, earlier.game)
     if parent.command == "estimate" and (own := _chosen(request, request.config)):  # One config serves both commands.
         model = model.model_copy(update=own.model)

@@ -1,20 +1,23 @@
 """`report`: tables, figures and one page from finished runs. It never estimates."""
 
+import json
 import os
 from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from netgame.commands.request import carry_out, open_request
+from netgame.commands.request import Request, carry_out, open_request, read_data
 from netgame.common.files import absolute, shown
 from netgame.config.load import ConfigLike, load_config, validate
 from netgame.config.schema import Config
-from netgame.errors import InputError, suggest
+from netgame.errors import InputError
+from netgame.model.sample import Sample
 from netgame.notices import Notice
 from netgame.runtime.resources import using
 from netgame.store.contents import read_run
 from netgame.store.directory import DEFAULT_RUNS, PathLike, completed, load_run
+from netgame.store.people import read_sample
 from netgame.store.run import Run
 
 
@@ -31,7 +34,7 @@ def report(
     Args:
         *sources: Each is a run, its directory, "latest", or a config file, which counts as `config`.
         config: A path or a dict with the report's settings. If no run is named, it stands for its newest finished
-            runs. By default, the settings are the first run's.
+            runs or, if there are none, for its data alone. By default, the settings are the first run's.
         overrides: Values for keys of the config, as in {"report.stars": True}.
         jobs: The cores to use. By default, all that are allotted.
         out: The directory to write in. By default, a new one under `runs`.
@@ -61,12 +64,13 @@ def report(
         labels = {key: label for run in reversed(chosen) for key, label in run.config["report"]["labels"].items()}
         first = chosen[0].config
         config = {"name": first["name"], "seed": first["seed"], "report": first["report"] | {"labels": labels}}
+        config["portable"] = first.get("portable", False)
     with using(jobs):
         request = open_request("report", config, overrides, out, runs or DEFAULT_RUNS).noting(notices)
         for run in chosen:
             request = request.resting_on(run)
-        request = request.noting(_unused_labels(request.config.report.labels, chosen))
-        return carry_out(request, partial(_report, request.config, chosen))
+        request, samples = _data_to_describe(request, chosen)
+        return carry_out(request, partial(_report, request.config, chosen, samples))
 
 
 def _is_config(path: Path) -> bool:
@@ -84,7 +88,7 @@ def _newest(config: ConfigLike, runs: Path, notices: list[Notice]) -> list[Run]:
     matching = same_file or [
         (path, record) for path, record in everything if record["config"].get("name") == loaded.config.name
     ]
-    if not matching:
+    if not matching and loaded.config.data is None:
         raise InputError(
             f"There is no finished run of '{loaded.config.name}' under {shown(runs)}. "
             "Run `netgame estimate` first, or set --runs."
@@ -97,28 +101,21 @@ def _newest(config: ConfigLike, runs: Path, notices: list[Notice]) -> list[Run]:
     return [read_run(path) for path, _ in newest.values()]
 
 
-def _report(config: Config, runs: Sequence[Run], report: Run) -> dict[str, bytes]:
+def _data_to_describe(request: Request, runs: Sequence[Run]) -> tuple[Request, list[Sample]]:
+    """The request, and the distinct data of these runs' fits. Without any run, the config's own data are read."""
+    if runs:
+        fits = [run for run in runs if run.command == "estimate" and "links" in run.tables]
+        described = {json.dumps([run.config["data"], run.config["types"], run.record["inputs"]]): run for run in fits}
+        return request, [read_sample(run) for run in described.values()]
+    request, dataset = read_data(request)
+    message = (
+        f"There is no finished run of '{request.config.name}', so only its data are described. Run `netgame estimate`."
+    )
+    return request.noting([Notice("not_estimated", message)]), [Sample(dataset.networks)]
+
+
+def _report(config: Config, runs: Sequence[Run], samples: Sequence[Sample], report: Run) -> dict[str, bytes]:
     """The report's files."""
     from netgame.reporting.assemble import assemble
 
-    return assemble(runs, config.report, config.seed, report.warnings)
-
-
-def _unused_labels(labels: Mapping[str, str], runs: Sequence[Run]) -> list[Notice]:
-    """A warning for each label that looks like a misspelling. Others may be meant for runs outside this report."""
-    columns = ("term", "specification", "estimator", "type")
-    known = {run.config["name"] for run in runs}
-    known |= {
-        name
-        for run in runs
-        for frame in run.tables.values()
-        for key in columns
-        if key in frame
-        for name in frame[key].unique()
-    }
-    hints = {key: suggest(key, known - set(labels)) for key in labels if key not in known}
-    return [
-        Notice("unused_label", f"report.labels: nothing is called '{key}'. {hint}")
-        for key, hint in hints.items()
-        if hint.startswith("Did")
-    ]
+    return assemble(runs, samples, config, report.warnings)

@@ -7,16 +7,18 @@ import warnings
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
 import pandas as pd
 
-from netgame.common.files import absolute
+from netgame.common.files import absolute, shown
 from netgame.common.version import VERSION
 from netgame.config import syntax
 from netgame.config.data import Data, PairRule, TableFile
-from netgame.config.load import ConfigLike, load_config, value_at
+from netgame.config.load import ConfigLike, load_config, value_at, with_located_files
+from netgame.config.paths import UNSTORED_RUN
 from netgame.config.schema import Config, ModelVariant, Origin
 from netgame.data.formats.detect import check_size
 from netgame.data.read import Dataset, read_networks
@@ -28,7 +30,7 @@ from netgame.model.sample import is_too_fine
 from netgame.model.terms.base import Term
 from netgame.notices import Failure, Notice
 from netgame.simulation.dependence import coefficient_named, coefficients_of
-from netgame.store.contents import checksum, now, write_run
+from netgame.store.contents import CONFIG, Unreadable, checksum, now, read_record, write_run
 from netgame.store.directory import (
     DEFAULT_RUNS,
     PathLike,
@@ -38,6 +40,7 @@ from netgame.store.directory import (
     load_run,
     save,
 )
+from netgame.store.places import found_from, with_places
 from netgame.store.run import Run
 
 # From advice to the `--set` arguments that carry it out.
@@ -79,6 +82,7 @@ class Request:
     notices: Sequence[Notice]
     found_at_out: str | None
     parent: Run | None = None
+    known_inputs: Mapping[str, str] = field(default_factory=dict)  # The checksums that an earlier run stored.
     takes_parents_model: bool = False
     started: float = field(default_factory=time.perf_counter)
 
@@ -101,7 +105,12 @@ class Request:
     def with_inputs(self, paths: Iterable[str]) -> "Request":
         """The request with the checksums of these input files."""
         checksums = {path: checksum(Path(path)) for path in paths if Path(path).exists()}
-        return self.recording(inputs=self.record["inputs"] | checksums)
+        changed = [
+            Notice("changed_input", f"{shown(Path(path))} has changed since the earlier run read it.")
+            for path, digest in checksums.items()
+            if self.known_inputs.get(path, digest) != digest
+        ]
+        return self.recording(inputs=self.record["inputs"] | checksums).noting(changed)
 
     def unused(self, key: str, reason: str, *, even_if_null: bool = False) -> list[Notice]:
         """The warning for a key that has no effect on this run, if it was the user who set it."""
@@ -120,11 +129,13 @@ def open_request(
     out: PathLike | None,
     runs: PathLike | None,
     from_run: Run | PathLike | None = None,
-    specification: str | None = None,
+    specification: str | Sequence[str] | None = None,
     network: str | int | None = None,
 ) -> Request:
     """The request with its config loaded, its earlier run opened, and a place for its results that will do."""
     loaded = load_config(config, overrides)
+    if not isinstance(specification, str | None):
+        specification = ",".join(specification) or None
     record: dict[str, Any] = {
         "seed": loaded.config.seed,
         "config_file": str(loaded.path) if loaded.path else None,
@@ -136,15 +147,19 @@ def open_request(
     out_path, runs_path = (None if place is None else absolute(place) for place in (out, runs))
     found_at_out = fingerprint(out_path) if out_path else None
     request = Request(command, loaded.config, loaded.written, out_path, runs_path, record, loaded.notices, found_at_out)
-    origin = loaded.config.origin
+    request = _as_its_run_has_it(request, loaded.path)
+    origin = request.config.origin
     source = from_run if from_run is not None else origin.run if origin else None
     if source is not None:
         parent = source if isinstance(source, Run) else load_run(source, runs)
         specification = specification or (origin.specification if origin else None)
         chosen = str(network) if network is not None else origin.network if origin else None
-        place = str(parent.directory or "(a run that was not stored)")
+        place = str(parent.directory or UNSTORED_RUN)
         origin = Origin(run=place, specification=specification, network=chosen)
-        request = replace(request, parent=parent).resting_on(parent).changed(origin=origin)
+        known_inputs = {**parent.record["inputs"], **request.known_inputs}
+        request = replace(request, parent=parent, known_inputs=known_inputs).resting_on(parent).changed(origin=origin)
+        if "portable" not in loaded.config.model_fields_set:
+            request = request.changed(portable=parent.config.get("portable", False))
         if loaded.path is None and "name" not in loaded.config.model_fields_set:
             request = request.changed(name=parent.config["name"])
     elif network is not None or (specification is not None and command != "estimate"):
@@ -157,6 +172,21 @@ def open_request(
     elif out_path is None and runs_path is not None:
         check_writable(runs_path, "--runs")
     return request
+
+
+def _as_its_run_has_it(request: Request, config_file: Path | None) -> Request:
+    """The request with a stored run's inputs where they are now, if the config is that run's own config.yaml."""
+    if config_file is None or config_file.name != CONFIG:
+        return request
+    try:
+        record = read_record(config_file.parent)
+    except Unreadable:
+        return request
+    now_at: dict[str, str] = {}
+    find = partial(found_from, config_file.parent, record.get("stored_in"))
+    inputs = with_places(record, lambda path: now_at.setdefault(path, find(path)))["inputs"]
+    config = with_located_files(request.config, lambda path: now_at.get(path, path))
+    return replace(request, config=config, known_inputs=inputs)
 
 
 def carry_out(request: Request, work: Callable[[Run], Mapping[str, bytes] | None]) -> Run:
@@ -306,3 +336,9 @@ def check_circle_size(model: Model | ModelVariant, people: int) -> None:
 def needs_own_covariates(config: Config, populations: Sequence[Population]) -> bool:
     """Whether a model's types come from its own covariates alone, because all the listed ones would make too many."""
     return bool(config.pairs) or any(map(is_too_fine, populations))
+
+
+def check_shard(shard: tuple[int, int] | None, request: Request) -> None:
+    """Refuse a shard that is not one of its parts, or that has no directory to share with the others."""
+    if shard is not None and not (1 <= shard[0] <= shard[1] and request.out is not None):
+        raise InputError("--shard takes I/N with I from 1 to N, and needs the --out that all its jobs share.")

@@ -10,7 +10,7 @@ import numpy as np
 
 from netgame.commands.columns import ColumnOptions, ConfigOptions, given_keys
 from netgame.commands.experiment import Experiment, experiment_of
-from netgame.commands.request import Request, by_coefficient, refuse_omitted_dependence
+from netgame.commands.request import Request, by_coefficient, check_shard, refuse_omitted_dependence
 from netgame.config.load import key_step
 from netgame.config.schema import Config
 from netgame.errors import InputError
@@ -80,8 +80,7 @@ def _summarise(run: Run, plan: StudyPlan, experiment: Experiment, results: Seque
 
 def plan_study(request: Request, shard: tuple[int, int] | None) -> tuple[Experiment, StudyPlan]:
     """The game that the study draws from, and what every replication does."""
-    if shard is not None and not (1 <= shard[0] <= shard[1] and request.out is not None):
-        raise InputError("--shard takes I/N with I from 1 to N, and needs the --out that all its jobs share.")
+    check_shard(shard, request)
     config = request.config
     study = request.config.study
     assert study is not None
@@ -154,4 +153,6 @@ def _contender(column: ColumnOptions, game: Game) -> Contender:
     """One estimator, with the terms that it fits and the types that it works among."""
     options = column.options
     grouping = options.grouping([game.population], by_own_covariates=is_too_fine(game.population))
-    return Contender(options.settings, replace(options.model(game.shocks), circle_size=game.circle_size), grouping)
+    return Contender(
+        options.settings, replace(options.model(), shocks=game.shocks, circle_size=game.circle_size), grouping
+    )

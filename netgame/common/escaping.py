@@ -18,8 +18,14 @@ _LATEX = {
     "\u2265": r"$\geq$",
     "\u2212": "$-$",
 }
-_PDFLATEX_SYMBOLS = "ßæÆøØœŒłŁ€£§°±\u00d7\u2013\u2014\u2018\u2019\u201c\u201d"
-_PDFLATEX_ACCENTS = "\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327"
+_PDFLATEX_SYMBOLS = "\u0131ßæÆøØœŒłŁ€£§°±\u00d7\u2013\u2014\u2018\u2019\u201c\u201d"
+_ONLY_IN_T1 = "\u0111\u0110ðÐþÞŋŊ«»„"  # pdflatex's default font lacks these, and the ogonek.
+_OGONEK = "\u0328"
+# Each combining accent's command.
+_ACCENTS_ABOVE = dict(
+    zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c", "`'^~=u.\"rHv", strict=True)
+)
+_ACCENTS_BELOW = {"\u0323": "d", "\u0326": "textcommabelow", "\u0327": "c", "\u0331": "b"}
 
 
 def one_line(text: str) -> str:
@@ -46,9 +52,19 @@ def for_latex(text: str) -> str:
 
 def _latex_letter(letter: str) -> str:
     base, *accents = list(unicodedata.normalize("NFD", letter))
-    accented = ord(letter) < 0x180 and base.isascii() and len(accents) == 1 and accents[0] in _PDFLATEX_ACCENTS
-    if letter.isascii() or accented or letter in _PDFLATEX_SYMBOLS:
+    if letter.isascii() or letter in _PDFLATEX_SYMBOLS:
         return letter
+    if letter in _ONLY_IN_T1 or (base.isascii() and accents == [_OGONEK]):
+        return rf"{{\fontencoding{{T1}}\selectfont {letter}}}"
+    above = [accent for accent in accents if accent in _ACCENTS_ABOVE]
+    below = [accent for accent in accents if accent in _ACCENTS_BELOW]
+    if base.isascii() and base.isalpha() and len(above) <= 1 and len(below) <= 1 and len(above + below) == len(accents):
+        if ord(letter) < 0x180:  # LaTeX knows these as they are.
+            return letter
+        written = r"\i" if base == "i" and above else base
+        for accent in above + below:
+            written = rf"\{(_ACCENTS_ABOVE | _ACCENTS_BELOW)[accent]}{{{written}}}"
+        return written
     greek = re.fullmatch(r"GREEK SMALL LETTER (?!OMICRON)([A-Z]+)", unicodedata.name(letter, ""))
     if greek and 0x3B1 <= ord(letter) <= 0x3C9:
         return "$\\" + greek[1].lower().replace("lamda", "lambda") + "$"

@@ -1,13 +1,14 @@
 """The keys that say how to read users' files."""
 
+from collections.abc import Mapping
 from datetime import date
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_serializer, model_validator
 
-from netgame.config.base import Count, Number, PathText, Settings, Spellings, Text, Texts, listed
+from netgame.config.base import Count, Number, PathText, Settings, Spellings, Text, Texts, canonical, listed
 from netgame.config.syntax import without_spelling
-from netgame.errors import shorten, suggest
+from netgame.errors import listing, shorten, suggest
 from netgame.notices import KINDS, Weight
 
 
@@ -53,11 +54,43 @@ Levels = Annotated[
 ]
 
 
+class Condition(Settings):
+    """The values of a column that `where` keeps: those in a range, which includes its ends, but for any under `not`."""
+
+    excluded: Spellings = Field([], alias="not")
+    low: Number | Day | None = Field(None, alias="from")
+    high: Number | Day | None = Field(None, alias="to")
+
+    @model_validator(mode="after")
+    def _keeps_something(self) -> Self:
+        if not self.excluded and self.low is None and self.high is None:
+            raise ValueError("Give 'not', 'from' or 'to'.")
+        if self.low is not None and self.high is not None:
+            if type(self.low) is not type(self.high):
+                raise ValueError("'from' and 'to' must both be numbers, or both be dates.")
+            if self.low > self.high:  # type: ignore[operator]
+                raise ValueError("'from' is above 'to'.")
+        return self
+
+    @model_serializer(mode="plain")
+    def _as_written(self) -> dict[str, Any]:
+        return {"not": self.excluded, "from": self.low, "to": self.high}
+
+
+def _form_of_a_filter(value: Any) -> str:
+    return "[condition]" if isinstance(value, Mapping | Condition) else "[values]"
+
+
+Filter = Annotated[
+    Annotated[Spellings, Tag("[values]")] | Annotated[Condition, Tag("[condition]")], Discriminator(_form_of_a_filter)
+]
+
+
 class TableFile(Settings):
     shorthand = "path"
 
     path: PathText | None = None
-    where: dict[Text, Spellings] = {}
+    where: dict[Text, Filter] = {}
     columns: list[Text] | None = None
     delimiter: Annotated[str, Field(pattern=r"^[\t !#-/:-@\[-`{-~]$")] | None = None
     decimal: Literal[".", ","] | None = None
@@ -121,6 +154,7 @@ class Data(Settings):
     outside: Literal["error", "drop"] = "error"
     missing: Literal["error", "drop", "level"] = "error"
     group: Text | None = None
+    across_groups: Literal["error", "drop"] = "error"
     keep_ids: bool = True
     confirmed: Annotated[list[str], BeforeValidator(listed), AfterValidator(_doubts)] = []
 
@@ -184,3 +218,11 @@ class PairRule(EdgeFile):
         if self.marks_ties and (self.column or self.levels):
             raise ValueError("'link', 'values' and 'targets' give 1 or 0, so they take neither 'column' nor 'levels'.")
         return self
+
+
+def in_words(wanted: Filter) -> str:
+    """What a filter keeps, for a message."""
+    if not isinstance(wanted, Condition):
+        return listing(wanted)
+    words = {"from": wanted.low, "to": wanted.high, "not": listing(wanted.excluded) or None}
+    return " ".join(f"{word} {canonical(value)}" for word, value in words.items() if value is not None)

@@ -16,7 +16,8 @@ from netgame.common.files import absolute, decode, read_bytes, shown
 from netgame.config import syntax
 from netgame.config.base import listed
 from netgame.config.data import TableFile
-from netgame.config.schema import NOT_STORED, Config, ScenarioSettings, is_frame
+from netgame.config.paths import NOT_STORED, UNSTORED_RUN, with_paths
+from netgame.config.schema import Config, ScenarioSettings, is_frame
 from netgame.errors import InputError, shorten, suggest
 from netgame.notices import Notice
 
@@ -26,6 +27,8 @@ File = TypeVar("File", bound=TableFile)
 _QUOTED = r'"(?:[^"\\]|\\.)*"'
 _STORED_BLOCKS = {"seed", "from", "population", "specifications", "equilibrium", "limit", "study", "report"}
 _NAMED_ENTRIES = (["scenarios"], ["specifications"], ["study", "estimators"])
+_WHOLE_BLOCKS = ("types", "scenarios")  # An entry of these replaces the one in `extends`, and is not merged with it.
+_WHOLE_KEYS = ("levels", "values")
 _STORED_KEYS = 15  # Under `estimate`, in the first release.
 
 
@@ -58,20 +61,68 @@ def load_config(source: ConfigLike, overrides: Mapping[str, Any] | None = None) 
         path = absolute(source)
         folders = [path.parent, absolute(Path(source).parent)]
         label = os.fspath(source)
-        content = read_bytes(Path(source), limits.CONFIG_BYTES)
-        digest = hashlib.sha256(content).hexdigest()
-        document = syntax.parse(_decoded(content, label), label)
-        if not isinstance(document, dict):
-            raise InputError(f"{label} is not a config: it needs keys such as 'data:'. `netgame init` writes one.")
-        document["name"] = Path(source).stem if document.get("name") is None else document["name"]
+        document, digest = _read(Path(source), label)
+    document, digests = _extended(document, folders[0], label, [path] if path else [])
+    if path is not None:
+        digest = hashlib.sha256("".join([str(digest), *digests]).encode()).hexdigest() if digests else digest
+        document["name"] = Path(label).stem if document.get("name") is None else document["name"]
     written = {} if _is_stored(document) else document
     for key, value in (overrides or {}).items():
         _assign(document, key, _plain(value, tuple(key_steps(key))))
         if written is not document:
             _assign(written, key, _plain(value, tuple(key_steps(key))))
     notices: list[Notice] = []
-    config = _with_absolute_paths(validate(document, label), lambda name: _located(name, folders, label, notices))
+    config = with_located_files(validate(document, label), lambda name: _located(name, folders, label, notices))
     return Loaded(config, path, digest, written, notices)
+
+
+def _read(path: Path, label: str) -> tuple[dict[str, Any], str]:
+    """A config file's keys, and its checksum."""
+    content = read_bytes(path, limits.CONFIG_BYTES)
+    document = syntax.parse(_decoded(content, label), label)
+    if not isinstance(document, dict):
+        raise InputError(f"{label} is not a config: it needs keys such as 'data:'. `netgame init` writes one.")
+    return document, hashlib.sha256(content).hexdigest()
+
+
+def _extended(
+    document: dict[str, Any], folder: Path, label: str, chain: list[Path]
+) -> tuple[dict[str, Any], list[str]]:
+    """The config laid over the one that it `extends`, and the checksums of the files that this took.
+
+    `chain` has the files that lead here, none of which may come again.
+    """
+    own = dict(document)
+    if (name := own.pop("extends", None)) is None:
+        return own, []
+    if not isinstance(name, str | os.PathLike) or "\0" in os.fspath(name):
+        raise InputError(f"{label}: extends: Give the path of one config.")
+    path = absolute(name, folder)
+    if path in chain:
+        raise InputError(f"{label}: extends: {shown(path)} leads back to this config. Remove one 'extends'.")
+    base, digest = _read(path, shown(path))
+    base, digests = _extended(base, path.parent, shown(path), [*chain, path])
+    base = with_paths(_plain(base), lambda file: str(absolute(file, path.parent)))
+    _lay_over(base, own, [])
+    return base, [digest, *digests]
+
+
+def _lay_over(base: dict[str, Any], block: Mapping[str, Any], place: list[str]) -> None:
+    """Set each key of the block, which stands at `place`, in the base. Blocks are merged, and lists replaced."""
+    for key, value in block.items():
+        steps = [*place, str(key)]
+        dotted = ".".join(map(key_step, steps))
+        is_there = value_at(base, dotted) is not None
+        is_whole = (len(place) == 1 and place[0] in _WHOLE_BLOCKS) or key in _WHOLE_KEYS or place[-1:] == ["where"]
+        if isinstance(value, Mapping) and is_there and not is_whole and not _is_several_files(base, steps):
+            _lay_over(base, value, steps)
+        else:
+            _assign(base, dotted, {} if value is None and not is_there and place in _NAMED_ENTRIES else value)
+
+
+def _is_several_files(base: dict[str, Any], steps: list[str]) -> bool:
+    edges = value_at(base, "data.edges")
+    return steps == ["data", "edges"] and isinstance(edges, list) and len(edges) > 1
 
 
 def _located(name: str, folders: Sequence[Path], label: str, notices: list[Notice]) -> str:
@@ -237,13 +288,15 @@ def _spelt_out(value: Any, place: list[str], following: str) -> Any:
     return value
 
 
-def _with_absolute_paths(config: Config, locate: Callable[[str], str]) -> Config:
+def with_located_files(config: Config, locate: Callable[[str], str]) -> Config:
+    """The config with `locate` applied to the path of each file and run."""
+
     def located(file: File) -> File:
         if not file.path or file.path == NOT_STORED:
             return file
         return file.model_copy(update={"path": locate(file.path)})
 
-    def with_located_files(scenario: ScenarioSettings) -> ScenarioSettings:
+    def with_its_files(scenario: ScenarioSettings) -> ScenarioSettings:
         files = {
             "people": [located(change) for change in scenario.people],
             "remove": scenario.remove and located(scenario.remove),
@@ -253,10 +306,10 @@ def _with_absolute_paths(config: Config, locate: Callable[[str], str]) -> Config
         return scenario.model_copy(update=files)
 
     changes: dict[str, Any] = {"pairs": {name: located(rule) for name, rule in config.pairs.items()}}
-    changes["scenarios"] = {name: with_located_files(scenario) for name, scenario in config.scenarios.items()}
+    changes["scenarios"] = {name: with_its_files(scenario) for name, scenario in config.scenarios.items()}
     if config.data:
         files = {"nodes": located(config.data.nodes), "edges": [located(file) for file in config.data.edges]}
         changes["data"] = config.data.model_copy(update=files)
-    if config.origin and config.origin.run != "latest":
+    if config.origin and config.origin.run not in ("latest", UNSTORED_RUN):
         changes["origin"] = config.origin.model_copy(update={"run": locate(config.origin.run)})
     return config.model_copy(update=changes)

@@ -1,9 +1,19 @@
 """Every key of a config but those of users' files. docs/config.md describes them, and a test keeps the two in step."""
 
+import re
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, ConfigDict, Field, PrivateAttr, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    PrivateAttr,
+    Tag,
+    field_validator,
+    model_validator,
+)
 
 from netgame.config.base import (
     Coefficient,
@@ -15,15 +25,16 @@ from netgame.config.base import (
     Spelling,
     Spellings,
     Text,
+    Texts,
     Whole,
     listed,
 )
 from netgame.config.data import Data, PairRule, TableFile, TypeRule
+from netgame.config.paths import NOT_STORED
 from netgame.config.syntax import without_spelling
+from netgame.errors import shorten
 
 # The keys that say what each scenario changes.
-
-NOT_STORED = "(a DataFrame that was not stored)"  # What a stored config has for its path.
 
 
 def is_frame(value: Any) -> bool:
@@ -176,6 +187,7 @@ class ModelVariant(Settings):
 
     nullable = ("max_links",)
 
+    shocks: Literal["logistic", "normal"] = "logistic"
     scale: Literal["share", "count"] = "share"
     dependence: TermNames = []  # The kinds in netgame/simulation/dependence, against which commands check them.
     circle_size: Annotated[Count, Field(ge=2)] = 5
@@ -187,7 +199,6 @@ class ModelVariant(Settings):
 
 
 class ModelSettings(ModelVariant):
-    shocks: Literal["logistic", "normal"] = "logistic"
     terms: TermNames = []
     parameters: dict[str, Coefficient] = {}
 
@@ -270,26 +281,71 @@ class Study(Settings):
         return sizes
 
 
+class Label(Settings):
+    """A label in words and, for LaTeX tables, as LaTeX."""
+
+    text: Text
+    latex: str | None = None
+
+
+def _form_of_a_label(value: Any) -> str:
+    return "[forms]" if isinstance(value, Mapping | Label) else "[text]"
+
+
+AnyLabel = Annotated[Annotated[Text, Tag("[text]")] | Annotated[Label, Tag("[forms]")], Discriminator(_form_of_a_label)]
+
+
+class TableSettings(Settings):
+    """A table of the user's own: some columns and rows of one of the report's tables."""
+
+    of: Literal["estimates", "marginal_effects", "descriptives", "scenarios"] = "estimates"
+    columns: Annotated[Texts, Field(min_length=1)] | None = None
+    rows: Annotated[Texts, Field(min_length=1)] | None = None
+    caption: AnyLabel | None = None
+    label: Annotated[str, Field(pattern=r"^[A-Za-z0-9:._/-]+$")] | None = None
+    notes: AnyLabel | None = None
+    omit_caveats: bool = False
+
+
 class Report(Settings):
     title: Text | None = None
-    labels: dict[Text, Text] = {}
+    labels: dict[Text, AnyLabel] = {}
+    tables: dict[Text, TableSettings] = {}
     stars: bool = False
     digits: Annotated[Whole, Field(le=10)] = 3
     draws: Annotated[Whole, Field(le=100_000)] | None = None
     response: Literal["auto", "global", "local"] = "auto"
+
+    @field_validator("tables")
+    @classmethod
+    def _named_as_files(cls, tables: dict[str, TableSettings]) -> dict[str, TableSettings]:
+        for name in tables:
+            if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,59}", name) or re.search(r"^all$|_body$", name.lower()):
+                raise ValueError(
+                    f"'{shorten(name)}' cannot name a table's files. Use letters, digits and _, but not 'all' or an "
+                    f"ending in _body."
+                )
+        if len({name.lower() for name in tables}) < len(tables):
+            raise ValueError("Two names differ only in case, which some disks ignore. Rename one.")
+        return tables
+
+
+def _with_commas(names: Any) -> Any:
+    return ",".join(map(str, names)) if isinstance(names, list) else names
 
 
 class Origin(Settings):
     shorthand = "run"
 
     run: PathText
-    specification: Text | None = None
+    specification: Annotated[Text | None, BeforeValidator(_with_commas)] = None
     network: Text | None = None
 
 
 class Config(Settings):
     name: Text = "run"
     seed: Whole = 0
+    portable: bool = False
     origin: Origin | None = Field(None, alias="from")
     data: Data | None = None
     population: PopulationSettings | None = None

@@ -62,7 +62,7 @@ def read_networks(
         label = listed.label
         links = read_links(listed, reading, people.numbers >= 0)
         del listed
-        files.append(_cleaned(label, links, people, notices))
+        files.append(_cleaned(label, _within_networks(label, links, people, data, notices), people, notices))
         refuse_unasked(label, file, files[-1].keys, people)
     united = files[0].keys if len(files) == 1 else distinct(np.concatenate([file.keys for file in files]))
     reported_by = _reported_by(united, files) if data.directed else None
@@ -118,6 +118,25 @@ def _read_people(
     return replace(people, populations=populations, places=places)
 
 
+def _within_networks(label: str, links: ListedLinks, people: People, data: Data, notices: list[Notice]) -> ListedLinks:
+    """The links without those between two networks, which are refused unless `across_groups` drops them."""
+    roll = people.roll
+    sources, targets, reported_by = links
+    if len(people.populations) == 1 or not (across := roll.groups[sources] != roll.groups[targets]).any():
+        return links
+    first = int(across.argmax())
+    count = int(across.sum())
+    example = f"such as {roll.id_at(sources[first])} to {roll.id_at(targets[first])}"
+    if data.across_groups == "error":
+        raise InputError(
+            f"{label}: {counted(count, 'link')} cross networks, {example}. The model has no links between networks: "
+            "set 'data.across_groups: drop', or drop 'data.group'."
+        )
+    notices.append(Notice("dropped_rows", f"{label}: dropped {counted(count, 'link')} between networks, {example}."))
+    notices += large_loss(count, len(across), "links", label, "across_groups", "These groups may be one network.")
+    return ListedLinks(sources[~across], targets[~across], None if reported_by is None else reported_by[~across])
+
+
 class _Cleaned(NamedTuple):
     """One file's links between people's numbers as sorted keys, and those that each end reported."""
 
@@ -127,14 +146,7 @@ class _Cleaned(NamedTuple):
 
 def _cleaned(label: str, links: ListedLinks, people: People, notices: list[Notice]) -> _Cleaned:
     """The file's distinct links. This is where links are dropped and counted."""
-    roll = people.roll
     sources, targets, reported_by = links
-    if len(people.populations) > 1 and (across := roll.groups[sources] != roll.groups[targets]).any():
-        first = int(across.argmax())
-        raise InputError(
-            f"{label}: {counted(across.sum(), 'link')} cross networks, such as {roll.id_at(sources[first])} to "
-            f"{roll.id_at(targets[first])}. The model has no links between networks: remove them, or drop 'data.group'."
-        )
     blocks = [slice(first, first + _BLOCK_LINKS) for first in range(0, len(sources), _BLOCK_LINKS)]
     keys = np.empty(len(sources), dtype=np.int64)
 

@@ -5,13 +5,25 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from netgame.common.arrays import Array
 from netgame.config.base import canonical, spelt_as
-from netgame.data.spelling import CELL_ERRORS, MISSING_WORDS, UNCALCULATED, as_moment, fold, is_number, ungrouped
+from netgame.config.data import Condition, Filter, in_words
+from netgame.data.spelling import (
+    CELL_ERRORS,
+    MISSING_WORDS,
+    UNCALCULATED,
+    as_moment,
+    as_number,
+    fold,
+    is_number,
+    means_missing,
+    ungrouped,
+)
 from netgame.errors import InputError, listing, shorten, suggest
 
 # Dates as users write them in a config: 1991, 1991-03, 1991-03-31, and Stata's 1991q1, 1991m3 or 31mar1991.
@@ -37,6 +49,16 @@ def falls_in(value: str, period: str) -> bool:
     with suppress(ValueError):
         return datetime.strptime(period, "%d%b%Y %H:%M:%S") == moment
     return as_moment(period) == moment
+
+
+def in_range(value: str, wanted: Condition) -> bool | None:
+    """Whether the value lies in the condition's range, or None if it is no number or date like the range's ends."""
+    found: Any = as_number(value)
+    if isinstance(wanted.low, str) or isinstance(wanted.high, str):
+        found = (moment := as_moment(value)) and moment.date().isoformat()
+    if found is None:
+        return None
+    return bool((wanted.low is None or found >= wanted.low) and (wanted.high is None or found <= wanted.high))
 
 
 # A user's table, whatever it was read from, with its values in one spelling.
@@ -268,26 +290,51 @@ class InputTable:
         labels = self.value_labels.get(name, {})
         return column.recoded(labels.get(value, value) for value in column.values) if labels else column
 
-    def matching(self, conditions: Mapping[str, list[str]], key: str) -> Array:
+    def matching(self, conditions: Mapping[str, Filter], key: str) -> Array:
+        """[row]: whether it meets all the conditions, which the config gives under `key`."""
         keep = np.ones(len(self), dtype=bool)
         for wanted_name, wanted in conditions.items():
             name = self.require(wanted_name, key)
-            column = self.column(name)
-            labelled = self.labelled(name, column)
-            found = np.zeros(len(self), dtype=bool)
-            for value in wanted:
-                exact = spelt_as([value], column.values)
-                if value in labelled.values:  # A label outranks a code that is spelt the same.
-                    found |= labelled.among([value])
-                elif spellings := [own for own in column.values if own in exact or falls_in(own, value)]:
-                    found |= column.among(spellings)
-                else:
-                    raise InputError(
-                        f"{self.label}: no row has {name} = {shorten(value)}, which {key} asks for. Its values "
-                        f"are {listing(labelled.values)}."
-                    )
-            keep &= found
+            if isinstance(wanted, Condition):
+                # People are left out by name, so a slip there must show. Their links need not exist.
+                keep &= ~self._having(name, wanted.excluded, key, must_occur=key == "data.nodes.where")
+                keep &= self._in_range(name, wanted, key)
+            else:
+                keep &= self._having(name, wanted, key, must_occur=True)
         return keep
+
+    def _having(self, name: str, wanted: list[str], key: str, *, must_occur: bool) -> Array:
+        """[row]: whether this column has one of the wanted values."""
+        column = self.column(name)
+        labelled = self.labelled(name, column)
+        found = np.zeros(len(self), dtype=bool)
+        for value in wanted:
+            exact = spelt_as([value], column.values)
+            if value in labelled.values:  # A label outranks a code that is spelt the same.
+                found |= labelled.among([value])
+            elif spellings := [own for own in column.values if own in exact or falls_in(own, value)]:
+                found |= column.among(spellings)
+            elif must_occur:
+                raise InputError(
+                    f"{self.label}: no row has {name} = {shorten(value)}, which {key} asks for. Its values "
+                    f"are {listing(labelled.values)}."
+                )
+        return found
+
+    def _in_range(self, name: str, wanted: Condition, key: str) -> Array:
+        """[row]: whether this column's value is in the range, if there is one. A missing value is in none."""
+        if wanted.low is None and wanted.high is None:
+            return np.ones(len(self), dtype=bool)
+        column = self.column(name)
+        inside = []
+        for position, value in enumerate(column.values):
+            if (is_inside := in_range(value, wanted)) is None and not means_missing(value):
+                raise InputError(
+                    f"{self.place(int(np.argmax(column.codes == position)))}: the {name} '{shorten(value)}' cannot be "
+                    f"compared with the range in {key}, {in_words(wanted)}. Mend it, or list the values to keep."
+                )
+            inside += [value] if is_inside else []
+        return column.among(inside)
 
 
 def _could_be_thousands(value: str) -> bool:

@@ -190,9 +190,9 @@ class Problem:
         """The model at these estimates, whose free[coefficient] ones have this covariance."""
         full = np.full((len(free),) * 2, np.nan)
         full[np.ix_(free, free)] = covariance
+        root = covariance_root(np.nan_to_num(full))  # In it, an intercept follows the coefficients that networks share.
         if method["variance"] == "network" and self.intercepts > 1:  # One cluster cannot measure its intercept's error.
             full[: self.intercepts] = full[:, : self.intercepts] = np.nan
-        root = covariance_root(np.nan_to_num(full))
         for_people = zip(self.sample.populations, arrays.pop("probabilities"), strict=True)
         arrays["probabilities"] = [people.between_different_people(own) for people, own in for_people]
         return FittedModel(self.model, self.sample, self.names, theta, full, root, method=method, **arrays)

@@ -20,8 +20,10 @@ from netgame.model.terms.covariates import (
     CovariateTerm,
     Distance,
     Levelled,
+    LogSize,
     Pair,
     Product,
+    Share,
     factors_of,
     family_name,
 )
@@ -113,8 +115,9 @@ class _Parser:
             raise InputError("Write a name and at most one bracket, as in same(caste). Quote it if it has a comma.")
         keyword = match[1]
         argument = (match[2] or "").strip()
-        if keyword == Constant.keyword and not argument:
-            return [Constant()]
+        for plain in (Constant, LogSize):
+            if keyword == plain.keyword and not argument:
+                return [plain()]
         for kind in COVARIATE_TERMS:
             if kind.keyword == keyword:
                 return self._covariate_terms(kind, argument)
@@ -124,7 +127,7 @@ class _Parser:
         if keyword in _ALTERNATIVES:
             this, other = ("directed", "undirected") if self.directed else ("undirected", "directed")
             raise InputError(f"It is for {other} networks, and this one is {this}. {_ALTERNATIVES[keyword]}")
-        known = [kind.keyword for kind in (*COVARIATE_TERMS, *offered)]
+        known = [LogSize.keyword, *(kind.keyword for kind in (*COVARIATE_TERMS, *offered))]
         raise InputError(f"There is no such term. {suggest(keyword, known)}")
 
     def _listed(self, of_pairs: bool) -> dict[str, AnyCovariate]:
@@ -141,7 +144,8 @@ class _Parser:
         listed = self._listed(kind is Pair)
         for name, covariate in listed.items():
             is_itself = argument in listed and not issubclass(kind, Levelled)
-            if argument.startswith(f"{name}=") and covariate.categories and kind is not Distance and not is_itself:
+            takes_a_level = kind not in (Distance, Share) and not is_itself
+            if argument.startswith(f"{name}=") and covariate.categories and takes_a_level:
                 level = argument.removeprefix(f"{name}=")
                 if level not in covariate.categories:
                     raise InputError(f"Nobody has the level '{level}'. {suggest(level, covariate.categories)}")

@@ -1,7 +1,7 @@
 """Which tables and figures a set of runs gets, and the files and the page that hold them."""
 
 import base64
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from importlib import resources
@@ -11,27 +11,31 @@ from netgame.analysis.clustering import clustering, has_circles
 from netgame.analysis.columns import Column, structural, with_an_index
 from netgame.analysis.effects import has_effect
 from netgame.analysis.goodness import GoodnessOfFit, draw_from_fits, featured_columns, misfit_notices
-from netgame.config.schema import Report
-from netgame.errors import as_flags
+from netgame.config.schema import Config, Report
+from netgame.errors import as_flags, suggest
+from netgame.model.sample import Sample
 from netgame.notices import Notice
 from netgame.reporting import fit_figures
 from netgame.reporting.canvas import Picture, drawing
+from netgame.reporting.clustering import clustering_figure, clustering_table
+from netgame.reporting.descriptives import descriptives_table
 from netgame.reporting.fit_figures import goodness_figure, rates_figure
 from netgame.reporting.fit_tables import (
     check_tables,
     checks_by_network,
     decomposition_table,
     effects_table,
-    fit_table,
     network_table,
     separate_fits,
 )
-from netgame.reporting.formats import as_csv, as_html, as_latex, as_markdown, document, escape
-from netgame.reporting.friends import clustering_figure, clustering_table
+from netgame.reporting.formats import as_csv, as_html, as_latex, as_latex_body, as_markdown, document, escape
 from netgame.reporting.game_figures import game_figures
 from netgame.reporting.game_tables import game_tables
+from netgame.reporting.goodness import fit_table
+from netgame.reporting.labels import Style
+from netgame.reporting.own_tables import own_tables
 from netgame.reporting.regression import columns_of, regression_table
-from netgame.reporting.table import Style, Table
+from netgame.reporting.table import Table
 from netgame.store.directory import slug
 from netgame.store.run import Run
 
@@ -138,23 +142,45 @@ class _Undrawn(NamedTuple):
     cells: dict[Run, Picture]
 
 
-def assemble(runs: Sequence[Run], settings: Report, seed: int, notices: list[Notice]) -> dict[str, bytes]:
-    """The report's files by name. The report's own warnings are added to `notices`."""
+def assemble(runs: Sequence[Run], samples: Sequence[Sample], config: Config, notices: list[Notice]) -> dict[str, bytes]:
+    """The report's files by name. `samples` are the data to describe, and the report's own warnings go in `notices`."""
+    settings = config.report
+    seed = config.seed
     style = Style(readable=True, labels=settings.labels, stars=settings.stars, digits=settings.digits)
+    own = own_tables(settings, runs, next(iter(samples), None), style, seed)
+    sections = [Section("Your tables", [*own]), Section("Data", [descriptives_table(each, style) for each in samples])]
     with drawing():
-        sections = _estimation([run for run in runs if run.command == "estimate"], style, settings, seed, notices)
+        sections += _estimation([run for run in runs if run.command == "estimate"], style, settings, seed, notices)
         for run in runs:
             if run.command != "estimate":
                 exhibits: list[Exhibit] = [*game_tables(run, style), *game_figures(run, style)]
                 subject = "Scenarios" if "scenarios" in run.tables else _SUBJECTS[run.command]
                 sections.append(Section(f"{subject}: {style.name(run.config['name'])}", exhibits))
+    notices += _unused(settings, style, {table.name for table in own})
     inherited = [
         notice.about(run.config["name"]) if len(runs) > 1 else notice for run in runs for notice in run.warnings
     ]
-    title = settings.title or ", ".join(dict.fromkeys(run.config["name"] for run in runs))
+    title = settings.title or ", ".join(dict.fromkeys(run.config["name"] for run in runs)) or config.name
     sections = [section for section in sections if section.exhibits]
     page = render_page(title, [*notices, *inherited], sections, runs)
     return {"report.html": page.encode(), **_files(sections)}
+
+
+def _unused(settings: Report, style: Style, made: Collection[str]) -> list[Notice]:
+    """A warning for each label that named nothing, and for each of the user's tables that no run could fill."""
+    known = style.asked_for - set(settings.labels)
+    notices = [
+        Notice(
+            "unused_label", f"report.labels: nothing in this report is called '{key}'. {suggest(key, sorted(known))}"
+        )
+        for key in settings.labels
+        if key not in style.asked_for
+    ]
+    return notices + [
+        Notice("unused_key", f"report.tables.{name} was not made, since none of these runs has {own.of}.")
+        for name, own in settings.tables.items()
+        if name not in made
+    ]
 
 
 def _estimation(runs: Sequence[Run], style: Style, settings: Report, seed: int, notices: list[Notice]) -> list[Section]:
@@ -231,6 +257,7 @@ def _drawn_figures(goodness: GoodnessOfFit) -> Iterator[Picture]:
 def _files(sections: Sequence[Section]) -> dict[str, bytes]:
     """Each exhibit in each of its formats, by path. A name that is taken gets _2, _3 and so on."""
     files: dict[str, bytes] = {}
+    bodies = {}
     for exhibit in (exhibit for section in sections for exhibit in section.exhibits):
         folder = "tables" if isinstance(exhibit, Table) else "figures"
         taken = {path.rpartition(".")[0].lower() for path in files}
@@ -241,6 +268,7 @@ def _files(sections: Sequence[Section]) -> dict[str, bytes]:
             name = f"{exhibit.name}_{number}"
         if isinstance(exhibit, Table):
             table = replace(exhibit, name=name)
+            bodies[f"tables/{name}_body.tex"] = as_latex_body(table).encode()
             formats = {
                 "tex": as_latex(table).encode(),
                 "md": as_markdown(table).encode(),
@@ -250,4 +278,4 @@ def _files(sections: Sequence[Section]) -> dict[str, bytes]:
             formats = {"pdf": exhibit.pdf, "png": exhibit.png}
         files |= {f"{folder}/{name}.{suffix}": content for suffix, content in formats.items()}
     tables = [path.removeprefix("tables/") for path in files if path.endswith(".tex")]
-    return files | {"tables/all.tex": document(tables).encode()}
+    return files | bodies | {"tables/all.tex": document(tables).encode()}

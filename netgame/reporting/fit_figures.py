@@ -28,8 +28,8 @@ from netgame.reporting.canvas import (
     wrapped,
 )
 from netgame.reporting.friends import titled
+from netgame.reporting.labels import Style
 from netgame.reporting.regression import grouped
-from netgame.reporting.table import Style
 from netgame.store.directory import slug
 from netgame.store.games import term_of
 from netgame.store.run import Run

@@ -1,4 +1,4 @@
-"""The tables that follow a fit's coefficients: checks, effects, goodness of fit and each network's estimates."""
+"""The tables that follow a fit's coefficients: checks, marginal effects, and each network's estimates."""
 
 from collections.abc import Sequence
 
@@ -7,16 +7,15 @@ import pandas as pd
 
 from netgame.analysis.columns import Column
 from netgame.analysis.effects import NO_VARIANCE, TOTAL, average_effects, decompose, has_effect
-from netgame.analysis.goodness import GoodnessOfFit, comparison
-from netgame.errors import counted
 from netgame.model.terms.base import Term
 from netgame.model.terms.covariates import Levelled, Product
 from netgame.notices import of_the_input
 from netgame.reporting.friends import bounds_by_network, titled
-from netgame.reporting.regression import base_levels, grouped
-from netgame.reporting.table import Cell, Row, Style, Table, caveat_notes, count, decimals, interval, number, stars_for
+from netgame.reporting.labels import Style
+from netgame.reporting.regression import base_levels, caveat_meanings, caveat_rows, grouped, keys_of
+from netgame.reporting.table import Cell, Row, Table, caveat_notes, count, decimals, interval, number, stars_for
 from netgame.results import ACROSS_NETWORKS, BY_REPORTER, DIRECTION, NOT_TESTED
-from netgame.store.games import caveats_of, checks_of, subject_of, term_of
+from netgame.store.games import checks_of, subject_of, term_of
 from netgame.store.run import Run
 
 # The checks of the model's assumptions, and the score tests of its spillovers.
@@ -134,21 +133,19 @@ def _change(term: Term) -> str:
 def effects_table(fits: Sequence[Column], style: Style, seed: int) -> Table:
     """Each term's average marginal effect in each column, in percentage points, with its interval."""
     groups = grouped(term for column in fits for term in column.terms if has_effect(term))
-    names = [term.name for terms in groups.values() for term in terms]
-    effects = [average_effects(column, seed).reindex(names) for column in fits]
+    effects = [average_effects(column, seed) for column in fits]
     rows = []
     changes = []
     for group, terms in groups.items():
         rows.append(Row([group], heading=True))
         for term in terms:
-            own = [frame.loc[term.name] for frame in effects]
-            widest = 100 * np.nan_to_num([row.ci_high - row.ci_low for row in own]).max()
-            digits = decimals(widest, style.digits)
-            values = [number(100 * row.effect, digits, stars_for(row.p_value) if style.stars else "") for row in own]
-            ranges = [interval(100 * row.ci_low, 100 * row.ci_high, digits) for row in own]
-            rows.append(Row([style.term(term), *values]))
-            if widest:
-                rows.append(Row(["95% interval", *ranges], tight=True))
+            names = [column.name_of(term) for column in fits]
+            own = [frame.reindex([name]).iloc[0] for frame, name in zip(effects, names, strict=True)]
+            is_fixed = [
+                name in frame.index and column.is_fixed(name)
+                for column, frame, name in zip(fits, effects, names, strict=True)
+            ]
+            rows += _effect_rows(term, own, is_fixed, style)
             changes.append((style.term(term) if group == "Spillovers" else term.title, _change(term)))
     rates = [100 * column.diagnostics.links / column.diagnostics.pairs for column in fits]
     rows.append(Row(["Mean link probability", *(number(rate, style.digits) for rate in rates)], rule=True))
@@ -156,19 +153,37 @@ def effects_table(fits: Sequence[Column], style: Style, seed: int) -> Table:
         "The change in the probability of one link, in percentage points, averaged over all pairs, with beliefs and "
         "the sender's other links held fixed.",
         "; ".join(f"{label}: {change}" for label, change in dict.fromkeys(changes)) + ".",
-        "The 95% intervals are from draws of the coefficients.",
+        "Standard errors, in parentheses, and 95% intervals are from draws of the coefficients.",
     ]
     if any(isinstance(term, Product) for column in fits for term in column.terms):
         notes.append("A term's effect includes that of the products that it is in.")
     if any(column.fit.model.max_links for column in fits):
         notes.append("The effects are those on a link that the cap does not crowd out.")
-    if any(column.bounded for column in fits):
-        notes.append("In a column that is a bound, the effect of friends in common is a ceiling and no estimate.")
+    notes += base_levels((term for column in fits for term in column.terms), style)
     if "Spillovers" in groups:
         notes.append("A spillover's step can lie far outside the data, and its effect is then an extrapolation.")
-    for column in fits:
-        notes += [f"{column.title}. {note}" for note in caveat_notes(caveats_of(column.run, column.specification))]
-    return Table("marginal_effects", "Average marginal effects", ["", *(column.title for column in fits)], rows, notes)
+    caveats = caveat_meanings(fits)
+    if any(column.bounded for column in fits):
+        caveats.append("In a column that is a bound, the effect of friends in common is a ceiling and no estimate.")
+    header = ["", *(column.title for column in fits)]
+    return Table(
+        "marginal_effects", "Average marginal effects", header, rows + caveat_rows(fits), notes, caveats=caveats
+    )
+
+
+def _effect_rows(term: Term, effects: Sequence[pd.Series], is_fixed: Sequence[bool], style: Style) -> list[Row]:
+    """One term's effect in each column, with its standard error and its interval beneath."""
+    widest = 100 * np.nan_to_num([row.ci_high - row.ci_low for row in effects]).max()
+    digits = decimals(widest, style.digits)
+    values = [number(100 * row.effect, digits, stars_for(row.p_value) if style.stars else "") for row in effects]
+    rows = [Row([style.term(term), *values], keys=keys_of(term))]
+    pairs = list(zip(effects, is_fixed, strict=True))
+    if widest or any(is_fixed):
+        errors = ["fixed" if fixed else number(100 * row.std_error, digits, bracketed=True) for row, fixed in pairs]
+        rows.append(Row(["", *errors], tight=True))
+    if any(ranges := ["" if fixed else interval(100 * row.ci_low, 100 * row.ci_high, digits) for row, fixed in pairs]):
+        rows.append(Row(["95% interval", *ranges], tight=True))
+    return rows
 
 
 def decomposition_table(fits: Sequence[Column], style: Style) -> Table:
@@ -191,51 +206,6 @@ def decomposition_table(fits: Sequence[Column], style: Style) -> Table:
     header = ["", *["Value", "%"] * len(fits)]
     title = f"Variance decomposition of the predicted {subject}"
     return Table("decomposition", title, header, rows, notes, spanners=[column.title for column in fits])
-
-
-# The table of observed against drawn statistics.
-
-
-def fit_table(goodness: GoodnessOfFit, digits: int) -> Table:
-    """Each statistic in the data, and its mean and range in the networks drawn from each column."""
-    columns = list(goodness.drawn)
-    frames = [comparison(goodness, column) for column in columns]
-    shows_roles = goodness.has_matched_statistics
-    rows = []
-    for statistic, observed in goodness.observed.summary(goodness.directed).items():
-        own = [frame.loc[statistic] for frame in frames]
-        missed = [bool(observed < row.low or observed > row.high) for row in own]
-        means = [number(row["mean"], digits, "!" if miss else "") for row, miss in zip(own, missed, strict=True)]
-        rows.append(Row([statistic, number(observed, digits), *means], flagged=bool(missed) and all(missed)))
-        if columns:
-            rows.append(Row(["95% of draws", "", *(interval(row.low, row.high, digits) for row in own)], tight=True))
-        if shows_roles:
-            rows.append(Row(["Role", "", *("matched" if row.matched else "test" for row in own)], tight=True))
-    if columns:
-        rows.append(Row(["Response", "", *(goodness.responses[column] for column in columns)], rule=True))
-    header = ["", "Observed", *(column.title for column in columns)]
-    return Table("fit", "Goodness of fit", header, rows, _notes(goodness, shows_roles=shows_roles))
-
-
-def _notes(goodness: GoodnessOfFit, *, shows_roles: bool) -> list[str]:
-    """What the table's statistics and marks mean."""
-    notes = []
-    if goodness.drawn:
-        notes.append(
-            f"Means and central 95% ranges over {counted(goodness.draws, 'draw')} at the estimated beliefs. "
-            "! marks an observed value outside the range, and bold one that every column misses."
-        )
-    if goodness.directed:
-        notes.append("Reciprocity is the share of links that are returned.")
-    notes.append(
-        "Transitivity is the share of two-step paths that a link closes. Support is the share of a person's links "
-        "for which someone is connected to both ends."
-    )
-    if shows_roles:
-        notes.append("A matched statistic, or a close relative, was used in the fit. The others test it.")
-    if goodness.surveyed:
-        notes.append("Both in the data and in the draws, only respondents' links are counted.")
-    return notes
 
 
 # Tables of networks that were fitted one by one.
@@ -275,7 +245,7 @@ def network_table(run: Run, specification: str, estimates: pd.DataFrame, style: 
         "that level or its base.",
     ]
     notes += caveat_notes(of_the_input(run.warnings)) + base_levels(
-        term_of(run, name) for name in estimates["term"].unique()
+        (term_of(run, name) for name in estimates["term"].unique()), style
     )
     header = ["", "Networks", "25%", "Median", "75%", "Median s.e.", "Below 0", "Above 0"]
     title = f"One fit a network: {titled(style.name(specification), run, specification)}"

@@ -11,7 +11,8 @@ from itertools import accumulate
 from rich.cells import cell_len
 
 from netgame.common.escaping import for_csv, for_latex, for_markdown, one_line
-from netgame.reporting.table import Cell, Figure, Row, Table, plain
+from netgame.reporting.labels import Marked, as_latex_text
+from netgame.reporting.table import Cell, Figure, Interval, Row, Table, plain
 
 _GAP = "  "  # Between columns.
 _NARROWEST_NOTES = 72
@@ -58,7 +59,7 @@ def as_text(table: Table) -> str:
             lines.append(rule)
         lines.append(one_line(plain(row.cells[0])) if row.heading else line(cells))
     width = max(min(len(rule), _WIDEST_NOTES), _NARROWEST_NOTES)
-    notes, findings = (textwrap.wrap(one_line(" ".join(text)), width) for text in (table.notes, table.findings))
+    notes, findings = (textwrap.wrap(one_line(" ".join(text)), width) for text in (table.all_notes, table.findings))
     return "\n".join([*lines, rule, *notes, *([""] if findings else []), *findings])
 
 
@@ -84,23 +85,37 @@ def as_markdown(table: Table) -> str:
     for row in table.rows:
         cells = [for_markdown(plain(cell)) for cell in row.cells]
         lines.append(line([f"**{cell}**" if cell and (row.heading or row.flagged) else cell for cell in cells]))
-    paragraphs = [for_markdown(" ".join(text)) for text in (table.findings, table.notes) if text]
+    paragraphs = [for_markdown(" ".join(text)) for text in (table.findings, table.all_notes) if text]
     return "\n\n".join(["\n".join(lines), *paragraphs]) + "\n"
 
 
 def as_csv(table: Table) -> str:
-    """The table's full numbers, without brackets or stars: a spreadsheet reads (0.05) as minus 0.05."""
+    """The table's full numbers, without brackets or stars: a spreadsheet reads (0.05) as minus 0.05.
+
+    A row of intervals becomes two, for their lower and upper ends.
+    """
     output = io.StringIO()
     writer = csv.writer(output, lineterminator="\n")
     writer.writerow(map(for_csv, _flat_header(table)))
     above: list[object] = []
     for row in table.rows:
         cells: list[object] = [for_csv(cell) if isinstance(cell, str) else cell.value for cell in row.cells]
+        cells += [""] * (len(table.header) - len(cells))
         if row.tight and not any(cells[: table.stubs]):
             is_error = any(isinstance(cell, Figure) and cell.bracketed for cell in row.cells)
             cells[: table.stubs] = [f"{above[0]} (standard error)" if is_error else above[0], *above[1 : table.stubs]]
-        writer.writerow(cells + [""] * (len(table.header) - len(cells)))
-        above = cells
+        if not any(isinstance(cell, Interval) for cell in row.cells):
+            writer.writerow(cells)
+        else:
+            for end, word in enumerate(("low", "high")):
+                ends = [
+                    own.ends[end] if isinstance(own, Interval) else cell
+                    for own, cell in zip(row.cells, cells, strict=False)
+                ]
+                writer.writerow(
+                    [f"{above[0]} ({cells[0]}, {word})" if row.tight else f"{cells[0]} ({word})", *ends[1:]]
+                )
+        above = above if row.tight else cells
     return output.getvalue()
 
 
@@ -135,7 +150,7 @@ def as_html(table: Table) -> str:
     return (
         f'<h3>{escape(table.title)}</h3>\n<div class="scroll"><table><thead>{head}</thead>\n<tbody>\n'
         + "\n".join(body)
-        + f'\n</tbody></table></div>\n{findings}<p class="note">{escape(" ".join(table.notes))}</p>'
+        + f'\n</tbody></table></div>\n{findings}<p class="note">{escape(" ".join(table.all_notes))}</p>'
     )
 
 
@@ -157,6 +172,11 @@ def as_latex(table: Table) -> str:
         for number, (columns, rows) in enumerate(pieces, 1)
     ]
     return "\n".join(floats)
+
+
+def as_latex_body(table: Table) -> str:
+    """The table's bare `tabular`, for a float of the user's own."""
+    return "\n".join([*_tabular(table, list(range(len(table.header))), table.rows), ""])
 
 
 def document(names: Sequence[str]) -> str:
@@ -221,8 +241,10 @@ def _pages(table: Table) -> Iterator[Sequence[Row]]:
 
 def _cell(cell: Cell) -> str:
     """One cell as LaTeX."""
+    if isinstance(cell, Interval):
+        return re.sub(r"(?<!e)-", "$-$", for_latex(cell))
     if isinstance(cell, str):
-        return for_latex(cell)
+        return as_latex_text(cell)
     text = re.sub(r"e([-+][0-9]+)$", lambda power: rf"$\times 10^{{{int(power[1])}}}$", re.sub("^-", "$-$", cell.text))
     # Brackets and stars hang outside the column, so that the digits line up.
     return rf"({text}\rlap{{)}}" if cell.bracketed else text + (rf"\rlap{{$^{{{cell.stars}}}$}}" if cell.stars else "")
@@ -230,22 +252,36 @@ def _cell(cell: Cell) -> str:
 
 def _float(table: Table, columns: list[int], rows: Sequence[Row], *, is_first: bool, is_last: bool) -> str:
     """One page's part of the table. The first has the caption, and the last the notes."""
+    lines = [r"\begin{table}[htbp]", r"\centering\footnotesize\setlength{\tabcolsep}{4pt}"]
+    if is_first:
+        label = table.label or f"tab:{table.name.replace('_', '-')}"
+        lines += [rf"\caption{{{as_latex_text(table.title)}}}\label{{{label}}}\smallskip"]
+    else:
+        lines += [rf"{{\normalsize {as_latex_text(table.title)} (continued)}}\par\smallskip"]
+    lines += _tabular(table, columns, rows)
+    if table.all_notes and is_last:
+        notes = " ".join(map(_note_in_latex, [*table.findings, *table.all_notes]))
+        lines += [r"\par\smallskip", rf"\parbox{{0.9\linewidth}}{{\scriptsize \emph{{Notes:}} {notes}}}"]
+    return "\n".join([*lines, r"\end{table}", ""])
+
+
+def _note_in_latex(note: str) -> str:
+    return note.latex if isinstance(note, Marked) else re.sub(r"(^|[ (])'", r"\1`", for_latex(note))
+
+
+def _tabular(table: Table, columns: list[int], rows: Sequence[Row]) -> list[str]:
+    """The lines of the `tabular` for these columns and rows."""
     wrapped = _wrapped_columns(table)
     stubs = [r"p{0.38\linewidth}" if column in wrapped else "l" for column in range(table.stubs)]
     gap = r"r@{\hspace{1.6em}}" if _is_starred(rows) else "r"
-    lines = [r"\begin{table}[htbp]", r"\centering\footnotesize\setlength{\tabcolsep}{4pt}"]
-    if is_first:
-        lines += [rf"\caption{{{for_latex(table.title)}}}\label{{tab:{table.name.replace('_', '-')}}}\smallskip"]
-    else:
-        lines += [rf"{{\normalsize {for_latex(table.title)} (continued)}}\par\smallskip"]
-    lines += [rf"\begin{{tabular}}{{{''.join(stubs)}{gap * (len(columns) - table.stubs)}}}", r"\toprule"]
+    lines = [rf"\begin{{tabular}}{{{''.join(stubs)}{gap * (len(columns) - table.stubs)}}}", r"\toprule"]
     if table.spanners:
         starts = range(table.stubs, len(columns), table.span)
         names = [table.spanners[(columns[start] - table.stubs) // table.span] for start in starts]
-        spanners = [rf"\multicolumn{{{table.span}}}{{c}}{{{for_latex(name)}}}" for name in names]
+        spanners = [rf"\multicolumn{{{table.span}}}{{c}}{{{as_latex_text(name)}}}" for name in names]
         lines.append(" & ".join([""] * table.stubs + spanners) + r" \\")
         lines.append(" ".join(rf"\cmidrule(lr){{{start + 1}-{start + table.span}}}" for start in starts))
-    lines += [" & ".join(for_latex(table.header[column]) for column in columns) + r" \\", r"\midrule"]
+    lines += [" & ".join(as_latex_text(table.header[column]) for column in columns) + r" \\", r"\midrule"]
     grouped = False
     for position, row in enumerate(rows):
         grouped = row.heading or (grouped and not row.rule)
@@ -260,7 +296,4 @@ def _float(table: Table, columns: list[int], rows: Sequence[Row], *, is_first: b
             cells = [rf"\raggedright {cell}" if place in wrapped else cell for place, cell in enumerate(cells)]
             lines.append(" & ".join(cells) + r" \\")
     lines += [r"\bottomrule", r"\end{tabular}"]
-    if table.notes and is_last:
-        notes = for_latex(" ".join([*table.findings, *table.notes])).replace(" '", " `")
-        lines += [r"\par\smallskip", rf"\parbox{{0.9\linewidth}}{{\scriptsize \emph{{Notes:}} {notes}}}"]
-    return "\n".join([*lines, r"\end{table}", ""])
+    return lines

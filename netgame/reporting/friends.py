@@ -1,4 +1,4 @@
-"""What the data allow on friends in common, and why the network clusters."""
+"""What the data allow on friends in common: the bound, the direction test, and how its assumption fared."""
 
 import math
 from collections.abc import Sequence
@@ -6,11 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from netgame.analysis.clustering import OBSERVED
 from netgame.analysis.columns import Column
-from netgame.errors import counted
-from netgame.reporting.canvas import Picture, finished, panels
-from netgame.reporting.table import Row, Style, Table, interval, number, with_errors
+from netgame.reporting.labels import Style, joined
+from netgame.reporting.table import Row, number, with_errors
 from netgame.results import ACROSS_NETWORKS, BY_REPORTER, DIRECTION, LEVEL, NOT_TESTED
 from netgame.store.games import bounded_terms, is_reportable, rules_of
 from netgame.store.run import Run
@@ -20,7 +18,7 @@ _PLAIN = "outward_support"
 
 def titled(title: str, run: Run, specification: str) -> str:
     """A specification's title, which says so if it gives a bound."""
-    return f"{title} (bound)" if bounded_terms(run, specification) and "bound" not in title.lower() else title
+    return joined(title, " (bound)") if bounded_terms(run, specification) and "bound" not in title.lower() else title
 
 
 def _figures(columns: Sequence[Column], check: str, key: str) -> list[float]:
@@ -122,7 +120,7 @@ def _bound(columns: Sequence[Column]) -> list[str]:
     column = max(reversed(sound), key=lambda column: bool(column.fit.model.dependence))
     per_friend = _per_friend(column)
     limit = _rounded_up(column.estimates.at[_PLAIN, "ci_high"] * (per_friend or 1))
-    index = "log odds" if column.run.record["model"]["shocks"] == "logistic" else "probit index"
+    index = "log odds" if column.shocks == "logistic" else "probit index"
     claim = f"One more friend in common adds at most {limit} to the {index} of a link"
     if per_friend is None:
         claim = f"The coefficient of friends in common is at most {limit}"
@@ -179,47 +177,3 @@ def bounds_by_network(run: Run, specification: str, estimates: pd.DataFrame) -> 
         "effect may be far smaller, or zero. They are too low if the survey had a cap on names that the model lacks, "
         "or if people who were not asked count as naming no one."
     ]
-
-
-# The table and the figure that answer "why does my network cluster?".
-
-
-def _title(column: Column) -> str:
-    return f"Why the network clusters: {column.title}"
-
-
-def _method(draws: int) -> str:
-    """The note that says how the steps were drawn."""
-    return (
-        "Transitivity is the share of two-step paths that a link closes, with directions ignored. It was not used in "
-        f"the fit. Each step adds fitted coefficients to those before it, and is the mean of {counted(draws, 'draw')} "
-        "with the constant moved to hold the mean degree. The order matters: the parts strengthen each other, so one "
-        "that came earlier would add less."
-    )
-
-
-def clustering_table(column: Column, frame: pd.DataFrame, draws: int, digits: int) -> Table:
-    """Transitivity as each part of the model is added. `frame` has a row for each step, and one for the data."""
-    observed = frame.at[OBSERVED, "transitivity"]
-    rows = []
-    for label, row in frame.iterrows():
-        share = number(100 * row["transitivity"] / observed if observed else np.nan, 0)
-        figures = [number(row["transitivity"], digits), interval(row["low"], row["high"], digits), share]
-        rows.append(Row([str(label), *figures, number(row["mean_degree"], 2)], rule=label == OBSERVED))
-    header = ["", "Transitivity", "95% of draws", "% of observed", "Mean degree"]
-    return Table("clustering", _title(column), header, rows, [_method(draws)])
-
-
-def clustering_figure(column: Column, frame: pd.DataFrame, draws: int) -> Picture:
-    """The steps of `clustering_table` as bars, with a line at the observed value."""
-    steps = frame.drop(OBSERVED)
-    heights = np.arange(len(steps))
-    figure, (panel,) = panels(1, across=1, width=6.0, height=0.7 + 0.36 * len(steps))
-    panel.barh(heights, steps["transitivity"], height=0.6, color="0.75")
-    panel.hlines(heights, steps["low"], steps["high"], color="0.2", linewidth=1)
-    observed = frame.at[OBSERVED, "transitivity"]
-    panel.axvline(observed, color="black", linestyle="--", linewidth=1)
-    panel.annotate(OBSERVED, (observed, 1), xycoords=("data", "axes fraction"), ha="center", va="bottom")
-    panel.set_yticks(heights, list(steps.index))
-    panel.set(xlabel="Transitivity, directions ignored", ylim=(len(steps) - 0.5, -0.5))
-    return finished(figure, "clustering", _title(column), f"{_method(draws)} Lines hold the central 95% of the draws.")

@@ -19,8 +19,8 @@ from netgame.reporting.canvas import (
     plain_logarithmic,
     wrapped,
 )
-from netgame.reporting.scenarios import changes_figure, gainers_figure
-from netgame.reporting.table import Style
+from netgame.reporting.labels import Style
+from netgame.reporting.scenario_figures import changes_figure, gainers_figure
 from netgame.store.run import Run
 
 _MOST_LABELS = 8

@@ -1,12 +1,15 @@
 """Tables for runs of `equilibrium`, `limit` and `simulate`."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
 from netgame.analysis.columns import far_baseline
 from netgame.errors import counted, listing
-from netgame.reporting.scenarios import changes_table, gainers_table
-from netgame.reporting.table import Row, Style, Table, caveat_notes, count, decimals, number, precise, with_errors
+from netgame.reporting.labels import Style
+from netgame.reporting.scenarios import by_network_table, changes_table, gainers_table
+from netgame.reporting.table import Row, Table, caveat_notes, count, decimals, number, precise, with_errors
 from netgame.store.run import Run
 
 _MOST_CELL_TYPES = 6
@@ -17,7 +20,7 @@ _OUTCOMES = {"density": "Density", "mean_degree": "Mean degree", "expected_utili
 
 def game_tables(run: Run, style: Style) -> list[Table]:
     """A table to show for each of the run's stored tables that has one."""
-    builders = {
+    builders: dict[str, Callable[[Run, pd.DataFrame, Style], Table | None]] = {
         "statistics": _equilibria,
         "equilibria": _probabilities,
         "by_type": _by_type,
@@ -32,6 +35,8 @@ def game_tables(run: Run, style: Style) -> list[Table]:
         "rejections": rejections_table,
     }
     tables = [build(run, run.tables[name], style) for name, build in builders.items() if name in run.tables]
+    if "scenarios" in run.tables:
+        tables.append(by_network_table(run, run.tables["scenarios"], style))
     return [table for table in tables if table is not None and table.rows]
 
 

@@ -10,7 +10,7 @@ from netgame.analysis.columns import Column, columns_in
 from netgame.errors import listing
 from netgame.model.formula import AnyCovariate, squeezed
 from netgame.model.terms.base import Spillover, Term
-from netgame.model.terms.covariates import Levelled, factors_of
+from netgame.model.terms.covariates import MAKE_UP, Levelled, factors_of, family_name
 from netgame.model.terms.spillovers import Reciprocity
 from netgame.notices import by_importance
 from netgame.reporting.friends import (
@@ -20,7 +20,8 @@ from netgame.reporting.friends import (
     titled,
     what_the_data_allow,
 )
-from netgame.reporting.table import Cell, Figure, Row, Style, Table, count, number, precise, with_errors
+from netgame.reporting.labels import Style, joined
+from netgame.reporting.table import Cell, Figure, Row, Table, count, number, precise, with_errors
 from netgame.store.games import caveats_of, rules_of
 from netgame.store.run import Run
 
@@ -30,6 +31,7 @@ _GROUPS = (
     "Receiver's characteristics",
     "Pair characteristics",
     "Interactions",
+    MAKE_UP,
     "Spillovers",
     "Dependence between shocks",
     "Constant",
@@ -48,6 +50,7 @@ _METHODS = {
     "simulated": "simulated moments",
     "logit": "the logit approximation",
 }
+_SHOCKS = {"logistic": "logit", "normal": "probit"}
 _SCALES = {
     "share": "On the 'share' scale, degrees and support are divided by n - 2.",
     "count": "On the 'count' scale, a spillover is the effect of one more friend.",
@@ -69,27 +72,48 @@ def _caveats(column: Column) -> dict[str, str]:
     return {notice.kind.word: notice.kind.meaning for notice in by_importance(caveats) if notice.kind.word}
 
 
+def caveat_rows(columns: Sequence[Column]) -> list[Row]:
+    """The rows that give each column's caveats, a word each."""
+    lines = zip_longest(*map(_caveats, columns), fillvalue="")
+    return [Row(["" if line else "Caveats", *words], is_caveat=True) for line, words in enumerate(lines)]
+
+
+def caveat_meanings(columns: Sequence[Column]) -> list[str]:
+    """The notes that explain those words."""
+    meanings = {word: meaning for column in columns for word, meaning in _caveats(column).items()}
+    return [f"'{word}': {meaning}." for word, meaning in meanings.items()]
+
+
+def keys_of(term: Term) -> list[str]:
+    """The names that choose a term's row: its own, and the one that a config has for all its dummies."""
+    family = " * ".join(map(family_name, factors_of(term))) or term.name
+    return list(dict.fromkeys([term.name, family]))
+
+
 def columns_of(runs: Sequence[Run], style: Style) -> list[Column]:
     """The runs' specifications with their titles, which name the run too if there are several."""
     columns = []
     for position, run in enumerate(runs, 1):
         prefix = style.name(run.config["name"])
         if [other.config["name"] for other in runs].count(run.config["name"]) > 1:
-            prefix += f" {position}"
+            prefix = joined(prefix, f" {position}")
         for column in columns_in(run):
             title = titled(style.name(column.specification), run, column.specification)
-            columns.append(replace(column, title=f"{prefix}: {title}" if len(runs) > 1 else title))
+            columns.append(replace(column, title=joined(prefix, ": ", title) if len(runs) > 1 else title))
     return columns
 
 
 def grouped(terms: Iterable[Term]) -> dict[str, list[Term]]:
-    """The distinct terms under the paper's headings, those of friends in common last."""
-    distinct = sorted({term.name: term for term in terms}.values(), key=lambda term: not term.separable)
+    """The distinct terms under the paper's headings, those of friends in common last. `a * b` is `b * a`."""
+    firsts: dict[str, Term] = {}
+    for term in terms:
+        firsts.setdefault(squeezed(term.name), term)
+    distinct = sorted(firsts.values(), key=lambda term: not term.separable)
     groups = {group: [term for term in distinct if term.group == group] for group in _GROUPS}
     return {group: members for group, members in groups.items() if members}
 
 
-def base_levels(terms: Iterable[Term]) -> list[str]:
+def base_levels(terms: Iterable[Term], style: Style) -> list[str]:
     """A note that names the levels against which these terms' dummies are measured."""
     used: dict[AnyCovariate, set[str]] = {}
     for factor in (factor for term in terms for factor in factors_of(term)):
@@ -100,9 +124,11 @@ def base_levels(terms: Iterable[Term]) -> list[str]:
         or (covariate.categories or ())[:1]
         for covariate, own in used.items()
     }
-    return (
-        [f"Base levels: {'; '.join(f'{name} = {listing(levels)}' for name, levels in bases.items())}."] if bases else []
+    named = (
+        f"{style.name(name)} = {listing(style.name(f'{name}={level}', level) for level in levels)}"
+        for name, levels in bases.items()
     )
+    return [f"Base levels: {'; '.join(named)}."] if bases else []
 
 
 def regression_table(columns: Sequence[Column], style: Style) -> Table:
@@ -121,19 +147,22 @@ def regression_table(columns: Sequence[Column], style: Style) -> Table:
     runs = dict.fromkeys(column.run for column in columns)
     findings = [each for run in runs for each in what_the_data_allow([own for own in columns if own.run is run])]
     header = ["", *(column.title for column in columns)]
-    return Table("estimates", title, header, rows, _notes(columns, style), findings=findings)
+    caveats = caveat_meanings(columns)
+    if any(column.bounded for column in columns):
+        caveats.insert(0, "In a column that is a bound, all clustering is credited to friends in common.")
+    return Table("estimates", title, header, rows, _notes(columns, style), findings=findings, caveats=caveats)
 
 
 def _coefficient_rows(term: Term, columns: Sequence[Column], style: Style, *, rule: bool) -> list[Row]:
     """One term's estimates, and beneath them each standard error or the reason that there is none."""
-    values = [column.estimates["estimate"].get(term.name, np.nan) for column in columns]
-    errors = [column.estimates["std_error"].get(term.name, np.nan) for column in columns]
+    values = [column.estimates["estimate"].get(column.name_of(term), np.nan) for column in columns]
+    errors = [column.estimates["std_error"].get(column.name_of(term), np.nan) for column in columns]
     is_bound = [term.name in column.bounded for column in columns]
     starred = [style.stars and not own for own in is_bound]  # A bound above zero is no evidence of an effect.
     first, *rest = with_errors([style.term(term)], values, errors, style.digits, starred=starred)
     fixed = [False, *(np.isnan(errors) & ~np.isnan(values))]
     if any(fixed):
-        words = ["", *(_without_error(term, column) for column in columns)]
+        words = ["", *("fixed" if column.is_fixed(term.name) else "at bound" for column in columns)]
         below = rest[0].cells if rest else [""] * len(fixed)
         rest = [Row([word if held else cell for word, held, cell in zip(words, fixed, below, strict=True)], tight=True)]
     if any(is_bound):
@@ -142,24 +171,13 @@ def _coefficient_rows(term: Term, columns: Sequence[Column], style: Style, *, ru
             for column, own in zip(columns, is_bound, strict=True)
         ]
         rest.append(Row(["At most (95% limit)", *(precise(limit, style.digits) for limit in limits)], tight=True))
-    return [replace(first, rule=rule), *rest]
-
-
-def _without_error(term: Term, column: Column) -> str:
-    """Why a coefficient has no standard error: the user fixed it, or the search ended at the edge of its range."""
-    config = column.run.config
-    own = config["specifications"].get(column.specification, {}).get("estimate", {})
-    return (
-        "fixed" if squeezed(term.name) in map(squeezed, own.get("fixed", config["estimate"]["fixed"])) else "at bound"
-    )
+    return [replace(first, rule=rule, keys=keys_of(term)), *rest]
 
 
 def _footer(columns: Sequence[Column], style: Style) -> list[Row]:
     """The rows beneath the coefficients."""
     rows = _size_rows(columns, style) + _method_rows(columns) + _status_rows(columns, style)
-    for line, words in enumerate(zip_longest(*map(_caveats, columns), fillvalue="")):
-        rows.append(["" if line else "Caveats", *words])
-    return [Row(cells) for cells in rows]
+    return [Row(cells) for cells in rows] + caveat_rows(columns)
 
 
 def _size_rows(columns: Sequence[Column], style: Style) -> list[list[Cell]]:
@@ -189,6 +207,8 @@ def _has_intercepts(column: Column) -> str:
 def _method_rows(columns: Sequence[Column]) -> list[list[Cell]]:
     """The choices in which the columns differ, and any cap or correction. The notes give those that they share."""
     rows: list[list[Cell]] = []
+    if len({column.shocks for column in columns}) > 1:
+        rows.append(["Shocks", *(_SHOCKS[column.shocks] for column in columns)])
     for key, label in _METHOD_ROWS.items():
         if len(_choices(columns, key)) > 1 and (key != "instrument" or _own_instrument(columns)):
             rows.append([label, *(getattr(column.diagnostics, key) if column.fitted else "" for column in columns)])
@@ -239,11 +259,11 @@ def _own_instrument(columns: Sequence[Column]) -> bool:
 
 
 def _notes(columns: Sequence[Column], style: Style) -> list[str]:
-    """The table's notes: the methods, the scale, the standard errors, and the meaning of each caveat."""
+    """The table's notes: the methods, the scale, and the standard errors."""
     if not any(column.fitted for column in columns):
         return ["No specification has estimates. The warnings say why.", *direction_notes(columns)]
     models = [column.run.record["model"] for column in columns]
-    parts = [f"{' or '.join(dict.fromkeys(model['shocks'] for model in models))} shocks"]
+    parts = [f"{' or '.join(dict.fromkeys(column.shocks for column in columns))} shocks"]
     for key, noun in (("first_step", "first step"), ("probabilities", "probabilities"), ("instrument", "instrument")):
         if (chosen := _choices(columns, key)) and (key != "instrument" or _own_instrument(columns)):
             parts.append(f"{' or '.join(chosen)} {noun}")
@@ -252,7 +272,7 @@ def _notes(columns: Sequence[Column], style: Style) -> list[str]:
     variances = "; ".join(_VARIANCES[kind] for kind in _choices(columns, "variance"))
     methods = " or ".join(_METHODS[method] for method in _choices(columns, "method"))
     notes = [f"{methods[0].upper()}{methods[1:]}, with {', '.join(parts)}."]
-    notes += base_levels(term for column in columns for term in column.terms)
+    notes += base_levels((term for column in columns for term in column.terms), style)
     notes += [note for scale, note in _SCALES.items() if scale in map(_scale, columns)]
     if not all(model["directed"] for model in models):
         notes.append("Undirected links need both proposals, whose probabilities solve the equilibrium condition.")
@@ -262,9 +282,5 @@ def _notes(columns: Sequence[Column], style: Style) -> list[str]:
         else " are in parentheses"
     )
     notes.append(f"Standard errors{errors}. Variance: {variances}.")
-    if any(column.bounded for column in columns):
-        notes.append("In a column that is a bound, all clustering is credited to friends in common.")
     notes += direction_notes(columns)
-    meanings = {word: meaning for column in columns for word, meaning in _caveats(column).items()}
-    notes += [f"'{word}': {meaning}." for word, meaning in meanings.items()]
     return notes + (["* p < 0.10, ** p < 0.05, *** p < 0.01."] if style.stars else [])

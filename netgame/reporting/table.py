@@ -1,41 +1,16 @@
-"""A table as it is shown, apart from any format, and how things are named and rounded in it."""
+"""A table as it is shown, apart from any format."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import zip_longest
+from typing import TypeVar
 
-from netgame.model.terms.base import Term
+from netgame.errors import InputError, shorten, suggest
+from netgame.model.formula import squeezed
 from netgame.notices import Notice, by_importance
-from netgame.store.games import term_of
-from netgame.store.run import Run
 
-# How things are named and rounded in a table.
-
-
-@dataclass(frozen=True)
-class Style:
-    """The terminal shows names as a config spells them; a report (`readable`) shows labels."""
-
-    readable: bool = False
-    labels: Mapping[str, str] = field(default_factory=dict)
-    stars: bool = False
-    digits: int = 3
-
-    def name(self, name: str) -> str:
-        """The user's label for a run, a specification or a type, or else its name."""
-        return self.labels.get(name, name)
-
-    def term(self, term: Term) -> str:
-        """The user's label for a term, or else its usual one."""
-        return self.labels.get(term.name, term.label if self.readable else term.name)
-
-    def coefficient(self, run: Run, name: str) -> str:
-        """The label of one of the run's coefficients."""
-        return self.term(term_of(run, name))
-
-
-# A table as it is shown, apart from any format.
+Item = TypeVar("Item")
 
 _MOST_DECIMALS = 10
 _LARGEST_PLAIN = 1e9  # A larger number gets an exponent.
@@ -53,6 +28,12 @@ class Figure:
     bracketed: bool = False
 
 
+class Interval(str):
+    """The text [low, high]. CSV gets its two numbers."""
+
+    ends: tuple[float, float]
+
+
 Cell = str | Figure
 
 
@@ -65,6 +46,8 @@ class Row:
     rule: bool = False
     tight: bool = False
     flagged: bool = False
+    keys: Collection[str] = ()  # The names by which a config can choose the row, and those tied to it.
+    is_caveat: bool = False
 
 
 @dataclass(frozen=True)
@@ -82,11 +65,17 @@ class Table:
     stubs: int = 1
     spanners: Sequence[str] = field(default_factory=tuple)
     findings: Sequence[str] = ()
+    caveats: Sequence[str] = ()  # Notes that only `omit_caveats` removes.
+    label: str = ""  # For LaTeX, where it is not made from the name.
 
     @property
     def span(self) -> int:
         """The number of columns under each spanner."""
         return (len(self.header) - self.stubs) // len(self.spanners) if self.spanners else 1
+
+    @property
+    def all_notes(self) -> list[str]:
+        return [*self.notes, *self.caveats]
 
 
 def decimals(value: float, least: int) -> int:
@@ -116,7 +105,11 @@ def precise(value: float, least: int = 3) -> Cell:
 
 def interval(low: float, high: float, digits: int) -> str:
     """The text [low, high], or nothing if it is missing."""
-    return "" if math.isnan(low) else f"[{_printed(low, digits)}, {_printed(high, digits)}]"
+    if math.isnan(low):
+        return ""
+    shown = Interval(f"[{_printed(low, digits)}, {_printed(high, digits)}]")
+    shown.ends = (float(low), float(high))
+    return shown
 
 
 def count(value: float) -> Cell:
@@ -166,3 +159,35 @@ def caveat_notes(notices: Iterable[Notice]) -> list[str]:
     """The notes that explain a fit's caveats, for a table that follows from the fit."""
     meanings = dict.fromkeys(notice.kind.meaning for notice in by_importance(notices) if notice.kind.meaning)
     return [f"Caveats: {'; '.join(meanings)}."] if meanings else []
+
+
+def chosen(names: Sequence[str], keys: Mapping[Item, Collection[str]], what: str) -> list[Item]:
+    """The items that these names choose, in their order.
+
+    Each item has some `keys`, and `what` says what the names are.
+    """
+    items: list[Item] = []
+    for name in names:
+        found = [item for item, own in keys.items() if squeezed(name) in map(squeezed, own)]
+        if not found:
+            known = dict.fromkeys(key for own in keys.values() for key in own)
+            raise InputError(f"{what}: there is no '{shorten(name)}'. {suggest(name, known)}")
+        items += found
+    return list(dict.fromkeys(items))
+
+
+def with_rows(rows: Sequence[Row], names: Sequence[str]) -> list[Row]:
+    """The rows that these names choose, each with those that are tied to it, and then the table's foot.
+
+    The foot starts at the first rule that stands above a row which no name can choose.
+    """
+    blocks: list[list[Row]] = []
+    for row in rows:
+        if row.tight:
+            blocks[-1].append(row)
+        else:
+            blocks.append([row])
+    foot = next((place for place, (first, *_) in enumerate(blocks) if first.rule and not first.keys), len(blocks))
+    places = chosen(names, {place: block[0].keys for place, block in enumerate(blocks)}, "rows")
+    body = [replace(row, rule=False) for place in places for row in blocks[place]]
+    return body + [row for block in blocks[foot:] for row in block]

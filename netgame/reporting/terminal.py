@@ -9,9 +9,8 @@ from netgame.errors import as_flags, counted, listing, quoted
 from netgame.notices import Notice, Weight, by_importance
 from netgame.reporting.fit_tables import brief_checks, checks_by_network, network_table, separate_fits
 from netgame.reporting.formats import as_text
-from netgame.reporting.game_tables import game_tables
+from netgame.reporting.labels import Style
 from netgame.reporting.regression import columns_of, regression_table
-from netgame.reporting.table import Style
 from netgame.store.games import bounded_terms, caveats_of, is_reportable
 from netgame.store.run import Run
 
@@ -25,6 +24,12 @@ def summarise(run: Run) -> str:
             f"Wrote report.html, with {counted(folders.count('tables'), 'table')} and "
             f"{counted(folders.count('figures'), 'figure')}."
         )
+    if run.status == "unfinished" and run.command == "estimate":
+        fits = run.record["fits"]
+        return (
+            f"Shard {fits['shard'][0]} of {fits['shard'][1]} is done: {counted(fits['computed'], 'fit')} computed, "
+            f"{fits['reused']} already there. Run the command without --shard to complete the run."
+        )
     if run.status == "unfinished":
         study = run.record["study"]
         return (
@@ -32,6 +37,8 @@ def summarise(run: Run) -> str:
             f"{study['reused']} already there. Run the command without --shard to complete and summarise the study."
         )
     if run.command != "estimate":
+        from netgame.reporting.game_tables import game_tables  # It loads the compiler.
+
         tables = game_tables(run, style)
     else:
         columns = columns_of([run], style)
@@ -53,6 +60,8 @@ def verdict(run: Run, width: int, *, verbose: bool = False) -> list[str]:
     """The verdict, in lines of at most `width` characters. Lines of flags stay whole, so that they can be pasted."""
     notices = by_importance(run.warnings)
     lines = [line for sentence in _standing(run) for line in _wrapped(sentence, width)]
+    if run.status != "unfinished" and (reused := run.record.get("fits", {}).get("reused")):
+        lines.append(f"Reused {counted(reused, 'fit')} whose data and options had not changed.")
     if verbose:
         for notice in notices:
             lines += _wrapped(_in_full(notice), width)
@@ -76,7 +85,7 @@ def verdict(run: Run, width: int, *, verbose: bool = False) -> list[str]:
         )
     if remedied := next((notice for notice in notices if notice.remedy), None):
         lines += [f"Next, for {remedied.code}, run it again with:", _flags(remedied)]
-    elif run.command == "estimate" and run.directory and len(run.estimates):
+    elif run.command == "estimate" and run.directory and len(run.tables.get("estimates", ())):
         lines.append(one_line(f"Next: netgame report {quoted(shown(run.directory))}"))
     return lines
 

@@ -386,8 +386,8 @@ class Move:
 
     def direct(self) -> FixedPoint | None:
         equation = self.equation(DIRECT)
-        found = equation.solve(self.start) or equation.come_to_rest(self.start)
-        return found or (equation.with_degree_held(self.start) if self.holds_degree else None)
+        found = equation.solve(self.start) or (equation.with_degree_held(self.start) if self.holds_degree else None)
+        return found or equation.come_to_rest(self.start)
 
     def equilibrium(self) -> tuple[FixedPoint, float] | Tipping:
         """The solution and its feedback. The change is made by degrees, in strides that shrink where they fail."""

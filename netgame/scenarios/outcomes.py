@@ -15,6 +15,7 @@ from netgame.common.arrays import Array
 from netgame.game.smooth import Response
 from netgame.model.game import Game
 from netgame.model.network import Network
+from netgame.model.terms.base import Labeller
 from netgame.scenarios.anchoring import FixedPoint
 from netgame.scenarios.world import World, making_groups
 from netgame.simulation.links import Links
@@ -46,10 +47,18 @@ class Ratio:
 
     @property
     def halves(self) -> Array:
-        """Its value in the even and in the odd draws, whose noise is independent."""
-        if len(self.above) == 1:
-            return np.full(2, self.value)
-        return np.array([Ratio(self.above[first::2], self.below[first::2]).value for first in (0, 1)])
+        """[value or denominator, half]: those in the even and in the odd draws, whose noise is independent."""
+        halves = (
+            [self] * 2
+            if len(self.above) == 1
+            else [Ratio(self.above[first::2], self.below[first::2]) for first in (0, 1)]
+        )
+        return np.array([[half.value for half in halves], [half.below.mean() for half in halves]])
+
+    @classmethod
+    def pooled(cls, ratios: Sequence["Ratio"]) -> "Ratio":
+        """The outcome in several networks together, which have the same number of draws."""
+        return cls(np.sum([each.above for each in ratios], axis=0), np.sum([each.below for each in ratios], axis=0))
 
     @property
     def deviations(self) -> Array:
@@ -146,11 +155,12 @@ OUTCOMES = {
 }
 
 
-def label_of(name: str) -> str:
-    """An outcome's name in words."""
-    if name in OUTCOMES:
-        return OUTCOMES[name].label
-    return "Surplus a person" if name == SURPLUS else f"Share within {name.removeprefix('within(').removesuffix(')')}"
+def wording_of(name: str, label_of: Labeller) -> list[str]:
+    """The pieces of an outcome's label, as in `Term.wording`."""
+    if name in OUTCOMES or name == SURPLUS:
+        return [OUTCOMES[name].label if name in OUTCOMES else "Surplus a person"]
+    covariate = name.removeprefix("within(").removesuffix(")")
+    return ["Share within ", label_of(covariate, covariate)]
 
 
 def _measured(tally: Tally, levels: Mapping[str, Array]) -> dict[str, Ratio]:
@@ -161,13 +171,13 @@ def _measured(tally: Tally, levels: Mapping[str, Array]) -> dict[str, Ratio]:
     return {MEAN_DEGREE: listed[MEAN_DEGREE]} | by_covariate | listed
 
 
-def observed_outcomes(network: Network, game: Game) -> dict[str, float]:
+def observed_outcomes(network: Network, game: Game) -> dict[str, Ratio]:
     """The outcomes in the respondents' links."""
     population = network.population
     groups = making_groups(population, game)
     levels = {covariate.name: population.codes_of(covariate)[population.type_of] for covariate in groups}
     tally = Tally(Links.of(network), np.ones(len(network.targets)), network.directed, network.asked)
-    return {name: ratio.value for name, ratio in _measured(tally, levels).items()} | {SURPLUS: np.nan}
+    return _measured(tally, levels) | {SURPLUS: Ratio.exact(np.nan, 1)}
 
 
 def drawn_outcomes(world: World, batches: Sequence[DrawnBatch], game: Game) -> dict[str, Ratio]:

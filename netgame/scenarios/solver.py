@@ -14,15 +14,17 @@ from netgame.model.network import Network
 from netgame.runtime.resources import check_pairs
 from netgame.scenarios.anchoring import DIRECT, EQUILIBRIUM, Baseline, FixedPoint, Move, Tipping
 from netgame.scenarios.changes.scenario import NEWCOMER, Scenario
-from netgame.scenarios.outcomes import MEAN_DEGREE, STOPPED, SURPLUS, Degrees, Outcomes, degrees_of
+from netgame.scenarios.outcomes import STOPPED, Degrees, Outcomes, degrees_of
 from netgame.scenarios.uncertainty import (
     DeltaMethod,
     DrawnPlay,
     Play,
+    Slopes,
     SmoothPlay,
     carried_over,
     changed_coefficients,
     move_from,
+    variance_from,
 )
 from netgame.scenarios.world import Drawer, World
 from netgame.simulation.copula import Copula
@@ -30,34 +32,37 @@ from netgame.simulation.copula import Copula
 # People in all the draws together: a larger network is its own average.
 _DRAWN_PEOPLE = 80_000
 _ROUGH_PEOPLE = 12_000
+_FEWEST_POOLED_DRAWS = 8
 _STRONGEST_FEEDBACK = 0.95
 _NOISE_SHARE = 0.15  # Of a variance. Above it, the slopes are taken again with more draws,
 _MORE_DRAWS = 4  # this many times as many.
 _PAIR_BYTES = 600  # Measured at the peak, and rounded down.
-_HELD = 2e-3  # The relative miss of a mean degree that counts as held.
 
 
-@dataclass(frozen=True)
-class Change:
-    """One outcome in the baseline and in a scenario.
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """One network's outcomes before and after one response to a scenario.
 
-    `std_error` is that of value less baseline, and includes `simulation_se`.
+    `slopes` is None if the estimates' error is unknown. Feedback multiplies the draws' luck by `multiplier`.
     """
 
-    baseline: float
-    value: float
-    std_error: float
-    simulation_se: float
+    before: Outcomes
+    after: Outcomes
+    slopes: Mapping[str, Slopes] | None
+    degrees: Degrees
+    multiplier: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
 class ScenarioResult:
-    """One scenario's changes and degrees, by response. `tipping` says why there is no equilibrium."""
+    """One network's answers to a scenario, by response. `tipping` says why there is no equilibrium."""
 
-    changes: Mapping[str, Mapping[str, Change]]
-    degrees: Mapping[str, Degrees]
+    answers: Mapping[str, Answer]
     tipping: Tipping | None = None
-    stopped_share: float = 0.0
+
+    @property
+    def stopped_share(self) -> float:
+        return max((each.after[STOPPED].value for each in self.answers.values() if STOPPED in each.after), default=0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +78,7 @@ class ScenarioSolver:
     scenarios: Sequence[Scenario]
     seed: Seed
     asked_draws: int | None = None
+    pooled_people: int = 0  # Those of all the networks, if this is one of several that are added up.
     _propagations: dict[int, DeltaMethod] = field(default_factory=dict)
 
     @cached_property
@@ -92,11 +98,14 @@ class ScenarioSolver:
 
     @cached_property
     def draws(self) -> int:
-        return max(2, self.asked_draws or int(np.clip(_DRAWN_PEOPLE / self._everyone, 32, 400)))
+        fewest = _FEWEST_POOLED_DRAWS if self.pooled_people else 32
+        return max(
+            2, self.asked_draws or int(np.clip(_DRAWN_PEOPLE / (self.pooled_people or self._everyone), fewest, 400))
+        )
 
     @cached_property
     def _rough_draws(self) -> int:
-        return min(self.draws, 2 * int(np.clip(_ROUGH_PEOPLE / 2 / self._everyone, 2, 32)))
+        return min(self.draws, 2 * int(np.clip(_ROUGH_PEOPLE / 2 / (self.pooled_people or self._everyone), 2, 32)))
 
     def _play(self, world: World) -> Play:
         drawer = Drawer(world, self.observed, self.fit.theta, self._everyone, self.seed) if self.can_draw else None
@@ -128,14 +137,13 @@ class ScenarioSolver:
         equation = Move(self._rough, self._fitted.responder, self.fit.theta, False).equation(EQUILIBRIUM)
         return equation.feedback(self._rough.solution) < 1
 
-    def result(self, scenario: Scenario) -> ScenarioResult:
+    def result(self, scenario: Scenario, *, changes_others: bool = False) -> ScenarioResult:
+        """The network's answers to the scenario, which `changes_others` among the networks that are added up."""
         world = self._fitted.world
         if scenario.people is not None and scenario.origins is not None:
             world = world.with_people(scenario.people, scenario.origins)
-        elif not (scenario.parameters or scenario.shift):
-            unchanged = {name: Change(each.value, each.value, 0.0, 0.0) for name, each in self.outcomes.items()}
-            both = (DIRECT, EQUILIBRIUM)
-            return ScenarioResult(dict.fromkeys(both, unchanged), dict.fromkeys(both, self.degrees))
+        elif not scenario.changes_something:
+            return ScenarioResult(dict.fromkeys((DIRECT, EQUILIBRIUM), self._unchanged(with_slopes=changes_others)))
 
         play = self._play(world)
         move = move_from(self._rough, scenario, play)
@@ -151,13 +159,15 @@ class ScenarioSolver:
             tipping = found if direct else None
         else:
             responses[EQUILIBRIUM] = self._response(scenario, EQUILIBRIUM, play, *found)
-        stopped = [changes[STOPPED].value for changes, _ in responses.values() if STOPPED in changes]
-        return ScenarioResult(
-            {name: changes for name, (changes, _) in responses.items()},
-            {name: degrees_of(solution) for name, (_, solution) in responses.items()},
-            tipping,
-            max(stopped, default=0.0),
-        )
+        return ScenarioResult(responses, tipping)
+
+    def _unchanged(self, *, with_slopes: bool) -> Answer:
+        """The baseline as an answer. Its slopes cancel, unless other networks change its weight among them all."""
+        still = np.zeros((len(self.fit.theta), 2, 2))
+        slopes: Mapping[str, Slopes] | None = dict.fromkeys(self.outcomes, Slopes(still, still))
+        if with_slopes:
+            slopes = None if self.fit.root is None else self._propagation(self._rough_draws).slopes_of_no_change
+        return Answer(self.outcomes, self.outcomes, slopes, self.degrees)
 
     def _propagation(self, draws: int) -> DeltaMethod:
         """The delta method with so many draws. Beliefs that are past tipping cannot follow the coefficients."""
@@ -179,26 +189,30 @@ class ScenarioSolver:
         equation = move_from(baseline, scenario, play).equation(response)
         return equation.solve(start) or equation.tried(start)
 
-    def _variances(
+    def _slopes(
         self, scenario: Scenario, response: str, play: Play, rough: FixedPoint, luck: Mapping[str, float]
-    ) -> dict[str, float]:
-        """Each change's variance from the estimates' error. It is taken again with more draws if their noise shows."""
+    ) -> dict[str, Slopes] | None:
+        """Each outcome's slopes in the estimates' error. They are taken again with more draws if their noise shows.
+
+        Among many networks that noise averages out.
+        """
         if self.fit.root is None:
-            return {}
+            return None
         for draws in (self._rough_draws, _MORE_DRAWS * self._rough_draws):
             propagation = self._propagation(draws)
             own = replace(play, draws=draws)
-            found = propagation.variances(
-                scenario, response, own, self._solved_again(scenario, response, own, rough, propagation.baseline)
+            centre = self._solved_again(scenario, response, own, rough, propagation.baseline)
+            found = propagation.slopes(scenario, response, own, centre)
+            changes = {name: each.of_the_change for name, each in found.items()}
+            is_noisy = any(
+                each.var(axis=1).sum() > _NOISE_SHARE * (variance_from(each) + luck[name] ** 2)
+                for name, each in changes.items()
             )
-            is_noisy = any(each.noise > _NOISE_SHARE * (each.total + luck[name] ** 2) for name, each in found.items())
-            if not is_noisy or draws >= self.draws:
+            if not is_noisy or draws >= self.draws or self.pooled_people:
                 break
-        return {name: each.total for name, each in found.items()}
+        return found
 
-    def _response(
-        self, scenario: Scenario, response: str, play: Play, rough: FixedPoint, feedback: float
-    ) -> tuple[dict[str, Change], FixedPoint]:
+    def _response(self, scenario: Scenario, response: str, play: Play, rough: FixedPoint, feedback: float) -> Answer:
         precise = replace(play, draws=self.draws)
         solution = self._solved_again(scenario, response, precise, rough, self._precise)
         after = precise.outcomes(solution)
@@ -206,15 +220,8 @@ class ScenarioSolver:
         # One draw's luck moves the beliefs too, and so comes back multiplied.
         multiplier = 1 / (1 - np.clip(feedback, 0, _STRONGEST_FEEDBACK)) if solution.reaction.drawn else 1
         luck = {name: float(multiplier * after[name].error_of_change(before[name])) for name in after}
-        variances = self._variances(scenario, response, play, rough, luck)
-        errors = {name: float(np.sqrt(variances.get(name, np.nan) + luck[name] ** 2)) for name in after}
-        changes = {name: Change(before[name].value, after[name].value, errors[name], luck[name]) for name in after}
-        degree = before[MEAN_DEGREE].value
-        if scenario.holds_degree and abs(after[MEAN_DEGREE].value / degree - 1) < _HELD:
-            changes[MEAN_DEGREE] = Change(degree, degree, 0.0, 0.0)
-        if scenario.parameters or scenario.shift or scenario.holds_degree:  # Other tastes are another yardstick.
-            changes[SURPLUS] = Change(before[SURPLUS].value, np.nan, np.nan, np.nan)
-        return changes, solution
+        slopes = self._slopes(scenario, response, play, rough, luck)
+        return Answer(before, after, slopes, degrees_of(solution), float(multiplier))
 
 
 def check_scenario(scenario: Scenario, fit: FittedGame) -> None:

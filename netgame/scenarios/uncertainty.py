@@ -1,7 +1,7 @@
 """Measuring a scenario's outcomes, and the standard errors that the estimates give them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
@@ -118,10 +118,10 @@ class SmoothPlay(Play):
         after = moved.reaction.payoffs
         expected = expected_outcomes(centre)
         # The share itself is extended, since it is not linear in its two parts.
-        outcomes = {
-            name: Ratio.exact(extended(expected[name].value, ratio.value), 1.0)
-            for name, ratio in expected_outcomes(moved).items()
-        }
+        outcomes = {}
+        for name, ratio in expected_outcomes(moved).items():
+            below = extended(expected[name].below, ratio.below)
+            outcomes[name] = Ratio(extended(expected[name].value, ratio.value) * below, below)
         if self.drawer is None:
             return outcomes
         utility = extended(before.utility, after.utility)
@@ -158,11 +158,24 @@ _SHARES_OF_A_STEP = (1, -1, 0.3, -0.3, 0.1, -0.1)
 _KEPT_CELLS = 10_000_000  # Over all the moved baselines. Larger ones are found again for each scenario.
 
 
-class Variance(NamedTuple):
-    """The variance of one change. `noise` is the part of `total` that is only the noise of drawn slopes."""
+class Slopes(NamedTuple):
+    """How an outcome moves along each independent error of the estimates, after a change and before it.
 
-    total: float
-    noise: float
+    Both are [error, value or denominator, half of the draws].
+    """
+
+    after: Array
+    before: Array
+
+    @property
+    def of_the_change(self) -> Array:
+        """[error, half of the draws]."""
+        return self.after[:, 0] - self.before[:, 0]
+
+
+def variance_from(slopes: Array) -> float:
+    """The variance that slopes[error, half of the draws] give to a change."""
+    return float(np.square(slopes.mean(axis=1)).sum())
 
 
 @dataclass(frozen=True, eq=False)
@@ -243,32 +256,41 @@ class DeltaMethod:
             self._kept[error.tobytes()] = perturbed
         return perturbed
 
-    def variances(self, scenario: Scenario, response: str, play: Play, centre: FixedPoint) -> dict[str, Variance]:
-        """Each change's variance, where `centre` solves the scenario at the estimates. It is NaN if a step fails."""
+    def slopes(self, scenario: Scenario, response: str, play: Play, centre: FixedPoint) -> dict[str, Slopes]:
+        """Each outcome's slopes, where `centre` solves the scenario at the estimates. They are NaN if a step fails."""
         after = play.outcomes_at_the_centre(centre)
-        before = self._outcomes
         play = replace(play, is_near=True)
 
-        def slopes(error: Array) -> Array:
-            """[outcome, half of the draws]."""
-            if (perturbed := self._perturbed(error)) is None:
-                return np.full((len(after), 2), np.nan)
+        def in_the_scenario(perturbed: _Perturbed) -> Outcomes | None:
             equation = move_from(perturbed.baseline, scenario, play).equation(response)
             start = carried_over(centre, self.baseline, perturbed.baseline, play.world)
-            if (moved := equation.solve(start, near=centre, accuracy=play.accuracy)) is None:
-                return np.full((len(after), 2), np.nan)
-            outcomes = play.outcomes_one_error_on(centre, moved)
+            moved = equation.solve(start, near=centre, accuracy=play.accuracy)
+            return None if moved is None else play.outcomes_one_error_on(centre, moved)
+
+        return self._slopes(after, in_the_scenario, f"Standard errors of {scenario.name}")
+
+    @cached_property
+    def slopes_of_no_change(self) -> dict[str, Slopes]:
+        """The slopes in a network that a scenario leaves as it is."""
+        return self._slopes(self._outcomes, lambda perturbed: perturbed.outcomes, "Standard errors of the baseline")
+
+    def _slopes(self, after: Outcomes, moved: Callable[[_Perturbed], Outcomes | None], title: str) -> dict[str, Slopes]:
+        """The slopes of the outcomes `after` a change, which `moved` finds again from a perturbed baseline."""
+        before = self._outcomes
+        shape = (len(after), 2, 2, 2)
+
+        def along(error: Array) -> Array:
+            """[outcome, after or before, value or denominator, half]."""
+            if not error.any():
+                return np.zeros(shape)
+            if (perturbed := self._perturbed(error)) is None or (outcomes := moved(perturbed)) is None:
+                return np.full(shape, np.nan)
             differences = [
-                outcomes[name].halves - after[name].halves - (perturbed.outcomes[name].halves - before[name].halves)
+                [outcomes[name].halves - after[name].halves, perturbed.outcomes[name].halves - before[name].halves]
                 for name in after
             ]
             return np.array(differences) / perturbed.share
 
-        axes = [axis for axis in self.root.T if axis.any()]
-        along_each = threaded(lambda axis: sum(map(slopes, self._parts(axis))), axes)
-        halves = np.reshape(
-            list(track(along_each, f"Standard errors of {scenario.name}", len(axes))), (-1, len(after), 2)
-        )
-        totals = np.square(halves.mean(axis=2)).sum(axis=0)
-        noises = halves.var(axis=2).sum(axis=0)
-        return {name: Variance(total, noise) for name, total, noise in zip(after, totals, noises, strict=True)}
+        along_each = threaded(lambda axis: sum(map(along, self._parts(axis))), list(self.root.T))
+        found = np.array(list(track(along_each, title, len(self.root))))
+        return {name: Slopes(*found[:, place].swapaxes(0, 1)) for place, name in enumerate(after)}

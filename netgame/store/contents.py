@@ -11,6 +11,7 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,7 @@ from netgame.common.files import shown
 from netgame.config import syntax
 from netgame.errors import InputError
 from netgame.notices import Notice
+from netgame.store.places import found_from, seen_from, with_places
 from netgame.store.run import Run
 
 # Writing files so that a crash or a power cut leaves each one whole or absent, and listing a folder.
@@ -30,6 +32,7 @@ from netgame.store.run import Run
 TEMPORARY = ".netgame-"
 # What file managers, network disks and editors leave in a folder of their own accord.
 _CLUTTER = {".ds_store", ".localized", "icon\r", "thumbs.db", "ehthumbs.db", "desktop.ini", ".directory", ".gitkeep"}
+_LOG = re.compile(r"\.(log|out|err|done|stamp|[oe][0-9]+)$|^(logs?|stdout|stderr|output)(\.txt)?$", re.IGNORECASE)
 _CLUTTER_PREFIXES = ("._", ".nfs", ".fuse_hidden", ".ipynb_checkpoints", ".~lock.", "~$")
 
 
@@ -42,6 +45,16 @@ def visible_entries(directory: Path) -> list[str]:
     """The names in a directory, without clutter and netgame's temporary files."""
     names = os.listdir(directory) if directory.is_dir() else []
     return [name for name in names if not name.startswith(TEMPORARY) and not is_clutter(name)]
+
+
+def other_than_logs(directory: Path) -> list[str]:
+    """The visible names in a directory, without the logs and markers that a shell or a workflow tool puts there."""
+
+    def is_marker(path: Path) -> bool:
+        return path.is_file() and (path.name.startswith(".") or path.stat().st_size == 0)
+
+    names = visible_entries(directory)
+    return [name for name in names if name == RECORD or not (_LOG.search(name) or is_marker(directory / name))]
 
 
 def temporary_beside(path: Path) -> Path:
@@ -108,7 +121,9 @@ FORMAT = 1
 RECORD = "run.json"
 CONFIG = "config.yaml"
 STUDY_PLAN = "study.json"
-PARTS = f"{TEMPORARY}parts"  # The folder of an unfinished run's fits.
+PARTS = f"{TEMPORARY}parts"  # The folder of the fits that a later command may reuse.
+FILE_LIST = f"{TEMPORARY}files"  # It tells a run's files from the user's, even if Make has deleted run.json.
+_LONG_AGO = 315_705_600  # 3 January 1980, since a zip file holds no earlier year.
 _ALSO_CSV = (
     "estimates",
     "summary",
@@ -160,30 +175,63 @@ def _parquet_writer(frame: pd.DataFrame) -> Callable[[Path], None]:
     return lambda path: parquet.write_table(table, path, **options)
 
 
-def write_run(run: Run, directory: Path, extra: Mapping[str, bytes]) -> None:
-    """Write the run and its `extra` files. run.json comes last: without it a directory is never taken for a run."""
-    files: dict[str, bytes | Callable[[Path], None]] = {CONFIG: syntax.dump(run.config).encode(), **extra}
-    for name, frame in run.tables.items():
-        files[f"{name}.parquet"] = _parquet_writer(frame)
-        if name in _ALSO_CSV:
-            safe = frame.map(lambda value: for_csv(value) if isinstance(value, str) else value)
-            files[f"{name}.csv"] = safe.rename(columns=for_csv).to_csv(index=False, lineterminator="\n").encode()
-    for name, content in files.items():
-        write_atomically(directory / name, content)
-    for folder in {directory, *((directory / name).parent for name in files)}:
-        sync(folder)
-    run.record["files"] = {name: checksum(directory / name) for name in files}
+def write_run(run: Run, directory: Path, extra: Mapping[str, bytes], home: Path | None = None) -> None:
+    """Write the run and its `extra` files. `home` is where the directory will be moved to, if it will.
+
+    run.json comes last: without it a directory is never taken for a run.
+    """
     record = {
         "format": FORMAT,
         "command": run.command,
         "status": run.status,
         "warnings": [_stored(notice) for notice in run.warnings],
         **run.record,
+        "stored_in": str(home or directory),
         "config": run.config,
     }
+    tables = run.tables
+    if run.config["portable"]:
+        record, tables = _portable(record, tables, home or directory)
+
+    files: dict[str, bytes | Callable[[Path], None]] = {CONFIG: syntax.dump(record["config"]).encode(), **extra}
+    for name, frame in tables.items():
+        files[f"{name}.parquet"] = _parquet_writer(frame)
+        if name in _ALSO_CSV:
+            safe = frame.map(lambda value: for_csv(value) if isinstance(value, str) else value)
+            files[f"{name}.csv"] = safe.rename(columns=for_csv).to_csv(index=False, lineterminator="\n").encode()
+    for name, content in files.items():
+        write_atomically(directory / name, content)
+    results = [name for name in files if not name.startswith(TEMPORARY)]
+    write_atomically(directory / FILE_LIST, json.dumps(results).encode())
+    for folder in {directory, *((directory / name).parent for name in files)}:
+        sync(folder)
+
+    record["files"] = run.record["files"] = {name: checksum(directory / name) for name in results}
+    run.record["stored_in"] = record["stored_in"]
     record["checksum"] = _record_checksum(record)
     write_atomically(directory / RECORD, json.dumps(record, indent=2).encode() + b"\n")
+    if run.status == "failed":
+        os.utime(directory / RECORD, (_LONG_AGO, _LONG_AGO))  # So that Make never takes it for built.
     sync(directory)
+
+
+def _portable(
+    record: dict[str, Any], tables: dict[str, pd.DataFrame], home: Path
+) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
+    """The record and the tables without absolute paths, in messages too. Paths are then relative to `home`."""
+    relative: dict[str, str] = {}
+    record = with_places(record, lambda path: relative.setdefault(path, seen_from(home, path))) | {"stored_in": None}
+
+    def shortened(message: str) -> str:
+        for path in sorted(relative, key=len, reverse=True):
+            message = message.replace(path, relative[path])
+        return message
+
+    record["warnings"] = [own | {"message": shortened(own["message"])} for own in record["warnings"]]
+    with_messages = {name: frame for name, frame in tables.items() if "message" in frame}
+    return record, tables | {
+        name: own.assign(message=own["message"].map(shortened)) for name, own in with_messages.items()
+    }
 
 
 def _record_checksum(record: Mapping[str, Any]) -> str:
@@ -275,6 +323,10 @@ def _with_fields_from_its_text(notice: Notice) -> Notice:
 def read_run(directory: Path) -> Run:
     """The run in this directory, with each table checked against its checksum."""
     record = read_record(directory)
+    try:
+        record = with_places(record, partial(found_from, directory, record.get("stored_in")))
+    except (TypeError, KeyError, ValueError):
+        raise damaged(directory, f"{RECORD} is incomplete") from None
     tables = {}
     for name, digest in record["files"].items():
         if name.endswith(".parquet"):

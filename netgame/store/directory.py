@@ -1,5 +1,6 @@
 """Where runs live: claiming a directory, saving to it without losing a user's file, and finding earlier runs."""
 
+import json
 import os
 import re
 import shutil
@@ -15,6 +16,7 @@ from netgame.common.files import absolute, require, shown
 from netgame.errors import InputError
 from netgame.store.contents import (
     CONFIG,
+    FILE_LIST,
     RECORD,
     STUDY_PLAN,
     TEMPORARY,
@@ -22,6 +24,7 @@ from netgame.store.contents import (
     can_write_in,
     checksum,
     copy_access,
+    other_than_logs,
     read_record,
     read_run,
     sync,
@@ -46,8 +49,13 @@ _RESULTS = re.compile(
 
 def own_files(out: Path) -> set[str] | None:
     """The files of the run in `out`, or None if its record is damaged. A folder that is not a run is refused."""
-    if not visible_entries(out):
+    if not other_than_logs(out):
         return set()
+    if not (out / RECORD).exists():  # Make deletes the target of a command that fails.
+        with suppress(OSError, ValueError, TypeError):
+            return set(json.loads((out / FILE_LIST).read_bytes()))
+        if _has_stored_config(out):
+            return None
     if (out / RECORD).is_file():
         try:
             return {RECORD, *read_record(out)["files"]}
@@ -90,7 +98,7 @@ def replace_run(out: Path, staging: Path) -> None:
 
 
 def _carry_over(out: Path, staging: Path) -> None:
-    """Copy the user's own files from the old run to the new one.
+    """Carry the user's own files from the old run to the new one.
 
     A file gets the suffix .kept if the new run has its name, or if it could be taken for one of its results.
     """
@@ -107,7 +115,10 @@ def _carry_over(out: Path, staging: Path) -> None:
                     name += ".kept"
                 target = staging / name
             target.parent.mkdir(parents=True, exist_ok=True)
-            shutil.copy2(path, target, follow_symlinks=False)
+            try:
+                os.link(path, target, follow_symlinks=False)  # A log that is still open goes on being written.
+            except (OSError, NotImplementedError):
+                shutil.copy2(path, target, follow_symlinks=False)
             if not target.is_symlink():
                 sync(target)
             sync(target.parent)
@@ -181,7 +192,7 @@ def save(run: Run, extra: Mapping[str, bytes], out: Path | None, runs: Path, fou
     """
     try:
         directory = new_directory(runs, run.command, run.config["name"]) if out is None else _staging_for(out)
-        _write_or_remove(run, directory, extra)
+        _write_or_remove(run, directory, extra, out)
     except OSError as error:
         spare = Path(tempfile.mkdtemp(prefix="netgame-"))
         _write_or_remove(run, spare, extra)
@@ -201,10 +212,10 @@ def _staging_for(out: Path) -> Path:
     return staging
 
 
-def _write_or_remove(run: Run, directory: Path, extra: Mapping[str, bytes]) -> None:
+def _write_or_remove(run: Run, directory: Path, extra: Mapping[str, bytes], home: Path | None = None) -> None:
     """Write the run, and leave nothing of it if that fails."""
     try:
-        write_run(run, directory, extra)
+        write_run(run, directory, extra, home)
     except BaseException:
         shutil.rmtree(directory, ignore_errors=True)
         raise

@@ -68,6 +68,7 @@ class StoredFit:
     tables: dict[str, pd.DataFrame]
     checks: list[Check]
     notices: list[Notice]
+    advice: Sequence[list[dict[str, Any]]] = ()  # For each warning, what might help, as plain data.
 
 
 def stored_fit(
@@ -148,7 +149,7 @@ def _covariance(fit: FittedModel) -> dict[str, Any]:
     """Columns with a row for each two coefficients."""
     names = list(fit.names)
     ends = {"term": np.repeat(names, len(names)), "other": names * len(names)}
-    return ends | {"covariance": fit.covariance.ravel(), "root": fit.root.ravel()}
+    return ends | {"covariance": fit.covariance.ravel(), "root": np.asarray(fit.root).ravel()}
 
 
 def check_row(check: Check, specification: str, network: str) -> tuple[object, ...]:
@@ -215,6 +216,7 @@ def _diagnostics(sample: Sample, results: Results) -> dict[str, object]:
 def describe_rules(game: Model) -> dict[str, Any]:
     """What the coefficients' names leave unsaid."""
     return {
+        "shocks": game.shocks.name,
         "scale": game.scale,
         "max_links": game.max_links,
         "dependence": game.dependence,
@@ -225,7 +227,6 @@ def describe_rules(game: Model) -> dict[str, Any]:
 def store_game(run: Run, game: Game, theta: Array, beliefs: Array | None) -> None:
     """Put the game in the run, with its `theta` [coefficient] and any `beliefs` [s, t]."""
     shared = {
-        "shocks": game.shocks.name,
         "directed": game.directed,
         "stop": game.stop,
         "null": game.null,
@@ -321,12 +322,21 @@ def chosen_specification(run: Run, specification: str | None) -> str:
     fitted = list(run.estimates["specification"].unique())
     names = list(diagnostics["specification"].unique())
     name = names[-1] if specification is None else specification
+    if name not in names and "," in name:
+        raise InputError("--specification: only scenarios take several columns. Name one.")
     if name not in names:
         raise InputError(f"--specification: that run has no '{name}'. {suggest(name, names)}")
     if name not in fitted:
         advice = f"Pick another with --specification: {listing(fitted)}." if fitted else "Mend the fit first."
         raise InputError(f"--from: the specification '{name}' failed in that run, so it has no estimates. {advice}")
     return name
+
+
+def chosen_specifications(run: Run, specifications: str | None) -> list[str]:
+    """The specifications that are named, with commas between them, or else the last one."""
+    is_one = specifications is None or specifications in set(run.tables["diagnostics"]["specification"])
+    names = [specifications] if is_one else [name.strip() for name in str(specifications).split(",")]
+    return list(dict.fromkeys(chosen_specification(run, name) for name in names))
 
 
 def _model(run: Run, names: Sequence[str], rules: Mapping[str, Any]) -> Model:
@@ -338,7 +348,9 @@ def _model(run: Run, names: Sequence[str], rules: Mapping[str, Any]) -> Model:
     covariates: tuple[AnyCovariate, ...] = (*covariates_of(run), *pair_covariates_of(run))
     terms = parse_terms(of_utility, covariates, shared["directed"], rules.get("scale", "share"))
     given = {key: rules[key] for key in ("max_links", "circle_size") if key in rules}
-    return Model((*terms, *joining.values()), SHOCKS[shared["shocks"]], shared["directed"], **given)
+    return Model(
+        (*terms, *joining.values()), SHOCKS[rules.get("shocks", shared["shocks"])], shared["directed"], **given
+    )
 
 
 def is_separate(run: Run, specification: str) -> bool:
@@ -358,7 +370,12 @@ def read_fit(run: Run, specification: str, network: str = "") -> FittedModel:
     sample = (whole.only(network) if network else whole).grouped(grouping)
     names = list(rows("estimates")["term"])
     covariance = rows("covariance")["covariance"].to_numpy().reshape(len(names), -1)
-    stored_root = rows("covariance").get("root")  # Runs until 0.3 have none.
+    method = rows("diagnostics").iloc[0].to_dict()
+    root = None
+    if "root" in rows("covariance"):  # Runs until 0.3 have none.
+        root = rows("covariance")["root"].to_numpy().reshape(len(names), -1)
+    elif not (method["variance"] == "network" and is_intercept_name(names[0])):
+        root = covariance_root(np.nan_to_num(covariance))
     cells = dict(list(rows("dyads" if grouping.individual else "cells").groupby("network", observed=True)))
 
     def by_network(column: str) -> list[Array]:
@@ -376,12 +393,10 @@ def read_fit(run: Run, specification: str, network: str = "") -> FittedModel:
         names,
         rows("estimates")["estimate"].to_numpy(),
         covariance,
-        covariance_root(np.nan_to_num(covariance))
-        if stored_root is None
-        else stored_root.to_numpy().reshape(len(names), -1),
+        root,
         by_network("belief"),
         by_network("probability"),
-        method=rows("diagnostics").iloc[0].to_dict(),
+        method=method,
         simulation_errors=optional("estimates", "simulation_se"),
         null=optional("covariates_alone", "estimate"),
     )
@@ -413,7 +428,8 @@ def _fitted_game(run: Run, specification: str, network: str | None) -> FittedGam
     everyone = read_sample(run).names
     fitted = list(_rows_of(run.estimates, specification)["network"].unique()) if separate else everyone
     if network is None and len(everyone) > 1:
-        raise InputError(f"--from: that run holds several networks. Pick one with --network: {listing(fitted)}.")
+        why = ", each with its own coefficients" if separate else ""
+        raise InputError(f"--from: that run holds several networks{why}. Pick one with --network: {listing(fitted)}.")
     if network is not None and network not in fitted:
         raise InputError(f"--network: there are no estimates for '{network}'. {suggest(network, filter(None, fitted))}")
     name = everyone[0] if network is None else network

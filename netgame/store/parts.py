@@ -1,5 +1,6 @@
-"""The finished parts of an unfinished run: single fits, and a study's replications."""
+"""The parts of a run that are stored as they end: single fits, and a study's replications."""
 
+import hashlib
 import io
 import json
 import math
@@ -20,17 +21,16 @@ from netgame.errors import InputError, listing
 from netgame.store.contents import (
     PARTS,
     STUDY_PLAN,
-    checksum,
+    other_than_logs,
     sync,
     temporary_beside,
-    visible_entries,
     write_atomically,
 )
 from netgame.store.directory import check_writable
 
-# Finished parts of an unfinished run, kept in a hidden folder of its directory until the run replaces that. A part is a
-# NumPy archive of arrays and one JSON text, so reading it runs no code. Its name has a key for all that it depends on,
-# its number and its checksum. One that is out of date or damaged is therefore never opened.
+# A finished fit is kept in a hidden folder of its run, so that a later command can reuse it. A part is a NumPy archive
+# of arrays and one JSON text, so reading it runs no code. Its name has a key for all that it depends on, and its
+# checksum. One that is out of date or damaged is therefore never opened.
 
 _TEXT = "text"  # The archive's entry for all but the arrays.
 _KIND = "(kind)"  # In that text, it marks what JSON has no form for.
@@ -42,42 +42,34 @@ _CHECKSUM_LETTERS = 32  # Longer names could pass Windows' limit on a path.
 
 @dataclass(frozen=True)
 class Parts:
-    """The parts in the run directory `out` that have this `key`.
+    """The parts that the run directories in `folders` hold.
 
     A part is made of JSON's own types, NumPy's arrays and scalars, DataFrames, and the dataclasses in `classes`.
     """
 
-    out: Path
-    key: str
+    folders: Sequence[Path]
     classes: Sequence[type]
 
-    def write(self, number: int, part: Any) -> bool:
-        """Whether the part could be stored. A run can do without it, so a full disk is no error here."""
-        temporary = temporary_beside(self.out / PARTS / str(number))
-        try:
-            temporary.parent.mkdir(parents=True, exist_ok=True)
-            with temporary.open("wb") as file:
-                np.savez(file, **self._entries(part))
-            temporary.replace(self._path(number, temporary))  # No need to wait for the disk: the checksum tells.
-        except OSError:
-            return False
-        finally:
-            with suppress(OSError):
-                temporary.unlink()
-        return True
+    def pack(self, key: str, part: Any) -> tuple[str, bytes]:
+        """The part's file: its path within a run, and its content."""
+        archive = io.BytesIO()
+        np.savez(archive, **self._entries(part))
+        return _part_name(key, archive.getvalue()), archive.getvalue()
 
-    def read(self, number: int) -> Any:
-        """The part, or None if it is missing or damaged."""
-        for path in (self.out / PARTS).glob(f"{self.key}-{number}-*.npz"):
-            with suppress(OSError):
-                if path.is_file() and path == self._path(number, path):
-                    with np.load(path, allow_pickle=False) as archive:
-                        return self._rebuilt(dict(archive))
+    def find(self, key: str) -> tuple[str, bytes] | None:
+        """The file of the part with this key, as `pack` gives it. It is None if the part is missing or damaged."""
+        for folder in self.folders:
+            for path in (folder / PARTS).glob(f"{key}-*.npz"):
+                with suppress(OSError):
+                    content = path.read_bytes()
+                    if folder / (name := _part_name(key, content)) == path:
+                        return name, content
         return None
 
-    def _path(self, number: int, content: Path) -> Path:
-        """Where the part belongs whose bytes are in the file `content`."""
-        return self.out / PARTS / f"{self.key}-{number}-{checksum(content)[:_CHECKSUM_LETTERS]}.npz"
+    def unpack(self, content: bytes) -> Any:
+        """The part whose file has this content."""
+        with np.load(io.BytesIO(content), allow_pickle=False) as archive:
+            return self._rebuilt(dict(archive))
 
     def _entries(self, part: Any) -> dict[str, Any]:
         """The archive's arrays by name."""
@@ -116,6 +108,19 @@ class Parts:
         return json.loads(entries[_TEXT].tobytes(), object_hook=from_json)
 
 
+def _part_name(key: str, content: bytes) -> str:
+    return f"{PARTS}/{key}-{hashlib.sha256(content).hexdigest()[:_CHECKSUM_LETTERS]}.npz"
+
+
+def keep_part(directory: Path, name: str, content: bytes) -> bool:
+    """Whether a part could be stored in the directory. A run can do without it, so a full disk is no error here."""
+    try:
+        write_atomically(directory / name, content)
+    except OSError:
+        return False
+    return True
+
+
 # A study's directory while it runs. Many jobs write to it at once, one file a replication.
 
 _ROUNDING = 1e-12
@@ -147,7 +152,7 @@ class Replications:
         self.directory = directory
         marker = directory / STUDY_PLAN
         plan = json.loads(json.dumps(plan))
-        if visible_entries(directory) and not marker.exists():
+        if other_than_logs(directory) and not marker.exists():
             raise InputError(
                 f"--out {shown(directory)} is not empty and is not a study. Choose an empty or new directory."
             )

@@ -17,11 +17,21 @@ from netgame.data.guess.files import Guess, guess_files
 from netgame.data.read import read_networks
 from netgame.errors import InputError, counted, listing
 from netgame.estimation.variance import ENOUGH_CLUSTERS
+from netgame.model.terms.covariates import LogSize
 from netgame.notices import Notice
 from netgame.runtime.resources import using
 from netgame.store.directory import check_writable
 
-_EXAMPLE = ("configs/**/*.yaml", "data/village/*.parquet", "data/hamlet/*.parquet", "data/town/*.csv")
+_EXAMPLE = (
+    "configs/**/*.yaml",
+    "data/village/*.parquet",
+    "data/hamlet/*.parquet",
+    "data/town/*.csv",
+    "project/Makefile",
+    "project/*.yaml",
+    "project/*.tex",
+    "project/data/*.csv",
+)
 _REREAD_LINKS = 100_000
 
 
@@ -136,6 +146,8 @@ def _data_lines(guess: Guess, model: ProposedModel, nodes: str, edges: str) -> l
     ]
     if "group" in data:
         lines.append(f"  group: {inline(data['group'])}  # several networks, one set of parameters")
+    if "across_groups" in data:
+        lines.append("  across_groups: drop  # links between two networks: error | drop")
     if model.silent:
         lines.append(f"  # {model.silent:,} people name no one. If some were not asked, set nodes.respondent.")
     return lines
@@ -235,6 +247,10 @@ def _pooling_lines(model: ProposedModel) -> list[str]:
         return []
     intercepts = "network_intercepts: true  # networks differ in density; costs one coefficient each"
     lines = ["estimate:", f"  {intercepts}" if len(model.sizes) <= _MOST_INTERCEPTS else f"  # {intercepts}"]
+    if LogSize.keyword in model.terms:
+        lines[1] = (
+            "  # network_intercepts: true  # in place of log_size, if networks of one size differ much in density"
+        )
     if len(model.sizes) >= ENOUGH_CLUSTERS:
         lines.append("  variance: network  # allows for networks whose tastes differ")
     return lines

@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from netgame.commands.init.screening import (
     Candidate,
@@ -29,6 +30,7 @@ from netgame.data.spelling import family, fold
 from netgame.data.table import VERTEX
 from netgame.errors import InputError
 from netgame.model.network import link_ends
+from netgame.model.terms.covariates import LogSize
 
 _MADE_FROM_LINKS = re.compile(
     r"(weighted.?)?((in|out).?degree)|.*(centrality|betweenness|closeness.?cent|pagerank|modularity|eccentricity).*"
@@ -41,6 +43,11 @@ _MOST_DROPPED = 0.05
 _MOST_MISSING = 0.6
 _ORDER_OF_TERMS = ("same", "absdiff", "pair", "sender", "receiver")
 _IS_A_DEGREE = 0.98
+# What it takes to measure a network's size or make-up: so many networks, with these standard deviations between them.
+_FEWEST_NETWORKS = 10
+_SPREAD_OF_LOG_SIZE = 0.1
+_SPREAD_OF_A_SHARE = 0.05
+_MOST_LEVELS_FOR_A_SHARE = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +125,7 @@ def choose_model(guess: Guess) -> ProposedModel:
     degrees = guess.ties.out_degrees[guess.asked]
     return ProposedModel(
         traits=used,
-        terms=_terms(chosen, pairs, has_missing_level=missing == "level"),
+        terms=_terms(chosen, pairs, has_missing_level=missing == "level") + _terms_of_the_make_up(chosen, guess.groups),
         predicts=predicts,
         missing=missing if lacking.any() else "error",
         left_out={name: left_out[name] for name in guess.spare_columns if name not in taken},
@@ -214,6 +221,20 @@ def _terms(chosen: list[Candidate], pairs: Pairs, *, has_missing_level: bool) ->
         if has_missing_level and candidate.term.startswith("same(") and both_missing(candidate.trait, pairs):
             terms.append(f"same({candidate.trait.name}={MISSING_LEVEL})")
     return terms
+
+
+def _terms_of_the_make_up(chosen: list[Candidate], groups: Array) -> list[str]:
+    """`share` for each `same`, and `log_size`, where the networks differ enough to measure them."""
+    sizes = np.bincount(groups)
+    if len(sizes) < _FEWEST_NETWORKS or not chosen:
+        return []
+    terms = []
+    for trait in (candidate.trait for candidate in chosen if candidate.term == f"same({candidate.trait.name})"):
+        shares = pd.crosstab(groups, trait.values, normalize="index")
+        spread = np.sqrt(shares.var() @ shares.mean())
+        if shares.shape[1] <= _MOST_LEVELS_FOR_A_SHARE and spread >= _SPREAD_OF_A_SHARE:
+            terms.append(f"share({trait.name})")
+    return terms + [LogSize.keyword] * bool(np.log(sizes - 1).std() >= _SPREAD_OF_LOG_SIZE)
 
 
 def _reason(trait: NodeTrait, offered: list[Candidate], chosen: list[Candidate], room: _Room) -> str:

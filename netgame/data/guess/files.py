@@ -24,6 +24,7 @@ from netgame.data.roll import read_roll, said_yes
 from netgame.data.spelling import fold, is_number
 from netgame.data.table import InputTable
 from netgame.errors import InputError, counted, listing
+from netgame.model.network import link_ends
 from netgame.model.population import SMALLEST
 from netgame.notices import Notice
 
@@ -201,7 +202,14 @@ def _find_networks(guess: Guess) -> None:
     guess.asked = guess.asked[rows]
     if is_kept.sum() > 1:
         guess.data["group"] = name
-        guess.remarks.append(f"No link crosses '{name}': its {is_kept.sum():,} networks share one set of parameters.")
+        sources, targets = link_ends(guess.ties.keys)
+        is_within = guess.groups[sources] == guess.groups[targets]
+        crossing = "No link crosses"
+        if not is_within.all():
+            guess.data["across_groups"] = "drop"
+            guess.ties = Ties.between(sources[is_within], targets[is_within], guess.ties.people)
+            crossing = f"Only {counted((~is_within).sum(), 'link')}, which will be dropped, cross"
+        guess.remarks.append(f"{crossing} '{name}': its {is_kept.sum():,} networks share one set of parameters.")
     if not is_kept.all():
         kept = in_order([value for value, wanted in zip(column.values, is_kept, strict=True) if wanted])
         guess.data["nodes"].setdefault("where", {})[name] = kept

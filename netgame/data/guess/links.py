@@ -148,6 +148,9 @@ _FEW_LINKS = 10
 _RETURNED_BY_CHANCE = 3
 _FEW_PEOPLE = 5
 _MOST_ANSWERS = 3  # Yes, no and a blank.
+_MOST_ACROSS = 0.05  # The share of links that may join two networks.
+_MOST_BY_CHANCE = 0.3  # The share of links that chance would keep within them.
+_FEWEST_IN_A_PLACE = 10
 _UNLIKELY = 1e-4
 
 
@@ -217,20 +220,24 @@ def sign_of_mutual_ties(ties: Ties, groups: Array) -> str | None:
 
 
 def separate_networks(nodes: InputTable, names: Iterable[str], ties: Ties) -> tuple[str, CodedColumn] | None:
-    """The column with the most groups that no link crosses, whatever its name."""
+    """The column with the most groups that no link crosses, or that are many and hold nearly all the links."""
     sources, targets = ties.sample
     found = []
     for name in names if len(sources) >= _FEW_LINKS else []:
         with suppress(InputError, TypeError, ValueError):
             values = nodes.frame[name].array
-            if not np.all(values.take(sources[:_FEW_LINKS]) == values.take(targets[:_FEW_LINKS])):
+            if np.mean(values.take(sources[:_FEW_LINKS]) == values.take(targets[:_FEW_LINKS])) < 1 / 2:
                 continue
             column = nodes.column(name)
-            all_sources, all_targets = link_ends(ties.keys)
-            if column.codes.min() < 0 or (column.codes[all_sources] != column.codes[all_targets]).any():
+            if column.codes.min() < 0:
                 continue
-            same_by_chance = ((np.bincount(column.codes) / len(nodes)) ** 2).sum()
-            if same_by_chance ** len(sources) < _UNLIKELY:
+            all_sources, all_targets = link_ends(ties.keys)
+            across = np.mean(column.codes[all_sources] != column.codes[all_targets])
+            sizes = np.bincount(column.codes)
+            same_by_chance = ((sizes / len(nodes)) ** 2).sum()
+            # Strong homophily keeps nearly all links within two or three levels, and within households.
+            are_places = same_by_chance <= _MOST_BY_CHANCE and np.median(sizes) >= _FEWEST_IN_A_PLACE
+            if across <= _MOST_ACROSS * are_places and same_by_chance ** len(sources) < _UNLIKELY:
                 found.append((name, column))
     return max(found, key=lambda named: len(named[1].values), default=None)
 

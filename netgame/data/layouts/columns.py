@@ -12,7 +12,7 @@ import pandas as pd
 
 from netgame.common.arrays import Array
 from netgame.config.base import canonical
-from netgame.config.data import EdgeFile
+from netgame.config.data import Condition, EdgeFile, Filter
 from netgame.data.covariates import in_order
 from netgame.data.dyads import Dyads, Reading
 from netgame.data.ids import IdSet
@@ -331,7 +331,7 @@ def other_columns(table: InputTable, taken: set[str]) -> list[str]:
     return [name for name in table.plain_names if name not in taken]
 
 
-def _inherited_filter(table: InputTable, reading: Reading) -> dict[str, list[str]]:
+def _inherited_filter(table: InputTable, reading: Reading) -> dict[str, Filter]:
     """Where the node filter picks one of several networks that reuse ids, it must pick the links too."""
     roll = reading.directory.roll
     shared = {name: values for name, values in reading.data.nodes.where.items() if table.find(name) is not None}
@@ -340,7 +340,13 @@ def _inherited_filter(table: InputTable, reading: Reading) -> dict[str, list[str
     codes = roll.whole.ids(roll.id_column).codes
     if not np.isin(codes[roll.selected], codes[~roll.selected]).any():
         return {}
-    return {name: [_as_labelled_in(table, name, value, reading) for value in shared[name]] for name in shared}
+
+    def translated(name: str, wanted: Filter) -> Filter:
+        if isinstance(wanted, Condition):
+            return wanted.model_copy(update={"excluded": translated(name, wanted.excluded)})
+        return [_as_labelled_in(table, name, value, reading) for value in wanted]
+
+    return {name: translated(name, wanted) for name, wanted in shared.items()}
 
 
 def _as_labelled_in(table: InputTable, name: str, value: str, reading: Reading) -> str:

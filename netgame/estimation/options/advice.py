@@ -3,9 +3,10 @@
 Advice moves one way, toward the recommended model or toward fewer terms, so following it cannot go in a circle.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 from netgame.errors import listing
 from netgame.estimation.options import rules
@@ -22,6 +23,7 @@ class Revision(Advice):
     """Advice that is more than a few settings. Where it does not apply, `revise` changes nothing."""
 
     revise: Callable[[Options], Options] | None = None
+    omitted: tuple[str, ...] = ()  # The terms, if the advice is to leave some out.
 
 
 def followed(advice: Advice, options: Options) -> Options | None:
@@ -113,7 +115,7 @@ def _omitting(names: tuple[str, ...], options: Options) -> Options:
 
 
 def without(*names: str) -> Advice:
-    return Revision(f"Leave out {listing(names)}.", revise=partial(_omitting, names))
+    return Revision(f"Leave out {listing(names)}.", revise=partial(_omitting, names), omitted=names)
 
 
 RECOMMENDED_MODEL = Revision(
@@ -133,3 +135,18 @@ BIAS_CORRECTION = Advice("Set 'bias_correction: true'.", {"bias_correction": Tru
 POPULATION_PROBABILITIES = Advice("Set 'probabilities: population'.", {"probabilities": "population"})
 LOCAL_RESPONSE = Advice("Set 'estimate.response: local'.", {"response": "local"})
 AFTER_NO_MATCH = (RECOMMENDED_MODEL, FEWER_SPILLOVERS)
+
+
+_BY_TEXT = {each.text: each for each in list(globals().values()) if isinstance(each, Advice)}
+
+
+def as_data(advice: Advice) -> dict[str, Any]:
+    """The advice in a form that a stored fit can hold."""
+    return {"text": advice.text, "settings": dict(advice.settings), "omitted": list(getattr(advice, "omitted", ()))}
+
+
+def from_data(stored: Mapping[str, Any]) -> Advice:
+    """The advice that `as_data` stored."""
+    if stored["omitted"]:
+        return without(*stored["omitted"])
+    return _BY_TEXT.get(stored["text"]) or Advice(stored["text"], stored["settings"])

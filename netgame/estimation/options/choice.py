@@ -11,7 +11,7 @@ from netgame.model.formula import AnyCovariate, parse_term, squeezed
 from netgame.model.game import Model
 from netgame.model.population import Population
 from netgame.model.sample import Grouping, grouping_for
-from netgame.model.shocks import Shocks
+from netgame.model.shocks import SHOCKS
 from netgame.model.terms.base import Spillover, Term
 from netgame.simulation.dependence import coefficients_of
 
@@ -104,9 +104,11 @@ class Options:
     def stream(self, position: int) -> int:
         """The random stream of the column at this position.
 
-        Simulated columns share one, so that they compare closely.
+        Columns share one, so that they compare closely and a new column moves no other. The two kinds of smooth fit
+        whose estimates are simulated have kept one each since the first release.
         """
-        return 0 if self["method"] == "simulated" else position
+        has_its_own = self["method"] != "simulated" and (self["probabilities"] == "finite" or self["bias_correction"])
+        return position if has_its_own else 0
 
     @property
     def settings(self) -> EstimatorSettings:
@@ -123,9 +125,9 @@ class Options:
         grouping = grouping_for(self.terms, populations, by_own_covariates=by_own_covariates)
         return replace(grouping, individual=self.is_individual)
 
-    def model(self, shocks: Shocks) -> Model:
+    def model(self) -> Model:
         terms = (*self.terms, *coefficients_of(self["dependence"], self.facts.directed))
-        return Model(terms, shocks, self.facts.directed, self["max_links"], self["circle_size"])
+        return Model(terms, SHOCKS[self["shocks"]], self.facts.directed, self["max_links"], self["circle_size"])
 
 
 def may_be_simulated(estimate: Mapping[str, Any]) -> bool:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from netgame.common import limits
 from netgame.config import syntax
 from netgame.estimation.options.choice import Options, config_key
+from netgame.model.terms.covariates import LogSize, Share
 from netgame.model.terms.spillovers import CyclicSupport, OutwardSupport, Reciprocity, is_plain_own_degree
 from netgame.simulation.dependence import kinds
 
@@ -39,6 +40,15 @@ def _estimated(options: Options) -> list:
 def _scaled_spillovers(options: Options) -> list:
     """Those whose statistic depends on the number of people."""
     return [term for term in options.spillovers if not isinstance(term, Reciprocity)]
+
+
+def _of_the_make_up(options: Options) -> list:
+    """The terms to estimate that only a comparison of networks can measure."""
+    return [term for term in options.terms if isinstance(term, LogSize | Share) and term.name not in options["fixed"]]
+
+
+def _without_the_make_up(options: Options) -> Options:
+    return options.omitting(*(term.name for term in _of_the_make_up(options)))
 
 
 DIRECTED = Case("directed links", lambda options: options.facts.directed)
@@ -77,6 +87,8 @@ NO_OUTWARD_SUPPORT = Case(
 )
 OWN_DEGREE = Case("own_degree", lambda options: any(map(is_plain_own_degree, options.terms)))
 CYCLIC_SUPPORT = Case("cyclic_support", lambda options: any(isinstance(term, CyclicSupport) for term in options.terms))
+LOG_SIZE = Case("log_size", lambda options: any(isinstance(term, LogSize) for term in _of_the_make_up(options)))
+MAKE_UP_TERM = Case("log_size or share()", _of_the_make_up)
 FIXED_CONSTANT = Case("a fixed constant", lambda options: "constant" in options["fixed"] and options.facts.networks > 1)
 NOTHING_OMITTED = Case("none of those terms", lambda options: options["omit"] and options.terms == options.listed)
 
@@ -214,6 +226,21 @@ REFUSALS = (
         "it has no statistic for that term",
         _without_cycles,
         binds_games=True,
+    ),
+    Refusal(
+        "networks",
+        ("pooled", "separate"),
+        ONE_NETWORK & MAKE_UP_TERM,
+        "they compare several networks",
+        _without_the_make_up,
+    ),
+    Refusal("networks", ("separate",), MAKE_UP_TERM, "they compare several networks", _without_the_make_up),
+    Refusal(
+        "network_intercepts",
+        (True,),
+        LOG_SIZE,
+        "each network's constant takes up its size",
+        {"network_intercepts": None},
     ),
     Refusal("dependence", ANY, EFFECTS & OWN_DEGREE, "both widen the out-degrees", _with_sociability),
     Refusal("moments", ("links",), SIMULATED, "they match pair statistics too", {"moments": None}),

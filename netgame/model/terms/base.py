@@ -1,6 +1,7 @@
 """What every term of utility provides. The Method page gives the formulas."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import ClassVar
 
@@ -9,6 +10,8 @@ import numpy as np
 from netgame.common.arrays import Array, positive
 from netgame.model.interaction import Interaction
 from netgame.model.population import Covariate, PairCovariate, Population
+
+Labeller = Callable[[str, str], str]
 
 
 @dataclass(frozen=True)
@@ -34,9 +37,16 @@ class Term(ABC):
     def name(self) -> str:
         return f"{self.keyword}({self.argument})" if self.argument else self.keyword
 
+    def wording(self, label_of: Labeller) -> list[str]:
+        """The pieces of its label in a table.
+
+        `label_of(name, usual)` gives the user's word for a covariate or a level.
+        """
+        return [self.title]
+
     @property
     def label(self) -> str:
-        return self.title
+        return "".join(self.wording(lambda _, usual: usual))
 
     @abstractmethod
     def statistic(self, population: Population, links: Array) -> Interaction:
@@ -103,9 +113,8 @@ class Dependence(Term):
     def name(self) -> str:
         return self.identifier
 
-    @property
-    def label(self) -> str:
-        return self.description
+    def wording(self, label_of: Labeller) -> list[str]:
+        return [self.description]
 
     def statistic(self, population: Population, links: Array) -> Array:
         return np.broadcast_to(0.0, (population.types,) * 2)

@@ -9,7 +9,9 @@ import numpy as np
 
 from netgame.common.arrays import Array
 from netgame.model.population import Covariate, PairCovariate, Population
-from netgame.model.terms.base import Term
+from netgame.model.terms.base import Labeller, Term
+
+MAKE_UP = "Size and make-up of the network"
 
 
 class Constant(Term):
@@ -40,10 +42,10 @@ class CovariateTerm(Term):
     def argument(self) -> str:
         return self.covariate.name + ("" if self.level is None else f"={self.level}")
 
-    @property
-    def label(self) -> str:
-        name = getattr(self.covariate, "formula", "") or self.covariate.name
-        return f"{self.title} {name}" + ("" if self.level is None else f": {self.level}")
+    def wording(self, label_of: Labeller) -> list[str]:
+        name = self.covariate.name
+        words = [f"{self.title} ", label_of(name, getattr(self.covariate, "formula", "") or name)]
+        return words if self.level is None else [*words, ": ", label_of(self.argument, self.level)]
 
     @abstractmethod
     def at(self, population: Population, senders: Array, receivers: Array) -> Array:
@@ -84,6 +86,35 @@ class Distance(CovariateTerm):
     def at(self, population: Population, senders: Array, receivers: Array) -> Array:
         values = population.values_of(self.covariate)
         return np.abs(values[senders] - values[receivers])
+
+
+class Share(CovariateTerm):
+    """The share of the others in the network who have the sender's level.
+
+    Beside `same`, it lets people who are alike replace other friends, and not only add to them.
+    """
+
+    keyword = "share"
+    title = "Share of others with the same"
+    group = MAKE_UP
+    change = "from none of them to all"
+    binary = True
+
+    def at(self, population: Population, senders: Array, receivers: Array) -> Array:
+        codes = population.codes_of(self.covariate)
+        alike = np.bincount(codes, population.counts)[codes] - population.own
+        return alike[senders] / population.others(1)
+
+
+class LogSize(Term):
+    """log(n - 1), so that one fit serves networks of any size."""
+
+    keyword = "log_size"
+    title = "Log of the network's size"
+    group = MAKE_UP
+
+    def statistic(self, population: Population, links: Array) -> Array:
+        return np.broadcast_to(np.log(population.others(1)), (population.types,) * 2)
 
 
 class Levelled(CovariateTerm):
@@ -147,7 +178,7 @@ class Product(Term):
     keyword = "product"
     title = "Products"
     group = "Interactions"
-    change = "one unit more, with its factors held"
+    change = "one unit more, or from 0 to 1, with its factors held"
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "_sorted", tuple(sorted(self.factors, key=lambda factor: factor.name)))
@@ -160,9 +191,13 @@ class Product(Term):
     def name(self) -> str:
         return " * ".join(factor.name for factor in self.factors)
 
+    def wording(self, label_of: Labeller) -> list[str]:
+        return [piece for factor in self.factors for piece in (" \u00d7 ", *factor.wording(label_of))][1:]
+
     @property
-    def label(self) -> str:
-        return " \u00d7 ".join(factor.label for factor in self.factors)
+    def is_binary(self) -> bool:
+        """Whether all its factors are 0 or 1."""
+        return all(factor.level is not None or isinstance(factor, Same) for factor in self.factors)
 
     def statistic(self, population: Population, links: Array) -> Array:
         return np.asarray(prod(factor.statistic(population, links) for factor in self.factors))
@@ -175,7 +210,7 @@ def factors_of(term: Term) -> tuple[CovariateTerm, ...]:
     return (term,) if isinstance(term, CovariateTerm) else ()
 
 
-COVARIATE_TERMS: tuple[type[CovariateTerm], ...] = (Same, Distance, Sender, Receiver, Pair)
+COVARIATE_TERMS: tuple[type[CovariateTerm], ...] = (Same, Distance, Share, Sender, Receiver, Pair)
 
 
 def family_name(term: CovariateTerm) -> str:

@@ -10,7 +10,7 @@ from netgame.common.arrays import Array
 from netgame.model.arrays import matrix_product, symmetric_product
 from netgame.model.interaction import Interaction, apply
 from netgame.model.population import Covariate, Population
-from netgame.model.terms.base import Spillover, Term, given_proposal, shared
+from netgame.model.terms.base import Labeller, Spillover, Term, given_proposal, shared
 
 # Spillovers that add to one link's value, whatever the sender's other links are.
 
@@ -115,10 +115,11 @@ class Nonseparable(Spillover):
     def argument(self) -> str:
         return ", ".join(filter(None, [self.form, f"same={self.same.name}" if self.same else ""]))
 
-    @property
-    def label(self) -> str:
-        details = ", ".join(filter(None, [self.form, f"same {self.same.name}" if self.same else ""]))
-        return f"{self.title} ({details})" if details else self.title
+    def wording(self, label_of: Labeller) -> list[str]:
+        details = [self.form] if self.form else []
+        if self.same:
+            details += [", " * bool(details) + "same ", label_of(self.same.name, self.same.name)]
+        return [f"{self.title} (", *details, ")"] if details else [self.title]
 
     @abstractmethod
     def connection(self, population: Population, links: Array) -> Interaction:

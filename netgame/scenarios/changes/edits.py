@@ -55,6 +55,9 @@ def read_pair_file(
     directory = _directory(ids, start)
     expected = [*expected_names(change), *expected_names(fitted), change.column or fitted.column or name]
     table = in_this_network(open_file(change, expected, directory.knows, notices), change, start, notices)
+    nothing_new = NewValues(table.label, np.full((len(ids), len(ids)), np.nan))
+    if start.is_one_of_many and not len(table):
+        return nothing_new
     rule = _with_the_fits_keys(change, fitted, covariate, table)
     read: list[Notice] = []
     listed = _listed(name, rule, table, directory, start, read)
@@ -63,6 +66,8 @@ def read_pair_file(
     if listed.dyads.layout == "matrix":
         _refuse_unlabelled(listed, name, rule, table, ids, start)
     if not len(listed.dyads) and change.absent is None:
+        if start.is_one_of_many:
+            return nothing_new
         raise InputError(f"{table.label} lists no pair of two people in this network.")
     values = _matrix(listed, len(ids), symmetric=rule.symmetric)
     if change.absent is not None:
@@ -291,14 +296,13 @@ def under(key: str, notices: list[Notice]) -> Iterator[list[Notice]]:
     notices += [notice.about(key) for notice in found]
 
 
-def edit_people(key: str, settings: ScenarioSettings, start: Start, notices: list[Notice]) -> Edited:
-    """The people after a scenario's changes. `key` is its place in the config.
+def edit_people(key: str, settings: ScenarioSettings, start: Start, notices: list[Notice]) -> list[Edited]:
+    """Each network's people after a scenario's changes. `key` is its place in the config.
 
     Every `where` sees the fit's levels, so two rules can swap them.
     """
-    unchanged = Edited(None, None, start.ids)
     if not settings.edits_people:
-        return unchanged
+        return [Edited(None, None, start.only(name).ids) for name in start.networks]
     draft = Draft(start)
     for position, change in enumerate(settings.people):
         with under(f"{key}.people" + (f".{position}" if len(settings.people) > 1 else ""), notices) as found:
@@ -309,22 +313,32 @@ def edit_people(key: str, settings: ScenarioSettings, start: Start, notices: lis
     if settings.add is not None:
         with under(f"{key}.add", notices) as found:
             draft.add(open_people(settings.add, start, found), found)
-    with under(key, notices):
+
+    drafts = [draft.of_network(position) for position in range(len(start.networks))]
+    edited, changed = zip(*(_edited(key, settings, own, notices) for own in drafts), strict=True)
+    covariates = list(dict.fromkeys(covariate for own in changed for covariate in own))
+    if all(own.has_the_same_people for own in drafts) and not any(each in start.used for each in covariates):
+        subject = f"only {listing(c.name for c in covariates)}, which this specification does not use"
+        message = f"its rules and files change {subject if covariates else 'no value'}."
+        notices.append(Notice("no_effect", message).about(key))
+    return list(edited)
+
+
+def _edited(
+    key: str, settings: ScenarioSettings, draft: Draft, notices: list[Notice]
+) -> tuple[Edited, list[Covariate | PairCovariate]]:
+    """One network's people as its draft has them, and the covariates whose values have changed."""
+    start = draft.start
+    with under(f"{key}, network {start.networks[0]}" if start.is_one_of_many else key, notices):
         _check_size(draft)
     people = _population(draft, _pair_covariates(key, settings, draft, notices))
-
     changed = _changed_covariates(people, draft)
-    is_same_size = draft.stays.all() and draft.size == start.population.size
-    with under(key, notices) as found:
-        found += _left_out(people, start)
-        if is_same_size and not any(covariate in start.used for covariate in changed):
-            subject = f"only {listing(c.name for c in changed)}, which this specification does not use"
-            found.append(Notice("no_effect", f"its rules and files change {subject if changed else 'no value'}."))
-    if is_same_size and not changed:
-        return unchanged
+    notices += [notice.about(key) for notice in _left_out(people, start)]
+    if draft.has_the_same_people and not changed:
+        return Edited(None, None, start.ids), changed
     origins = np.flatnonzero(draft.stays)
-    origins[origins >= start.population.size] = NEWCOMER
-    return Edited(people, origins, None if draft.ids is None else draft.ids[draft.stays])
+    origins[origins >= start.size] = NEWCOMER
+    return Edited(people, origins, None if draft.ids is None else draft.ids[draft.stays]), changed
 
 
 def _change(change: PeopleChange, draft: Draft, notices: list[Notice]) -> None:
@@ -332,7 +346,7 @@ def _change(change: PeopleChange, draft: Draft, notices: list[Notice]) -> None:
         draft.set_values(by_rule(change, draft.start, notices), change.set, notices)
         return
     people, listed = in_file(change, draft.start, notices)
-    if not (listed.headings or change.set):
+    if not (listed.headings or change.set or listed.group_column or listed.destination_column):
         raise InputError(f"{listed.table.label} has only ids. Add the columns that change, or give them with 'set'.")
     draft.read_columns(people, listed, notices)
     draft.set_values(people, change.set, notices)

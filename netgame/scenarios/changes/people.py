@@ -1,18 +1,22 @@
 """A scenario's people while they are changed: whom a rule means, and whether the fit covers their levels."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from netgame.common.arrays import Array
 from netgame.config.base import spelt_as
+from netgame.config.data import Condition, Filter, in_words
 from netgame.config.schema import Selection
 from netgame.data.nodes import MISSING_LEVEL
 from netgame.data.spelling import fold, is_number
+from netgame.data.table import in_range
 from netgame.errors import InputError, counted, listing, shorten, suggest
 from netgame.model.population import Covariate, PairCovariate, Population
 from netgame.model.terms.base import Term
-from netgame.model.terms.covariates import factors_of
+from netgame.model.terms.covariates import Distance, LogSize, Same, factors_of
 from netgame.notices import Notice
 from netgame.scenarios.changes.start import (
     BLANK,
@@ -32,10 +36,11 @@ class Draft:
     """Each array has the fit's people, even those who leave, and then the newcomers."""
 
     def __init__(self, start: Start) -> None:
-        size = start.population.size
+        size = start.size
         self.start = start
         self.ids = start.ids
         self.stays = np.ones(size, dtype=bool)
+        self.network_of = start.network_of.copy()
         self.covariates = dict(start.covariates)
         self.codes = {name: start.codes(name) for name in start.covariates}
         # The new values of each column behind `between`, by its folded name. NaN is no new value.
@@ -45,13 +50,50 @@ class Draft:
     def size(self) -> int:
         return len(self.stays)
 
+    @property
+    def has_the_same_people(self) -> bool:
+        return bool(self.stays.all()) and self.size == self.start.size
+
     def called(self, person: int) -> str:
-        fitted = self.start.population.size
+        fitted = self.start.size
         if self.ids is not None:
             return str(self.ids[person])
         return f"person {person}" if person < fitted else f"newcomer {person - fitted + 1}"
 
+    def of_network(self, position: int) -> "Draft":
+        """One network's draft. Those who move into it are its newcomers, and those who move out leave it."""
+        if len(self.start.networks) == 1:
+            return self
+        was_here = np.flatnonzero(self.start.network_of == position)
+        is_here = self.stays & (self.network_of == position)
+        people = np.concatenate([was_here, np.setdiff1d(np.flatnonzero(is_here), was_here)])
+        own = Draft(self.start.only(self.start.networks[position]))
+        own.stays = is_here[people]
+        own.covariates = self.covariates
+        own.codes = {name: codes[people] for name, codes in self.codes.items()}
+        own.coordinates = {name: self._placed(name)[people] for name in self.coordinates}
+        if self.ids is not None:
+            own.ids = self.ids[people]
+            for place in np.flatnonzero(pd.Index(own.ids).duplicated()):  # An arrival has the id of someone here.
+                origin = (
+                    self.start.networks[self.start.network_of[people[place]]]
+                    if people[place] < self.start.size
+                    else "new"
+                )
+                own.ids[place] = f"{own.ids[place]} ({origin})"
+        return own
+
+    def _placed(self, name: str) -> Array:
+        """[person]: a column behind `between`, with the fit's value wherever there is no new one."""
+        values = self.coordinates[name].copy()
+        if (fitted := self.start.coordinates(self.start.columns[name])) is not None:
+            values[: len(fitted)] = np.where(np.isnan(values[: len(fitted)]), fitted, values[: len(fitted)])
+        return values
+
     def set_values(self, people: Array, values: dict[str, str], notices: list[Notice]) -> None:
+        for key in filter(self.start.is_group, values):
+            self.network_of[people] = self.start.positions([values[key]])
+        values = {key: value for key, value in values.items() if not self.start.is_group(key)}
         columns = [self.start.require_column(key) for key in values]
         _refuse_repeats(list(values), columns)
         for (key, value), column in zip(values.items(), columns, strict=True):
@@ -59,6 +101,9 @@ class Draft:
 
     def read_columns(self, people: Array, listed: PeopleTable, notices: list[Notice]) -> None:
         """`people` follows the file's rows. A cell without a value changes nothing."""
+        if heading := listed.destination_column or listed.group_column:
+            networks = listed.networks(heading, self.start)
+            self.network_of[people] = np.where(networks == BLANK, self.network_of[people], networks)
         columns = [self.start.columns.get(fold(name)) or self.start.require_column(name) for name in listed.headings]
         _refuse_repeats(listed.headings, columns)
         for heading, column in zip(listed.headings, columns, strict=True):
@@ -87,7 +132,13 @@ class Draft:
         self.stays = np.append(self.stays, np.ones(count, dtype=bool))
         self.codes = {name: np.append(codes, np.full(count, BLANK)) for name, codes in self.codes.items()}
         self.coordinates = {name: np.append(old, np.full(count, np.nan)) for name, old in self.coordinates.items()}
+        self.network_of = np.append(self.network_of, np.full(count, 0 if len(self.start.networks) == 1 else BLANK))
         self.read_columns(newcomers, listed, notices)
+        if (self.network_of == BLANK).any():
+            raise InputError(
+                f"{listed.table.label}: every newcomer needs a network, in the column "
+                f"'{self.start.node_columns.group}'."
+            )
         for name in self.covariates:
             self._check_newcomers_have(name, newcomers, listed)
         if listed.unused:
@@ -95,8 +146,8 @@ class Draft:
             notices.append(Notice("unused_column", message))
 
     def _new_ids(self, listed: PeopleTable) -> Array:
-        ids = listed.ids()
-        if (is_taken := self.start.numbers.get_indexer(ids) >= 0).any():
+        ids = listed.ids(may_repeat=self.start.ids_repeat)
+        if not self.start.ids_repeat and (is_taken := pd.Index(ids).isin(self.start.numbers)).any():
             row = int(is_taken.argmax())
             raise InputError(
                 f"{listed.table.place(row)}: the id '{ids[row]}' is taken by someone in the fit. Give the newcomer "
@@ -134,14 +185,21 @@ def _refuse_repeats(names: Sequence[str], columns: list[NodeColumn]) -> None:
 
 def by_rule(selection: Selection, start: Start, notices: list[Notice]) -> Array:
     """The numbers of those who meet every condition. Without any, that is everyone."""
-    chosen = np.ones(start.population.size, dtype=bool)
-    if selection.ids:
+    chosen = np.ones(start.size, dtype=bool)
+    if selection.ids and start.ids_repeat:
+        if not any(map(start.is_group, selection.where)):
+            raise InputError(
+                f"ids repeat across the networks. Say which is meant, with 'where: "
+                f"{{{start.node_columns.group}: ...}}'."
+            )
+        chosen = start.numbers.isin(selection.ids)
+    elif selection.ids:
         chosen[:] = False
         chosen[_numbers(np.array(selection.ids, dtype=object), start, lambda row: "")] = True
     for key, values in selection.where.items():
-        chosen &= _having(key, values, start, notices)
+        chosen &= _meeting(key, values, start, notices)
     if not chosen.any():
-        conditions = " and ".join(f"{key} {listing(values)}" for key, values in selection.where.items())
+        conditions = " and ".join(f"{key} {in_words(values)}" for key, values in selection.where.items())
         among = "of these ids" if selection.ids else "in this network"
         raise InputError(f"'where' matches no one: nobody {among} has {conditions}.")
     return np.flatnonzero(chosen)
@@ -152,6 +210,8 @@ def in_file(selection: Selection, start: Start, notices: list[Notice]) -> tuple[
     start.require_ids()
     listed = open_people(selection, start, notices)
     listed.refuse_unused(start)
+    if start.ids_repeat:
+        return _in_their_networks(listed, start), listed
     ids = listed.ids()
     is_outside = start.outsiders.get_indexer(ids) >= 0
     if is_outside.any() and not is_outside.all():
@@ -162,7 +222,48 @@ def in_file(selection: Selection, start: Start, notices: list[Notice]) -> tuple[
         notices.append(Notice("skipped_rows", message))
         listed = listed.subset(~is_outside)
         ids = ids[~is_outside]
-    return _numbers(ids, start, lambda row: f"{listed.table.place(row)}: "), listed
+    return _numbers(ids, start, partial(_row_of, listed)), listed
+
+
+def _in_their_networks(listed: PeopleTable, start: Start) -> Array:
+    """The numbers of those whom a file lists by network and id, where ids repeat across networks."""
+    group = start.node_columns.group
+    networks = None if listed.group_column is None else listed.networks(listed.group_column, start)
+    if networks is None or (networks == BLANK).any():
+        raise InputError(
+            f"{listed.table.label}: ids repeat across the networks, so each row needs its '{group}'. To move someone, "
+            f"add the column 'new_{group}'."
+        )
+    numbers = np.empty(len(networks), dtype=int)
+    for position in np.unique(networks):
+        own = listed.subset(networks == position)
+        found = _numbers(own.ids(), start.only(start.networks[position]), partial(_row_of, own))
+        numbers[networks == position] = found + np.searchsorted(start.network_of, position)
+    return numbers
+
+
+def _row_of(listed: PeopleTable, row: int) -> str:
+    return f"{listed.table.place(row)}: "
+
+
+def _meeting(key: str, wanted: Filter, start: Start, notices: list[Notice]) -> Array:
+    """[person]: whether they meet one condition of a `where`."""
+    if not isinstance(wanted, Condition):
+        return _having(key, wanted, start, notices)
+    chosen = ~_having(key, wanted.excluded, start, notices) if wanted.excluded else np.ones(start.size, dtype=bool)
+    if wanted.low is None and wanted.high is None:
+        return chosen
+    values = (
+        np.array(start.networks)[start.network_of]
+        if start.is_group(key)
+        else start.coordinates(start.require_column(key))
+    )
+    inside = [] if values is None else [in_range(str(value), wanted) for value in values]
+    if not inside or None in inside:
+        raise InputError(
+            f"the run holds the levels of '{key}', and no numbers to compare with a range. List the levels."
+        )
+    return chosen & np.array(inside)
 
 
 def _numbers(ids: Array, start: Start, place: Callable[[int], str]) -> Array:
@@ -187,6 +288,8 @@ def _numbers(ids: Array, start: Start, place: Callable[[int], str]) -> Array:
 
 def _having(key: str, values: list[str], start: Start, notices: list[Notice]) -> Array:
     """[person]: whether the fit has one of these values for them."""
+    if start.is_group(key):
+        return np.isin(start.network_of, start.positions(values))
     column = start.require_column(key)
     name = start.covariate_called(key) or next(iter(column.types), None)
     if name is None:
@@ -195,7 +298,7 @@ def _having(key: str, values: list[str], start: Start, notices: list[Notice]) ->
         raise InputError(f"the column '{key}' makes {listing(column.types)}. Name one of those in 'where'.")
     covariate = start.covariates[name]
     is_exact = bool(column.pairs) and start.coordinates(column) is not None
-    chosen = np.zeros(start.population.size, dtype=bool)
+    chosen = np.zeros(start.size, dtype=bool)
     codes = []
     for value in values:
         if value in covariate.levels and start.covariate_called(key):
@@ -290,3 +393,19 @@ def _present(population: Population, covariate: Covariate | PairCovariate) -> li
     if covariate.levels:
         return [covariate.levels[code] for code in np.unique(values)]
     return [f"{value:.10g}" for value in {values.min(), values.max()}]
+
+
+def unmeasured_make_up(people: Population, fitted: Population, terms: Sequence[Term]) -> list[str]:
+    """The terms that the model would need, and lacks, to say what these people's numbers do to their links."""
+    names = {term.name for term in terms}
+    wanted = [LogSize.keyword] * (people.size != fitted.size)
+    alike = {
+        factor.covariate.name for term in terms for factor in factors_of(term) if isinstance(factor, Same | Distance)
+    }
+    for new, old in ((new, old) for new in people.covariates for old in fitted.covariates if new.name == old.name):
+        after, before = (
+            np.bincount(own.codes_of(covariate), own.counts, len(new.levels)) / own.size
+            for own, covariate in ((people, new), (fitted, old))
+        )
+        wanted += [f"share({new.name})"] * (new.name in alike and not np.allclose(after, before))
+    return [name for name in wanted if name not in names]

@@ -26,3 +26,11 @@ class Scenario:
     parameters: dict[str, float]
     shift: dict[str, float]
     holds_degree: bool
+
+    @property
+    def changes_something(self) -> bool:
+        return self.people is not None or bool(self.parameters or self.shift)
+
+    @property
+    def changes_tastes(self) -> bool:
+        return bool(self.parameters or self.shift or self.holds_degree)

@@ -1,6 +1,6 @@
 """The fitted people that a scenario starts from, and how its files and values are read against them."""
 
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,8 +9,9 @@ import pandas as pd
 
 from netgame.common.arrays import Array
 from netgame.config.base import canonical, spelt_as
-from netgame.config.data import Data, TypeRule
-from netgame.config.schema import NOT_STORED, Config, PeopleFile, ScenarioFile
+from netgame.config.data import Condition, Data, Filter, TypeRule, in_words
+from netgame.config.paths import NOT_STORED
+from netgame.config.schema import Config, PeopleFile, ScenarioFile
 from netgame.data.covariates import (
     Unplaced,
     bin_labels,
@@ -45,19 +46,53 @@ class NodeColumn:
 
 @dataclass(frozen=True, eq=False)
 class Start:
-    """The fitted network that every scenario starts from.
+    """The fitted networks that every scenario starts from, with their people numbered through.
 
-    `config` is the fit's. `used` are the covariates without which its specification cannot be played.
+    `config` is the fit's. `used` are the covariates without which its specification cannot be played. `is_separate`
+    says that each network was fitted by itself, and `is_one_of_many` that the scenario covers other networks too.
     """
 
     config: Config
-    network: str
+    networks: Sequence[str]
     sample: Sample
     used: Collection[Covariate | PairCovariate]
+    is_separate: bool = False
+    is_one_of_many: bool = False
+
+    def only(self, network: str) -> "Start":
+        """One of its networks."""
+        return self if len(self.networks) == 1 else replace(self, networks=[network], is_one_of_many=True)
 
     @cached_property
+    def populations(self) -> list[Population]:
+        return [self.sample.named(name).population for name in self.networks]
+
+    @property
     def population(self) -> Population:
-        return self.sample.named(self.network).population
+        """The first network's people. All the networks' have the same covariates."""
+        return self.populations[0]
+
+    @cached_property
+    def network_of(self) -> Array:
+        """[person]: the position of each one's network."""
+        return np.repeat(np.arange(len(self.networks)), [population.size for population in self.populations])
+
+    @property
+    def size(self) -> int:
+        return len(self.network_of)
+
+    def is_group(self, name: str) -> bool:
+        """Whether this is the column that says which network someone is in, in a scenario that covers several."""
+        return len(self.networks) > 1 and fold(name) == fold(self.node_columns.group or "")
+
+    def positions(self, networks: Iterable[str]) -> Array:
+        """The positions of the networks with these names."""
+        names = [spelt_as([name], self.networks)[0] for name in networks]
+        for name in set(names) - set(self.networks):
+            raise InputError(
+                f"the fit has no network '{shorten(name)}', and so no baseline for it. {suggest(name, self.networks)}"
+            )
+        return pd.Index(self.networks).get_indexer(names)
 
     @property
     def node_columns(self) -> NodeColumns:
@@ -70,12 +105,17 @@ class Start:
 
     def codes(self, name: str) -> Array:
         """[person]: the level of this covariate."""
-        return self.population.codes_of(self.covariates[name])[self.population.type_of]
+        return np.concatenate([own.codes_of(self.covariates[name])[own.type_of] for own in self.populations])
 
     @cached_property
     def ids(self) -> Array | None:
-        ids = self.sample.named(self.network).ids
-        return None if ids is None else np.asarray(ids, dtype=object)
+        ids = [self.sample.named(name).ids for name in self.networks]
+        return None if ids[0] is None else np.concatenate([np.asarray(own, dtype=object) for own in ids])
+
+    @cached_property
+    def ids_repeat(self) -> bool:
+        """Whether people in different networks have the same id."""
+        return self.ids is not None and not self.numbers.is_unique
 
     def require_ids(self) -> Array:
         if self.ids is None:
@@ -92,7 +132,10 @@ class Start:
         """The ids that the fit read, but that are in another network or were dropped."""
         ids = [] if self.sample.dropped is None else self.sample.dropped["id"].tolist()
         ids += [
-            name for other in self.sample if other.name != self.network and other.ids is not None for name in other.ids
+            name
+            for other in self.sample
+            if other.name not in self.networks and other.ids is not None
+            for name in other.ids
         ]
         return pd.Index(ids, dtype=object).difference(self.numbers, sort=False)
 
@@ -123,6 +166,11 @@ class Start:
 
     def require_column(self, name: str) -> NodeColumn:
         if (column := self.column_behind(name)) is None:
+            if fold(name) == fold(self.node_columns.group or ""):
+                why = "Leave out --network, so that the scenario covers them all."
+                if self.is_separate:
+                    why = "Each was fitted by itself, so a mover's tastes in the new one are unknown. Use a pooled fit."
+                raise InputError(f"people cannot move between networks here. {why}")
             raise InputError(f"the fit uses no covariate or column '{shorten(name)}'. {self.suggest_column(name)}")
         return column
 
@@ -133,7 +181,7 @@ class Start:
         """[person]: a column behind `between`. If the run did not keep it, a covariate may still show it."""
         places = self.sample.places
         if places is not None and column.name in places:
-            return places[column.name].to_numpy()[self.sample.firsts[self.network] :][: self.population.size]
+            return places[column.name].to_numpy()[self.sample.firsts[self.networks[0]] :][: self.size]
         for name in column.types:
             covariate = self.covariates[name]
             numbers = covariate.values or [as_number(level) for level in covariate.levels]
@@ -160,12 +208,13 @@ def open_file(
     return open_source(file, file.frame, "scenario's", expected, notices, is_id)
 
 
-def network_filter(table: InputTable, file: ScenarioFile, start: Start) -> dict[str, list[str]]:
+def network_filter(table: InputTable, file: ScenarioFile, start: Start) -> dict[str, Filter]:
     """The columns of this table that told the fit which network a row is in, with this network's values."""
     picked = (start.config.data or Data()).nodes.where
     conditions = {name: values for name, values in picked.items() if start.column_behind(name) is None}
     if (group := start.node_columns.group) is not None:
-        conditions[group] = [start.network]
+        conditions = {name: values for name, values in conditions.items() if fold(name) != fold(group)}
+        conditions |= {group: list(start.networks)} if len(start.networks) == 1 else {}
     own = {fold(name) for name in file.where}
     return {name: values for name, values in conditions.items() if table.find(name) and fold(name) not in own}
 
@@ -174,11 +223,14 @@ def in_this_network(table: InputTable, file: ScenarioFile, start: Start, notices
     for name, values in network_filter(table, file, start).items():
         heading = table.require(name, "the fit")
         column = table.column(heading)
-        is_here = column.among(values) | table.labelled(heading, column).among(values) | (column.codes < 0)
-        if not is_here.any():
-            raise InputError(f"{table.label}: no row has the {heading} of this network, {listing(values)}.")
-        if skipped := int((~is_here).sum()):
-            message = f"{table.label}: skipped {counted(skipped, 'row')} whose {heading} is not {listing(values)}."
+        if isinstance(values, Condition):
+            is_here = table.matching({heading: values}, "the fit") | (column.codes < 0)
+        else:
+            is_here = column.among(values) | table.labelled(heading, column).among(values) | (column.codes < 0)
+        if not (is_here.any() or start.is_one_of_many):
+            raise InputError(f"{table.label}: no row has the {heading} of this network, {in_words(values)}.")
+        if not start.is_one_of_many and (skipped := int((~is_here).sum())):
+            message = f"{table.label}: skipped {counted(skipped, 'row')} whose {heading} is not {in_words(values)}."
             notices.append(Notice("skipped_rows", message))
         table = table.subset(is_here)
     return table
@@ -192,15 +244,25 @@ class PeopleTable:
     id_column: str | None
     headings: list[str]  # The columns that a covariate is made from.
     unused: list[str]
+    group_column: str | None = None  # Where the scenario covers several networks: each person's network,
+    destination_column: str | None = None  # and the new one, if the first is needed to tell who is meant.
 
-    def ids(self) -> Array:
+    def networks(self, heading: str, start: Start) -> Array:
+        """[row]: the position of the network that this column names, or BLANK."""
+        column = self.table.column(heading)
+        try:
+            return np.append(start.positions(column.values), BLANK)[column.codes]
+        except InputError as error:
+            raise InputError(f"{self.table.label}: in '{heading}', {error}") from None
+
+    def ids(self, *, may_repeat: bool = False) -> Array:
         """[row]: the id, as text."""
         assert self.id_column is not None
         column = self.table.ids(self.id_column)
         if (column.codes < 0).any():
             place = self.table.place(int(column.codes.argmin()))
             raise InputError(f"{place}: the id is missing. Fill it in, or remove the row.")
-        if len(column.values) < len(column.codes):
+        if len(column.values) < len(column.codes) and not may_repeat:
             row = int(np.flatnonzero(np.bincount(column.codes)[column.codes] > 1)[-1])
             raise InputError(f"{self.table.place(row)}: duplicate id {column.at(row)}. Each person needs one row.")
         return np.array(column.values, dtype=object)[column.codes]
@@ -231,10 +293,14 @@ def open_people(file: PeopleFile, start: Start, notices: list[Notice]) -> People
 
     bookkeeping = {id_column, *(table.require(name, "where") for name in filters)}
     bookkeeping.add(table.find((start.config.data or Data()).nodes.respondent or id_name))
+    group = destination = None
+    if len(start.networks) > 1:
+        group, destination = (table.find(f"{prefix}{start.node_columns.group}") for prefix in ("", "new_"))
+    bookkeeping |= {group, destination}
     named = [name for name in table.names if name and not name.startswith("Unnamed: ")]
     headings = [table.require(name, "the fit") for name in named if _is_covariate(name, start)]
     unused = [name for name in named if name not in headings and name not in bookkeeping]
-    return PeopleTable(table, id_column, [name for name in headings if name != id_column], unused)
+    return PeopleTable(table, id_column, [name for name in headings if name != id_column], unused, group, destination)
 
 
 def _is_covariate(heading: str, start: Start) -> bool:

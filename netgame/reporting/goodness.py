@@ -1,0 +1,47 @@
+"""Goodness of fit: the table of observed against drawn statistics."""
+
+from netgame.analysis.goodness import GoodnessOfFit, comparison
+from netgame.errors import counted
+from netgame.reporting.table import Row, Table, interval, number
+
+
+def fit_table(goodness: GoodnessOfFit, digits: int) -> Table:
+    """Each statistic in the data, and its mean and range in the networks drawn from each column."""
+    columns = list(goodness.drawn)
+    frames = [comparison(goodness, column) for column in columns]
+    shows_roles = goodness.has_matched_statistics
+    rows = []
+    for statistic, observed in goodness.observed.summary(goodness.directed).items():
+        own = [frame.loc[statistic] for frame in frames]
+        missed = [bool(observed < row.low or observed > row.high) for row in own]
+        means = [number(row["mean"], digits, "!" if miss else "") for row, miss in zip(own, missed, strict=True)]
+        rows.append(Row([statistic, number(observed, digits), *means], flagged=bool(missed) and all(missed)))
+        if columns:
+            rows.append(Row(["95% of draws", "", *(interval(row.low, row.high, digits) for row in own)], tight=True))
+        if shows_roles:
+            rows.append(Row(["Role", "", *("matched" if row.matched else "test" for row in own)], tight=True))
+    if columns:
+        rows.append(Row(["Response", "", *(goodness.responses[column] for column in columns)], rule=True))
+    header = ["", "Observed", *(column.title for column in columns)]
+    return Table("fit", "Goodness of fit", header, rows, _notes(goodness, shows_roles=shows_roles))
+
+
+def _notes(goodness: GoodnessOfFit, *, shows_roles: bool) -> list[str]:
+    """What the table's statistics and marks mean."""
+    notes = []
+    if goodness.drawn:
+        notes.append(
+            f"Means and central 95% ranges over {counted(goodness.draws, 'draw')} at the estimated beliefs. "
+            "! marks an observed value outside the range, and bold one that every column misses."
+        )
+    if goodness.directed:
+        notes.append("Reciprocity is the share of links that are returned.")
+    notes.append(
+        "Transitivity is the share of two-step paths that a link closes. Support is the share of a person's links "
+        "for which someone is connected to both ends."
+    )
+    if shows_roles:
+        notes.append("A matched statistic, or a close relative, was used in the fit. The others test it.")
+    if goodness.surveyed:
+        notes.append("Both in the data and in the draws, only respondents' links are counted.")
+    return notes
