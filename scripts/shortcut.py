@@ -68,14 +68,17 @@ def against_the_published(fit: FittedModel, published: list[float]) -> dict[str,
     theirs = logit(network, statistics[:1], np.tensordot(published, statistics[1:], 1))[2]
 
     problem = Problem(fit.sample, fit.model, EstimatorSettings(first_step="series"))
-    exact = [evaluate(problem.system, np.array([constant, *published]), problem.free) for constant in CONSTANTS]
-    best_exact = max(each.likelihood for each in exact if each)
+
+    def below_the_exact_optimum(constant: float) -> float:
+        found = evaluate(problem.system, np.array([constant, *published]), problem.free)
+        return fit.method["log_quasi_likelihood"] - found.likelihood if found else np.nan
+
     return {
         "shortcut's estimate": theta[-1],
         "its plain standard error": errors[-1],
         "published estimate": published[-1],
         "published, below the shortcut's optimum": optimum - theirs,
-        "published, below the exact model's optimum": fit.method["log_quasi_likelihood"] - best_exact,
+        "published, below the exact model's optimum": np.nanmin(list(map(below_the_exact_optimum, CONSTANTS))),
     }
 
 

@@ -41,7 +41,7 @@ def test_a_table_has_the_chosen_columns_rows_caption_and_labels(tmp_path):
 
     frame = pd.read_csv(run.directory / "tables/main.csv", index_col=0)
     assert list(frame.columns) == ["probit", "logit"] and list(frame.loc["Shocks"]) == ["probit", "logit"]
-    assert "50% $off" in frame.index[0] and frame.index[2] == "Same caste \u00d7 Same g" and frame.iloc[2].notna().all()
+    assert "50% $off" in frame.index[0] and frame.index[2] == "Same g \u00d7 Same caste" and frame.iloc[2].notna().all()
     assert frame.index[4] == "Networks"
     assert r"\caption{A \& B}\label{tab:mine}" in text("main.tex") and r"Same $\gamma$" in text("main.tex")
     assert r"50\% \$off" in text("main_body.tex") and text("main_body.tex").startswith(r"\begin{tabular}")
