@@ -19,6 +19,7 @@ from netgame.model.terms.base import Dependence, Term
 from netgame.model.terms.spillovers import is_friends_in_common
 from netgame.runtime.parallel import track
 from netgame.runtime.resources import threaded
+from netgame.simulation.dependence import has_similarity
 from netgame.simulation.sampler import CommonRandomNumbers
 
 OBSERVED = "Observed"
@@ -34,7 +35,7 @@ class _Layer(IntEnum):
 
     COVARIATES = 0
     SOCIABILITY = 1
-    CIRCLES = 2
+    SIMILARITY = 2
     FRIENDS_IN_COMMON = 3
 
 
@@ -52,8 +53,8 @@ def _step_of(term: Term) -> _Layer:
     """The step at which a coefficient enters."""
     if is_friends_in_common(term):
         return _Layer.FRIENDS_IN_COMMON
-    if isinstance(term, Dependence) and term.kind == "circles":
-        return _Layer.CIRCLES
+    if isinstance(term, Dependence) and has_similarity([term.kind]):
+        return _Layer.SIMILARITY
     if isinstance(term, Dependence) or not term.separable:
         return _Layer.SOCIABILITY
     return _Layer.COVARIATES
@@ -68,17 +69,18 @@ def _labels(terms: Sequence[Term]) -> dict[_Layer, str]:
     """The steps that these terms take, in order, each with the name of its row."""
     has_spillover = any(term.group == "Spillovers" and term.separable for term in terms)
     added = {_what_it_adds(term) for term in terms if _step_of(term) == _Layer.SOCIABILITY}
+    similarity = {term.kind for term in terms if isinstance(term, Dependence) and has_similarity([term.kind])}
     labels = {
         _Layer.COVARIATES: "Covariates and separable spillovers" if has_spillover else "Covariates alone",
         _Layer.SOCIABILITY: f"Add {' and '.join(sorted(added, reverse=True))}",
-        _Layer.CIRCLES: "Add circles",
+        _Layer.SIMILARITY: f"Add {' '.join(similarity)}",
         _Layer.FRIENDS_IN_COMMON: "Add friends in common",
     }
     return {step: labels[step] for step in sorted({_step_of(term) for term in terms})}
 
 
-def has_circles(column: Column) -> bool:
-    return any(_step_of(term) == _Layer.CIRCLES for term in column.terms)
+def has_unseen_similarity(column: Column) -> bool:
+    return any(_step_of(term) == _Layer.SIMILARITY for term in column.terms)
 
 
 def _ties(network: Network) -> Network:

@@ -29,7 +29,7 @@ from netgame.model.population import Population
 from netgame.model.sample import is_too_fine
 from netgame.model.terms.base import Term
 from netgame.notices import Failure, Notice
-from netgame.simulation.dependence import coefficient_named, coefficients_of
+from netgame.simulation.dependence import coefficient_named, coefficients_of, has_similarity
 from netgame.store.contents import CONFIG, Unreadable, checksum, now, read_record, write_run
 from netgame.store.directory import (
     DEFAULT_RUNS,
@@ -329,7 +329,7 @@ def refuse_omitted_dependence(names: Iterable[str]) -> None:
 
 def check_circle_size(model: Model | ModelVariant, people: int) -> None:
     """Refuse circles that are larger than the network."""
-    if "circles" in model.dependence and model.circle_size > max(people, ModelVariant().circle_size):
+    if has_similarity(model.dependence) and model.circle_size > max(people, ModelVariant().circle_size):
         raise InputError(f"model.circle_size is {model.circle_size:,}, and there are only {people:,} people. Lower it.")
 
 

@@ -8,7 +8,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from netgame.common import limits
 from netgame.common.arrays import Array, positive
+from netgame.errors import InputError
 from netgame.estimation.direction_checks import examine_direction, undirected_support
 from netgame.estimation.problem import Problem
 from netgame.estimation.smooth.fit import fit_smoothly
@@ -163,6 +165,12 @@ class SimulatedEstimator:
     def check_memory(self, problem: Problem) -> None:
         check_draws(problem.settings.draws or 0, problem.sample.people, "estimate.draws")
         _check_pairs(problem, PairBytes(60, 11))
+        if (links := sum(network.link_count for network in problem.networks)) > limits.DRAWN_LINKS:
+            raise InputError(
+                f"There are {links:,} links, and a fit by simulated moments takes at most {limits.DRAWN_LINKS:,}. "
+                f"Fit a "
+                "part of the data with 'data.nodes.where', or leave out 'model.dependence'."
+            )
 
 
 def _check_pairs(problem: Problem, cost: PairBytes) -> None:

@@ -7,7 +7,7 @@ from functools import cache
 from importlib import resources
 from typing import NamedTuple
 
-from netgame.analysis.clustering import clustering, has_circles
+from netgame.analysis.clustering import clustering, has_unseen_similarity
 from netgame.analysis.columns import Column, structural, with_an_index
 from netgame.analysis.effects import has_effect
 from netgame.analysis.goodness import GoodnessOfFit, draw_from_fits, featured_columns, misfit_notices
@@ -203,7 +203,7 @@ def _estimation(runs: Sequence[Run], style: Style, settings: Report, seed: int, 
             found = goodness.notices + misfit_notices(goodness)
             notices += [notice.about(run.config["name"]) if len(runs) > 1 else notice for notice in found]
             exhibits += [fit_table(goodness, style.digits), *_drawn_figures(goodness)]
-            for column in filter(has_circles, goodness.drawn):
+            for column in filter(has_unseen_similarity, goodness.drawn):
                 steps = clustering(column.fit, goodness.draws, seed)
                 exhibits.append(clustering_table(column, steps, goodness.draws, style.digits))
                 exhibits.append(clustering_figure(column, steps, goodness.draws))

@@ -18,8 +18,8 @@ from netgame.model.interaction import Factored
 from netgame.model.population import Population
 from netgame.model.shocks import Shocks
 from netgame.simulation.copula import Copula
-from netgame.simulation.dependence import kinds
-from netgame.simulation.dependence.base import RandomEffect, RandomSource, Surroundings
+from netgame.simulation.dependence import drawn_effects
+from netgame.simulation.dependence.base import RandomEffect, Surroundings
 
 _KEPT_NORMALS = 100_000_000
 _RATIO_POINTS = 200
@@ -93,6 +93,9 @@ class _Normals:
         mix_normals(self.links, own, back, of_sender.astype(np.float32), of_receiver.astype(np.float32), joined)
         for key, groups in groupings.items():
             joined -= between[key].take(groups, axis=1)[groups]
+        for effect, weight in zip(self.effects, copula.effects, strict=True):
+            if effect.ring is not None:
+                joined -= weight * effect.ring.at(np.arange(size)[:, None], np.arange(size))
         return joined
 
 
@@ -105,24 +108,13 @@ def shock_per_normal(shocks: Shocks) -> Array:
     return np.polynomial.polynomial.polyfit(points, ratios, RATIO_DEGREE).astype(np.float32)
 
 
-@dataclass(frozen=True, eq=False)
-class Proposals:
-    """Everyone's best response in one draw.
+class Proposals(NamedTuple):
+    """Everyone's best response in one draw: the two ends of each proposal, and each person's degree and payoff."""
 
-    Person i proposes to the first `degrees[i]` entries of `targets[i]`, which are worth `values[i]`.
-
-    `gains` [i, j] says how far each other link is from being chosen, where it is negative.
-    """
-
-    degrees: Array
+    sources: Array
     targets: Array
+    degrees: Array
     values: Array
-    gains: Array
-
-    def ends(self) -> tuple[Array, Array]:
-        widest = self.targets[:, : self.degrees.max()]
-        sources = np.repeat(np.arange(len(widest), dtype=np.int32), self.degrees)
-        return sources, widest[np.arange(widest.shape[1]) < self.degrees[:, None]]
 
 
 def _by_person(population: Population, cells: Array) -> Array:
@@ -160,11 +152,11 @@ class PersonByPerson:
     def _normals(self, seed: Seed, common: CommonRandomNumbers) -> _Normals:
         around = self.surroundings
         links, people = common.independent(around.size, seed)
-        sources = (RandomSource(around, seed, people, name) for name in self.game.dependence)
-        normals = _Normals(links, [effect for source in sources for effect in kinds()[source.kind].effects(source)])
+        normals = _Normals(links, drawn_effects(self.game.dependence, around, seed, people))
         return normals if around.present is None else normals.among(around.present)
 
-    def _respond(self, normals: _Normals) -> Proposals:
+    def _respond(self, normals: _Normals) -> tuple[Proposals, Array]:
+        """The proposals, and [i, j] what each link gains beside them. That is negative for those not chosen."""
         size = len(self.utility)
         degrees = np.empty(size, np.int32)
         targets = np.empty((size, self.game.most_links), np.int32)
@@ -172,17 +164,19 @@ class PersonByPerson:
         gains = normals.joined(self.copula)
         ratio = shock_per_normal(self.game.shocks)
         choose_among_everyone(self.utility, self.shared, self.factors, ratio, gains, degrees, targets, values)
-        return Proposals(degrees, targets, values, gains)
+        widest = targets[:, : degrees.max()]
+        sources = np.repeat(np.arange(size, dtype=np.int32), degrees)
+        return Proposals(sources, widest[np.arange(widest.shape[1]) < degrees[:, None]], degrees, values), gains
 
     def proposals(self, seed: Seed, common: CommonRandomNumbers) -> Proposals:
-        return self._respond(self._normals(seed, common))
+        return self._respond(self._normals(seed, common))[0]
 
     def candidates(self, seed: Seed, margin: float) -> tuple[Array, Array, Array, Array]:
         """The links of one draw whose gain is within `margin` of zero: senders, receivers, gains and normals [part,
         link].
         """
         normals = self._normals(seed, NOT_KEPT)
-        gains = self._respond(normals).gains
+        _, gains = self._respond(normals)
         if not self.game.directed:
             gains = np.minimum(gains, gains.T)
         places = np.flatnonzero(gains > -margin)

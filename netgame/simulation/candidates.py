@@ -1,6 +1,6 @@
 """Drawing the same networks at many trial values, from the few pairs that could be linked at any of them.
 
-A draw touches all n^2 pairs once, at an *anchor*, and keeps those whose gain is within a margin of zero. Trial values
+A draw is made once, at an *anchor*, and keeps the pairs whose gain is within a margin of zero. Trial values
 near the anchor work on these candidates alone. The margin is checked by counting the links that come from its far edge.
 """
 
@@ -21,6 +21,7 @@ from netgame.simulation.by_person import PersonByPerson, shock_per_normal
 from netgame.simulation.copula import Copula
 from netgame.simulation.dependence.base import Surroundings
 from netgame.simulation.links import PERSON, Links
+from netgame.simulation.sparse import PairByPair, is_sparse
 
 Result = TypeVar("Result")
 
@@ -141,7 +142,7 @@ class _Candidates:
             values = np.empty(len(offsets) - 1)
             interaction = (trial.shared, np.float32(trial.scale), np.float32(trial.any_two))
             individual.choose_among_candidates(
-                offsets, targets, types, gains, *interaction, game.most_links, chosen, values
+                offsets, targets, types, gains, *interaction, game.most_links, False, chosen, values
             )
         candidates = Links(types, offsets, targets)
         links = candidates.where(chosen)
@@ -168,14 +169,15 @@ class CandidateDraws:
     seed: Seed
     _batches: dict[int, _Candidates] = field(default_factory=dict)
 
-    def _finder(self) -> PersonByPerson:
+    def _finder(self) -> PersonByPerson | PairByPair:
         """What finds the candidates, by a whole draw at the anchor."""
         factors = _Factors.of(self.anchor)
         interaction = np.float32(factors.scale) * factors.shared + np.float32(factors.any_two)
         arrays = {"utility": factors.added_up().terms[..., 0], "interaction": interaction[None]}
-        return PersonByPerson.of(replace(self.anchor, given=arrays), self.surroundings)
+        payoffs = replace(self.anchor, given=arrays)
+        return (PairByPair if is_sparse(payoffs) else PersonByPerson).of(payoffs, self.surroundings)
 
-    def _find(self, finder: PersonByPerson, numbers: range) -> _Candidates:
+    def _find(self, finder: PersonByPerson | PairByPair, numbers: range) -> _Candidates:
         population = self.anchor.population
         margin = _margin(self.anchor.game)
         degrees, targets, normals, at_the_edge = [], [], [], []

@@ -6,10 +6,11 @@ import numpy as np
 from scipy import special
 
 from netgame.common.arrays import Array
-from netgame.model.game import Game
+from netgame.model.game import Game, Model
 from netgame.model.terms.base import Dependence
-from netgame.simulation.dependence import kinds
-from netgame.simulation.dependence.pair import Mixture, mixture
+from netgame.simulation.dependence import kinds, variance_taken
+from netgame.simulation.dependence.base import Values
+from netgame.simulation.dependence.pair import CORRELATION, Mixture, mixture
 
 # From a game's coefficients of dependence to the weights of its normals.
 
@@ -39,7 +40,7 @@ class Copula:
         chosen = [kinds()[name] for name in game.dependence]
         for kind in chosen:
             kind.check(values)
-        rest = 1 - sum(kind.variance(values, game.directed) for kind in chosen)
+        rest = 1 - variance_taken(game.dependence, values, game.directed)
         if rest <= 0:
             raise ValueError("the variances of the unseen effects on a link must add up to less than 1")
         effects = [weight for kind in chosen for weight in kind.weights(values, game.directed)]
@@ -59,10 +60,19 @@ class Copula:
         return np.array([*self.links, *(-weight for weight in self.effects)], dtype=np.float32)
 
 
+def whole_correlation(model: Model, values: Values) -> float | None:
+    """The correlation of a directed pair's two shocks, with all their effects. None where it is not one number."""
+    covariances = [kinds()[name].pair_covariance(values) for name in model.dependence]
+    if not model.directed or len(covariances) < 2 or None in covariances:
+        return None
+    left = 1 - variance_taken(model.dependence, values, directed=True)
+    return sum(filter(None, covariances)) + left * values.get(CORRELATION.name, 0.0)
+
+
 # The probability of an undirected link, where both ends must propose and their shocks may be correlated.
 
-_NODES = 8  # Of Gauss and Legendre's rule. Up to a correlation of 0.95 it is within 1e-5.
-_STRONGEST_CORRELATION = 0.95
+_NODES = 8  # Of Gauss and Legendre's rule. Up to a correlation of 0.95 it is within 1e-5, and at 0.98 within 1e-4.
+_STRONGEST_CORRELATION = 0.98
 _WIDEST_NORMAL = 8.0
 
 

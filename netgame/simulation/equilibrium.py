@@ -97,8 +97,7 @@ class Player:
             stopped = 0.0
             for draw in range(number, each * batches, batches):
                 chosen = sampler.proposals((*self.seed, draw), self.common)
-                sources, targets = chosen.ends()
-                cells.append(types[sources] * population.types + types[targets])
+                cells.append(types[chosen.sources] * population.types + types[chosen.targets])
                 values += chosen.values
                 stopped += np.mean(game.stopped(chosen.degrees))
             links = np.bincount(np.concatenate(cells), minlength=population.types**2).reshape(population.types, -1)

@@ -90,6 +90,12 @@ class Links:
         """[2, network]: the returned links, and the paths i -> j -> k with i -> k too, weighted by shares[link]."""
         return _kernels().weigh_paths(self.offsets, self.targets, shares.astype(np.float32), self.size)
 
+    @cached_property
+    def tie_paths(self) -> Array:
+        """[2, network]: the closed two-step paths and all of them, with directions ignored."""
+        back = self.reversed
+        return _kernels().tie_triangles(self.offsets, self.targets, back.offsets, back.targets, self.size)
+
     def by_person(self, values: Array) -> tuple[Array, Array]:
         """[network, person]: the sum of values[link] over each person's links out, and over those in."""
         rows = np.repeat(np.arange(self.out_degrees.size), self.out_degrees.ravel())

@@ -18,6 +18,7 @@ from netgame.simulation.by_person import NOT_KEPT, CommonRandomNumbers, PersonBy
 from netgame.simulation.by_type import draw_by_type
 from netgame.simulation.candidates import CandidateDraws, DrawnBatch, is_within_the_margin
 from netgame.simulation.dependence.base import Surroundings
+from netgame.simulation.sparse import PairByPair, is_sparse
 
 __all__ = ["CommonRandomNumbers", "Draw", "DrawnBatch", "Sampler", "draw_together", "is_within_the_margin"]
 
@@ -50,7 +51,7 @@ class Sampler:
         return self.surroundings or Surroundings.of(self.game, partial(self.game.closeness, self.payoffs.theta))
 
     @cached_property
-    def _backend(self) -> PortfolioProblem | PersonByPerson:
+    def _backend(self) -> PortfolioProblem | PersonByPerson | PairByPair:
         """The exact search among types where that applies, and else the local response person by person."""
         game = self.game
         population = game.population
@@ -65,19 +66,33 @@ class Sampler:
             )
         if game.has_smooth_form and (is_exact or not population.individual or not (game.directed or is_separable)):
             return PortfolioProblem.of(self.payoffs, self.response)
+        is_sparse_draw = not game.has_smooth_form and is_sparse(self.payoffs)
+        return (PairByPair if is_sparse_draw else PersonByPerson).of(self.payoffs, self._surroundings)
+
+    @cached_property
+    def _proposer(self) -> PersonByPerson | PairByPair:
+        """The backend that lists every proposal. Under mutual consent most are refused, so they are never sparse."""
+        assert not isinstance(self._backend, PortfolioProblem)
+        if self.game.directed or isinstance(self._backend, PersonByPerson):
+            return self._backend
+        if self.game.population.size > limits.INDIVIDUALS:
+            raise InputError(
+                f"An undirected game of over {limits.INDIVIDUALS:,} people with 'model.dependence' is drawn only "
+                f"from an "
+                "unchanged fit. Use --from, and a scenario for any change."
+            )
         return PersonByPerson.of(self.payoffs, self._surroundings)
 
     def draw(self, seed: Seed, common: CommonRandomNumbers = NOT_KEPT) -> Draw:
         """One network, from everyone's best response to the shocks of this seed."""
         if isinstance(self._backend, PortfolioProblem):
             return Draw(*draw_by_type(self.game, [self._backend], seed)[0])
-        proposed = Network.from_links(self.game.population, *self.proposals(seed, common).ends())
+        proposed = Network.from_links(self.game.population, *self._backend.proposals(seed, common)[:2])
         return Draw(proposed if self.game.directed else proposed.mutual())
 
     def proposals(self, seed: Seed, common: CommonRandomNumbers = NOT_KEPT) -> Proposals:
         """Everyone's proposals and payoff in one draw of a game that has no smooth form."""
-        assert isinstance(self._backend, PersonByPerson)
-        return self._backend.proposals(seed, common)
+        return self._proposer.proposals(seed, common)
 
     def near(
         self, measure: Callable[[DrawnBatch], Result], trials: Sequence[Payoffs], seed: Seed, draws: int, kept: int

@@ -36,6 +36,11 @@ class Reference:
         return self.probabilities + self.probabilities.T if self.network.directed else self.probabilities
 
     @cached_property
+    def tie_paths(self) -> float:
+        """The observed two-step paths, with directions ignored."""
+        return float(Links.of(self.network).tie_paths[1, 0])
+
+    @cached_property
     def expected_out(self) -> Array:
         """[person]."""
         population = self.network.population
@@ -109,6 +114,15 @@ def share_returned(links: Links, reference: Reference) -> Array:
     """
     returnable = links.in_degrees[:, reference.asked].sum(axis=1)
     return returned_links(links, reference) / np.maximum(returnable, 1) * reference.network.link_count
+
+
+def clustering_coefficient(links: Links, reference: Reference) -> Array:
+    """The share of two-step paths that are closed, with directions ignored.
+
+    It is scaled by the observed paths, so that pooled networks count as they do in the share for them all.
+    """
+    closed, paths = links.tie_paths
+    return closed / np.maximum(paths, 1) * reference.tie_paths
 
 
 def incoming_pairs(links: Links, reference: Reference) -> Array:

@@ -147,3 +147,37 @@ def weigh_paths(offsets: Array, targets: Array, shares: Array, size: int) -> Arr
             for link in range(first, last):
                 named[targets[link]] = 0
     return totals
+
+
+@kernel
+def tie_triangles(offsets: Array, targets: Array, back_offsets: Array, sources: Array, size: int) -> Array:
+    """[2, network]: the closed two-step paths and all of them, with directions ignored."""
+    totals = np.zeros((2, (len(offsets) - 1) // size))
+    seen = np.full(size, -1)  # For each person, the latest row in which they were met.
+    starts = np.zeros(size + 1, np.int64)
+    for network in range(totals.shape[1]):
+        first = network * size
+        later = np.empty(offsets[first + size] - offsets[first] + 1, np.uint32)  # Each one's ties of a higher number.
+        filled = 0
+        for person in range(size):
+            row = first + person
+            degree = 0
+            for ends, bounds in ((targets, offsets), (sources, back_offsets)):
+                for link in range(np.uint64(bounds[row]), np.uint64(bounds[row + 1])):
+                    is_new = seen[ends[link]] != row
+                    seen[ends[link]] = row
+                    degree += is_new
+                    later[filled] = ends[link]
+                    filled += is_new and ends[link] > person
+            starts[person + 1] = filled
+            totals[1, network] += degree * (degree - 1)
+        triangles = 0
+        for person in range(size):
+            mark = -2 - first - person
+            for tie in range(np.uint64(starts[person]), np.uint64(starts[person + 1])):
+                seen[later[tie]] = mark
+            for tie in range(np.uint64(starts[person]), np.uint64(starts[person + 1])):
+                for onward in range(np.uint64(starts[later[tie]]), np.uint64(starts[later[tie] + 1])):
+                    triangles += seen[later[onward]] == mark
+        totals[0, network] = 6 * triangles
+    return totals

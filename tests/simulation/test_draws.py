@@ -17,7 +17,7 @@ from tests.helpers import small_game
 
 def links_of(choices, normals):
     matrix = np.zeros(normals.links.shape, dtype=bool)
-    matrix[choices._respond(normals).ends()] = True
+    matrix[choices._respond(normals)[0][:2]] = True
     return matrix
 
 
@@ -55,7 +55,7 @@ def test_people_of_one_type_interact_but_a_link_does_not_with_itself():
     normals = normals_of(choices, 0)
     ordered = np.sort(normals.links + np.diag(np.full(12, np.inf)), axis=1)
     theirs = PortfolioProblem.of(payoffs, "local").choose(ordered, game.population.type_of)[0][:, 0]
-    chosen = choices._respond(normals)
+    chosen, _ = choices._respond(normals)
     values = [(0.5 - row[:k]).sum() - 0.4 * k * (k - 1) / 2 for row, k in zip(ordered, theirs, strict=True)]
     assert (chosen.degrees == theirs).all() and chosen.values == pytest.approx(values, abs=1e-4)
 

@@ -7,7 +7,6 @@ from pathlib import Path
 
 from netgame.commands.init.model import ProposedModel, choose_model
 from netgame.common import limits
-from netgame.common.arrays import Array
 from netgame.common.escaping import one_line
 from netgame.common.files import absolute, relative_path, shown
 from netgame.config.data import Data, TypeRule
@@ -117,6 +116,7 @@ def _remarks(guess: Guess, model: ProposedModel) -> list[str]:
 # The config that `init` writes, with a comment on each choice.
 
 _MOST_INTERCEPTS = 100
+_OTHER_COEFFICIENTS = 7  # Of the recommended model.
 _SMALL_NETWORK = 100  # People.
 _COMMENTED_COLUMNS = 30
 
@@ -167,7 +167,7 @@ def _covariate_lines(model: ProposedModel) -> list[str]:
         else:
             by_reason[reason].append(name)
     lines += [one_line(f"  # {listing(names, len(names))}: {reason}") for reason, names in by_reason.items()]
-    if not model.can_be_simulated:
+    if model.sizes.max() > limits.INDIVIDUALS:
         return lines
     lines += ["", "# Covariates of two people. Distance or kinship tighten the bound on friends in common."]
     example = "kin: {path: kin.csv, symmetric: true, absent: 0}  # and add pair(kin) to the terms"
@@ -187,11 +187,19 @@ def _model_lines(model: ProposedModel) -> list[str]:
     ]
 
 
-def _covariates_variance(sizes: Array) -> str:
-    """The line that sets the standard errors of the column of covariates, for networks of these sizes."""
-    if len(sizes) >= ENOUGH_CLUSTERS:
+def _can_cluster(model: ProposedModel) -> bool:
+    """Whether there are networks enough to cluster by.
+
+    With fewer than coefficients, the covariance would be singular.
+    """
+    return len(model.sizes) >= max(ENOUGH_CLUSTERS, 1 + len(model.terms) + _OTHER_COEFFICIENTS)
+
+
+def _covariates_variance(model: ProposedModel) -> str:
+    """The line that sets the standard errors of the column of covariates."""
+    if _can_cluster(model):
         return "    estimate: {}  # clustered by network, as set below"
-    kind = "dyadic_corrected" if sizes.sum() <= _SMALL_NETWORK else "dyadic"
+    kind = "dyadic_corrected" if model.sizes.sum() <= _SMALL_NETWORK else "dyadic"
     return f"    estimate: {{variance: {kind}}}  # allows for returned links, and for people who are very sociable"
 
 
@@ -200,23 +208,23 @@ def _specification_lines(guess: Guess, model: ProposedModel) -> list[str]:
         "# Each is a column of the table.",
         "specifications:",
         "  covariates:",
-        _covariates_variance(model.sizes),
+        _covariates_variance(model),
     ]
     if not model.can_be_simulated:
         directed = "[outward_support, own_degree], estimate: {method: iv, moments: centred_pairs, variance: dyadic}"
         undirected = "[support], estimate: {moments: pairs, variance: dyadic}"
         return [
             *lines,
-            f"  # The recommended model takes at most {limits.INDIVIDUALS:,} people a network. This has no limit.",
+            f"  # The recommended model takes at most {limits.DRAWN_PEOPLE:,} people a network. This has no limit.",
             "  # It credits all clustering to friends in common, and so gives the most that they can matter.",
             f"  # upper_bound: {{terms: {undirected if guess.mutual else directed}}}",
         ]
     if guess.mutual:
         recommended = [
             "  # Without direction, friends in common cannot be told from unseen similarity.",
-            "  # Circles stand for both. If you have both people's reports, fit those as directed.",
+            "  # Positions stand for both. If you have both people's reports, fit those as directed.",
             "  recommended:",
-            "    model: {dependence: [sociability, circles]}",
+            "    model: {dependence: [sociability, positions]}",
         ]
     else:
         cap, possible_cap = (f", max_links: {most}" if most else "" for most in (model.cap, model.possible_cap))
@@ -230,11 +238,11 @@ def _specification_lines(guess: Guess, model: ProposedModel) -> list[str]:
             "    terms: [outward_support, own_degree]",
             f"    model: {{dependence: [pair, sociability]{possible_cap}}}",
             "    estimate: {moments: pairs}",
-            "  # Circles stand for unseen similarity, and outward_support is measured from the direction of links.",
+            "  # Positions stand for unseen similarity, and outward_support is measured from the direction of links.",
             "  # That holds only if unseen tastes are mutual, which real surveys have often contradicted.",
             "  recommended:",
             "    terms: [outward_support, own_degree]",
-            f"    model: {{dependence: [pair, sociability, circles]{cap}}}",
+            f"    model: {{dependence: [pair, sociability, positions]{cap}}}",
         ]
     if not model.terms:
         commented = [line if line.startswith("  #") else f"  # {line[2:]}" for line in recommended]
@@ -251,6 +259,6 @@ def _pooling_lines(model: ProposedModel) -> list[str]:
         lines[1] = (
             "  # network_intercepts: true  # in place of log_size, if networks of one size differ much in density"
         )
-    if len(model.sizes) >= ENOUGH_CLUSTERS:
+    if _can_cluster(model):
         lines.append("  variance: network  # allows for networks whose tastes differ")
     return lines

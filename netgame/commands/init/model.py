@@ -73,7 +73,7 @@ class ProposedModel:
 
     @property
     def can_be_simulated(self) -> bool:
-        return bool(self.sizes.max() <= limits.INDIVIDUALS)
+        return bool(self.sizes.max() <= limits.DRAWN_PEOPLE)
 
 
 @dataclass(frozen=True)

@@ -53,14 +53,18 @@ def is_recommended(options: Options) -> bool:
 
 
 def _recommended_kinds(options: Options) -> list[str]:
-    return ["pair", "sociability", "circles"] if options.facts.directed else ["sociability", "circles"]
+    return ["pair", "sociability", "positions"] if options.facts.directed else ["sociability", "positions"]
 
 
 def _recommended(options: Options) -> Options:
     if is_recommended(options):
         return options
     wanted = _recommended_kinds(options)
-    others = [name for name in options["dependence"] if name not in wanted and not kinds()[name].is_about_people]
+    others = [
+        name
+        for name in options["dependence"]
+        if name not in wanted and not (kinds()[name].is_about_people or kinds()[name].is_similarity)
+    ]
     if any(isinstance(term, OutwardSupport) for term in options.terms):
         options = options.adding("own_degree")
         options = options.changed({"moments": "direction"})
@@ -119,7 +123,7 @@ def without(*names: str) -> Advice:
 
 
 RECOMMENDED_MODEL = Revision(
-    "Fit the recommended model, in which 'model.dependence' has sociability and circles.", revise=_recommended
+    "Fit the recommended model, in which 'model.dependence' has sociability and positions.", revise=_recommended
 )
 FEWER_SPILLOVERS = Revision("Leave out a spillover.", revise=_fewer_spillovers)
 PAIR_MOMENTS = Revision("Use pair moments, which look at the clustering itself.", revise=_by_pair_moments)

@@ -9,7 +9,7 @@ from netgame.config import syntax
 from netgame.estimation.options.choice import Options, config_key
 from netgame.model.terms.covariates import LogSize, Share
 from netgame.model.terms.spillovers import CyclicSupport, OutwardSupport, Reciprocity, is_plain_own_degree
-from netgame.simulation.dependence import kinds
+from netgame.simulation.dependence import has_similarity, kinds
 
 # The kinds of fit that the table of options tells apart. Each can say in words what it is.
 
@@ -59,10 +59,19 @@ OVER_THE_TYPES = Case(f"over {limits.TYPES} people", lambda options: options.fac
 OVER_THE_PEOPLE = Case(f"over {limits.INDIVIDUALS:,} people", lambda options: options.facts.people > limits.INDIVIDUALS)
 
 JOINED = Case("'dependence' or 'max_links'", lambda options: options["dependence"] or options["max_links"])
-CIRCLES_OR_SOCIABILITY = Case(
-    "circles or sociability", lambda options: {"circles", "sociability"} & set(options["dependence"])
+SIMILARITY_OR_SOCIABILITY = Case(
+    "positions, circles or sociability",
+    lambda options: has_similarity(options["dependence"]) or "sociability" in options["dependence"],
 )
-NO_CIRCLES = Case("no circles", lambda options: "circles" not in options["dependence"])
+NO_CIRCLES = Case("neither positions nor circles", lambda options: not has_similarity(options["dependence"]))
+CIRCLES = Case("circles", lambda options: any(kinds()[name].joins_groups for name in options["dependence"]))
+TWO_KINDS_OF_SIMILARITY = Case(
+    "both positions and circles",
+    lambda options: sum(kinds()[name].is_similarity for name in set(options["dependence"])) > 1,
+)
+OVER_THE_DRAWN = Case(
+    f"over {limits.DRAWN_PEOPLE:,} people", lambda options: options.facts.people > limits.DRAWN_PEOPLE
+)
 EFFECTS = Case("'dependence: effects'", lambda options: "effects" in options["dependence"])
 ONE_WAY_KIND = Case(
     "a kind that needs a direction", lambda options: any(not kinds()[name].undirected for name in options["dependence"])
@@ -146,8 +155,13 @@ def _without_spillovers(options: Options) -> Options:
     return options.omitting(*(term.name for term in options.spillovers))
 
 
-def _circles_for_support(options: Options) -> Options:
-    return _without_spillovers(options).changed({"dependence": ["sociability", "circles"], "method": None})
+def _with_positions(options: Options) -> Options:
+    others = [name for name in options["dependence"] if not kinds()[name].is_similarity]
+    return options.changed({"dependence": [*others, "positions"]})
+
+
+def _positions_for_support(options: Options) -> Options:
+    return _without_spillovers(options).changed({"dependence": ["sociability", "positions"], "method": None})
 
 
 def _without_cycles(options: Options) -> Options:
@@ -169,7 +183,7 @@ ANY = ()
 DEFAULTS = (
     Default("method", "simulated", JOINED),
     Default("method", "simulated", setting("moments", "direction")),
-    Default("moments", "direction", CIRCLES_OR_SOCIABILITY & DIRECTED),
+    Default("moments", "direction", SIMILARITY_OR_SOCIABILITY & DIRECTED),
     Default("moments", "pairs", SIMULATED),
     Default("response", "local", SIMULATED),
 )
@@ -177,11 +191,22 @@ DEFAULTS = (
 REFUSALS = (
     Refusal("dependence", ANY, TWO_KINDS_OF_PEOPLE, "each says how people differ", _with_sociability, binds_games=True),
     Refusal(
+        "dependence", ANY, TWO_KINDS_OF_SIMILARITY, "they compete for one variance", _with_positions, binds_games=True
+    ),
+    Refusal(
+        "dependence",
+        ANY,
+        CIRCLES & OVER_THE_PEOPLE,
+        "they need a table of all the circles",
+        _with_positions,
+        binds_games=True,
+    ),
+    Refusal(
         "dependence",
         ANY,
         UNDIRECTED & ONE_WAY_KIND,
-        "it is for directed networks, and only sociability and circles are not",
-        {"dependence": ["sociability", "circles"]},
+        "it is for directed networks, and only sociability, positions and circles are not",
+        {"dependence": ["sociability", "positions"]},
         binds_games=True,
     ),
     Refusal(
@@ -196,7 +221,7 @@ REFUSALS = (
     Refusal(
         "method",
         ("simulated",),
-        OVER_THE_PEOPLE,
+        OVER_THE_DRAWN,
         "that is the limit",
         {"method": "iv", "variance": "dyadic", "moments": "centred_pairs", "dependence": None, "max_links": None},
         binds_games=True,
@@ -216,7 +241,7 @@ REFUSALS = (
         ("simulated",),
         UNDIRECTED & SPILLOVER,
         "a link hides who proposed it, and so the beliefs that a spillover needs",
-        _circles_for_support,
+        _positions_for_support,
         binds_games=True,
     ),
     Refusal(
@@ -264,7 +289,7 @@ REFUSALS = (
         ("gmm",),
         UNDIRECTED & INDIVIDUALS & NONSEPARABLE,
         "its pair moments must be centred on the mean of a type, and link moments barely identify it",
-        _circles_for_support,
+        _positions_for_support,
     ),
     Refusal(
         "first_step",

@@ -47,6 +47,8 @@ from netgame.simulation.dependence.pair import CORRELATION
 
 _DRAWS = 400
 _FEWEST_DRAWS = 64
+_FEWEST_DRAWS_OF_ONE = 48  # For a very large network, whose variance they alone measure,
+_FEWEST_POOLED_DRAWS = 32  # and for many.
 _LARGE = 1_000  # People.
 _VERY_LARGE = 5_000  # People in all networks. Beyond this, the simulation's error may be a fifth, and not a tenth.
 _MOST_EXTRA_DRAWS = 8  # Times the usual ones.
@@ -150,8 +152,13 @@ def _check_surveyed(problem: Problem) -> None:
 
 
 def _usual_draws(problem: Problem) -> int:
-    """The default number of draws. A large network takes long, and pooled networks share the work."""
+    """The default number of draws. The simulation's error is 1 / sqrt(draws) of a standard error at any size.
+
+    A large network takes long, so it gets fewer. Pooled networks add up their estimates of the statistics' variance.
+    """
     largest = max(game.population.size for game in problem.games)
+    if problem.sample.people > _VERY_LARGE:
+        return _FEWEST_POOLED_DRAWS if largest < problem.sample.people / 2 else _FEWEST_DRAWS_OF_ONE
     draws = np.clip(_DRAWS * _LARGE / largest, _DRAWS / 2, _DRAWS)
     return max(_FEWEST_DRAWS, round(draws / np.sqrt(len(problem.sample))))
 

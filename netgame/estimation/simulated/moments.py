@@ -35,6 +35,8 @@ from netgame.simulation.statistics import (
     out_degree_spread,
 )
 
+_KEPT_LINKS = 25_000_000  # In all the draws whose candidates stay in memory, at about 70 bytes a link.
+
 
 @dataclass(frozen=True, eq=False)
 class Measured:
@@ -173,7 +175,8 @@ def _prepared(problem: Problem, position: int, scores: dict[int, Statistic], sta
         at_the_null = term.statistic(population, reference.probabilities)[0] / term.divisor(population)
         statistics[column] = scores.get(column) or OutgoingPairs.of(single(at_the_null), reference)
     instruments = _instruments(design, problem.null[columns])
-    kept = 2 * draws  # An unsteady Jacobian takes so many, and the final draws then use them again.
+    # An unsteady Jacobian takes twice the draws, and the final draws then use them again.
+    kept = min(2 * draws, _KEPT_LINKS // max(sum(each.link_count for each in problem.networks), 1))
     sampler = Sampler(design.payoffs(start), surroundings=Surroundings.of(played, lambda: reference.closeness))
     simulation = Simulation(
         reference, columns, beliefs, design, instruments, statistics, sampler, (*problem.seed, position), kept

@@ -8,11 +8,11 @@ from netgame.common.arrays import Array
 from netgame.errors import listing
 from netgame.estimation.options import advice
 from netgame.estimation.simulated.system import Bounds, Jacobian, JacobianDraws, SimulatedMoments, System
-from netgame.model.terms.base import is_linear
+from netgame.model.terms.base import Dependence, is_linear
 from netgame.model.terms.spillovers import OutwardSupport, is_plain_own_degree
 from netgame.notices import Failure
 from netgame.runtime.parallel import track
-from netgame.simulation.dependence import circles, trait
+from netgame.simulation.dependence import has_similarity, trait
 
 # One step of the search: Newton's, cut to a trusted length, with the coefficients that it holds at an edge.
 
@@ -120,7 +120,11 @@ _FLAT = 0.3  # What is left of own_degree's slope once the other coefficients of
 def is_near_the_turn(sampled: SimulatedMoments, bounds: Bounds, jacobian: Jacobian) -> bool:
     free = {term: position for position, term in enumerate(bounds.terms) if bounds.free[position]}
     own_degree = next((position for term, position in free.items() if is_plain_own_degree(term)), None)
-    if own_degree is None or trait.SENDER not in free or circles.VARIANCE in bounds.terms:
+    if (
+        own_degree is None
+        or trait.SENDER not in free
+        or has_similarity(term.kind for term in bounds.terms if isinstance(term, Dependence))
+    ):
         return False
     slopes = sampled.whitener(bounds.free) @ jacobian.mean
     others = slopes[:, [position for position in free.values() if position != own_degree]]
@@ -141,6 +145,7 @@ _PAST_THE_TURN = 1.0  # Sampling error can put the data just past the turn of th
 
 _ROUGH_DRAWS = 48
 _FEWEST_ROUGH_DRAWS = 8  # For each of many networks.
+_MANY_LINKS = 50_000
 _ROUGH_STEPS = 40
 _FINE_STEPS = 12
 
@@ -257,6 +262,8 @@ def match(system: System, theta: Array, bounds: Bounds, draws: int, names: list[
     rough = min(draws, max(_FEWEST_ROUGH_DRAWS, _ROUGH_DRAWS // len(system.simulations)))
     if len(system.terms) > len(system.simulations[0].columns):  # Each intercept has only its own network's draws.
         rough = min(draws, max(rough, _ROUGH_DRAWS // 2))
+    if system.links > _MANY_LINKS:  # A large network is its own average.
+        rough = min(rough, _FEWEST_ROUGH_DRAWS)
     search = _Search(system, bounds, system.sampled(theta, rough))
     found = _concluded(search, draws)
     if found is None and not by_clustering and (further := _past_the_dip(search, rough)):

@@ -14,13 +14,12 @@ from netgame.estimation.simulated.moments import Measured, Simulation, matched_b
 from netgame.model.terms.base import Term, is_linear
 from netgame.model.terms.spillovers import is_plain_own_degree
 from netgame.runtime.resources import threaded
-from netgame.simulation.dependence import kinds
+from netgame.simulation.dependence import kinds, variance_taken
 from netgame.simulation.dependence.base import Coefficient, Range
 from netgame.simulation.sampler import is_within_the_margin
 
 # The range of each coefficient, and which are held at its edge.
 
-_MOST_VARIANCE = 0.95  # Of all the effects together. The rest is the pair's own.
 _ON_THE_EDGE = 1e-12
 
 
@@ -70,6 +69,15 @@ class Bounds:
     def values(self, theta: Array) -> dict[str, float]:
         return {term.name: float(theta[position]) for position, term in self._dependence.items()}
 
+    @cached_property
+    def _kinds(self) -> set[str]:
+        return {term.kind for term in self._dependence.values()}
+
+    def step(self, term: Coefficient, theta: Array) -> float:
+        """The step for differences in a coefficient of dependence."""
+        values = self.values(theta)
+        return kinds()[term.kind].step(term, values, 1 - variance_taken(self._kinds, values, self.directed))
+
     def limits(self, theta: Array, position: int) -> Range:
         """The range of one coefficient: the room that the fixed ones and the earlier ones leave."""
         if position not in self._dependence:
@@ -78,8 +86,9 @@ class Bounds:
         later = [other.name for at, other in self._dependence.items() if at >= position and self.movable[at]]
         values = self.values(theta)
         claimed = values | dict.fromkeys(later, 0.0)
-        names = {other.kind for other in self._dependence.values()}
-        room = _MOST_VARIANCE - sum(kinds()[name].variance(claimed, self.directed) for name in sorted(names))
+        room = max(kinds()[name].most_variance for name in self._kinds) - variance_taken(
+            self._kinds, claimed, self.directed
+        )
         fixed = [other.name for at, other in self._dependence.items() if not self.movable[at]]
         return kinds()[term.kind].limits(term.name, values, max(room, 0.0), fixed, self.directed)
 
@@ -199,7 +208,7 @@ class Axes:
             term = terms[position]
             unit = np.eye(len(terms))[position]
             if isinstance(term, Coefficient):
-                others.append(kinds()[term.kind].step(term, bounds.values(theta)) * unit)
+                others.append(bounds.step(term, theta) * unit)
             elif lengths[position] > 0:
                 # The linear coefficients offset the step, so that it changes which links go together and little else.
                 offset = orthonormal.T @ (orthonormal @ products[position])

@@ -51,6 +51,12 @@ def _to_shocks(normals: Array, ratio: Array) -> None:
         normals[place] = z * (low + square * square * high)
 
 
+def shocks_of(normals: Array, ratio: Array) -> Array:
+    """The shocks of these single-precision normals, which they overwrite."""
+    _to_shocks(normals, ratio)
+    return normals
+
+
 @kernel
 def _best_addition(bits: Array) -> int:
     """The place of the largest gain, if it is positive. Positive floats order as their bits do, and these vectorise."""
@@ -219,13 +225,15 @@ def choose_among_candidates(
     scale: np.float32,
     any_two: np.float32,
     cap: int,
+    is_priced: bool,
     chosen: Array,
     values: Array,
 ) -> None:
     """Mark the chosen candidates, and fill in each row's payoff. A row is one person in one draw.
 
     Links to types t and r are together worth `scale * shared[t, r] + any_two`. `gains` is overwritten with what each
-    link is worth beside the chosen ones. One that the cap rules out is worth far less than nothing.
+    link is worth beside the chosen ones. One that the cap rules out is worth far less than nothing or, if the cap
+    `is_priced`, as much less than nothing as it is worth less than the best that is ruled out.
     """
     widest = np.diff(offsets).max()
     moves = np.empty(widest, np.float32)  # What adding each link gains or, once it is chosen, what dropping it does.
@@ -261,8 +269,14 @@ def choose_among_candidates(
                 best = _NO_MOVE
                 for place in range(count):
                     best = max(best, _ranked(bits[place], place) if signs[place] < 0 else _NO_MOVE)
+        price = np.float32(0)
+        if degree == cap:
+            price = -_TAKEN
+            if is_priced:
+                price = np.float32(0)
+                for place in range(count):
+                    price = max(price, moves[place] if signs[place] > 0 else np.float32(0))
         for place in range(count):
-            is_chosen = signs[place] < 0
-            chosen[first + place] = is_chosen
-            gains[first + place] = signs[place] * moves[place] if is_chosen or degree < cap else _TAKEN
+            chosen[first + place] = signs[place] < 0
+            gains[first + place] = -moves[place] if signs[place] < 0 else moves[place] - price
         values[row] = value

@@ -8,9 +8,17 @@ from collections.abc import Collection, Iterable
 from functools import cache
 from importlib import import_module
 
+from netgame.common.arrays import Array, Seed
 from netgame.errors import InputError, suggest
 from netgame.model.formula import squeezed
-from netgame.simulation.dependence.base import Coefficient, DependenceKind
+from netgame.simulation.dependence.base import (
+    Coefficient,
+    DependenceKind,
+    RandomEffect,
+    RandomSource,
+    Surroundings,
+    Values,
+)
 
 
 @cache
@@ -38,3 +46,18 @@ def coefficient_named(name: str, among: Iterable[str] = ()) -> Coefficient | Non
             if squeezed(coefficient.name) == squeezed(name):
                 return coefficient
     return None
+
+
+def variance_taken(names: Iterable[str], values: Values, directed: bool) -> float:
+    """The share of a shock's variance that the effects of these kinds take. The rest is the link's own."""
+    return sum(kinds()[name].variance(values, directed) for name in sorted(set(names)))
+
+
+def has_similarity(names: Iterable[str]) -> bool:
+    """Whether one of these kinds stands for unseen similarity."""
+    return any(kinds()[name].is_similarity for name in names)
+
+
+def drawn_effects(names: Iterable[str], around: Surroundings, seed: Seed, people: Array) -> list[RandomEffect]:
+    """One draw's random effects of these kinds. `people` is two standard normals a person, [2, person]."""
+    return [effect for name in names for effect in kinds()[name].effects(RandomSource(around, seed, people, name))]

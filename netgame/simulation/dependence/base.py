@@ -8,11 +8,14 @@ from functools import cached_property
 from typing import ClassVar, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from netgame.common.arrays import Array, Seed, generator
 from netgame.model.game import Game
 from netgame.model.terms.base import Dependence
 from netgame.simulation.statistics import Reference, Statistic
+
+_NEAREST = 1e-10
 
 Values = Mapping[str, float]  # The model's coefficients of dependence, by name.
 
@@ -32,17 +35,34 @@ class Coefficient(Dependence):
     may_be_zero: bool = field(default=False, compare=False)  # Whether zero is a result that needs no warning.
 
 
+class Ring(NamedTuple):
+    """Each person's place on a ring of length 1, their circle, and the standard normal that sets them apart in it."""
+
+    places: Array
+    circles: Array
+    offsets: Array
+
+    def at(self, senders: Array, receivers: Array) -> Array:
+        """The standard normal nearness of these pairs, which broadcast together. It is the same both ways."""
+        apart = np.abs(self.places[senders] - self.places[receivers])
+        within = special.erf(np.abs(self.offsets[senders] - self.offsets[receivers]) / 2)
+        uniform = np.where(self.circles[senders] == self.circles[receivers], within, 2 * np.minimum(apart, 1 - apart))
+        return -special.ndtri(np.clip(uniform, _NEAREST, 1 - _NEAREST))
+
+
 @dataclass(frozen=True, eq=False)
 class RandomEffect:
     """Standard normals behind many links. Link i -> j gets sender[i] + receiver[j] + between[groups[i], groups[j]].
 
-    Any of the three may be left out. A positive effect makes the link likelier.
+    With a `ring`, it also gets the two people's nearness on it. Any part may be left out. A positive effect makes the
+    link likelier.
     """
 
     sender: Array | None = None
     receiver: Array | None = None
     groups: Array | None = None
     between: Array | None = None
+    ring: Ring | None = None
 
     def at(self, senders: Array, receivers: Array) -> Array:
         """The effect on each of these links."""
@@ -53,12 +73,17 @@ class RandomEffect:
             total += self.receiver.take(receivers)
         if self.groups is not None and self.between is not None:
             total += self.between.take(self.groups.take(senders) * len(self.between) + self.groups.take(receivers))
+        if self.ring is not None:
+            total += self.ring.at(senders, receivers)
         return total
 
     def among(self, people: Array) -> "RandomEffect":
         """The same effect for some of the people."""
         by_person = {"sender": self.sender, "receiver": self.receiver, "groups": self.groups}
-        return replace(self, **{name: values[people] for name, values in by_person.items() if values is not None})
+        ring = self.ring and Ring(*(values[people] for values in self.ring))
+        return replace(
+            self, ring=ring, **{name: values[people] for name, values in by_person.items() if values is not None}
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +139,10 @@ class DependenceKind(ABC):
     coefficients: ClassVar[tuple[Coefficient, ...]]
     undirected: ClassVar[tuple[Coefficient, ...]] = ()  # Its coefficients under mutual consent, if it has any.
     place: ClassVar[int] = 1  # Orders the table's rows. Of the shock's variance, earlier kinds have first call.
-    is_about_people: ClassVar[bool] = False  # A model has at most one kind that says how people differ.
+    is_about_people: ClassVar[bool] = False  # A model has at most one kind that says how people differ,
+    is_similarity: ClassVar[bool] = False  # and at most one that makes triangles of people who are alike.
+    joins_groups: ClassVar[bool] = False  # Whether its effects have `groups`, which only a draw of all the pairs takes.
+    most_variance: ClassVar[float] = 0.95  # That all the effects of a model with this kind may take together.
 
     @abstractmethod
     def effects(self, source: RandomSource) -> list[RandomEffect]:
@@ -132,6 +160,10 @@ class DependenceKind(ABC):
         """The part of that share which a link's two ends have in common, under mutual consent."""
         return 0.0
 
+    def pair_covariance(self, values: Values) -> float | None:
+        """The covariance that it gives the two shocks of a directed pair, or None if that is not one number."""
+        return None
+
     def limits(self, name: str, values: Values, room: float, fixed: Collection[str], directed: bool) -> Range:
         """One coefficient's range, if it may add `room` to the variance. By default it is itself a variance."""
         return Range(0.0, room / self.variance(dict.fromkeys(values, 0.0) | {name: 1.0}, directed))
@@ -145,5 +177,6 @@ class DependenceKind(ABC):
     def start(self, coefficient: Coefficient, data: Collection[Reference]) -> float:
         return coefficient.start
 
-    def step(self, coefficient: Coefficient, values: Values) -> float:
+    def step(self, coefficient: Coefficient, values: Values, left: float) -> float:
+        """The step for differences, where the share `left` of a shock's variance is the link's own."""
         return coefficient.step

@@ -40,6 +40,8 @@ class Circles(DependenceKind):
     name = "circles"
     coefficients = (VARIANCE,)
     undirected = (VARIANCE,)
+    is_similarity = True
+    joins_groups = True
 
     def effects(self, source: RandomSource) -> list[RandomEffect]:
         """The circles' random effect, the term c of equation (8).

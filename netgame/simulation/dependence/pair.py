@@ -10,6 +10,7 @@ from netgame.simulation.statistics import Reference, share_returned
 
 CORRELATION = Coefficient("pair", "corr(pair)", "Correlation within a pair", share_returned, start=0.9, step=0.04)
 _SHORTEST_STEP = 0.004
+_LITTLE_LEFT = 0.3
 
 
 class Mixture(NamedTuple):
@@ -58,7 +59,13 @@ class PairCorrelation(DependenceKind):
         excess = max(returned - by_chance, 0) / max(links - by_chance, 1)
         return min(coefficient.start, float(np.sqrt(excess)))
 
-    def step(self, coefficient: Coefficient, values: Values) -> float:
-        """The step for differences. It shrinks near 1, where the share of one-way links falls as a square root."""
-        left = 1 - abs(values[CORRELATION.name])
-        return float(np.clip(left / 2, _SHORTEST_STEP, coefficient.step))
+    def step(self, coefficient: Coefficient, values: Values, left: float) -> float:
+        """The step for differences. It shrinks near 1, where the share of one-way links falls as a square root.
+
+        It grows where the other kinds leave little variance for the correlation to act on.
+        """
+        room = 1 - values[CORRELATION.name] if left < _LITTLE_LEFT else 1 - abs(values[CORRELATION.name])
+        return float(np.clip(room / 2, _SHORTEST_STEP, coefficient.step * max(1, _LITTLE_LEFT / left)))
+
+    def pair_covariance(self, values: Values) -> float:
+        return 0.0  # The correlation acts on what the other kinds leave.

@@ -45,3 +45,6 @@ class Sociability(DependenceKind):
 
     def variance(self, values: Values, directed: bool) -> float:
         return 2 * values[SOCIABILITY.name] + values[SENDER.name] if directed else values[SOCIABILITY.name]
+
+    def pair_covariance(self, values: Values) -> float:
+        return 2 * values[SOCIABILITY.name]
