@@ -25,7 +25,7 @@ specifications:
     estimate: {moments: pairs}
   recommended:
     terms: [same(household), pair(gap), outward_support, own_degree]
-    model: {dependence: [pair, sociability, circles]}
+    model: {dependence: [pair, sociability, positions]}
 report:
   title: Favours in a Karnataka village
   labels: {paper: The paper's model, upper_bound: Upper bound, recommended: By direction}

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from netgame.common import limits
 from netgame.common.arrays import Array
 from netgame.game.condition import EquilibriumCondition
 from netgame.game.equilibrium import carried
@@ -73,6 +74,22 @@ class FittedModel:
             return None
         rows = self.root[self.columns(self.sample.names.index(network))]
         return np.eye(len(rows)) if len(rows) == rows.shape[1] else np.linalg.qr(rows[::-1].T).Q.T
+
+    def whole_correlation(self) -> tuple[float, float] | None:
+        """The correlation of a directed pair's two whole shocks, and its standard error by the delta method.
+
+        It is None where `corr(pair)` is that already, or where it is not one number.
+        """
+        from netgame.simulation.copula import whole_correlation
+
+        def at(theta: Array) -> float:
+            return whole_correlation(self.model, dict(zip(self.names, theta, strict=True))) or 0.0
+
+        if whole_correlation(self.model, dict(zip(self.names, self.theta, strict=True))) is None:
+            return None
+        # It is linear in each coefficient, so a step of any length gives the slope.
+        slopes = np.array([at(self.theta + step) - at(self.theta - step) for step in np.eye(len(self.theta))]) / 2
+        return at(self.theta), float(np.sqrt(slopes @ np.nan_to_num(self.covariance) @ slopes))
 
     def with_coefficients(self, values: Mapping[str, float]) -> "FittedModel":
         """The model with these coefficients in place of the estimates, at the same beliefs."""
@@ -181,10 +198,20 @@ class FittedGame:
             return self.response.amplify(regressors, _SLOPE_TOLERANCE, overwrite=True)
         return EquilibriumCondition(self.as_fitted, self.theta).slopes(self.response.index)
 
+    @property
+    def is_drawn_sparsely(self) -> bool:
+        """Whether there are too many people to draw a shock for each pair, and a draw can do without that."""
+        game = self.game
+        is_large = limits.INDIVIDUALS < game.population.size <= limits.DRAWN_PEOPLE
+        return is_large and (not game.has_smooth_form or (game.separable and game.directed))
+
     def sampler(self, theta: Array, response: str) -> "Sampler":
         """What draws this game's networks at the fitted beliefs and these coefficients."""
         from netgame.simulation.sampler import Sampler
 
         assert self.beliefs is not None
         design = self.game.design(self.beliefs) if self.is_limiting else self.design
+        if self.is_drawn_sparsely and self.observed is not None:
+            design = replace(design, game=self.game.drawn_like(self.observed))
+            response = "local"
         return Sampler(design.payoffs(theta), response)

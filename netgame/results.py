@@ -103,6 +103,7 @@ class Results:
     notices: list[Notice]
     fitted: FittedModel | None = None
     checks: list[Check] = field(default_factory=list)
+    clustering: Sequence[Check] = ()  # By network, the closed paths in drawn networks, if the estimator drew some.
     implied_direction: float | None = None  # The direction test's coefficient in networks drawn from the fit.
 
     @property

@@ -24,7 +24,7 @@ PEOPLE = 200  # The first of the designs' village.
 CONSTANT = -3.0  # For a mean degree of about 5.5.
 FRIEND = 0.2  # The value of one friend in common. At 0.3 the village is at the edge of tipping.
 COLUMNS = {"independent": "pair moments", "returned links": "direction"}  # A smooth fit, and a simulated one.
-REPLICATIONS = {"independent": 200, "returned links": 150}
+REPLICATIONS = {"independent": 100, "returned links": 100}
 
 MOVERS = np.arange(0, PEOPLE, 5)
 SHIFT = {"same(caste)": -0.5}

@@ -1,4 +1,6 @@
-"""Why a network clusters: the transitivity of drawn networks as the parts of the fitted model are added one by one."""
+"""Why a network clusters: the clustering coefficient of drawn networks as the parts of the fitted model are added one
+by one.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,13 +15,13 @@ from netgame.analysis.columns import Column
 from netgame.analysis.goodness import CENTRAL
 from netgame.common.arrays import REPORT_STREAM, Array
 from netgame.fitted import FittedModel
-from netgame.game.statistics import describe
 from netgame.model.network import Network
 from netgame.model.terms.base import Dependence, Term
 from netgame.model.terms.spillovers import is_friends_in_common
 from netgame.runtime.parallel import track
 from netgame.runtime.resources import threaded
 from netgame.simulation.dependence import has_similarity
+from netgame.simulation.links import Links
 from netgame.simulation.sampler import CommonRandomNumbers
 
 OBSERVED = "Observed"
@@ -83,11 +85,6 @@ def has_unseen_similarity(column: Column) -> bool:
     return any(_step_of(term) == _Layer.SIMILARITY for term in column.terms)
 
 
-def _ties(network: Network) -> Network:
-    """The same network, with directions ignored."""
-    return Network.from_links(network.population, network.sources, network.targets, directed=False)
-
-
 @dataclass(frozen=True, eq=False)
 class _PartialModels:
     """A column's model with its parts added one at a time. Every step is drawn with common random numbers."""
@@ -141,7 +138,8 @@ def clustering(fit: FittedModel, draws: int, seed: int) -> pd.DataFrame:
 
     def measured(networks: Sequence[Network]) -> _Measures:
         degree = sum(len(network.sources) for network in networks) / senders
-        return _Measures(degree, describe([_ties(network) for network in networks]).transitivity)
+        closed, paths = np.sum([Links.of(network).tie_paths[:, 0] for network in networks], axis=0)
+        return _Measures(degree, closed / paths if paths else np.nan)
 
     rows = {}
     steps = _labels(fit.model.terms)

@@ -11,6 +11,8 @@ import pandas as pd
 from netgame.analysis.columns import Column
 from netgame.common.arrays import REPORT_STREAM, Array
 from netgame.config.schema import Report
+from netgame.fitted import FittedGame
+from netgame.game import ties
 from netgame.game.outcomes import implausible_draws, stop_notices
 from netgame.game.statistics import Statistics, describe
 from netgame.model.game import Model
@@ -48,11 +50,13 @@ class Band(NamedTuple):
 ALL = "All spillovers"
 SEPARABLE = "Separable spillovers"
 NONE = "No spillovers"
+INCOMING_PAIRS = "incoming_pairs"
 
 _USUAL_DRAWS = 100
 _FEWEST_DRAWS = 10
 _USUAL_SHOCKS = 200_000_000
 _MOST_SHOCKS = 4_000_000_000
+_SHOCKS_FOR_A_LINK = 50
 _NOTABLE_MISS = 0.25  # As a share of the observed value.
 _LOCAL = Advice("Set 'report.response: local'.", {"report.response": "local"})
 _INSIST = Advice("Set 'report.draws' to insist.", {"report.draws": _FEWEST_DRAWS})
@@ -113,6 +117,13 @@ def featured_columns(columns: Sequence[Column]) -> list[Column]:
     return [richest, *(c for c in columns if c is not richest and not all(term.separable for term in c.terms))]
 
 
+def _cost(fitted: FittedGame) -> int:
+    """The work of drawing a network once, in shocks. Among very many people, a sparse draw takes some for each link."""
+    assert fitted.observed is not None
+    size = fitted.game.population.size
+    return _SHOCKS_FOR_A_LINK * fitted.observed.link_count if fitted.is_drawn_sparsely else size**2
+
+
 def _affordable_draws(shocks: int) -> int:
     """The default number of draws, if one draw of every scenario takes so many `shocks`. 0 if too few would fit."""
     if _FEWEST_DRAWS * shocks > _MOST_SHOCKS:
@@ -141,11 +152,14 @@ def draw_from_fits(
         for column in columns
         for name, keep in _scenarios(column.fit.model, featured=column in featured).items()
     ]
-    shocks = len(plans) * sum(network.population.size**2 for network in networks)
+    shocks = sum(_cost(game) for plan in plans for game in plan.column.fit.games.values())
     draws = _affordable_draws(shocks) if settings.draws is None else settings.draws
     check_draws(draws, sample.people, "report.draws")
     result = GoodnessOfFit(
-        describe(networks), sample.directed, draws, surveyed=any(each.respondents is not None for each in sample)
+        describe(networks, with_ties=True),
+        sample.directed,
+        draws,
+        surveyed=any(each.respondents is not None for each in sample),
     )
     if draws == 0 and settings.draws is None:
         message = "The networks are too large to draw many times, so the fit is not simulated."
@@ -192,7 +206,8 @@ def _draw(
         described = []
         for plan, drawn in zip(plans, zip(*by_network, strict=True), strict=True):
             pairs = zip(drawn, plan.column.fit.sample, strict=True)
-            described.append(describe([each.network.as_surveyed(seen.respondents) for each, seen in pairs]))
+            surveyed = [each.network.as_surveyed(seen.respondents) for each, seen in pairs]
+            described.append(describe(surveyed, with_ties=plan.name == ALL))
         return described, sum(each.uncertified for own in by_network for each in own)
 
     results = track(threaded(one, range(draws), meanwhile), "Drawing networks from the fits", draws)
@@ -206,12 +221,14 @@ def _band(goodness: GoodnessOfFit, column: Column, statistic: str) -> Band:
     return Band.of(np.array([summary[statistic] for summary in goodness.summaries[column]]))
 
 
-def _matched(column: Column) -> set[str]:
+def matched_statistics(column: Column) -> set[str]:
     """The statistics that the fit's own moments pin down, or nearly."""
     by_statistic: dict[Statistic, tuple[str, ...]] = {
         statistics.out_degree_spread: ("S.d. of out-degree",),
         statistics.in_degree_spread: ("S.d. of in-degree", "S.d. of degree"),
+        statistics.incoming_pairs: (INCOMING_PAIRS,),
         statistics.share_returned: ("Reciprocity",),
+        statistics.clustering_coefficient: (ties.CLUSTERING, "Transitivity"),
     }
     matched = {"Mean degree"}
     for term in column.terms:
@@ -227,7 +244,7 @@ def _matched(column: Column) -> set[str]:
 def comparison(goodness: GoodnessOfFit, column: Column) -> pd.DataFrame:
     """By statistic: its observed value, its band over the draws, and whether the fit was made to match it."""
     observed = goodness.observed.summary(goodness.directed)
-    matched = _matched(column)
+    matched = matched_statistics(column)
     rows = [(value, *_band(goodness, column, name), name in matched) for name, value in observed.items()]
     index = pd.Index(list(observed), name="statistic")
     return pd.DataFrame(rows, index, columns=["observed", "mean", "low", "high", "matched"])
@@ -239,6 +256,8 @@ def misfit_notices(goodness: GoodnessOfFit) -> list[Notice]:
         return []
     notices = []
     for statistic, observed in goodness.observed.summary(goodness.directed).items():
+        if statistic == ties.MEAN_DISTANCE:  # It turns on a few long paths, and its figure shows it better.
+            continue
         means, lows, highs = np.array([_band(goodness, column, statistic) for column in goodness.drawn]).T
         is_outside = (observed < lows).all() or (observed > highs).all()
         if is_outside and (np.abs(means - observed) > _NOTABLE_MISS * observed).all():

@@ -109,7 +109,7 @@ def _draw_networks(experiment: Experiment, run: Run) -> None:
 
 def _check_drawable(game: Game, networks: int, share: float) -> None:
     """Refuse what is too large, or could not be stored. `share` is that of the people who respond."""
-    check_people(game.population.size, networks)
+    check_people(game.population.size, networks, is_sparse=bool(game.dependence))
     check_survey(game, share)
     columns = {"network", "id"} | ({RESPONDED} if share < 1 else set())
     if clash := columns & {covariate.name for covariate in game.population.covariates}:

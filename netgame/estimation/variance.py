@@ -11,6 +11,7 @@ from netgame.common.arrays import Array, positive, standard_deviations, whitener
 from netgame.errors import listing
 from netgame.estimation.moments.links import LinkConditions, LinkMoments, LogitMoments
 from netgame.estimation.moments.solver import Evaluation, MomentConditions, NetworkMoments, inverse
+from netgame.estimation.options import advice
 from netgame.model.arrays import Stacked, cellwise, combine, weighted_products
 from netgame.model.formula import is_intercept_name
 from netgame.model.network import Network
@@ -148,6 +149,7 @@ def _indefinite(*, repaired: bool) -> Notice:
     return Notice(
         "indefinite_variance",
         f"The dyadic covariance is not positive definite, as happens with few people a type. {consequence}",
+        advice=(advice.CORRECTED_ERRORS,),
     )
 
 

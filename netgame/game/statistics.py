@@ -8,6 +8,7 @@ import numpy as np
 
 from netgame.common.arrays import Array
 from netgame.game.jit import kernel
+from netgame.game.ties import TieStatistics, describe_ties
 from netgame.model.network import Network
 from netgame.runtime.resources import threaded
 
@@ -28,6 +29,7 @@ class Statistics:
     support: Array
     reciprocity: float
     transitivity: float
+    ties: TieStatistics | None = None
 
     def summary(self, directed: bool) -> dict[str, float]:
         """One number a statistic, under the name that reports give it."""
@@ -44,6 +46,7 @@ class Statistics:
             **spreads,
             "Transitivity": self.transitivity,
             "Mean support": support,
+            **(self.ties.summary() if self.ties else {}),
         }
 
 
@@ -55,10 +58,11 @@ class _Counts(NamedTuple):
     closed: int  # Paths i -> j -> k for which i -> k too.
 
 
-def describe(networks: Sequence[Network]) -> Statistics:
+def describe(networks: Sequence[Network], *, with_ties: bool = False) -> Statistics:
     """The statistics of these networks together.
 
-    Transitivity is the share of paths i -> j -> k, with k not i, for which i -> k too.
+    Transitivity is the share of paths i -> j -> k, with k not i, for which i -> k too. `with_ties` adds the
+    statistics that ignore directions.
     """
     out_degrees = []
     in_degrees = []
@@ -81,6 +85,7 @@ def describe(networks: Sequence[Network]) -> Statistics:
         support=np.concatenate(support),
         reciprocity=returned / returnable if returnable else np.nan,
         transitivity=closed / paths if paths else np.nan,
+        ties=describe_ties(networks) if with_ties else None,
     )
 
 

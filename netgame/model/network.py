@@ -143,6 +143,19 @@ class Network:
         """Where each person's links begin: person i's run from offsets[i] to offsets[i + 1]."""
         return np.searchsorted(self.sources, np.arange(self.population.size + 1, dtype=self.sources.dtype))
 
+    def has_links(self, senders: Array, receivers: Array) -> Array:
+        """Whether each of these links is in the network, by a binary search of each sender's own."""
+        low = self.offsets[senders].astype(np.int64)
+        end = high = self.offsets[senders + 1].astype(np.int64)
+        if not len(self.targets):
+            return np.zeros(len(low), dtype=bool)
+        while (is_open := low < high).any():
+            middle = (low + high) // 2
+            is_below = self.targets.take(middle, mode="clip") < receivers
+            low = np.where(is_open & is_below, middle + 1, low)
+            high = np.where(is_open & ~is_below, middle, high)
+        return (low < end) & (self.targets.take(low, mode="clip") == receivers)
+
     @cached_property
     def links(self) -> Array:
         """[s, t]: the links from type s to type t."""

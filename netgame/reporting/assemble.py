@@ -132,6 +132,7 @@ def _file_name(path: str) -> str:
 # Which tables and figures a set of runs gets, and the files that hold them.
 
 Exhibit = Table | Picture
+_CLUSTERING_LINKS = 2_000_000  # In all the draws of one step of the table of clustering.
 _SUBJECTS = {"equilibrium": "Equilibria", "limit": "The limiting game", "simulate": "Simulation"}
 
 
@@ -204,9 +205,12 @@ def _estimation(runs: Sequence[Run], style: Style, settings: Report, seed: int, 
             notices += [notice.about(run.config["name"]) if len(runs) > 1 else notice for notice in found]
             exhibits += [fit_table(goodness, style.digits), *_drawn_figures(goodness)]
             for column in filter(has_unseen_similarity, goodness.drawn):
-                steps = clustering(column.fit, goodness.draws, seed)
-                exhibits.append(clustering_table(column, steps, goodness.draws, style.digits))
-                exhibits.append(clustering_figure(column, steps, goodness.draws))
+                draws = min(goodness.draws, max(2, _CLUSTERING_LINKS // max(column.diagnostics.links, 1)))
+                steps = clustering(column.fit, draws, seed)
+                exhibits += [
+                    clustering_table(column, steps, draws, style.digits),
+                    clustering_figure(column, steps, draws),
+                ]
         if cells := undrawn().cells.get(run):
             exhibits.append(cells)
         by_person = [column for column in own if column.cells.empty]
@@ -251,7 +255,7 @@ def _drawn_figures(goodness: GoodnessOfFit) -> Iterator[Picture]:
         yield fit_figures.support(goodness, main, "support")
         for other in others:
             yield fit_figures.support(goodness, other, f"support_{slug(other.specification)}")
-        yield fit_figures.degrees(goodness, main)
+        yield fit_figures.distributions(goodness, main, "degrees")
 
 
 def _files(sections: Sequence[Section]) -> dict[str, bytes]:

@@ -6,6 +6,7 @@ import pandas as pd
 from netgame.analysis.clustering import OBSERVED
 from netgame.analysis.columns import Column
 from netgame.errors import counted
+from netgame.game.ties import CLUSTERING
 from netgame.reporting.canvas import Picture, finished, panels
 from netgame.reporting.table import Row, Table, interval, number
 
@@ -17,22 +18,26 @@ def _title(column: Column) -> str:
 def _method(draws: int) -> str:
     """The note that says how the steps were drawn."""
     return (
-        "Transitivity is the share of two-step paths that a link closes, with directions ignored. It was not used in "
-        f"the fit. Each step adds fitted coefficients to those before it, and is the mean of {counted(draws, 'draw')} "
+        "The clustering coefficient is the share of two-step paths that are closed, with directions ignored. A model "
+        f"with positions is fitted to it, and one with circles is not. Each step adds fitted coefficients to those "
+        f"before it, and is the mean of {counted(draws, 'draw')} "
         "with the constant moved to hold the mean degree. The order matters: the parts strengthen each other, so one "
         "that came earlier would add less."
     )
 
 
 def clustering_table(column: Column, frame: pd.DataFrame, draws: int, digits: int) -> Table:
-    """Transitivity as each part of the model is added. `frame` has a row for each step, and one for the data."""
+    """The clustering coefficient as each part of the model is added.
+
+    `frame` has a row for each step, and one for the data.
+    """
     observed = frame.at[OBSERVED, "transitivity"]
     rows = []
     for label, row in frame.iterrows():
         share = number(100 * row["transitivity"] / observed if observed else np.nan, 0)
         figures = [number(row["transitivity"], digits), interval(row["low"], row["high"], digits), share]
         rows.append(Row([str(label), *figures, number(row["mean_degree"], 2)], rule=label == OBSERVED))
-    header = ["", "Transitivity", "95% of draws", "% of observed", "Mean degree"]
+    header = ["", CLUSTERING, "95% of draws", "% of observed", "Mean degree"]
     return Table("clustering", _title(column), header, rows, [_method(draws)])
 
 
@@ -47,5 +52,5 @@ def clustering_figure(column: Column, frame: pd.DataFrame, draws: int) -> Pictur
     panel.axvline(observed, color="black", linestyle="--", linewidth=1)
     panel.annotate(OBSERVED, (observed, 1), xycoords=("data", "axes fraction"), ha="center", va="bottom")
     panel.set_yticks(heights, list(steps.index))
-    panel.set(xlabel="Transitivity, directions ignored", ylim=(len(steps) - 0.5, -0.5))
+    panel.set(xlabel=CLUSTERING, ylim=(len(steps) - 0.5, -0.5))
     return finished(figure, "clustering", _title(column), f"{_method(draws)} Lines hold the central 95% of the draws.")

@@ -15,10 +15,11 @@ _LABELS = {
     "links": "Links",
     "mean_degree": "Mean degree",
     "returned": "Share returned",
-    "transitivity": "Transitivity",
+    "clustering": "Clustering",
 }
 _NOTES = (
-    "Mean degree is that of the people who answered. Transitivity is the share of two-step paths that a link closes.",
+    "Mean degree is that of the people who answered. The clustering coefficient is the share of two-step paths that "
+    "are closed, with directions ignored.",
     "A covariate's figure is its mean, or the share of people who have the level.",
 )
 

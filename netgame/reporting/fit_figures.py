@@ -13,6 +13,7 @@ from netgame.analysis.effects import link_rates
 from netgame.analysis.goodness import ALL, NONE, SEPARABLE, GoodnessOfFit, comparison
 from netgame.common.arrays import Array
 from netgame.errors import counted
+from netgame.game.statistics import Statistics
 from netgame.model.terms.base import Spillover, Term
 from netgame.model.terms.covariates import Constant
 from netgame.reporting.canvas import (
@@ -42,7 +43,6 @@ _TALLEST = 40  # Inches.
 _ROUNDING = 1e-12
 _CENTRAL = [0.025, 0.975]
 _SUPPORT_POINTS = 241  # Steps of 1/240 fall on the shares that few links give.
-_DEGREE_POINTS = 400
 _HIGHEST_DRAWN = 0.995  # The quantile of drawn degrees at which the axis ends.
 
 
@@ -60,7 +60,7 @@ def coefficients(columns: Sequence[Column], style: Style) -> Picture | None:
     handles = {}
     for panel, block in zip(axes, blocks, strict=True):
         for position, column in enumerate(columns):
-            rows = column.estimates.reindex([term.name for term in block])
+            rows = column.estimates.reindex([column.name_of(term) for term in block])
             heights = dodged(len(block), position, len(columns), spread=0.75)
             panel.hlines(heights, rows["ci_low"], rows["ci_high"], color="0.35", linewidth=0.9)
             handles[position] = dots(panel, rows["estimate"], heights, position)
@@ -162,23 +162,51 @@ def support(goodness: GoodnessOfFit, column: Column, name: str) -> Picture:
     return finished(figure, name, f"The distribution of support: {column.title}", caption)
 
 
-def degrees(goodness: GoodnessOfFit, column: Column) -> Picture:
-    """The distributions of degrees in the data and in networks drawn from this column."""
-    kinds = {"Out-degree": "out_degrees", "In-degree": "in_degrees"} if goodness.directed else {"Degree": "out_degrees"}
-    width = PAGE_WIDTH if goodness.directed else 4.5
-    figure, axes = panels(len(kinds), across=2, width=width, height=2.6, sharey=True)
-    for panel, (label, key) in zip(axes, kinds.items(), strict=True):
-        observed = getattr(goodness.observed, key)
-        draws = [getattr(draw, key) for draw in goodness.drawn[column][ALL]]
-        top = max(observed.max(), np.quantile(np.concatenate(draws), _HIGHEST_DRAWN)) + 1
-        grid = np.unique(np.linspace(0, top, _DEGREE_POINTS).round())
-        _band(panel, grid, draws, "Fitted model", "--")
-        _observed(panel, grid, observed)
-        panel.set(xlabel=label, ylim=(0, 1.02))
-        panel.xaxis.set_major_locator(MaxNLocator(integer=True))
-    axes[0].set_ylabel("Cumulative share of people")
-    axes[-1].legend(loc="lower right")
-    return finished(figure, "degrees", f"The distribution of degrees: {column.title}", _drawn_by(goodness, column))
+def _shares(counts: Array) -> Array:
+    return counts / max(counts.sum(), 1)
+
+
+def _histograms(statistics: Statistics, directed: bool) -> dict[str, Array]:
+    """By the title of its panel: the share of people, ties or pairs at each whole number."""
+    assert statistics.ties is not None
+    degrees = {"Out-degree": statistics.out_degrees, "In-degree": statistics.in_degrees}
+    counts = {
+        name: np.bincount(own) for name, own in (degrees if directed else {"Degree": statistics.out_degrees}).items()
+    }
+    shares = {name: _shares(own) for name, own in counts.items()}
+    distances = _shares(statistics.ties.distances)
+    return shares | {
+        "Shared partners of a tie": _shares(statistics.ties.shared_partners),
+        "Distance": np.append(np.nan, distances[1:]),
+    }
+
+
+def distributions(goodness: GoodnessOfFit, column: Column, name: str) -> Picture:
+    """The distributions of degrees, shared partners and distances: observed, over the range of this column's draws."""
+    observed = _histograms(goodness.observed, goodness.directed)
+    drawn = [_histograms(draw, goodness.directed) for draw in goodness.drawn[column][ALL]]
+    figure, axes = panels(len(observed), across=2 if goodness.directed else 3, width=PAGE_WIDTH, height=2.0)
+    for panel, (title, own) in zip(axes, observed.items(), strict=True):
+        shares = pd.DataFrame([own, *(draw[title] for draw in drawn)]).to_numpy(copy=True)
+        shares[:, 1:] = np.nan_to_num(shares[:, 1:])
+        running = np.nancumsum(shares[0] + shares[1:].mean(axis=0))
+        shares = shares[:, : np.searchsorted(running, _HIGHEST_DRAWN * running[-1]) + 2]
+        values = np.arange(shares.shape[1])
+        band = panel.fill_between(values, *np.quantile(shares[1:], _CENTRAL, axis=0), color="0.82", linewidth=0)
+        (mean,) = panel.plot(values, shares[1:].mean(axis=0), "--", color="0.35", linewidth=1)
+        (line,) = panel.plot(values, shares[0], "o-", color="black", linewidth=1.2, markersize=2.5)
+        panel.set(xlabel=title, ylim=(0, None))
+        panel.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+        panel.yaxis.set_major_locator(MaxNLocator(3))
+    figure.legend(
+        [line, mean, band], ["Observed", "Mean of the draws", "95% of the draws"], loc="outside upper center", ncols=3
+    )
+    caption = (
+        "The share of people, of ties and of pairs at each value. Shared partners and distances ignore directions. "
+        "None "
+        f"of these shapes was fitted. {_drawn_by(goodness, column)}"
+    )
+    return finished(figure, name, f"Degrees, shared partners and distances: {column.title}", caption)
 
 
 def forest(run: Run, specification: str, estimates: pd.DataFrame, style: Style) -> Picture:
@@ -257,6 +285,6 @@ def goodness_figure(goodness: GoodnessOfFit) -> Picture:
     axes[0].set_yticks(heights, [wrapped(column.title, width=20) for column in frames])
     axes[0].set_ylim(len(frames) - 0.5, -0.5)
     marks = [dots(axes[0], [], [], series) for series in (1, 0)]
-    figure.legend([line, *marks], ["Observed", "Drawn, matched", "Drawn, a test"], loc="outside upper center", ncols=3)
+    figure.legend([line, *marks], ["Observed", "Drawn, fitted", "Drawn, a test"], loc="outside upper center", ncols=3)
     caption = f"Means and central 95% ranges over {counted(goodness.draws, 'draw')} at the estimated beliefs."
     return finished(figure, "fit", "Drawn networks against the observed one", caption)

@@ -1,6 +1,8 @@
 """Goodness of fit: the table of observed against drawn statistics."""
 
-from netgame.analysis.goodness import GoodnessOfFit, comparison
+import numpy as np
+
+from netgame.analysis.goodness import INCOMING_PAIRS, GoodnessOfFit, comparison, matched_statistics
 from netgame.errors import counted
 from netgame.reporting.table import Row, Table, interval, number
 
@@ -19,7 +21,15 @@ def fit_table(goodness: GoodnessOfFit, digits: int) -> Table:
         if columns:
             rows.append(Row(["95% of draws", "", *(interval(row.low, row.high, digits) for row in own)], tight=True))
         if shows_roles:
-            rows.append(Row(["Role", "", *("matched" if row.matched else "test" for row in own)], tight=True))
+            rows.append(Row(["Role", "", *(_role(row.matched) for row in own)], tight=True))
+    nearness = [column.checks["z"].get("incoming_pairs", np.nan) for column in columns]
+    if not np.isnan(nearness).all():
+        rows.append(Row(["Nearness of those who name one person (z)", "", *(number(z, 1) for z in nearness)]))
+        roles = [
+            _role(INCOMING_PAIRS in matched_statistics(column)) if np.isfinite(z) else ""
+            for column, z in zip(columns, nearness, strict=True)
+        ]
+        rows.append(Row(["Role", "", *roles], tight=True))
     if columns:
         rows.append(Row(["Response", "", *(goodness.responses[column] for column in columns)], rule=True))
     header = ["", "Observed", *(column.title for column in columns)]
@@ -37,11 +47,16 @@ def _notes(goodness: GoodnessOfFit, *, shows_roles: bool) -> list[str]:
     if goodness.directed:
         notes.append("Reciprocity is the share of links that are returned.")
     notes.append(
-        "Transitivity is the share of two-step paths that a link closes. Support is the share of a person's links "
-        "for which someone is connected to both ends."
+        "Transitivity is the share of paths i to j to k for which i also links to k. The clustering coefficient is the "
+        "same with directions ignored. Support is the share of a person's links for which someone is connected to both "
+        "ends. Distances are between those who are connected."
     )
     if shows_roles:
-        notes.append("A matched statistic, or a close relative, was used in the fit. The others test it.")
+        notes.append("A fitted statistic, or a close relative, was used in the fit. The others test it.")
     if goodness.surveyed:
         notes.append("Both in the data and in the draws, only respondents' links are counted.")
     return notes
+
+
+def _role(is_matched: bool) -> str:
+    return "fitted" if is_matched else "test"

@@ -9,7 +9,7 @@ import numpy as np
 from netgame.analysis.columns import Column, columns_in
 from netgame.errors import listing
 from netgame.model.formula import AnyCovariate, squeezed
-from netgame.model.terms.base import Spillover, Term
+from netgame.model.terms.base import Dependence, Spillover, Term
 from netgame.model.terms.covariates import MAKE_UP, Levelled, factors_of, family_name
 from netgame.model.terms.spillovers import Reciprocity
 from netgame.notices import by_importance
@@ -51,6 +51,7 @@ _METHODS = {
     "logit": "the logit approximation",
 }
 _SHOCKS = {"logistic": "logit", "normal": "probit"}
+WHOLE_CORRELATION = "corr(whole shock)"
 _SCALES = {
     "share": "On the 'share' scale, degrees and support are divided by n - 2.",
     "count": "On the 'count' scale, a spillover is the effect of one more friend.",
@@ -140,6 +141,7 @@ def regression_table(columns: Sequence[Column], style: Style) -> Table:
         for term in groups.get(group, []):
             rows += _coefficient_rows(term, columns, style, rule=group == "Constant")
         rows += direction_rows(columns, style) if group == "Spillovers" else []
+        rows += _whole_correlation_rows(columns, style) if group == Dependence.group else []
     footer = _footer(columns, style)
     rows += [replace(footer[0], rule=True), *footer[1:]]
     names = dict.fromkeys(column.run.config["name"] for column in columns)
@@ -172,6 +174,22 @@ def _coefficient_rows(term: Term, columns: Sequence[Column], style: Style, *, ru
         ]
         rest.append(Row(["At most (95% limit)", *(precise(limit, style.digits) for limit in limits)], tight=True))
     return [replace(first, rule=rule, keys=keys_of(term)), *rest]
+
+
+def _whole_correlation_rows(columns: Sequence[Column], style: Style) -> list[Row]:
+    """The correlation of a pair's whole shock, where `corr(pair)` is only that of what the other kinds leave."""
+    has_dependence = [any(isinstance(term, Dependence) for term in column.terms) for column in columns]
+    found = [
+        column.fit.whole_correlation() if has else None for column, has in zip(columns, has_dependence, strict=True)
+    ]
+    if not any(found):
+        return []
+    values, errors = zip(*(each or (np.nan, np.nan) for each in found), strict=True)
+    label = (
+        style.name(WHOLE_CORRELATION, "Correlation of a pair's whole shock") if style.readable else WHOLE_CORRELATION
+    )
+    first, *rest = with_errors([label], values, errors, style.digits)
+    return [replace(first, keys=[WHOLE_CORRELATION]), *rest]
 
 
 def _footer(columns: Sequence[Column], style: Style) -> list[Row]:

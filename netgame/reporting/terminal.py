@@ -113,7 +113,8 @@ def _standing(run: Run) -> list[str]:
     for name, fits in run.tables["diagnostics"].groupby("specification", sort=False):
         caveats = [notice for network in fits["network"] for notice in caveats_of(run, str(name), network)]
         reportable = sum(is_reportable(run, str(name), network) for network in fits["network"])
-        title = f"{name} (as a bound)" if bounded_terms(run, str(name)) else str(name)
+        only = " only, for its poor fit" * any(notice.code == "poor_fit" for notice in caveats)
+        title = f"{name} (as a bound{only})" if bounded_terms(run, str(name)) else str(name)
         if not reportable:
             words = dict.fromkeys(notice.kind.word for notice in by_importance(caveats) if notice.blocks)
             unsound.append(f"{name} ({', '.join(words)})")

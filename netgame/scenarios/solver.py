@@ -28,14 +28,17 @@ from netgame.scenarios.uncertainty import (
 )
 from netgame.scenarios.world import Drawer, World
 from netgame.simulation.copula import Copula
+from netgame.simulation.dependence import kinds
 
 # People in all the draws together: a larger network is its own average.
 _DRAWN_PEOPLE = 80_000
+_PEOPLE_AT_LEAST = 32 * limits.INDIVIDUALS
 _ROUGH_PEOPLE = 12_000
 _FEWEST_POOLED_DRAWS = 8
 _STRONGEST_FEEDBACK = 0.95
 _NOISE_SHARE = 0.15  # Of a variance. Above it, the slopes are taken again with more draws,
 _MORE_DRAWS = 4  # this many times as many.
+_CLOSENESS_BYTES = 16  # For each pair of people among types.
 _PAIR_BYTES = 600  # Measured at the peak, and rounded down.
 
 
@@ -98,14 +101,15 @@ class ScenarioSolver:
 
     @cached_property
     def draws(self) -> int:
-        fewest = _FEWEST_POOLED_DRAWS if self.pooled_people else 32
+        fewest = _FEWEST_POOLED_DRAWS if self.pooled_people else int(np.clip(_PEOPLE_AT_LEAST / self._everyone, 4, 32))
         return max(
             2, self.asked_draws or int(np.clip(_DRAWN_PEOPLE / (self.pooled_people or self._everyone), fewest, 400))
         )
 
     @cached_property
     def _rough_draws(self) -> int:
-        return min(self.draws, 2 * int(np.clip(_ROUGH_PEOPLE / 2 / (self.pooled_people or self._everyone), 2, 32)))
+        fewest = 1 if self._everyone > limits.INDIVIDUALS else 2  # In each half.
+        return min(self.draws, 2 * int(np.clip(_ROUGH_PEOPLE / 2 / (self.pooled_people or self._everyone), fewest, 32)))
 
     def _play(self, world: World) -> Play:
         drawer = Drawer(world, self.observed, self.fit.theta, self._everyone, self.seed) if self.can_draw else None
@@ -232,20 +236,22 @@ def check_scenario(scenario: Scenario, fit: FittedGame) -> None:
         Copula.of(game, changed_coefficients(scenario, game.names, fit.theta))
     except ValueError as error:
         raise InputError(f"scenarios.{scenario.name}: {error}.") from None
-    is_by_person = game.population.individual or not game.has_smooth_form
     size = fit.observed.population.size if scenario.people is None else scenario.people.size
-    if is_by_person and size > limits.INDIVIDUALS:
+    has_groups = any(kinds()[name].joins_groups for name in game.dependence)
+    is_by_pair = game.population.individual or has_groups or (not game.has_smooth_form and size <= limits.INDIVIDUALS)
+    limit = limits.INDIVIDUALS if is_by_pair else limits.DRAWN_PEOPLE
+    if size > limit and (is_by_pair or not game.has_smooth_form):
         raise InputError(
-            f"scenarios.{scenario.name}: it has {size:,} people, and this game's limit is "
-            f"{limits.INDIVIDUALS:,}. Add fewer."
+            f"scenarios.{scenario.name}: it has {size:,} people, and this game's limit is {limit:,}. Add fewer."
         )
-    if is_by_person:
+    if is_by_pair:
         check_pairs(
             size,
-            _PAIR_BYTES,
+            _PAIR_BYTES if game.population.individual else _CLOSENESS_BYTES,
             f"scenarios.{scenario.name}",
             "Add fewer people",
         )
+
     most = min(size - 1, game.max_links or size)
     degree = len(fit.observed.sources) / fit.observed.senders.sum()
     if scenario.holds_degree and degree >= most:

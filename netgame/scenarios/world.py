@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
+from netgame.common import limits
 from netgame.common.arrays import Array, Seed
 from netgame.model.formula import parse_terms
 from netgame.model.game import Game, Payoffs
@@ -151,6 +152,8 @@ class Drawer:
     @cached_property
     def _surroundings(self) -> Surroundings:
         game = self.world.game
+        if self.everyone > limits.INDIVIDUALS:  # Other people then get other random numbers, and so many average out.
+            return Surroundings.of(game, partial(game.closeness, self.theta))
         fitted = self.world.fitted or self.world
         types = np.arange(self.everyone)
         present = None if np.array_equal(self.world.identities, types) else self.world.identities

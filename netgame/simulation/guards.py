@@ -7,9 +7,9 @@ from netgame.model.game import Game
 from netgame.model.network import Network
 
 
-def check_people(size: int, networks: int = 1) -> None:
-    """Refuse to draw more people or pairs than the limits allow."""
-    if networks * size**2 > limits.SIMULATED_SHOCKS or networks * size > limits.SIMULATED_PEOPLE:
+def check_people(size: int, networks: int = 1, *, is_sparse: bool = False) -> None:
+    """Refuse to draw more people or pairs than the limits allow. A draw that `is_sparse` does not visit every pair."""
+    if (networks * size**2 > limits.SIMULATED_SHOCKS and not is_sparse) or networks * size > limits.SIMULATED_PEOPLE:
         raise InputError(
             f"{networks:,} x {size:,} people would not fit in memory or take hours to draw: the limits are "
             f"{limits.SIMULATED_PEOPLE:,} people and {limits.SIMULATED_SHOCKS:,} pairs in all. Lower "

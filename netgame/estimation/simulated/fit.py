@@ -141,7 +141,9 @@ def _matched(problem: Problem) -> Results:
         null=problem.null,
     )
     all_checks = overall + (by_network if len(problem.sample) > 1 else [])
-    return Results(notices, fitted, all_checks, _implied_direction(problem, finals))
+    return Results(
+        notices, fitted, all_checks, [final.clustering for final in finals], _implied_direction(problem, finals)
+    )
 
 
 def _check_surveyed(problem: Problem) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from netgame.common.arrays import Array
 from netgame.estimation.first_step import FirstStep, LinearBasis, Logit, fit_logit
+from netgame.estimation.misfit import CLUSTERING
 from netgame.estimation.options import advice
 from netgame.estimation.simulated.moments import Prepared, Simulation
 from netgame.estimation.simulated.search import Match
@@ -53,6 +54,7 @@ class FinalDraws:
     net_covariance: Array
     stopped: float  # People in a draw.
     examples: list[Network]
+    clustering: Check
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +77,7 @@ class AtTheEstimates:
         simulation = self.simulation
         game = simulation.game
         checks = _DIRECTED_CHECKS if game.directed else _UNDIRECTED_CHECKS
+        checks = checks | {CLUSTERING: statistics.clustering_coefficient}
         observed = Links.of(simulation.network)
         observed_checks = [statistic(observed, simulation.reference)[0] for statistic in checks.values()]
         first_step = self.prepared.first_step
@@ -97,17 +100,20 @@ class AtTheEstimates:
             for batch in batches
             for draw in range(len(batch.checked))
         )
+        *found, clustering = (self._check(*each) for each in zip(checks, observed_checks, drawn_checks, strict=True))
         return FinalDraws(
-            [self._check(*each) for each in zip(checks, observed_checks, drawn_checks, strict=True)],
+            found,
             self._probabilities([batch.links for batch in batches], len(matched)),
             np.atleast_2d(np.cov(net.T)),
             stopped / len(matched),
             [network for _, network in zip(range(examples), networks, strict=False)],
+            clustering,
         )
 
     def _check(self, name: str, observed: float, drawn: Array) -> Check:
         network = self.simulation.network
         bases = {"returned_links": network.two_way_links.sum(), "in_degrees": network.population.size}
+        bases[CLUSTERING] = self.simulation.reference.tie_paths
         variance = drawn.var(ddof=1) + (name == "linkless")  # The 1 keeps a single such person from looking impossible.
         return Check(
             name, observed, drawn.mean(), variance, bases.get(name, network.senders.sum()), network=network.name
