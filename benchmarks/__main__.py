@@ -4,7 +4,7 @@ import sys
 import warnings
 
 import netgame
-from benchmarks import direction, estimation, game, init, people, report, scale, study
+from benchmarks import direction, estimation, game, init, large, people, report, scale, study
 
 BENCHMARKS = {
     "village": estimation.village,
@@ -16,6 +16,11 @@ BENCHMARKS = {
     "recommended": people.recommended,
     "villages": people.villages,
     "recommended_scale": people.recommended_scale,
+    "school": large.school,
+    "campus": large.campus,
+    "communities": large.communities,
+    "cities": large.cities,
+    "recovery": large.recovery,
     "report": report.village,
     "report_million": report.million,
     "response": game.response,

@@ -15,8 +15,8 @@ from benchmarks.estimation import FOUR, LABEL, REAL, VILLAGE
 from benchmarks.people import NEAR
 from benchmarks.scale import write_network
 from benchmarks.timing import best
-from netgame.commands import estimate as running
-from netgame.estimation import direction_checks as similarity
+from netgame.commands import fitting as running
+from netgame.estimation import fit as fitting
 
 
 @contextmanager
@@ -36,7 +36,7 @@ def _timing(module: ModuleType, name: str) -> Iterator[list[float]]:
 
 
 def _measure(name: str, estimate: Callable[[], netgame.Run], repeats: int) -> None:
-    with _timing(similarity, "examine_direction") as checks, _timing(running, "fit") as fits:
+    with _timing(fitting, "examine_direction") as checks, _timing(running, "fit") as fits:
         whole = best(estimate, repeats)
     check = min(checks)
     print(

@@ -140,7 +140,7 @@ def people_scale() -> None:
 
 def recommended_scale() -> None:
     sizes = tuple(map(int, os.environ.get("PEOPLE", "2000 5000").split()))
-    column = {"terms": FRIENDS, "model": {"dependence": ["pair", "sociability", "circles"]}}
+    column = {"terms": FRIENDS, "model": {"dependence": ["pair", "sociability", "positions"]}}
     # A spillover's equilibrium would take longer than the fits. The constant gives a village's mean degree.
     truth = {"outward_support": 0, "own_degree": 0, "constant": -0.65}
     _scaling("the recommended model", "circles", sizes, column, truth)

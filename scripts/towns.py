@@ -4,6 +4,7 @@ The beliefs are an equilibrium's, found by drawing until the link frequencies be
 """
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -15,13 +16,14 @@ from netgame.model.shocks import SHOCKS
 from netgame.simulation.dependence import coefficients_of
 from netgame.simulation.sampler import Sampler
 
-DEPENDENCE = {"var(sociability)": 0.04, "var(sender)": 0.02, "var(positions)": 0.6, "corr(pair)": 0.5}
+DEPENDENCE = {"var(sociability)": 0.04, "var(sender)": 0.0, "var(positions)": 0.6, "corr(pair)": 0.5}
 KINDS = ["pair", "sociability", "positions"]
 COVARIATE_TERMS = ["same(town)", "same(sex)"]
 SAME_SEX = 1.0
 SHARE_WITHIN = 0.8  # Of a person's links, roughly, that stay in their town.
 CROWDING = 0.1  # Minus own_degree, as a share of a friend's value. Without it, sociable people run away.
 _ROUNDS = 12
+_PEOPLE_A_ROUND = 20_000
 
 
 def config(*, with_sex: bool = True) -> dict:
@@ -37,10 +39,8 @@ def config(*, with_sex: bool = True) -> dict:
     }
 
 
-def draw(
-    size: int, towns: int, friend: float, seed: int, degree: float = 10, *, with_sex: bool = True
-) -> dict[str, pd.DataFrame]:
-    """The tables `nodes` and `edges` of one network, in which a friend in common is worth `friend`."""
+@cache
+def _sampler(size: int, towns: int, friend: float, degree: float, with_sex: bool) -> Sampler:
     covariates = (Covariate("town", tuple(map(str, range(towns)))), Covariate("sex", ("f", "m")))[: 1 + with_sex]
     codes = np.indices([len(covariate.levels) for covariate in covariates]).reshape(len(covariates), -1).T
     population = Population(covariates, codes, np.ones(len(codes))).apportioned(size)
@@ -55,12 +55,23 @@ def draw(
     alike = np.unique(utility, return_inverse=True)[1].reshape(utility.shape)  # Such cells have one probability.
     beliefs = game.shocks.cdf(utility)
     for number in range(_ROUNDS if friend else 0):
-        links = Sampler(game.design(beliefs).payoffs(theta)).draw((0, number)).network.links
+        sampler = Sampler(game.design(beliefs).payoffs(theta))
+        links = np.mean(
+            [sampler.draw((0, number, each)).network.links for each in range(-(-_PEOPLE_A_ROUND // size))], axis=0
+        )
         excess = links.sum() / size / degree
         frequencies = np.bincount(alike.ravel(), links.ravel()) / np.bincount(alike.ravel(), population.pairs.ravel())
         beliefs = frequencies[alike] / excess
         theta[0] -= np.log(excess) / (1 + friend)
-    network = Sampler(game.design(beliefs).payoffs(theta)).draw((1, seed)).network
-    traits = {covariate.name: population.codes_of(covariate)[population.type_of] for covariate in covariates}
+    return Sampler(game.design(beliefs).payoffs(theta))
+
+
+def draw(
+    size: int, towns: int, friend: float, seed: int, degree: float = 10, *, with_sex: bool = True
+) -> dict[str, pd.DataFrame]:
+    """The tables `nodes` and `edges` of one network, in which a friend in common is worth `friend`."""
+    network = _sampler(size, towns, friend, degree, with_sex).draw((1, seed)).network
+    people = network.population
+    traits = {covariate.name: people.codes_of(covariate)[people.type_of] for covariate in people.covariates}
     nodes = pd.DataFrame({"id": np.arange(size)} | traits)
     return {"nodes": nodes, "edges": pd.DataFrame({"source": network.sources, "target": network.targets})}
