@@ -42,8 +42,7 @@ def _timed(command: str, first: object, **keywords: object) -> tuple[float, str]
     """A command's seconds in a process of its own, and its peak memory as text."""
     arguments = (json.dumps(each, default=str) for each in (first, keywords))
     seconds, peak, status = python("-c", TIMED, command, *arguments).split()
-    assert status == "finished"
-    return float(seconds), f"{int(peak) / 1e6:.2f} GB"
+    return float(seconds), f"{int(peak) / 1e6:.2f} GB" + " (FAILED)" * (status != "finished")
 
 
 @cache
@@ -128,7 +127,6 @@ def cities() -> None:
             _against_a_logit(f"{size:,} people, the recommended model", size, 2, seconds, peak)
             print(netgame.load_run(run).estimates[["term", "estimate", "std_error"]].round(3).to_string(), flush=True)
             others = {
-                "upper_bound": ("estimate", towns.config(), files | {"specification": "upper_bound"}),
                 "simulate --from": ("simulate", None, {"from_run": run}),
                 "predict": ("predict", None, {"from_run": run}),
                 "the report": ("report", run, {"out": Path(folder, "report")}),
@@ -137,6 +135,7 @@ def cities() -> None:
                     {"scenarios": {"mixing": {"shift": {"same(sex)": -0.3}}}},
                     {"from_run": run},
                 ),
+                "upper_bound": ("estimate", towns.config(), files | {"specification": "upper_bound"}),
             }
             for name, (command, first, keywords) in others.items():
                 if hasattr(netgame, command):

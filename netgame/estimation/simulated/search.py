@@ -235,8 +235,15 @@ class _Search:
         before = max(self.distance, current.distance(step.bounds.free))
         white = current.whitener(step.bounds.free)
 
+        def newton_length(point: SimulatedMoments) -> float:
+            """Deuflhard's measure. In a large network, the slightest curvature is many standard deviations."""
+            assert self.jacobian is not None
+            return damped_step(point, self.jacobian.mean, step.bounds, np.inf).length
+
         def is_closer(trial: SimulatedMoments) -> bool:
             """Draws that vary more make any gap look small, so both points' standard deviations have a say."""
+            if self.system.links > _MANY_LINKS and before > _GIVE_UP_DISTANCE:
+                return newton_length(trial) < newton_length(current)
             share = np.linalg.norm(white @ trial.moments) / before
             return bool(share < _MUCH_CLOSER or (share < 1 and trial.distance(step.bounds.free) < before))
 
@@ -273,7 +280,10 @@ def match(system: System, theta: Array, bounds: Bounds, draws: int, names: list[
     if found.is_near_the_turn:  # No number of draws would steady a slope of about zero.
         return found
     usual = JacobianDraws.for_standard_errors(system, draws)
-    return _steadied(found, usual, tolerances(found.sampled, by_clustering=by_clustering))
+    by_rise = tolerances(found.sampled, by_clustering=by_clustering)
+    if system.links > _MANY_LINKS:  # Each draw is dear, and a Jacobian that is still unsteady gets a warning.
+        by_rise = by_rise[:1] if len(system.simulations) > 1 else []
+    return _steadied(found, usual, by_rise)
 
 
 def last_step(found: Match) -> Array:
