@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from netgame.commands.equilibrium import equilibrium
     from netgame.commands.estimate import estimate
     from netgame.commands.limit import limit
+    from netgame.commands.predict import predict
     from netgame.commands.report import report
     from netgame.commands.simulate import simulate
     from netgame.game.portfolio import best_portfolio
@@ -34,6 +35,7 @@ __all__ = [
     "limit",
     "load_run",
     "marginal_effects",
+    "predict",
     "report",
     "simulate",
 ]
@@ -49,6 +51,7 @@ _HOMES = {
     "estimate": "commands.estimate",
     "limit": "commands.limit",
     "load_run": "store.directory",
+    "predict": "commands.predict",
     "report": "commands.report",
     "simulate": "commands.simulate",
 }

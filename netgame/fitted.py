@@ -60,6 +60,11 @@ class FittedModel:
         return bool(self.method["method"] == "simulated")
 
     @property
+    def has_an_index(self) -> bool:
+        """Whether its link probabilities are a smooth function of an index, which drawn ones are not."""
+        return not self.is_by_draws
+
+    @property
     def response(self) -> str:
         """The kind of best response that the fit describes."""
         return "local" if self.method["local_solution"] or self.is_by_draws else self.sample.populations[0].response

@@ -57,6 +57,7 @@ KINDS = {
     "possible_missing_code": _of_the_input("codes?", "a code for no answer may have been read as a value"),
     "possible_tie_codes": _of_the_input("tie codes?", "a code for no link may have been read as a link"),
     "several_waves": _of_the_input("waves?", "several waves or kinds of tie were united"),
+    "repeated_people": _of_the_input("same people?", "the same people may be counted in several groups"),
     "symmetric_edges": _MAYBE_UNDIRECTED,
     "one_way_edges": _MAYBE_UNDIRECTED,
     "missing_ties": _of_the_input("missing ties", "some ties are unknown"),
@@ -90,6 +91,13 @@ KINDS = {
     "confirmed": WarningKind(Weight.QUERY, "confirmed", "the config overrules a doubt about the files"),
     "possible_nonrespondents": WarningKind(Weight.QUERY, "not asked?", "some who name no one may not have been asked"),
     "similar_levels": WarningKind(Weight.QUERY, "spellings?", "two levels may be spellings of one"),
+    "changed_ids": WarningKind(Weight.QUERY, "ids?", "an id may not be the same person in every wave"),
+    "assumed_order": WarningKind(Weight.QUERY, "order?", "the order of the waves, or of a matrix's rows, was assumed"),
+    "seen_by_the_fit": WarningKind(Weight.QUERY, meaning="the fit saw these links, so the scores flatter it"),
+    "forecast": WarningKind(
+        Weight.QUERY, meaning="this is a forecast under a change, which nothing has shown to be causal"
+    ),
+    "assumed_constant": _QUERY,
     "rare_level": _QUERY,
     "many_levels": _QUERY,
     "unused_key": _QUERY,
@@ -135,6 +143,7 @@ KINDS = {
     "absent_pairs": _ROUTINE,
     "assumed_columns": _ROUTINE,
     "encoding": _ROUTINE,
+    "repeated_ids": _ROUTINE,
     "empty_level": _ROUTINE,
     "unknown_reporter": _ROUTINE,
 }

@@ -13,7 +13,7 @@ METHOD = (Path(__file__).parents[1] / "docs" / "method.md").read_text(encoding="
 
 # Each chooses between types and individuals, or between formulas and draws, for all the code above it.
 CHOOSING_A_REGIME = {
-    "analysis/columns.py",
+    "analysis/forecast.py",
     "commands/experiment.py",
     "estimation/fit.py",
     "estimation/moments/pairs.py",

@@ -88,7 +88,7 @@ def structural(columns: Iterable[Column]) -> list[Column]:
 
 def with_an_index(columns: Iterable[Column]) -> list[Column]:
     """The columns whose link probabilities have a smooth index to decompose, which drawn ones have not."""
-    return [column for column in columns if not column.fit.is_by_draws]
+    return [column for column in columns if column.fit.has_an_index]
 
 
 class MeanDegrees(NamedTuple):

@@ -60,7 +60,7 @@ def origin(
         Option(
             "--specification",
             metavar="NAME",
-            help="A column of the fit in --from, by default the last. Scenarios take several.",
+            help="A column of the fit in --from, by default the last. Scenarios and forecasts take several.",
         ),
     ] = None,
     network: Annotated[
@@ -139,6 +139,18 @@ def equilibrium(config: Config = None, **shared: Any) -> None:
       netgame equilibrium --from latest --set 'model.parameters.same(caste)=0'
     """
     call("equilibrium", config, **shared)
+
+
+@taking(origin, common)
+def predict(config: Config = None, **shared: Any) -> None:
+    """Forecasts of who will link to whom, with their scores.
+
+    \b
+    Examples:
+      netgame predict configs/forecast.yaml --from runs/school
+      netgame predict --from runs/school --set predict.next_wave=true
+    """
+    call("predict", config, **shared)
 
 
 @taking(origin, common)
@@ -265,6 +277,7 @@ app = typer.Typer(
 )
 for command in (
     estimate,
+    predict,
     equilibrium,
     limit,
     simulate,

@@ -20,6 +20,7 @@ from netgame.config.load import key_step
 from netgame.config.schema import Config, EstimatorSettings, Specification
 from netgame.data.read import Dataset
 from netgame.data.sample import sample_of
+from netgame.data.waves import refuse_empty_wave
 from netgame.errors import InputError, counted, listing
 from netgame.estimation.options import rules
 from netgame.estimation.options.choice import MODEL_KEYS, Facts, Options, config_key
@@ -158,6 +159,8 @@ def resolve_options(request: Request, dataset: Dataset) -> EstimationPlan:
     """The problems that the config sets for these data. The request's config gains the defaults that they imply."""
     config = request.config
     read = Sample(dataset.networks)
+    if read.waves:
+        refuse_empty_wave(read.last_wave().networks)
     specifications = config.specifications or {"main": Specification()}
     chosen = [_column(config, name, entry, read.populations, read.directed) for name, entry in specifications.items()]
     chosen = _with_exact_names(chosen, [intercept_name(name) for name in read.names] if len(read) > 1 else [])
@@ -168,8 +171,7 @@ def resolve_options(request: Request, dataset: Dataset) -> EstimationPlan:
 
     by_own = needs_own_covariates(config, read.populations)
     groupings = [column.options.grouping(read.populations, by_own_covariates=by_own) for column in chosen]
-    assert dataset.people is not None
-    sample = sample_of(dataset.people, read.with_covariates_of(groupings).networks, config)
+    sample = sample_of(dataset, read.with_covariates_of(groupings).networks, config)
     tasks = [
         task
         for position, (column, grouping) in enumerate(zip(chosen, groupings, strict=True))
@@ -188,13 +190,18 @@ def _tasks(config: Config, column: ColumnOptions, sample: Sample, position: int)
         network.population.check_room(len(model.terms), network.name)
     check_circle_size(model, max(population.size for population in sample.populations))
     truth = _truth(config.model.parameters, model.terms) if settings.start == "truth" else {}
+    if settings.variance == "network" and sample.clusters.max() == 0:
+        raise InputError(
+            f"{column.name}: 'variance: network' needs several groups, and these waves are of one. Use 'dyadic'."
+        )
     problem = Problem(sample, model, settings, truth, (config.seed, FIT_STREAM, options.stream(position)))
-    if settings.networks == "pooled" or len(sample) == 1:
+    if settings.networks == "pooled" or len(sample.groups) == 1:
         return [Task(column, "", problem)]
     tasks = []
-    for network in sample:
-        own, notices = model.bind(network.population)
-        tasks.append(Task(column, network.name, replace(problem, sample=sample.only(network.name), model=own), notices))
+    for group in sample.groups:
+        part = sample.only(group)
+        own, notices = model.bind(*part.populations)
+        tasks.append(Task(column, group, replace(problem, sample=part, model=own), notices))
     return tasks
 
 

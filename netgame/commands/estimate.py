@@ -19,6 +19,7 @@ from netgame.results import CONVERGED, Check
 from netgame.runtime.resources import using
 from netgame.store.directory import PathLike
 from netgame.store.games import StoredFit, store_fits, subject_of
+from netgame.store.restrictions import check_tests, wald_tests
 from netgame.store.run import Run
 
 
@@ -61,6 +62,8 @@ def estimate(
         request = open_request("estimate", config, overrides, out, runs, from_run, specification)
         check_shard(shard, request)
         plan = resolve_options(*_resolve_inputs(request, nodes, edges, pairs, specification))
+        if specification is None:  # A test may be meant for another column.
+            check_tests(plan.request.config.tests, [(task.network, task.problem.names) for task in plan.tasks])
         return carry_out(plan.request, partial(_estimate, plan, shard, scheduler))
 
 
@@ -80,7 +83,10 @@ def _resolve_inputs(
         raise InputError('pairs must be a dict from a covariate\'s name to its table, such as {"kin": frame}.')
     nodes = drawn.nodes if nodes is None else nodes
     edges = drawn.edges if edges is None else edges
-    return read_data(request, nodes, edges, {**drawn.pairs, **(pairs or {})})
+    request, dataset = read_data(request, nodes, edges, {**drawn.pairs, **(pairs or {})})
+    if drawn.nodes is not None:  # Simulated networks reuse their ids, and are independent.
+        request = replace(request, notices=[each for each in request.notices if not each.code.startswith("repeated_")])
+    return request, dataset
 
 
 def _estimate(plan: EstimationPlan, shard: tuple[int, int] | None, scheduler: str | None, run: Run) -> dict[str, bytes]:
@@ -97,6 +103,8 @@ def _estimate(plan: EstimationPlan, shard: tuple[int, int] | None, scheduler: st
     store_fits(run, plan.sample, fits, across_networks)
     run.warnings += [notice.about(task.subject) for task in plan.tasks for notice in task.notices]
     run.warnings += merged_warnings(fits)
+    if plan.request.config.tests:
+        run.tables["tests"] = wald_tests(plan.request.config.tests, run.estimates, run.tables["covariance"])
     if any(each.status != CONVERGED for each in fits):
         run.status = "failed"
     return files

@@ -221,6 +221,8 @@ def _people(request: Request, earlier: FittedGame | None, default_size: int | No
     request, dataset = read_data(request, edges=None if has_links else no_links)
     networks = dataset.networks
     request = replace(request, notices=[each for each in request.notices if has_links or each.code != "no_links"])
+    if len(networks) > 1 and not networks[0].group and networks[0].wave:
+        networks = networks[-1:]
     if len(networks) > 1:
         raise InputError("A game is played in one network. Pick it with 'data.nodes.where', and drop 'data.group'.")
     return _Players(request, networks[0].population, shares=False, directed=directed)

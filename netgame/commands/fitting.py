@@ -95,7 +95,7 @@ def _arrays_of(network: Network) -> Iterator[Array]:
     population = network.population
     yield from (network.sources, network.targets, population.codes, population.counts)
     yield from population.pair_values.values()
-    yield from (array for array in (network.respondents, network.reported_by) if array is not None)
+    yield from (array for array in (network.respondents, network.reported_by, network.persons) if array is not None)
 
 
 def _as_they_end(

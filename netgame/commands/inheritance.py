@@ -25,7 +25,7 @@ from netgame.store.games import (
     read_game,
     subject_of,
 )
-from netgame.store.people import covariates_of, pair_frame
+from netgame.store.people import covariates_of, pair_frame, read_sample
 from netgame.store.run import Run
 
 RESPONDED = "respondent"  # The column of a simulated node table.
@@ -86,10 +86,10 @@ def inherit_game(request: Request, network: str | None = None) -> tuple[Request,
         reason = "the terms are those of the run in --from. To add one, give its value under 'model.parameters'"
         request = request.noting(request.unused("model.terms", reason))
     request = request.changed(model=model, types=theirs.types, data=None, pairs={}, specifications={})
-    return (_with_the_fits_caveats(request, parent, origin) if parent.command == "estimate" else request), earlier
+    return (with_the_fits_caveats(request, parent, origin) if parent.command == "estimate" else request), earlier
 
 
-def _with_the_fits_caveats(request: Request, parent: Run, origin: Origin) -> Request:
+def with_the_fits_caveats(request: Request, parent: Run, origin: Origin) -> Request:
     """The request with the name of the fit that it starts from, and that fit's verdict and warnings."""
     name = chosen_specification(parent, origin.specification)
     network = origin.network or "" if is_separate(parent, name) else ""
@@ -125,7 +125,7 @@ def inherit_for_a_fit(request: Request) -> tuple[Request, SimulatedTables]:
     parent = request.parent
     config = request.config
     assert parent is not None and config.origin is not None
-    first = parent.tables["types"]["network"].iloc[0] if "types" in parent.tables else None
+    first = read_sample(parent).groups[0] if parent.command == "estimate" else None
     earlier = read_game(parent, config.origin.specification, config.origin.network or first or None)
     theirs = validate(parent.config, _LABEL)
     takes_model = not config.model.terms and not config.specifications
@@ -203,7 +203,10 @@ def _inherit_networks(request: Request, parent: Run, game: Game) -> tuple[Reques
     read = validate(blocks, _LABEL)
     request = request.changed(data=read.data, types=read.types, pairs=read.pairs)
     pairs = {
-        c.name: pd.concat([pair_frame(parent, c).assign(network=number) for number in networks], ignore_index=True)
+        c.name: pd.concat(
+            [_under_their_ids(pair_frame(parent, c), nodes).assign(network=number) for number in networks],
+            ignore_index=True,
+        )
         for c in people.pair_values
     }
     return request, SimulatedTables(nodes, parent.tables["edges"], pairs)
@@ -217,3 +220,8 @@ def _drawn_levels(run: Run) -> dict[Any, list[str]]:
         values = covariate.values or covariate.levels
         drawn[covariate] = [level for level, value in zip(covariate.levels, values, strict=True) if value in found]
     return drawn
+
+
+def _under_their_ids(pairs: pd.DataFrame, nodes: pd.DataFrame) -> pd.DataFrame:
+    """The pairs, whose people are numbered from 1, with the ids that they have in the simulated node table."""
+    return pairs.assign(**{end: nodes["id"].array.take(pairs[end].to_numpy() - 1) for end in ("source", "target")})

@@ -22,12 +22,14 @@ from netgame.config.paths import UNSTORED_RUN
 from netgame.config.schema import Config, ModelVariant, Origin
 from netgame.data.formats.detect import check_size
 from netgame.data.read import Dataset, read_networks
+from netgame.data.waves import read_waves
 from netgame.errors import InputError, NetgameWarning, shorten, suggest
 from netgame.model.formula import mentions, parse_terms, squeezed
 from netgame.model.game import Model
 from netgame.model.population import Population
 from netgame.model.sample import is_too_fine
 from netgame.model.terms.base import Term
+from netgame.model.terms.previous import lags_in
 from netgame.notices import Failure, Notice
 from netgame.simulation.dependence import coefficient_named, coefficients_of, has_similarity
 from netgame.store.contents import CONFIG, Unreadable, checksum, now, read_record, write_run
@@ -229,7 +231,12 @@ File = TypeVar("File", bound=TableFile)
 
 
 def read_data(
-    request: Request, nodes: TableLike = None, edges: TableLike = None, pairs: Mapping[str, TableLike] | None = None
+    request: Request,
+    nodes: TableLike = None,
+    edges: TableLike = None,
+    pairs: Mapping[str, TableLike] | None = None,
+    *,
+    explains_the_first: bool = False,
 ) -> tuple[Request, Dataset]:
     """The request with its files noted, and their networks. Tables take the place of the config's files.
 
@@ -240,6 +247,8 @@ def read_data(
     if config.data is None and (nodes is None or edges is None):
         raise InputError("The config has no 'data' block. Add 'data: {nodes: FILE, edges: FILE}'.")
     data = config.data or Data()
+    if data.waves is not None and not data.has_waves:
+        raise InputError("data.waves needs 'data.wave', the column that says which wave each row is in.")
     if edges is not None and len(data.edges) > 1:
         raise InputError("data.edges lists several files, so one table cannot stand for them. Join them first.")
     files = {
@@ -260,7 +269,11 @@ def read_data(
         check_size(Path(path))
     with ThreadPoolExecutor(1) as pool:  # Hashing a large file takes as long as reading it.
         hashing = pool.submit(request.with_inputs, paths)
-        dataset = read_networks(data, config.types, _frame(nodes), _frame(edges), used, frames)
+        sources = (data, config.types, _frame(nodes), _frame(edges), used, frames)
+        if data.has_waves:
+            dataset = read_waves(*sources, lags_in(names), explains_the_first=explains_the_first)
+        else:
+            dataset = read_networks(*sources)
     return hashing.result().noting(_as_confirmed(notice, data.confirmed) for notice in dataset.notices), dataset
 
 

@@ -6,17 +6,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from netgame.analysis.forecast import carried_to
 from netgame.commands.inheritance import inherit_game
 from netgame.commands.request import Request, assignments, by_coefficient
 from netgame.common import limits
 from netgame.common.arrays import EQUILIBRIUM_STREAM, Array
 from netgame.config.load import key_step, validate
 from netgame.config.schema import Config, ModelSettings, ScenarioSettings, Specification
-from netgame.errors import InputError, counted, listing
+from netgame.errors import InputError, counted, listing, suggest
 from netgame.fitted import NO_INTERVALS, FittedGame
 from netgame.game.outcomes import stop_notices
 from netgame.model.formula import parse_terms
 from netgame.model.network import Network
+from netgame.model.sample import Sample
 from netgame.model.terms.base import Term
 from netgame.model.terms.covariates import Constant
 from netgame.notices import Notice
@@ -92,9 +94,15 @@ def _term_names(config: Config, specification: str) -> list[str]:
     return [*config.model.terms, *config.specifications.get(specification, Specification()).terms]
 
 
+def _starting_sample(run: Run) -> Sample:
+    """The fit's networks or, if it has waves, the last wave's people as they enter the next."""
+    sample = read_sample(run)
+    return sample.next_wave() if sample.waves else sample
+
+
 def _start(run: Run, config: Config, specification: str, networks: Sequence[str], terms: Sequence[Term]) -> Start:
     """The fitted networks' people, from whom every scenario starts."""
-    sample = read_sample(run)
+    sample = _starting_sample(run)
     used = {covariate for term in terms for covariate in term.covariates}
     # Beliefs differ by type, even in a covariate that no term has.
     used |= grouping_in(run, specification).of_the_types(sample.populations[0])
@@ -121,6 +129,11 @@ def _refuse_conflicts(
 
 # `equilibrium` with a `scenarios` block: its inputs, its warnings and its two tables.
 
+_FORECAST = Notice(
+    "forecast",
+    "These are forecasts of the next wave, with and without the change. The coefficients predict, and nothing has "
+    "shown that the change would cause the difference.",
+)
 _NAMED_NETWORKS = 3
 _MISFIT = 0.1  # Of the baseline's mean degree.
 _ROUNDED_TO = 0.05
@@ -191,10 +204,12 @@ def _plan_of_a_fit(request: Request, specification: str) -> tuple[Request, list[
     parent = request.parent
     origin = request.config.origin
     assert parent is not None and origin is not None
-    sample = read_sample(parent)
+    sample = _starting_sample(parent)
     is_pooled = origin.network is None and len(sample) > 1 and not is_separate(parent, specification)
     asked = request.config.model
-    request, stored = inherit_game(request, network=sample.names[0] if is_pooled else None)
+    request, stored = inherit_game(
+        request, network=sample.names[0] if is_pooled or (sample.waves and len(sample) == 1) else None
+    )
     assert stored.observed is not None
     of_the_fit = {"dependence": stored.game.dependence, "max_links": stored.game.max_links}
     of_the_fit["circle_size"] = stored.game.circle_size
@@ -206,6 +221,15 @@ def _plan_of_a_fit(request: Request, specification: str) -> tuple[Request, list[
 
     fit = read_fit(parent, specification) if is_pooled else None
     games = fit.games if fit else {stored.observed.name: stored}
+    if sample.waves:
+        place = stored.observed.place
+        if not is_pooled and place not in sample.names:
+            raise InputError(f"--network: '{place}' is not in the last wave. {suggest(place, sample.names)}")
+        earlier = fit or read_fit(parent, specification, place if is_separate(parent, specification) else "")
+        ahead = carried_to(earlier, sample if is_pooled else sample.only(place), request.config.seed)
+        games = ahead.games
+        fit = ahead if is_pooled else None
+        unused.append(_FORECAST)
     request, scenarios = read_scenarios(request.noting(unused), parent, list(games), stored.game.names)
     plans = []
     for (name, game), own in zip(games.items(), scenarios, strict=True):
@@ -348,7 +372,7 @@ def _general_notices(request: Request, networks: Sequence[_Solved]) -> list[Noti
     notices = []
     degree = Ratio.pooled([own.baseline[MEAN_DEGREE] for own in networks]).value
     observed_degree = Ratio.pooled([own.observed[MEAN_DEGREE] for own in networks]).value
-    if abs(degree / observed_degree - 1) > _MISFIT:
+    if abs(degree / observed_degree - 1) > _MISFIT and not networks[0].plan.observed.wave:
         message = f"The baseline has mean degree {degree:.2f}, and the data have {observed_degree:.2f}."
         notices.append(Notice("baseline_misfit", f"{message} The fit does not describe this network well."))
     if networks[0].plan.fit.root is None:

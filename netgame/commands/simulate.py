@@ -20,6 +20,7 @@ from netgame.game.equilibrium import Equilibrium
 from netgame.game.outcomes import implausible_draws, stop_notices
 from netgame.model.game import Game, Payoffs
 from netgame.model.network import Network
+from netgame.model.sample import as_the_user_has_them
 from netgame.notices import Advice, Notice, uncertified_notices
 from netgame.runtime.parallel import track
 from netgame.runtime.resources import using
@@ -103,7 +104,9 @@ def _draw_networks(experiment: Experiment, run: Run) -> None:
     run.warnings += [each for each in _doubts(experiment, networks, config.response) if each.code not in already_said]
     seen = [surveyed(drawn, share, (config.seed, SURVEY_STREAM, number)) for number, drawn in enumerate(networks, 1)]
     store_game(run, first, experiment.theta, reference.proposals if reference else experiment.earlier_beliefs(first))
-    run.tables |= _tables(seen)
+    earlier = experiment.earlier
+    is_same_people = earlier and earlier.observed and earlier.game.population is experiment.game.population
+    run.tables |= _tables(seen, earlier.observed.ids if earlier and earlier.observed and is_same_people else None)
     run.record["beliefs"] = "equilibrium" if reference else "fitted"
 
 
@@ -178,8 +181,8 @@ def _fitted_payoffs(run: Run, experiment: Experiment, game: Game) -> Payoffs:
     return payoffs
 
 
-def _tables(networks: Sequence[Network]) -> dict[str, pd.DataFrame]:
-    """The tables of nodes and edges, in which networks and people are numbered from 1."""
+def _tables(networks: Sequence[Network], own_ids: Any) -> dict[str, pd.DataFrame]:
+    """The tables of nodes and edges, in which networks are numbered from 1, and so are people without `own_ids`."""
     nodes = []
     edges = []
     for number, network in enumerate(networks, 1):
@@ -191,12 +194,12 @@ def _tables(networks: Sequence[Network]) -> dict[str, pd.DataFrame]:
         }
         if network.respondents is not None:
             traits[RESPONDED] = network.respondents
-        ids = np.arange(1, population.size + 1, dtype=np.int32)
+        ids = np.arange(1, population.size + 1, dtype=np.int32) if own_ids is None else as_the_user_has_them(own_ids)
         nodes.append(pd.DataFrame({"network": np.int32(number), "id": ids} | traits))
         columns = {
             "network": np.full(len(sources), number, dtype=np.int32),
-            "source": sources + 1,
-            "target": targets + 1,
+            "source": ids.take(sources),
+            "target": ids.take(targets),
         }
         edges.append(pd.DataFrame(columns, copy=False))
     return {"nodes": pd.concat(nodes, ignore_index=True), "edges": pd.concat(edges, ignore_index=True)}

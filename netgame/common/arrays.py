@@ -10,6 +10,7 @@ Seed = tuple[int, ...]
 
 # The second entry of each seed, so that no two uses share a stream.
 TYPES_STREAM, EQUILIBRIUM_STREAM, NETWORK_STREAM, FIT_STREAM, STUDY_STREAM, REPORT_STREAM, SURVEY_STREAM = range(7)
+FORECAST_STREAM = 7
 
 
 def generator(seed: Seed) -> np.random.Generator:

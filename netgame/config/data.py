@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_serializer, model_validator
 
-from netgame.config.base import Count, Number, PathText, Settings, Spellings, Text, Texts, canonical, listed
+from netgame.config.base import Count, Number, PathText, Settings, Spelling, Spellings, Text, Texts, canonical, listed
 from netgame.config.syntax import without_spelling
 from netgame.errors import listing, shorten, suggest
 from netgame.notices import KINDS, Weight
@@ -109,10 +109,11 @@ class TieCodes(Settings):
     link: Annotated[Spellings, Field(min_length=1)]
     none: Spellings = []
     missing: Spellings = []
+    impossible: Spellings = []
 
     @property
     def everything(self) -> list[str]:
-        return [*self.link, *self.none, *self.missing]
+        return [*self.link, *self.none, *self.missing, *self.impossible]
 
     @model_validator(mode="after")
     def _one_meaning(self) -> Self:
@@ -133,6 +134,7 @@ class EdgeFile(TableFile):
     ignore: Spellings = []
     values: TieCodes | None = None
     vertex_id: Text | None = None
+    wave: Spelling | None = None
 
     @model_validator(mode="after")
     def _one_layout(self) -> Self:
@@ -154,9 +156,23 @@ class Data(Settings):
     outside: Literal["error", "drop"] = "error"
     missing: Literal["error", "drop", "level"] = "error"
     group: Text | None = None
+    wave: Text | None = None
+    waves: Spellings | None = None
     across_groups: Literal["error", "drop"] = "error"
     keep_ids: bool = True
     confirmed: Annotated[list[str], BeforeValidator(listed), AfterValidator(_doubts)] = []
+
+    @property
+    def has_waves(self) -> bool:
+        return self.wave is not None or any(file.wave is not None for file in self.edges)
+
+    @model_validator(mode="after")
+    def _waves_are_sound(self) -> Self:
+        if self.waves is not None and len(set(self.waves)) < len(self.waves):
+            raise ValueError("A wave is listed twice under 'waves'.")
+        if self.wave is not None and self.wave == self.group:
+            raise ValueError("'wave' and 'group' name the same column. Leave 'group' out.")
+        return self
 
 
 class TypeRule(Settings):

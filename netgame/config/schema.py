@@ -268,6 +268,12 @@ class SimulateSettings(Settings):
     dynamics: Dynamics | None = None
 
 
+class PredictSettings(Settings):
+    next_wave: bool = False
+    max_pairs: Count = 2_000_000
+    draws: Annotated[Count, Field(le=100_000)] | None = None
+
+
 class Study(Settings):
     sizes: Annotated[list[Size], BeforeValidator(listed)] = []
     replications: Annotated[Count, Field(le=1_000_000)] = 100
@@ -354,6 +360,8 @@ class Config(Settings):
     model: ModelSettings = Field(default_factory=ModelSettings)
     specifications: dict[Text, Specification] = {}
     estimate: EstimatorSettings = Field(default_factory=EstimatorSettings)
+    tests: dict[Text, Annotated[Texts, Field(min_length=1)]] = {}
+    predict: PredictSettings = Field(default_factory=PredictSettings)
     equilibrium: EquilibriumSearch = Field(default_factory=EquilibriumSearch)
     scenarios: dict[Text, ScenarioSettings] = {}
     limit: LimitSizes = Field(default_factory=LimitSizes)

@@ -1,5 +1,7 @@
 """The edge files read into links, and the people who did not answer."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +10,7 @@ from netgame.common.arrays import Array
 from netgame.config.data import EdgeFile
 from netgame.data.dyads import Dyads, Reading, refuse_all_pairs
 from netgame.data.layouts.choose import read_dyads
-from netgame.data.linked import LINK, MISSING, link_marks, refuse_blanks, strangers_notices
+from netgame.data.linked import IMPOSSIBLE, LINK, MISSING, link_marks, refuse_blanks, strangers_notices
 from netgame.data.nodes import People
 from netgame.data.table import InputTable
 from netgame.errors import InputError, counted
@@ -27,7 +29,7 @@ def observed(dyads: Dyads, marks: Array, reading: Reading, kept: Array) -> Array
     sources = dyads.sources
     targets = dyads.targets
     usable = np.ones(len(dyads), dtype=bool)
-    missing = marks == MISSING
+    missing = marks <= MISSING
     if not missing.any():
         return usable
     inside = (sources >= 0) & (targets >= 0) & (sources != targets) & kept[sources] & kept[targets]
@@ -41,6 +43,8 @@ def observed(dyads: Dyads, marks: Array, reading: Reading, kept: Array) -> Array
             message = f"set aside {counted(count, 'link')} from nonrespondents whose other ties are missing"
             reading.warn("dropped_rows", f"{dyads.table.label}: {message}.")
         missing &= ~unasked
+    if (impossible := missing & (marks == IMPOSSIBLE)).any():
+        raise _impossible_pairs(dyads, impossible)
     if missing.any():
         raise _missing_ties(dyads, missing, inside, reading)
     return usable
@@ -51,6 +55,52 @@ def _is_half_a_matrix(dyads: Dyads, missing: Array, inside: Array) -> bool:
     answered = inside & ~missing
     back = link_keys(dyads.targets[answered], dyads.sources[answered])
     return np.array_equal(np.sort(back), np.sort(link_keys(dyads.sources[missing], dyads.targets[missing])))
+
+
+def _impossible_pairs(dyads: Dyads, impossible: Array) -> InputError:
+    row = int(impossible.argmax())
+    return InputError(
+        f"{dyads.table.place(row)}: the link {dyads.pair(row)} could not have been made "
+        f"({counted(impossible.sum(), 'pair')} in all), and the model lets anyone link to anyone in one network. "
+        "If the people fall into separate groups, name those under 'data.group'. If not, list the code as "
+        "'none', and give these pairs a pair covariate whose coefficient is fixed at -20."
+    )
+
+
+class Attendance(NamedTuple):
+    """By row of the node table: who was not there at all, and who was there and did not answer in full."""
+
+    absent: Array
+    unanswered: Array
+
+
+def attendance(tables: Sequence[tuple[InputTable, Reading]]) -> Attendance:
+    """What the codes for missing and impossible ties say of each person, as RSiena's files use them."""
+    roll = tables[0][1].directory.roll
+    parts = []
+    for table, reading in tables:
+        trial = replace(reading, notices=[])
+        dyads = read_dyads(table, trial)
+        marks = link_marks(dyads, trial)
+        inside = (dyads.sources >= 0) & (dyads.targets >= 0) & (dyads.sources != dyads.targets)
+        parts.append(
+            np.array([dyads.sources, dyads.targets, np.full(len(dyads), LINK) if marks is None else marks])[:, inside]
+        )
+    sources, targets, marks = np.hstack(parts)
+
+    def among(*people: Array) -> Array:
+        return np.bincount(np.concatenate(people), minlength=len(roll.table)) > 0
+
+    is_known = marks > MISSING
+    is_named = marks == LINK
+    has_answered = among(sources[is_known])
+    # Others' zeros say nothing of whether someone was there, unless that person's own row is only missing.
+    is_ruled_out = among(sources[marks == IMPOSSIBLE]) & ~among(sources[marks > IMPOSSIBLE], targets[is_named])
+    absent = is_ruled_out | (
+        among(sources[~is_known]) & among(targets[~is_known]) & ~has_answered & ~among(targets[is_known])
+    )
+    is_gap = ~is_known & ~absent[targets] & (roll.groups[sources] == roll.groups[targets])
+    return Attendance(absent, ~absent & among(sources[is_gap & ((marks == MISSING) | ~has_answered[sources])]))
 
 
 def _missing_ties(dyads: Dyads, missing: Array, inside: Array, reading: Reading) -> InputError:

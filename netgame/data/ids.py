@@ -207,7 +207,7 @@ class Directory:
         table = roll.table
         self._integers = table.integers(roll.id_column)
         if self._integers is not None:
-            self._codes, distinct = pd.factorize(self._integers)
+            self.id_codes, distinct = pd.factorize(self._integers)
             self._by_number = pd.Index(distinct.astype(np.int64))
         else:
             column = table.ids(roll.id_column)
@@ -215,12 +215,12 @@ class Directory:
                 raise InputError(
                     f"{table.place(int(column.codes.argmin()))}: the id is missing. Fill it in, or remove the row."
                 )
-            self._codes = column.codes
+            self.id_codes = column.codes
             self._by_text = pd.Index(column.values, dtype=object)
-        self.distinct = int(self._codes.max()) + 1
+        self.distinct = int(self.id_codes.max()) + 1
         self.repeats = self.distinct < len(table)
         if self.repeats:
-            self._by_network = pd.Index(roll.groups.astype(np.int64) * self.distinct + self._codes)
+            self._by_network = pd.Index(roll.groups.astype(np.int64) * self.distinct + self.id_codes)
             self._refuse_duplicates()
 
     @cached_property
@@ -240,7 +240,7 @@ class Directory:
             else " If the file holds several networks or waves, set 'data.group' or 'data.nodes.where'."
         )
         raise InputError(
-            f"{table.place(row)}: duplicate id {self._by_text[self._codes[row]]} (first in {table.row_word} "
+            f"{table.place(row)}: duplicate id {self._by_text[self.id_codes[row]]} (first in {table.row_word} "
             f"{table.frame.index[first]}). Each person needs one row.{advice}"
         )
 

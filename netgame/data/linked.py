@@ -160,7 +160,8 @@ def _unlisted(lost: Dyads, reading: Reading) -> str:
 LINK = 1
 NONE = 0
 MISSING = -1
-_UNKNOWN = -2
+IMPOSSIBLE = -2
+_UNKNOWN = -3
 _SAMPLE_ROWS = 100_000
 _MOST_CODES = 8
 WEIGHT_NAMES = ("weight", "value", "freq")
@@ -264,7 +265,12 @@ def two_answers(table: InputTable, name: str) -> str | None:
 
 def _coded(value: str, label: str, codes: TieCodes) -> int:
     for spelling in (value, label):
-        for kind, listed in ((LINK, codes.link), (NONE, codes.none), (MISSING, codes.missing)):
+        for kind, listed in (
+            (LINK, codes.link),
+            (NONE, codes.none),
+            (MISSING, codes.missing),
+            (IMPOSSIBLE, codes.impossible),
+        ):
             if any(spelling.casefold() == code.casefold() or is_alike(code, spelling) for code in listed):
                 return kind
     return NONE if value == "0" else MISSING if means_missing(value) else _UNKNOWN

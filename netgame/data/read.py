@@ -1,7 +1,7 @@
 """From the `data` and `types` blocks to validated networks."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from netgame.common.arrays import Array
-from netgame.config.data import Data, PairRule, TypeRule
+from netgame.config.data import Data, EdgeFile, PairRule, TypeRule
 from netgame.data.covariates import read_values
 from netgame.data.dyads import Reading
-from netgame.data.edges import ListedLinks, read_links, refuse_unasked
+from netgame.data.edges import ListedLinks, attendance, read_links, refuse_unasked
 from netgame.data.formats.detect import open_source
 from netgame.data.ids import Directory
 from netgame.data.layouts.columns import expected_names
@@ -20,7 +20,9 @@ from netgame.data.linked import LARGE_SHARE, large_loss
 from netgame.data.nodes import People, complete, number_people, stack_ends
 from netgame.data.pairs.arrays import Places, pair_arrays, read_places, refuse_too_many
 from netgame.data.pairs.listed import Listed, read_listed, without_values
+from netgame.data.repeats import same_people_in_groups
 from netgame.data.roll import read_roll
+from netgame.data.table import InputTable
 from netgame.errors import InputError, counted
 from netgame.model.network import BY_SOURCE, BY_TARGET, Network, distinct, link_ends, link_keys
 from netgame.notices import Notice
@@ -34,9 +36,56 @@ _GRAVE = ("large_loss", "shifted_ids", "possible_misreading", "repeated_responde
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
+    """The networks that were read. In a repeated survey, `waves` has the people of each wave that is explained."""
+
     networks: list[Network]
     notices: list[Notice]
     people: People | None = None
+    waves: Mapping[str, People] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Tables:
+    """The opened files, or their rows for one wave. `open_pairs` opens that of a pair covariate, by name."""
+
+    nodes: InputTable
+    open_edges: Callable[[Directory], Iterable[tuple[EdgeFile, InputTable]]]
+    open_pairs: Callable[[str, Directory], InputTable]
+
+
+def open_tables(
+    data: Data,
+    rules: Mapping[str, TypeRule],
+    nodes: pd.DataFrame | None,
+    edges: pd.DataFrame | None,
+    pairs: Mapping[str, PairRule],
+    pair_frames: Mapping[str, pd.DataFrame],
+    notices: list[Notice],
+) -> Tables:
+    """The node table, and the means to open the others once the people are known."""
+    wanted = [data.nodes.id, *data.nodes.where, *(rule.column or name for name, rule in rules.items())]
+    wanted += [name for name in (data.group, data.nodes.respondent) if name]
+    wanted += [column for rule in pairs.values() for column in rule.between or []]
+    of_waves = [data.wave] if data.wave else []
+    table = open_source(data.nodes, nodes, "data.nodes", [*wanted, *of_waves, *(data.nodes.ends or [])], notices)
+
+    def open_edges(directory: Directory) -> Iterator[tuple[EdgeFile, InputTable]]:
+        for file in data.edges:
+            yield (
+                file,
+                open_source(file, edges, "data.edges", expected_names(file) + of_waves, notices, directory.knows),
+            )
+
+    def open_pairs(name: str, directory: Directory) -> InputTable:
+        expected = [*expected_names(pairs[name]), pairs[name].column or name]
+        return open_source(pairs[name], pair_frames.get(name), f"pairs.{name}", expected, notices, directory.knows)
+
+    for name in pair_frames:
+        if name in pairs and pairs[name].between:
+            raise InputError(f"pairs.{name} is computed from node columns, so it takes no table.")
+    if data.nodes.ends:
+        table = stack_ends(table, data.nodes, wanted + [name for name in of_waves if table.find(name)])
+    return Tables(table, open_edges, open_pairs)
 
 
 def read_networks(
@@ -49,15 +98,21 @@ def read_networks(
 ) -> Dataset:
     """A frame takes the place of the file that the config names. With `pairs`, each person is a type."""
     notices: list[Notice] = []
-    wanted = [data.nodes.id, *data.nodes.where, *(rule.column or name for name, rule in rules.items())]
-    wanted += [name for name in (data.group, data.nodes.respondent) if name]
-    wanted += [column for rule in pairs.values() for column in rule.between or []]
-    table = open_source(data.nodes, nodes, "data.nodes", [*wanted, *(data.nodes.ends or [])], notices)
-    directory = Directory(read_roll(stack_ends(table, data.nodes, wanted) if data.nodes.ends else table, data, notices))
-    people = _read_people(directory, data, rules, pairs, pair_frames, notices)
+    return read_survey(open_tables(data, rules, nodes, edges, pairs, pair_frames, notices), data, rules, pairs, notices)
+
+
+def read_survey(
+    tables: Tables, data: Data, rules: Mapping[str, TypeRule], pairs: Mapping[str, PairRule], notices: list[Notice]
+) -> Dataset:
+    """The networks of a single survey, or of one wave."""
+    directory = Directory(read_roll(tables.nodes, data, notices))
+    is_there = np.ones(len(directory.roll.table), dtype=bool)
+    if data.has_waves or any(file.values and file.values.impossible for file in data.edges):
+        directory, is_there = _as_attended(tables, directory, data, notices)
+    people = _read_people(directory, is_there, data, rules, pairs, tables, notices)
+
     files = []
-    for file in data.edges:
-        listed = open_source(file, edges, "data.edges", expected_names(file), notices, directory.knows)
+    for file, listed in tables.open_edges(directory):
         reading = Reading(file, "data.edges", data, directory, notices)
         label = listed.label
         links = read_links(listed, reading, people.numbers >= 0)
@@ -69,15 +124,36 @@ def read_networks(
     networks = _split(*link_ends(united), reported_by, people, data.directed)
     if not any(notice.code == "symmetric_edges" for notice in notices):
         notices += _symmetry(networks) + _one_way(networks)
+    if not data.has_waves:
+        notices += same_people_in_groups(networks, directory, data.group)
     return Dataset(networks, sorted(dict.fromkeys(notices), key=lambda notice: notice.code not in _GRAVE), people)
+
+
+def _as_attended(tables: Tables, directory: Directory, data: Data, notices: list[Notice]) -> tuple[Directory, Array]:
+    """The directory with those who did not answer marked, and [row] who was there, by the codes in the edge files."""
+    roll = directory.roll
+    absent, unanswered = attendance(
+        [(table, Reading(file, "data.edges", data, directory, [])) for file, table in tables.open_edges(directory)]
+    )
+    if absent.any():
+        message = f"{roll.some(np.flatnonzero(absent))} can have no tie that is known, and were left out as absent."
+        notices.append(Notice("dropped_rows", message))
+    if unanswered.any() and data.directed:
+        message = f"{roll.some(np.flatnonzero(unanswered))} have missing ties, and count as not having answered."
+        notices.append(Notice("skipped_rows", message))
+        directory = Directory(
+            replace(roll, respondents=~unanswered if roll.respondents is None else roll.respondents & ~unanswered)
+        )
+    return directory, ~absent
 
 
 def _read_people(
     directory: Directory,
+    is_there: Array,
     data: Data,
     rules: Mapping[str, TypeRule],
     pairs: Mapping[str, PairRule],
-    frames: Mapping[str, pd.DataFrame],
+    tables: Tables,
     notices: list[Notice],
 ) -> People:
     roll = directory.roll
@@ -87,7 +163,9 @@ def _read_people(
     for place in places.values():
         for found, values in zip(place.columns, place.coordinates, strict=True):
             lacking[found] = np.isnan(values) | lacking.get(found, False)
-    kept = complete(roll.table, lacking, data.missing, notices)
+    kept = is_there & complete(
+        roll.table, {found: own & is_there for found, own in lacking.items()}, data.missing, notices
+    )
     if not pairs:
         return number_people(roll, rules, columns, kept, notices)
     refuse_too_many(roll, kept)
@@ -95,18 +173,8 @@ def _read_people(
     for name, rule in pairs.items():
         if not rule.between:
             reading = Reading(rule, f"pairs.{name}", data, directory, notices)
-            table = open_source(
-                rule,
-                frames.get(name),
-                reading.key,
-                [*expected_names(rule), rule.column or name],
-                notices,
-                directory.knows,
-            )
-            sources[name] = listed = read_listed(name, rule, table, reading)
+            sources[name] = listed = read_listed(name, rule, tables.open_pairs(name, directory), reading)
             kept = kept & ~without_values(listed, rule, kept, reading)
-        elif name in frames:
-            raise InputError(f"pairs.{name} is computed from node columns, so it takes no table.")
     people = number_people(roll, rules, columns, kept, notices)
     arrays = dict(
         pair_arrays(name, rule, sources.pop(name), people, data.missing, notices) for name, rule in pairs.items()

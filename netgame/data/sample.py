@@ -1,6 +1,6 @@
 """What a sample keeps of its node table, so that a scenario can name people and give them new values."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +12,7 @@ from netgame.config.data import Data, TypeRule
 from netgame.config.schema import Config
 from netgame.data.covariates import bin_labels, read_values
 from netgame.data.nodes import MISSING_LEVEL, People
+from netgame.data.read import Dataset
 from netgame.data.roll import Roll
 from netgame.data.spelling import as_number, as_year
 from netgame.data.table import InputTable
@@ -20,23 +21,35 @@ from netgame.model.population import Covariate
 from netgame.model.sample import NodeColumns, Sample
 
 
-def sample_of(people: People, networks: Sequence[Network], config: Config) -> Sample:
-    """The networks with their people's ids and places. They may number people otherwise than `people` does."""
+def sample_of(dataset: Dataset, networks: Sequence[Network], config: Config) -> Sample:
+    """The networks with their people's ids and places. They may number people otherwise than the dataset's do."""
+    assert dataset.people is not None
     data = config.data or Data()
-    rows = np.concatenate([np.asarray(network.rows) for network in networks])
-    columns = _node_columns(people, networks[0].population.covariates, config)
-    places = _places(people, rows, keep_ids=data.keep_ids)
-    if not data.keep_ids:
-        return Sample(networks, columns, places)
-    ids = _ids(people.roll, rows)["id"].array
-    firsts = Sample(networks).firsts
-    named = [replace(each, ids=ids[firsts[each.name] :][: each.population.size]) for each in networks]
-    dropped = np.flatnonzero(people.numbers < 0)
-    return Sample(named, columns, places, _ids(people.roll, dropped) if len(dropped) else None)
+    named = []
+    places = []
+    for wave, people in (dataset.waves or {"": dataset.people}).items():
+        own = [network for network in networks if network.wave == wave]
+        rows = np.concatenate([np.asarray(network.rows) for network in own])
+        places.append(_places(people, rows, keep_ids=data.keep_ids))
+        if data.keep_ids:
+            ids = ids_of(people.roll, rows)["id"].array
+            firsts = Sample(own).firsts
+            own = [replace(each, ids=ids[firsts[each.name] :][: each.population.size]) for each in own]
+        named += own
+    dropped = np.flatnonzero(people.numbers < 0)  # Scenarios start from the last wave.
+    return Sample(
+        named,
+        _node_columns(dataset.people, networks[0].population.covariates, config),
+        None if places[0] is None else pd.concat(places, ignore_index=True),
+        ids_of(people.roll, dropped) if len(dropped) and data.keep_ids else None,
+    )
 
 
-def _ids(roll: Roll, rows: Array) -> pd.DataFrame:
-    """Through Arrow, which spells a million numbers without making a Python string of each."""
+def ids_of(roll: Roll, rows: Array) -> pd.DataFrame:
+    """The columns `network` and `id` for these rows.
+
+    They go through Arrow, which spells a million numbers without making a Python string of each.
+    """
     integers = roll.table.integers(roll.id_column)
     if integers is None:
         column = roll.table.ids(roll.id_column)
@@ -62,21 +75,42 @@ def _places(people: People, rows: Array, *, keep_ids: bool) -> pd.DataFrame | No
 def _node_columns(people: People, covariates: Sequence[Covariate], config: Config) -> NodeColumns:
     table = people.roll.table
     group = (config.data or Data()).group
-    types = {}
-    cuts = {}
-    for covariate in covariates:
-        name = covariate.name
-        rule = config.types[name]
-        types[name] = table.require(rule.column or name, f"types.{name}")
-        if rule.quantiles and (found := _quantile_cuts(people, covariate, types[name], rule)):
-            cuts[name] = found
+    rules = {covariate.name: config.types[covariate.name] for covariate in covariates}
+    by_wave = {
+        name for name, rule in rules.items() if table.find(rule.column or name) is None and "{" in (rule.column or "")
+    }
     return NodeColumns(
         id=people.roll.id_column,
         group=group and table.require(group, "data.group"),
-        types=types,
+        types={
+            name: name if name in by_wave else table.require(rule.column or name, f"types.{name}")
+            for name, rule in rules.items()
+        },
         between={name: list(places.columns) for name, places in people.places.items()},
-        cuts=cuts,
+        cuts=quantile_cuts(people, {name: rule for name, rule in rules.items() if name not in by_wave}),
     )
+
+
+def quantile_cuts(people: People, rules: Mapping[str, TypeRule]) -> dict[str, list[float]]:
+    """Where the bins begin among these people, for each covariate with `quantiles`."""
+    covariates = {covariate.name: covariate for covariate in next(iter(people.populations.values())).covariates}
+    table = people.roll.table
+    cuts = {
+        name: _quantile_cuts(people, covariates[name], table.require(rule.column or name, f"types.{name}"), rule)
+        for name, rule in rules.items()
+        if rule.quantiles
+    }
+    return {name: own for name, own in cuts.items() if own}
+
+
+def with_cuts(rules: Mapping[str, TypeRule], cuts: Mapping[str, list[float]]) -> dict[str, TypeRule]:
+    """The rules with these cuts in place of quantiles, so that other people get the same bins."""
+    return {
+        name: rule.model_copy(update={"quantiles": None, "cuts": cuts[name], "labels": bin_labels(rule)})
+        if rule.quantiles and name in cuts
+        else rule
+        for name, rule in rules.items()
+    }
 
 
 def _quantile_cuts(people: People, covariate: Covariate, column: str, rule: TypeRule) -> list[float]:

@@ -15,6 +15,7 @@ from netgame.estimation.moments.solver import Evaluation, inverse
 from netgame.estimation.options import advice
 from netgame.estimation.problem import Problem
 from netgame.estimation.variance import returned_residuals
+from netgame.estimation.waves import by_cluster
 from netgame.model.arrays import cellwise
 from netgame.model.interaction import apply
 from netgame.model.network import Network
@@ -293,6 +294,7 @@ def networks_differ(problem: Problem, pulls: Array, expected: Array, shown: Arra
     pulls[network, free coefficient] is each network's moments times the inverse Jacobian, and `expected` is in
     proportion to their variances. With few networks it is only a caution, since clustering by them is no cure.
     """
+    pulls, expected = (by_cluster(values, problem.sample) for values in (pulls, expected))
     networks = len(pulls)
     if networks < 2:
         return []

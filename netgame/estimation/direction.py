@@ -207,6 +207,15 @@ class DirectionTest:
         dyadic = sum(
             _dyadic_variance(pairs, score.by_row[rows]) for pairs, rows in zip(self.pairs, self._rows, strict=True)
         )
+        if self.pairs[0].setting.network.persons is not None:  # A person is one person in every wave.
+            ends = [
+                pairs.setting.network.lasting[pairs.people[np.array([pairs.senders, pairs.receivers])]]
+                for pairs in self.pairs
+            ]
+            lower, higher = np.sort(np.hstack(ends), axis=0)
+            by_person = np.bincount(np.append(lower, higher), np.tile(score.by_row, 2))
+            by_pair = np.bincount(np.unique(link_keys(lower, higher), return_inverse=True)[1], score.by_row)
+            dyadic = float(by_person @ by_person - by_pair @ by_pair)
         return float(np.sqrt(max(score.information, dyadic)) / score.information)
 
     @property

@@ -12,9 +12,11 @@ from netgame.errors import listing
 from netgame.estimation.moments.links import LinkConditions, LinkMoments, LogitMoments
 from netgame.estimation.moments.solver import Evaluation, MomentConditions, NetworkMoments, inverse
 from netgame.estimation.options import advice
+from netgame.estimation.waves import WaveScores, between_waves, clustered_by_network
 from netgame.model.arrays import Stacked, cellwise, combine, weighted_products
 from netgame.model.formula import is_intercept_name
 from netgame.model.network import Network
+from netgame.model.sample import Sample
 from netgame.notices import Advice, Notice
 
 ENOUGH_CLUSTERS = 10
@@ -59,14 +61,37 @@ def replaced(asked: str, used: str) -> list[Notice]:
 
 def moment_covariance(evaluation: Evaluation, kind: str) -> Array:
     """[free moment, free moment]: the moments' covariance over all networks, one of equations (12) to (17)."""
+    system = evaluation.system
+    free = np.ix_(evaluation.free, evaluation.free)
+    if kind == "network":  # Each network's moments already hold its own first step and simulation.
+        sample = Sample([conditions.network for conditions in system])
+        moments = [part.moments for part in evaluation.parts]
+        return clustered_by_network(moments, [own.columns for own in system], sample, len(evaluation.theta))[free]
+    networks = list(zip(system, evaluation.parts, strict=True))
     if kind == "dyadic_corrected":
-        return _corrected(evaluation)
-    networks = zip(evaluation.system, evaluation.parts, strict=True)
-    total = evaluation.total([_variance(conditions, part, kind) for conditions, part in networks])
-    if kind != "network":
-        return total
-    clusters = len(evaluation.system)
-    return total * (clusters / (clusters - 1))
+        total = _corrected(evaluation)
+    else:
+        total = evaluation.total([_variance(conditions, part, kind) for conditions, part in networks])
+    if kind in ("model", "independent") or system[0].network.persons is None:
+        return total  # In the model, each wave's shocks are new.
+    return total + between_waves([_wave_scores(*each, kind) for each in networks], len(evaluation.theta))[free]
+
+
+def _wave_scores(conditions: MomentConditions, part: NetworkMoments, kind: str) -> WaveScores:
+    place = (conditions.network, conditions.columns)
+    if isinstance(part, LogitMoments):
+        return WaveScores(*place, part.by_sender())
+    assert isinstance(part, LinkMoments)
+    instrument = part.augmented_instrument
+    if kind == "sender":
+        return WaveScores(*place, _by_sender(part, instrument))
+    return WaveScores(*place, _by_person(part, instrument), instrument, part.probabilities)
+
+
+def link_scores(network: Network, columns: Array, instrument: Stacked, probabilities: Array) -> WaveScores:
+    """The scores of the sums of instrument[moment, s, t] times the links' residuals."""
+    by_person = sum(_totals(network, instrument, probabilities, as_sender=end) for end in (True, False))
+    return WaveScores(network, columns, np.asarray(by_person), instrument, probabilities)
 
 
 def covariance(evaluation: Evaluation, kind: str, names: Sequence[str]) -> Covariance:
@@ -182,9 +207,7 @@ def pulls_by_network(evaluation: Evaluation) -> tuple[Array, Array]:
 
 
 def _variance(conditions: MomentConditions, part: NetworkMoments, kind: str) -> Array:
-    """[moment, moment]: the covariance of one network's moments. For `network` it is a term of equation (17)."""
-    if kind == "network":  # Each network's moments already hold its own first step and simulation.
-        return np.outer(part.moments, part.moments)
+    """[moment, moment]: the covariance of one network's moments."""
     if isinstance(part, LogitMoments):
         scores = part.by_sender()
         return scores.T @ scores

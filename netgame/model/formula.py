@@ -27,6 +27,7 @@ from netgame.model.terms.covariates import (
     factors_of,
     family_name,
 )
+from netgame.model.terms.previous import LAGS, Previous, lagged, lags_in
 from netgame.model.terms.spillovers import Nonseparable
 from netgame.notices import Notice
 
@@ -65,7 +66,8 @@ def squeezed(name: str) -> str:
 def mentions(names: Iterable[str], pair_covariate: str) -> bool:
     """Whether some term may use this pair covariate, so that it has to be read."""
     wanted = re.escape(squeezed(pair_covariate))
-    return any(re.search(rf"pair\({wanted}[)=]", squeezed(name)) for name in names)
+    is_lag = PairCovariate(pair_covariate) in lags_in(names := list(names))
+    return is_lag or any(re.search(rf"pair\({wanted}[)=]", squeezed(name)) for name in names)
 
 
 def parse_terms(
@@ -118,6 +120,8 @@ class _Parser:
         for plain in (Constant, LogSize):
             if keyword == plain.keyword and not argument:
                 return [plain()]
+        if keyword == Previous.keyword:
+            return [self._previous(argument)]
         for kind in COVARIATE_TERMS:
             if kind.keyword == keyword:
                 return self._covariate_terms(kind, argument)
@@ -127,8 +131,17 @@ class _Parser:
         if keyword in _ALTERNATIVES:
             this, other = ("directed", "undirected") if self.directed else ("undirected", "directed")
             raise InputError(f"It is for {other} networks, and this one is {this}. {_ALTERNATIVES[keyword]}")
-        known = [LogSize.keyword, *(kind.keyword for kind in (*COVARIATE_TERMS, *offered))]
+        known = [LogSize.keyword, Previous.keyword, *(kind.keyword for kind in (*COVARIATE_TERMS, *offered))]
         raise InputError(f"There is no such term. {suggest(keyword, known)}")
+
+    def _previous(self, lag: str) -> Term:
+        if lag not in LAGS:
+            raise InputError(f"There is no '{lag}' of the last wave. {suggest(lag, LAGS)}")
+        if LAGS[lag].needs_direction and not self.directed:
+            raise InputError("It is for directed networks, and this one is undirected. Remove it.")
+        if lagged(lag) not in self.covariates:
+            raise InputError("It needs a wave before. Name the column of waves under 'data.wave'.")
+        return Previous(lagged(lag))
 
     def _listed(self, of_pairs: bool) -> dict[str, AnyCovariate]:
         return {c.name: c for c in self.covariates if isinstance(c, PairCovariate) == of_pairs}
@@ -174,13 +187,16 @@ class _Parser:
 # The terms that one network can identify, where it lacks levels that other networks have.
 
 
-def present_levels(population: Population) -> dict[Any, list[str]]:
-    """For each covariate, the levels that occur. A numeric pair covariate has two if it varies."""
-    levels: dict[Any, list[str]] = {c: population.levels_of(c) for c in population.covariates}
-    for covariate, values in population.pair_values.items():
-        values = values[population.partners > 0]
-        found = np.flatnonzero(np.bincount(values)) if covariate.levels else {values.min(), values.max()}
-        levels[covariate] = [covariate.levels[code] if covariate.levels else str(code) for code in found]
+def present_levels(*populations: Population) -> dict[Any, list[str]]:
+    """For each covariate, the levels that occur. A numeric pair covariate has several if it varies."""
+    levels: dict[Any, list[str]] = {}
+    for covariate in populations[0].covariates:
+        codes = np.unique(np.concatenate([population.codes_of(covariate) for population in populations]))
+        levels[covariate] = [covariate.levels[code] for code in codes]
+    for of_pairs in populations[0].pair_values:
+        values = np.concatenate([own.pair_values[of_pairs][own.partners > 0] for own in populations])
+        found = np.flatnonzero(np.bincount(values)) if of_pairs.levels else {values.min(), values.max()}
+        levels[of_pairs] = [of_pairs.levels[code] if of_pairs.levels else str(code) for code in found]
     return levels
 
 

@@ -3,12 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from netgame.common.arrays import Array
 from netgame.model.arrays import Stacked, combine, single, table
-from netgame.model.formula import present_levels, present_terms
+from netgame.model.formula import parse_terms, present_levels, present_terms
 from netgame.model.interaction import Interaction, apply, diagonals
 from netgame.model.network import Network
 from netgame.model.population import Population
@@ -56,10 +57,16 @@ class Model:
     def scale(self) -> str:
         return "count" if any(term.counted for term in self.spillovers.values()) else "share"
 
-    def bind(self, population: Population) -> tuple["Model", list[Notice]]:
+    def bind(self, *populations: Population) -> tuple["Model", list[Notice]]:
         """The model with the terms that these people's levels identify, and a warning for each changed base."""
-        terms, notices = present_terms(self.terms, present_levels(population))
+        terms, notices = present_terms(self.terms, present_levels(*populations))
         return replace(self, terms=terms), notices
+
+    def in_terms_of(self, population: Population) -> Self:
+        """The model with its terms read again for these people, whose covariates may have gained levels."""
+        joining = tuple(term for term in self.terms if isinstance(term, Dependence))
+        names = [term.name for term in self.terms if term not in joining]
+        return replace(self, terms=parse_terms(names, population.all_covariates, self.directed, self.scale) + joining)
 
     def among(self, population: Population) -> "Game":
         """The game that these people play."""

@@ -75,7 +75,8 @@ class Network:
     `respondents` marks, by person, those whose own links were observed. None stands for everyone.
     `rows` gives each person's row in the node table, for a network that was read from one.
     `reported_by` has, for each link, BY_SOURCE plus BY_TARGET as far as they reported it, if both ends were asked.
-    `ids` are the user's own, by person, and name the same people in every `wave`.
+    `ids` are the user's own, by person. In a repeated survey, a network is one `group` in one `wave`, and `persons`
+    gives each person a number that lasts through all the waves.
     """
 
     population: Population
@@ -88,6 +89,8 @@ class Network:
     reported_by: Array | None = None
     ids: Any = None
     wave: str = ""
+    group: str = ""
+    persons: Array | None = None
 
     @classmethod
     def from_links(
@@ -107,6 +110,17 @@ class Network:
     @property
     def link_count(self) -> int:
         return round(len(self.sources) * self.weight)
+
+    @property
+    def lasting(self) -> Array:
+        """[person]: the lasting numbers of a network that is part of a wave."""
+        assert self.persons is not None
+        return self.persons
+
+    @property
+    def place(self) -> str:
+        """The user's name for the network, which is the same in every wave."""
+        return self.group if self.wave else self.name
 
     @cached_property
     def asked(self) -> Array:

@@ -1,6 +1,6 @@
 """Types of people, and how many there are of each."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar
@@ -154,6 +154,24 @@ class Population:
         """The same people in the same order, each a type."""
         codes = self.codes[self.type_of]
         return Individuals(self.covariates, codes, np.ones(self.size), pair_values=pair_values)
+
+    def with_levels(self, covariates: Iterable["Covariate | PairCovariate"]) -> "Population":
+        """The same people, with each covariate in the form that has its name here. That must have all its levels."""
+        wider = {(type(covariate), covariate.name): covariate for covariate in covariates}
+
+        def recoded(old: Any, codes: Array) -> tuple[Any, Array]:
+            new = wider.get((type(old), old.name), old)
+            if old.levels is None:
+                return old, codes
+            keys: list[Any] = [getattr(covariate, "values", None) or covariate.levels for covariate in (new, old)]
+            return new, pd.Index(keys[0]).get_indexer(list(keys[1])).astype(codes.dtype)[codes]
+
+        of_people = [recoded(covariate, self.codes_of(covariate)) for covariate in self.covariates]
+        of_pairs = dict(recoded(*each) for each in self.pair_values.items())
+        for values in of_pairs.values():
+            np.fill_diagonal(values, 0)
+        codes = np.array([own for _, own in of_people], dtype=int).reshape(len(of_people), self.types).T
+        return replace(self, covariates=tuple(new for new, _ in of_people), codes=codes, pair_values=of_pairs)
 
     def with_counts(self, counts: Array) -> "Population":
         """The same types in other numbers, without those that are left empty."""

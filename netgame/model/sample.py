@@ -1,9 +1,10 @@
 """A sample of networks, and the types that its people are grouped in for one model."""
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import accumulate
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,10 @@ from netgame.common.arrays import Array
 from netgame.model.network import Network, distinct, link_ends, link_keys
 from netgame.model.population import Covariate, PairCovariate, Population
 from netgame.model.terms.base import Term
+from netgame.model.terms.previous import lag_of
+from netgame.model.waves import LastWave
+
+NEXT_WAVE = "(next)"
 
 
 @dataclass(frozen=True)
@@ -78,7 +83,12 @@ def regrouped(network: Network, grouping: Grouping) -> Network:
         return network if population is network.population else replace(network, population=population)
     keys = link_keys(numbers[network.sources], numbers[network.targets])
     order = np.argsort(numbers)
-    by_person = {"respondents": network.respondents, "rows": network.rows, "ids": network.ids}
+    by_person = {
+        "respondents": network.respondents,
+        "rows": network.rows,
+        "ids": network.ids,
+        "persons": network.persons,
+    }
     by_person = {name: values[order] for name, values in by_person.items() if values is not None}
     reported_by = network.reported_by
     if reported_by is not None:
@@ -146,9 +156,59 @@ class Sample:
     def named(self, name: str) -> Network:
         return self.networks[self.names.index(name)]
 
-    def only(self, name: str) -> "Sample":
-        """The sample of this one network."""
-        return Sample([self.named(name)], source=self.source and self.source.only(name))
+    @property
+    def waves(self) -> list[str]:
+        """The waves that are explained, in order. A single survey has none."""
+        return list(dict.fromkeys(network.wave for network in self if network.wave))
+
+    @property
+    def groups(self) -> list[str]:
+        """The user's names for the networks. In a repeated survey, each may have several waves."""
+        return list(dict.fromkeys(network.place for network in self))
+
+    def latest(self, group: str) -> Network:
+        """The network of this name, in the last wave that has it."""
+        return [network for network in self if group in (network.name, network.place)][-1]
+
+    def where(self, is_kept: Callable[[Network], bool]) -> "Sample":
+        """The sample of only some of the networks."""
+        kept = np.repeat([is_kept(network) for network in self], [population.size for population in self.populations])
+        places = None if self.places is None else self.places[kept].reset_index(drop=True)
+        networks = [network for network in self if is_kept(network)]
+        return Sample(networks, self.node_columns, places, self.dropped, self.source and self.source.where(is_kept))
+
+    def only(self, group: str) -> "Sample":
+        """The sample of this one network, in all its waves."""
+        own = self.where(lambda network: network.place == group)
+        return Sample(own.networks, source=own.source)
+
+    def last_wave(self) -> "Sample":
+        """The sample of the last wave alone, or the whole of a single survey."""
+        return self.where(lambda network: network.wave == self.networks[-1].wave)
+
+    def next_wave(self) -> "Sample":
+        """The last wave's people in the same groups, with that wave as the one before. They still have its links."""
+        last = self.last_wave()
+        before = LastWave.of(last.networks)
+        lags = [covariate for covariate in last.populations[0].pair_values if lag_of(covariate)]
+        networks = [
+            replace(own, population=before.given_to(own.population, own.lasting, lags), name=own.group, wave=NEXT_WAVE)
+            for own in last
+        ]
+        return replace(last, networks=networks, source=None)
+
+    @cached_property
+    def clusters(self) -> Array:
+        """[network]: its cluster. A later wave's network joins the one in which most of its people were first seen."""
+        if not self.waves:
+            return np.arange(len(self))
+        first_seen = np.full(max(int(network.lasting.max()) for network in self) + 1, -1)
+        clusters = []
+        for position, network in enumerate(self):
+            earlier = first_seen[network.lasting]
+            clusters.append(np.bincount(earlier[earlier >= 0]).argmax() if (earlier >= 0).mean() > 1 / 4 else position)
+            first_seen[network.lasting[earlier < 0]] = clusters[-1]
+        return np.unique(np.array(clusters), return_inverse=True)[1]
 
     def with_covariates_of(self, groupings: Iterable[Grouping]) -> "Sample":
         """The sample with its types made only of the covariates that some of these groupings use."""
@@ -163,3 +223,9 @@ class Sample:
         if grouping not in self._regrouped:
             self._regrouped[grouping] = Sample([regrouped(network, grouping) for network in self], source=self)
         return self._regrouped[grouping]
+
+
+def as_the_user_has_them(ids: Any) -> Any:
+    """These ids, which are held as text, as whole numbers if that is what they all are."""
+    texts = pd.Series(ids, dtype="string")
+    return texts.astype(np.int64).to_numpy() if texts.str.fullmatch("0|-?[1-9][0-9]{0,17}").all() else ids

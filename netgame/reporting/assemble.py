@@ -28,6 +28,7 @@ from netgame.reporting.fit_tables import (
     network_table,
     separate_fits,
 )
+from netgame.reporting.forecasts import forecast_tables, tests_table
 from netgame.reporting.formats import as_csv, as_html, as_latex, as_latex_body, as_markdown, document, escape
 from netgame.reporting.game_figures import game_figures
 from netgame.reporting.game_tables import game_tables
@@ -153,7 +154,12 @@ def assemble(runs: Sequence[Run], samples: Sequence[Sample], config: Config, not
     with drawing():
         sections += _estimation([run for run in runs if run.command == "estimate"], style, settings, seed, notices)
         for run in runs:
-            if run.command != "estimate":
+            if run.command == "predict":
+                figures = [fit_figures.calibration_figure(run, style)] if "calibration" in run.tables else []
+                sections.append(
+                    Section(f"Forecast: {style.name(run.config['name'])}", [*forecast_tables(run, style), *figures])
+                )
+            elif run.command != "estimate":
                 exhibits: list[Exhibit] = [*game_tables(run, style), *game_figures(run, style)]
                 subject = "Scenarios" if "scenarios" in run.tables else _SUBJECTS[run.command]
                 sections.append(Section(f"{subject}: {style.name(run.config['name'])}", exhibits))
@@ -192,6 +198,7 @@ def _estimation(runs: Sequence[Run], style: Style, settings: Report, seed: int, 
     @cache
     def undrawn() -> _Undrawn:
         exhibits = _estimates(columns, fits, style, seed) + [shown for run in runs for shown in _by_network(run, style)]
+        exhibits += [table for run in runs for table in tests_table(run, style)]
         by_type = [column for column in columns if len(column.cells)]
         by_run = {run: [column for column in by_type if column.run is run] for run in runs}
         return _Undrawn(exhibits, {run: fit_figures.cell_probabilities(own) for run, own in by_run.items() if own})

@@ -31,6 +31,7 @@ from netgame.reporting.canvas import (
 from netgame.reporting.friends import titled
 from netgame.reporting.labels import Style
 from netgame.reporting.regression import grouped
+from netgame.results import CRITICAL_VALUE
 from netgame.store.directory import slug
 from netgame.store.games import term_of
 from netgame.store.run import Run
@@ -288,3 +289,24 @@ def goodness_figure(goodness: GoodnessOfFit) -> Picture:
     figure.legend([line, *marks], ["Observed", "Drawn, fitted", "Drawn, a test"], loc="outside upper center", ncols=3)
     caption = f"Means and central 95% ranges over {counted(goodness.draws, 'draw')} at the estimated beliefs."
     return finished(figure, "fit", "Drawn networks against the observed one", caption)
+
+
+def calibration_figure(run: Run, style: Style) -> Picture:
+    """The observed share of linked pairs against the forecast one, in bins of the forecast."""
+    figure, (panel,) = panels(1, across=1, width=4.2, height=3.8)
+    frame = run.tables["calibration"]
+    top = min(1, 1.1 * frame[["forecast", "observed"]].max().max())
+    panel.plot([0, top], [0, top], color="0.6", linewidth=0.8)
+    for series, (name, bins) in enumerate(frame.groupby("specification", sort=False)):
+        margins = CRITICAL_VALUE * np.sqrt(bins["forecast"] * (1 - bins["forecast"]) / bins["pairs"])
+        panel.vlines(
+            bins["forecast"], bins["observed"] - margins, bins["observed"] + margins, color="0.4", linewidth=0.8
+        )
+        dots(panel, bins["forecast"], bins["observed"], series).set_label(wrapped(style.name(str(name))))
+    panel.set(xlabel="Forecast probability", ylabel="Share of pairs that were linked", xlim=(0, top), ylim=(0, top))
+    panel.legend(loc="upper left")
+    caption = (
+        "Pairs are put in bins by their forecast, each with about a tenth of the expected links. A forecast is well "
+        "calibrated where its points lie on the line. Bars are 95% ranges if links were independent, and so too short."
+    )
+    return finished(figure, "calibration", "Calibration" + " (in sample)" * run.record["forecast"]["seen"], caption)

@@ -12,7 +12,7 @@ from netgame.model.terms.covariates import Levelled, Product
 from netgame.notices import of_the_input
 from netgame.reporting.friends import bounds_by_network, titled
 from netgame.reporting.labels import Style
-from netgame.reporting.regression import base_levels, caveat_meanings, caveat_rows, grouped, keys_of
+from netgame.reporting.regression import PREDICTS, base_levels, caveat_meanings, caveat_rows, grouped, keys_of
 from netgame.reporting.table import Cell, Row, Table, caveat_notes, count, decimals, interval, number, stars_for
 from netgame.results import ACROSS_NETWORKS, BY_REPORTER, DIRECTION, NOT_TESTED
 from netgame.store.games import checks_of, subject_of, term_of
@@ -165,6 +165,7 @@ def effects_table(fits: Sequence[Column], style: Style, seed: int) -> Table:
     caveats = caveat_meanings(fits)
     if any(column.bounded for column in fits):
         caveats.append("In a column that is a bound, the effect of friends in common is a ceiling and no estimate.")
+    caveats += [PREDICTS] * any("waves" in column.run.tables for column in fits)
     header = ["", *(column.title for column in fits)]
     return Table(
         "marginal_effects", "Average marginal effects", header, rows + caveat_rows(fits), notes, caveats=caveats
@@ -247,6 +248,7 @@ def network_table(run: Run, specification: str, estimates: pd.DataFrame, style: 
     notes += caveat_notes(of_the_input(run.warnings)) + base_levels(
         (term_of(run, name) for name in estimates["term"].unique()), style
     )
+    notes += [PREDICTS] * ("waves" in run.tables)
     header = ["", "Networks", "25%", "Median", "75%", "Median s.e.", "Below 0", "Above 0"]
     title = f"One fit a network: {titled(style.name(specification), run, specification)}"
     return Table("networks", title, header, rows, notes, findings=bounds_by_network(run, specification, estimates))

@@ -11,6 +11,7 @@ from netgame.errors import listing
 from netgame.model.formula import AnyCovariate, squeezed
 from netgame.model.terms.base import Dependence, Spillover, Term
 from netgame.model.terms.covariates import MAKE_UP, Levelled, factors_of, family_name
+from netgame.model.terms.previous import Previous
 from netgame.model.terms.spillovers import Reciprocity
 from netgame.notices import by_importance
 from netgame.reporting.friends import (
@@ -30,6 +31,7 @@ _GROUPS = (
     "Sender's characteristics",
     "Receiver's characteristics",
     "Pair characteristics",
+    Previous.group,
     "Interactions",
     MAKE_UP,
     "Spillovers",
@@ -51,6 +53,10 @@ _METHODS = {
     "logit": "the logit approximation",
 }
 _SHOCKS = {"logistic": "logit", "normal": "probit"}
+PREDICTS = (
+    "These coefficients predict, given the last wave, and are not tastes: whatever lasts in people is mixed up with "
+    "their earlier links."
+)
 WHOLE_CORRELATION = "corr(whole shock)"
 _SCALES = {
     "share": "On the 'share' scale, degrees and support are divided by n - 2.",
@@ -152,6 +158,8 @@ def regression_table(columns: Sequence[Column], style: Style) -> Table:
     caveats = caveat_meanings(columns)
     if any(column.bounded for column in columns):
         caveats.insert(0, "In a column that is a bound, all clustering is credited to friends in common.")
+    if any("waves" in column.run.tables for column in columns):
+        caveats.insert(0, PREDICTS)
     return Table("estimates", title, header, rows, _notes(columns, style), findings=findings, caveats=caveats)
 
 
@@ -205,6 +213,17 @@ def _size_rows(columns: Sequence[Column], style: Style) -> list[list[Cell]]:
     if not style.readable:
         sizes["pair_types"] = "Pair types"
     rows: list[list[Cell]] = []
+    if any("waves" in column.run.tables for column in columns):
+        sizes["people"] = "People, in all those waves"
+        rows.append(
+            [
+                "Waves explained",
+                *(
+                    count(column.run.tables["waves"]["wave"].nunique()) if "waves" in column.run.tables else ""
+                    for column in columns
+                ),
+            ]
+        )
     if any(fit.networks > 1 for fit in fits):
         rows.append(["Networks", *(count(fit.networks) for fit in fits)])
         rows.append(["Network intercepts", *map(_has_intercepts, columns)])

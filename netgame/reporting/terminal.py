@@ -8,6 +8,7 @@ from netgame.common.files import shown
 from netgame.errors import as_flags, counted, listing, quoted
 from netgame.notices import Notice, Weight, by_importance
 from netgame.reporting.fit_tables import brief_checks, checks_by_network, network_table, separate_fits
+from netgame.reporting.forecasts import forecast_tables, tests_table
 from netgame.reporting.formats import as_text
 from netgame.reporting.labels import Style
 from netgame.reporting.regression import columns_of, regression_table
@@ -36,7 +37,9 @@ def summarise(run: Run) -> str:
             f"Shard {study['shard'][0]} of {study['shard'][1]} is done: {study['computed']} replications computed, "
             f"{study['reused']} already there. Run the command without --shard to complete and summarise the study."
         )
-    if run.command != "estimate":
+    if run.command == "predict":
+        tables = forecast_tables(run, style)
+    elif run.command != "estimate":
         from netgame.reporting.game_tables import game_tables  # It loads the compiler.
 
         tables = game_tables(run, style)
@@ -45,6 +48,7 @@ def summarise(run: Run) -> str:
         tables = [regression_table(columns, style), *brief_checks(columns)] if columns else []
         for name, estimates in separate_fits(run).items():
             tables += [network_table(run, name, estimates, style), *checks_by_network(run, name, style)]
+        tables += tests_table(run, style)
     return "\n\n".join(map(as_text, tables)) or "There are no results. The warnings say why."
 
 

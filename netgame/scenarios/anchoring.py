@@ -1,6 +1,7 @@
 """The anchored equation, and following its solution from the baseline to a scenario."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -13,6 +14,7 @@ from netgame.common.arrays import Array, positive
 from netgame.model.game import Design, Payoffs
 from netgame.model.shocks import SHOCKS
 from netgame.scenarios.world import Drawer, World
+from netgame.simulation.links import Links
 from netgame.simulation.sampler import DrawnBatch
 
 # One round of best responses to given beliefs: by the smooth game's formula, or by drawing networks.
@@ -83,29 +85,33 @@ class DrawingResponder(Responder):
         links = sum(len(batch.links.targets) for batch in drawn)
         index = payoffs.utility.astype(np.float32)
         if self.world.game.spillovers:
-            index = self._levelled(index, payoffs, drawn)
+            index = drawn_index(payoffs, [batch.links for batch in drawn])
         return Reaction(payoffs, index, links / self.draws / self.world.size, drawn)
 
-    def _levelled(self, index: Array, payoffs: Payoffs, drawn: list[DrawnBatch]) -> Array:
-        from scipy import sparse
 
-        population = self.world.game.population
-        cells = np.concatenate([batch.links.cells(population.types) for batch in drawn])
-        senders, receivers = np.divmod(cells, population.types)
-        shares = (1 / (self.draws * population.counts)).astype(np.float32)
-        if not payoffs.separable:
-            links = sparse.csr_array((shares[senders], (senders, receivers)), index.shape)
-            index = index + links @ payoffs.interaction[0].astype(np.float32)
-        # Half a link keeps someone who never drew one from having an index of minus infinity.
-        degrees = (np.bincount(senders, minlength=population.types) + 0.5) * shares
-        partners = population.partners.astype(np.float32)
-        shocks = payoffs.shocks
-        for _ in range(_LEVELLING_ROUNDS):
-            expected = np.vecdot(partners, shocks.cdf(index)) + np.finfo(np.float32).tiny
-            elasticity = np.vecdot(partners, shocks.density(index)) / expected
-            step = np.log(degrees / expected) / np.maximum(elasticity, 1 / _LARGEST_LEVELLING**2)
-            index = index + np.clip(step, -_LARGEST_LEVELLING, _LARGEST_LEVELLING).astype(np.float32)[:, None]
-        return index
+def drawn_index(payoffs: Payoffs, drawn: Sequence[Links]) -> Array:
+    """[s, t]: each link's utility plus its mean pull from the sender's drawn links, levelled to the drawn degrees."""
+    from scipy import sparse
+
+    population = payoffs.population
+    index = payoffs.utility.astype(np.float32)
+    draws = sum(len(links.out_degrees) for links in drawn)
+    cells = np.concatenate([links.cells(population.types) for links in drawn])
+    senders, receivers = np.divmod(cells, population.types)
+    shares = (1 / (draws * population.counts)).astype(np.float32)
+    if not payoffs.separable:
+        links = sparse.csr_array((shares[senders], (senders, receivers)), index.shape)
+        index = index + links @ payoffs.interaction[0].astype(np.float32)
+    # Half a link keeps someone who never drew one from having an index of minus infinity.
+    degrees = (np.bincount(senders, minlength=population.types) + 0.5) * shares
+    partners = population.partners.astype(np.float32)
+    shocks = payoffs.shocks
+    for _ in range(_LEVELLING_ROUNDS):
+        expected = np.vecdot(partners, shocks.cdf(index)) + np.finfo(np.float32).tiny
+        elasticity = np.vecdot(partners, shocks.density(index)) / expected
+        step = np.log(degrees / expected) / np.maximum(elasticity, 1 / _LARGEST_LEVELLING**2)
+        index = index + np.clip(step, -_LARGEST_LEVELLING, _LARGEST_LEVELLING).astype(np.float32)[:, None]
+    return index
 
 
 # The anchored equation: people respond to beliefs that move, in log odds, as far as their own probabilities do.

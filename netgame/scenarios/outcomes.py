@@ -16,6 +16,7 @@ from netgame.game.smooth import Response
 from netgame.model.game import Game
 from netgame.model.network import Network
 from netgame.model.terms.base import Labeller
+from netgame.model.terms.previous import LAST_LINK
 from netgame.scenarios.anchoring import FixedPoint
 from netgame.scenarios.world import World, making_groups
 from netgame.simulation.links import Links
@@ -23,6 +24,7 @@ from netgame.simulation.sampler import DrawnBatch
 
 MEAN_DEGREE = "mean_degree"
 SURPLUS = "surplus"
+KEPT = "kept"
 STOPPED = "stopped"  # The share of drawn people who would go on adding links. It is only for a warning.
 
 
@@ -93,6 +95,7 @@ class Tally:
     shares: Array
     directed: bool
     asked: Array
+    last_links: tuple[Array, float] | None = None  # As `World.last_links` gives them.
 
     @cached_property
     def total(self) -> Array:
@@ -139,10 +142,19 @@ def isolated(tally: Tally) -> Ratio:
     return Ratio(alone[:, tally.asked].sum(axis=1), tally.people)
 
 
+def kept(tally: Tally) -> Ratio:
+    """The share of today's links that last. Those of people who leave, or who are put apart, do not."""
+    assert tally.last_links is not None
+    today, count = tally.last_links
+    lasting = tally.shares * today[tally.links.senders, tally.links.targets]
+    return Ratio(tally.links.count(lasting), np.full(len(tally.total), count))
+
+
 class Outcome(NamedTuple):
     label: str
     measure: Callable[[Tally], Ratio]
     needs_direction: bool = False
+    needs_waves: bool = False
 
 
 # By their names in the table `scenarios`. The shares within each covariate follow the first, and the surplus comes
@@ -152,6 +164,7 @@ OUTCOMES = {
     "returned": Outcome("Share returned", returned, needs_direction=True),
     "transitivity": Outcome("Transitivity", transitivity),
     "isolated": Outcome("Share isolated", isolated),
+    KEPT: Outcome("Share of today's links kept", kept, needs_waves=True),
 }
 
 
@@ -166,7 +179,7 @@ def wording_of(name: str, label_of: Labeller) -> list[str]:
 def _measured(tally: Tally, levels: Mapping[str, Array]) -> dict[str, Ratio]:
     """Every outcome that links alone decide. `levels` has each person's, for the covariates that make groups."""
     applying = {name: each for name, each in OUTCOMES.items() if tally.directed or not each.needs_direction}
-    listed = {name: outcome.measure(tally) for name, outcome in applying.items()}
+    listed = {name: each.measure(tally) for name, each in applying.items() if tally.last_links or not each.needs_waves}
     by_covariate = {within(name): share_within(tally, own) for name, own in levels.items()}
     return {MEAN_DEGREE: listed[MEAN_DEGREE]} | by_covariate | listed
 
@@ -177,7 +190,8 @@ def observed_outcomes(network: Network, game: Game) -> dict[str, Ratio]:
     groups = making_groups(population, game)
     levels = {covariate.name: population.codes_of(covariate)[population.type_of] for covariate in groups}
     tally = Tally(Links.of(network), np.ones(len(network.targets)), network.directed, network.asked)
-    return _measured(tally, levels) | {SURPLUS: Ratio.exact(np.nan, 1)}
+    unseen = [KEPT] * (LAST_LINK in population.pair_values) + [SURPLUS]
+    return _measured(tally, levels) | dict.fromkeys(unseen, Ratio.exact(np.nan, 1))
 
 
 def drawn_outcomes(world: World, batches: Sequence[DrawnBatch], game: Game) -> dict[str, Ratio]:
@@ -198,7 +212,7 @@ def _in_batches(
     """The outcomes over all the batches, whose links and their shares are as `counted`."""
     pieces = []
     for batch in batches:
-        tally = Tally(*counted(batch), world.game.directed, asked=np.ones(world.size, dtype=bool))
+        tally = Tally(*counted(batch), world.game.directed, np.ones(world.size, dtype=bool), world.last_links)
         pieces.append(_measured(tally, world.levels) | {SURPLUS: Ratio(batch.payoffs(), tally.people)})
     return {
         name: Ratio(np.hstack([own[name].above for own in pieces]), np.hstack([own[name].below for own in pieces]))

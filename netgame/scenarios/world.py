@@ -8,13 +8,12 @@ import numpy as np
 
 from netgame.common import limits
 from netgame.common.arrays import Array, Seed
-from netgame.model.formula import parse_terms
 from netgame.model.game import Game, Payoffs
 from netgame.model.network import Network
 from netgame.model.population import Covariate, Population
 from netgame.model.sample import Grouping, regrouped_people
-from netgame.model.terms.base import Dependence
 from netgame.model.terms.covariates import Same
+from netgame.model.terms.previous import LAST_LINK
 from netgame.scenarios.changes.scenario import NEWCOMER
 from netgame.simulation.dependence.base import Surroundings
 from netgame.simulation.sampler import DrawnBatch, Sampler, is_within_the_margin
@@ -52,11 +51,7 @@ class World:
         old = self.game.population
         population, numbers = regrouped_people(listed, Grouping.of(old))
         population = replace(population, limiting=old.limiting)
-        # The terms are read again, since a covariate may have gained levels.
-        joining = tuple(term for term in self.game.terms if isinstance(term, Dependence))
-        names = [term.name for term in self.game.terms if term not in joining]
-        terms = parse_terms(names, population.all_covariates, self.game.directed, self.game.scale)
-        game = replace(self.game, population=population, terms=terms + joining)
+        game = self.game.in_terms_of(population).among(population)
         if numbers is None:
             return World(game, listed, np.arange(listed.size), origins, origins, self)
         return World(game, listed, numbers, origins, self._sources(population, numbers, origins), self)
@@ -108,6 +103,15 @@ class World:
         listed = self.listed
         by_number = listed.type_of[np.argsort(self.numbers)]
         return {each.name: listed.codes_of(each)[by_number] for each in making_groups(listed, self.game)}
+
+    @cached_property
+    def last_links(self) -> tuple[Array, float] | None:
+        """[person, person]: the links of the wave before, by number; and how many the fit's own people had."""
+        if LAST_LINK not in self.listed.pair_values:
+            return None
+        order = np.argsort(self.numbers)
+        in_the_fit = (self.fitted or self).listed.pair_values[LAST_LINK]
+        return self.listed.pair_values[LAST_LINK][np.ix_(order, order)], float(in_the_fit.sum())
 
     @cached_property
     def pairs_within(self) -> Mapping[str, Array]:

@@ -133,8 +133,11 @@ _ALSO_CSV = (
     "convergence",
     "scenarios",
     "scenario_people",
+    "scores",
+    "tests",
+    "predicted_people",
 )
-_COMMANDS = ("estimate", "equilibrium", "limit", "simulate", "report")
+_COMMANDS = ("estimate", "equilibrium", "limit", "simulate", "report", "predict")
 _RECORD_TYPES = {
     "warnings": list,
     "files": dict,

@@ -41,8 +41,8 @@ _HEAD_BYTES = 1 << 24
 _RESULTS = re.compile(
     r"(types|estimates|covariance|cells|diagnostics|checks|links|parameters|beliefs|equilibria|statistics|by_type|omega"
     r"|counterfactual|scenarios|scenario_people|convergence|finite|nodes|edges|paths|steady_states|stationary"
-    r"|replications|summary)\.(parquet|csv)"
-    r"|(caveats|dyads|pairs|nonrespondents|rejections|people|dropped|places|covariates_alone)\.parquet"
+    r"|replications|summary|scores|tests|predictions|predicted_people|predicted_statistics|calibration)\.(parquet|csv)"
+    r"|(caveats|dyads|pairs|nonrespondents|rejections|people|dropped|places|covariates_alone|waves|ledger)\.parquet"
     r"|report\.html|tables/[^/]+\.(tex|md|csv)|figures/[^/]+\.(pdf|png)"
 )
 

@@ -323,7 +323,7 @@ def chosen_specification(run: Run, specification: str | None) -> str:
     names = list(diagnostics["specification"].unique())
     name = names[-1] if specification is None else specification
     if name not in names and "," in name:
-        raise InputError("--specification: only scenarios take several columns. Name one.")
+        raise InputError("--specification: only scenarios and forecasts take several columns. Name one.")
     if name not in names:
         raise InputError(f"--specification: that run has no '{name}'. {suggest(name, names)}")
     if name not in fitted:
@@ -376,7 +376,8 @@ def read_fit(run: Run, specification: str, network: str = "") -> FittedModel:
         root = rows("covariance")["root"].to_numpy().reshape(len(names), -1)
     elif not (method["variance"] == "network" and is_intercept_name(names[0])):
         root = covariance_root(np.nan_to_num(covariance))
-    cells = dict(list(rows("dyads" if grouping.individual else "cells").groupby("network", observed=True)))
+    cells = _rows_of(run.tables["dyads" if grouping.individual else "cells"], specification)
+    cells = dict(list(cells[cells["network"].isin(sample.names)].groupby("network", observed=True)))
 
     def by_network(column: str) -> list[Array]:
         """[s, t] for each network."""
@@ -425,7 +426,8 @@ def read_game(run: Run, specification: str | None, network: str | None) -> Fitte
 
 def _fitted_game(run: Run, specification: str, network: str | None) -> FittedGame:
     separate = is_separate(run, specification)
-    everyone = read_sample(run).names
+    sample = read_sample(run)
+    everyone = sample.groups
     fitted = list(_rows_of(run.estimates, specification)["network"].unique()) if separate else everyone
     if network is None and len(everyone) > 1:
         why = ", each with its own coefficients" if separate else ""
@@ -433,7 +435,7 @@ def _fitted_game(run: Run, specification: str, network: str | None) -> FittedGam
     if network is not None and network not in fitted:
         raise InputError(f"--network: there are no estimates for '{network}'. {suggest(network, filter(None, fitted))}")
     name = everyone[0] if network is None else network
-    return read_fit(run, specification, name if separate else "").games[name]
+    return read_fit(run, specification, name if separate else "").games[sample.latest(name).name]
 
 
 def subject_of(specification: str, network: str | None) -> str:
@@ -458,5 +460,11 @@ def store_sample(run: Run, sample: Sample) -> None:
     if sample.networks[0].ids is not None:
         people = (pd.DataFrame({"network": network.name, "id": network.ids}) for network in sample)
         run.tables["people"] = pd.concat(people, ignore_index=True)
+    if sample.waves:
+        of_waves = (
+            pd.DataFrame({"network": own.name, "group": own.group, "wave": own.wave, "person": own.persons})
+            for own in sample
+        )
+        run.tables["waves"] = pd.concat(of_waves, ignore_index=True)
     kept = {"dropped": sample.dropped, "places": sample.places}
     run.tables |= {name: table for name, table in kept.items() if table is not None}

@@ -168,6 +168,11 @@ def _networks(run: Run) -> Iterator[Network]:
         network = build(population, sources[block] - np.int32(first), targets[block] - np.int32(first), directed, name)
         asked = ~np.isin(np.arange(first, last), silent)
         ids = run.tables["people"]["id"].array[first:last] if "people" in run.tables else None
+        if "waves" in run.tables:
+            rows = run.tables["waves"].iloc[first:last]
+            network = replace(
+                network, group=rows["group"].iloc[0], wave=rows["wave"].iloc[0], persons=rows["person"].to_numpy()
+            )
         yield replace(network, respondents=None if asked.all() else asked, ids=ids)
         first = last
 

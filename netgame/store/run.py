@@ -1,5 +1,6 @@
 """What every command returns, and what a run directory holds."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ import pandas as pd
 from netgame.common import printing
 from netgame.errors import InputError, suggest
 from netgame.notices import Notice
+from netgame.store.restrictions import check_tests, wald_tests
 
 
 @dataclass(eq=False, repr=False)
@@ -68,6 +70,29 @@ class Run:
             rows = rows[rows["network"] == str(network)]
         terms = rows["term"].unique()
         return pd.DataFrame(rows["covariance"].to_numpy().reshape(len(terms), -1), index=terms, columns=terms)
+
+    def test(self, restrictions: str | Sequence[str], specification: str | None = None) -> pd.DataFrame:
+        """The Wald test that some linear restrictions all hold.
+
+        Args:
+            restrictions: One or several, such as "same(sex) = same(race)". Where networks were fitted separately,
+                "same(sex)[1] = same(sex)[2]" compares two, and "same(sex)[*]" compares them all.
+            specification: The only one to test. By default, each that has those coefficients.
+
+        Returns:
+            The columns `specification, test, statistic, df, p_value, network`. The statistic is chi-squared under the
+            restrictions, and NaN if one of the coefficients has no standard error.
+        """
+        texts = [restrictions] if isinstance(restrictions, str) else list(restrictions)
+        rows = self.estimates
+        if specification is not None:
+            if specification not in (names := list(rows["specification"].unique())):
+                raise InputError(f"Name a specification that has estimates. {suggest(specification, names)}")
+            rows = rows[rows["specification"] == specification]
+        fits = rows.assign(network=rows.get("network", "")).groupby(["specification", "network"], sort=False)
+        tests = {"; ".join(texts): texts}
+        check_tests(tests, [(own["network"].iloc[0], list(own["term"])) for _, own in fits])
+        return wald_tests(tests, rows, self.tables["covariance"])
 
     def __str__(self) -> str:
         return printing.summarise(self)

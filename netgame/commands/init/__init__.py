@@ -26,6 +26,7 @@ _EXAMPLE = (
     "data/village/*.parquet",
     "data/hamlet/*.parquet",
     "data/town/*.csv",
+    "data/school/*.csv",
     "project/Makefile",
     "project/*.yaml",
     "project/*.tex",

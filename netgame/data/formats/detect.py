@@ -67,7 +67,9 @@ def open_source(
     kind = check_size(path)
     with _as_damage(opening.label):
         if kind == "parquet":
-            return read_parquet(path, opening, only_expected=key == "data.nodes")
+            return read_parquet(
+                path, opening, only_expected=key == "data.nodes" and not any("{" in name for name in opening.expected)
+            )
         if kind != "text":
             return {"stata": read_stata, "spss": read_spss, "excel": read_excel}[kind](path, opening)
     return _from_text(path, opening)

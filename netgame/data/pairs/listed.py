@@ -61,7 +61,7 @@ def read_listed(name: str, rule: PairRule, table: InputTable, reading: Reading) 
         return _categorical(name, rule, dyads, column, reading)
     if column is None:
         marks = link_marks(dyads, reading)
-        values = np.ones(len(dyads)) if marks is None else np.where(marks == MISSING, np.nan, marks)
+        values = np.ones(len(dyads)) if marks is None else np.where(marks <= MISSING, np.nan, marks)
     else:
         values = read_numbers(dyads.table, column, reading.key, rule.missing, reading.notices, dyads.pair)
     absent = None if rule.absent is None else TRUTHS.get(rule.absent.lower(), as_number(rule.absent))

@@ -111,7 +111,7 @@ def _matched(problem: Problem) -> Results:
         *_confounded(problem, overall),
         *variance.replaced(problem.settings.variance, kind),
     ]
-    if kind == "network" and len(problem.sample) < variance.ENOUGH_CLUSTERS:
+    if kind == "network" and problem.sample.clusters.max() + 1 < variance.ENOUGH_CLUSTERS:
         notices += variance.few_clusters(list(np.array(problem.names)[found.bounds.free]), kind)
     if kind != "network":
         held = problem.settings.fixed | {problem.names[position]: 0.0 for position in found.bounds.held}

@@ -7,15 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netgame.common.arrays import Array
+from netgame.common.arrays import Array, whitener
 from netgame.estimation.first_step import FirstStep, LinearBasis, Logit, fit_logit
 from netgame.estimation.misfit import CLUSTERING
 from netgame.estimation.options import advice
 from netgame.estimation.simulated.moments import Prepared, Simulation
 from netgame.estimation.simulated.search import Match
-from netgame.estimation.simulated.system import SimulatedMoments
+from netgame.estimation.simulated.system import SimulatedMoments, System
+from netgame.estimation.variance import link_scores
+from netgame.estimation.waves import between_waves, clustered_by_network
 from netgame.model.arrays import matrix_product
 from netgame.model.network import Network
+from netgame.model.sample import Sample
 from netgame.model.shocks import SHOCKS
 from netgame.notices import Failure
 from netgame.results import Check
@@ -197,6 +200,7 @@ def _linear_basis(simulation: Simulation) -> LinearBasis:
 # The covariance of estimates by simulated moments.
 
 _SINGULAR = 1e8
+_FLOOR = 1e-10  # Under the eigenvalues of the statistics' correlations.
 
 
 class Bread(NamedTuple):
@@ -210,10 +214,34 @@ class Bread(NamedTuple):
 
 def moment_covariance(sampled: SimulatedMoments, finals: Sequence[FinalDraws], kind: str) -> Array:
     """The statistics' covariance, equation (18), with the errors of the first step and of the simulation."""
+    system = sampled.system
+    sample = Sample([simulation.network for simulation in system.simulations])
     if kind == "network":
-        networks = len(sampled.gaps)
-        return sampled.system.total([np.outer(gap, gap) for gap in sampled.gaps]) * networks / (networks - 1)
-    return sampled.system.total([final.net_covariance for final in finals]) + sampled.covariance / sampled.draws
+        return clustered_by_network(
+            sampled.gaps, [own.columns for own in system.simulations], sample, len(system.terms)
+        )
+    covariance = system.total([final.net_covariance for final in finals]) + sampled.covariance / sampled.draws
+    return covariance + _lasting_part(system, finals, covariance) if len(sample.waves) > 1 else covariance
+
+
+def _lasting_part(system: System, finals: Sequence[FinalDraws], covariance: Array) -> Array:
+    """What lasting traits add to the covariance of the sums over links. The draws make each wave's people anew.
+
+    It is measured from the data's own residuals, and kept only in the directions in which it is positive.
+    """
+    scores = [
+        link_scores(
+            own.network,
+            own.columns[own.game.linear_positions],
+            np.moveaxis(own.instruments, -1, 0).astype(float),
+            final.probabilities,
+        )
+        for own, final in zip(system.simulations, finals, strict=True)
+    ]
+    white = whitener(covariance, floor=_FLOOR)
+    values, vectors = np.linalg.eigh(white @ between_waves(scores, len(covariance)) @ white.T)
+    root = np.linalg.solve(white, vectors * np.sqrt(np.maximum(values, 0)))
+    return root @ root.T
 
 
 def bread_of(found: Match) -> Bread:

@@ -197,7 +197,9 @@ class Product(Term):
     @property
     def is_binary(self) -> bool:
         """Whether all its factors are 0 or 1."""
-        return all(factor.level is not None or isinstance(factor, Same) for factor in self.factors)
+        return all(
+            factor.level is not None or (factor.binary and not isinstance(factor, Share)) for factor in self.factors
+        )
 
     def statistic(self, population: Population, links: Array) -> Array:
         return np.asarray(prod(factor.statistic(population, links) for factor in self.factors))
@@ -215,4 +217,6 @@ COVARIATE_TERMS: tuple[type[CovariateTerm], ...] = (Same, Distance, Share, Sende
 
 def family_name(term: CovariateTerm) -> str:
     """The term's name as a config lists it for all its dummies together."""
-    return f"{term.keyword}({term.covariate.name})" if isinstance(term, Levelled) else term.name
+    return (
+        f"{term.keyword}({term.covariate.name})" if term.level is not None and isinstance(term, Levelled) else term.name
+    )

@@ -22,6 +22,7 @@ from netgame.data.spelling import TRUTHS, as_number, fold
 from netgame.data.table import InputTable, from_frame
 from netgame.errors import InputError, counted, listing, shorten, suggest
 from netgame.model.population import SMALLEST, Covariate, Individuals, PairCovariate, Population
+from netgame.model.terms.previous import lag_of
 from netgame.notices import Notice
 from netgame.scenarios.changes.people import Draft, by_rule, in_file
 from netgame.scenarios.changes.scenario import NEWCOMER
@@ -171,6 +172,10 @@ def pair_values(
 ) -> Array | None:
     """[sender, receiver] among those who stay. None if some are unknown, and the fit can do without them."""
     start = draft.start
+    if lag := lag_of(covariate):
+        if change is not None:
+            raise InputError("the last wave's links are what they were, and no scenario changes them.")
+        return start.last_wave.statistic(lag, draft.persons[draft.stays])
     rule = start.config.pairs[covariate.name]
     fitted = start.population.pair_values[covariate]
     absent = _absent(rule, covariate)

@@ -18,6 +18,7 @@ from netgame.model.population import Covariate, PairCovariate, Population
 from netgame.model.terms.base import Term
 from netgame.model.terms.covariates import Distance, LogSize, Same, factors_of
 from netgame.notices import Notice
+from netgame.scenarios.changes.scenario import NEWCOMER
 from netgame.scenarios.changes.start import (
     BLANK,
     FIT_AGAIN,
@@ -39,6 +40,7 @@ class Draft:
         size = start.size
         self.start = start
         self.ids = start.ids
+        self.persons = start.persons
         self.stays = np.ones(size, dtype=bool)
         self.network_of = start.network_of.copy()
         self.covariates = dict(start.covariates)
@@ -69,6 +71,7 @@ class Draft:
         people = np.concatenate([was_here, np.setdiff1d(np.flatnonzero(is_here), was_here)])
         own = Draft(self.start.only(self.start.networks[position]))
         own.stays = is_here[people]
+        own.persons = self.persons[people]
         own.covariates = self.covariates
         own.codes = {name: codes[people] for name, codes in self.codes.items()}
         own.coordinates = {name: self._placed(name)[people] for name in self.coordinates}
@@ -130,6 +133,7 @@ class Draft:
         if self.ids is not None:
             self.ids = np.concatenate([self.ids, self._new_ids(listed)])
         self.stays = np.append(self.stays, np.ones(count, dtype=bool))
+        self.persons = np.append(self.persons, np.full(count, NEWCOMER))
         self.codes = {name: np.append(codes, np.full(count, BLANK)) for name, codes in self.codes.items()}
         self.coordinates = {name: np.append(old, np.full(count, np.nan)) for name, old in self.coordinates.items()}
         self.network_of = np.append(self.network_of, np.full(count, 0 if len(self.start.networks) == 1 else BLANK))

@@ -23,12 +23,15 @@ from netgame.data.covariates import (
 )
 from netgame.data.formats.detect import open_source
 from netgame.data.nodes import MISSING_LEVEL
+from netgame.data.sample import with_cuts
 from netgame.data.spelling import TRUTHS, as_number, fold, is_number, means_missing
 from netgame.data.table import CodedColumn, InputTable
 from netgame.errors import InputError, counted, listing, shorten, suggest
 from netgame.model.population import Covariate, PairCovariate, Population
 from netgame.model.sample import NodeColumns, Sample
+from netgame.model.waves import LastWave
 from netgame.notices import Notice
+from netgame.scenarios.changes.scenario import NEWCOMER
 
 # The fitted network that every scenario starts from.
 
@@ -111,6 +114,17 @@ class Start:
     def ids(self) -> Array | None:
         ids = [self.sample.named(name).ids for name in self.networks]
         return None if ids[0] is None else np.concatenate([np.asarray(own, dtype=object) for own in ids])
+
+    @cached_property
+    def last_wave(self) -> LastWave:
+        """Today's links, in a scenario about the next wave."""
+        return LastWave.of(self.sample.networks)
+
+    @cached_property
+    def persons(self) -> Array:
+        """[person]: the lasting numbers, or NEWCOMER for everyone in a single survey."""
+        networks = map(self.sample.named, self.networks)
+        return np.concatenate([own.lasting if own.wave else np.full(own.population.size, NEWCOMER) for own in networks])
 
     @cached_property
     def ids_repeat(self) -> bool:
@@ -412,8 +426,7 @@ def _classified(
         if name not in start.node_columns.cuts:
             complaint = f"is not a level of {name}, and the run does not hold its quantiles' cut points."
             raise fault(0, f"{complaint} Give a level, or fit again. {suggest(values.values[0], covariate.levels)}")
-        fitted_bins = {"quantiles": None, "cuts": start.node_columns.cuts[name], "labels": bin_labels(rule)}
-        rule = rule.model_copy(update=fitted_bins)
+        rule = with_cuts({name: rule}, start.node_columns.cuts)[name]
     if not (has_labels(rule) or rule.numeric):
         if given.is_rule:
             values = replace(values, values=[spelt_as([value], covariate.levels)[0] for value in values.values])
