@@ -149,7 +149,7 @@ def _baselines(plan: PredictionPlan, taken: Collection[str]) -> dict[str, list[A
 
 
 def _was_seen(sample: Sample, fits: Sequence[tuple[FittedModel, Sample]]) -> bool:
-    """Whether some network is one that the fit explained: by its degrees, or by nearly all its links under their ids."""
+    """Whether the fit explained one of these networks, to judge by its degrees or by its links under their ids."""
 
     def degrees(network: Network) -> bytes:
         return b"".join(

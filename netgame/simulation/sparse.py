@@ -34,6 +34,7 @@ _STRATA = (0.3, 1.1, 2.0)  # People are listed by their largest random effect, s
 # What the search of the ring costs in steps: for one type's own lists, and for each link that the bound would expect.
 _STEPS_FOR_A_TYPE = 40
 _STEPS_FOR_A_LINK = 10
+_PEOPLE_FOR_A_LINK = 700  # With fewer for each of a person's links, a look at every pair is the quicker way.
 
 
 def is_sparse(payoffs: Payoffs) -> bool:
@@ -137,6 +138,16 @@ class PairByPair:
         is_near = closeness > falling[np.arange(len(falling)), costs.argmin(axis=1), None]
         return is_near | is_near.T
 
+    @cached_property
+    def _looks_at_all_pairs(self) -> bool:
+        """Whether the network is small or dense. That does not depend on the coefficients, as the normals must not."""
+        size = len(self._types)
+        if size <= limits.INDIVIDUALS:
+            return True
+        counts = self.game.population.counts
+        degree = counts @ self.surroundings.closeness @ counts / size / (1 + self.game.directed)
+        return bool(size < _PEOPLE_FOR_A_LINK * degree)
+
     def _lists(self, drawn: _Drawn) -> tuple[Array, Array, Array]:
         """The lists of people that `finding.along_the_ring` searches. They do not depend on the coefficients."""
         size = len(self._types)
@@ -158,7 +169,7 @@ class PairByPair:
         thresholds = self._thresholds_at(reach)
         weights = np.array([*self.copula.links, drawn.of_nearness], dtype=np.float32)
         shared = (self._types, drawn.ring[:], drawn.by_person, thresholds, weights, self.game.directed)
-        if len(self._types) <= limits.INDIVIDUALS:
+        if self._looks_at_all_pairs:
             present = self.surroundings.present
             identities = np.arange(len(self._types)) if present is None else present
             return finding.among_all_pairs(drawn.key, identities.astype(PERSON), *shared)
