@@ -51,6 +51,8 @@ _ROUTINE = WarningKind(Weight.ROUTINE)
 # Within a weight, those that matter most come first. A test checks that every code in the source is here.
 KINDS = {
     "shifted_ids": _of_the_input("ids?", "the ids of the links seem to be shifted against those of the people"),
+    "unconfirmed_guess": _of_the_input("guess?", "the config holds a guess about the files that nobody has confirmed"),
+    "ignored_person": _of_the_input("ignored id", "a code that is ignored is also someone's id"),
     "large_loss": _of_the_input("data lost", "many people or links were dropped"),
     "possible_misreading": _of_the_input("misread?", "a file may have been misread"),
     "repeated_respondents": _of_the_input("repeats", "some people answered twice, and their answers were united"),
@@ -90,6 +92,7 @@ KINDS = {
     "extreme_feedback": _EXTREME,
     "confirmed": WarningKind(Weight.QUERY, "confirmed", "the config overrules a doubt about the files"),
     "possible_nonrespondents": WarningKind(Weight.QUERY, "not asked?", "some who name no one may not have been asked"),
+    "odd_loss": WarningKind(Weight.QUERY, "entries lost", "many entries of a file gave no link of their own"),
     "similar_levels": WarningKind(Weight.QUERY, "spellings?", "two levels may be spellings of one"),
     "changed_ids": WarningKind(Weight.QUERY, "ids?", "an id may not be the same person in every wave"),
     "assumed_order": WarningKind(Weight.QUERY, "order?", "the order of the waves, or of a matrix's rows, was assumed"),

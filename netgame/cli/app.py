@@ -9,13 +9,14 @@ import signal
 import sys
 import threading
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
 
-from netgame.cli.shell import call, complain, plain_errors
+from netgame.cli.shell import asking, call, complain, plain_errors
 from netgame.common.escaping import one_line
 from netgame.common.files import absolute, shown
 from netgame.common.version import VERSION
@@ -167,7 +168,12 @@ def limit(config: Config = None, **shared: Any) -> None:
 def init(
     directory: Annotated[Path, Argument(metavar="DIR", help="Where to write. Nothing there is overwritten.")] = Path(),
     nodes: Annotated[Path | None, Option("--nodes", metavar="FILE", help="Your table of people.")] = None,
-    edges: Annotated[Path | None, Option("--edges", metavar="FILE", help="Your table of links.")] = None,
+    edges: Annotated[
+        list[Path] | None, Option("--edges", metavar="FILE", help="Your table of links. Repeat it for a file per wave.")
+    ] = None,
+    assignments: Annotated[
+        list[str] | None, Option("--set", metavar="KEY=VALUE", help="A key under `data` that is not to be guessed.")
+    ] = None,
 ) -> None:
     """A working example, or a config for your own files.
 
@@ -179,10 +185,10 @@ def init(
     with plain_errors():
         from netgame.commands.init import write_config, write_example
 
-        if (nodes is None) != (edges is None):
+        if bool(nodes) != bool(edges):
             raise InputError("Give both --nodes and --edges, or neither for the example.")
         if nodes and edges:
-            written = write_config(directory, nodes, edges)
+            written = asking(partial(write_config, directory, nodes, edges), assignments or [])
             config = written.path
             print("Guessed from your files:", *(one_line(f"  {remark}") for remark in written.remarks), sep="\n")
             for notice in written.warnings:

@@ -5,9 +5,9 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
-from typing import Any
+from typing import Any, TypeVar
 
 import typer
 
@@ -79,6 +79,8 @@ def _bar(title: str, tasks: list[ProgressTask], stop: threading.Event) -> None:
             bars.update(bar, completed=task.done if task else 0)
 
 
+Result = TypeVar("Result")
+
 # Exit statuses.
 SYSTEM_FAULT = 1
 BAD_INPUT = 2
@@ -121,6 +123,32 @@ def plain_errors(after_stop: str = "") -> Iterator[None]:
 def _notes(stop: BaseException) -> str:
     """What the command added to the exception, to say how much of its work is kept."""
     return " ".join(getattr(stop, "__notes__", []))
+
+
+def asking(attempt: Callable[[dict[str, Any]], Result], assignments: list[str]) -> Result:
+    """What `attempt` gives with these settings.
+
+    At a terminal, each question that it cannot settle is put to the user.
+    """
+    from netgame.commands.init.decisions import Undecided
+    from netgame.config.load import parse_assignments
+    from netgame.config.syntax import inline
+
+    settings = parse_assignments(assignments)
+    while True:
+        try:
+            return attempt(settings)
+        except Undecided as undecided:
+            if not (sys.stdin.isatty() and sys.stderr.isatty()):
+                raise
+            complain(undecided.question)
+            for number, (value, evidence) in enumerate(undecided.choices, 1):
+                complain(f"  {number}. {undecided.key}: {inline(value)}" + f" ({evidence})" * bool(evidence))
+            answers = {str(number): choice.value for number, choice in enumerate(undecided.choices, 1)}
+            answer = typer.prompt("Which? Anything else stops", default="", show_default=False, err=True).strip()
+            if answer not in answers:
+                raise
+            settings[undecided.key] = answers[answer]
 
 
 def call(

@@ -18,6 +18,7 @@ from netgame.commands.request import (
 from netgame.common.arrays import FIT_STREAM
 from netgame.config.load import key_step
 from netgame.config.schema import Config, EstimatorSettings, Specification
+from netgame.data.ledger import Ledger
 from netgame.data.read import Dataset
 from netgame.data.sample import sample_of
 from netgame.data.waves import refuse_empty_wave
@@ -146,6 +147,7 @@ class EstimationPlan:
     sample: Sample
     options: ConfigOptions
     tasks: Sequence[Task]
+    ledger: Ledger
 
 
 def given_keys(config: Config) -> dict[str, Any]:
@@ -177,7 +179,7 @@ def resolve_options(request: Request, dataset: Dataset) -> EstimationPlan:
         for position, (column, grouping) in enumerate(zip(chosen, groupings, strict=True))
         for task in _tasks(config, column, sample.grouped(grouping), position)
     ]
-    return EstimationPlan(request, sample, options, tasks)
+    return EstimationPlan(request, sample, options, tasks, dataset.ledger)
 
 
 def _tasks(config: Config, column: ColumnOptions, sample: Sample, position: int) -> list[Task]:

@@ -101,6 +101,7 @@ def _estimate(plan: EstimationPlan, shard: tuple[int, int] | None, scheduler: st
     fits = [_remedied(each, task, plan.options) for each, task in zip(fits, plan.tasks, strict=True)]
     fits, across_networks = compared_across_networks(plan, fits)
     store_fits(run, plan.sample, fits, across_networks)
+    run.tables["ledger"] = plan.ledger.as_table()
     run.warnings += [notice.about(task.subject) for task in plan.tasks for notice in task.notices]
     run.warnings += merged_warnings(fits)
     if plan.request.config.tests:

@@ -101,6 +101,7 @@ class TableFile(Settings):
 
 class NodeFile(TableFile):
     id: Text = "id"
+    within: Text | None = None
     respondent: Text | None = None
     ends: Annotated[list[Text], Field(min_length=2, max_length=2)] | None = None
 
@@ -135,16 +136,32 @@ class EdgeFile(TableFile):
     values: TieCodes | None = None
     vertex_id: Text | None = None
     wave: Spelling | None = None
+    order: Literal["nodes", "ids"] | None = None
+    answered: dict[Text, Filter] = {}
+    source_in: Text | None = None
+    target_in: Text | None = None
+    source_within: Text | None = None
+    target_within: Texts = []
 
     @model_validator(mode="after")
     def _one_layout(self) -> Self:
         if self.targets and self.target:
             raise ValueError("Give 'target' for a list or 'targets' for a roster, not both.")
+        if self.answered and not (self.targets or self.split or self.layout == "matrix"):
+            raise ValueError("'answered' is for a roster or 'layout: matrix'. For a list, use data.nodes.respondent.")
         if self.split and self.layout == "matrix":
             raise ValueError("'split' is for a roster, and not for 'layout: matrix'.")
         if (self.targets or self.split) and self.values and not self.link and self.layout != "matrix":
             raise ValueError("A roster holds ids, and not 'values'. List the codes for no one under 'ignore'.")
         return self
+
+
+class Unconfirmed(Settings):
+    """A guess of `init`'s at a key under `data`, with the other values that it could have."""
+
+    key: Text
+    instead: list[Any] = []
+    evidence: Text = ""
 
 
 class Data(Settings):
@@ -161,6 +178,7 @@ class Data(Settings):
     across_groups: Literal["error", "drop"] = "error"
     keep_ids: bool = True
     confirmed: Annotated[list[str], BeforeValidator(listed), AfterValidator(_doubts)] = []
+    unconfirmed: list[Unconfirmed] = []
 
     @property
     def has_waves(self) -> bool:

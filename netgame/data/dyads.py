@@ -1,12 +1,15 @@
 """Rows of links as the layouts give them, and tables that list every pair."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from netgame.common.arrays import Array
 from netgame.config.data import Data, EdgeFile
 from netgame.data.ids import Directory
+from netgame.data.ledger import Ledger
 from netgame.data.table import InputTable
 from netgame.errors import InputError, listing
 from netgame.model.network import distinct, link_keys
@@ -66,9 +69,15 @@ class Reading:
     data: Data
     directory: Directory
     notices: list[Notice]
+    ledger: Ledger = field(default_factory=Ledger)
 
     def warn(self, code: str, message: str) -> None:
         self.notices.append(Notice(code, message))
+
+    def trial(self, **keys: Any) -> "Reading":
+        """This reading with other keys for the file. Its warnings and its ledger are its own."""
+        file = self.file.model_validate(self.file.model_dump(exclude_unset=True) | keys) if keys else self.file
+        return replace(self, file=file, notices=[], ledger=Ledger())
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +86,10 @@ class Dyads:
 
     `sources` and `targets` are rows of the node table, or STRANGER, or BLANK. In a roster or a matrix, `asked`
     are the people who have a row. `reporters` has the row of whoever reported each pair, if that is known.
+    `forms` is the table that has those rows, and `is_by_order` says that they carry no ids.
+
+    For the ledger, `spare` counts the filled cells of the file's other columns, and `written` marks the pairs that are
+    entries of the file, if some are not: a blank cell, or the way back of a mutual tie.
     """
 
     table: InputTable
@@ -87,6 +100,10 @@ class Dyads:
     layout: str = "list"
     asked: Array | None = None
     reporters: Array | None = None
+    forms: InputTable | None = None
+    is_by_order: bool = False
+    spare: Mapping[str, int] = field(default_factory=dict)
+    written: Array | None = None
 
     def __len__(self) -> int:
         return len(self.sources)
@@ -94,9 +111,24 @@ class Dyads:
     def subset(self, keep: Array) -> "Dyads":
         if keep.all():
             return self
-        reporters = None if self.reporters is None else self.reporters[keep]
-        table = self.table.subset(keep)
-        return replace(self, table=table, sources=self.sources[keep], targets=self.targets[keep], reporters=reporters)
+        return replace(
+            self,
+            table=self.table.subset(keep),
+            sources=self.sources[keep],
+            targets=self.targets[keep],
+            reporters=None if self.reporters is None else self.reporters[keep],
+            written=None if self.written is None else self.written[keep],
+        )
+
+    def enter(self, rows: Array, fate: str, reading: Reading, details: Iterable[str] = ()) -> None:
+        """Put the marked rows in a line of the ledger."""
+        entries = np.count_nonzero(rows if self.written is None else rows & self.written)
+        reading.ledger.enter(self.table.label, fate, int(entries), details)
+
+    def having_used(self, name: str | None) -> "Dyads":
+        """The pairs without this among their other columns."""
+        spare = {other: cells for other, cells in self.spare.items() if other != name}
+        return replace(self, others=[other for other in self.others if other != name], spare=spare)
 
     def reversed(self) -> "Dyads":
         return replace(self, ends=self.ends[::-1], sources=self.targets, targets=self.sources)
@@ -106,3 +138,28 @@ class Dyads:
 
     def stranger(self, row: int) -> str:
         return self.table.id_at(self.ends[0 if self.sources[row] < 0 else 1], row)
+
+
+_ROWS_FOR_MODES = 10_000
+_FEWEST_ROWS = 20
+_FEW_EVENTS = 0.45  # For each person.
+
+
+def two_modes(dyads: Dyads) -> str:
+    """A sentence, if one column of a list seems to hold clubs or events: a few, unknown or numbered from 1."""
+    if dyads.layout != "list" or len(dyads) < _FEWEST_ROWS:
+        return ""
+    sample = dyads.table.sample(_ROWS_FOR_MODES)
+    first, second = (sample.ids(name).values for name in dyads.ends)
+    are_counted = all(value.isdecimal() and int(value) <= 1.25 * len(second) + 1 for value in second)
+    suspects = (
+        (dyads.ends[1], second, first, are_counted or dyads.targets.max() < 0),
+        (dyads.ends[0], first, second, dyads.sources.max() < 0),
+    )
+    for name, few, many, is_odd in suspects:
+        if is_odd and 1 < len(few) < _FEW_EVENTS * len(many):
+            return (
+                f" Column '{name}' has only {len(few)} values ({listing(few, 4)}), and may not be people. A list of "
+                "people and their clubs or events is two-mode data, and netgame needs links from person to person."
+            )
+    return ""

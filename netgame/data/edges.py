@@ -1,19 +1,33 @@
 """The edge files read into links, and the people who did not answer."""
 
+import re
 from collections.abc import Sequence
-from dataclasses import replace
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from netgame.common.arrays import Array
 from netgame.config.data import EdgeFile
-from netgame.data.dyads import Dyads, Reading, refuse_all_pairs
+from netgame.data.dyads import Dyads, Reading, refuse_all_pairs, two_modes
 from netgame.data.layouts.choose import read_dyads
-from netgame.data.linked import IMPOSSIBLE, LINK, MISSING, link_marks, refuse_blanks, strangers_notices
+from netgame.data.layouts.order import check_order
+from netgame.data.ledger import LARGE_SHARE
+from netgame.data.linked import (
+    IMPOSSIBLE,
+    LINK,
+    MISSING,
+    NONE,
+    link_column,
+    link_marks,
+    refuse_blanks,
+    strangers_notices,
+)
 from netgame.data.nodes import People
+from netgame.data.spelling import fold
 from netgame.data.table import InputTable
-from netgame.errors import InputError, counted
+from netgame.errors import InputError, counted, listing
 from netgame.model.network import BY_SOURCE, BY_TARGET, link_ends, link_keys
 
 # Ties that nobody answered for, which must not pass for ties that are absent.
@@ -41,7 +55,8 @@ def observed(dyads: Dyads, marks: Array, reading: Reading, kept: Array) -> Array
         usable = ~(unasked & np.isin(sources, sources[missing]))
         if count := int(np.count_nonzero(~usable & (marks == LINK))):
             message = f"set aside {counted(count, 'link')} from nonrespondents whose other ties are missing"
-            reading.warn("dropped_rows", f"{dyads.table.label}: {message}.")
+            is_large = count >= LARGE_SHARE * np.count_nonzero(marks == LINK)
+            reading.warn("odd_loss" if is_large else "dropped_rows", f"{dyads.table.label}: {message}.")
         missing &= ~unasked
     if (impossible := missing & (marks == IMPOSSIBLE)).any():
         raise _impossible_pairs(dyads, impossible)
@@ -59,7 +74,7 @@ def _is_half_a_matrix(dyads: Dyads, missing: Array, inside: Array) -> bool:
 
 def _impossible_pairs(dyads: Dyads, impossible: Array) -> InputError:
     row = int(impossible.argmax())
-    return InputError(
+    return MissingTies(
         f"{dyads.table.place(row)}: the link {dyads.pair(row)} could not have been made "
         f"({counted(impossible.sum(), 'pair')} in all), and the model lets anyone link to anyone in one network. "
         "If the people fall into separate groups, name those under 'data.group'. If not, list the code as "
@@ -75,12 +90,17 @@ class Attendance(NamedTuple):
 
 
 def attendance(tables: Sequence[tuple[InputTable, Reading]]) -> Attendance:
-    """What the codes for missing and impossible ties say of each person, as RSiena's files use them."""
+    """Who was absent or did not answer, by the key `answered` and by the codes for missing and impossible ties."""
     roll = tables[0][1].directory.roll
     parts = []
+    has_a_form = np.zeros(len(roll.table), dtype=bool)
     for table, reading in tables:
-        trial = replace(reading, notices=[])
+        trial = reading.trial()
         dyads = read_dyads(table, trial)
+        if reading.file.answered and dyads.asked is not None:
+            has_a_form[dyads.asked[dyads.asked >= 0]] = True
+        else:
+            has_a_form[:] = True
         marks = link_marks(dyads, trial)
         inside = (dyads.sources >= 0) & (dyads.targets >= 0) & (dyads.sources != dyads.targets)
         parts.append(
@@ -100,7 +120,8 @@ def attendance(tables: Sequence[tuple[InputTable, Reading]]) -> Attendance:
         among(sources[~is_known]) & among(targets[~is_known]) & ~has_answered & ~among(targets[is_known])
     )
     is_gap = ~is_known & ~absent[targets] & (roll.groups[sources] == roll.groups[targets])
-    return Attendance(absent, ~absent & among(sources[is_gap & ((marks == MISSING) | ~has_answered[sources])]))
+    has_gaps = among(sources[is_gap & ((marks == MISSING) | ~has_answered[sources])])
+    return Attendance(absent, ~absent & (has_gaps | ~has_a_form))
 
 
 def _missing_ties(dyads: Dyads, missing: Array, inside: Array, reading: Reading) -> InputError:
@@ -137,6 +158,50 @@ def warn_of_absent_rows(dyads: Dyads, reading: Reading, kept: Array) -> None:
         reading.warn("possible_nonrespondents", message)
 
 
+_COMPLETION = re.compile(r"complet|finish|progress|status|consent|answered|submitted|absent|present")
+_MOST_STATES = 12
+_UNLIKELY = 1e-4
+
+
+def unopened_forms(links: Dyads, reading: Reading) -> tuple[str, list[str], int] | None:
+    """A column that may mark who answered, its values for those who did, and how many did not.
+
+    Nearly all its other rows name no one. Either its name says why, or chance would not silence them all.
+    """
+    if links.forms is None or links.asked is None or reading.file.answered:
+        return None
+    respondents = reading.directory.roll.respondents
+    counts = (links.asked >= 0) & (True if respondents is None else respondents[links.asked])
+    forms = links.forms.subset(counts)
+    is_silent = ~np.isin(links.asked[counts], links.sources)
+    if not is_silent.any() or is_silent.all():
+        return None
+    for name in sorted(
+        set(links.spare) & set(forms.plain_names), key=lambda own: (not _COMPLETION.search(fold(own)), own)
+    ):
+        with suppress(InputError):
+            column = forms.column(name)
+            is_named = _COMPLETION.search(fold(name))
+            silent_share = pd.Series(is_silent).groupby(column.codes).transform("mean").to_numpy()
+            is_unopened = silent_share >= (0.8 if is_named else 1)
+            is_telling = is_named or is_silent.mean() ** is_unopened.sum() < _UNLIKELY
+            answers = np.unique(column.codes[~is_unopened])
+            if is_unopened.any() and is_telling and len(column.values) <= _MOST_STATES and answers.min(initial=0) >= 0:
+                return name, [column.values[code] for code in answers], int(is_unopened.sum())
+    return None
+
+
+def _warn_of_unopened_forms(links: Dyads, reading: Reading) -> None:
+    if found := unopened_forms(links, reading):
+        name, answers, count = found
+        message = (
+            f"{links.table.label}: '{name}' may mark who answered, since {counted(count, 'row')} with other values "
+            f"name no one. If those forms were never filled in, set '{reading.key}.answered: {{{name}: "
+            f"[{listing(answers)}]}}'."
+        )
+        reading.warn("possible_nonrespondents", message)
+
+
 def refuse_unasked(label: str, file: EdgeFile, keys: Array, people: People) -> None:
     """`keys` are one file's links between people's numbers."""
     roll = people.roll
@@ -169,25 +234,41 @@ class ListedLinks(NamedTuple):
     sources: Array
     targets: Array
     reported_by: Array | None
+    written: Array | None = None  # As in Dyads.
+
+    def subset(self, keep: Array) -> "ListedLinks":
+        return ListedLinks._make(None if values is None else values[keep] for values in self)
 
 
 def read_links(table: InputTable, reading: Reading, kept: Array) -> ListedLinks:
     """The links between rows of the node table, of which `kept` are in the population. Strangers are dealt with."""
     links = dyads = read_dyads(table, reading)
     warn_of_absent_rows(dyads, reading, kept)
+    if dyads.is_by_order:
+        check_order(table, reading)
     if (marks := link_marks(dyads, reading)) is not None:
-        links = dyads.subset((marks == LINK) & observed(dyads, marks, reading, kept))
+        is_observed = observed(dyads, marks, reading, kept)
+        dyads.enter(marks == NONE, "no_link", reading)
+        dyads.enter(marks <= MISSING, "unknown", reading)
+        dyads.enter((marks == LINK) & ~is_observed, "unanswered", reading)
+        links = dyads.subset((marks == LINK) & is_observed)
+    for name, cells in dyads.having_used(link_column(dyads, reading.trial())).spare.items():
+        reading.ledger.enter(table.label, "unread", cells, [name or "(no name)"])
+    _warn_of_unopened_forms(links, reading)
     is_whole = len(links) == len(dyads)
     if min(links.sources.min(initial=0), links.targets.min(initial=0)) < 0:
         refuse_blanks(links)
         outside = (links.sources < 0) | (links.targets < 0)
         reading.notices.extend(strangers_notices(links, outside, reading, "link"))
+        links.enter(outside, "outside", reading)
         links = links.subset(~outside)
+    elif sign := two_modes(links):
+        reading.warn("possible_misreading", f"{table.label}:{sign}")
     if not len(links):
         reading.warn("no_links", f"{table.label} gives no link. Check the file, and its keys under {reading.key}.")
     if is_whole and _nothing_told_links_apart(dyads, reading):
         refuse_all_pairs(table, dyads.others, links.sources, links.targets, reading.directory)
-    return ListedLinks(links.sources, links.targets, _reporting_ends(links, reading))
+    return ListedLinks(links.sources, links.targets, _reporting_ends(links, reading), links.written)
 
 
 def _reporting_ends(links: Dyads, reading: Reading) -> Array | None:

@@ -27,6 +27,7 @@ _REACH_OF_A_SCALE = 0.45
 _UNLIKELY = 0.005
 _REPEATS_OF_A_SCALE = 0.25
 _ENOUGH_CELLS = 5
+_BRACKETED = re.compile(r"(?:c?\(|\[|\{)(.*)[\])}]", re.DOTALL)
 
 
 @dataclass(frozen=True)
@@ -166,7 +167,8 @@ class IdSet:
         found = []
         for members in families.values():
             together = self.evidence(sample, members, split)
-            if len(members) > 1 and not together.is_scale:
+            is_one_each = together.holds_ids and len(members) > len(self) / 2  # As check boxes that hold their choice.
+            if len(members) > 1 and not together.is_scale and not is_one_each:
                 kept = [member for member in members if not self.evidence(sample, [member], split).rules_out_ids]
                 together = together if kept == members else self.evidence(sample, kept, split)
                 members = kept
@@ -187,9 +189,14 @@ def _distinct_ids(table: InputTable, name: str) -> pd.Index:
 
 
 def parts_of(cell: str, split: str | None) -> list[str]:
-    """The ids in one cell."""
-    parts = [cell] if split is None else map(canonical, cell.split(split.strip() or None))
-    return [part for part in parts if part]
+    """The ids in one cell. Several may stand in brackets and quotes, as Python, JSON and R write a list."""
+    if split is None:
+        return [cell] if cell else []
+    if listed := _BRACKETED.fullmatch(cell.strip()):
+        parts = [part.strip(" '\"") for part in listed[1].split(split.strip() or None)]
+    else:
+        parts = cell.split(split.strip() or None)
+    return [part for part in map(canonical, parts) if part]
 
 
 # Matching the ids in an edge table to the rows of the node table.

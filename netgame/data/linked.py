@@ -9,8 +9,9 @@ from netgame.common.arrays import Array
 from netgame.config.base import is_alike
 from netgame.config.data import TieCodes
 from netgame.data.covariates import LABEL_OF_MISSING
-from netgame.data.dyads import Dyads, Reading
+from netgame.data.dyads import Dyads, Reading, two_modes
 from netgame.data.ids import BLANK
+from netgame.data.ledger import LARGE_SHARE
 from netgame.data.spelling import TRUTHS, as_number, fold, is_filler, means_missing
 from netgame.data.table import CELL, CodedColumn, InputTable
 from netgame.errors import InputError, counted, listing
@@ -18,8 +19,6 @@ from netgame.model.network import distinct, link_keys
 from netgame.notices import Notice
 
 # Losing much of the data is never a footnote.
-
-LARGE_SHARE = 0.1
 
 
 def large_loss(
@@ -57,7 +56,7 @@ def strangers_notices(dyads: Dyads, outside: Array, reading: Reading, noun: str)
     stranger = dyads.stranger(row)
     lost = dyads.subset(outside)
     shifted = _shifted(dyads, reading)
-    hint = shifted or _misspelt(lost, reading) or _renumbered(dyads, reading)
+    hint = shifted or two_modes(dyads) or _misspelt(lost, reading) or _renumbered(dyads, reading)
     if reading.data.outside == "error":
         remedy = "Add these people"
         if noun == "link" and not roll.selected.all():
@@ -166,7 +165,10 @@ _SAMPLE_ROWS = 100_000
 _MOST_CODES = 8
 WEIGHT_NAMES = ("weight", "value", "freq")
 LINK_NAMES = ("link", "links", "linked", "tie", "edge", "g", "friend", "connected", *WEIGHT_NAMES)
-LABEL_OF_NONE = re.compile(r"(no|non|none|never|not(?! (very|so|as|much|close)\b))\b", re.IGNORECASE)
+LABEL_OF_NONE = re.compile(
+    r"(no|non|none|never|un(checked|selected|ticked)|not(?! (very|so|as|much|close)\b))\b", re.IGNORECASE
+)
+_HOSTILE = re.compile(r"dislik|enem|foe|negative|avoid|hate|conflict", re.IGNORECASE)
 
 
 def strengths(column: CodedColumn) -> list[float | None]:
@@ -240,7 +242,10 @@ def marker_kind(dyads: Dyads, name: str, reading: Reading) -> str | None:
         labels = sample.labelled(name, column).values
         zeros = np.count_nonzero(column.among(["0"]))
         is_few = 1 < len(column.values) <= _MOST_CODES
-        if zeros and None not in strengths(column) and (is_few or zeros > len(sample) / 10):
+        numbers = strengths(column)
+        if is_few and (any((number or 0) < 0 for number in numbers) or any(map(_HOSTILE.match, labels))):
+            return "partly negative"
+        if zeros and None not in numbers and (is_few or zeros > len(sample) / 10):
             return "valued"
         if is_few and (outlying_codes(column.values) or any(map(LABEL_OF_NONE.match, labels))):
             return "coded"

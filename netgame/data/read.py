@@ -10,13 +10,16 @@ import pandas as pd
 
 from netgame.common.arrays import Array
 from netgame.config.data import Data, EdgeFile, PairRule, TypeRule
+from netgame.config.syntax import inline
 from netgame.data.covariates import read_values
 from netgame.data.dyads import Reading
 from netgame.data.edges import ListedLinks, attendance, read_links, refuse_unasked
 from netgame.data.formats.detect import open_source
 from netgame.data.ids import Directory
 from netgame.data.layouts.columns import expected_names
-from netgame.data.linked import LARGE_SHARE, large_loss
+from netgame.data.layouts.references import with_joined_ids
+from netgame.data.ledger import LARGE_SHARE, Ledger
+from netgame.data.linked import large_loss
 from netgame.data.nodes import People, complete, number_people, stack_ends
 from netgame.data.pairs.arrays import Places, pair_arrays, read_places, refuse_too_many
 from netgame.data.pairs.listed import Listed, read_listed, without_values
@@ -42,6 +45,7 @@ class Dataset:
     notices: list[Notice]
     people: People | None = None
     waves: Mapping[str, People] = field(default_factory=dict)
+    ledger: Ledger = field(default_factory=Ledger)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +68,9 @@ def open_tables(
 ) -> Tables:
     """The node table, and the means to open the others once the people are known."""
     wanted = [data.nodes.id, *data.nodes.where, *(rule.column or name for name, rule in rules.items())]
-    wanted += [name for name in (data.group, data.nodes.respondent) if name]
+    wanted += [name for name in (data.group, data.nodes.respondent, data.nodes.within) if name]
+    wanted += [name for file in (*data.edges, *pairs.values()) for name in (file.source_in, file.target_in) if name]
+    notices += unconfirmed_notices(data)
     wanted += [column for rule in pairs.values() for column in rule.between or []]
     of_waves = [data.wave] if data.wave else []
     table = open_source(data.nodes, nodes, "data.nodes", [*wanted, *of_waves, *(data.nodes.ends or [])], notices)
@@ -85,7 +91,20 @@ def open_tables(
             raise InputError(f"pairs.{name} is computed from node columns, so it takes no table.")
     if data.nodes.ends:
         table = stack_ends(table, data.nodes, wanted + [name for name in of_waves if table.find(name)])
-    return Tables(table, open_edges, open_pairs)
+    return Tables(with_joined_ids(table, data.nodes), open_edges, open_pairs)
+
+
+def unconfirmed_notices(data: Data) -> list[Notice]:
+    """A warning for each guess that the config still holds."""
+    notices = []
+    for guess in data.unconfirmed:
+        instead = f" It could also be {' or '.join(map(inline, guess.instead))}." if guess.instead else ""
+        message = (
+            f"data.{guess.key} is a guess. {guess.evidence}{instead} Check it, and then delete its entry under "
+            "data.unconfirmed."
+        )
+        notices.append(Notice("unconfirmed_guess", message))
+    return notices
 
 
 def read_networks(
@@ -105,19 +124,17 @@ def read_survey(
     tables: Tables, data: Data, rules: Mapping[str, TypeRule], pairs: Mapping[str, PairRule], notices: list[Notice]
 ) -> Dataset:
     """The networks of a single survey, or of one wave."""
-    directory = Directory(read_roll(tables.nodes, data, notices))
-    is_there = np.ones(len(directory.roll.table), dtype=bool)
-    if data.has_waves or any(file.values and file.values.impossible for file in data.edges):
-        directory, is_there = _as_attended(tables, directory, data, notices)
+    directory, is_there = as_attended(tables, data, notices)
     people = _read_people(directory, is_there, data, rules, pairs, tables, notices)
 
-    files = []
+    files: list[_Cleaned] = []
+    ledger = Ledger()
     for file, listed in tables.open_edges(directory):
-        reading = Reading(file, "data.edges", data, directory, notices)
+        reading = Reading(file, "data.edges", data, directory, notices, ledger)
         label = listed.label
         links = read_links(listed, reading, people.numbers >= 0)
         del listed
-        files.append(_cleaned(label, _within_networks(label, links, people, data, notices), people, notices))
+        files.append(_cleaned(label, _within_networks(label, links, people, reading), people, reading, files))
         refuse_unasked(label, file, files[-1].keys, people)
     united = files[0].keys if len(files) == 1 else distinct(np.concatenate([file.keys for file in files]))
     reported_by = _reported_by(united, files) if data.directed else None
@@ -126,12 +143,17 @@ def read_survey(
         notices += _symmetry(networks) + _one_way(networks)
     if not data.has_waves:
         notices += same_people_in_groups(networks, directory, data.group)
-    return Dataset(networks, sorted(dict.fromkeys(notices), key=lambda notice: notice.code not in _GRAVE), people)
+    notices += ledger.odd_losses()
+    in_order = sorted(dict.fromkeys(notices), key=lambda notice: notice.code not in _GRAVE)
+    return Dataset(networks, in_order, people, ledger=ledger)
 
 
-def _as_attended(tables: Tables, directory: Directory, data: Data, notices: list[Notice]) -> tuple[Directory, Array]:
+def as_attended(tables: Tables, data: Data, notices: list[Notice]) -> tuple[Directory, Array]:
     """The directory with those who did not answer marked, and [row] who was there, by the codes in the edge files."""
+    directory = Directory(read_roll(tables.nodes, data, notices))
     roll = directory.roll
+    if not (data.has_waves or any(file.answered or (file.values and file.values.impossible) for file in data.edges)):
+        return directory, np.ones(len(roll.table), dtype=bool)
     absent, unanswered = attendance(
         [(table, Reading(file, "data.edges", data, directory, [])) for file, table in tables.open_edges(directory)]
     )
@@ -139,7 +161,9 @@ def _as_attended(tables: Tables, directory: Directory, data: Data, notices: list
         message = f"{roll.some(np.flatnonzero(absent))} can have no tie that is known, and were left out as absent."
         notices.append(Notice("dropped_rows", message))
     if unanswered.any() and data.directed:
-        message = f"{roll.some(np.flatnonzero(unanswered))} have missing ties, and count as not having answered."
+        message = (
+            f"{roll.some(np.flatnonzero(unanswered))} have missing ties or no form, and count as not having answered."
+        )
         notices.append(Notice("skipped_rows", message))
         directory = Directory(
             replace(roll, respondents=~unanswered if roll.respondents is None else roll.respondents & ~unanswered)
@@ -186,64 +210,99 @@ def _read_people(
     return replace(people, populations=populations, places=places)
 
 
-def _within_networks(label: str, links: ListedLinks, people: People, data: Data, notices: list[Notice]) -> ListedLinks:
+def _within_networks(label: str, links: ListedLinks, people: People, reading: Reading) -> ListedLinks:
     """The links without those between two networks, which are refused unless `across_groups` drops them."""
     roll = people.roll
-    sources, targets, reported_by = links
+    notices = reading.notices
+    sources = links.sources
+    targets = links.targets
     if len(people.populations) == 1 or not (across := roll.groups[sources] != roll.groups[targets]).any():
         return links
     first = int(across.argmax())
     count = int(across.sum())
     example = f"such as {roll.id_at(sources[first])} to {roll.id_at(targets[first])}"
-    if data.across_groups == "error":
+    if reading.data.across_groups == "error":
         raise InputError(
             f"{label}: {counted(count, 'link')} cross networks, {example}. The model has no links between networks: "
             "set 'data.across_groups: drop', or drop 'data.group'."
         )
     notices.append(Notice("dropped_rows", f"{label}: dropped {counted(count, 'link')} between networks, {example}."))
     notices += large_loss(count, len(across), "links", label, "across_groups", "These groups may be one network.")
-    return ListedLinks(sources[~across], targets[~across], None if reported_by is None else reported_by[~across])
+    reading.ledger.enter(label, "between_networks", count if links.written is None else links.written[across].sum())
+    return links.subset(~across)
 
 
 class _Cleaned(NamedTuple):
-    """One file's links between people's numbers as sorted keys, and those that each end reported."""
+    """One file's links between people's numbers as sorted keys, and those that each end reported.
+
+    `ties` are those that it wrote out, each listed once if links have no direction.
+    """
 
     keys: Array
     by_end: dict[int, Array]
+    ties: Array
 
 
-def _cleaned(label: str, links: ListedLinks, people: People, notices: list[Notice]) -> _Cleaned:
-    """The file's distinct links. This is where links are dropped and counted."""
-    sources, targets, reported_by = links
-    blocks = [slice(first, first + _BLOCK_LINKS) for first in range(0, len(sources), _BLOCK_LINKS)]
-    keys = np.empty(len(sources), dtype=np.int64)
+_SELF_LINK = -1
+_OF_SOMEONE_DROPPED = -2
 
-    def number(block: slice) -> tuple[int, int]:
-        """Fill in the block's keys, with -1 for its self-links and links of dropped people, and count those."""
-        senders = people.numbers.take(sources[block])
-        receivers = people.numbers.take(targets[block])
-        incomplete = (senders < 0) | (receivers < 0)
-        loops = (senders == receivers) & ~incomplete
-        keys[block] = np.where(loops | incomplete, -1, link_keys(senders, receivers))
-        return int(np.count_nonzero(loops)), int(np.count_nonzero(incomplete))
 
-    loops, incomplete = map(sum, zip((0, 0), *threaded(number, blocks), strict=True))
+def _cleaned(label: str, links: ListedLinks, people: People, reading: Reading, earlier: Sequence[_Cleaned]) -> _Cleaned:
+    """The file's distinct links. The rest of its entries go into the ledger here."""
+    keys = _numbered(links, people)
+    kept = _distinct_links(keys)
     by_end = {}
-    if reported_by is not None:
-        by_end = {end: distinct(keys[(reported_by == end) & (keys >= 0)]) for end in (0, BY_SOURCE, BY_TARGET)}
-    kept = distinct(keys)[int(loops + incomplete > 0) :]
-    reports = sum(map(len, by_end.values())) if by_end else len(kept)  # Both ends may report one link.
+    if links.reported_by is not None:
+        by_end = {end: _distinct_links(keys[links.reported_by == end]) for end in (0, BY_SOURCE, BY_TARGET)}
+
+    ties = kept
+    if links.written is not None and not links.written.all():
+        keys = keys[links.written]
+        ties = _distinct_links(keys)
+    loops = int(np.count_nonzero(keys == _SELF_LINK))
+    incomplete = int(np.count_nonzero(keys == _OF_SOMEONE_DROPPED))
+    # Both ends may report one link.
+    reports = len(ties) + (sum(map(len, by_end.values())) - len(kept) if by_end else 0)
+    reports = min(reports, len(keys) - loops - incomplete)
     repeated = len(keys) - reports - loops - incomplete
+    if not reading.data.directed:
+        sources, targets = link_ends(ties)
+        ties = distinct(link_keys(np.minimum(sources, targets), np.maximum(sources, targets)))
+    new = len(np.setdiff1d(ties, np.concatenate([file.ties for file in earlier]))) if earlier else len(ties)
+    lines = {"link": new, "second_report": reports - new, "repeat": repeated, "self_link": loops, "outside": incomplete}
+    for fate, count in lines.items():
+        reading.ledger.enter(label, fate, count)
+
     counts = {"self-link": loops, "link of a dropped person": incomplete, "repeated link": repeated}
     if any(counts.values()):
-        causes = " and ".join(
-            counted(count, cause, cause.replace("link", "links")) for cause, count in counts.items() if count
-        )
-        notices.append(Notice("dropped_rows", f"{label}: dropped {causes}."))
+        causes = (counted(count, cause, cause.replace("link", "links")) for cause, count in counts.items() if count)
+        reading.warn("dropped_rows", f"{label}: dropped {' and '.join(causes)}.")
     if np.mean(people.numbers < 0) < LARGE_SHARE:  # Otherwise the loss of people has been reported.
         cause = "The few people who were dropped have many links."
-        notices += large_loss(incomplete, len(keys), "links", label, "missing", cause, 2 * LARGE_SHARE)
-    return _Cleaned(kept, by_end)
+        reading.notices.extend(large_loss(incomplete, len(keys), "links", label, "missing", cause, 2 * LARGE_SHARE))
+    return _Cleaned(kept, by_end, ties)
+
+
+def _numbered(links: ListedLinks, people: People) -> Array:
+    """[row]: the key of its link between people's numbers, or _SELF_LINK or _OF_SOMEONE_DROPPED."""
+    keys = np.empty(len(links.sources), dtype=np.int64)
+
+    def number(first: int) -> None:
+        block = slice(first, first + _BLOCK_LINKS)
+        senders = people.numbers.take(links.sources[block])
+        receivers = people.numbers.take(links.targets[block])
+        keys[block] = link_keys(senders, receivers)
+        keys[block][senders == receivers] = _SELF_LINK
+        keys[block][(senders < 0) | (receivers < 0)] = _OF_SOMEONE_DROPPED
+
+    list(threaded(number, range(0, len(keys), _BLOCK_LINKS)))
+    return keys
+
+
+def _distinct_links(keys: Array) -> Array:
+    """The distinct keys that stand for links, sorted."""
+    found = distinct(keys)
+    return found[np.searchsorted(found, 0) :]
 
 
 def _reported_by(united: Array, files: Sequence[_Cleaned]) -> Array | None:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
 
@@ -12,7 +13,11 @@ from netgame.common import limits
 from netgame.config.base import canonical, spelt_as
 from netgame.config.data import Data, EdgeFile, NodeFile, PairRule, TypeRule
 from netgame.data.covariates import bin_labels, in_order
+from netgame.data.dyads import Reading
 from netgame.data.ids import Directory
+from netgame.data.layouts.choose import read_dyads
+from netgame.data.ledger import Ledger
+from netgame.data.linked import link_column
 from netgame.data.nodes import MISSING_LEVEL, People
 from netgame.data.read import Dataset, Tables, open_tables, read_survey
 from netgame.data.repeats import shared_links
@@ -51,9 +56,9 @@ def read_waves(
     """
     notices: list[Notice] = []
     opened = open_tables(data, rules, nodes, edges, pairs, pair_frames, notices)
-    everyone = Directory(_one_row_each(opened.nodes, data))
+    everyone = Directory(one_row_each(opened.nodes, data))
     files = list(opened.open_edges(everyone))
-    waves = _waves_in_order(opened.nodes, files, data, notices)
+    waves = waves_in_order(opened.nodes, files, data, notices)
     if len(waves) < 2 - explains_the_first:
         raise InputError(
             f"There is only one wave, {listing(waves)}, and a fit explains each wave by the one before. Give "
@@ -66,7 +71,7 @@ def read_waves(
         own_rules = {name: _in_wave(rule, wave) for name, rule in rules.items()}
         own: list[Notice] = []
         try:
-            tables = _tables_of(wave, opened, files, data)
+            tables = tables_of_wave(wave, opened, files, data)
             surveys[wave] = read_survey(tables, data, own_rules, pairs if wave in explained else {}, own)
         except InputError as error:
             raise type(error)(f"Wave {wave}: {error}") from None
@@ -83,7 +88,27 @@ def read_waves(
     covariates = all_levels([network.population for network in networks], rules)
     networks = [replace(network, population=network.population.with_levels(covariates)) for network in networks]
     people = {wave: _people(surveys[wave]) for wave in explained}
-    return Dataset(networks, list(dict.fromkeys(notices)), people[explained[0]], people)
+    ledger = Ledger()
+    for survey in surveys.values():
+        ledger.include(survey.ledger)
+    for file, table in files:
+        _enter_other_waves(table, waves, Reading(file, "data.edges", data, everyone, [], ledger))
+    return Dataset(networks, list(dict.fromkeys(notices)), people[explained[0]], people, ledger)
+
+
+def _enter_other_waves(table: InputTable, waves: Sequence[str], reading: Reading) -> None:
+    """Put a file's entries for the waves that are not used in the ledger."""
+    column = _wave_column(table, reading.data)
+    own = spelt_as([reading.file.wave], waves) if reading.file.wave else column.values if column else []
+    for wave in set(own) - set(waves):
+        rows = _rows_of(wave, table, reading.data)
+        entries = len(rows)
+        with suppress(InputError):  # A fault in a wave that is not used must not stop the others.
+            trial = reading.trial()
+            dyads = read_dyads(rows, trial)
+            dyads.enter(np.ones(len(dyads), dtype=bool), "left_out", trial)
+            entries = trial.ledger.entries.total() + sum(dyads.having_used(link_column(dyads, trial)).spare.values())
+        reading.ledger.enter(table.label, "left_out", entries)
 
 
 def _people(survey: Dataset) -> People:
@@ -100,7 +125,7 @@ def refuse_empty_wave(networks: Sequence[Network]) -> None:
         )
 
 
-def _one_row_each(nodes: InputTable, data: Data) -> Roll:
+def one_row_each(nodes: InputTable, data: Data) -> Roll:
     """Everyone who is in some wave. It only helps to find the header of the other files."""
     roll = read_roll(nodes, Data(nodes=NodeFile(id=data.nodes.id)), [])
     return read_roll(
@@ -144,7 +169,7 @@ def natural_order(waves: Sequence[str]) -> list[str] | None:
     return [wave for _, wave in sorted(zip(stages, waves, strict=True))]
 
 
-def _waves_in_order(
+def waves_in_order(
     nodes: InputTable, files: Sequence[tuple[EdgeFile, InputTable]], data: Data, notices: list[Notice]
 ) -> list[str]:
     """The waves to use, the earliest first."""
@@ -191,7 +216,7 @@ def _rows_of(wave: str, table: InputTable, data: Data) -> InputTable:
     return replace(table, frame=table.frame.drop(columns=table.find(data.wave or "")))
 
 
-def _tables_of(wave: str, opened: Tables, files: Sequence[tuple[EdgeFile, InputTable]], data: Data) -> Tables:
+def tables_of_wave(wave: str, opened: Tables, files: Sequence[tuple[EdgeFile, InputTable]], data: Data) -> Tables:
     nodes = _rows_of(wave, opened.nodes, data)
     if not len(nodes):
         raise InputError(

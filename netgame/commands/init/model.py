@@ -2,11 +2,12 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from netgame.commands.init.files import Guess
 from netgame.commands.init.screening import (
     Candidate,
     NodeTrait,
@@ -19,10 +20,9 @@ from netgame.commands.init.screening import (
     select,
     traits_of,
 )
+from netgame.commands.init.ties import cap_on_names, possible_cap, surplus_of_silent
 from netgame.common import limits
 from netgame.common.arrays import Array
-from netgame.data.guess.files import Guess
-from netgame.data.guess.links import cap_on_names, possible_cap, surplus_of_silent
 from netgame.data.ids import IdSet
 from netgame.data.layouts.columns import headed_columns
 from netgame.data.nodes import MISSING_LEVEL
@@ -43,6 +43,7 @@ _MOST_DROPPED = 0.05
 _MOST_MISSING = 0.6
 _ORDER_OF_TERMS = ("same", "absdiff", "pair", "sender", "receiver")
 _IS_A_DEGREE = 0.98
+_FEWEST_NEW_LINKS = 5
 # What it takes to measure a network's size or make-up: so many networks, with these standard deviations between them.
 _FEWEST_NETWORKS = 10
 _SPREAD_OF_LOG_SIZE = 0.1
@@ -57,11 +58,13 @@ class ProposedModel:
     `left_out` has a reason for each column, and `spare` the form that one would take if it were put in.
 
     `sizes` are the networks' people. `silent` counts those who name no one, if they are suspiciously many.
-    `possible_cap` takes less evidence than `cap`. It is for the upper bound, which a missed cap would break.
+    `lags` are the terms of the wave before. `possible_cap` takes less evidence than `cap`. It is for the upper bound,
+    which a missed cap would break.
     """
 
     traits: list[NodeTrait]
     terms: list[str]
+    lags: list[str]
     predicts: bool
     missing: str
     left_out: dict[str, str]
@@ -126,6 +129,7 @@ def choose_model(guess: Guess) -> ProposedModel:
     return ProposedModel(
         traits=used,
         terms=_terms(chosen, pairs, has_missing_level=missing == "level") + _terms_of_the_make_up(chosen, guess.groups),
+        lags=_lags(guess),
         predicts=predicts,
         missing=missing if lacking.any() else "error",
         left_out={name: left_out[name] for name in guess.spare_columns if name not in taken},
@@ -135,6 +139,35 @@ def choose_model(guess: Guess) -> ProposedModel:
         possible_cap=None if guess.mutual else possible_cap(degrees, int(room.sizes.max())),
         silent=0 if guess.mutual else surplus_of_silent(degrees),
     )
+
+
+def _lags(guess: Guess) -> list[str]:
+    """The terms of the wave before. They were chosen by cross-validation: see the manual's page on waves."""
+    if not guess.waves:
+        return []
+    statistics = ["link", "friends_in_common", "overlap"]
+    if not guess.mutual:
+        statistics = ["link", "link_back", "mutual", "friends_in_common", "overlap", "two_paths"]
+    lags = [f"previous({name})" for name in statistics] + ["previous(link) * previous(friends_in_common)"]
+    return lags + ["previous(unobserved)"] * _has_unobserved_pairs(guess)
+
+
+def _has_unobserved_pairs(guess: Guess) -> bool:
+    """Whether enough links join people whose tie in the wave before is unknown for a coefficient of their own."""
+    ids = guess.table.ids(guess.data["nodes"]["id"]).codes
+    is_reused = (
+        pd.DataFrame({"wave": guess.wave_of, "id": ids}).duplicated().any()
+    )  # Then ids start anew in each group.
+    group = guess.table.column(guess.data["group"]).codes if is_reused else 0
+    persons = pd.DataFrame({"id": ids, "group": group}).groupby(["id", "group"]).ngroup().to_numpy()
+    rows = pd.MultiIndex.from_arrays([guess.wave_of, persons])
+    before = rows.get_indexer(pd.MultiIndex.from_arrays([guess.wave_of - 1, persons]))
+    sources, targets = link_ends(guess.ties.keys)
+    is_later = guess.wave_of[sources] > 0
+    sources = before[sources[is_later]]
+    targets = before[targets[is_later]]
+    was_seen = (sources >= 0) & (targets >= 0) & guess.asked[sources] & (guess.groups[sources] == guess.groups[targets])
+    return bool(np.count_nonzero(~was_seen) >= _FEWEST_NEW_LINKS)
 
 
 def _households(chosen: list[Candidate], offered: list[Candidate], room: _Room) -> list[Candidate]:
@@ -156,7 +189,8 @@ def _traits(guess: Guess, left_out: dict[str, str], *, is_small: bool) -> list[N
         try:
             forms = traits_of(table, name, is_small=is_small)
             _refuse_unsuitable(forms, guess)
-            traits += forms
+            by_wave = {"column": guess.by_wave[name]} if name in guess.by_wave else {}
+            traits += [replace(form, rule=by_wave | form.rule) for form in forms]
         except (Unsuitable, InputError) as reason:
             left_out[name] = str(reason).rstrip(".")
     return traits + ([place] if place else [])
@@ -170,9 +204,9 @@ def _columns_of_links(guess: Guess) -> list[str]:
     found = [name for name in names if _MADE_FROM_LINKS.fullmatch(fold(name))]
     if VERTEX in names:
         found += [name for name in names if fold(name) in _DRAWING]
-    if nodes["path"] == guess.data["edges"]["path"] and VERTEX not in names:
+    if guess.own_edges and VERTEX not in names:
         ids = IdSet(table, nodes["id"])
-        if "targets" in guess.data["edges"]:
+        if "targets" in guess.own_edges and guess.own_edges.get("layout") != "matrix":
             sets = [members for members in ids.naming_columns(table, map(table.names.index, names)) if len(members) > 1]
             families = {family(table.names[members[0]]) for members in sets}
             found += [name for name in names if family(name) in families]

@@ -9,6 +9,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from netgame.commands.init.files import Guess
 from netgame.common import limits
 from netgame.common.arrays import Array
 from netgame.config.data import TypeRule
@@ -21,7 +22,6 @@ from netgame.data.covariates import (
     names_codes,
     outlying_numbers,
 )
-from netgame.data.guess.files import Guess
 from netgame.data.linked import outlying_codes
 from netgame.data.pairs.arrays import Places
 from netgame.data.spelling import as_number, as_year, fold, means_missing

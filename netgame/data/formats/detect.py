@@ -6,17 +6,20 @@ import re
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from netgame.common import limits
 from netgame.common.files import decode, read_bytes, refuse_larger, require, shown
-from netgame.config.data import TableFile
+from netgame.config.base import canonical
+from netgame.config.data import EdgeFile, TableFile
 from netgame.data.formats import ucinet
 from netgame.data.formats.excel import check_unpacked_size, read_excel
 from netgame.data.formats.graph import GML_START, GRAPHML_START, PAJEK_START, read_gml, read_graphml, read_pajek
-from netgame.data.formats.header import Opening
+from netgame.data.formats.header import HEAD_ROWS, Opening
 from netgame.data.formats.statistical import read_parquet, read_spss, read_stata
 from netgame.data.formats.text import (
     KONECT,
@@ -59,7 +62,7 @@ def open_source(
     `expected` names help to find the header. Of a Parquet file under data.nodes, only they are read.
     """
     if frame is not None:
-        return from_frame(frame, f"The {key.removeprefix('data.')} table", file.columns)
+        return _with_lists_as_text(from_frame(frame, f"The {key.removeprefix('data.')} table", file.columns), file)
     if not file.path:
         raise InputError(f"{key} needs the path of a file{', or between' if key.startswith('pairs.') else ''}.")
     path = Path(file.path)
@@ -67,12 +70,24 @@ def open_source(
     kind = check_size(path)
     with _as_damage(opening.label):
         if kind == "parquet":
-            return read_parquet(
-                path, opening, only_expected=key == "data.nodes" and not any("{" in name for name in opening.expected)
-            )
+            only_expected = key == "data.nodes" and not any("{" in name for name in opening.expected)
+            return _with_lists_as_text(read_parquet(path, opening, only_expected=only_expected), file)
         if kind != "text":
             return {"stata": read_stata, "spss": read_spss, "excel": read_excel}[kind](path, opening)
     return _from_text(path, opening)
+
+
+def _with_lists_as_text(table: InputTable, file: TableFile) -> InputTable:
+    """A table of pairs with each list of names written as [4, 17, 9], which `split` can read."""
+    for name in table.plain_names if isinstance(file, EdgeFile) else []:
+        cells = table.frame[name]
+        if cells.dtype.kind == "O" and isinstance(next(iter(cells.head(HEAD_ROWS).dropna()), None), list | np.ndarray):
+            texts = [
+                f"[{', '.join(map(canonical, cell))}]" if isinstance(cell, list | np.ndarray) else None
+                for cell in cells
+            ]
+            table = replace(table, frame=table.frame.assign(**{name: pd.Series(texts, cells.index, dtype=object)}))
+    return table
 
 
 def check_size(path: Path) -> str:

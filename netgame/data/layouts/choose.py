@@ -8,13 +8,22 @@ from netgame.data.dyads import Dyads, Reading
 from netgame.data.layouts.columns import named_ends, warn_of_waves, with_ids_by_label, with_stated_directions
 from netgame.data.layouts.lists import from_graph, from_list, from_roster
 from netgame.data.layouts.matrix import from_matrix, has_people_on_top
+from netgame.data.layouts.references import with_own_ids
 from netgame.data.table import InputTable
+from netgame.errors import listing
 
 _FEWEST_COLUMNS = 4
 
 
 def read_dyads(table: InputTable, reading: Reading) -> Dyads:
     file = reading.file
+    table = with_own_ids(table, reading)
+    if people := [code for code in file.ignore if reading.directory.knows(code)]:
+        message = (
+            f"{table.label}: {reading.key}.ignore lists {listing(people)}, which is also someone's id, so the links to "
+            "that person are dropped. Take it out of the list, or give the person another id."
+        )
+        reading.warn("ignored_person", message)
     if table.vertices is not None:
         dyads = from_graph(table, table.vertices, reading)
     elif (file.targets or file.split) and file.layout != "matrix":
@@ -36,7 +45,7 @@ def _with_reporters(dyads: Dyads, reading: Reading) -> Dyads:
     table = with_ids_by_label(dyads.table, [name] if name not in dyads.ends else [], reading)
     networks = np.where(dyads.sources >= 0, reading.directory.roll.groups[dyads.sources], -1)
     reporters = reading.directory.rows(table, name, networks)
-    return replace(dyads, reporters=reporters, others=[other for other in dyads.others if other != name])
+    return replace(dyads.having_used(name), reporters=reporters)
 
 
 def is_matrix(table: InputTable, reading: Reading) -> bool:

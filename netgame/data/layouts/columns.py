@@ -2,9 +2,9 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 
 import numpy as np
@@ -17,7 +17,7 @@ from netgame.data.covariates import in_order
 from netgame.data.dyads import Dyads, Reading
 from netgame.data.ids import IdSet
 from netgame.data.linked import LINK_NAMES
-from netgame.data.spelling import TRUTHS, as_number, fold
+from netgame.data.spelling import TRUTHS, as_number, family, fold
 from netgame.data.table import CELL, InputTable
 from netgame.errors import InputError, listing
 from netgame.model.network import link_keys
@@ -112,7 +112,7 @@ def with_stated_directions(dyads: Dyads, reading: Reading) -> Dyads:
     for name in dyads.others:
         if name != reading.file.link and (marked := _marked_mutual(table, name)) is not None:
             is_mutual = marked
-            dyads = replace(dyads, others=[other for other in dyads.others if other != name])
+            dyads = dyads.having_used(name)
     if not is_mutual.any():
         return dyads
     if is_mutual.all() and reading.data.directed and reading.key == "data.edges":
@@ -152,42 +152,55 @@ def _with_returns(dyads: Dyads, rows: Array) -> Dyads:
         sources=np.concatenate([dyads.sources, dyads.targets[rows]]),
         targets=np.concatenate([dyads.targets, dyads.sources[rows]]),
         reporters=None if dyads.reporters is None else np.concatenate([dyads.reporters, dyads.reporters[rows]]),
+        written=np.append(np.ones(len(dyads), bool) if dyads.written is None else dyads.written, [False] * len(rows))
+        > 0,
     )
 
 
 # Several waves, or several kinds of tie, in one list.
 
 WAVE_NAME = re.compile(
-    r"(.*[ _.])?(wave|round|period|year|yr|time|timepoint|t|phase|visit|semester|welle|vague|ola|relation|layer)"
-    r"([ _.]?(id|no|nr|num|number))?"
+    r"(.*[ _.])?(wave|round|period|year|yr|time|timepoint|t|phase|visit|semester|welle|vague|ola|sweep|event)"
+    r"([ _.]?(id|no|nr|num|number|name))?"
 )
-_MOST_WAVES = 30
+_SURELY_SEVERAL = re.compile(r"(.*[ _.])?(wave|welle|vague|timepoint|relation|layer)([ _.]?(id|no|nr|num|number))?")
+_FEWEST_REPEATS = 3
+MOST_WAVES = 30
 _CHECKED_ROWS = 1_000_000
 
 
 def wave_column(dyads: Dyads, reading: Reading) -> tuple[str, list[str]] | None:
-    """A column of few values that is named as waves are, or that tells repeated pairs apart, and those values."""
+    """A column that may tell waves or kinds of tie apart, and its few values.
+
+    Some pairs come back from one wave to the next. Where none does, a `year` or a `time` only describes the links.
+    """
     file = reading.file
     table = dyads.table
     values_of = {fold(name or "") for name in (file.link, getattr(file, "column", None), reading.key.partition(".")[2])}
     names = [name for name in dyads.others if fold(name) not in {*values_of, *LINK_NAMES, CELL}]
-    pairs = pd.DataFrame()
-    repeats = 0
-    if names and len(dyads) <= _CHECKED_ROWS:
-        pairs = pd.DataFrame({"source": dyads.sources, "target": dyads.targets})
-        pairs["reporter"] = 0 if dyads.reporters is None else dyads.reporters  # Two people's reports are no repeat.
-        pairs = pairs[(dyads.sources >= 0) & (dyads.targets >= 0)]
-        repeats = int(pairs.duplicated().sum())
-    for name in sorted(names, key=lambda name: not WAVE_NAME.fullmatch(fold(name))):
+    if not names:
+        return None
+    is_checked = len(dyads) <= _CHECKED_ROWS
+    rows = np.flatnonzero((dyads.sources >= 0) & (dyads.targets >= 0)) if is_checked else np.zeros(0, dtype=int)
+    pairs = pd.DataFrame({"source": dyads.sources[rows], "target": dyads.targets[rows]})
+    pairs["reporter"] = 0 if dyads.reporters is None else dyads.reporters[rows]  # Two people's reports are no repeat.
+    repeats = int(pairs.duplicated().sum())
+
+    def may_be_waves(name: str) -> bool:
         is_named = WAVE_NAME.fullmatch(fold(name))
+        is_sure = _SURELY_SEVERAL.fullmatch(fold(name)) or (is_named and not is_checked)
+        has_repeats = repeats >= _FEWEST_REPEATS if is_named else repeats > len(pairs) / 20
+        if not (is_sure or has_repeats) or not 1 < table.frame[name].nunique() <= MOST_WAVES:
+            return False
+        column = table.column(name)
+        left = pairs.assign(wave=column.codes[rows]).duplicated().sum()
+        return len(column.values) > 1 and bool(is_sure or left < repeats / (2 if is_named else 10))
+
+    for name in sorted(names, key=lambda name: not WAVE_NAME.fullmatch(fold(name))):
         with suppress(InputError, TypeError, NotImplementedError):
-            if not (is_named or repeats > len(pairs) / 20) or not 1 < table.frame[name].nunique() <= _MOST_WAVES:
-                continue
-            column = table.column(name)
-            told_apart = is_named or pairs.assign(wave=column.codes[pairs.index]).duplicated().sum() < repeats / 10
-            if told_apart and len(column.values) > 1:
+            if may_be_waves(name):
                 labels = table.value_labels.get(name, {})
-                return name, [labels.get(value, value) for value in in_order(column.values)]
+                return name, [labels.get(value, value) for value in in_order(table.column(name).values)]
     return None
 
 
@@ -198,7 +211,7 @@ def warn_of_waves(dyads: Dyads, reading: Reading) -> None:
         message = (
             f"{dyads.table.label} seems to hold {count} waves or kinds of tie, in column '{name}' ({listing(values)}), "
             f"and they were united. '{reading.key}.where' picks one, as {{{name}: {values[0]}}}; list them all there "
-            "to keep the union."
+            f"to keep the union, or fit them as waves with 'data.wave: {name}'."
         )
         reading.warn("several_waves", message)
 
@@ -223,8 +236,11 @@ END_NAMES = (
 )
 
 
+_MANY_COLUMNS = 8  # Among id1, id2, id3, ... the first two are not the ends of a link.
+
+
 def expected_names(file: EdgeFile) -> list[str]:
-    keys = (file.source, file.target, file.link, file.reporter, *(file.targets or []), *file.where)
+    keys = (file.source, file.target, file.link, file.reporter, *(file.targets or []), *file.where, *file.answered)
     named = [name for name in keys if name]
     return named + [name + suffix for pair in END_NAMES for name in pair for suffix in ("", "_id")]
 
@@ -242,7 +258,8 @@ def named_ends(table: InputTable, reading: Reading) -> tuple[str, str] | None:
     if file.source is None and file.target is None:
         # R and Stata head a matrix's columns V1, V2, ...
         is_wide = width >= max(8, len(table)) or (width >= 4 and width - len(table) in (0, 1) and table.find("v4"))
-        return None if is_wide and usual and fold(usual[0]) in ("v1", "i", "u") else usual
+        is_one_of_many = usual and sum(family(name) == family(usual[0]) for name in table.names) >= _MANY_COLUMNS
+        return None if is_one_of_many or (is_wide and usual and fold(usual[0]) in ("v1", "i", "u")) else usual
     source = table.require(file.source or (usual[0] if usual else "source"), f"{reading.key}.source")
     if file.target is None and usual is None and table.find("target") is None:
         raise InputError(
@@ -319,12 +336,59 @@ def without_wordy_header(table: InputTable, ends: Iterable[int], reading: Readin
     return table
 
 
-def selected_rows(table: InputTable, reading: Reading) -> tuple[InputTable, set[str]]:
-    """The rows that `where` picks, and the columns that picked them or that name their network."""
-    where = _inherited_filter(table, reading) | reading.file.where
-    table = table.subset(table.matching(where, f"{reading.key}.where"))
-    used = {table.require(name, f"{reading.key}.where") for name in where}
-    return table, used | {name for name in table.names if fold(name) == fold(reading.data.group or "\0")}
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """`table` has the rows of `whole` that count. `used` are the columns that picked them or name their network."""
+
+    whole: InputTable
+    table: InputTable
+    used: set[str]
+    is_selected: Array
+    is_answered: Array
+
+    def enter_the_rest(self, reading: Reading, entries_in: Callable[[InputTable], int] = len) -> None:
+        """Put the other rows in the ledger."""
+        for fate, rows in (("left_out", ~self.is_selected), ("unanswered", self.is_selected & ~self.is_answered)):
+            if rows.any():
+                reading.ledger.enter(self.whole.label, fate, entries_in(self.whole.subset(rows)))
+
+    def spare_cells(self, names: Iterable[str], positions: Iterable[int] = ()) -> dict[str, int]:
+        """The filled cells of each column that is not used, nor has one of these names or positions."""
+        taken = {*self.used, *names}
+        spare: Counter[str] = Counter()
+        for position in sorted(set(range(len(self.whole.names))) - set(positions)):
+            if (name := self.whole.names[position]) not in taken:
+                spare[name] += filled_cells(self.whole, [position])
+        return spare
+
+
+def filled_cells(table: InputTable, positions: Iterable[int]) -> int:
+    """The number of cells in these columns that are not blank."""
+    return sum(int(is_filled(table.frame.iloc[:, position]).sum()) for position in positions)
+
+
+def is_filled(cells: pd.Series) -> Array:
+    """[row]: whether the cell holds anything but spaces."""
+    filled = cells.notna().to_numpy(dtype=bool)
+    if cells.dtype.kind in "biufM":
+        return filled
+    with suppress(TypeError, NotImplementedError):  # Lists and records cannot be compared.
+        codes, values = pd.factorize(cells)
+        blanks = [code for code, value in enumerate(values.tolist()) if isinstance(value, str) and not value.strip()]
+        return filled & ~np.isin(codes, blanks)
+    return filled
+
+
+def selected_rows(table: InputTable, reading: Reading, *, inherits: bool = True) -> Selection:
+    """The rows that `where` picks, and that were answered. With `inherits`, the node filter may pick them too."""
+    file = reading.file
+    where = (_inherited_filter(table, reading) if inherits else {}) | file.where
+    is_selected = table.matching(where, f"{reading.key}.where")
+    is_answered = table.matching(file.answered, f"{reading.key}.answered")
+    used = {table.require(name, reading.key) for name in (*where, *file.answered)}
+    groups = (reading.data.group, file.source_within or reading.data.nodes.within, *file.target_within)
+    used |= {name for name in table.names if fold(name) in map(fold, filter(None, groups))}
+    return Selection(table, table.subset(is_selected & is_answered), used, is_selected, is_answered)
 
 
 def other_columns(table: InputTable, taken: set[str]) -> list[str]:
@@ -364,6 +428,25 @@ def networks_of(table: InputTable, reading: Reading) -> Array | None:
     group = reading.data.group or ""
     name = table.require(group, "data.group (since ids repeat across networks)")
     column = table.column(name)
+    for other in table.plain_names:
+        if other != name and fold(name) in fold(other) and not fold(other).endswith("size"):
+            _warn_of_other_network(table, name, other, reading)
     networks = IdSet(roll.table, roll.table.require(group, "data.group"))
     spellings = networks.by_label(column.values, table.value_labels.get(name, {}))
     return np.append(pd.Index(roll.networks).get_indexer(spellings), -1)[column.codes]
+
+
+def _warn_of_other_network(table: InputTable, own: str, other: str, reading: Reading) -> None:
+    """Warn if the column `other` says that some of those named are in another network than the row's."""
+    column = table.column(other)
+    is_network = column.among(reading.directory.roll.networks)
+    differs = is_network & (
+        np.array([*column.values, ""])[column.codes]
+        != np.array([*table.column(own).values, ""])[table.column(own).codes]
+    )
+    if differs.any() and is_network.sum() > 0.9 * np.count_nonzero(column.codes >= 0):
+        message = (
+            f"{table.place(int(differs.argmax()))}: those named were looked up in the row's '{own}', but '{other}' "
+            f"may hold their own. If so, set 'data.nodes.within: {own}' and '{reading.key}.target_within: {other}'."
+        )
+        reading.warn("possible_misreading", message)

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -30,11 +31,13 @@ def from_list(table: InputTable, reading: Reading) -> Dyads:
     named = named_ends(table, reading)
     ends = named or _unnamed_ends(table, reading)
     ends = (table.require(ends[0], f"{reading.key}.source"), table.require(ends[1], f"{reading.key}.target"))
-    table, used = selected_rows(without_wordy_header(table, map(table.names.index, ends), reading), reading)
-    table = with_ids_by_label(table, ends, reading)
+    selection = selected_rows(without_wordy_header(table, map(table.names.index, ends), reading), reading)
+    selection.enter_the_rest(reading)
+    table = with_ids_by_label(selection.table, ends, reading)
     groups = networks_of(table, reading)
     sources, targets = (reading.directory.rows(table, name, groups) for name in ends)
-    dyads = Dyads(table, ends, other_columns(table, {*ends, *used}), sources, targets)
+    others = other_columns(table, {*ends, *selection.used})
+    dyads = Dyads(table, ends, others, sources, targets, spare=selection.spare_cells(ends))
     _check_other_columns(dyads, named is not None, reading)
     return _without_nobodies(dyads, reading)
 
@@ -110,6 +113,8 @@ def _without_nobodies(dyads: Dyads, reading: Reading) -> Dyads:
             "from people who have other links."
         )
         reading.warn("dropped_rows", message)
+    dyads.enter(nobody, "no_one", reading)
+    dyads.enter(ignored, "ignored", reading, ignore)
     return dyads.subset(~(nobody | ignored))
 
 
@@ -125,10 +130,13 @@ def from_roster(table: InputTable, reading: Reading) -> Dyads:
     last = table.id_at(source, len(table) - 1) if len(table) else ""
     if is_summary(last) and not directory.knows(last):
         table = table.head(len(table) - 1)
-    table, used = selected_rows(table, reading)
+    selection = selected_rows(table, reading)
+    table = selection.table
+    used = selection.used
     free = [position for position, name in enumerate(table.names) if name != source and name not in used]
     positions = matching_columns(table, free, reading, table.names.index(source))
     _check_columns(table, positions, reading)
+    selection.enter_the_rest(reading, partial(_names_in, positions=positions, split=reading.file.split))
     labelled = [table.names[position] for position in positions if table.names[position] in table.value_labels]
     table = with_ids_by_label(table, [source, *labelled], reading)
     nominations = [
@@ -144,11 +152,31 @@ def from_roster(table: InputTable, reading: Reading) -> Dyads:
     groups = networks_of(table, reading)
     senders = directory.rows(table, source, groups)
     targets = directory.rows(long, _NAMED, None if groups is None else groups[rows])
-    dyads = Dyads(long, (source, _NAMED), others, senders[rows], targets, "roster", senders)
+    dyads = Dyads(
+        long,
+        (source, _NAMED),
+        others,
+        senders[rows],
+        targets,
+        "roster",
+        senders,
+        forms=table,
+        spare=selection.spare_cells([source], positions),
+    )
     _check_codes(dyads, rows, named, reading)
     if len(positions) > 1 or reading.file.split:
         _warn_of_second_rows(table, senders, reading)
-    return dyads.subset(~long.ids(source).among(reading.file.ignore)) if reading.file.ignore else dyads
+    ignored = long.ids(source).among(reading.file.ignore)
+    dyads.enter(ignored, "ignored", reading, reading.file.ignore)
+    return dyads.subset(~ignored)
+
+
+def _names_in(table: InputTable, positions: list[int], split: str | None) -> int:
+    """The number of names and codes in these columns."""
+    columns = [table.by_position(position).ids(table.names[position]) for position in positions]
+    return sum(
+        int(np.array([*(len(parts_of(cell, split)) for cell in own.values), 0])[own.codes].sum()) for own in columns
+    )
 
 
 def _source(table: InputTable, reading: Reading) -> str:
@@ -198,11 +226,21 @@ def _nominations(table: InputTable, reading: Reading, is_spelt: bool) -> tuple[A
     ids = reading.directory.ids
     column = table.ids(table.names[0])
 
-    def people(cell: str) -> list[str]:
-        named = [part for part in parts_of(cell, file.split) if part not in file.ignore]
-        return [part for part in named if not means_missing(part) or ids.knows(part)]
+    uses = np.bincount(column.codes + 1, minlength=len(column.values) + 1)[1:]
 
-    cells = pd.Series([*(people(cell) if cell not in file.ignore else [] for cell in column.values), []], dtype=object)
+    def people(cell: str, times: int) -> list[str]:
+        """Those whom the cell names. What else it holds goes into the ledger."""
+        named = []
+        for part in parts_of(cell, file.split):
+            if part in file.ignore or cell in file.ignore:
+                reading.ledger.enter(table.label, "ignored", times, [part if part in file.ignore else cell])
+            elif means_missing(part) and not ids.knows(part):
+                reading.ledger.enter(table.label, "no_one", times, [part])
+            else:
+                named.append(part)
+        return named
+
+    cells = pd.Series([*map(people, column.values, uses), []], dtype=object)
     named = pd.Series(cells.to_numpy()[column.codes]).explode().dropna()
     if ids.labels and not is_spelt:
         distinct = list(named.unique())
@@ -226,9 +264,6 @@ def _check_codes(dyads: Dyads, rows: Array, named: Array, reading: Reading) -> N
             f"for no one, list it under {key}.ignore."
         )
         reading.warn("possible_missing_code", message)
-    if people := [code for code in reading.file.ignore if reading.directory.knows(code)]:
-        message = f"{label}: {key}.ignore lists {listing(people)}, which is also someone's id. Their links are dropped."
-        reading.warn("dropped_rows", message)
 
 
 # A graph file's links, with its vertices matched to the node table.
@@ -249,11 +284,16 @@ def from_graph(table: InputTable, vertices: InputTable, reading: Reading) -> Dya
         )
     keys = pd.Index(vertices.frame[VERTEX])
     ends = {end: pd.Categorical.from_codes(ids.codes[keys.get_indexer(table.frame[end])], ids.values) for end in _ENDS}
-    table, used = selected_rows(replace(table, frame=table.frame.assign(**ends)), reading)
+    selection = selected_rows(replace(table, frame=table.frame.assign(**ends)), reading)
+    selection.enter_the_rest(reading)
+    table = selection.table
+    used = selection.used
     groups = networks_of(table, reading)
     sources, targets = (reading.directory.rows(table, end, groups) for end in _ENDS)
     others = [other for other in other_columns(table, {*_ENDS, *used}) if other != "relation" or _varies(table, other)]
-    return Dyads(table, _ENDS, others, sources, targets, "graph")
+    return Dyads(
+        table, _ENDS, others, sources, targets, "graph", spare=selection.spare_cells(set(table.names) - set(others))
+    )
 
 
 def _as_spelt_in_nodes(labels: list[str], reading: Reading) -> list[str]:

@@ -4,17 +4,21 @@ import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from netgame.common.arrays import Array
 from netgame.config.base import canonical
+from netgame.data.covariates import in_order
 from netgame.data.dyads import Dyads, Reading
 from netgame.data.layouts.columns import (
     Headings,
     counts_up,
+    filled_cells,
     headed_columns,
+    is_filled,
     matching_columns,
     numbered_columns,
     selected_rows,
@@ -29,7 +33,7 @@ from netgame.errors import InputError, listing
 _PLACEHOLDERS = re.compile(r"|v|var0*|col|column ?|c|_c|\.\.\.|unnamed: ", re.IGNORECASE)
 _MOST_LABEL_COLUMNS = 60
 _MOST_MARGINS = 8
-_SHARE_OF_A_RIVAL = 0.8
+SHARE_OF_A_RIVAL = 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +45,7 @@ class Outline:
     positions: list[int]
     rows: list[str] | None = None
     columns: list[str] | None = None
+    side: int | None = None  # The position of the column that labels the rows.
 
 
 def read_outline(table: InputTable, reading: Reading) -> Outline:
@@ -49,7 +54,7 @@ def read_outline(table: InputTable, reading: Reading) -> Outline:
         if first not in (0, 1):
             raise wrong_shape(table, reading)
         rows = _ids_in(table, 0, reading) if first else None
-        return _by_order(Outline(table, list(range(first, len(table.names))), rows), reading)
+        return _by_order(Outline(table, list(range(first, len(table.names))), rows, side=0 if first else None), reading)
     side = _label_column(table, reading)
     rows = _row_labels(table, side, reading)
     if rows is not None:
@@ -67,15 +72,16 @@ def read_outline(table: InputTable, reading: Reading) -> Outline:
         raise wrong_shape(table, reading)
     elif rows is None or _are_row_numbers(outline, side, reading):
         outline = replace(outline, rows=outline.columns)
-    _warn_of_other_columns(outline, names, sets, reading)
-    return outline
+    _warn_of_other_matrices(outline, names, sets, reading)
+    return replace(outline, side=side)
 
 
 def wrong_shape(table: InputTable, reading: Reading) -> InputError:
     return InputError(
         f"{table.label} was read as a matrix of {len(table)} rows and {len(table.names)} columns, but there are "
         f"{len(reading.directory.roll.table)} people. A matrix needs ids as labels, or a row and a column for each "
-        "person in order. For a list, set 'source' and 'target', and for a roster, 'source' and 'targets'."
+        "person in order. For a list, set 'source' and 'target', and for a roster, 'source' and 'targets'. A table of "
+        "people by clubs or events is two-mode data, which netgame does not fit."
     )
 
 
@@ -155,7 +161,7 @@ def _with_strangers(headings: Headings, names: dict[int, str], reading: Reading,
     """A heading that is nobody's id is still a person's if it stands among theirs, or is a number as theirs are."""
     first, last = (min(names), max(names)) if is_square else (min(headings), max(headings))
     are_numbers = all(is_number(names[position]) for position in headings)
-    are_close = len(headings) > (last - first + 1) * _SHARE_OF_A_RIVAL
+    are_close = len(headings) > (last - first + 1) * SHARE_OF_A_RIVAL
     nodes = reading.directory.roll.whole
     return {
         position: headings.get(position, canonical(name))
@@ -181,6 +187,8 @@ def _only_counts(outline: Outline, prefix: str, counted: list[int], reading: Rea
     order = rows or roll.table.ids(roll.id_column).values
     if outline.positions != counted or columns == order:
         return bool(prefix) or rows is not None or columns != order
+    if prefix.endswith(("___", "/")):  # So REDCap and KoBo head a check box with its choice's code.
+        return False
     if not prefix:  # Bare numbers are ids if they all can be.
         are_ids = all(map(reading.directory.knows, columns)) and not reading.directory.repeats
         return not are_ids and set(columns) != set(rows or [])
@@ -234,20 +242,15 @@ def _are_row_numbers(outline: Outline, side: int | None, reading: Reading) -> bo
     return is_unnamed
 
 
-def _warn_of_other_columns(outline: Outline, names: dict[int, str], sets: list[Headings], reading: Reading) -> None:
+def _warn_of_other_matrices(outline: Outline, names: dict[int, str], sets: list[Headings], reading: Reading) -> None:
     label = outline.table.label
     used = set(outline.positions)
-    if rivals := [other for other in sets if len(other) >= _SHARE_OF_A_RIVAL * len(used) and used.isdisjoint(other)]:
+    if rivals := [other for other in sets if len(other) >= SHARE_OF_A_RIVAL * len(used) and used.isdisjoint(other)]:
         message = (
             f"{label} holds more than one matrix. The columns from '{names[min(used)]}' were read, and not those from "
             f"'{names[min(rivals[0])]}'. Choose with 'layout: matrix' and a pattern under {reading.key}.targets."
         )
         reading.warn("possible_misreading", message)
-        return
-    expected = {*reading.directory.roll.whole.names, *reading.file.where, ""}
-    others = [name for place, name in names.items() if not (place in used or is_summary(name) or name in expected)]
-    if others:
-        reading.warn("assumed_columns", f"{label}: {listing(others)} is no person, and so no part of the matrix.")
 
 
 # A table with a row and a column for each person.
@@ -270,15 +273,21 @@ def from_matrix(table: InputTable, reading: Reading) -> Dyads:
     directory = reading.directory
     roll = reading.directory.roll
     table = _with_header(table, reading)
-    outline = read_outline(selected_rows(table, reading)[0] if reading.file.where else table, reading)
+    selection = selected_rows(table, reading, inherits=bool(reading.file.where))
+    outline = read_outline(selection.table, reading)
+    selection.enter_the_rest(reading, partial(filled_cells, positions=outline.positions))
     table = outline.table
     size = len(table)
     if outline.rows is None or outline.columns is None:
         if size not in (len(roll.whole), len(roll.table)):
             raise wrong_shape(table, reading)
         people, selected = (roll.table, np.ones(size, bool)) if size == len(roll.table) else (roll.whole, roll.selected)
-        senders = receivers = np.where(selected, np.cumsum(selected) - 1, -1).astype(np.int32)
-        rows = columns = people.ids(roll.id_column)
+        ids = people.ids(roll.id_column)
+        order = np.arange(size)
+        if reading.file.order == "ids":
+            order = np.argsort(pd.Index(in_order(ids.values)).get_indexer(ids.values)[ids.codes], kind="stable")
+        senders = receivers = np.where(selected, np.cumsum(selected) - 1, -1).astype(np.int32)[order]
+        rows = columns = CodedColumn(ids.codes[order], ids.values)
         apart = ~np.eye(size, dtype=bool)
     else:
         if directory.repeats:
@@ -301,8 +310,22 @@ def from_matrix(table: InputTable, reading: Reading) -> Dyads:
     frame = pd.DataFrame(cells, copy=False)
     frame.index = spread(table.frame.index.to_numpy(dtype=np.int32)[:, None])
     labels_of_cells = table.value_labels.get(table.names[outline.positions[-1]], {})
-    table = replace(table, frame=frame, value_labels={CELL: labels_of_cells})
-    return Dyads(table, ("row", "column"), [CELL], spread(senders[:, None]), spread(receivers), "matrix", senders)
+    diagonal = [table.frame.iat[row, outline.positions[column]] for row, column in np.argwhere(~apart)]
+    reading.ledger.enter(table.label, "diagonal", is_filled(pd.Series(diagonal, dtype=object)).sum())
+    sides = [] if outline.side is None else [outline.side]
+    return Dyads(
+        replace(table, frame=frame, value_labels={CELL: labels_of_cells}),
+        ("row", "column"),
+        [CELL],
+        spread(senders[:, None]),
+        spread(receivers),
+        "matrix",
+        senders,
+        forms=table,
+        is_by_order=outline.rows is None or outline.columns is None,
+        spare=selection.spare_cells([], [*outline.positions, *sides]),
+        written=is_filled(frame[CELL]),
+    )
 
 
 def _checked(labels: list[str], place: Callable[[int], str]) -> CodedColumn:

@@ -1,23 +1,26 @@
 """Guessing a table's layout, and which of its columns hold people."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Any
+from pathlib import PurePath
 
 import numpy as np
 import pandas as pd
 
+from netgame.commands.init.decisions import Choice, Decisions, Keys
+from netgame.data.covariates import names_codes
 from netgame.data.dyads import Reading
 from netgame.data.ids import SAMPLE_ROWS, Evidence, IdSet, parts_of
 from netgame.data.layouts.choose import is_matrix, read_dyads
 from netgame.data.layouts.columns import counts_up, headed_columns, named_ends
-from netgame.data.spelling import family, fold
+from netgame.data.layouts.matrix import SHARE_OF_A_RIVAL
+from netgame.data.layouts.references import parent_key
+from netgame.data.spelling import family, fold, is_number, shared_start
 from netgame.data.table import CELL, VERTEX, InputTable
 from netgame.errors import InputError, listing
-from netgame.notices import Notice
 
 ID_NAMES = ("id", "node", "node_id", "nodeid", "person", "person_id", "pid", "hh", "hhid", "name", "label")
 _NAMES_AN_ID = re.compile(r"(^|[\W_])(id|no|nr|num|number|code|key)$|^id|id$")
@@ -60,16 +63,22 @@ def id_columns(nodes: InputTable, within: Iterable[str] = ()) -> list[IdColumn]:
     return found
 
 
-def choose_id(nodes: InputTable, columns: list[IdColumn], edges: InputTable, notices: list[Notice]) -> IdColumn:
-    """The best match. Names only decide between columns that match about equally, and the others are named."""
+def choose_id(nodes: InputTable, columns: list[IdColumn], edges: InputTable, decisions: Decisions) -> IdColumn:
+    """The best match. Names only decide between columns that match about equally, and that is left unconfirmed."""
     if not columns:
         raise InputError(
             f"{nodes.label} has no column with a different value for each person, among {listing(nodes.names)}. Add an "
             "id. If its rows are pairs of people, write the config yourself with 'data.nodes.ends'."
         )
+    if wanted := decisions.given.get("nodes.id"):
+        name = nodes.require(str(wanted), "data.nodes.id")
+        return next((column for column in columns if column.name == name), None) or IdColumn(name, IdSet(nodes, name))
     if len(columns) == 1:
         return columns[0]
     matches = {column.name: _matches(column.ids, edges) for column in columns}
+    labelling = [column for column in columns if edges.find(column.name) and matches[column.name]]
+    if len(labelling) == 1 and len(edges.names) > len(nodes) / 2:  # A check box may be headed by a name, and not an id.
+        return labelling[0]
     scores = {name: sum(match.matches * match.spread for match in found) for name, found in matches.items()}
     best = max(scores.values())
     fitting = [column for column in columns if scores[column.name] >= _AS_GOOD * best]
@@ -88,14 +97,78 @@ def choose_id(nodes: InputTable, columns: list[IdColumn], edges: InputTable, not
         )
 
     chosen = max(fitting, key=merit)
-    others = [other.name for other in fitting if other is not chosen and not _are_same(nodes, other.name, chosen.name)]
+    others = [other for other in fitting if other is not chosen and not _are_same(nodes, other.name, chosen.name)]
     if others and best:
-        message = (
-            f"{nodes.label}: '{chosen.name}' was taken as the id, but {listing(others)} could be the id too, since "
-            f"{edges.label} matches as well. That would be another network: check data.nodes.id."
-        )
-        notices.append(Notice("possible_misreading", message))
+        names = [other.name for other in others]
+        found = f"{listing([chosen.name, *names])} each match the ids in {_name(edges)}, and give different networks."
+        if any(merit(other) == merit(chosen) for other in others):
+            decisions.ask(
+                "nodes.id", f"Which column of {nodes.label} is the id? {found}", [*map(Choice, [chosen.name, *names])]
+            )
+        decisions.assume("nodes.id", found, names)
     return chosen
+
+
+def _name(table: InputTable) -> str:
+    """The file's name, without the folder: evidence is written into the config."""
+    return PurePath(table.label).name
+
+
+def two_part_id(nodes: InputTable, edges: InputTable) -> tuple[Keys, Keys] | None:
+    """The keys for the nodes and the edges, if each end of a link is given as a group and a number within it."""
+
+    def columns_with(name: str) -> list[str]:
+        return [
+            other
+            for other in edges.plain_names
+            if re.search(rf"(^|[^a-z]){re.escape(fold(name))}($|[^a-z])", fold(other))
+        ]
+
+    for group in sorted(
+        nodes.plain_names, key=lambda name: (fold(name) in ("id", "pid", "person"), not names_codes(name))
+    ):
+        groups = columns_with(group) if edges.has_header else []
+        for name in nodes.plain_names if len(groups) > 1 else []:
+            is_likely = name != group and (
+                fold(name) in ID_NAMES or _NAMES_AN_ID.search(fold(name)) or columns_with(name)
+            )
+            if not is_likely or nodes.frame[name].is_unique or nodes.frame[[group, name]].duplicated().any():
+                continue
+            ids = IdSet(nodes, name)
+            rest = [other for other in edges.plain_names if other not in groups]
+            ends = [other for other in columns_with(name) if other in rest]
+            if len(ends) != len(groups):
+                ends = [other for other in rest if ids.evidence(edges, [edges.names.index(other)]).known > _NEARLY_ALL]
+            if len(ends) != len(groups):
+                raise InputError(
+                    f"{edges.label} seems to name people by '{group}' and '{name}' together. Write the "
+                    f"config yourself, "
+                    "with data.nodes.within, and 'source_within' and 'target_within' under data.edges."
+                )
+            named = {"target": ends[1]} if len(ends) == 2 else {"targets": ends[1:]}
+            return {"id": name, "within": group}, {
+                "source": ends[0],
+                "source_within": groups[0],
+                **named,
+                "target_within": groups[1:],
+            }
+    return None
+
+
+def parent_keys(nodes: InputTable, edges: InputTable) -> dict[str, str]:
+    """The columns by which a repeat table names its respondent's form, each with the node column that it refers to."""
+    own = {fold(name).strip("_ "): name for name in nodes.plain_names}
+    found = {}
+    for name in edges.plain_names:
+        key = parent_key(name) or (fold(name) if "egouuid" in fold(name) else None)
+        if key in own:
+            found[name] = own[key]
+    if not found and (lacking := [name for name in edges.plain_names if parent_key(name) in ("index", "key")]):
+        raise InputError(
+            f"{edges.label}: '{lacking[0]}' refers to the column _index or KEY of the survey's main table, and "
+            f"{nodes.label} has no such column. Add it there."
+        )
+    return found
 
 
 def _are_same(nodes: InputTable, first: str, second: str) -> bool:
@@ -123,7 +196,6 @@ def _matches(ids: IdSet, edges: InputTable) -> list[Evidence]:
 
 # Which columns of an edge file hold people: a list's two ends, or a roster's respondent and those named.
 
-Keys = dict[str, Any]
 _ROWS_OF_A_RESPONDENT = 4  # One for each of a few waves.
 _AS_WELL_KNOWN = 0.75
 _DISTINCT_AS_IDS = 0.85
@@ -132,10 +204,17 @@ _MOST_ID_COLUMNS = 6  # With more, it is a roster.
 _NEARLY_ALL = 0.9
 
 
-def guess_layout(table: InputTable, reading: Reading) -> Keys:
-    """The keys that say where the people are. Another reading that fits is named in a warning."""
+def guess_layout(table: InputTable, reading: Reading, decisions: Decisions) -> Keys:
+    """The keys that say where the people are."""
     if table.vertices is not None:
         return _vertex_id(table.vertices, reading)
+    file = reading.file
+    if file.layout == "matrix" or (file.source and (file.target or file.targets)):
+        return {}
+    if file.source_in and file.source:
+        return _named_in_a_repeat(table, table.names.index(file.source), reading, decisions)
+    if boxes := _check_boxes(table, reading, decisions):
+        return boxes
     is_plain_list = [kind.kind for kind in table.frame.dtypes] == ["i", "i"] and named_ends(table, reading)
     if is_plain_list or _reads_as_matrix(table, reading):
         return {}
@@ -157,12 +236,12 @@ def guess_layout(table: InputTable, reading: Reading) -> Keys:
         return {"split": split} if split and marks.get(ends[1]) else {}
     if single and len(table.names) > 2 - bool(split) and (split or _has_a_row_each(table, sample, single[0], reading)):
         own_rows = [position for position in single if _tells_rows_apart(table, position)]
-        source = _respondent(sample, single, own_rows, reading)
+        source = _respondent(sample, single, own_rows, reading, decisions)
         free = [place for place in positions if place != source and place not in own_rows]
         families = ids.naming_columns(sample, free, split)
         if sum(map(len, families)) > (0 if split else 1):
-            return _roster(table, sample, source, families, split, reading)
-    return _list_ends(table, evidence, ends, reading)
+            return _roster(table, sample, source, families, split, reading, decisions)
+    return _list_ends(table, evidence, ends, reading, decisions)
 
 
 def _reporter_and_ends(sample: InputTable, holding: list[int], usual: list[int]) -> tuple[int, int, int] | None:
@@ -182,7 +261,9 @@ def _reporter_and_ends(sample: InputTable, holding: list[int], usual: list[int])
     return None
 
 
-def _list_ends(table: InputTable, evidence: Mapping[int, Evidence], usual: list[int], reading: Reading) -> Keys:
+def _list_ends(
+    table: InputTable, evidence: Mapping[int, Evidence], usual: list[int], reading: Reading, decisions: Decisions
+) -> Keys:
     """The first two columns that hold ids about as well as any two do. `usual` are those with the usual names."""
     strengths = sorted((found.strength for found in evidence.values()), reverse=True)
     if len(strengths) < 2 or not strengths[1]:
@@ -191,7 +272,8 @@ def _list_ends(table: InputTable, evidence: Mapping[int, Evidence], usual: list[
     if fold(table.names[target]) == fold(reading.data.nodes.id):
         source, target = target, source
     if others := [position for position in others if evidence[position].holds_ids]:
-        _name_the_others(table, [target], others, reading)
+        found = f"Besides {table.names[target]}, {listing(table.names[other] for other in others)} holds ids too."
+        decisions.assume("edges.target", found, (_key(table, other) for other in others))
     if [source, target] == sorted(usual) or (not table.has_header and target == 1 and len(table.names) <= 3):
         return {}
     return {"source": _key(table, source), "target": _key(table, target)}
@@ -221,8 +303,7 @@ def _reads_as_matrix(table: InputTable, reading: Reading) -> bool:
     """A short roster has the shape of a matrix, but its cells are people."""
     with suppress(InputError):
         if is_matrix(table, reading):
-            trial = Reading(reading.file, reading.key, reading.data, reading.directory, [])
-            cells = read_dyads(table, trial).table
+            cells = read_dyads(table, reading.trial()).table
             is_mostly_empty = cells.sample(SAMPLE_ROWS).column(CELL).among(["0"]).mean() > 1 / 2
             return is_mostly_empty or not reading.directory.ids.evidence(cells, [cells.names.index(CELL)]).holds_ids
     return False
@@ -252,8 +333,12 @@ def _tells_rows_apart(table: InputTable, position: int) -> bool:
     )
 
 
-def _respondent(sample: InputTable, holding: list[int], own_rows: list[int], reading: Reading) -> int:
+def _respondent(
+    sample: InputTable, holding: list[int], own_rows: list[int], reading: Reading, decisions: Decisions
+) -> int:
     """Of the columns that could say whose each row is, the one by which the fewest people name themselves."""
+    if reading.file.source:
+        return sample.names.index(sample.require(reading.file.source, "data.edges.source"))
     own = [position for position in holding if fold(sample.names[position]) == fold(reading.data.nodes.id)]
     fitting = list(dict.fromkeys(own + own_rows)) or holding[:1]
     if len(fitting) == 1:
@@ -264,20 +349,63 @@ def _respondent(sample: InputTable, holding: list[int], own_rows: list[int], rea
     def self_links(position: int) -> int:
         return sum(a == b for other in named for a, b in zip(cells[position], cells[other], strict=True))
 
-    chosen = min(
-        fitting, key=lambda position: (self_links(position), position not in own, _is_counter(sample, position))
-    )
-    if others := [sample.names[position] for position in fitting if cells[position] != cells[chosen]]:
-        message = (
-            f"{sample.label}: '{sample.names[chosen]}' was taken as the respondent, but {listing(others)} could be "
-            "too. Check data.edges.source."
-        )
-        reading.warn("possible_misreading", message)
+    doubt = {place: (self_links(place), place not in own, _is_counter(sample, place)) for place in fitting}
+    chosen = min(fitting, key=doubt.__getitem__)
+    if others := [position for position in fitting if cells[position] != cells[chosen]]:
+        names = [sample.names[position] for position in (chosen, *others)]
+        found = f"{listing(names)} could each be the respondent."
+        if any(doubt[other] == doubt[chosen] for other in others):
+            decisions.ask("edges.source", f"{sample.label}: {found}", [*map(Choice, names)])
+        decisions.assume("edges.source", found, names[1:])
     return chosen
 
 
+def _named_in_a_repeat(table: InputTable, source: int, reading: Reading, decisions: Decisions) -> Keys:
+    """The column of those named, in a table that has a row for each name and gives its respondent by a key."""
+    ids = reading.directory.ids
+    free = [place for place, name in enumerate(table.names) if place != source and not parent_key(name)]
+    holding = [place for place in free if not _is_counter(table, place) and ids.evidence(table, [place]).holds_ids]
+    if not holding:
+        raise InputError(
+            f"{table.label}: no column holds the ids of those named. Numbers that count each respondent's own contacts "
+            "are no ids. Add the named person's id to each row, or name its column with --set data.edges.target=NAME."
+        )
+    names = [table.names[position] for position in holding]
+    if len(names) > 1:
+        decisions.ask("edges.target", f"{table.label}: which column holds those named?", [*map(Choice, names)])
+    return {"target": names[0]}
+
+
+def _check_boxes(table: InputTable, reading: Reading, decisions: Decisions) -> Keys:
+    """The keys for a column per choice, if the choices are names and not ids, or the file has several questions."""
+    nodes = reading.directory.roll.whole
+    ids = reading.directory.ids
+    if not table.has_header or not _FEW_NAMES <= len(ids) / 2 < len(table.names):
+        return {}
+    headings = dict(enumerate(table.names))
+    sets = [own for own in headed_columns(headings, ids.spellings) if len(own) > len(ids) / 2]
+    if len(sets) > 1 and len(sets[1]) >= SHARE_OF_A_RIVAL * len(sets[0]):
+        names = [[headings[position] for position in own] for own in sets]
+        patterns = [own[0][: shared_start(own)] + "*" for own in names]
+        choices = [Choice([pattern], f"{len(own)} columns") for pattern, own in zip(patterns, sets, strict=True)]
+        question = f"{table.label} has a column for each person under several questions. Which gives the links?"
+        return {"layout": "matrix", "targets": decisions.ask("edges.targets", question, choices)}
+    for column in [] if sets else id_columns(nodes):
+        named = headed_columns(headings, column.ids.spellings)
+        is_words = not all(map(is_number, column.ids.spellings))
+        if is_words and named and len(named[0]) > len(ids) / 2 and table.find(reading.data.nodes.id):
+            return {"layout": "matrix", "target_in": column.name}
+    return {}
+
+
 def _roster(
-    table: InputTable, sample: InputTable, source: int, families: list[list[int]], split: str | None, reading: Reading
+    table: InputTable,
+    sample: InputTable,
+    source: int,
+    families: list[list[int]],
+    split: str | None,
+    reading: Reading,
+    decisions: Decisions,
 ) -> Keys:
     """The family of columns with the best names, and any that continue it."""
     ids = reading.directory.ids
@@ -288,14 +416,19 @@ def _roster(
     targets = plural[0] if plural else [members[0] for members in families]
     joined = [m for m in families if plural and m is not targets and _continues(sample, targets, m, split, reading)]
     targets = sorted(targets + [position for members in joined for position in members])
+    names = [table.names[position] for position in targets]
     if joined or not plural:
-        message = (
-            f"{table.label}: {listing((table.names[position] for position in targets), 20)} all hold ids, and were "
-            "united as the answers to one question. If they are not, keep one set under data.edges.targets."
-        )
-        reading.warn("possible_misreading", message)
-    if others := [position for members in families for position in members if position not in targets]:
-        _name_the_others(table, targets, others, reading)
+        found = f"{listing(names, 20)} all hold ids, and were united as the answers to one question."
+        decisions.assume("edges.targets", found)
+    if others := [members for members in families if members[0] not in targets]:
+        sets = [[_key(table, position) for position in members] for members in (targets, *others)]
+        found = f"Besides {listing(names)}, {listing(name for own in sets[1:] for name in own)} holds ids too."
+        if any(members in plural for members in others):
+            united = Choice([name for own in sets for name in own], "the union")
+            decisions.ask(
+                "edges.targets", f"{table.label}: which question gives the links? {found}", [*map(Choice, sets), united]
+            )
+        decisions.assume("edges.targets", found, sets[1:])
     is_rest = targets == list(range(source + 1, len(table.names)))
     is_unnamed = not table.has_header or not {table.names[position] for position in targets} <= {*table.plain_names}
     keys["targets"] = "rest" if is_rest and is_unnamed else [_key(table, position) for position in targets]
@@ -320,12 +453,3 @@ def _continues(sample: InputTable, first: list[int], second: list[int], split: s
     people = [set(filter(reading.directory.knows, parts)) for parts in named]
     fewest = min(map(len, people))
     return fewest >= _FEW_NAMES and len(people[0] & people[1]) <= fewest / 10
-
-
-def _name_the_others(table: InputTable, targets: Sequence[int], others: Sequence[int], reading: Reading) -> None:
-    message = (
-        f"{table.label}: those named were taken from column {listing(table.names[position] for position in targets)}, "
-        f"but {listing(table.names[position] for position in others)} holds ids too, and could be another question or "
-        "the right one. Check the columns under data.edges."
-    )
-    reading.warn("possible_misreading", message)

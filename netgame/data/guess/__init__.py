@@ -1,1 +1,0 @@
-"""Guessing the keys for users' files, for `init`."""
