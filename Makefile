@@ -10,8 +10,9 @@ export RAW
 .DELETE_ON_ERROR:
 
 demo: $(INSTALLED)
-	$(NETGAME) estimate configs/village.yaml
-	$(NETGAME) report configs/village.yaml
+	$(NETGAME) estimate configs/village.yaml --out runs/demo
+	$(NETGAME) report runs/demo --out runs/demo-report
+	@echo "Open runs/demo-report/report.html in a browser."
 
 install: $(INSTALLED)
 
@@ -56,6 +57,8 @@ $(VENV)/bench: $(VENV)/dev
 village: $(INSTALLED)
 	$(NETGAME) simulate configs/simulate.yaml --out runs/simulated-village
 	cp runs/simulated-village/nodes.parquet runs/simulated-village/edges.parquet data/village/
+	$(NETGAME) simulate configs/village_truth.yaml --out runs/village-truth
+	cp runs/village-truth/nodes.parquet runs/village-truth/edges.parquet data/demo/
 
 hamlet: $(INSTALLED)
 	$(BIN)/python scripts/hamlet.py

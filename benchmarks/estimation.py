@@ -14,7 +14,7 @@ import netgame
 from benchmarks.timing import CONFIGS, ROOT, SPILLOVERS, best, python, show
 
 REAL = (ROOT / "data/karnataka/edges.parquet").exists()
-VILLAGE = CONFIGS / ("karnataka.yaml" if REAL else "village.yaml")
+VILLAGE = CONFIGS / ("karnataka.yaml" if REAL else "weak.yaml")
 LABEL = "village 52" if REAL else "the simulated village"
 LOGIT = "statsmodels' Logit, first column"
 FOUR = {"dyadic": [], "separable": SPILLOVERS[:4], "outward": SPILLOVERS[4:], "full": SPILLOVERS}
@@ -62,7 +62,7 @@ def command() -> None:
     compileall.compile_dir(ROOT / "netgame", quiet=1)  # As pip does, for the libraries too.
     libraries = "numpy, scipy.linalg, scipy.special, pandas, pyarrow.parquet, pydantic, yaml, typer, rich"
     imports = best(lambda: python("-c", f"import {libraries}"))
-    for config in dict.fromkeys([CONFIGS / "village.yaml", VILLAGE]):
+    for config in dict.fromkeys([CONFIGS / "weak.yaml", VILLAGE]):
         with tempfile.TemporaryDirectory() as runs:
             seconds = best(partial(python, "-m", "netgame", "estimate", config, "--runs", runs))
         show(f"`netgame estimate {config.name}`", seconds, "importing its libraries", imports)
@@ -88,7 +88,7 @@ def pooled() -> None:
         config, group, label = CONFIGS / "karnataka.yaml", "village", "real"
         tables = {name: Path(folder) / f"{name}.parquet" for name in ("nodes", "edges")}
     else:
-        config, group, label = CONFIGS / "village.yaml", "network", "simulated"
+        config, group, label = CONFIGS / "weak.yaml", "network", "simulated"
         drawn = netgame.simulate(CONFIGS / "simulate.yaml", overrides={"simulate.networks": 75})
         tables = {name: drawn.tables[name] for name in ("nodes", "edges")}
     overrides = {"data.group": group, "specifications": {"full": SPILLOVERS}, "estimate": {"first_step": "series"}}

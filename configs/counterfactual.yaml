@@ -1,5 +1,5 @@
 # The village without homophily in caste:
-#   netgame estimate configs/village.yaml --out runs/village
+#   netgame estimate configs/weak.yaml --out runs/village
 #   netgame equilibrium configs/counterfactual.yaml --from runs/village --specification pairs
 model:
   parameters: {same(caste): 0}

@@ -1,28 +1,21 @@
-# A simulated village of 395 people, drawn with outward support 150 and no other spillover.
-# That is 0.38 for each friend in common. These quick fits credit all clustering to it, which is right only
-# because nothing unseen makes these people alike. For real data, start from configs/hamlet.yaml.
+# The paper's two-step estimator on a simulated village. The true coefficients are in village_truth.yaml:
+# 1.0, 0.4 and 1.2 for the same gender, age and caste, -0.2 for women, and 0.1 for each friend in common.
+# Nothing unseen makes these people alike, as the paper assumes. For real data, start from `netgame init`.
 name: village
 data:
-  nodes: ../data/village/nodes.parquet  # id, gender, age, education, caste
-  edges: ../data/village/edges.parquet  # source, target
+  nodes: ../data/demo/nodes.parquet  # id, gender, age, caste
+  edges: ../data/demo/edges.parquet  # source, target
 types:  # The first level is the base.
   gender: {levels: [male, female]}
-  age: {levels: [under 30, 30-49, 50+]}
-  education: {levels: [low, high]}
+  age: {levels: [under 30, 30+]}
   caste: {levels: [general, scheduled, obc]}
 model:
-  shocks: logistic
   scale: count  # A spillover is the effect of one more friend.
-  terms: [same(gender), same(age), same(education), same(caste),
-          sender(gender), sender(age), sender(education), sender(caste)]
+  terms: [same(gender), same(age), same(caste), sender(gender)]
 specifications:  # Each adds terms, and is a column of the table.
   dyadic: []
-  separable: [reciprocity, in_degree, out_degree, inward_support]
   outward: [outward_support]
-  pairs: {terms: [outward_support, own_degree], estimate: {moments: centred_pairs}}
 estimate:
-  method: iv
-  variance: dyadic
   first_step: series
 report:
-  title: A simulated village
+  title: A simulated village, whose true value of a friend in common is 0.1

@@ -201,6 +201,11 @@ def by_importance(notices: Iterable[Notice]) -> list[Notice]:
     return sorted(notices, key=lambda notice: (notice.weight, places.get(notice.code, 0)))
 
 
+def foremost_remedy(notices: Iterable[Notice]) -> Notice | None:
+    """The most important of the warnings that have a remedy."""
+    return next((notice for notice in by_importance(notices) if notice.remedy), None)
+
+
 class Failure(Exception):
     """Valid input that has no answer: a model that is not identified, or a search that did not converge."""
 

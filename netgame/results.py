@@ -90,10 +90,14 @@ class Check:
         return float(special.ndtr(-self.z) if is_one_sided else 2 * special.ndtr(-abs(self.z)))
 
     @property
+    def per_base(self) -> tuple[float, float]:
+        """The observed and the expected value as shares of what they are measured against."""
+        return self.observed / max(self.base, 1), self.expected / max(self.base, 1)
+
+    @property
     def shown(self) -> tuple[float, float]:
         """The observed and the expected value. For degrees they are variances."""
-        divisor = max(self.base, 1) if self.name.endswith("degrees") else 1
-        return self.observed / divisor, self.expected / divisor
+        return self.per_base if self.name.endswith("degrees") else (self.observed, self.expected)
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,13 +107,18 @@ class Results:
     notices: list[Notice]
     fitted: FittedModel | None = None
     checks: list[Check] = field(default_factory=list)
-    clustering: Sequence[Check] = ()  # By network, the closed paths in drawn networks, if the estimator drew some.
+    clustering: Sequence[Check] = ()  # The closed two-step paths: by network from an estimator, and then summed.
     implied_direction: float | None = None  # The direction test's coefficient in networks drawn from the fit.
 
     @property
     def status(self) -> str:
         """Either "converged", or the code of the failure."""
         return CONVERGED if self.fitted else self.notices[0].code
+
+    @property
+    def overall_checks(self) -> list[Check]:
+        """The checks of all the networks together, with that of clustering."""
+        return [*(check for check in self.checks if not check.network), *self.clustering]
 
     def adding(self, notices: Sequence[Notice] = (), checks: Sequence[Check] = ()) -> "Results":
         return replace(self, notices=[*self.notices, *notices], checks=[*self.checks, *checks])

@@ -14,7 +14,7 @@ from scipy import special
 import netgame
 
 ROOT = Path(__file__).parents[1]
-CONFIG = ROOT / "configs/village.yaml"
+CONFIG = ROOT / "configs/weak.yaml"
 TRAITS = ["gender", "age", "education", "caste"]
 DESIGNS = {"sender, sd 0.5": (0.5, 0), "both ends, sd 0.5": (0.5, 0.5), "both ends, sd 0.25": (0.25, 0.25)}
 COLUMNS = {"alone": ["outward_support"], "with own_degree": ["outward_support", "own_degree"]}

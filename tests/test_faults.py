@@ -172,8 +172,7 @@ def test_null_for_a_fits_cap_or_dependence_is_not_ignored_in_silence():
 
 def test_null_removes_a_specification_and_huge_settings_are_refused_at_once():
     assert (
-        "outward"
-        not in load_config(ROOT / "configs/village.yaml", {"specifications.outward": None}).config.specifications
+        "outward" not in load_config(ROOT / "configs/weak.yaml", {"specifications.outward": None}).config.specifications
     )
     with pytest.raises(netgame.InputError, match="only 60 people"):
         fit("missed-hold/fit", {"model.circle_size": 61})

@@ -47,7 +47,9 @@ def common(
         int | None, Option("--jobs", metavar="N", help="Cores to use. By default, all that are allotted.")
     ] = None,
     quiet: Annotated[bool, Option("--quiet", help="Print only the run's directory, and warnings.")] = False,
-    verbose: Annotated[bool, Option("--verbose", help="Print every warning in full, with its remedy.")] = False,
+    verbose: Annotated[
+        bool, Option("--verbose", help="Print the checks, the solver's details and every warning.")
+    ] = False,
 ) -> None:
     """Of every command that makes a run."""
 

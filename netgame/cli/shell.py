@@ -164,14 +164,14 @@ def call(
     resume = "A study keeps its finished replications: repeat the command with their directory as --out."
     with plain_errors(resume if command == "simulate" else ""), warnings.catch_warnings():
         from netgame.config.load import parse_assignments
-        from netgame.reporting.terminal import verdict
+        from netgame.reporting.terminal import summarise, verdict
 
         warnings.simplefilter("ignore", NetgameWarning)
         overrides = parse_assignments(assignments or []) | ({} if seed is None else {"seed": seed})
         with nullcontext() if quiet else showing_progress(f"netgame {command}"):
             run = getattr(netgame, command)(*arguments, overrides=overrides, **options)
         if not quiet:
-            print(run, end="\n\n", flush=True)
+            print(summarise(run, verbose=verbose), end="\n\n", flush=True)
         width = shutil.get_terminal_size(_USUAL_TERMINAL).columns
         if run.warnings or not quiet:
             for line in verdict(run, width, verbose=verbose):

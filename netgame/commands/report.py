@@ -118,4 +118,4 @@ def _report(config: Config, runs: Sequence[Run], samples: Sequence[Sample], repo
     """The report's files."""
     from netgame.reporting.assemble import assemble
 
-    return assemble(runs, samples, config, report.warnings)
+    return assemble(runs, samples, config, report)

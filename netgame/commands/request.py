@@ -13,9 +13,9 @@ from typing import Any, TypeAlias, TypeVar
 
 import pandas as pd
 
+from netgame.commands.remedies import assignments, remedy_file, with_remedy
 from netgame.common.files import absolute, shown
 from netgame.common.version import VERSION
-from netgame.config import syntax
 from netgame.config.data import Data, PairRule, TableFile
 from netgame.config.load import ConfigLike, load_config, value_at, with_located_files
 from netgame.config.paths import UNSTORED_RUN
@@ -45,25 +45,6 @@ from netgame.store.directory import (
 from netgame.store.places import found_from, with_places
 from netgame.store.run import Run
 
-# From advice to the `--set` arguments that carry it out.
-
-
-def assignments(settings: Mapping[str, Any]) -> list[str]:
-    """Each setting as the KEY=VALUE that `--set` takes."""
-    return [f"{key}={syntax.inline(value)}" for key, value in settings.items()]
-
-
-def with_remedy(notice: Notice, config: Mapping[str, Any]) -> Notice:
-    """The notice with a remedy: the first piece of its advice that this config does not follow already."""
-    for advice in notice.advice:
-        changes = {key: value for key, value in advice.settings.items() if value_at(config, key) != value}
-        if changes:
-            return replace(notice, message=f"{notice.message} {advice.text}", remedy=assignments(changes), advice=())
-    return replace(notice, advice=())
-
-
-# A command's life: its request is opened and resolved, and then carried out and stored.
-
 _LIBRARIES = ("numpy", "scipy", "pandas", "pyarrow", "numba", "matplotlib")
 
 
@@ -85,6 +66,7 @@ class Request:
     found_at_out: str | None
     parent: Run | None = None
     known_inputs: Mapping[str, str] = field(default_factory=dict)  # The checksums that an earlier run stored.
+    overrides: Mapping[str, Any] = field(default_factory=dict)
     takes_parents_model: bool = False
     started: float = field(default_factory=time.perf_counter)
 
@@ -149,7 +131,7 @@ def open_request(
     out_path, runs_path = (None if place is None else absolute(place) for place in (out, runs))
     found_at_out = fingerprint(out_path) if out_path else None
     request = Request(command, loaded.config, loaded.written, out_path, runs_path, record, loaded.notices, found_at_out)
-    request = _as_its_run_has_it(request, loaded.path)
+    request = _as_its_run_has_it(replace(request, overrides=overrides or {}), loaded.path)
     origin = request.config.origin
     source = from_run if from_run is not None else origin.run if origin else None
     if source is not None:
@@ -211,7 +193,10 @@ def carry_out(request: Request, work: Callable[[Run], Mapping[str, bytes] | None
         if run.status != "unfinished":
             write_run(run, run.directory, files)
     elif request.out is not None or request.runs is not None:
-        save(run, files, request.out, request.runs or Path(DEFAULT_RUNS), request.found_at_out)
+        runs = request.runs or absolute(DEFAULT_RUNS)
+        if request.command == "estimate" and request.parent is None:
+            files = {**files, **remedy_file(run, request.overrides, request.out or runs / request.command)}
+        save(run, files, request.out, runs, request.found_at_out)
     issue_warnings(run.warnings, depth=2)
     return run
 

@@ -8,7 +8,8 @@ import pandas as pd
 
 from netgame.analysis.forecast import carried_to
 from netgame.commands.inheritance import inherit_game
-from netgame.commands.request import Request, assignments, by_coefficient
+from netgame.commands.remedies import assignments
+from netgame.commands.request import Request, by_coefficient
 from netgame.common import limits
 from netgame.common.arrays import EQUILIBRIUM_STREAM, Array
 from netgame.config.load import key_step, validate

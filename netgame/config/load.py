@@ -56,7 +56,7 @@ def load_config(source: ConfigLike, overrides: Mapping[str, Any] | None = None) 
     digest = None
     label = "The config"
     if source is None or isinstance(source, Mapping):
-        document = _plain(source or {})
+        document = plain_values(source or {})
     else:
         path = absolute(source)
         folders = [path.parent, absolute(Path(source).parent)]
@@ -68,9 +68,9 @@ def load_config(source: ConfigLike, overrides: Mapping[str, Any] | None = None) 
         document["name"] = Path(label).stem if document.get("name") is None else document["name"]
     written = {} if _is_stored(document) else document
     for key, value in (overrides or {}).items():
-        _assign(document, key, _plain(value, tuple(key_steps(key))))
+        _assign(document, key, plain_values(value, tuple(key_steps(key))))
         if written is not document:
-            _assign(written, key, _plain(value, tuple(key_steps(key))))
+            _assign(written, key, plain_values(value, tuple(key_steps(key))))
     notices: list[Notice] = []
     config = with_located_files(validate(document, label), lambda name: _located(name, folders, label, notices))
     return Loaded(config, path, digest, written, notices)
@@ -102,7 +102,7 @@ def _extended(
         raise InputError(f"{label}: extends: {shown(path)} leads back to this config. Remove one 'extends'.")
     base, digest = _read(path, shown(path))
     base, digests = _extended(base, path.parent, shown(path), [*chain, path])
-    base = with_paths(_plain(base), lambda file: str(absolute(file, path.parent)))
+    base = with_paths(plain_values(base), lambda file: str(absolute(file, path.parent)))
     _lay_over(base, own, [])
     return base, [digest, *digests]
 
@@ -198,7 +198,7 @@ def _explain(error: ValidationError, place: tuple[str, ...]) -> str:
     return f"{key}: {message}" if key else message
 
 
-def _plain(value: Any, place: tuple[Any, ...] = ()) -> Any:
+def plain_values(value: Any, place: tuple[Any, ...] = ()) -> Any:
     """A copy in YAML's own types, so that NumPy values and tuples can be validated and stored.
 
     `place` holds the keys that lead to the value. In a scenario a DataFrame stands for a file, and is left as it is.
@@ -214,9 +214,9 @@ def _plain(value: Any, place: tuple[Any, ...] = ()) -> Any:
     elif hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return {key: _plain(item, (*place, key)) for key, item in value.items()}
+        return {key: plain_values(item, (*place, key)) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
-        return [_plain(item, (*place, position)) for position, item in enumerate(value)]
+        return [plain_values(item, (*place, position)) for position, item in enumerate(value)]
     return value
 
 

@@ -12,25 +12,9 @@ from pathlib import PurePath
 import pandas as pd
 
 from netgame.errors import listing
+from netgame.model.sample import FATES
 from netgame.notices import Notice
 
-# The lines, in the order in which they are shown, with what each holds.
-FATES = {
-    "link": "links",
-    "second_report": "further reports of a link, from its other end or in another file",
-    "repeat": "repeats of a link",
-    "self_link": "links to oneself",
-    "diagonal": "cells on a matrix's diagonal",
-    "no_link": "values that mean no link",
-    "no_one": "entries that name no one",
-    "ignored": "ignored codes",
-    "unknown": "ties that are missing or were impossible",
-    "unanswered": "entries of people who count as not having answered",
-    "outside": "links with a person outside the sample",
-    "between_networks": "links between two networks",
-    "left_out": "entries in rows or waves that the config leaves out",
-    "unread": "cells in columns that were not read as links",
-}
 LARGE_SHARE = 0.1
 _FEWEST_LOST = 5
 # Losses that no key of the config asks for: the share of the would-be links at which each is odd, and its likely cause.

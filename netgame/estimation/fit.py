@@ -12,7 +12,7 @@ from netgame.common import limits
 from netgame.common.arrays import Array, positive
 from netgame.errors import InputError
 from netgame.estimation.direction_checks import examine_direction, undirected_support
-from netgame.estimation.misfit import not_positive_definite, poor_fit
+from netgame.estimation.misfit import not_positive_definite, poor_fit, with_clustering
 from netgame.estimation.problem import Problem
 from netgame.estimation.smooth.fit import fit_smoothly
 from netgame.estimation.smooth.stages import with_null
@@ -195,6 +195,7 @@ def fit(problem: Problem) -> Results:
         results = Results([failure.notice])
     else:
         results = estimator.estimate(problem)
+    results = with_clustering(problem, results)
     results = results.adding(poor_fit(problem, results))
     if results.fitted and not {"indefinite_variance", "not_identified"} & {notice.code for notice in results.notices}:
         results = results.adding(not_positive_definite(results.fitted))

@@ -1,5 +1,7 @@
 """Whether the networks that a fit describes are far from the data, in size and not only in z."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from netgame.common.arrays import generator, positive, standard_deviations
@@ -25,14 +27,21 @@ _SAMPLED_PEOPLE = 5_000
 _SAMPLED_TYPES = 1_000
 
 
+def with_clustering(problem: Problem, results: Results) -> Results:
+    """The results with the clustering of the fit and of the data. An estimator that drew networks has it already."""
+    fitted = results.fitted
+    if fitted is None or problem.approximate:
+        return results
+    by_network = results.clustering or [_clustering_by_formula(fitted, name) for name in fitted.sample.names]
+    return replace(results, clustering=summed(by_network))
+
+
 def poor_fit(problem: Problem, results: Results) -> list[Notice]:
     """A warning that names each statistic in which the fit is far from the data, and says what that puts in doubt."""
     fitted = results.fitted
     if fitted is None or problem.approximate:
         return []
-    by_network = results.clustering or [_clustering_by_formula(fitted, name) for name in fitted.sample.names]
-    overall = [check for check in results.checks if not check.network] + summed(by_network)
-    if not (misses := [miss for check in overall if (miss := _miss(check))]):
+    if not (misses := [miss for check in results.overall_checks if (miss := _miss(check))]):
         return []
     message = f"Networks drawn from this fit are far from the data: {'; '.join(misses)}."
     is_bound = fitted.method["moments"] in ("pairs", "centred_pairs") and any(map(is_friends_in_common, problem.terms))
@@ -53,7 +62,7 @@ def _miss(check: Check) -> str | None:
     """The words for a check whose statistic is far from the fit's, and beyond doubt so. Otherwise None."""
     if not abs(check.z) > _SURE:
         return None
-    observed, expected = (value / max(check.base, 1) for value in (check.observed, check.expected))
+    observed, expected = check.per_base
     if check.name.endswith("degrees"):
         observed, expected = np.sqrt([observed, max(expected, 0)])
     if max(observed, expected) <= _FAR * min(observed, expected) or abs(observed - expected) < _SMALL_GAP:

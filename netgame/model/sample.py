@@ -19,6 +19,24 @@ from netgame.model.waves import LastWave
 
 NEXT_WAVE = "(next)"
 
+# What can become of an entry of the edge files when a sample is read, in the order of the ledger's lines.
+FATES = {
+    "link": "links",
+    "second_report": "further reports of a link, from its other end or in another file",
+    "repeat": "repeats of a link",
+    "self_link": "links to oneself",
+    "diagonal": "cells on a matrix's diagonal",
+    "no_link": "values that mean no link",
+    "no_one": "entries that name no one",
+    "ignored": "ignored codes",
+    "unknown": "ties that are missing or were impossible",
+    "unanswered": "entries of people who count as not having answered",
+    "outside": "links with a person outside the sample",
+    "between_networks": "links between two networks",
+    "left_out": "entries in rows or waves that the config leaves out",
+    "unread": "cells in columns that were not read as links",
+}
+
 
 @dataclass(frozen=True)
 class Grouping:

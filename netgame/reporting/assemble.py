@@ -1,10 +1,8 @@
-"""Which tables and figures a set of runs gets, and the files and the page that hold them."""
+"""Which tables and figures a set of runs gets, and the files that hold them."""
 
-import base64
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache
-from importlib import resources
 from typing import NamedTuple
 
 from netgame.analysis.clustering import clustering, has_unseen_similarity
@@ -12,13 +10,14 @@ from netgame.analysis.columns import Column, structural, with_an_index
 from netgame.analysis.effects import has_effect
 from netgame.analysis.goodness import GoodnessOfFit, draw_from_fits, featured_columns, misfit_notices
 from netgame.config.schema import Config, Report
-from netgame.errors import as_flags, suggest
+from netgame.errors import suggest
 from netgame.model.sample import Sample
 from netgame.notices import Notice
 from netgame.reporting import fit_figures
 from netgame.reporting.canvas import Picture, drawing
 from netgame.reporting.clustering import clustering_figure, clustering_table
-from netgame.reporting.descriptives import descriptives_table
+from netgame.reporting.descriptives import descriptives_table, ledger_table
+from netgame.reporting.drawings import networks_figure
 from netgame.reporting.fit_figures import goodness_figure, rates_figure
 from netgame.reporting.fit_tables import (
     check_tables,
@@ -29,108 +28,18 @@ from netgame.reporting.fit_tables import (
     separate_fits,
 )
 from netgame.reporting.forecasts import forecast_tables, tests_table
-from netgame.reporting.formats import as_csv, as_html, as_latex, as_latex_body, as_markdown, document, escape
+from netgame.reporting.formats import as_csv, as_latex, as_latex_body, as_markdown, document
 from netgame.reporting.game_figures import game_figures
 from netgame.reporting.game_tables import game_tables
 from netgame.reporting.goodness import fit_table
 from netgame.reporting.labels import Style
 from netgame.reporting.own_tables import own_tables
+from netgame.reporting.page import DATA, Section, render_page
 from netgame.reporting.regression import columns_of, regression_table
+from netgame.reporting.summary import summary_of
 from netgame.reporting.table import Table
 from netgame.store.directory import slug
 from netgame.store.run import Run
-
-# The report as one HTML page that needs no other file.
-
-_OPEN_WARNINGS = 12
-_PNG_WIDTH = slice(16, 20)  # The bytes of its header that hold it.
-_CHECKSUM_LETTERS = 16
-_TO_THE_SECOND = len("2000-01-01T00:00:00")
-
-
-@dataclass(frozen=True)
-class Section:
-    title: str
-    exhibits: list[Table | Picture]
-
-
-def render_page(title: str, notices: Sequence[Notice], sections: Sequence[Section], runs: Sequence[Run]) -> str:
-    """The whole page: the warnings, the sections, and where each run came from."""
-    style = resources.files(__package__).joinpath("page.css").read_text(encoding="utf-8")
-    body = [f"<h1>{escape(title)}</h1>", _warnings(notices)]
-    for section in sections:
-        body.append(f"<h2>{escape(section.title)}</h2>")
-        body += [as_html(exhibit) if isinstance(exhibit, Table) else _picture(exhibit) for exhibit in section.exhibits]
-    body += ["<footer><h2>Provenance</h2>", *map(_provenance, runs), "</footer>"]
-    head = (
-        '<meta charset="utf-8">\n<meta name="viewport" content="width=device-width, initial-scale=1">\n<link '
-        'rel="icon" href="data:,">'
-    )
-    lines = [
-        "<!DOCTYPE html>",
-        '<html lang="en">',
-        "<head>",
-        head,
-        f"<title>{escape(title)}</title>",
-        f"<style>\n{style}</style>",
-    ]
-    return "\n".join([*lines, "</head>", "<body>", *body, "</body>", "</html>", ""])
-
-
-def _warnings(notices: Sequence[Notice]) -> str:
-    """The box of warnings, in which all but the first few are folded away."""
-    if not notices:
-        return '<p class="note">No warnings.</p>'
-    items = [
-        f"<li><code>{escape(notice.code)}</code> {escape(notice.message)}{_remedy(notice)}</li>" for notice in notices
-    ]
-    rest = items[_OPEN_WARNINGS:]
-    more = f"<details><summary>{len(rest)} more</summary><ul>{''.join(rest)}</ul></details>" if rest else ""
-    return f'<section class="warnings"><h2>Warnings</h2><ul>{"".join(items[:_OPEN_WARNINGS])}</ul>{more}</section>'
-
-
-def _remedy(notice: Notice) -> str:
-    """A warning's remedy as flags to paste, if it has one."""
-    return f" <code>{escape(as_flags(notice.remedy))}</code>" if notice.remedy else ""
-
-
-def _picture(picture: Picture) -> str:
-    """A figure with its title and its caption. The image is held in the page itself."""
-    source = base64.b64encode(picture.png).decode()
-    title = escape(picture.title)
-    width = int.from_bytes(picture.png[_PNG_WIDTH]) * 2 // 3  # It is shown at about 115 dots an inch.
-    return (
-        f'<h3>{title}</h3>\n<figure><img alt="{title}" width="{width}" src="data:image/png;base64,{source}">'
-        f'<figcaption class="note">{escape(picture.caption)}</figcaption></figure>'
-    )
-
-
-def _provenance(run: Run) -> str:
-    """A sentence on when, from what and with which versions a run was made."""
-    record = run.record
-    facts = {
-        "Run": f"{run.directory.name if run.directory else 'not stored'} ({run.command}, {run.status})",
-        "Ended": record["finished"][:_TO_THE_SECOND].replace("T", " ") + " UTC",
-        "Seed": str(run.config["seed"]),
-        "Versions": ", ".join(f"{name} {version}" for name, version in record["versions"].items()),
-        "Inputs": "; ".join(
-            f"{_file_name(path)} (SHA-256 {digest[:_CHECKSUM_LETTERS]})" for path, digest in record["inputs"].items()
-        ),
-        "From": "; ".join(
-            _file_name(parent["directory"] or "a run that was not stored") for parent in record["parents"]
-        ),
-    }
-    return (
-        "<dl>" + "".join(f"<dt>{key}</dt><dd>{escape(value)}</dd>" for key, value in facts.items() if value) + "</dl>"
-    )
-
-
-def _file_name(path: str) -> str:
-    """The last part of a path from any system, so that the page shows nobody's folders."""
-    return path.replace("\\", "/").rpartition("/")[2]
-
-
-# Which tables and figures a set of runs gets, and the files that hold them.
 
 Exhibit = Table | Picture
 _CLUSTERING_LINKS = 2_000_000  # In all the draws of one step of the table of clustering.
@@ -144,15 +53,19 @@ class _Undrawn(NamedTuple):
     cells: dict[Run, Picture]
 
 
-def assemble(runs: Sequence[Run], samples: Sequence[Sample], config: Config, notices: list[Notice]) -> dict[str, bytes]:
-    """The report's files by name. `samples` are the data to describe, and the report's own warnings go in `notices`."""
+def assemble(runs: Sequence[Run], samples: Sequence[Sample], config: Config, report: Run) -> dict[str, bytes]:
+    """The report's files by name. `samples` are the data to describe. Its warnings and summary go in `report`."""
+    notices = report.warnings
     settings = config.report
     seed = config.seed
     style = Style(readable=True, labels=settings.labels, stars=settings.stars, digits=settings.digits)
     own = own_tables(settings, runs, next(iter(samples), None), style, seed)
-    sections = [Section("Your tables", [*own]), Section("Data", [descriptives_table(each, style) for each in samples])]
+    fits = [run for run in runs if run.command == "estimate"]
+    ledgers = {str(table.rows): table for run in fits for table in ledger_table(run)}  # Runs may share their files.
+    described: list[Exhibit] = [*(descriptives_table(each, style) for each in samples), *ledgers.values()]
+    sections = [Section(DATA, described), Section("Your tables", [*own])]
     with drawing():
-        sections += _estimation([run for run in runs if run.command == "estimate"], style, settings, seed, notices)
+        sections += _estimation(fits, style, settings, seed, notices)
         for run in runs:
             if run.command == "predict":
                 figures = [fit_figures.calibration_figure(run, style)] if "calibration" in run.tables else []
@@ -169,7 +82,8 @@ def assemble(runs: Sequence[Run], samples: Sequence[Sample], config: Config, not
     ]
     title = settings.title or ", ".join(dict.fromkeys(run.config["name"] for run in runs)) or config.name
     sections = [section for section in sections if section.exhibits]
-    page = render_page(title, [*notices, *inherited], sections, runs)
+    report.record["summary"] = summary_of(runs, samples, style)
+    page = render_page(title, report.record["summary"], [*notices, *inherited], sections, runs)
     return {"report.html": page.encode(), **_files(sections)}
 
 
@@ -191,7 +105,7 @@ def _unused(settings: Report, style: Style, made: Collection[str]) -> list[Notic
 
 
 def _estimation(runs: Sequence[Run], style: Style, settings: Report, seed: int, notices: list[Notice]) -> list[Section]:
-    """The sections for runs of `estimate`: all their estimates, all their checks, and then each one's fit."""
+    """The sections for runs of `estimate`: all their estimates, each one's fit, and all their checks."""
     columns = columns_of(runs, style)
     fits = structural(columns)
 
@@ -210,6 +124,9 @@ def _estimation(runs: Sequence[Run], style: Style, settings: Report, seed: int, 
             goodness = draw_from_fits(own, settings, seed, meanwhile=undrawn)
             found = goodness.notices + misfit_notices(goodness)
             notices += [notice.about(run.config["name"]) if len(runs) > 1 else notice for notice in found]
+            if goodness.drawn:
+                main = featured_columns(list(goodness.drawn))[0]
+                exhibits.append(networks_figure(main, goodness.responses[main], style, seed))
             exhibits += [fit_table(goodness, style.digits), *_drawn_figures(goodness)]
             for column in filter(has_unseen_similarity, goodness.drawn):
                 draws = min(goodness.draws, max(2, _CLUSTERING_LINKS // max(column.diagnostics.links, 1)))
@@ -227,7 +144,7 @@ def _estimation(runs: Sequence[Run], style: Style, settings: Report, seed: int, 
         sections.append(Section(f"Fit: {style.name(run.config['name'])}", exhibits))
     by_network = [table for run in runs for name in separate_fits(run) for table in checks_by_network(run, name, style)]
     checks = Section("Checks", [*check_tables(columns, style), *by_network])
-    return [Section("Estimates", undrawn().estimates), checks, *sections]
+    return [Section("Estimates", undrawn().estimates), *sections, checks]
 
 
 def _estimates(columns: Sequence[Column], fits: Sequence[Column], style: Style, seed: int) -> list[Exhibit]:
@@ -236,12 +153,11 @@ def _estimates(columns: Sequence[Column], fits: Sequence[Column], style: Style, 
     if fitted := [column for column in columns if column.fitted]:
         exhibits.append(fit_figures.coefficients(fitted, style))
     varied = [column for column in fits if any(map(has_effect, column.terms))]
-    smooth = with_an_index(varied)
-    social = [column for column in smooth if column.fit.model.spillovers]
+    social = [column for column in with_an_index(varied) if column.fit.model.spillovers]
     if varied:
         exhibits.append(effects_table(varied, style, seed))
-    if smooth:
-        exhibits.append(decomposition_table(social or smooth, style))
+    if social:  # Without spillovers, the covariates are the whole of the index.
+        exhibits.append(decomposition_table(social, style))
     return [exhibit for exhibit in exhibits if exhibit is not None]
 
 
@@ -259,10 +175,10 @@ def _drawn_figures(goodness: GoodnessOfFit) -> Iterator[Picture]:
         yield goodness_figure(goodness)
     if goodness.drawn:
         main, *others = featured_columns(list(goodness.drawn))
+        yield fit_figures.distributions(goodness, main, "degrees")
         yield fit_figures.support(goodness, main, "support")
         for other in others:
             yield fit_figures.support(goodness, other, f"support_{slug(other.specification)}")
-        yield fit_figures.distributions(goodness, main, "degrees")
 
 
 def _files(sections: Sequence[Section]) -> dict[str, bytes]:

@@ -1,4 +1,4 @@
-"""Figures that print well: grey only, with marks and dashes to tell series apart."""
+"""Figures that print well: marks and dashes tell series apart, and colour is never needed for that."""
 
 import io
 import math
@@ -142,11 +142,11 @@ def _drawn(figure: Figure) -> Array:
     return np.asarray(canvas.buffer_rgba())
 
 
-def finished(figure: Figure, name: str, title: str, caption: str) -> Picture:
+def finished(figure: Figure, name: str, title: str, caption: str, *, in_colour: bool = False) -> Picture:
     """The figure as a PNG and as a PDF."""
     png = io.BytesIO()
     pdf = io.BytesIO()
     # One grey channel takes a quarter of the time to compress.
-    Image.fromarray(_drawn(figure)).convert("L").save(png, "png", dpi=(_DPI, _DPI))
+    Image.fromarray(_drawn(figure)).convert("RGB" if in_colour else "L").save(png, "png", dpi=(_DPI, _DPI))
     figure.savefig(pdf, format="pdf", dpi=_PDF_DPI, metadata={"CreationDate": None})
     return Picture(name, title, caption, pdf.getvalue(), png.getvalue())

@@ -1,11 +1,13 @@
-"""The table that describes the data, by network and overall."""
+"""The tables that describe the data: by network and overall, and what became of each entry of the files."""
 
 from collections.abc import Sequence
 
 from netgame.analysis.descriptives import covariate_means, network_figures
-from netgame.model.sample import Sample
+from netgame.model.sample import FATES, Sample
+from netgame.model.terms.covariates import is_yes
 from netgame.reporting.labels import Style, joined
 from netgame.reporting.table import Cell, Row, Table, chosen, count, number, with_rows
+from netgame.store.run import Run
 
 ALL = "All"
 _MOST_COLUMNS = 6  # With more networks, each gets a row.
@@ -40,7 +42,7 @@ def descriptives_table(
         rows.append(Row([style.name(name, _LABELS[name]), *cells], keys=[name]))
     for name, level in means[0]:
         keys = [name] if level is None else [f"{name}={level}", name]
-        label = style.name(name) if level is None else joined(style.name(name), ": ", style.name(keys[0], level))
+        label = style.name(name, _as_words(name)) if level is None else _share_label(name, level, style)
         rows.append(Row([label, *(number(own[name, level], digits) for own in means)], keys=keys))
     rows = with_rows(rows, statistics) if statistics else rows
 
@@ -49,3 +51,31 @@ def descriptives_table(
         lines = list(zip(*lines, strict=True))
     header = [cell if isinstance(cell, str) else cell.text for cell in lines[0]]
     return Table("descriptives", "The data", header, [Row(cells) for cells in lines[1:]], _NOTES)
+
+
+def _as_words(name: str) -> str:
+    return name[:1].upper() + name[1:].replace("_", " ")
+
+
+def _share_label(name: str, level: str, style: Style) -> str:
+    """The label for the share of people who have this level."""
+    return (
+        style.name(name, _as_words(name))
+        if is_yes(level)
+        else joined(style.name(name, _as_words(name)), " is ", style.name(f"{name}={level}", level))
+    )
+
+
+def ledger_table(run: Run) -> list[Table]:
+    """What became of every entry of the edge files, if the run has a ledger."""
+    if (ledger := run.tables.get("ledger")) is None or ledger.empty:
+        return []
+    rows = []
+    for file, lines in ledger.groupby("file", sort=False):
+        rows.append(Row([str(file)], heading=True))
+        for line in lines.itertuples():
+            what = FATES.get(line.fate, line.fate).capitalize() + f": {line.details}" * bool(line.details)
+            rows.append(Row([what, count(line.entries)]))
+    rows.append(Row(["All entries", count(ledger["entries"].sum())], rule=True))
+    note = "An entry is a row of a list, a name in a roster, or a filled cell. Each is counted in exactly one line."
+    return [Table("ledger", "What became of the entries of the edge files", ["", "Entries"], rows, [note])]

@@ -196,7 +196,8 @@ def decomposition_table(fits: Sequence[Column], style: Style) -> Table:
         cells = [
             (number(own[label], style.digits), number(share, 1)) for own, share in zip(results, shares, strict=True)
         ]
-        rows.append(Row([label, *(cell for pair in cells for cell in pair)], rule=position == 1))
+        if any(abs(own[label]) > NO_VARIANCE for own in results):
+            rows.append(Row([label, *(cell for pair in cells for cell in pair)], rule=position == 1))
     models = [column.fit.model for column in fits]
     is_log_odds = all(model.directed and model.shocks.name == "logistic" for model in models)
     subject = "log odds" if is_log_odds else "index"

@@ -81,7 +81,7 @@ def what_the_data_allow(columns: Sequence[Column]) -> list[str]:
     ]
     sentences = _bound(columns)
     if not (sentences or by_direction):
-        return []
+        return _as_the_paper_assumes(columns)
     if by_direction:
         column = by_direction[-1]
         effect, error = column.estimates.loc[_PLAIN, ["estimate", "std_error"]] * (_per_friend(column) or 1)
@@ -91,6 +91,24 @@ def what_the_data_allow(columns: Sequence[Column]) -> list[str]:
             f"If unseen tastes are mutual, {subject} {effect:z.2f} ({error:.2f}), {_assumption(column.checks)}."
         )
     return sentences
+
+
+def _as_the_paper_assumes(columns: Sequence[Column]) -> list[str]:
+    """The sentence on the last reportable estimate that rests on the links' own moments, as the paper's does."""
+    for column in reversed(columns):
+        has_estimate = column.estimates["std_error"].get(_PLAIN, np.nan) > 0
+        if has_estimate and (per_friend := _per_friend(column)) and is_reportable(column.run, column.specification):
+            effect, error = column.estimates.loc[_PLAIN, ["estimate", "std_error"]] * per_friend
+            return [
+                f"One more friend in common adds {effect:z.3f} ({error:.3f}) to the {index_of(column)} of a link in "
+                f"'{column.title}', provided that its terms hold all that draws people together."
+            ]
+    return []
+
+
+def index_of(column: Column) -> str:
+    """What the column's coefficients add to."""
+    return "log odds" if column.shocks == "logistic" else "probit index"
 
 
 def _per_friend(column: Column) -> float | None:
@@ -120,8 +138,7 @@ def _bound(columns: Sequence[Column]) -> list[str]:
     column = max(reversed(sound), key=lambda column: bool(column.fit.model.dependence))
     per_friend = _per_friend(column)
     limit = _rounded_up(column.estimates.at[_PLAIN, "ci_high"] * (per_friend or 1))
-    index = "log odds" if column.shocks == "logistic" else "probit index"
-    claim = f"One more friend in common adds at most {limit} to the {index} of a link"
+    claim = f"One more friend in common adds at most {limit} to the {index_of(column)} of a link"
     if per_friend is None:
         claim = f"The coefficient of friends in common is at most {limit}"
     return [
@@ -162,7 +179,7 @@ def _assumption(checks: pd.DataFrame) -> str:
 
 
 def bounds_by_network(run: Run, specification: str, estimates: pd.DataFrame) -> list[str]:
-    """The sentence on the bounds of networks that were fitted one by one."""
+    """The sentences on the bounds of networks that were fitted one by one."""
     if bounded_terms(run, specification) != [_PLAIN]:
         return []
     rows = estimates[estimates["term"] == _PLAIN]
@@ -173,7 +190,8 @@ def bounds_by_network(run: Run, specification: str, estimates: pd.DataFrame) -> 
     return [
         f"In {len(limits)} of {networks} networks the coefficient of friends in common has an upper bound, whose 95% "
         f"limit runs from {_rounded_up(limits.min())} to {_rounded_up(limits.max())}, with a median of "
-        f"{_rounded_up(limits.median())}. These are ceilings and no estimates: unseen similarity raises them, and the "
+        f"{_rounded_up(limits.median())}.",
+        "These are ceilings and no estimates: unseen similarity raises them, and the "
         "effect may be far smaller, or zero. They are too low if the survey had a cap on names that the model lacks, "
-        "or if people who were not asked count as naming no one."
+        "or if people who were not asked count as naming no one.",
     ]

@@ -145,7 +145,7 @@ def regression_table(columns: Sequence[Column], style: Style) -> Table:
     for group in _GROUPS:
         rows += [Row([group], heading=True)] if group in groups and group != "Constant" else []
         for term in groups.get(group, []):
-            rows += _coefficient_rows(term, columns, style, rule=group == "Constant")
+            rows += coefficient_rows(term, columns, style, rule=group == "Constant")
         rows += direction_rows(columns, style) if group == "Spillovers" else []
         rows += _whole_correlation_rows(columns, style) if group == Dependence.group else []
     footer = _footer(columns, style)
@@ -163,7 +163,7 @@ def regression_table(columns: Sequence[Column], style: Style) -> Table:
     return Table("estimates", title, header, rows, _notes(columns, style), findings=findings, caveats=caveats)
 
 
-def _coefficient_rows(term: Term, columns: Sequence[Column], style: Style, *, rule: bool) -> list[Row]:
+def coefficient_rows(term: Term, columns: Sequence[Column], style: Style, *, rule: bool) -> list[Row]:
     """One term's estimates, and beneath them each standard error or the reason that there is none."""
     values = [column.estimates["estimate"].get(column.name_of(term), np.nan) for column in columns]
     errors = [column.estimates["std_error"].get(column.name_of(term), np.nan) for column in columns]
@@ -203,7 +203,7 @@ def _whole_correlation_rows(columns: Sequence[Column], style: Style) -> list[Row
 def _footer(columns: Sequence[Column], style: Style) -> list[Row]:
     """The rows beneath the coefficients."""
     rows = _size_rows(columns, style) + _method_rows(columns) + _status_rows(columns, style)
-    return [Row(cells) for cells in rows] + caveat_rows(columns)
+    return [Row(cells) for cells in rows if any(cells[1:])] + caveat_rows(columns)
 
 
 def _size_rows(columns: Sequence[Column], style: Style) -> list[list[Cell]]:
@@ -290,6 +290,11 @@ def _scale(column: Column) -> str:
     return rules_of(column.run, column.specification).get("scale", "share") if is_scaled else ""
 
 
+def scale_notes(columns: Sequence[Column]) -> list[str]:
+    """The note on each scale that some column's spillovers have."""
+    return [note for scale, note in _SCALES.items() if scale in map(_scale, columns)]
+
+
 def _own_instrument(columns: Sequence[Column]) -> bool:
     """Whether any column's instrument is not built from its own probabilities."""
     return any(c.fitted and c.diagnostics.instrument != c.diagnostics.probabilities for c in columns)
@@ -304,13 +309,14 @@ def _notes(columns: Sequence[Column], style: Style) -> list[str]:
     for key, noun in (("first_step", "first step"), ("probabilities", "probabilities"), ("instrument", "instrument")):
         if (chosen := _choices(columns, key)) and (key != "instrument" or _own_instrument(columns)):
             parts.append(f"{' or '.join(chosen)} {noun}")
-    moments = [choice.removesuffix("s").replace("_", " ") for choice in _choices(columns, "moments")]
-    parts += [" or ".join(moments) + " moments"]
+    with_a_choice = [column for column in columns if not all(term.separable for term in column.terms)]
+    moments = [choice.removesuffix("s").replace("_", " ") for choice in _choices(with_a_choice, "moments")]
+    parts += [" or ".join(moments) + " moments"] if moments else []
     variances = "; ".join(_VARIANCES[kind] for kind in _choices(columns, "variance"))
     methods = " or ".join(_METHODS[method] for method in _choices(columns, "method"))
     notes = [f"{methods[0].upper()}{methods[1:]}, with {', '.join(parts)}."]
     notes += base_levels((term for column in columns for term in column.terms), style)
-    notes += [note for scale, note in _SCALES.items() if scale in map(_scale, columns)]
+    notes += scale_notes(columns)
     if not all(model["directed"] for model in models):
         notes.append("Undirected links need both proposals, whose probabilities solve the equilibrium condition.")
     errors = (

@@ -6,25 +6,33 @@ from collections.abc import Sequence
 from netgame.common.escaping import one_line
 from netgame.common.files import shown
 from netgame.errors import as_flags, counted, listing, quoted
-from netgame.notices import Notice, Weight, by_importance
+from netgame.notices import Notice, Weight, by_importance, foremost_remedy
+from netgame.reporting.descriptives import ledger_table
 from netgame.reporting.fit_tables import brief_checks, checks_by_network, network_table, separate_fits
 from netgame.reporting.forecasts import forecast_tables, tests_table
 from netgame.reporting.formats import as_text
 from netgame.reporting.labels import Style
 from netgame.reporting.regression import columns_of, regression_table
+from netgame.reporting.screen import brief_table, what_was_read
+from netgame.reporting.table import Table
+from netgame.store.contents import REMEDY
 from netgame.store.games import bounded_terms, caveats_of, is_reportable
 from netgame.store.run import Run
 
+_TEXT_WIDTH = 80
 
-def summarise(run: Run) -> str:
-    """The run's main tables as text, or a sentence for a run that has none."""
+
+def summarise(run: Run, *, verbose: bool = False) -> str:
+    """The run's main tables as text, or a sentence for a run that has none. `verbose` adds a fit's checks and
+    methods."""
     style = Style()
     if run.command == "report":
         folders = [name.partition("/")[0] for name in run.record["files"] if name.endswith((".md", ".png"))]
-        return (
-            f"Wrote report.html, with {counted(folders.count('tables'), 'table')} and "
-            f"{counted(folders.count('figures'), 'figure')}."
-        )
+        page = shown(run.directory / "report.html") if run.directory else "report.html"
+        contents = f"{counted(folders.count('tables'), 'table')} and {counted(folders.count('figures'), 'figure')}"
+        summary = textwrap.fill(one_line(" ".join(run.record.get("summary", []))), _TEXT_WIDTH)
+        return "\n\n".join(filter(None, [summary, one_line(f"Wrote {page}, with {contents}.")]))
+
     if run.status == "unfinished" and run.command == "estimate":
         fits = run.record["fits"]
         return (
@@ -37,6 +45,7 @@ def summarise(run: Run) -> str:
             f"Shard {study['shard'][0]} of {study['shard'][1]} is done: {study['computed']} replications computed, "
             f"{study['reused']} already there. Run the command without --shard to complete and summarise the study."
         )
+    opening = []
     if run.command == "predict":
         tables = forecast_tables(run, style)
     elif run.command != "estimate":
@@ -44,12 +53,24 @@ def summarise(run: Run) -> str:
 
         tables = game_tables(run, style)
     else:
-        columns = columns_of([run], style)
-        tables = [regression_table(columns, style), *brief_checks(columns)] if columns else []
-        for name, estimates in separate_fits(run).items():
-            tables += [network_table(run, name, estimates, style), *checks_by_network(run, name, style)]
-        tables += tests_table(run, style)
-    return "\n\n".join(map(as_text, tables)) or "There are no results. The warnings say why."
+        tables = _tables_of_a_fit(run, style, verbose=verbose)
+        opening = (
+            ["\n".join(textwrap.fill(one_line(line), _TEXT_WIDTH) for line in what_was_read(run))] if tables else []
+        )
+    return "\n\n".join([*opening, *map(as_text, tables)]) or "There are no results. The warnings say why."
+
+
+def _tables_of_a_fit(run: Run, style: Style, *, verbose: bool) -> list[Table]:
+    if "diagnostics" not in run.tables:
+        return []
+    tables = ledger_table(run) if verbose else []
+    if columns := columns_of([run], style):
+        tables += (
+            [regression_table(columns, style), *brief_checks(columns)] if verbose else [brief_table(columns, style)]
+        )
+    for name, estimates in separate_fits(run).items():
+        tables += [network_table(run, name, estimates, style), *checks_by_network(run, name, style)]
+    return tables + tests_table(run, style)
 
 
 # What a run ends in at the terminal: which columns can be reported, what matters most, and the next step.
@@ -87,7 +108,11 @@ def verdict(run: Run, width: int, *, verbose: bool = False) -> list[str]:
         lines += _wrapped(
             f"If the files were read rightly, say so with 'data.confirmed: [{', '.join(doubts)}]'.", width
         )
-    if remedied := next((notice for notice in notices if notice.remedy), None):
+    remedied = foremost_remedy(notices)
+    if remedied and run.directory and REMEDY in run.record["files"]:
+        command = f"netgame estimate {quoted(shown(run.directory / REMEDY))}"
+        lines += [f"Next, for {remedied.code}, run your config with the remedy added:", _INDENT + one_line(command)]
+    elif remedied:
         lines += [f"Next, for {remedied.code}, run it again with:", _flags(remedied)]
     elif run.command == "estimate" and run.directory and len(run.tables.get("estimates", ())):
         lines.append(one_line(f"Next: netgame report {quoted(shown(run.directory))}"))
@@ -108,10 +133,17 @@ def _foremost(notices: Sequence[Notice]) -> list[Notice]:
 
 
 def _standing(run: Run) -> list[str]:
-    """Which of a fit's columns can be reported."""
+    """The sentences that say which of a fit's columns can be reported."""
     if run.command != "estimate" or "diagnostics" not in run.tables:
         is_unsound = run.record.get("fit_is_reportable") is False
         return ["These results rest on a fit that cannot be reported as it stands."] * is_unsound
+    sound, unsound = by_standing(run)
+    sentence = f"Can be reported: {listing(sound)}." if sound else "No column can be reported as it stands."
+    return [f"{sentence} Cannot: {listing(unsound)}." if sound and unsound else sentence]
+
+
+def by_standing(run: Run) -> tuple[list[str], list[str]]:
+    """The columns that can be reported, and those that cannot, each with its reasons."""
     sound = []
     unsound = []
     for name, fits in run.tables["diagnostics"].groupby("specification", sort=False):
@@ -124,8 +156,7 @@ def _standing(run: Run) -> list[str]:
             unsound.append(f"{name} ({', '.join(words)})")
         else:
             sound.append(f"{title} in {reportable} of {len(fits)} networks" if len(fits) > 1 else title)
-    sentence = f"Can be reported: {listing(sound)}." if sound else "No column can be reported as it stands."
-    return [f"{sentence} Cannot: {listing(unsound)}." if sound and unsound else sentence]
+    return sound, unsound
 
 
 def _in_full(notice: Notice) -> str:

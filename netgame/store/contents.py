@@ -118,6 +118,7 @@ def copy_access(source: Path, target: Path) -> None:
 # The files of a run directory: writing them, and reading them back with their checksums.
 
 FORMAT = 1
+REMEDY = "remedy.yaml"
 RECORD = "run.json"
 CONFIG = "config.yaml"
 STUDY_PLAN = "study.json"

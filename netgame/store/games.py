@@ -41,6 +41,7 @@ _CHECKS = ["specification", "network", "check", "observed", "expected", "z", "p_
 _OF_SOME_CHECKS = ["reading", "std_error", "expected_std_error", "ci_low", "ci_high"]
 _CAVEATS = ["specification", "network", "code", "message", "terms"]
 _DETAILS = ["log_quasi_likelihood", "iterations", "gradient_norm", "condition_number"]
+_COMPARED = ["clustering", "returned_links"]  # Shares that are stored for the data and for the fit.
 _METHOD = [
     "first_step",
     "method",
@@ -195,8 +196,12 @@ def _with_shared_categories(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
 
 
 def _diagnostics(sample: Sample, results: Results) -> dict[str, object]:
-    """The fit's one row: how it ended, the size of its data, and its methods."""
+    """The fit's one row: how it ended, the size of its data, its methods, and how it compares with the data."""
     method = results.fitted.method if results.fitted else {}
+    shares = {check.name: check.per_base for check in results.overall_checks if results.fitted and check.base}
+    compared = {}
+    for name in _COMPARED:
+        compared[name], compared[f"fitted_{name}"] = shares.get(name, (np.nan, np.nan))
     return {
         "status": results.status,
         "message": "" if results.fitted else results.notices[0].message,
@@ -207,6 +212,7 @@ def _diagnostics(sample: Sample, results: Results) -> dict[str, object]:
         "pair_types": sum(network.pair_types for network in sample),
         **{key: method.get(key, np.nan) for key in _DETAILS},
         **{key: method.get(key) for key in _METHOD},
+        **compared,
     }
 
 

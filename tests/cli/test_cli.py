@@ -16,7 +16,7 @@ COMMANDS = ["estimate", "equilibrium", "limit", "simulate", "report", "init", "r
 
 def test_the_first_steps_of_a_new_user(here):
     assert cli("init", "example").exit_code == 0
-    result = cli("estimate", "example/configs/village.yaml", "--seed", 3, "--set", "estimate.variance=dyadic")
+    result = cli("estimate", "example/configs/weak.yaml", "--seed", 3, "--set", "estimate.variance=dyadic")
     directory = result.stdout.splitlines()[-1]
     assert result.exit_code == 0 and re.fullmatch(r"runs/\d{8}T\d{6}Z-estimate-village", directory)
     assert all(text in result.stdout for text in ("155,630", "quasi-likelihood", "converged", "'dyadic'"))
@@ -26,7 +26,7 @@ def test_the_first_steps_of_a_new_user(here):
         cli("simulate", "--from", "latest", "--specification", "dyadic", "--out", "drawn", "--quiet").stdout
         == "drawn\n"
     )
-    (here / "example/configs/village.yaml").write_text("# mine")
+    (here / "example/configs/weak.yaml").write_text("# mine")
     assert cli("init", "example").exit_code == 2
 
 
@@ -60,15 +60,15 @@ def test_init_notices_villages_and_ties_listed_once(here):
     [
         (["estimate", "missing.yaml"], "missing.yaml does not exist"),
         (["estimate"], "Give a config"),
-        (["estimate", CONFIGS / "village.yaml", "--set", "model.terms=[same(cast)]"], "Did you mean 'caste'"),
-        (["estimate", CONFIGS / "village.yaml", "--set", "estimate.fixed.reciprocty=1"], "Did you mean 'reciprocity'"),
-        (["estimate", CONFIGS / "village.yaml", "--set", "seed"], "key.path=value"),
-        (["estimate", CONFIGS / "village.yaml", "--jobs", 0], "at least 1"),
+        (["estimate", CONFIGS / "weak.yaml", "--set", "model.terms=[same(cast)]"], "Did you mean 'caste'"),
+        (["estimate", CONFIGS / "weak.yaml", "--set", "estimate.fixed.reciprocty=1"], "Did you mean 'reciprocity'"),
+        (["estimate", CONFIGS / "weak.yaml", "--set", "seed"], "key.path=value"),
+        (["estimate", CONFIGS / "weak.yaml", "--jobs", 0], "at least 1"),
         (["estimate", CONFIGS / "limit.yaml"], "no 'data' block"),
         (["equilibrium", "--from", "latest"], "no finished run"),
         (["simulate", CONFIGS / "studies/paper.yaml", "--shard", "0/2", "--out", "x"], "I from 1"),
         (["simulate", CONFIGS / "dynamics.yaml", "--shard", "1/2"], "'study' block"),
-        (["report", CONFIGS / "village.yaml"], "no finished run of 'village'"),
+        (["report", CONFIGS / "weak.yaml"], "no finished run of 'village'"),
         (["init", "--nodes", "a.csv"], "both"),
     ],
 )

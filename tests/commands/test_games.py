@@ -266,7 +266,7 @@ def test_an_intercept_without_a_standard_error_gives_no_interval():
 
 
 def test_estimate_from_a_fit_keeps_its_estimator():
-    run = netgame.estimate(CONFIGS / "village.yaml", specification="pairs", overrides={"estimate.variance": "dyadic"})
+    run = netgame.estimate(CONFIGS / "weak.yaml", specification="pairs", overrides={"estimate.variance": "dyadic"})
     pd.testing.assert_frame_equal(
         netgame.estimate(from_run=run).estimates.drop(columns="specification"),
         run.estimates.drop(columns="specification"),

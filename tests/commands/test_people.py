@@ -201,7 +201,7 @@ def test_lifting_a_cap_gives_the_degrees_of_the_uncapped_game():
 
 
 def test_a_study_says_if_its_equilibrium_is_far_from_the_fit():
-    fitted = netgame.estimate(CONFIGS / "village.yaml", specification="pairs")
+    fitted = netgame.estimate(CONFIGS / "weak.yaml", specification="pairs")
     near, far = (
         codes(netgame.simulate({"study": {"replications": 1}, "equilibrium": search}, from_run=fitted, jobs=1))
         for search in ({"probabilities": "population", "select": end} for end in ("sparsest", "densest"))

@@ -86,7 +86,7 @@ def test_overrides_reach_shorthands_lists_and_bracketed_names():
         "specifications.outward.estimate.moments=pairs",
         "estimate.fixed.sender(age=1.5)=1e-3",
     ]
-    config = load_config(CONFIGS / "village.yaml", parse_assignments(assignments)).config
+    config = load_config(CONFIGS / "weak.yaml", parse_assignments(assignments)).config
     assert config.data.nodes.where == {"village": ["52"]} and config.data.nodes.path == str(
         ROOT / "data/village/nodes.parquet"
     )

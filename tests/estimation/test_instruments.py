@@ -131,7 +131,7 @@ def test_the_warning_stays_where_the_correction_leaves_bias():
 
 def test_weak_instruments_are_named_and_strong_ones_are_not():
     assert "weak_instruments" not in codes(fit(simulated(), method="iv"))
-    run = netgame.estimate(CONFIGS / "village.yaml", specification="outward")
+    run = netgame.estimate(CONFIGS / "weak.yaml", specification="outward")
     assert any(n.code == "weak_instruments" and "outward_support" in n.message for n in run.warnings)
 
 

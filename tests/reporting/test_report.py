@@ -74,10 +74,10 @@ def test_csv_holds_full_numbers(hostile):
 def test_the_report_shows_a_misfit_and_needs_no_inputs(here):
     edges = pd.read_parquet(CONFIGS.parent / "data/village/edges.parquet")
     pd.concat([edges, edges[::2].rename(columns={"source": "target", "target": "source"})]).to_parquet("edges.parquet")
-    netgame.estimate(CONFIGS / "village.yaml", edges="edges.parquet", specification="outward", runs="runs")
+    netgame.estimate(CONFIGS / "weak.yaml", edges="edges.parquet", specification="outward", runs="runs")
     (here / "edges.parquet").unlink()
     report = netgame.report(
-        CONFIGS / "village.yaml",
+        CONFIGS / "weak.yaml",
         overrides={"report.draws": 20, "report.response": "local", "report.labels.outward_suport": "x"},
     )
     page = (report.directory / "report.html").read_text()

@@ -20,7 +20,7 @@ FIXTURES = sorted((ROOT / "tests/fixtures").glob("format1*/*"))
 def test_a_stored_config_gives_the_same_numbers(here):
     drawn = netgame.simulate(design(each=30), out="drawn")
     fitted = netgame.estimate({"estimate": {"probabilities": "finite", "draws": 200}}, from_run="drawn", out="fitted")
-    village = netgame.estimate(CONFIGS / "village.yaml", specification="pairs", out="village")
+    village = netgame.estimate(CONFIGS / "weak.yaml", specification="pairs", out="village")
     changed = netgame.equilibrium(
         {"model": {"parameters": {"absdiff(x)": -1}}, "equilibrium": {"draws": 200}}, from_run="fitted", out="changed"
     )
@@ -32,7 +32,7 @@ def test_a_stored_config_gives_the_same_numbers(here):
 
 
 def test_the_record_and_the_estimates_follow_the_contract(here):
-    run = netgame.estimate(CONFIGS / "village.yaml", runs="runs")
+    run = netgame.estimate(CONFIGS / "weak.yaml", runs="runs")
     record = json.loads((run.directory / "run.json").read_text())
     assert (record["format"], record["command"], record["status"], record["seed"]) == (1, "estimate", "finished", 0)
     assert set(record["warnings"][0]) == {"code", "message", "remedy", "terms", "subject", "facts"}
@@ -114,7 +114,7 @@ def test_everything_is_on_the_disk_before_the_run_is_marked_finished(here, monke
 def test_control_characters_reach_no_csv_file(here):
     label = "a\x1b[2J\x00\r\nb\u202e"
     overrides = {"specifications": {label: []}, "report": {"draws": 0, "labels": {"same(caste)": "\t=" + label}}}
-    run = netgame.estimate(CONFIGS / "village.yaml", overrides=overrides, out="run")
+    run = netgame.estimate(CONFIGS / "weak.yaml", overrides=overrides, out="run")
     netgame.report(run, out="report")
     texts = {path.relative_to(here).as_posix(): path.read_bytes().decode() for path in here.rglob("*.csv")}
     assert not [name for name, text in texts.items() if re.search(r"[\x00-\x09\x0b-\x1f\u202e]|\nb", text)]

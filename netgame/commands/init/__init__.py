@@ -25,6 +25,7 @@ from netgame.store.directory import check_writable
 
 _EXAMPLE = (
     "configs/**/*.yaml",
+    "data/demo/*.parquet",
     "data/village/*.parquet",
     "data/hamlet/*.parquet",
     "data/town/*.csv",

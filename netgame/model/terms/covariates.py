@@ -1,9 +1,11 @@
 """Terms that depend on covariates alone."""
 
+import re
 from abc import abstractmethod
 from dataclasses import dataclass, field
+from functools import partial
 from math import prod
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -12,6 +14,11 @@ from netgame.model.population import Covariate, PairCovariate, Population
 from netgame.model.terms.base import Labeller, Term
 
 MAKE_UP = "Size and make-up of the network"
+
+
+def is_yes(level: str) -> bool:
+    """Whether a level only says that its covariate applies, as "yes" does for "smoker"."""
+    return level.lower() in ("yes", "true")
 
 
 class Constant(Term):
@@ -33,6 +40,10 @@ class CovariateTerm(Term):
     covariate: Any  # A PairCovariate for `pair`, and a Covariate for the others.
     level: str | None = None
     origin: float = 0.0
+    # Its label in a table: without a level, for a level, and for a level such as "yes", which needs no saying.
+    phrase: ClassVar[str]
+    phrase_for_level: ClassVar[str]
+    phrase_for_yes: ClassVar[str]
 
     @property
     def covariates(self) -> tuple[Covariate | PairCovariate, ...]:
@@ -43,9 +54,16 @@ class CovariateTerm(Term):
         return self.covariate.name + ("" if self.level is None else f"={self.level}")
 
     def wording(self, label_of: Labeller) -> list[str]:
-        name = self.covariate.name
-        words = [f"{self.title} ", label_of(name, getattr(self.covariate, "formula", "") or name)]
-        return words if self.level is None else [*words, ": ", label_of(self.argument, self.level)]
+        phrase = (
+            self.phrase if self.level is None else self.phrase_for_yes if is_yes(self.level) else self.phrase_for_level
+        )
+        name = getattr(self.covariate, "formula", "") or self.covariate.name.replace("_", " ")
+        words = {
+            "{name}": partial(label_of, self.covariate.name, name),
+            "{Name}": partial(label_of, self.covariate.name, name[:1].upper() + name[1:]),
+            "{level}": partial(label_of, self.argument, self.level or ""),
+        }
+        return [words[piece]() if piece in words else piece for piece in re.split(r"(\{\w+\})", phrase)]
 
     @abstractmethod
     def at(self, population: Population, senders: Array, receivers: Array) -> Array:
@@ -65,9 +83,19 @@ class CovariateTerm(Term):
 class Same(CovariateTerm):
     keyword = "same"
     title = "Same"
+    phrase_for_level = "{Name} is {level} for both"
+    phrase_for_yes = "{Name} (both)"
     group = "Homophily"
     change = "shared against not"
     binary = True
+
+    @property
+    def phrase(self) -> str:  # type: ignore[override]
+        return (
+            "Same {name} status"
+            if any(map(is_yes, self.covariate.levels)) and len(self.covariate.levels) == 2
+            else "Same {name}"
+        )
 
     def at(self, population: Population, senders: Array, receivers: Array) -> Array:
         if self.level is None:
@@ -79,7 +107,8 @@ class Same(CovariateTerm):
 
 class Distance(CovariateTerm):
     keyword = "absdiff"
-    title = "Distance in"
+    title = "Difference"
+    phrase = "Difference in {name}"
     group = "Homophily"
     change = "one unit further apart"
 
@@ -95,7 +124,8 @@ class Share(CovariateTerm):
     """
 
     keyword = "share"
-    title = "Share of others with the same"
+    title = "Share of others who are alike"
+    phrase = "Share of others with the same {name}"
     group = MAKE_UP
     change = "from none of them to all"
     binary = True
@@ -135,7 +165,10 @@ class Trait(Levelled):
 
 class Sender(Trait):
     keyword = "sender"
-    title = "Sender's"
+    title = "Sender's trait"
+    phrase = "Sender's {name}"
+    phrase_for_level = "Sender's {name} is {level}"
+    phrase_for_yes = "{Name} (sender)"
     group = "Sender's characteristics"
 
     def at(self, population: Population, senders: Array, receivers: Array) -> Array:
@@ -144,7 +177,10 @@ class Sender(Trait):
 
 class Receiver(Trait):
     keyword = "receiver"
-    title = "Receiver's"
+    title = "Receiver's trait"
+    phrase = "Receiver's {name}"
+    phrase_for_level = "Receiver's {name} is {level}"
+    phrase_for_yes = "{Name} (receiver)"
     group = "Receiver's characteristics"
 
     def at(self, population: Population, senders: Array, receivers: Array) -> Array:
@@ -153,7 +189,9 @@ class Receiver(Trait):
 
 class Pair(Levelled):
     keyword = "pair"
-    title = "Pair's"
+    title = "Pair's trait"
+    phrase = phrase_for_yes = "{Name}"
+    phrase_for_level = "{Name} is {level}"
     group = "Pair characteristics"
 
     def at(self, population: Population, senders: Array, receivers: Array) -> Array:

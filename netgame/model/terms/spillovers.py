@@ -75,7 +75,7 @@ class Degree(OutDegree):
 
 class InwardSupport(Spillover):
     keyword = "inward_support"
-    title = "Inward support"
+    title = "People who name both"
     change = "one more person who links to both"
 
     def statistic(self, population: Population, links: Array) -> Array:
@@ -144,7 +144,7 @@ class Nonseparable(Spillover):
 
 class OutwardSupport(Nonseparable):
     keyword = "outward_support"
-    title = "Outward support"
+    title = "Friends in common"
     change = "one more friend in common"
 
     def connection(self, population: Population, links: Array) -> Interaction:
@@ -176,7 +176,7 @@ class OutwardSupportEither(OutwardSupport):
 
 class Support(Nonseparable):
     keyword = "support"
-    title = "Support"
+    title = "Friends in common"
     change = "one more friend in common"
 
     def connection(self, population: Population, links: Array) -> Interaction:
@@ -192,7 +192,7 @@ class Support(Nonseparable):
 
 class CyclicSupport(Nonseparable):
     keyword = "cyclic_support"
-    title = "Cyclic support"
+    title = "Cycles of four people"
     change = "one more cycle of four people"
     directions: ClassVar[int] = 2
 

@@ -17,7 +17,13 @@ from netgame.simulation.dependence.pair import CORRELATION
 from netgame.simulation.statistics import incoming_pairs
 
 VARIANCE = Coefficient(
-    "circles", "var(circles)", "Variance of circles", incoming_pairs, start=0.3, step=0.04, may_be_zero=True
+    "circles",
+    "var(circles)",
+    "Unseen similarity (variance of circles)",
+    incoming_pairs,
+    start=0.3,
+    step=0.04,
+    may_be_zero=True,
 )
 _FEWEST_CIRCLES = 2
 # The share of a circle's mean effect that is taken out. With none, circles make degrees vary more than real ones do.

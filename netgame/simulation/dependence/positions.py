@@ -17,7 +17,7 @@ from netgame.simulation.statistics import clustering_coefficient
 VARIANCE = Coefficient(
     "positions",
     "var(positions)",
-    "Variance of positions",
+    "Unseen similarity (variance of positions)",
     clustering_coefficient,
     start=0.5,
     step=0.04,
