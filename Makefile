@@ -6,7 +6,7 @@ NETGAME = $(BIN)/netgame
 INSTALLED := $(VENV)/installed
 export RAW
 
-.PHONY: demo install test test-long lint snapshots compare bench village hamlet karnataka villages surveys studies paper FORCE
+.PHONY: demo install test test-long lint docs snapshots compare bench village hamlet karnataka surveys forecasts studies paper FORCE
 .DELETE_ON_ERROR:
 
 demo: $(INSTALLED)
@@ -27,6 +27,10 @@ lint: $(VENV)/dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+docs: $(VENV)/docs
+	$(BIN)/mkdocs build
+	@echo "Open site/index.html in a browser."
 
 snapshots: $(VENV)/dev
 	$(BIN)/python -m scripts.snapshots take $(VENV)/snapshots.pickle
@@ -50,6 +54,10 @@ $(VENV)/dev: $(INSTALLED)
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	touch $@
 
+$(VENV)/docs: $(INSTALLED)
+	$(BIN)/pip install --quiet --editable '.[docs]'
+	touch $@
+
 $(VENV)/bench: $(VENV)/dev
 	$(BIN)/pip install --quiet --editable '.[bench]'
 	touch $@
@@ -71,13 +79,15 @@ karnataka: $(KARNATAKA) $(INSTALLED)
 	$(NETGAME) estimate configs/karnataka_dependence.yaml --out runs/karnataka
 	$(NETGAME) equilibrium configs/karnataka_scenarios.yaml --from runs/karnataka --out runs/karnataka-scenarios
 
-# VILLAGES is a folder with all 75 as nodes.parquet and edges.parquet.
-villages: $(INSTALLED)
-	$(BIN)/python -m scripts.villages "$(VILLAGES)"
-
 # SURVEYS is a folder with the Karnataka villages and Add Health's communities, as scripts/surveys.py describes.
 surveys: $(INSTALLED)
 	for study in reporters schools bounds; do $(BIN)/python -m scripts.surveys $$study "$(SURVEYS)" || exit; done
+	for study in named held_out; do $(BIN)/python -m scripts.positions $$study paper/runs "$(SURVEYS)" || exit; done
+
+# SURVEYS has the panels glasgow and recens too, as scripts/forecasts.py describes.
+forecasts: $(VENV)/dev
+	for step in choose score; do $(BIN)/python -m scripts.forecasts $$step "$(SURVEYS)" || exit; done
+	$(BIN)/python -m scripts.forecasts refute
 
 data/karnataka/edges.parquet: $(if $(RAW),FORCE) | $(INSTALLED)
 	@test -n "$$RAW" || { echo "Name the archive's folder with RAW=path/to/Raw_csv. See docs/replication.md." >&2; exit 2; }
@@ -92,9 +102,11 @@ SIMILARITY := paper/runs/test.txt paper/runs/direction.txt paper/runs/circles.tx
 
 BOUND := paper/runs/bound.txt paper/runs/alarms.txt
 
+COVERAGE := paper/runs/positions.txt paper/runs/panel.txt
+
 VERDICTS := paper/runs/null.txt paper/runs/weak.txt paper/runs/true.txt paper/runs/small.txt
 
-studies: $(STUDIES) $(SIMILARITY) $(BOUND) $(VERDICTS) paper/runs/scenarios.txt paper/runs/pooled.txt paper/runs/sociability.txt
+studies: $(STUDIES) $(SIMILARITY) $(BOUND) $(VERDICTS) paper/runs/scenarios.txt paper/runs/pooled.txt paper/runs/sociability.txt $(COVERAGE)
 
 $(SIMILARITY): paper/runs/%.txt: scripts/similarity.py scripts/designs.py | $(INSTALLED)
 	@mkdir -p $(@D)
@@ -107,6 +119,10 @@ $(BOUND): paper/runs/%.txt: scripts/bound.py scripts/designs.py scripts/classes.
 $(VERDICTS): paper/runs/%.txt: scripts/verdicts.py scripts/designs.py | $(INSTALLED)
 	@mkdir -p $(@D)
 	$(BIN)/python -m scripts.verdicts $* $(@D) > $@
+
+$(COVERAGE): paper/runs/%.txt: scripts/%.py scripts/designs.py | $(INSTALLED)
+	@mkdir -p $(@D)
+	$(BIN)/python -m scripts.$* coverage $(@D) > $@
 
 paper/runs/scenarios.txt: scripts/scenarios.py scripts/designs.py | $(INSTALLED)
 	@mkdir -p $(@D)

@@ -18,6 +18,6 @@ specifications:  # The first three measure friends in common by clustering, and 
   dependence: {terms: [pair(distance), outward_support, own_degree], model: {dependence: [trait, pair]}}
   recommended:
     terms: [pair(distance), outward_support, own_degree]
-    model: {dependence: [pair, sociability, circles]}
+    model: {dependence: [pair, sociability, positions]}
 report:
   title: A simulated hamlet

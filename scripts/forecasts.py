@@ -1,7 +1,8 @@
-"""Forecasts of two real panels: python -m scripts.forecasts choose SURVEYS | score SURVEYS [FOLDER]
+"""Forecasts of two real panels: python -m scripts.forecasts choose SURVEYS | score SURVEYS [FOLDER] | refute [FOLDER]
 
   choose  compares sets of previous() terms by cross-validation, without either panel's last wave
   score   fits the terms that `init` writes, and scores the last waves
+  refute  looks for waves and classes in which that forecast fails, and draws the README's figure; run `score` first
 
 SURVEYS has the folders glasgow and recens, each with nodes.parquet and edges.parquet. The rule for `choose`, fixed
 before it was run: the larger set is taken if it gains two standard errors in recens, and loses under one in Glasgow.
@@ -22,6 +23,7 @@ import yaml
 
 import netgame
 from netgame.commands.init import write_config
+from netgame.reporting.canvas import dots, drawing, finished, panels
 
 FIRST = ["link", "link_back", "mutual", "friends_in_common", "unobserved"]
 FURTHER = ["overlap", "two_paths", "link * friends_in_common"]
@@ -66,6 +68,7 @@ def pairs_with_lags(nodes: pd.DataFrame, edges: pd.DataFrame) -> pd.DataFrame:
             "linked": links_in(wave)[i, j],
             "room": pairs["room"].to_numpy(),
             "sender": i,
+            "receiver": j,
             "constant": 1.0,
             "same_sex": (pairs["sex_x"] == pairs["sex_y"]).to_numpy(dtype=float),
             "log_size": np.log(pairs["room"].map(people["room"].value_counts()).to_numpy() - 1),
@@ -137,5 +140,66 @@ def score(surveys: str, folder: str = "paper/runs") -> None:
         )
 
 
+def _against_the_last_link(config: Path, waves: list[int]) -> pd.DataFrame:
+    """The scored pairs of the last of these waves, with the forecast of `init`'s terms and of the last link alone."""
+    forecasts = {}
+    for name, overrides in (("model", {}), ("last_link", {"model.terms": ["previous(link)"]})):
+        fit = netgame.estimate(config, specification="covariates", overrides=overrides | {"data.waves": waves[:-1]})
+        forecasts[name] = netgame.predict({"data": {"waves": waves}}, from_run=fit).tables["predictions"]
+    pairs = forecasts["model"].assign(last_link=forecasts["last_link"]["probability"])
+    return pairs.rename(columns={"probability": "model"}).dropna(subset="observed").astype({"observed": bool})
+
+
+def _explained(pairs: pd.DataFrame) -> pd.Series:
+    """Each forecast's share of the deviance, against these pairs' own density."""
+    linked = pairs["observed"]
+    losses = {name: -np.log(np.where(linked, pairs[name], 1 - pairs[name])).sum() for name in ("model", "last_link")}
+    return 1 - pd.Series(losses) / -np.log(np.where(linked, linked.mean(), 1 - linked.mean())).sum()
+
+
+def refute(folder: str = "paper/runs") -> None:
+    warnings.simplefilter("ignore", netgame.NetgameWarning)
+    splits = {("glasgow", 3): [1, 2, 3], ("recens", 3): [1, 2, 3], ("recens", 4): [1, 2, 3, 4]}
+    scored = {key: _against_the_last_link(Path(folder, key[0], "netgame.yaml"), own) for key, own in splits.items()}
+    print(pd.DataFrame({key: _explained(pairs) for key, pairs in scored.items()}).T.round(3))
+
+    nodes = pd.read_parquet(Path(folder, "recens", "nodes.parquet"))
+    before = nodes[nodes["wave"] == 3].set_index("id")["class"]
+    pairs = scored["recens", 4]
+    were_classmates = pairs["source"].map(before) == pairs["target"].map(before)
+    classes = pairs.groupby("network").apply(_explained, include_groups=False)
+    classes["regrouped"] = were_classmates.groupby(pairs["network"]).mean() < 2 / 3
+    print(f"The model leads in {(classes['model'] > classes['last_link']).sum()} of {len(classes)} classes.")
+    print(f"It is worse than the class's own density in {(classes['model'] < 0).sum()}.")
+    print(classes["regrouped"].value_counts())
+    print(pairs.groupby(pairs["network"].map(classes["regrouped"])).apply(_explained, include_groups=False).round(3))
+    _draw({"Glasgow, wave 3": scored["glasgow", 3], "RECENS, wave 4": pairs}, classes, Path(folder, "forecast.png"))
+
+
+def _draw(surveys: dict[str, pd.DataFrame], classes: pd.DataFrame, path: Path) -> None:
+    with drawing():
+        figure, (calibration, by_class) = panels(2, across=2, width=6.8, height=3.0)
+        calibration.plot([0, 1], [0, 1], color="0.6", linewidth=0.8)
+        for series, (name, pairs) in enumerate(surveys.items()):
+            bins = pairs.groupby(pd.cut(pairs["model"], [0, 0.03, 0.1, 0.2, 0.3, 0.45, 0.6, 0.75, 1]), observed=True)
+            dots(calibration, bins["model"].mean(), bins["observed"].mean(), series).set_label(name)
+        calibration.set(
+            xlabel="Forecast probability",
+            ylabel="Share who became or stayed friends",
+            title="Are the probabilities right?",
+        )
+        by_class.axline((0, 0), slope=1, color="0.6", linewidth=0.8)
+        for series, (_, own) in enumerate(classes.groupby("regrouped")):
+            dots(by_class, own["last_link"], own["model"], series).set_label(
+                ["Classes that stayed", "Regrouped classes"][series]
+            )
+        by_class.set(
+            xlabel="By the last link alone", ylabel="By the model", title="Share of deviance explained, by class"
+        )
+        for panel in figure.axes:
+            panel.legend(loc="upper left")
+        path.write_bytes(finished(figure, "forecast", "", "").png)
+
+
 if __name__ == "__main__":
-    {"choose": choose, "score": score}[sys.argv[1]](*sys.argv[2:])
+    {"choose": choose, "score": score, "refute": refute}[sys.argv[1]](*sys.argv[2:])

@@ -9,7 +9,8 @@ import netgame
 
 PACKAGE = Path(netgame.__file__).parent
 SOURCES = {path.relative_to(PACKAGE).as_posix(): path.read_text(encoding="utf-8") for path in PACKAGE.rglob("*.py")}
-METHOD = (Path(__file__).parents[1] / "docs" / "method.md").read_text(encoding="utf-8")
+DOCS = Path(__file__).parents[1] / "docs"
+METHOD = "".join((DOCS / page).read_text(encoding="utf-8") for page in ("method.md", "extensions.md"))
 
 # Each chooses between types and individuals, or between formulas and draws, for all the code above it.
 CHOOSING_A_REGIME = {

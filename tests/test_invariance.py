@@ -46,7 +46,7 @@ def fitted(estimator, change):
     config = {
         "data": {"directed": estimator != "undirected"},
         "types": {"g": {}, "sex": {}, "k": {"numeric": True}},
-        "model": {"scale": "count", "terms": terms, "dependence": ["pair"] * (estimator == "simulated")},
+        "model": {"scale": "count", "terms": terms, "dependence": ["pair", "sociability"] * (estimator == "simulated")},
         "estimate": estimate,
     }
     return netgame.estimate(config, nodes=people.sample(frac=1, random_state=shuffle), edges=LINKS)

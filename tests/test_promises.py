@@ -39,7 +39,8 @@ def test_functions_take_their_released_arguments(release):
 @each_release
 def test_commands_take_their_released_flags(release):
     now = released.flags()
-    assert {flag: now.get(flag) for flag in stored("flags", release)} == stored("flags", release)
+    for flag, (values, is_repeatable, is_switch) in stored("flags", release).items():
+        assert now[flag] in ([values, is_repeatable, is_switch], [values, True, is_switch]), flag
 
 
 @each_release
@@ -81,6 +82,10 @@ def test_configs_of_the_third_release_repeat_their_stored_runs(case):
         tests = [run.tables["checks"].query("check == 'direction(outward_support)'") for run in (now, then)]
         np.testing.assert_allclose(*(rows[["observed", "z"]] for rows in tests), rtol=1e-5)
     else:
+        if case.startswith("simulate"):  # People now keep the user's ids, where they were numbered from 1.
+            numbers = dict(zip(now.tables["nodes"]["id"], then.tables["nodes"]["id"], strict=True))
+            for name, columns in (("nodes", ["id"]), ("edges", ["source", "target"])):
+                now.tables[name][columns] = now.tables[name][columns].map(numbers.get)
         assert_same_tables(now, then)
 
 

@@ -72,21 +72,21 @@ def links(values: Array, linked: Array, unlinked: Array) -> Score:
 SCORES = {score.__name__: score for score in (deviance_explained, auc, average_precision, links)}
 
 
-class _Counts(NamedTuple):
+class _ByForecast(NamedTuple):
     values: Array
     linked: Array
     unlinked: Array
     places: list[Array]  # For each network, [s, t]: the place of the cell's forecast among the values.
 
 
-def _counted(networks: Sequence[Network], probabilities: Sequence[Array]) -> _Counts:
+def _counted(networks: Sequence[Network], probabilities: Sequence[Array]) -> _ByForecast:
     values, places = np.unique(-np.concatenate([own.ravel() for own in probabilities]), return_inverse=True)
     linked, pairs = (
         np.bincount(places, np.concatenate([getattr(own, name).ravel() for own in networks]))
         for name in ("links", "pairs")
     )
     by_network = np.split(places, np.cumsum([own.size for own in probabilities])[:-1])
-    return _Counts(
+    return _ByForecast(
         -values,
         linked,
         pairs - linked,

@@ -250,15 +250,14 @@ _OF_SOMEONE_DROPPED = -2
 def _cleaned(label: str, links: ListedLinks, people: People, reading: Reading, earlier: Sequence[_Cleaned]) -> _Cleaned:
     """The file's distinct links. The rest of its entries go into the ledger here."""
     keys = _numbered(links, people)
-    kept = _distinct_links(keys)
     by_end = {}
     if links.reported_by is not None:
         by_end = {end: _distinct_links(keys[links.reported_by == end]) for end in (0, BY_SOURCE, BY_TARGET)}
 
-    ties = kept
-    if links.written is not None and not links.written.all():
-        keys = keys[links.written]
-        ties = _distinct_links(keys)
+    written = keys if links.written is None or links.written.all() else keys[links.written]
+    kept = _distinct_links(keys)  # From here on, the keys are no longer in the order of the rows.
+    ties = kept if written is keys else _distinct_links(written)
+    keys = written
     loops = int(np.count_nonzero(keys == _SELF_LINK))
     incomplete = int(np.count_nonzero(keys == _OF_SOMEONE_DROPPED))
     # Both ends may report one link.
@@ -300,7 +299,7 @@ def _numbered(links: ListedLinks, people: People) -> Array:
 
 
 def _distinct_links(keys: Array) -> Array:
-    """The distinct keys that stand for links, sorted."""
+    """The distinct keys that stand for links, sorted. It sorts `keys` in place."""
     found = distinct(keys)
     return found[np.searchsorted(found, 0) :]
 

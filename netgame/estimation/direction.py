@@ -172,7 +172,7 @@ class Heterogeneity(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class DirectionTest:
-    """The fitted logit of the direction test, equation (7).
+    """The fitted logit of the direction test, equation (10).
 
     `logit` has a coefficient for each column, and `net` gives the tested column less its fit on the controls.
 

@@ -8,6 +8,7 @@ from netgame.common.arrays import generator, positive, standard_deviations
 from netgame.estimation.checks import summed
 from netgame.estimation.options import advice
 from netgame.estimation.problem import Problem
+from netgame.estimation.variance import ROBUST
 from netgame.fitted import FittedModel
 from netgame.model.arrays import matrix_product, single
 from netgame.model.network import Network, distinct, link_ends, link_keys
@@ -41,7 +42,10 @@ def poor_fit(problem: Problem, results: Results) -> list[Notice]:
     fitted = results.fitted
     if fitted is None or problem.approximate:
         return []
-    if not (misses := [miss for check in results.overall_checks if (miss := _miss(check))]):
+    checks = results.overall_checks
+    if fitted.method["variance"] in ROBUST and not fitted.model.spillovers:
+        checks = list(results.clustering)  # Such errors allow for returned links and unequal degrees.
+    if not (misses := [miss for check in checks if (miss := _miss(check))]):
         return []
     message = f"Networks drawn from this fit are far from the data: {'; '.join(misses)}."
     is_bound = fitted.method["moments"] in ("pairs", "centred_pairs") and any(map(is_friends_in_common, problem.terms))

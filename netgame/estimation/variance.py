@@ -1,4 +1,4 @@
-"""The variance of the moments, and from it that of the estimates: equations (11) to (17) of the Method page."""
+"""The variance of the moments, and from it that of the estimates: equations (6) to (8) and (14) to (17)."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -60,7 +60,7 @@ def replaced(asked: str, used: str) -> list[Notice]:
 
 
 def moment_covariance(evaluation: Evaluation, kind: str) -> Array:
-    """[free moment, free moment]: the moments' covariance over all networks, one of equations (12) to (17)."""
+    """[free moment, free moment]: the moments' covariance over all networks, in the form that the options choose."""
     system = evaluation.system
     free = np.ix_(evaluation.free, evaluation.free)
     if kind == "network":  # Each network's moments already hold its own first step and simulation.
@@ -95,7 +95,7 @@ def link_scores(network: Network, columns: Array, instrument: Stacked, probabili
 
 
 def covariance(evaluation: Evaluation, kind: str, names: Sequence[str]) -> Covariance:
-    """The free coefficients' sandwich covariance, equation (11), and any doubts about it."""
+    """The free coefficients' sandwich covariance, equation (6), and any doubts about it."""
     notices = []
     bread = inverse(evaluation).matrix
     result = bread @ moment_covariance(evaluation, kind) @ bread.T
@@ -224,7 +224,7 @@ def of_sums(part: LinkMoments, instrument: Stacked, kind: str) -> Array:
 def _from_the_model(network: Network, part: LinkMoments, instrument: Stacked, kind: str) -> Array:
     """The covariance that the fitted game implies for the instrument[moment, s, t].
 
-    That is equation (12) if links are independent, and otherwise equation (13), whose w is `response.noise`. An
+    That is equation (7) if links are independent, and otherwise equation (8), whose w is `response.noise`. An
     undirected link stands in two cells, so its `network.weight` is a half.
     """
     response = part.prediction.response

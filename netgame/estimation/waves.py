@@ -1,4 +1,4 @@
-"""The covariance between a person's waves, which a sum over networks leaves out: equation (19) of the Method page."""
+"""The covariance between a person's waves, which a sum over networks leaves out: equation (19) of the manual."""
 
 from collections.abc import Sequence
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""The equilibrium condition of the smooth games, equation (4) of the Method page, and Newton's method for it."""
+"""The equilibrium condition of the smooth games, equation (4) of the manual, and Newton's method for it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -121,7 +121,7 @@ class CellMap:
         return hessenberg[: step + 1, : step + 1]
 
 
-# The equilibrium condition of the smooth games, equation (4) of the Method page, and Newton's method on it. The unknown
+# The equilibrium condition of the smooth games, equation (4) of the manual, and Newton's method on it. The unknown
 # is the index, not the probability. Every proposal then has a positive probability, which rules out the empty
 # undirected network in which nobody proposes because nobody accepts.
 

@@ -1,4 +1,4 @@
-"""The `population` and `limit` link probabilities: solving equation (2) of the Method page."""
+"""The `population` and `limit` link probabilities: solving equation (2) of the manual."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -267,7 +267,7 @@ def best_rule(payoffs: Payoffs, steps: int = _CLIMB_STEPS, tolerance: float = TO
     return _better(*_from_both_ends(payoffs, steps, tolerance))
 
 
-# The `population` and `limit` link probabilities: solving equation (2) of the Method page. It can have several
+# The `population` and `limit` link probabilities: solving equation (2) of the manual. It can have several
 # solutions. `respond` gives the one that estimation uses, `climb` the one at which a person comes to rest, and
 # `best_rule` the one that pays most.
 

@@ -16,7 +16,7 @@ from netgame.notices import Notice
 from netgame.reporting import fit_figures
 from netgame.reporting.canvas import Picture, drawing
 from netgame.reporting.clustering import clustering_figure, clustering_table
-from netgame.reporting.descriptives import descriptives_table, ledger_table
+from netgame.reporting.descriptives import descriptives_table
 from netgame.reporting.drawings import networks_figure
 from netgame.reporting.fit_figures import goodness_figure, rates_figure
 from netgame.reporting.fit_tables import (
@@ -33,6 +33,7 @@ from netgame.reporting.game_figures import game_figures
 from netgame.reporting.game_tables import game_tables
 from netgame.reporting.goodness import fit_table
 from netgame.reporting.labels import Style
+from netgame.reporting.ledger import ledger_table
 from netgame.reporting.own_tables import own_tables
 from netgame.reporting.page import DATA, Section, render_page
 from netgame.reporting.regression import columns_of, regression_table

@@ -8,7 +8,7 @@ from netgame.analysis.columns import Column
 from netgame.errors import counted
 from netgame.game.ties import CLUSTERING
 from netgame.reporting.canvas import Picture, finished, panels
-from netgame.reporting.table import Row, Table, interval, number
+from netgame.reporting.table import Row, Table, number
 
 
 def _title(column: Column) -> str:
@@ -35,9 +35,9 @@ def clustering_table(column: Column, frame: pd.DataFrame, draws: int, digits: in
     rows = []
     for label, row in frame.iterrows():
         share = number(100 * row["transitivity"] / observed if observed else np.nan, 0)
-        figures = [number(row["transitivity"], digits), interval(row["low"], row["high"], digits), share]
+        figures = [*(number(row[key], digits) for key in ("transitivity", "low", "high")), share]
         rows.append(Row([str(label), *figures, number(row["mean_degree"], 2)], rule=label == OBSERVED))
-    header = ["", CLUSTERING, "95% of draws", "% of observed", "Mean degree"]
+    header = ["", CLUSTERING, "2.5% of draws", "97.5%", "% of observed", "Mean degree"]
     return Table("clustering", _title(column), header, rows, [_method(draws)])
 
 

@@ -1,13 +1,12 @@
-"""The tables that describe the data: by network and overall, and what became of each entry of the files."""
+"""The table that describes the data, by network and overall."""
 
 from collections.abc import Sequence
 
 from netgame.analysis.descriptives import covariate_means, network_figures
-from netgame.model.sample import FATES, Sample
+from netgame.model.sample import Sample
 from netgame.model.terms.covariates import is_yes
 from netgame.reporting.labels import Style, joined
 from netgame.reporting.table import Cell, Row, Table, chosen, count, number, with_rows
-from netgame.store.run import Run
 
 ALL = "All"
 _MOST_COLUMNS = 6  # With more networks, each gets a row.
@@ -64,18 +63,3 @@ def _share_label(name: str, level: str, style: Style) -> str:
         if is_yes(level)
         else joined(style.name(name, _as_words(name)), " is ", style.name(f"{name}={level}", level))
     )
-
-
-def ledger_table(run: Run) -> list[Table]:
-    """What became of every entry of the edge files, if the run has a ledger."""
-    if (ledger := run.tables.get("ledger")) is None or ledger.empty:
-        return []
-    rows = []
-    for file, lines in ledger.groupby("file", sort=False):
-        rows.append(Row([str(file)], heading=True))
-        for line in lines.itertuples():
-            what = FATES.get(line.fate, line.fate).capitalize() + f": {line.details}" * bool(line.details)
-            rows.append(Row([what, count(line.entries)]))
-    rows.append(Row(["All entries", count(ledger["entries"].sum())], rule=True))
-    note = "An entry is a row of a list, a name in a roster, or a filled cell. Each is counted in exactly one line."
-    return [Table("ledger", "What became of the entries of the edge files", ["", "Entries"], rows, [note])]

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from netgame.analysis.columns import Column
-from netgame.errors import counted, listing
-from netgame.model.sample import FATES
+from netgame.errors import counted
 from netgame.model.terms.base import Dependence, Spillover
 from netgame.model.terms.spillovers import Reciprocity
 from netgame.reporting.friends import direction_rows, what_the_data_allow
 from netgame.reporting.labels import Style
+from netgame.reporting.ledger import ledger_lines
 from netgame.reporting.regression import (
     PREDICTS,
     base_levels,
@@ -26,7 +26,6 @@ from netgame.reporting.table import Row, Table, number, plain
 from netgame.store.run import Run
 
 _COMPARED = {"clustering": "Clustering", "returned_links": "Links returned"}
-_NAMED_LOSSES = 3
 _DEPENDENCE = "Variances and correlations describe the tastes that the data miss, as random effects do."
 
 
@@ -42,26 +41,7 @@ def what_was_read(run: Run) -> list[str]:
         people = waves["person"].nunique()
         place = f"{counted(waves['group'].nunique(), 'network')}, to explain {counted(waves['wave'].nunique(), 'wave')}"
     sample = f"Read {counted(people, 'person', 'people')} and {counted(links, f'{kind} link')} in {place}."
-    return [sample, *_ledger_lines(run.tables.get("ledger", pd.DataFrame()))]
-
-
-def _ledger_lines(ledger: pd.DataFrame) -> list[str]:
-    """How many entries became links, what became of the others, and which columns were not read."""
-    if ledger.empty:
-        return []
-    is_unread = ledger["fate"] == "unread"
-    entries = ledger[~is_unread].groupby("fate", sort=False)["entries"].sum()
-    lost = entries.drop("link", errors="ignore").sort_values(ascending=False)
-    files = listing(ledger["file"].unique(), _NAMED_LOSSES)
-    if lost.empty:
-        lines = [f"All {entries.sum():,} entries read from {files} became links."]
-    else:
-        losses = listing((f"{FATES.get(fate, fate)} ({number:,})" for fate, number in lost.items()), _NAMED_LOSSES)
-        lines = [f"Of {entries.sum():,} entries read from {files}, {entries.get('link', 0):,} became links."]
-        lines.append(f"The rest were {losses}.")
-    if is_unread.any():
-        lines[-1] += f" Not read as links: {listing(ledger.loc[is_unread, 'details'].unique(), _NAMED_LOSSES)}."
-    return lines
+    return [sample, *ledger_lines(run.tables.get("ledger", pd.DataFrame()))]
 
 
 def brief_table(columns: Sequence[Column], style: Style) -> Table:

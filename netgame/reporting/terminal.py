@@ -7,11 +7,11 @@ from netgame.common.escaping import one_line
 from netgame.common.files import shown
 from netgame.errors import as_flags, counted, listing, quoted
 from netgame.notices import Notice, Weight, by_importance, foremost_remedy
-from netgame.reporting.descriptives import ledger_table
 from netgame.reporting.fit_tables import brief_checks, checks_by_network, network_table, separate_fits
 from netgame.reporting.forecasts import forecast_tables, tests_table
 from netgame.reporting.formats import as_text
 from netgame.reporting.labels import Style
+from netgame.reporting.ledger import ledger_table
 from netgame.reporting.regression import columns_of, regression_table
 from netgame.reporting.screen import brief_table, what_was_read
 from netgame.reporting.table import Table

@@ -161,7 +161,7 @@ class FixedPoint:
 
 @dataclass(frozen=True, eq=False)
 class AnchoredEquation:
-    """Equation (10): best responses to beliefs that move with people's own probabilities.
+    """Equation (13): best responses to beliefs that move with people's own probabilities.
 
     In the cells that are `moving`, a belief's log odds are the probability's plus `gaps`. Elsewhere it is `held`.
 

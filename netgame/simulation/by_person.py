@@ -1,4 +1,4 @@
-"""The sampler's backend for any game: everyone's local best response to shocks that a copula joins, equation (8).
+"""The sampler's backend for any game: everyone's local best response to shocks that a copula joins, equation (11).
 
 A draw's normals do not depend on the coefficients, which only set their weights. So the same random numbers can serve
 every trial value, and every scenario.

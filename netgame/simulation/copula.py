@@ -22,7 +22,7 @@ def dependence_values(game: Game, theta: Array) -> dict[str, float]:
 
 @dataclass(frozen=True, eq=False)
 class Copula:
-    """The weights that turn independent normals into the correlated ones of equation (8).
+    """The weights that turn independent normals into the correlated ones of equation (11).
 
     `effects` has one weight for each effect of the game's kinds. `links` gives the rest of the variance of 1.
     """

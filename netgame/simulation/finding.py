@@ -1,7 +1,7 @@
 """Compiled loops that find the few pairs which could be linked in one draw, without an array for all the pairs.
 
 A pair's two normals are a function of the draw's key and of the pair, so they are the same at every trial value. The
-link i -> j is *possible* if its Z of equation (8) is below `thresholds` [s, t]. Under mutual consent both must be.
+link i -> j is *possible* if its Z of equation (11) is below `thresholds` [s, t]. Under mutual consent both must be.
 
 Each finder returns the possible links' senders and receivers, and their normals [own, back and nearness; link].
 """

@@ -126,7 +126,7 @@ def clustering_coefficient(links: Links, reference: Reference) -> Array:
 
 
 def incoming_pairs(links: Links, reference: Reference) -> Array:
-    """Equation (9) for incoming links: how near those who name one person are, given how many they are."""
+    """Equation (12) for incoming links: how near those who name one person are, given how many they are."""
     incoming = links.reversed
     popularity = links.in_degrees / np.maximum(reference.expected_in, np.finfo(np.float32).tiny)
     observed = incoming.couples(reference.closeness)
@@ -150,7 +150,7 @@ def linkless(links: Links, reference: Reference) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class OutgoingPairs:
-    """The pair statistic, equation (9): how near those whom one person names are. Its constant part is left out.
+    """The pair statistic, equation (12): how near those whom one person names are. Its constant part is left out.
 
     `closeness` [t, r] is the term's statistic at P0, and `expected` [s, t] its sum over a sender's other links.
     """

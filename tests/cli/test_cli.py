@@ -68,7 +68,7 @@ def test_init_notices_villages_and_ties_listed_once(here):
         (["equilibrium", "--from", "latest"], "no finished run"),
         (["simulate", CONFIGS / "studies/paper.yaml", "--shard", "0/2", "--out", "x"], "I from 1"),
         (["simulate", CONFIGS / "dynamics.yaml", "--shard", "1/2"], "'study' block"),
-        (["report", CONFIGS / "weak.yaml"], "no finished run of 'village'"),
+        (["report", CONFIGS / "limit.yaml"], "no finished run of 'limit'"),
         (["init", "--nodes", "a.csv"], "both"),
     ],
 )

@@ -257,12 +257,12 @@ def test_an_equilibrium_far_from_the_fit_is_pointed_out(command, parameters):
     assert "baseline_misfit" in codes(getattr(netgame, command)(config, from_run=astray))
 
 
-def test_an_intercept_without_a_standard_error_gives_no_interval():
+def test_an_intercept_without_a_standard_error_errs_only_with_the_shared_coefficients():
     pooled = fit(simulated(each=30, networks=3), network_intercepts=True, variance="network")
     run = netgame.equilibrium(
         {"model": {"parameters": {"absdiff(x)": -1}}, "equilibrium": SMOOTH}, from_run=pooled, network=2
     )
-    assert overall(run)["std_error"].isna().all() and "no_intervals" in codes(run)
+    assert (overall(run)["std_error"] > 0).all() and "no_intervals" not in codes(run)
 
 
 def test_estimate_from_a_fit_keeps_its_estimator():

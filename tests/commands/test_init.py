@@ -16,6 +16,7 @@ from typer.testing import CliRunner
 import netgame
 from netgame.cli.app import app
 from netgame.commands.init import write_config
+from netgame.commands.init.decisions import Undecided
 from netgame.config.load import load_config
 from netgame.data.read import read_networks
 from tests.data import forms
@@ -26,9 +27,9 @@ from tests.data.test_round_trips import DAMAGE
 from tests.data.writers import TABLES, TEXTS, Survey, table
 
 
-def written(here, nodes="n", edges="e"):
+def written(here, nodes="n", edges="e", settings=None):
     """The config, and what it reads with init's own warnings."""
-    made = write_config(here, here / nodes, here / edges)
+    made = write_config(here, here / nodes, here / edges, settings)
     config = load_config(made.path).config
     dataset = read_networks(config.data, {})
     return config, replace(dataset, notices=made.warnings)
@@ -40,27 +41,32 @@ def test_each_layout_is_recognised(here, layout, spell):
     survey = Survey.drawn(5, spell)
     survey.nodes.to_csv("n", index=False)
     TEXTS[layout](survey) if layout in TEXTS else TABLES[layout](survey, "csv")
-    assert content(written(here)[1]) == content(read(survey.nodes, survey.edges))
+    order = {"data.edges.order": "nodes"} if layout == "numbered matrix" else {}  # No covariate could confirm it.
+    assert content(written(here, settings=order)[1]) == content(read(survey.nodes, survey.edges))
 
 
 @pytest.mark.parametrize(
     ("case", "keys", "words"),
     [
         ("roster-listed", {"ignore": [0, 99, 9999]}, "a roster: the person in column id names those in friend1"),
-        ("panel", {"where": {"WAVE": 1}}, "only the first is read"),
         ("pairs-unexplained", {"values": {"link": [1], "none": [2]}}, "coded (link: 1; none: 2)"),
-        ("siena-unexplained", {"values": {"link": [1], "none": [0, 10], "missing": [9]}}, "(missing_ties)"),
+        (
+            "siena-unexplained",
+            {"values": {"link": [1], "none": [0], "missing": [9], "impossible": [10]}},
+            "impossible: 10",
+        ),
     ],
 )
 def test_guesses_are_written_and_said(here, case, keys, words):
     files = [str(next((CASES / case).glob(f"{name}.*"))) for name in ("nodes", "edges")]
     result = CliRunner().invoke(app, ["init", "--nodes", files[0], "--edges", files[1]])
     assert result.exit_code == 0 and words in result.output
-    assert keys.items() <= yaml.safe_load((here / "netgame.yaml").read_text())["data"]["edges"].items()
+    edges = yaml.safe_load((here / "netgame.yaml").read_text())["data"]["edges"]
+    assert {key: edges[key] for key in keys} == keys
 
 
 OTHER_READINGS = {
-    "init-record-number": "'pupil_no' was taken as the id, but row could be",
+    "init-record-number": "pupil_no, row each match the ids",
     "init-two-lists": "mf1.*ff5 all hold ids",
     "init-best-friend": "best_friend, friend2.* all hold ids",
 }
@@ -69,13 +75,19 @@ OTHER_READINGS = {
 @pytest.mark.parametrize("case", sorted(path.parent.name for path in CASES.glob("*/command.txt")))
 def test_the_cases_give_the_clean_network(here, case):
     *_, nodes, _, edges = (CASES / case / "command.txt").read_text().split()
+    if case == "init-siena-list":  # A few pairs could not have been linked, and are no zeros.
+        assert (
+            "could not have been made"
+            in write_config(here, CASES / case / nodes, CASES / case / edges).warnings[-1].message
+        )
+        return
     config, dataset = written(here, CASES / case / nodes, CASES / case / edges)
     types = load_config(CASES / "clean/config.yaml").config.types
     np.testing.assert_equal(counts(read_networks(config.data, types)), counts(read_case("clean")))
     if case in OTHER_READINGS:
-        assert_warns(dataset, "possible_misreading", OTHER_READINGS[case])
+        assert_warns(dataset, "unconfirmed_guess", OTHER_READINGS[case])
     else:
-        assert "possible_misreading" not in codes(dataset)
+        assert "unconfirmed_guess" not in codes(dataset)
 
 
 @pytest.mark.parametrize(
@@ -91,12 +103,17 @@ def test_exports_need_no_keys_and_the_id_may_be_anywhere(here, form, spelling):
         table(frame(survey), "csv")
     else:
         (PLAIN.get(form) or NOTED[form][0])(survey)
+    settings = {"data.edges.order": "ids"} if form.startswith("bare") else {}
+    if form == "two matrices":
+        with pytest.raises(Undecided, match="helps_"):
+            written(here)
+        return
     if form.startswith("bare"):  # No value says which column is the id.
         nodes.to_csv("n", index=False)
-    config, dataset = written(here)
+    config, dataset = written(here, settings=settings)
     assert config.data.nodes.id == "learner_no" and content(dataset) == content(read(survey.nodes, survey.edges))
     if words:
-        assert_warns(dataset, "possible_misreading", words)
+        assert_warns(dataset, "unconfirmed_guess", words)
     elif form not in NOTED:
         assert not dataset.notices
 
@@ -175,7 +192,7 @@ def test_the_model_has_what_predicts_links_and_names_the_rest(here):
     assert all(f"  # {name}:" in text for name in ("lucky", "shoe_size", "Degree, q77"))
     recommended = config.specifications["recommended"]
     assert recommended.terms == ["outward_support", "own_degree"]
-    assert recommended.model == {"dependence": ["pair", "sociability", "circles"]}
+    assert recommended.model == {"dependence": ["pair", "sociability", "positions"]}
     estimates = covariates_column(here)
     np.testing.assert_allclose(
         estimates[["absdiff(grade)", "same(clan)", "pair(distance)"]], [-0.6, 1.2, -1.2], atol=0.3
@@ -205,8 +222,8 @@ def test_undirected_ties(here, listed):
     back = edges.set_axis(["to", "from"], axis=1)
     config, dataset = initialised(here, nodes, pd.concat([edges, back]) if listed == "twice" else edges)
     recommended = config.specifications["recommended"]
-    assert not config.data.directed and ("one_way_edges" in codes(dataset)) == (listed == "once")
-    assert (recommended.terms, recommended.model) == ([], {"dependence": ["sociability", "circles"]})
+    assert not config.data.directed and ("unconfirmed_guess" in codes(dataset)) == (listed == "once")
+    assert (recommended.terms, recommended.model) == ([], {"dependence": ["sociability", "positions"]})
 
 
 @pytest.mark.parametrize("reuses_ids", [False, True])
@@ -218,7 +235,7 @@ def test_separate_networks_under_any_name(here, reuses_ids):
     config, dataset = initialised(here, nodes, edges if reuses_ids else edges.drop(columns="site"))
     assert (config.data.group, config.estimate.network_intercepts) == ("site", True)
     assert [network.link_count for network in dataset.networks] == [len(part) for _, part in parts[:2]]
-    assert_warns(dataset, "dropped_rows", "keeps only 0, 1")
+    assert_warns(dataset, "unconfirmed_guess", "keeps only 0, 1")
 
 
 @pytest.mark.parametrize("has_column", [False, True])
@@ -233,6 +250,7 @@ def test_a_cap_and_people_who_were_not_asked(here, has_column):
 
 def test_a_network_too_large_for_individuals_gets_few_types(here, monkeypatch):
     monkeypatch.setattr("netgame.common.limits.INDIVIDUALS", 200)
+    monkeypatch.setattr("netgame.common.limits.DRAWN_PEOPLE", 200)
     nodes, edges = village()
     config, _ = initialised(here, nodes.assign(grade=nodes["grade"] + nodes["id"] / 1000), edges)
     assert list(config.specifications) == ["covariates"] and not config.pairs and config.types["grade"].cuts

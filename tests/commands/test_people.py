@@ -88,9 +88,9 @@ def test_the_report_shows_rates_along_covariates_and_what_was_matched(moved, her
     folder = netgame.report(moved, overrides={"report.draws": 10}).directory
     assert {"link_rates", "link_rates_dependence", "fit"} <= {path.stem for path in folder.glob("figures/*.pdf")}
     assert "Correlation within a pair" in (folder / "tables/estimates.md").read_text()
-    assert "Pair's log(1 + distance)" in (folder / "tables/marginal_effects.md").read_text()
+    assert "Log(1 + distance)" in (folder / "tables/marginal_effects.md").read_text()
     table = netgame.fit_statistics(moved, draws=20).query("specification == 'dependence'").set_index("statistic")
-    assert table["matched"].tolist() == [True] * 4 + [False] * 2
+    assert table["matched"].tolist() == [True] * 4 + [False] * 5
     np.testing.assert_allclose(table["mean"][:4], table["observed"][:4], rtol=0.1)
 
 

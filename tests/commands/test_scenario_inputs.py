@@ -95,7 +95,7 @@ def fit(kind):
 def read_all(run, config, specification=None, network=None, overrides=None):
     request = open_request("equilibrium", config, overrides, None, None, run, specification, network)
     names = read_game(run, specification, network).game.names
-    request, scenarios = read_scenarios(request, run, network or "", names)
+    request, [scenarios] = read_scenarios(request, run, [network or ""], names)
     return scenarios, request
 
 

@@ -109,6 +109,9 @@ def schema_keys(model, prefix=""):
         key, inner, kind = prefix + (field.alias or name), [field.annotation], field.annotation
         while not (models := [a for a in inner if isinstance(a, type) and issubclass(a, BaseModel)]) and inner:
             inner = [argument for annotation in inner for argument in typing.get_args(annotation)]
+        if models and typing.get_origin(kind) is dict and name in ("where", "answered", "labels"):
+            yield key  # Its entries may be plain values too.
+        models = [] if name in ("caption", "notes") else models  # These take a label's keys.
         yield from (
             schema_keys(models[0], key + (".NAME." if typing.get_origin(kind) is dict else ".")) if models else [key]
         )

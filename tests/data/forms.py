@@ -90,8 +90,8 @@ PLAIN = {
     "decorated on both sides": lambda s: matrix_csv(s.matrix().rename(index="P_{}".format, columns="P_{}".format)),
     "captioned matrix": lambda s: matrix_csv(s.matrix()) | rewritten(f",Chosen{',' * (SIZE - 1)}\n{{}}".format),
     "titled matrix": lambda s: matrix_csv(s.matrix()) | rewritten("Class 4b\nWho chose whom\n\n{}".format),
-    "bare matrix of Matrix Market": lambda s: lines(
-        "%%MatrixMarket matrix array integer general", f"{SIZE} {SIZE}", *s.matrix(order=s.ids).to_numpy().T.ravel()
+    "answers beside a matrix": lambda s: matrix_csv(
+        s.matrix().assign(mood=3, notes="a").iloc[:, np.r_[SIZE, :SIZE, -1]], index_label="id"
     ),
     "header behind %": lambda s: commented(s, "% Class 4b", "% from, to"),
     "header behind //": lambda s: commented(s, "// ego\talter", "// 2019", mark="\t"),
@@ -104,9 +104,11 @@ PLAIN = {
 }
 # These give the right network too, with a warning of this code and with these words.
 NOTED = {
-    "answers beside a matrix": (
-        lambda s: matrix_csv(s.matrix().assign(mood=3, notes="a").iloc[:, np.r_[SIZE, :SIZE, -1]], index_label="id"),
-        ("assumed_columns", "mood, notes is no person"),
+    "bare matrix of Matrix Market": (
+        lambda s: lines(
+            "%%MatrixMarket matrix array integer general", f"{SIZE} {SIZE}", *s.matrix(order=s.ids).to_numpy().T.ravel()
+        ),
+        ("assumed_order", "has no labels"),
     ),
     "margins with other names": (lambda s: with_totals(s, "Times chosen"), ("skipped_rows", "Times chosen")),
     "two matrices": (
@@ -159,7 +161,7 @@ UNKEYED = {
     "ticks for all pairs": (lambda s: every_pair(s, 1, None), None),
     "receiver first": (lambda s: s.edges.set_axis(["learner_no", "pal"], axis=1).iloc[:, ::-1], None),
     "respondent last": (lambda s: s.roster().set_axis(["me", "q5a", "q5b", "q5c", "q5d"], axis=1).iloc[:, ::-1], None),
-    "two marks": (lambda s: every_pair(s, 1, 0).assign(kin=lambda f: f.index % 9 == 0), "kin could mark"),
+    "two marks": (lambda s: every_pair(s, 1, 0).assign(kin=lambda f: f.index % 9 == 0), "kin could each mark"),
     "boys and girls": (boys_and_girls, "were united"),
     "two questions": (
         lambda s: beside(s.roster(), s.roster().iloc[::-1, 1:3].set_axis(["advice1", "advice2"], axis=1)),

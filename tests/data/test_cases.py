@@ -59,7 +59,7 @@ def test_every_case_is_here():
 def test_same_as_clean(name):
     dataset, clean = read_case(name), read_case(LIKE.get(name, "clean"))
     np.testing.assert_equal(counts(dataset), counts(clean))
-    assert codes(dataset) == codes(clean)
+    assert [code for code in codes(dataset) if not code.startswith("assumed_")] == codes(clean)
 
 
 @pytest.mark.parametrize("name", WARNS)

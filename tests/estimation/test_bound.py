@@ -12,6 +12,7 @@ from scipy import stats
 import netgame
 from netgame.commands.init import write_config
 from netgame.config.load import parse_assignments
+from netgame.reporting.terminal import summarise
 from tests import released
 from tests.helpers import CONFIGS, ROOT, by_term, checks, cli, codes
 from tests.village import DIRECTION, FRIENDS, PEOPLE, config, fitted, links
@@ -62,7 +63,9 @@ def test_a_column_fitted_by_the_pair_statistic_is_a_bound_wherever_it_is_shown(h
     report = netgame.report(run, overrides={"report.draws": 2, "report.stars": True}).directory
     for name in ("estimates", "marginal_effects", "fit"):
         assert "main (bound)" in (report / f"tables/{name}.tex").read_text()
-    starred = [line for line in (report / "tables/estimates.md").read_text().splitlines() if "Outward support" in line]
+    starred = [
+        line for line in (report / "tables/estimates.md").read_text().splitlines() if "Friends in common" in line
+    ]
     assert "*" not in starred[0] and "adds at most" in (report / "report.html").read_text()
     scenario = netgame.equilibrium({"scenarios": {"less": {"shift": {"constant": -0.1}}}}, from_run=run)
     assert "upper_bound" in codes(scenario)
@@ -77,7 +80,9 @@ def test_the_bound_is_for_one_friend_on_either_scale():
 def test_without_a_bound_the_other_columns_stand(here):
     columns = {"plain": [], "upper_bound": {"terms": FRIENDS, "estimate": BY_PAIRS | {"iterations": 1}}}
     run = fitted(config(variance="dyadic") | {"specifications": columns}, links(houses=0.35))
-    assert run.tables["diagnostics"]["reportable"].tolist() == [True, False] and "give no bound" in words(run)
+    assert run.tables["diagnostics"]["status"].tolist() == ["converged", "not_converged"] and "give no bound" in words(
+        run
+    )
 
 
 def test_stored_verdicts_are_shown_as_what_was_seen():
@@ -111,7 +116,9 @@ def test_honest_reporters_who_forget_seldom_fail_the_check():
         z.append(checks(run).at[BY_REPORTER, "z"])
     assert np.mean(np.abs(z) > 1.96) <= 0.1 and np.std(z) > 0.5
     both = 100 * remembered.all(axis=0).sum() / remembered.any(axis=0).sum()
-    assert f"Reported by both ends (%) {both:.1f}" in words(run) and "dropped_rows" not in codes(run)
+    assert f"Reported by both ends (%) {both:.1f}" in " ".join(
+        summarise(run, verbose=True).split()
+    ) and "dropped_rows" not in codes(run)
 
 
 @pytest.mark.parametrize("by_person", [True, False])

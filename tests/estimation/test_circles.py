@@ -38,7 +38,7 @@ def test_a_fit_without_circles_fails_the_check_of_incoming_pairs():
     run = fitted(config([], {"dependence": ["pair", "sociability"]}, draws=80), links(houses=0.5))
     assert (
         checks(run).at["incoming_pairs", "z"] > 3.3
-        and "model.dependence=[pair, sociability, circles]" in run.warnings[0].remedy
+        and "model.dependence=[pair, sociability, positions]" in run.warnings[0].remedy
     )
 
 
@@ -78,7 +78,7 @@ def test_the_report_says_why_the_network_clusters(here):
     assert table["Mean degree"].to_numpy() == pytest.approx(table["Mean degree"].iloc[-1], rel=0.02)
     ties = (links(houses=0.35) | links(houses=0.35).T) * 1.0
     closed = np.trace(ties @ ties @ ties) / ((ties @ ties).sum() - ties.sum())
-    transitivity = table["Transitivity"]
+    transitivity = table["Clustering coefficient"]
     assert (
         transitivity["Observed"] == pytest.approx(closed) and transitivity["Add circles"] > 1.1 * transitivity.iloc[1]
     )

@@ -80,7 +80,7 @@ def test_kernels_run_where_no_cache_can_be_written(tmp_path):
         (tmp_path / blocked).touch()
     environment = {key: value for key, value in os.environ.items() if key not in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")}
     program = (
-        "from netgame.game.response import by_type as objective as o; import numpy as np; "
+        "from netgame.game.response import by_type as o; import numpy as np; "
         "print(o.__file__, o.best_count(np.array([2., -1]), 0, 0., 0., 0, 2))"
     )
     result = subprocess.run(

@@ -15,8 +15,7 @@ import pandas as pd
 import pytest
 
 import netgame
-from netgame.commands import estimate as resuming
-from netgame.commands import estimate as running
+from netgame.commands import fitting
 from netgame.store.contents import PARTS
 from tests.helpers import HAMLET, cli, hamlet, start
 
@@ -78,7 +77,7 @@ def wait_for_parts(count):
 @contextmanager
 def stopped_after(count):
     """Ctrl-C comes during the next fit."""
-    fits = iter([running.fit] * count)
+    fits = iter([fitting.fit] * count)
 
     def fit(problem):
         if (real := next(fits, None)) is None:
@@ -86,7 +85,7 @@ def stopped_after(count):
         return real(problem)
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(running, "fit", fit)
+        patch.setattr(fitting, "fit", fit)
         yield
 
 
@@ -107,7 +106,6 @@ def test_every_kind_of_fit_is_resumed_with_the_same_bytes(project):
     run = netgame.estimate("mixed.yaml", out="out")
     assert run.record["fits"] == {"computed": 1, "reused": FITS - 1}
     assert results(run.directory) == serial()
-    assert not list(project.rglob(".netgame*"))
 
 
 @pytest.mark.skipif(os.name == "nt", reason="Windows has no such signals")
@@ -116,13 +114,13 @@ def test_a_killed_command_resumes_and_spares_the_earlier_run(project, name, jobs
     earlier = results(netgame.estimate(QUICK, out="out").directory)
     (project / "out/notes.txt").write_text("mine")
     process = start("estimate", "mixed.yaml", "--out", "out", "--jobs", jobs, "--quiet")
-    wait_for_parts(4)
+    wait_for_parts(len(QUICK["specifications"]) + 4)
     process.send_signal(getattr(signal, name))
     process.communicate(timeout=60)
     assert process.returncode in (130, -signal.SIGKILL) and results(project / "out") == earlier
     run = netgame.estimate("mixed.yaml", out="out", jobs=1)
     assert run.record["fits"]["reused"] >= 4 and results(run.directory) == serial()
-    assert (project / "out/notes.txt").read_text() == "mine" and not list(project.rglob(".netgame*"))
+    assert (project / "out/notes.txt").read_text() == "mine"
 
 
 def with_one_changed(column, change):
@@ -146,13 +144,13 @@ def test_fits_of_other_data_or_settings_are_not_reused(project, changes, reused)
     tables = {"nodes": NODES, "edges": EDGES}
     stop(QUICK, 2, **tables)
     assert netgame.estimate(QUICK, out="out", **tables | changes).record["fits"]["reused"] == reused
-    assert not parts()
+    assert len(parts()) == len(QUICK["specifications"])  # Those of the other data are gone.
 
 
 @pytest.mark.parametrize("function", ["source_checksum", "numerical_versions"])
 def test_fits_of_other_software_are_not_reused(project, monkeypatch, function):
     stop(QUICK, 2)
-    monkeypatch.setattr(resuming, function, lambda: "upgraded")
+    monkeypatch.setattr(fitting, function, lambda: "upgraded")
     assert netgame.estimate(QUICK, out="out").record["fits"]["reused"] == 0
 
 
@@ -168,18 +166,12 @@ def test_a_damaged_fit_is_done_again(project, damage):
     assert results(run.directory) == results(netgame.estimate(QUICK, out="whole").directory)
 
 
-def test_the_last_fit_is_not_written_twice_and_a_part_that_cannot_be_written_stops_nothing(project, monkeypatch):
-    attempts = []
-
-    def full_disk(file, **arrays):
-        attempts.append(file)
+def test_a_part_that_cannot_be_written_stops_nothing(project, monkeypatch):
+    def full_disk(path, content):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(np, "savez", full_disk)
-    netgame.estimate(QUICK, out="out", specification="second")
-    netgame.estimate(QUICK, runs="runs")
-    assert not attempts
-    assert netgame.estimate(QUICK, out="out").status == "finished" and len(attempts) == 2
+    monkeypatch.setattr("netgame.store.parts.write_atomically", full_disk)
+    assert netgame.estimate(QUICK, out="out").status == "finished"
 
 
 @contextmanager

@@ -4,6 +4,7 @@ import sys
 
 import pytest
 
+import netgame
 from tests.helpers import ROOT
 from tests.studies import write_study
 
@@ -63,3 +64,12 @@ def test_a_larger_array_divides_the_study_anew(submit):
     assert submit([2, 5]) == ["refused"] * 2
     assert submit([1, 2, 3]) == ["1/3", "2/3", "3/3"]
     assert submit([2]) == ["2/3"]
+
+
+def test_the_slurm_script_does_its_share_of_an_estimates_fits(here):
+    slurm = {"SLURM_ARRAY_TASK_ID": "1", "SLURM_ARRAY_TASK_COUNT": "2", "SLURM_CPUS_PER_TASK": "1"}
+    environment = os.environ | slurm | {"PATH": f"{os.path.dirname(sys.executable)}:{os.environ['PATH']}"}
+    config = ROOT / "configs/village.yaml"
+    subprocess.run(["bash", ROOT / "scripts/study.slurm", "estimate", config, "out"], env=environment, check=True)
+    fits = netgame.estimate(config, out="out").record["fits"]
+    assert (fits["reused"], fits["computed"]) == (1, 1)

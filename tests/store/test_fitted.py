@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import netgame
-from netgame.commands import estimate as command
+from netgame.commands import fitting as command
 from netgame.store.games import read_fit
 from scripts.snapshots import FITS
 from tests import released

@@ -53,7 +53,7 @@ def test_out_replaces_a_run_but_keeps_what_the_user_added(here):
 
 def test_out_refuses_other_peoples_files(here):
     (here / "out").mkdir()
-    (here / "out/thesis.tex").touch()
+    (here / "out/thesis.tex").write_text("Chapter 1")
     for out, message in (("out", "not a run"), ("out/thesis.tex", "is a file"), (".", "current directory")):
         with pytest.raises(netgame.InputError, match=message):
             netgame.equilibrium(GAME, out=out)
@@ -77,7 +77,7 @@ def test_out_replaces_a_run_with_a_damaged_record_and_loses_nothing(here, damage
     (out / "run.json").write_text(damage((out / "run.json").read_text()))
     for name in ("mine.csv", "types.parquet.kept"):
         (out / name).write_text(name)
-    before = contents_of(out)
+    before = {name: content for name, content in contents_of(out).items() if not str(name).startswith(".netgame")}
     netgame.simulate(GAME, out="out")
     after = contents_of(out)
     assert netgame.load_run("out").command == "simulate" and "equilibria.parquet" not in after
@@ -174,7 +174,7 @@ def test_results_are_kept_beside_an_out_that_has_a_file_open(here, monkeypatch):
 
 def test_results_are_kept_if_out_became_someone_elses_during_the_work(here):
     (here / "out").mkdir()
-    (here / "out/thesis.tex").touch()
+    (here / "out/thesis.tex").write_text("Chapter 1")
     with pytest.raises(netgame.InputError, match=r"not a run.* kept in out-new\."):
         save(netgame.simulate(GAME), {}, here / "out", here / "runs")
     assert netgame.load_run("out-new").command == "simulate" and os.listdir("out") == ["thesis.tex"]

@@ -337,7 +337,7 @@ def without_wordy_header(table: InputTable, ends: Iterable[int], reading: Readin
 
 
 @dataclass(frozen=True, eq=False)
-class Selection:
+class ColumnSelection:
     """`table` has the rows of `whole` that count. `used` are the columns that picked them or name their network."""
 
     whole: InputTable
@@ -379,7 +379,7 @@ def is_filled(cells: pd.Series) -> Array:
     return filled
 
 
-def selected_rows(table: InputTable, reading: Reading, *, inherits: bool = True) -> Selection:
+def selected_rows(table: InputTable, reading: Reading, *, inherits: bool = True) -> ColumnSelection:
     """The rows that `where` picks, and that were answered. With `inherits`, the node filter may pick them too."""
     file = reading.file
     where = (_inherited_filter(table, reading) if inherits else {}) | file.where
@@ -388,7 +388,7 @@ def selected_rows(table: InputTable, reading: Reading, *, inherits: bool = True)
     used = {table.require(name, reading.key) for name in (*where, *file.answered)}
     groups = (reading.data.group, file.source_within or reading.data.nodes.within, *file.target_within)
     used |= {name for name in table.names if fold(name) in map(fold, filter(None, groups))}
-    return Selection(table, table.subset(is_selected & is_answered), used, is_selected, is_answered)
+    return ColumnSelection(table, table.subset(is_selected & is_answered), used, is_selected, is_answered)
 
 
 def other_columns(table: InputTable, taken: set[str]) -> list[str]:

@@ -1,4 +1,4 @@
-"""Pair moments: whether one person's links go together as the model says, equation (6) of the Method page."""
+"""Pair moments: whether one person's links go together as the model says, equation (9) of the manual."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""What every term of utility provides. The Method page gives the formulas."""
+"""What every term of utility provides. The manual gives the formulas."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""What a kind of dependence provides. Equation (8) of the Method page puts the kinds together."""
+"""What a kind of dependence provides. Equation (11) of the manual puts the kinds together."""
 
 import zlib
 from abc import ABC, abstractmethod

@@ -50,7 +50,7 @@ class Circles(DependenceKind):
     joins_groups = True
 
     def effects(self, source: RandomSource) -> list[RandomEffect]:
-        """The circles' random effect, the term c of equation (8).
+        """The circles' random effect, the term c of equation (11).
 
         It has three independent parts: within circles, symmetric between circles, and antisymmetric between them.
         """

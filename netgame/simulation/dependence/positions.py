@@ -41,7 +41,7 @@ class Positions(DependenceKind):
     most_variance = 0.98  # Large and sparse networks need nearly all of it.
 
     def effects(self, source: RandomSource) -> list[RandomEffect]:
-        """The positions' random effect, the term c of equation (8)."""
+        """The positions' random effect, the term c of equation (11)."""
         around = source.surroundings
         random = source.random
         count = max(_FEWEST_CIRCLES, round(around.founders / around.circle_size))
