@@ -13,7 +13,7 @@ import netgame
 from netgame.commands.init import write_config
 from netgame.config.load import load_config, parse_assignments
 from netgame.errors import as_flags
-from netgame.notices import KINDS
+from netgame.notices import KINDS, Weight
 from tests.helpers import ROOT, by_term, checks, cli, codes
 
 FAULTS = ROOT / "tests/faults"
@@ -67,8 +67,10 @@ def test_a_doubt_about_the_input_blocks_the_verdict_and_follows_the_fit(here, na
     assert not reportable(run) and KINDS[code].meaning in " ".join(str(run).split())
     scenario = cli("equilibrium", FAULTS / "doubtful-input/s.yaml", "--from", "fit").output
     assert code in scenario and "cannot be reported" in scenario and KINDS[code].meaning in " ".join(scenario.split())
-    confirmed = fit(f"doubtful-input/{name}", {"data.confirmed": [n.code for n in run.warnings if n.blocks]})
-    assert reportable(confirmed) and "confirmed" in codes(confirmed)
+    doubts = [notice.code for notice in run.warnings if notice.weight is Weight.DOUBT]
+    confirmed = fit(f"doubtful-input/{name}", {"data.confirmed": doubts})
+    assert "confirmed" in codes(confirmed) and code not in codes(confirmed)
+    assert reportable(confirmed) == (name != "loss")  # What is left of that network is too small for its errors.
 
 
 def test_clean_input_is_reportable():
@@ -263,7 +265,7 @@ def test_inits_distance_does_not_depend_on_its_unit(here):
         runs.append(netgame.estimate(written.path, specification="covariates"))
     pd.testing.assert_series_equal(*map(by_term, runs), rtol=1e-4)
     table = netgame.report(runs[0], overrides={"report.draws": 0}).directory / "tables/estimates.md"
-    assert "log(1 + distance/" in table.read_text()
+    assert "Log(1 + distance/" in table.read_text()
 
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs links, pipes and modes")

@@ -103,9 +103,9 @@ def test_exports_need_no_keys_and_the_id_may_be_anywhere(here, form, spelling):
         table(frame(survey), "csv")
     else:
         (PLAIN.get(form) or NOTED[form][0])(survey)
-    settings = {"data.edges.order": "ids"} if form.startswith("bare") else {}
-    if form == "two matrices":
-        with pytest.raises(Undecided, match="helps_"):
+    settings = {"data.edges.order": "nodes"} if form.startswith("bare") else {}
+    if question := {"two matrices": "helps_", "words for all pairs": "what 'often'"}.get(form):
+        with pytest.raises(Undecided, match=question):
             written(here)
         return
     if form.startswith("bare"):  # No value says which column is the id.
@@ -222,7 +222,9 @@ def test_undirected_ties(here, listed):
     back = edges.set_axis(["to", "from"], axis=1)
     config, dataset = initialised(here, nodes, pd.concat([edges, back]) if listed == "twice" else edges)
     recommended = config.specifications["recommended"]
-    assert not config.data.directed and ("unconfirmed_guess" in codes(dataset)) == (listed == "once")
+    assert (
+        not config.data.directed and not dataset.notices
+    )  # Every row runs from the lower id to the higher, or both ways.
     assert (recommended.terms, recommended.model) == ([], {"dependence": ["sociability", "positions"]})
 
 

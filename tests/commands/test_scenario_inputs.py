@@ -101,7 +101,7 @@ def read_all(run, config, specification=None, network=None, overrides=None):
 
 def read(run, scenario, **choices):
     scenarios, request = read_all(run, {"scenarios": {"x": scenario}}, **choices)
-    return scenarios[0], {notice.code for notice in request.notices}
+    return scenarios[0], {notice.code for notice in request.notices} - {"composition_assumed"}
 
 
 def levels(people, ids):

@@ -79,7 +79,7 @@ def test_dyadic_errors_join_any_two_pairs_that_share_a_person_in_any_waves():
 def test_the_reference_fits_and_forecasts_are_matched(shared, name):
     nodes, edges = forecasts.panel(shared / "data", name)
     expected = pd.read_csv(shared / "expected/waves.csv").query("network == @name").set_index("term")
-    data = {"wave": "wave", "nodes": {"respondent": "surveyed"}} | ({"group": "class"} if name == "recens" else {})
+    data = {"wave": "wave"} | ({"group": "class", "nodes": {"respondent": "surveyed"}} if name == "recens" else {})
     config = {"types": {"gender" if name == "recens" else "sex": {}}, "model": {"terms": list(expected.index[1:])}}
     earlier = sorted(nodes["wave"].unique())[:-1]
     run = netgame.estimate(config | {"data": data | {"waves": earlier}}, nodes=nodes, edges=edges)
@@ -207,7 +207,7 @@ def test_bad_input_is_named():
     nodes, edges = school()["nodes"], school()["edges"]
     with pytest.raises(InputError, match=r"(?i)one wave|single wave|two waves"):
         fit(waves=[2])
-    with pytest.raises(InputError, match=r"wave.*3"):
+    with pytest.raises(InputError, match="Wave 3: The nodes table has nobody"):
         fit({"nodes": nodes.query("wave < 3"), "edges": edges})
     with pytest.raises(InputError, match="ids"):
         fit(

@@ -131,7 +131,7 @@ def test_the_reference_lists_exactly_the_schemas_keys():
     blocks = {f"scenarios.NAME.{block}" for block in ("people", "remove", "add")}
     shared |= {f"{block}.{key}" for block in blocks for key in of_tables}
     shared |= {f"scenarios.NAME.{key}" for key in documented | shared if key.startswith("pairs.NAME.")}
-    documented -= {*blocks, "scenarios.NAME.pairs.NAME"}
+    documented -= {*blocks, "scenarios.NAME.pairs.NAME", "extends"}
     assert {key for key in documented if "TABLE" not in key} | shared == set(schema_keys(Config))
 
 

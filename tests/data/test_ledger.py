@@ -152,7 +152,9 @@ def test_init_stops_with_a_flag_that_settles_the_question(two_questions, here):
     flag = shlex.split(re.search(r"""--set ("[^"]*"|'[^']*'|\S+)""", stopped.stderr)[0])
     assert cli(*files, *flag).exit_code == 0
     run = netgame.estimate("netgame.yaml", specification="covariates")
-    assert run.tables["diagnostics"]["links"].item() == len(exports.LINKS)
+    assert run.tables["diagnostics"]["links"].item() == len(
+        {(i, j) for i, named in exports.ADVISERS.items() for j in named}
+    )
 
 
 def test_at_a_terminal_init_asks_instead(two_questions, monkeypatch):
@@ -160,7 +162,7 @@ def test_at_a_terminal_init_asks_instead(two_questions, monkeypatch):
         shell.asking(two_questions, [])
     for stream in ("stdin", "stderr"):
         monkeypatch.setattr(f"sys.{stream}.isatty", lambda: True)
-    monkeypatch.setattr("typer.prompt", lambda *_, **__: "1")
+    monkeypatch.setattr("typer.prompt", lambda *_, **__: "2")
     run = netgame.estimate(shell.asking(two_questions, []).path, specification="covariates")
     assert run.tables["diagnostics"]["links"].item() == len(exports.LINKS)
 

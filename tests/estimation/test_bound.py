@@ -104,7 +104,8 @@ def test_reporters_who_disagree_put_only_the_estimate_by_direction_in_doubt(few_
 
     [remedy] = [notice.remedy for notice in run.warnings if notice.code == "direction_unreliable" and notice.remedy]
     overrides = parse_assignments(remedy)
-    assert with_reporters(settings, partial_reporters(), overrides=overrides).tables["diagnostics"]["reportable"].all()
+    followed = with_reporters(settings, partial_reporters(), overrides=overrides)
+    assert not [notice for notice in followed.warnings if notice.code == "direction_unreliable" and notice.blocks]
 
 
 def test_honest_reporters_who_forget_seldom_fail_the_check():

@@ -44,7 +44,7 @@ def test_fitted_statistics_are_told_from_those_that_test_the_model(run):
 def test_independent_links_are_a_poor_fit_to_them_and_cannot_be_reported(tables):
     run = netgame.estimate(towns.config() | {"specifications": {"paper": ["in_degree"]}}, **tables)
     [warning] = [notice for notice in run.warnings if notice.code == "poor_fit"]
-    assert "the clustering coefficient is" in warning.message and not run.tables["diagnostics"]["reportable"].any()
+    assert "the share of links returned is" in warning.message and not run.tables["diagnostics"]["reportable"].any()
 
 
 def test_threads_do_not_change_sparse_draws_or_their_fit(few_draws):

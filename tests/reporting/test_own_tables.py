@@ -88,7 +88,7 @@ def test_the_data_are_described_without_an_estimate(tmp_path):
     returned = third.merge(third, left_on=["source", "target"], right_on=["target", "source"])
     people = PEOPLE.query("village == 3")
     expected = [len(people), len(third) / len(people), len(returned) / len(third), (people["caste"] == "upper").mean()]
-    np.testing.assert_allclose(table.loc["3", ["People", "Mean degree", "Share returned", "caste: upper"]], expected)
+    np.testing.assert_allclose(table.loc["3", ["People", "Mean degree", "Share returned", "Caste is upper"]], expected)
     assert table.loc["All", "Links"] == len(LINKS)
 
 

@@ -84,9 +84,9 @@ def test_the_report_shows_a_misfit_and_needs_no_inputs(here):
     assert "misfit" in codes(report) and "unused_label" in codes(report)
     assert (
         page.index("Reciprocity is 6")
-        < page.index("<table>")
+        < page.index("Two-step estimates")
         < page.index("local best responses")
-        < page.index("Provenance")
+        < page.index("<footer>")
     )
     assert {path.name for path in report.directory.glob("figures/support.*")} == {"support.pdf", "support.png"}
 

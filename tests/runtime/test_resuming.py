@@ -134,7 +134,7 @@ def with_one_changed(column, change):
     [
         ({}, 2),
         ({"edges": EDGES[1:]}, 0),
-        (with_one_changed("east", lambda east: east + 0.01), 0),
+        (with_one_changed("east", lambda east: east + 0.01), 1),
         (with_one_changed("group", lambda group: NODES["group"][NODES["group"] != group].iloc[0]), 0),
         ({"overrides": {"seed": 1}}, 0),
         ({"overrides": {"model.shocks": "normal"}}, 0),

@@ -40,7 +40,7 @@ def test_the_record_and_the_estimates_follow_the_contract(here):
     table = pd.read_csv(run.directory / "estimates.csv")
     assert list(table) == ["specification", "term", "estimate", "std_error", "z", "p_value", "ci_low", "ci_high"]
     pd.testing.assert_frame_equal(table, pd.read_parquet(run.directory / "estimates.parquet"))
-    assert run.directory.name.endswith("Z-estimate-village")
+    assert run.directory.name.endswith("Z-estimate-weak")
 
 
 def test_out_replaces_a_run_but_keeps_what_the_user_added(here):
