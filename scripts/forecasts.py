@@ -197,7 +197,7 @@ def _draw(surveys: dict[str, pd.DataFrame], classes: pd.DataFrame, path: Path) -
             xlabel="By the last link alone", ylabel="By the model", title="Share of deviance explained, by class"
         )
         for panel in figure.axes:
-            panel.legend(loc="upper left")
+            panel.legend(loc="lower right", frameon=True)
         path.write_bytes(finished(figure, "forecast", "", "").png)
 
 

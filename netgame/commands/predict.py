@@ -149,7 +149,13 @@ def _new_sample(
     assert fitted.node_columns is not None
     data = config.data or Data()
     if data.nodes.path is None and theirs.data is not None:  # The config changes only some keys of the fit's block.
-        data = theirs.data.model_copy(update={key: getattr(data, key) for key in data.model_fields_set})
+        unset = Data()
+        changed = (
+            key
+            for key in data.model_fields_set
+            if key not in ("nodes", "edges") or getattr(data, key) != getattr(unset, key)
+        )
+        data = theirs.data.model_copy(update={key: getattr(data, key) for key in changed})
         if nodes is not None:
             data = data.model_copy(
                 update={} if "waves" in (config.data or Data()).model_fields_set else {"waves": None}

@@ -84,7 +84,8 @@ def _snowball(ties: Any) -> Array:
     components = csgraph.connected_components(ties, directed=False)[1]
     members = np.flatnonzero(components == np.bincount(components).argmax())
     typical = members[np.argsort(ties.sum(axis=1)[members], kind="stable")[len(members) // 2]]
-    people = csgraph.breadth_first_order(ties, typical, return_predecessors=False)[:_SAMPLED_PEOPLE]
+    steps = csgraph.shortest_path(ties, indices=typical, unweighted=True)[members]
+    people = members[np.lexsort([generator((0,)).random(len(members)), steps])][:_SAMPLED_PEOPLE]
     while ties[people][:, people].nnz > 2 * _MOST_TIES:
         people = people[: len(people) * 3 // 4]
     return people
