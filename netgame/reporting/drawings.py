@@ -126,4 +126,5 @@ def _plot(panel: Axes, ties: Any, levels: Array, level_count: int) -> None:
             *places[levels == level].T, MARKERS[level], color=_COLOURS[level], markersize=size, markeredgewidth=0
         )
     panel.set_aspect("equal", adjustable="datalim")
+    panel.margins(0.01)
     panel.set_axis_off()

@@ -141,11 +141,11 @@ def effects_table(fits: Sequence[Column], style: Style, seed: int) -> Table:
         for term in terms:
             names = [column.name_of(term) for column in fits]
             own = [frame.reindex([name]).iloc[0] for frame, name in zip(effects, names, strict=True)]
-            is_fixed = [
-                name in frame.index and column.is_fixed(name)
+            held = [
+                _why_held(column, name) if name in frame.index else ""
                 for column, frame, name in zip(fits, effects, names, strict=True)
             ]
-            rows += _effect_rows(term, own, is_fixed, style)
+            rows += _effect_rows(term, own, held, style)
             changes.append((style.term(term) if group == "Spillovers" else term.title, _change(term)))
     rates = [100 * column.diagnostics.links / column.diagnostics.pairs for column in fits]
     rows.append(Row(["Mean link probability", *(number(rate, style.digits) for rate in rates)], rule=True))
@@ -172,17 +172,24 @@ def effects_table(fits: Sequence[Column], style: Style, seed: int) -> Table:
     )
 
 
-def _effect_rows(term: Term, effects: Sequence[pd.Series], is_fixed: Sequence[bool], style: Style) -> list[Row]:
-    """One term's effect in each column, with its standard error and its interval beneath."""
+def _why_held(column: Column, name: str) -> str:
+    """The word for a coefficient that has no standard error, or nothing if it has one."""
+    if column.is_fixed(name):
+        return "fixed"
+    return "at bound" if np.isnan(column.estimates.at[name, "std_error"]) else ""
+
+
+def _effect_rows(term: Term, effects: Sequence[pd.Series], held: Sequence[str], style: Style) -> list[Row]:
+    """One term's effect in each column, and beneath it its standard error and interval, or why it is `held`."""
     widest = 100 * np.nan_to_num([row.ci_high - row.ci_low for row in effects]).max()
     digits = decimals(widest, style.digits)
     values = [number(100 * row.effect, digits, stars_for(row.p_value) if style.stars else "") for row in effects]
     rows = [Row([style.term(term), *values], keys=keys_of(term))]
-    pairs = list(zip(effects, is_fixed, strict=True))
-    if widest or any(is_fixed):
-        errors = ["fixed" if fixed else number(100 * row.std_error, digits, bracketed=True) for row, fixed in pairs]
+    pairs = list(zip(effects, held, strict=True))
+    if widest or any(held):
+        errors = [word or number(100 * row.std_error, digits, bracketed=True) for row, word in pairs]
         rows.append(Row(["", *errors], tight=True))
-    if any(ranges := ["" if fixed else interval(100 * row.ci_low, 100 * row.ci_high, digits) for row, fixed in pairs]):
+    if any(ranges := ["" if word else interval(100 * row.ci_low, 100 * row.ci_high, digits) for row, word in pairs]):
         rows.append(Row(["95% interval", *ranges], tight=True))
     return rows
 
@@ -196,7 +203,7 @@ def decomposition_table(fits: Sequence[Column], style: Style) -> Table:
         cells = [
             (number(own[label], style.digits), number(share, 1)) for own, share in zip(results, shares, strict=True)
         ]
-        if any(abs(own[label]) > NO_VARIANCE for own in results):
+        if any(round(own[label], style.digits) for own in results):
             rows.append(Row([label, *(cell for pair in cells for cell in pair)], rule=position == 1))
     models = [column.fit.model for column in fits]
     is_log_odds = all(model.directed and model.shocks.name == "logistic" for model in models)

@@ -7,14 +7,14 @@ from importlib import resources
 from typing import NamedTuple
 
 from netgame.errors import as_flags
-from netgame.notices import Notice
+from netgame.notices import Notice, by_importance
 from netgame.reporting.canvas import Picture
 from netgame.reporting.formats import as_html, escape
 from netgame.reporting.table import Table
 from netgame.store.run import Run
 
 DATA = "Data"  # The section that comes before the warnings.
-_OPEN_WARNINGS = 12
+_OPEN_WARNINGS = 8
 _PNG_WIDTH = slice(16, 20)  # The bytes of its header that hold it.
 _CHECKSUM_LETTERS = 16
 _TO_THE_SECOND = len("2000-01-01T00:00:00")
@@ -62,11 +62,12 @@ def render_page(
 
 
 def _warnings(notices: Sequence[Notice]) -> str:
-    """The box of warnings, in which all but the first few are folded away."""
+    """The box of warnings, the most important first. All but the first few are folded away."""
     if not notices:
         return '<p class="note">No warnings.</p>'
     items = [
-        f"<li><code>{escape(notice.code)}</code> {escape(notice.message)}{_remedy(notice)}</li>" for notice in notices
+        f"<li><code>{escape(notice.code)}</code> {escape(notice.message)}{_remedy(notice)}</li>"
+        for notice in by_importance(notices)
     ]
     rest = items[_OPEN_WARNINGS:]
     more = f"<details><summary>{len(rest)} more</summary><ul>{''.join(rest)}</ul></details>" if rest else ""

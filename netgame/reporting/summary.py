@@ -15,9 +15,8 @@ from netgame.reporting.friends import bounds_by_network, what_the_data_allow
 from netgame.reporting.labels import Style
 from netgame.reporting.regression import columns_of
 from netgame.reporting.table import plain, precise
-from netgame.reporting.terminal import by_standing
 from netgame.results import CRITICAL_VALUE
-from netgame.store.games import is_reportable
+from netgame.store.games import bounded_terms, is_reportable
 from netgame.store.run import Run
 
 
@@ -34,7 +33,7 @@ def summary_of(runs: Sequence[Run], samples: Sequence[Sample], style: Style) -> 
         main = max(
             reversed(fitted), key=lambda own: (is_reportable(fit, own.specification), not own.bounded), default=None
         )
-        sentences += [_clearest_term(main, style), _friends_in_common(fit, columns), _fit(main), _standing(fit)]
+        sentences += [_clearest_term(main, style), _friends_in_common(fit, columns), _fit(main), _standing(fit, style)]
     return sentences + [_other_run(run, style) for run in runs if run.command != "estimate"]
 
 
@@ -82,13 +81,21 @@ def _fit(column: Column | None) -> str:
     )
 
 
-def _standing(run: Run) -> str:
+def _standing(run: Run, style: Style) -> str:
     """The verdict as one sentence."""
-    sound, unsound = by_standing(run)
+    sound, unsound = [], []
+    for name, fits in run.tables["diagnostics"].groupby("specification", sort=False):
+        reportable = sum(is_reportable(run, str(name), network) for network in fits["network"])
+        title = f"'{style.name(str(name))}'"
+        if reportable:
+            title += " as a bound" * bool(bounded_terms(run, str(name)))
+            sound.append(title + f" in {reportable} of {len(fits)} networks" * (len(fits) > 1))
+        else:
+            unsound.append(title)
     if not sound:
-        return f"No column can be reported as it stands: the warnings give the reasons for {listing(unsound)}."
-    others = f"; those that cannot are {listing(unsound)}" * bool(unsound)
-    return f"The columns that can be reported are {listing(sound)}{others}."
+        return "No column can be reported as it stands, for the reasons under Warnings."
+    others = f", but not for {' or '.join(unsound)}, for the reasons under Warnings" * bool(unsound)
+    return f"Results can be reported for {' and '.join(sound)}{others}."
 
 
 def _other_run(run: Run, style: Style) -> str:

@@ -137,13 +137,6 @@ def _standing(run: Run) -> list[str]:
     if run.command != "estimate" or "diagnostics" not in run.tables:
         is_unsound = run.record.get("fit_is_reportable") is False
         return ["These results rest on a fit that cannot be reported as it stands."] * is_unsound
-    sound, unsound = by_standing(run)
-    sentence = f"Can be reported: {listing(sound)}." if sound else "No column can be reported as it stands."
-    return [f"{sentence} Cannot: {listing(unsound)}." if sound and unsound else sentence]
-
-
-def by_standing(run: Run) -> tuple[list[str], list[str]]:
-    """The columns that can be reported, and those that cannot, each with its reasons."""
     sound = []
     unsound = []
     for name, fits in run.tables["diagnostics"].groupby("specification", sort=False):
@@ -156,7 +149,8 @@ def by_standing(run: Run) -> tuple[list[str], list[str]]:
             unsound.append(f"{name} ({', '.join(words)})")
         else:
             sound.append(f"{title} in {reportable} of {len(fits)} networks" if len(fits) > 1 else title)
-    return sound, unsound
+    sentence = f"Can be reported: {listing(sound)}." if sound else "No column can be reported as it stands."
+    return [f"{sentence} Cannot: {listing(unsound)}." if sound and unsound else sentence]
 
 
 def _in_full(notice: Notice) -> str:

@@ -32,9 +32,9 @@ def statistics(backend, own):
 
 
 @pytest.mark.parametrize("friend", [0.0, 0.3])
-@pytest.mark.parametrize("people_for_a_link", [0, np.inf], ids=["along the ring", "among all pairs"])
-def test_sparse_and_dense_draws_have_one_distribution(friend, people_for_a_link, monkeypatch):
-    monkeypatch.setattr("netgame.simulation.sparse._PEOPLE_FOR_A_LINK", people_for_a_link)
+@pytest.mark.parametrize("at_all_pairs", [False, True], ids=["along the ring", "among all pairs"])
+def test_sparse_and_dense_draws_have_one_distribution(friend, at_all_pairs, monkeypatch):
+    monkeypatch.setattr(PairByPair, "_looks_at_all_pairs", at_all_pairs)
     own = sampler(friend)
     dense, sparse = (statistics(kind.of(own.payoffs, own._surroundings), own) for kind in (PersonByPerson, PairByPair))
     assert np.abs(stats.ttest_ind(dense, sparse).statistic).max() < 3.5

@@ -126,9 +126,10 @@ class AtTheEstimates:
         """The drawn link frequencies. One pair's is too coarse, so among individuals they are smoothed by a logit."""
         simulation = self.simulation
         population = simulation.game.population
-        cells = np.concatenate([links.cells(population.types) for links in batches])
-        counts = np.bincount(cells, minlength=population.types**2).reshape(population.types, -1)
-        frequencies = counts / np.maximum(draws * population.pairs, 1)
+        counts = np.zeros(population.types**2)
+        while batches:  # Each is let go once it is counted, since a large network's draws fill the memory.
+            np.add.at(counts, batches.pop().cells(population.types), 1)
+        frequencies = counts.reshape(population.types, -1) / np.maximum(draws * population.pairs, 1)
         if "frequency" in population.first_steps:
             return frequencies
         null = simulation.reference.probabilities

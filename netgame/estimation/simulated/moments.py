@@ -176,7 +176,7 @@ def _prepared(problem: Problem, position: int, scores: dict[int, Statistic], sta
         statistics[column] = scores.get(column) or OutgoingPairs.of(single(at_the_null), reference)
     instruments = _instruments(design, problem.null[columns])
     # An unsteady Jacobian takes twice the draws, and the final draws then use them again.
-    kept = min(2 * draws, _KEPT_LINKS // max(sum(each.link_count for each in problem.networks), 1))
+    kept = min(2 * draws, _KEPT_LINKS // max(sum(len(each.sources) for each in problem.networks), 1))
     sampler = Sampler(design.payoffs(start), surroundings=Surroundings.of(played, lambda: reference.closeness))
     simulation = Simulation(
         reference, columns, beliefs, design, instruments, statistics, sampler, (*problem.seed, position), kept
