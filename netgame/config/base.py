@@ -29,6 +29,8 @@ def canonical(value: object) -> str:
     text = str(value).strip()
     if not text.isascii():  # Accents may be stored apart from their letters, and spaces may be non-breaking.
         text = unicodedata.normalize("NFC", text).replace("\xa0", " ")
+        if text.isdecimal():  # Digits of another script, such as full-width ones.
+            text = "".join(str(int(digit)) for digit in text)
     if whole := re.fullmatch(r"(-?[0-9]+)\.0+", text):
         return whole[1]
     # Excel's 1.23457E+11 has lost digits, but 1.02E+02 shows them all.

@@ -85,7 +85,7 @@ class IdSet:
         return re.fullmatch("0|-?[1-9][0-9]{0,18}", text) is not None and int(text) in self._ids
 
     def knows(self, text: str) -> bool:
-        text = text if text.isdecimal() else canonical(text)
+        text = text if text.isascii() and text.isdecimal() else canonical(text)
         return self._has(text) or text in self._by_label
 
     def by_label(self, values: Sequence[str], labels: Mapping[str, str]) -> list[str]:

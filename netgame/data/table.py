@@ -209,7 +209,9 @@ class InputTable:
         values = (
             [re.sub(r"^([0-9]+),0+$", r"\1", v) for v in column.values] if self.decimal in (",", ";") else column.values
         )
-        return column.recoded(value if value.isdecimal() else canonical(value) or None for value in values)
+        return column.recoded(
+            value if value.isascii() and value.isdecimal() else canonical(value) or None for value in values
+        )
 
     def id_at(self, name: str, row: int) -> str:
         return replace(self, frame=self.frame.iloc[row : row + 1]).ids(name).at(0)

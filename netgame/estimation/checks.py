@@ -228,7 +228,7 @@ def _complaint(check: Check) -> str | None:
     if check.name == "cells" and excess > _MISFIT_LOG_ODDS**2:
         return f"the terms miss the cells' log odds by about {np.sqrt(excess):.1f}"
     if check.name == "incoming_pairs" and check.gap > (_CLUSTERING_RATIO - 1) * abs(expected):
-        return "those who name one person are far nearer each other than in the fit"
+        return "incoming links cluster more than in the fit, in that those who name the same person are more alike"
     if check.name == "linkless" and excess > _LINKLESS_SHARE:
         return f"{observed:,.0f} people name no one, against {expected:,.0f}"
     return None
@@ -255,7 +255,7 @@ def rejected_assumptions(problem: Problem, checks: Sequence[Check], *, offers_dy
         message += " If the survey capped the names, set 'model.max_links'."
     if "cells" in failed:
         message += " A pattern that the covariate terms leave out looks like a spillover."
-    if "linkless" in failed:
+    if "linkless" in failed and all(network.respondents is None for network in problem.networks):
         what_to_do = "set 'data.nodes.respondent'" if problem.directed else "leave them out"
         message += f" If some were not surveyed, {what_to_do}."
     return [Notice("assumptions_rejected", message, advice=remedies)]

@@ -29,7 +29,7 @@ _LABELS = {
     "degrees": "Variance of degrees",
     "cells": "Misfit of the cells",
     "linkless": "People who name no one",
-    "incoming_pairs": "Nearness of those who name one person",
+    "incoming_pairs": "Clustering of incoming links",
     DIRECTION: "Direction test",
     BY_REPORTER: "Direction test, by reporter",
 }

@@ -24,7 +24,7 @@ def fit_table(goodness: GoodnessOfFit, digits: int) -> Table:
             rows.append(Row(["Role", "", *(_role(row.matched) for row in own)], tight=True))
     nearness = [column.checks["z"].get("incoming_pairs", np.nan) for column in columns]
     if not np.isnan(nearness).all():
-        rows.append(Row(["Nearness of those who name one person (z)", "", *(number(z, 1) for z in nearness)]))
+        rows.append(Row(["Clustering of incoming links (z)", "", *(number(z, 1) for z in nearness)]))
         roles = [
             _role(INCOMING_PAIRS in matched_statistics(column)) if np.isfinite(z) else ""
             for column, z in zip(columns, nearness, strict=True)

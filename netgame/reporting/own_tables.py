@@ -9,6 +9,7 @@ from netgame.errors import InputError
 from netgame.model.sample import Sample
 from netgame.reporting.descriptives import descriptives_table
 from netgame.reporting.fit_tables import effects_table
+from netgame.reporting.friends import direction_notes
 from netgame.reporting.labels import Style, from_label
 from netgame.reporting.regression import columns_of, regression_table
 from netgame.reporting.scenarios import changes_table
@@ -46,7 +47,12 @@ def _filled(own: TableSettings, runs: Sequence[Run], sample: Sample | None, styl
     if not columns:
         raise InputError("of: no column has marginal effects. Mend the fits, or remove this table.")
     table = regression_table(columns, style) if own.of == "estimates" else effects_table(columns, style, seed)
-    return replace(table, rows=with_rows(table.rows, own.rows)) if own.rows else table
+    if not own.rows:
+        return table
+    rows = with_rows(table.rows, own.rows)
+    notes = [note for note in table.notes if note not in direction_notes(columns)]
+    is_partial = {key for row in rows for key in row.keys} < {key for row in table.rows for key in row.keys}
+    return replace(table, rows=rows, notes=notes + ["The models have further terms, which are not shown."] * is_partial)
 
 
 def _as_asked(table: Table, own: TableSettings) -> Table:

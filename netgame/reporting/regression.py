@@ -63,13 +63,13 @@ _SCALES = {
     "count": "On the 'count' scale, a spillover is the effect of one more friend.",
 }
 _VARIANCES = {
-    "model": "'model' lets one person's links depend on each other as the game implies",
-    "independent": "'independent' treats all links as independent",
-    "sender": "'sender' is clustered by sender",
-    "dyadic": "'dyadic' is clustered over all pairs that share a person",
-    "dyadic_corrected": "'dyadic_corrected' is clustered over pairs that share a person, with a jackknife correction",
-    "network": "'network' is clustered by network",
-    "simulated": "'simulated' comes from networks drawn from the fit, and includes the simulation's error",
+    "model": "let one person's links depend on each other as the game implies",
+    "independent": "treat all links as independent",
+    "sender": "are clustered by sender",
+    "dyadic": "are clustered over all pairs that share a person",
+    "dyadic_corrected": "are clustered over pairs that share a person, with a jackknife correction",
+    "network": "are clustered by network",
+    "simulated": "come from networks drawn from the fit, and include the simulation's error",
 }
 
 
@@ -121,21 +121,28 @@ def grouped(terms: Iterable[Term]) -> dict[str, list[Term]]:
 
 
 def base_levels(terms: Iterable[Term], style: Style) -> list[str]:
-    """A note that names the levels against which these terms' dummies are measured."""
-    used: dict[AnyCovariate, set[str]] = {}
+    """A note that names the levels against which these terms' dummies are measured. A link's two ends may differ."""
+    used: dict[AnyCovariate, dict[str, set[str]]] = {}
     for factor in (factor for term in terms for factor in factors_of(term)):
         if isinstance(factor, Levelled) and factor.level is not None:
-            used.setdefault(factor.covariate, set()).add(factor.level)
-    bases = {
-        covariate.name: [level for level in covariate.categories or () if level not in own]
-        or (covariate.categories or ())[:1]
-        for covariate, own in used.items()
-    }
-    named = (
-        f"{style.name(name)} = {listing(style.name(f'{name}={level}', level) for level in levels)}"
-        for name, levels in bases.items()
-    )
-    return [f"Base levels: {'; '.join(named)}."] if bases else []
+            used.setdefault(factor.covariate, {}).setdefault(factor.keyword, set()).add(factor.level)
+
+    named = []
+    for covariate, by_end in used.items():
+        levels = list(covariate.categories or ())
+        bases = {
+            end: listing(
+                style.name(f"{covariate.name}={level}", level)
+                for level in [each for each in levels if each not in own] or levels[:1]
+            )
+            for end, own in by_end.items()
+        }
+        is_shared = len(set(bases.values())) == 1
+        named += [
+            f"{style.name(covariate.name)} = {base}" + f" for the {end}" * (not is_shared)
+            for end, base in bases.items()
+        ]
+    return [f"Base levels: {'; '.join(dict.fromkeys(named))}."] if named else []
 
 
 def regression_table(columns: Sequence[Column], style: Style) -> Table:
@@ -147,7 +154,7 @@ def regression_table(columns: Sequence[Column], style: Style) -> Table:
         for term in groups.get(group, []):
             rows += coefficient_rows(term, columns, style, rule=group == "Constant")
         rows += direction_rows(columns, style) if group == "Spillovers" else []
-        rows += _whole_correlation_rows(columns, style) if group == Dependence.group else []
+        rows += whole_correlation_rows(columns, style) if group == Dependence.group else []
     footer = _footer(columns, style)
     rows += [replace(footer[0], rule=True), *footer[1:]]
     names = dict.fromkeys(column.run.config["name"] for column in columns)
@@ -160,7 +167,8 @@ def regression_table(columns: Sequence[Column], style: Style) -> Table:
         caveats.insert(0, "In a column that is a bound, all clustering is credited to friends in common.")
     if any("waves" in column.run.tables for column in columns):
         caveats.insert(0, PREDICTS)
-    return Table("estimates", title, header, rows, _notes(columns, style), findings=findings, caveats=caveats)
+    notes = _notes(columns, style) + direction_notes(columns)
+    return Table("estimates", title, header, rows, notes, findings=findings, caveats=caveats)
 
 
 def coefficient_rows(term: Term, columns: Sequence[Column], style: Style, *, rule: bool) -> list[Row]:
@@ -184,7 +192,7 @@ def coefficient_rows(term: Term, columns: Sequence[Column], style: Style, *, rul
     return [replace(first, rule=rule, keys=keys_of(term)), *rest]
 
 
-def _whole_correlation_rows(columns: Sequence[Column], style: Style) -> list[Row]:
+def whole_correlation_rows(columns: Sequence[Column], style: Style) -> list[Row]:
     """The correlation of a pair's whole shock, where `corr(pair)` is only that of what the other kinds leave."""
     has_dependence = [any(isinstance(term, Dependence) for term in column.terms) for column in columns]
     found = [
@@ -209,30 +217,35 @@ def _footer(columns: Sequence[Column], style: Style) -> list[Row]:
 def _size_rows(columns: Sequence[Column], style: Style) -> list[list[Cell]]:
     """How much data each column was fitted to, and its quasi-likelihood."""
     fits = [column.diagnostics for column in columns]
-    sizes = {"people": "People (n)", "pairs": "Pairs", "links": "Links"}
-    if not style.readable:
-        sizes["pair_types"] = "Pair types"
-    rows: list[list[Cell]] = []
-    if any("waves" in column.run.tables for column in columns):
-        sizes["people"] = "People, in all those waves"
-        rows.append(
-            [
-                "Waves explained",
-                *(
-                    count(column.run.tables["waves"]["wave"].nunique()) if "waves" in column.run.tables else ""
-                    for column in columns
-                ),
-            ]
-        )
+    counts = [_sizes(column) for column in columns]
+    labels = dict.fromkeys(label for own in counts for label in own)
+    rows: list[list[Cell]] = [[label, *(count(own.get(label, np.nan)) for own in counts)] for label in labels]
     if any(fit.networks > 1 for fit in fits):
-        rows.append(["Networks", *(count(fit.networks) for fit in fits)])
         rows.append(["Network intercepts", *map(_has_intercepts, columns)])
-    rows += [[label, *(count(getattr(fit, key)) for fit in fits)] for key, label in sizes.items()]
+    if not style.readable:
+        rows.append(["Pair types", *(count(fit.pair_types) for fit in fits)])
+
     shares = [100 * share_reported_by_both(column.run) for column in columns]
     if not np.isnan(shares).all():
         rows.append(["Reported by both ends (%)", *(number(share, 1) for share in shares)])
     rows.append(["Log quasi-likelihood", *(number(fit.log_quasi_likelihood, 2) for fit in fits)])
     return rows
+
+
+def _sizes(column: Column) -> dict[str, int]:
+    """The counts of a fit's data, by their labels. With waves, a person or a network counts once."""
+    fit = column.diagnostics
+    if (waves := column.run.tables.get("waves")) is None:
+        networks = {"Networks": fit.networks} if fit.networks > 1 else {}
+        return networks | {"People (n)": fit.people, "Pairs": fit.pairs, "Links": fit.links}
+    sizes = {"Networks": waves["group"].nunique(), "People (n)": waves["person"].nunique()}
+    if fit.variance == "network":
+        sizes["Clusters"] = column.fit.sample.clusters.max() + 1
+    return sizes | {
+        "Waves explained": waves["wave"].nunique(),
+        "Pairs in those waves": fit.pairs,
+        "Links in those waves": fit.links,
+    }
 
 
 def _has_intercepts(column: Column) -> str:
@@ -248,7 +261,7 @@ def _method_rows(columns: Sequence[Column]) -> list[list[Cell]]:
         rows.append(["Shocks", *(_SHOCKS[column.shocks] for column in columns)])
     for key, label in _METHOD_ROWS.items():
         if len(_choices(columns, key)) > 1 and (key != "instrument" or _own_instrument(columns)):
-            rows.append([label, *(getattr(column.diagnostics, key) if column.fitted else "" for column in columns)])
+            rows.append([label, *(_choice(column, key) for column in columns)])
     scales = [_scale(column) for column in columns]
     if len(set(scales) - {""}) > 1:
         rows.append(["Scale", *scales])
@@ -279,9 +292,20 @@ def _magnitude(value: float) -> Cell:
     return "" if np.isnan(value) else Figure(value, f"{value:.0e}" if value < 1 else f"{value:.0f}")
 
 
+def _choice(column: Column, key: str) -> str:
+    """The value that the fit took, or nothing if that choice does not matter for its terms."""
+    spillovers = [term for term in column.terms if isinstance(term, Spillover)]
+    matters = {
+        "moments": not all(term.separable for term in spillovers),
+        **dict.fromkeys(("first_step", "probabilities", "instrument"), bool(spillovers)),
+    }
+    value = getattr(column.diagnostics, key)
+    return value if column.fitted and matters.get(key, True) and value != "none" else ""
+
+
 def _choices(columns: Sequence[Column], key: str) -> list[str]:
-    """The values that the fits took. A fit without spillovers has no first step to choose."""
-    return list(dict.fromkeys(value for c in columns if c.fitted and (value := getattr(c.diagnostics, key)) != "none"))
+    """The distinct values that the fits took."""
+    return list(dict.fromkeys(filter(None, (_choice(column, key) for column in columns))))
 
 
 def _scale(column: Column) -> str:
@@ -303,16 +327,17 @@ def _own_instrument(columns: Sequence[Column]) -> bool:
 def _notes(columns: Sequence[Column], style: Style) -> list[str]:
     """The table's notes: the methods, the scale, and the standard errors."""
     if not any(column.fitted for column in columns):
-        return ["No specification has estimates. The warnings say why.", *direction_notes(columns)]
+        return ["No specification has estimates. The warnings say why."]
     models = [column.run.record["model"] for column in columns]
     parts = [f"{' or '.join(dict.fromkeys(column.shocks for column in columns))} shocks"]
     for key, noun in (("first_step", "first step"), ("probabilities", "probabilities"), ("instrument", "instrument")):
         if (chosen := _choices(columns, key)) and (key != "instrument" or _own_instrument(columns)):
             parts.append(f"{' or '.join(chosen)} {noun}")
-    with_a_choice = [column for column in columns if not all(term.separable for term in column.terms)]
-    moments = [choice.removesuffix("s").replace("_", " ") for choice in _choices(with_a_choice, "moments")]
+    moments = [choice.removesuffix("s").replace("_", " ") for choice in _choices(columns, "moments")]
     parts += [" or ".join(moments) + " moments"] if moments else []
-    variances = "; ".join(_VARIANCES[kind] for kind in _choices(columns, "variance"))
+    kinds = _choices(columns, "variance")
+    variances = "; ".join(f"with '{kind}' they {_VARIANCES[kind]}" for kind in kinds)
+    variances = f"They {_VARIANCES[kinds[0]]}" if len(kinds) == 1 else variances[0].upper() + variances[1:]
     methods = " or ".join(_METHODS[method] for method in _choices(columns, "method"))
     notes = [f"{methods[0].upper()}{methods[1:]}, with {', '.join(parts)}."]
     notes += base_levels((term for column in columns for term in column.terms), style)
@@ -324,6 +349,5 @@ def _notes(columns: Sequence[Column], style: Style) -> list[str]:
         if _choices(columns, "first_step")
         else " are in parentheses"
     )
-    notes.append(f"Standard errors{errors}. Variance: {variances}.")
-    notes += direction_notes(columns)
+    notes.append(f"Standard errors{errors}. {variances}.")
     return notes + (["* p < 0.10, ** p < 0.05, *** p < 0.01."] if style.stars else [])

@@ -56,9 +56,14 @@ def changes_table(
                 outcome_label(outcome, style), scenario[scenario["outcome"] == outcome], responses, absent, style
             )
 
+    is_forecast = any(notice.code == "forecast" for notice in run.warnings)
     notes = [
-        "The baseline is the fit. In the direct response people choose again with their beliefs held, and in "
-        "equilibrium the beliefs follow. Intervals carry the estimates' error, and a coefficient that is set has none."
+        "The last wave is observed, and the baseline is the forecast of the next."
+        if is_forecast
+        else "The baseline is the fit.",
+        "In the direct response people choose again with their beliefs held, and in equilibrium the beliefs follow. "
+        "Without spillovers the two are the same. Intervals carry the estimates' error, and a coefficient that is set "
+        "has none.",
     ]
     if draws := run.record["scenario_draws"]:
         largest = (frame["simulation_se"] / frame["baseline"].abs()).where(frame["outcome"] != "isolated").max()

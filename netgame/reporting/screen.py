@@ -21,6 +21,7 @@ from netgame.reporting.regression import (
     coefficient_rows,
     grouped,
     scale_notes,
+    whole_correlation_rows,
 )
 from netgame.reporting.table import Row, Table, number, plain
 from netgame.store.run import Run
@@ -41,6 +42,8 @@ def what_was_read(run: Run) -> list[str]:
         people = waves["person"].nunique()
         place = f"{counted(waves['group'].nunique(), 'network')}, to explain {counted(waves['wave'].nunique(), 'wave')}"
     sample = f"Read {counted(people, 'person', 'people')} and {counted(links, f'{kind} link')} in {place}."
+    if "waves" in run.tables:
+        sample += " The first wave is only conditioned on, and its links are counted below but not here."
     return [sample, *ledger_lines(run.tables.get("ledger", pd.DataFrame()))]
 
 
@@ -48,6 +51,7 @@ def brief_table(columns: Sequence[Column], style: Style) -> Table:
     """The estimates with each standard error beside its own, and beneath them the fit and the caveats."""
     terms = [term for group in grouped(term for column in columns for term in column.terms).values() for term in group]
     rows = [row for term in terms for row in coefficient_rows(term, columns, style, rule=False)]
+    rows += whole_correlation_rows(columns, style)
     foot = _direction_rows(columns, style) + _comparison_rows(columns)
     if not all(column.fitted for column in columns):
         foot.append(Row(["Status", *(column.diagnostics.status.replace("_", " ") for column in columns)]))

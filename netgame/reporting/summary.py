@@ -6,14 +6,15 @@ import numpy as np
 
 from netgame.analysis.columns import Column
 from netgame.analysis.descriptives import network_figures
-from netgame.errors import counted, listing
+from netgame.errors import counted
 from netgame.model.sample import Sample
 from netgame.model.terms.covariates import factors_of
 from netgame.reporting.fit_tables import separate_fits
 from netgame.reporting.forecasts import what_is_forecast
 from netgame.reporting.friends import bounds_by_network, what_the_data_allow
 from netgame.reporting.labels import Style
-from netgame.reporting.regression import columns_of
+from netgame.reporting.regression import PREDICTS, columns_of
+from netgame.reporting.scenarios import outcome_label, overall_rows
 from netgame.reporting.table import plain, precise
 from netgame.results import CRITICAL_VALUE
 from netgame.store.games import bounded_terms, is_reportable
@@ -66,7 +67,7 @@ def _clearest_term(column: Column | None, style: Style) -> str:
 
 
 def _friends_in_common(run: Run, columns: Sequence[Column]) -> str:
-    sentences = what_the_data_allow(columns)
+    sentences = what_the_data_allow(columns) + [PREDICTS] * ("waves" in run.tables)
     for name, estimates in separate_fits(run).items():
         sentences += bounds_by_network(run, name, estimates)
     return sentences[0] if sentences else "These fits say nothing that can be reported on friends in common."
@@ -106,13 +107,31 @@ def _other_run(run: Run, style: Style) -> str:
         own, *_, baseline = scores[scores["score"] == "deviance_explained"].itertuples()
         against = f", against {baseline.value:.1%} for the last wave's links alone" * (baseline.model == "previous")
         seen = ", though the fit saw these links" * run.record["forecast"]["seen"]
-        forecast = f"The forecast of {what_is_forecast(run)} by '{own.model}'"
+        forecast = f"The forecast of {what_is_forecast(run)} by '{style.name(own.model)}'"
         return f"{forecast} explains {own.value:.1%} of the deviance{against}{seen}."
     if run.command == "predict":
         return f"'{name}' forecasts {what_is_forecast(run)}, and there are no links to score it on."
     if "scenarios" in run.tables:
-        scenarios = listing(f"'{style.name(each)}'" for each in run.tables["scenarios"]["scenario"].unique())
-        doubt = ", and it rests on a fit that cannot be reported" * (run.record.get("fit_is_reportable") is False)
-        return f"'{name}' gives what the model expects under {scenarios}{doubt}."
+        return _clearest_change(run, style)
     subjects = {"equilibrium": "the game's equilibria", "limit": "the limiting game", "simulate": "simulated data"}
     return f"'{name}' describes {subjects[run.command]}."
+
+
+def _clearest_change(run: Run, style: Style) -> str:
+    """The sentence on the outcome that the first scenario changes by the largest share of its baseline."""
+    rows = (
+        overall_rows(run, run.tables["scenarios"])
+        .query("outcome != 'isolated' and baseline > 0")
+        .dropna(subset="change")
+    )
+    if rows.empty:
+        return "The scenarios could not be solved, for the reasons under Warnings."
+    for key, place in (("scenario", 0), ("specification", -1), ("response", -1)):
+        rows = rows[rows[key] == rows[key].iloc[place]]
+    row = rows.loc[(rows["change"] / rows["baseline"]).abs().idxmax()]
+    doubt = ", by a fit that cannot be reported" * (run.record.get("fit_is_reportable") is False)
+    return (
+        f"Under '{style.name(row['scenario'])}', the outcome that moves most is "
+        f"'{outcome_label(row['outcome'], style)}', "
+        f"from {row['baseline']:.3f} to {row['value']:.3f}{doubt}."
+    )

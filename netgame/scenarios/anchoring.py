@@ -32,6 +32,11 @@ class Reaction:
     mean_degree: float
     drawn: list[DrawnBatch] = field(default_factory=list)
 
+    @property
+    def resolution(self) -> float:
+        """The share by which one drawn link moves the mean degree. No search can be more exact than that."""
+        return 1 / max(sum(len(batch.links.targets) for batch in self.drawn), 1) if self.drawn else 0.0
+
 
 @dataclass(frozen=True, eq=False)
 class Responder(ABC):
@@ -240,7 +245,10 @@ class AnchoredEquation:
         images: list[Array] = []
         gaps: list[Array] = []
         least = np.inf
+        best = current
         goal = self.responder.tolerance
+        if self.mean_degree is not None:
+            goal = max(goal, current.reaction.resolution / self._elasticity(current.reaction.index))
         for turn in range(_ROUNDS):
             gap = current.gap - slack
             size = float(np.linalg.norm(weights * gap))
@@ -248,12 +256,13 @@ class AnchoredEquation:
             if size <= goal:
                 return current
             if not size <= _GROWTH * max(least, 10 * goal) and turn > 2:
-                return None
-            least = min(least, size)
+                break
+            if size < least:
+                least, best = size, current
             images = [*images[-_MEMORY:], current.state.vector + gap]
             gaps = [*gaps[-_MEMORY:], weights * gap]
             current = self.tried(State.of(_extrapolated(images, gaps, weights), start))
-        return current if least <= 10 * goal else None  # Draws are step functions, and may not get closer.
+        return best if least <= 10 * goal else None  # Draws are step functions, and may not get closer.
 
     def come_to_rest(self, start: State) -> FixedPoint | None:
         """The point that gradual adjustment leads to, however far it is, or None if there is none."""

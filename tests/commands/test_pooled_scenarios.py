@@ -9,6 +9,7 @@ import pytest
 from scipy import special
 
 import netgame
+from scripts import panel
 
 PROJECT = Path(__file__).parents[2] / "project"
 PEOPLE = pd.read_csv(PROJECT / "data/people.csv").query("village <= 5")
@@ -166,3 +167,13 @@ def test_the_make_up_terms_match_the_reference(shared):
     }
     ours = netgame.estimate(config).estimates.set_index("term")
     np.testing.assert_allclose(ours[["estimate", "std_error"]], expected, atol=2e-6)
+
+
+def test_a_held_mean_degree_has_intervals_among_many_small_networks_with_few_draws_each(few_draws):
+    schools = [panel.draw(20, 2, seed) for seed in range(12)]
+    tables = {name: pd.concat(own[name].assign(room=at) for at, own in enumerate(schools)) for name in schools[0]}
+    model = {"terms": ["same(sex)", "previous(link)"], "dependence": ["pair"]}
+    fit = netgame.estimate({"data": {"wave": "wave", "group": "room"}, "types": {"sex": {}}, "model": model}, **tables)
+    mixing = {"shift": {"same(sex)": -0.5}, "hold": "mean_degree"}
+    run = netgame.equilibrium({"scenarios": {"mixing": mixing}, "equilibrium": {"draws": 4}}, from_run=fit)
+    assert (run.tables["scenarios"].query("outcome == 'within(sex)'")["std_error"] > 0).all()

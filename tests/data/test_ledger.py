@@ -186,3 +186,13 @@ def test_init_never_ignores_a_code_that_is_someones_id(here):
     assert netgame.estimate(config, specification="covariates").tables["diagnostics"]["links"].item() == len(
         exports.LINKS
     )
+
+
+@pytest.mark.parametrize(
+    ("case", "old", "new"), [("init-redcap-boxes", "Unchecked", "UNCHECKED"), ("clean", "\n1,", "\n\uff11,")]
+)
+def test_one_cell_in_capitals_or_in_full_width_digits_changes_nothing(here, case, old, new):
+    (here / "edges.csv").write_text((CASES / case / "edges.csv").read_text().replace(old, new, 1), encoding="utf-8")
+    config = write_config(here, CASES / case / "nodes.csv", here / "edges.csv").path
+    links = netgame.estimate(config, specification="covariates").tables["diagnostics"]["links"].item()
+    assert links == len(pd.read_csv(CASES / "clean/edges.csv"))

@@ -129,6 +129,11 @@ def _remarks(guess: Guess, model: ProposedModel) -> list[str]:
     if model.cap:
         remarks.append(f"Many name {model.cap} people and nobody more, so the survey seems to have had that cap.")
     remarks += [f"Covariate {trait.name}: {trait.remark}." for trait in model.traits]
+    for trait in (trait for trait in model.traits if trait.is_incomplete):
+        fate = "are dropped" if model.missing == "drop" else "get a level of their own"
+        remarks.append(
+            f"{trait.name} is missing in {trait.is_missing.sum():,} of {len(trait.is_missing):,} rows, which {fate}."
+        )
     if not model.predicts:
         remarks.append(
             "No column clearly says who is linked to whom." if model.traits else "No column suits as a covariate."

@@ -303,7 +303,7 @@ def _read(
     if not waves:
         return Guess(block, roll.table, ties[0], np.zeros(len(roll.table), int), asked[0], decisions, notices)
 
-    decisions.say(f"There are {len(waves)} waves ({listing(waves)}), and each is explained by the one before.")
+    decisions.say(f"{len(waves)} waves are used ({listing(waves)}), and each is explained by the one before.")
     by_wave = _columns_by_wave(rolls[0].table.plain_names, waves)
     frames = []
     for wave, roll in zip(waves, rolls, strict=True):

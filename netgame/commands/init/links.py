@@ -200,7 +200,8 @@ def _values(dyads: Dyads, name: str, reading: Reading, decisions: Decisions) -> 
 
     def grouped(kinds: Mapping[str, str | None]) -> dict[str, list[str]]:
         order = ("link", "none", "missing", "impossible")
-        return {kind: own for kind in order if (own := [code for code in codes if kinds[code] == kind])}
+        spelt_once = {code.casefold(): code for code in codes}.values()  # Codes are matched whatever their case.
+        return {kind: own for kind in order if (own := [code for code in spelt_once if kinds[code] == kind])}
 
     if unknown := [code for code in codes if meanings[code] is None]:
         counts = {code: int(column.among([code]).sum()) for code in unknown}

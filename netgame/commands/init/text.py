@@ -69,7 +69,11 @@ def _covariate_lines(model: ProposedModel) -> list[str]:
         traits = [trait for trait in model.traits if (trait.form == "place") == of_pairs]
         return [f"  {inline(trait.name)}: {inline(trait.rule)}  # {one_line(trait.remark)}" for trait in traits]
 
-    lines = ["# Covariates of one person. The first level is the base.", "types:", *entries(of_pairs=False)]
+    lines = [
+        "# Covariates of one person. The first level is the base, unless a term names its own level.",
+        "types:",
+        *entries(of_pairs=False),
+    ]
     lines += ["  # Left out:"] * bool(model.left_out)
     by_reason = defaultdict(list)
     for name, reason in model.left_out.items():

@@ -328,6 +328,8 @@ def held_notices(problem: Problem, found: Match) -> list[Notice]:
     message = f"{values}. Held at the edge of its range, with no standard error and its statistic unmatched."
     if held.get(CORRELATION, 0) > 0:
         message += " Nearly all links are returned, so few pairs show a direction."
+    elif CORRELATION in held:
+        message += " It is the correlation of only what the other effects leave. Report that of the whole shock."
     return [Notice("at_bound", message)] if held else []
 
 
