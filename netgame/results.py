@@ -49,6 +49,7 @@ def reading_of(coefficient: float, std_error: float) -> str:
 
 CONVERGED = "converged"
 CRITICAL_VALUE = 1.959963984540054  # The standard normal's 97.5% quantile.
+CENTRAL = (0.025, 0.975)  # The quantiles that bound the central 95%.
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from netgame.analysis.columns import Column
-from netgame.analysis.goodness import CENTRAL
 from netgame.common.arrays import REPORT_STREAM, Array, generator
 from netgame.fitted import FittedGame, FittedModel
 from netgame.model.terms.base import Spillover, Term
 from netgame.model.terms.covariates import CovariateTerm, Levelled, Pair, Product, Same, Trait, factors_of
+from netgame.results import CENTRAL
 from netgame.simulation.copula import both_propose, correlation_of_ends
 
 _DRAWS = 1000

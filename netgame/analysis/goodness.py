@@ -18,6 +18,7 @@ from netgame.game.statistics import Statistics, describe
 from netgame.model.game import Model
 from netgame.model.terms.spillovers import is_plain_own_degree
 from netgame.notices import Advice, Notice, uncertified_notices
+from netgame.results import CENTRAL
 from netgame.runtime.parallel import track
 from netgame.runtime.resources import check_draws, threaded
 from netgame.simulation import statistics
@@ -26,8 +27,6 @@ from netgame.simulation.sampler import draw_together
 from netgame.simulation.statistics import Statistic
 
 # The range in which most draws of a statistic fall.
-
-CENTRAL = (0.025, 0.975)  # The quantiles that bound the central 95%.
 
 
 class Band(NamedTuple):

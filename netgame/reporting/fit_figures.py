@@ -31,7 +31,7 @@ from netgame.reporting.canvas import (
 from netgame.reporting.friends import titled
 from netgame.reporting.labels import Style
 from netgame.reporting.regression import grouped
-from netgame.results import CRITICAL_VALUE
+from netgame.results import CENTRAL, CRITICAL_VALUE
 from netgame.store.directory import slug
 from netgame.store.games import term_of
 from netgame.store.run import Run
@@ -42,7 +42,6 @@ _MOST_PANELS = 12
 _MOST_LABELS = 80
 _TALLEST = 40  # Inches.
 _ROUNDING = 1e-12
-_CENTRAL = [0.025, 0.975]
 _SUPPORT_POINTS = 241  # Steps of 1/240 fall on the shares that few links give.
 _HIGHEST_DRAWN = 0.995  # The quantile of drawn degrees at which the axis ends.
 
@@ -116,7 +115,7 @@ def _distribution(values: Array, grid: Array) -> Array:
 def _band(panel: Axes, grid: Array, draws: Sequence[Array], label: str, dashes: str) -> None:
     """Draw the mean and the central 95% of the draws' distributions. Each draw has a value for each person."""
     curves = np.array([_distribution(values, grid) for values in draws])
-    low, high = np.quantile(curves, _CENTRAL, axis=0)
+    low, high = np.quantile(curves, CENTRAL, axis=0)
     panel.fill_between(grid, low, high, step="post", color="black", alpha=0.13, linewidth=0)
     panel.step(grid, curves.mean(axis=0), where="post", color="0.15", linestyle=dashes, linewidth=1.1, label=label)
 
@@ -193,7 +192,7 @@ def distributions(goodness: GoodnessOfFit, column: Column, name: str) -> Picture
         running = np.nancumsum(shares[0] + shares[1:].mean(axis=0))
         shares = shares[:, : np.searchsorted(running, _HIGHEST_DRAWN * running[-1]) + 2]
         values = np.arange(shares.shape[1])
-        band = panel.fill_between(values, *np.quantile(shares[1:], _CENTRAL, axis=0), color="0.82", linewidth=0)
+        band = panel.fill_between(values, *np.quantile(shares[1:], CENTRAL, axis=0), color="0.82", linewidth=0)
         (mean,) = panel.plot(values, shares[1:].mean(axis=0), "--", color="0.35", linewidth=1)
         (line,) = panel.plot(values, shares[0], "o-", color="black", linewidth=1.2, markersize=2.5)
         panel.set(xlabel=title, ylim=(0, None))

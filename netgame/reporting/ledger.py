@@ -32,7 +32,7 @@ def ledger_lines(ledger: pd.DataFrame) -> list[str]:
     is_unread = ledger["fate"] == "unread"
     entries = ledger[~is_unread].groupby("fate", sort=False)["entries"].sum()
     lost = entries.drop("link", errors="ignore").sort_values(ascending=False)
-    files = listing(ledger["file"].unique(), _NAMED_LOSSES)
+    files = listing((name.replace("The ", "the ") for name in ledger["file"].unique()), _NAMED_LOSSES)
     if lost.empty:
         lines = [f"All {entries.sum():,} entries read from {files} became links."]
     else:

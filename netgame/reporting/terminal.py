@@ -68,6 +68,8 @@ def _tables_of_a_fit(run: Run, style: Style, *, verbose: bool) -> list[Table]:
         tables += (
             [regression_table(columns, style), *brief_checks(columns)] if verbose else [brief_table(columns, style)]
         )
+    if not verbose:  # A column without estimates has only its tests to show.
+        tables += brief_checks([column for column in columns if not column.fitted])
     for name, estimates in separate_fits(run).items():
         tables += [network_table(run, name, estimates, style), *checks_by_network(run, name, style)]
     return tables + tests_table(run, style)

@@ -16,10 +16,10 @@ COMMANDS = ["estimate", "equilibrium", "limit", "simulate", "report", "init", "r
 
 def test_the_first_steps_of_a_new_user(here):
     assert cli("init", "example").exit_code == 0
-    result = cli("estimate", "example/configs/weak.yaml", "--seed", 3, "--set", "estimate.variance=dyadic")
+    result = cli("estimate", "example/configs/weak.yaml", "--seed", 3, "--set", "estimate.variance=dyadic", "--verbose")
     directory = result.stdout.splitlines()[-1]
-    assert result.exit_code == 0 and re.fullmatch(r"runs/\d{8}T\d{6}Z-estimate-village", directory)
-    assert all(text in result.stdout for text in ("155,630", "quasi-likelihood", "converged", "'dyadic'"))
+    assert result.exit_code == 0 and re.fullmatch(r"runs/\d{8}T\d{6}Z-estimate-weak", directory)
+    assert all(text in result.stdout for text in ("155,630", "quasi-likelihood", "converged", "share a person"))
     assert "warning (weak_instruments)" in result.stderr and "warning" not in result.stdout
     assert netgame.load_run(directory).config["seed"] == 3 and directory in cli("runs").stdout
     assert (
@@ -121,6 +121,7 @@ def test_heavy_libraries_load_only_where_they_are_used(program, unwanted):
     assert not unwanted & set(output.splitlines()[-1].split())
 
 
+@pytest.mark.long
 def test_twenty_commands_at_once_get_twenty_directories(here):
     processes = [start("equilibrium", CONFIGS / "dynamics.yaml", "--quiet") for _ in range(20)]
     directories = {process.communicate()[0].strip() for process in processes}

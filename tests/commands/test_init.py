@@ -104,7 +104,9 @@ def test_exports_need_no_keys_and_the_id_may_be_anywhere(here, form, spelling):
     else:
         (PLAIN.get(form) or NOTED[form][0])(survey)
     settings = {"data.edges.order": "nodes"} if form.startswith("bare") else {}
-    if question := {"two matrices": "helps_", "words for all pairs": "what 'often'"}.get(form):
+    if question := {"two matrices": "helps_", "two questions": "advice1", "words for all pairs": "what 'often'"}.get(
+        form
+    ):
         with pytest.raises(Undecided, match=question):
             written(here)
         return

@@ -147,6 +147,7 @@ def test_a_cap_that_never_binds_leaves_a_counterfactuals_errors(spillovers):
     )
 
 
+@pytest.mark.long
 def test_the_limit_of_a_larger_village_carries_the_error_of_a_value_per_friend():
     fitted = netgame.estimate(
         {"model": {"scale": "count", "terms": ["sender(x)", "absdiff(x)", "out_degree"]}}, from_run=simulated(each=20)

@@ -180,7 +180,7 @@ def test_the_terminal_ends_in_a_short_verdict_whose_flags_can_be_pasted(here, mo
     settings["specifications"] = {"plain": [], "it's $(x)": {"terms": FRIENDS[:1], "estimate": {"method": "logit"}}}
     (here / "c.yaml").write_text(json.dumps(settings))
     brief, full = (cli("estimate", "c.yaml", "--out", "fit", *more).stderr.splitlines() for more in ([], ["--verbose"]))
-    assert brief[0].startswith("No column can be reported") and len(brief) <= 15 < len(full)
+    assert brief[0].startswith("Can be reported: plain. Cannot: it's $(x)") and len(brief) <= 15 < len(full)
     assert max(map(len, brief[:-1])) <= 80 and any(line.startswith("note (dropped_rows)") for line in brief)
     stored = [notice.remedy for notice in netgame.load_run("fit").warnings]
     flags = [shlex.split(line) for line in full if line.startswith("  --set")]

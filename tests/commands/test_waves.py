@@ -240,7 +240,7 @@ def test_bad_input_is_named():
         fit(waves=[2])
     with pytest.raises(InputError, match="Wave 3: The nodes table has nobody"):
         fit({"nodes": nodes.query("wave < 3"), "edges": edges})
-    with pytest.raises(InputError, match="ids"):
+    with pytest.raises(InputError, match="No id is in both waves"):
         fit(
             {
                 "nodes": nodes.eval("id = id + 1000 * wave"),

@@ -120,6 +120,7 @@ UTILITY = {"constant": -1.6, "absdiff(x)": -1.2}
     ],
     ids=lambda value: "+".join(value) if isinstance(value, list) else "",
 )
+@pytest.mark.long
 def test_the_standard_errors_are_the_spread_of_the_estimates(dependence, parameters, few_draws):
     """One coefficient's spread in so few draws is rough, so the ratios are pooled. Twice or half the error fails."""
     terms = ["absdiff(x)", *(name for name in parameters if name == "outward_support")]

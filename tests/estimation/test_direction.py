@@ -7,6 +7,7 @@ import statsmodels.api as sm
 
 import netgame
 from netgame.estimation import direction
+from netgame.reporting.terminal import summarise
 from tests.helpers import by_term, checks, codes
 from tests.village import DIRECTION, FRIENDS, PEOPLE, RECOMMENDED, config, fitted, links, recommended_fit
 
@@ -96,7 +97,11 @@ def test_it_keeps_its_size_under_unseen_similarity_and_finds_friends_in_common()
 def test_where_it_has_no_answer_it_is_empty_with_the_reason(matrix, terms, reason):
     run = fitted(config() | {"model": {"terms": terms}}, matrix)
     row = checks(run).loc[DIRECTION]
-    assert row[["observed", "expected"]].isna().all() and reason in row["note"] and "not tested" in str(run)
+    assert (
+        row[["observed", "expected"]].isna().all()
+        and reason in row["note"]
+        and "not tested" in summarise(run, verbose=True)
+    )
 
 
 def test_a_fit_that_fails_is_still_tested(few_draws):
@@ -116,7 +121,7 @@ def test_a_false_finding_is_warned_of_and_a_true_one_is_not(settings, few_draws)
 
 def test_a_test_without_power_says_so_and_what_would_help():
     run = fitted(config() | {"model": {"terms": ["same(sex)"]}}, links())
-    assert "low power" in str(run) and "Kinship or distance" in checks(run).at[DIRECTION, "note"]
+    assert "low power" in summarise(run, verbose=True) and "Kinship or distance" in checks(run).at[DIRECTION, "note"]
 
 
 def test_direction_finds_friends_in_common_only_where_they_are():

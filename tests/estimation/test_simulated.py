@@ -85,7 +85,7 @@ def test_the_warnings_point_to_dependence_and_stop_once_it_is_modelled():
     ignored = netgame.estimate({"model": {"terms": list(UTILITY)[1:]}}, from_run=unequal())
     assert "model.dependence=[pair, sociability, positions]" in ignored.warnings[0].remedy
     partly = netgame.estimate({"model": {"dependence": "trait"}, "estimate": {"draws": 60}}, from_run=unequal())
-    assert codes(partly) == ["assumptions_rejected"] and "links are returned" in partly.warnings[0].message
+    assert codes(partly) == ["assumptions_rejected", "poor_fit"] and "links are returned" in partly.warnings[0].message
     assert codes(fit(unequal(), draws=100)) == []
 
 

@@ -50,7 +50,8 @@ def replications(directed):
 
 @pytest.mark.parametrize(
     ("directed", "estimator"),
-    [(True, name) for name in DIRECTED_ESTIMATORS] + [(False, name) for name in UNDIRECTED_ESTIMATORS],
+    [pytest.param(True, name, marks=[pytest.mark.long] * (name == "model")) for name in DIRECTED_ESTIMATORS]
+    + [(False, name) for name in UNDIRECTED_ESTIMATORS],
 )
 def test_standard_errors_are_the_spread_of_estimates_across_networks(directed, estimator):
     by_coefficient = replications(directed).query("estimator == @estimator").groupby("term")
@@ -156,6 +157,7 @@ def test_with_many_draws_finite_errors_are_the_smooth_ones():
     np.testing.assert_allclose(by_term(finite(8000), "std_error"), smooth, rtol=0.05)
 
 
+@pytest.mark.long
 def test_what_few_draws_add_to_finite_errors_is_the_spread_across_seeds():
     runs = [finite(128, seed) for seed in range(30)]
     added = [by_term(run, "simulation_se") ** 2 for run in runs]

@@ -45,7 +45,9 @@ def test_a_table_has_the_chosen_columns_rows_caption_and_labels(tmp_path):
     assert frame.index[4] == "Networks"
     assert r"\caption{A \& B}\label{tab:mine}" in text("main.tex") and r"Same $\gamma$" in text("main.tex")
     assert r"50\% \$off" in text("main_body.tex") and text("main_body.tex").startswith(r"\begin{tabular}")
-    assert "Caveats" in text("main_body.tex") and "rejects" in text("main.tex") and "GMM" not in text("main.tex")
+    assert (
+        "Caveats" in text("main_body.tex") and "assumptions fails" in text("main.tex") and "GMM" not in text("main.tex")
+    )
     assert "Caveats" not in text("bare.tex") and "Notes" not in text("bare.tex")
     assert [each.message.split("'")[1] for each in run.warnings if each.code == "unused_label"] == ["nothing_like_it"]
 

@@ -35,7 +35,7 @@ def test_labels_stay_text(hostile):
     page, markdown = (report / "report.html").read_text(), (report / "tables/estimates.md").read_text()
     for label in HOSTILE[:6]:
         assert f">{html.escape(label)}</td>" in page and f"sender(g={label})" in str(run)
-    assert not any(tag in page for tag in ("<b>", "<i>", "<script", "http")) and "\x1b" not in page + str(run)
+    assert not any(tag in page for tag in ("<b>", "<i>", "<script", "://")) and "\x1b" not in page + str(run)
     assert all(text in markdown for text in (r"R&amp;D\_50%", "&lt;b&gt;", r"\[/b\]", r"\$x", r"{x}\|"))
     for path in (report / "tables/estimates.csv", run.directory / "estimates.csv"):
         cells = [cell for row in csv.reader(path.open()) for cell in row]

@@ -18,6 +18,7 @@ psutil = pytest.importorskip("psutil")
 
 
 @pytest.mark.filterwarnings("ignore")
+@pytest.mark.long
 def test_dask_survives_a_lost_worker(here):
     with distributed.LocalCluster(
         n_workers=0, host="127.0.0.1", dashboard_address=None, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}

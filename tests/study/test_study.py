@@ -56,6 +56,7 @@ def test_processes_give_the_serial_numbers(serial):
     assert_same(netgame.simulate(STUDY, jobs=2), serial)
 
 
+@pytest.mark.long
 def test_shards_started_together_give_the_serial_numbers(config, serial):
     shards = [start("simulate", config, "--out", "out", "--shard", f"{i}/4", "--jobs", 1) for i in (3, 1, 4)]
     assert [(shard.communicate()[0].split()[-1], shard.returncode) for shard in shards] == [("out", 0)] * 3
