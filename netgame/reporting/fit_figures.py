@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import zip_longest
 
 import numpy as np
 import pandas as pd
@@ -187,8 +188,7 @@ def distributions(goodness: GoodnessOfFit, column: Column, name: str) -> Picture
     drawn = [_histograms(draw, goodness.directed) for draw in goodness.drawn[column][ALL]]
     figure, axes = panels(len(observed), across=2 if goodness.directed else 3, width=PAGE_WIDTH, height=2.0)
     for panel, (title, own) in zip(axes, observed.items(), strict=True):
-        shares = pd.DataFrame([own, *(draw[title] for draw in drawn)]).to_numpy(copy=True)
-        shares[:, 1:] = np.nan_to_num(shares[:, 1:])
+        shares = np.array(list(zip_longest(own, *(draw[title] for draw in drawn), fillvalue=0.0))).T
         running = np.nancumsum(shares[0] + shares[1:].mean(axis=0))
         shares = shares[:, : np.searchsorted(running, _HIGHEST_DRAWN * running[-1]) + 2]
         values = np.arange(shares.shape[1])

@@ -50,7 +50,7 @@ def replications(directed):
 
 @pytest.mark.parametrize(
     ("directed", "estimator"),
-    [pytest.param(True, name, marks=[pytest.mark.long] * (name == "model")) for name in DIRECTED_ESTIMATORS]
+    [pytest.param(True, name, marks=pytest.mark.long) for name in DIRECTED_ESTIMATORS]
     + [(False, name) for name in UNDIRECTED_ESTIMATORS],
 )
 def test_standard_errors_are_the_spread_of_estimates_across_networks(directed, estimator):
