@@ -30,7 +30,7 @@ lint: $(VENV)/dev
 
 docs: $(VENV)/docs
 	$(BIN)/mkdocs build
-	@echo "Open site/index.html in a browser."
+	@echo "Open site/index.html in a browser, or run $(BIN)/mkdocs serve."
 
 snapshots: $(VENV)/dev
 	$(BIN)/python -m scripts.snapshots take $(VENV)/snapshots.pickle

@@ -4,7 +4,7 @@ import re
 import tomllib
 from pathlib import Path
 
-TOOLS = {"dev", "bench"}  # Extras that users do not install.
+TOOLS = {"dev", "docs", "bench"}  # Extras that users do not install.
 REQUIREMENT = re.compile(r"(?P<name>[\w.-]+)(\[.*\])?>=(?P<oldest>[\w.]+)[^;]*(?P<marker>;.*)?")
 
 project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
