@@ -20,8 +20,11 @@ from netgame.model.game import Game, Model
 from netgame.model.network import Network
 from netgame.model.population import Population
 from netgame.model.sample import Sample
+from netgame.model.shocks import Shocks
 from netgame.model.terms.base import Spillover, Term
 from netgame.model.terms.covariates import factors_of, family_name
+
+_SUREST = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -190,11 +193,16 @@ class Problem:
         """The model at these estimates, whose free[coefficient] ones have this covariance."""
         full = np.full((len(free),) * 2, np.nan)
         full[np.ix_(free, free)] = covariance
-        root = covariance_root(np.nan_to_num(full))  # In it, an intercept follows the coefficients that networks share.
-        if method["variance"] == "network" and self.intercepts > 1:  # One cluster cannot measure its intercept's error.
-            full[: self.intercepts] = full[:, : self.intercepts] = np.nan
         for_people = zip(self.sample.populations, arrays.pop("probabilities"), strict=True)
         arrays["probabilities"] = [people.between_different_people(own) for people, own in for_people]
+
+        whole = np.nan_to_num(full)
+        if method["variance"] == "network" and self.intercepts > 1:
+            # One cluster cannot measure its intercept's error, so none is shown. Scenarios still need it.
+            for position, (network, own) in enumerate(zip(self.sample, arrays["probabilities"], strict=True)):
+                whole[position, position] += _own_variance_of_an_intercept(network, own, self.model.shocks)
+            full[: self.intercepts] = full[:, : self.intercepts] = np.nan
+        root = covariance_root(whole)
         return FittedModel(self.model, self.sample, self.names, theta, full, root, method=method, **arrays)
 
     @cached_property
@@ -254,3 +262,23 @@ class Problem:
             same_game = "limit" not in (settings.instrument, settings.probabilities)
             guide = main if same_game else predictor(str(settings.instrument))
         return LinkConditions(network, columns, first_step, main, guide, paired=self.paired, centred=self.centred)
+
+
+def _own_variance_of_an_intercept(network: Network, probabilities: Array, shocks: Shocks) -> float:
+    """The variance that a network's own links give its constant when the other coefficients are known.
+
+    It is that of the number of links, by equation (15), over the square of that number's slope in the constant.
+    """
+    population = network.population
+    types = population.type_of
+    expected = network.asked * (np.vecdot(population.partners, probabilities) - probabilities.diagonal())[types]
+    expected += (network.senders @ probabilities)[types]
+    by_person = np.bincount(np.concatenate([network.sources, network.targets]), minlength=population.size) - expected
+    both_ways = (
+        network.returned_links - (2 * network.two_way_links - network.two_way_pairs * probabilities) * probabilities.T
+    )
+    by_pair = network.squared_residuals(probabilities).sum() + both_ways.sum()
+
+    proposals = np.clip(probabilities if network.directed else np.sqrt(probabilities), _SUREST, 1 - _SUREST)
+    slopes = shocks.density(shocks.quantile(proposals)) * (1 if network.directed else 2 * proposals)
+    return float(max(by_person @ by_person - by_pair, by_pair) / np.vdot(network.pairs, slopes) ** 2)

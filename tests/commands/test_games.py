@@ -257,7 +257,7 @@ def test_an_equilibrium_far_from_the_fit_is_pointed_out(command, parameters):
     assert "baseline_misfit" in codes(getattr(netgame, command)(config, from_run=astray))
 
 
-def test_an_intercept_without_a_standard_error_errs_only_with_the_shared_coefficients():
+def test_a_scenario_has_intervals_though_an_intercept_shows_no_standard_error():
     pooled = fit(simulated(each=30, networks=3), network_intercepts=True, variance="network")
     run = netgame.equilibrium(
         {"model": {"parameters": {"absdiff(x)": -1}}, "equilibrium": SMOOTH}, from_run=pooled, network=2

@@ -10,6 +10,7 @@ from scipy import special
 
 import netgame
 from scripts import panel
+from tests.helpers import simulated
 
 PROJECT = Path(__file__).parents[2] / "project"
 PEOPLE = pd.read_csv(PROJECT / "data/people.csv").query("village <= 5")
@@ -177,3 +178,22 @@ def test_a_held_mean_degree_has_intervals_among_many_small_networks_with_few_dra
     mixing = {"shift": {"same(sex)": -0.5}, "hold": "mean_degree"}
     run = netgame.equilibrium({"scenarios": {"mixing": mixing}, "equilibrium": {"draws": 4}}, from_run=fit)
     assert (run.tables["scenarios"].query("outcome == 'within(sex)'")["std_error"] > 0).all()
+
+
+def test_clustered_errors_keep_what_each_networks_own_constant_adds_to_a_change_in_degree():
+    many = simulated(each=15, networks=30)
+    errors = []
+    for variance in ("model", "network"):
+        config = {
+            "model": {"shocks": "normal", "terms": ["absdiff(x)", "sender(x)", "receiver(x)"]},
+            "estimate": {"network_intercepts": True, "variance": variance},
+        }
+        fit = netgame.estimate(
+            config | {"types": {"x": {"numeric": True}}, "data": {"group": "network"}},
+            **{name: many.tables[name] for name in ("nodes", "edges")},
+        )
+        run = netgame.equilibrium(
+            {"scenarios": {"less": {"shift": {"constant": -1}}}, "equilibrium": {"draws": 2}}, from_run=fit
+        )
+        errors.append(run.tables["scenarios"].query("network == '' and outcome == 'mean_degree'")["std_error"].iloc[0])
+    assert 0.9 * errors[0] < errors[1] < 2 * errors[0]
