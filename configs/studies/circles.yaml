@@ -1,4 +1,4 @@
-# The recommended model among 400 simulated people: returned links, sociability, circles, and friends in common.
+# The model with circles among 400 simulated people: returned links, sociability, circles, and friends in common.
 data:
   nodes: ../../data/hamlet/larger.parquet
 types:
