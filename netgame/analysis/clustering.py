@@ -1,6 +1,4 @@
-"""Why a network clusters: the clustering coefficient of drawn networks as the parts of the fitted model are added one
-by one.
-"""
+"""Why a network clusters: the clustering of drawn networks, as the fitted model's parts are added one by one."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from netgame.analysis.columns import Column
+from netgame.analysis.descriptives import clustering_of
 from netgame.analysis.goodness import CENTRAL
 from netgame.common.arrays import REPORT_STREAM, Array
 from netgame.fitted import FittedModel
@@ -21,7 +20,6 @@ from netgame.model.terms.spillovers import is_friends_in_common
 from netgame.runtime.parallel import track
 from netgame.runtime.resources import threaded
 from netgame.simulation.dependence import has_similarity
-from netgame.simulation.links import Links
 from netgame.simulation.sampler import CommonRandomNumbers
 
 OBSERVED = "Observed"
@@ -138,8 +136,7 @@ def clustering(fit: FittedModel, draws: int, seed: int) -> pd.DataFrame:
 
     def measured(networks: Sequence[Network]) -> _Measures:
         degree = sum(len(network.sources) for network in networks) / senders
-        closed, paths = np.sum([Links.of(network).tie_paths[:, 0] for network in networks], axis=0)
-        return _Measures(degree, closed / paths if paths else np.nan)
+        return _Measures(degree, clustering_of(networks))
 
     rows = {}
     steps = _labels(fit.model.terms)

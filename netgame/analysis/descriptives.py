@@ -11,10 +11,15 @@ from netgame.simulation.links import Links
 _MOST_LEVELS = 12  # A covariate with more, such as a household, has no shares worth showing.
 
 
+def clustering_of(networks: Sequence[Network]) -> float:
+    """The clustering coefficient of these networks together, or NaN if they have no two-step path."""
+    closed, paths = np.sum([Links.of(network).tie_paths[:, 0] for network in networks], axis=0)
+    return closed / paths if paths else np.nan
+
+
 def network_figures(networks: Sequence[Network]) -> dict[str, float]:
     """The size, response, degree, returned links and clustering coefficient of these networks together."""
     statistics = describe(networks)
-    closed, paths = np.sum([Links.of(network).tie_paths[:, 0] for network in networks], axis=0)
     people = sum(network.population.size for network in networks)
     return {
         "people": people,
@@ -22,7 +27,7 @@ def network_figures(networks: Sequence[Network]) -> dict[str, float]:
         "links": sum(network.link_count for network in networks),
         "mean_degree": statistics.out_degrees.mean() if len(statistics.out_degrees) else np.nan,
         **({"returned": statistics.reciprocity} if networks[0].directed else {}),
-        "clustering": closed / paths if paths else np.nan,
+        "clustering": clustering_of(networks),
     }
 
 

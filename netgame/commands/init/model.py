@@ -142,7 +142,7 @@ def choose_model(guess: Guess) -> ProposedModel:
 
 
 def _lags(guess: Guess) -> list[str]:
-    """The terms of the wave before. They were chosen by cross-validation: see the manual's page on waves."""
+    """The terms of the wave before. They were chosen by cross-validation: see Forecasts in docs/studies.md."""
     if not guess.waves:
         return []
     statistics = ["link", "friends_in_common", "overlap"]
